@@ -1,0 +1,161 @@
+"""Every prior in the one form that the moves read: V(K) x the product of w(size).
+
+With Dirichlet sizes mu is summed out, so w(size) also depends on how many other clusters have
+that size.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from microlink._jit import helper, inline, kernel
+from microlink.priors._sizes import log_dirichlet_draw
+
+# Families of w.
+NEGATIVE_BINOMIAL, DIRICHLET, PITMAN_YOR, TABLE = range(4)
+# Slots of `parameters`. One more cluster multiplies V by (OPEN + OPEN_SLOPE K) / (DAMP + DAMP_SLOPE K).
+FAMILY, R, P, ALPHA, CONCENTRATION, DISCOUNT, OPEN, OPEN_SLOPE, DAMP, DAMP_SLOPE = range(10)
+SLOTS = 10
+
+
+class Weights(NamedTuple):
+    parameters: np.ndarray
+    log_w: np.ndarray  # by size; a cache, except for the TABLE family, where larger sizes are impossible
+    pseudo_count: np.ndarray  # alpha x mu0, by size
+    source_terms: np.ndarray  # see `log_source_mass`; empty without duplicate-free sources
+    counts: np.ndarray  # clusters by size, with their total at 0
+
+
+@helper
+def log_negative_binomial(size: int, r: float, p: float) -> float:
+    """The negative binomial without its zero."""
+    log_zero = r * math.log1p(-p)
+    log_terms = math.lgamma(size + r) - math.lgamma(r) - math.lgamma(size + 1.0) + size * math.log(p)
+    return log_terms + log_zero - math.log(-math.expm1(log_zero))
+
+
+@helper
+def log_source_mass(terms: np.ndarray, size: int) -> float:
+    """Log chance that `size` independent draws of a source repeat no duplicate-free one.
+
+    `terms[0]` is the share of the other sources, and `terms[1 + k]` the chance that k draws are
+    all duplicate-free and all different.
+    """
+    if len(terms) == 0:
+        return 0.0
+    most = min(size, len(terms) - 2)
+    if terms[0] == 0.0:
+        return math.log(max(terms[1 + most], 1e-300)) if most == size else 0.0
+    top, total = -math.inf, 0.0
+    for k in range(most + 1):
+        ways = math.lgamma(size + 1.0) - math.lgamma(k + 1.0) - math.lgamma(size - k + 1.0)
+        term = ways + math.log(max(terms[1 + k], 1e-300)) + (size - k) * math.log(terms[0])
+        total = total * math.exp(min(top - term, 0.0)) + math.exp(min(term - top, 0.0))
+        top = max(top, term)
+    return top + math.log(total)
+
+
+@helper
+def _fixed_part(parameters: np.ndarray, source_terms: np.ndarray, size: int) -> float:
+    if parameters[FAMILY] == PITMAN_YOR:
+        log_w = math.lgamma(size - parameters[DISCOUNT]) - math.lgamma(1.0 - parameters[DISCOUNT])
+    else:
+        log_w = math.lgamma(size + 1.0)
+        if parameters[FAMILY] == NEGATIVE_BINOMIAL:
+            log_w += log_negative_binomial(size, parameters[R], parameters[P])
+    return log_w - log_source_mass(source_terms, size)
+
+
+@helper
+def log_pseudo_count(parameters: np.ndarray, size: int) -> float:
+    return math.log(parameters[ALPHA]) + log_negative_binomial(size, parameters[R], parameters[P])
+
+
+@helper
+def log_size(weights: Weights, size: int, others: int) -> float:
+    """log w(size), beside `others` clusters of the same size."""
+    family = weights.parameters[FAMILY]
+    cached = size < len(weights.log_w)
+    if family == TABLE:
+        return weights.log_w[size] if cached else -math.inf
+    log_w = weights.log_w[size] if cached else _fixed_part(weights.parameters, weights.source_terms, size)
+    if family != DIRICHLET:
+        return log_w
+    if cached and others + weights.pseudo_count[size] > 1e-200:
+        return log_w + math.log(others + weights.pseudo_count[size])
+    log_pseudo = log_pseudo_count(weights.parameters, size)
+    return log_w + (math.log(others + math.exp(log_pseudo)) if others else log_pseudo)
+
+
+@inline
+def log_open(weights: Weights, clusters: int) -> float:
+    """log V(clusters + 1) / V(clusters)."""
+    slots = weights.parameters
+    return math.log((slots[OPEN] + slots[OPEN_SLOPE] * clusters) / (slots[DAMP] + slots[DAMP_SLOPE] * clusters))
+
+
+@inline
+def count_cluster(weights: Weights, size: int, change: int) -> None:
+    if size > 0:
+        weights.counts[0] += change
+        weights.counts[size] += change
+
+
+@helper
+def log_merge(weights: Weights, left: int, right: int) -> float:
+    """Log prior ratio of one cluster to two of these sizes. Neither state is in `counts`."""
+    counts = weights.counts
+    apart = log_size(weights, left, counts[left]) + log_size(weights, right, counts[right] + (left == right))
+    return log_size(weights, left + right, counts[left + right]) - apart - log_open(weights, counts[0] + 1)
+
+
+@kernel
+def log_pair_odds(weights: Weights) -> float:
+    """The log prior odds that two more records are a pair, against each being alone."""
+    return log_merge(weights, 1, 1)
+
+
+@kernel
+def _fill(weights: Weights) -> None:
+    for size in range(1, len(weights.log_w)):
+        if weights.parameters[FAMILY] == TABLE:
+            weights.log_w[size] -= log_source_mass(weights.source_terms, size)
+        else:
+            weights.log_w[size] = _fixed_part(weights.parameters, weights.source_terms, size)
+        if weights.parameters[FAMILY] == DIRICHLET:
+            weights.pseudo_count[size] = math.exp(log_pseudo_count(weights.parameters, size))
+
+
+def weights_for(
+    parameters: np.ndarray, table: np.ndarray, source_terms: np.ndarray, counts: np.ndarray, sizes: int = 16
+) -> Weights:
+    """Weights under the present parameters, cached below `sizes`. `table` is log w for the TABLE family."""
+    log_w = table.copy() if parameters[FAMILY] == TABLE else np.zeros(sizes)
+    weights = Weights(parameters, log_w, np.zeros(sizes), source_terms, counts)
+    _fill(weights)
+    return weights
+
+
+def independent_table(weights: Weights, rng: np.random.Generator) -> np.ndarray:
+    """log w under which clusters are independent, given fresh auxiliary draws.
+
+    Gamma(K + c) is the integral of u^(K + c - 1) e^-u, so given u each cluster just gains a factor u.
+    Dirichlet sizes also need a draw of mu.
+    """
+    slots, clusters = weights.parameters, weights.counts[0]
+    rate = slots[OPEN]
+    if slots[OPEN_SLOPE] > 0:
+        rate = slots[OPEN_SLOPE] * rng.gamma(clusters + slots[OPEN] / slots[OPEN_SLOPE])
+    log_w = weights.log_w + math.log(rate)
+    if slots[FAMILY] == DIRICHLET:
+        shapes = weights.pseudo_count[1:] + weights.counts[1 : len(log_w)]
+        log_w[1:] += log_dirichlet_draw(shapes, slots[ALPHA] + clusters, rng)
+    return log_w
+
+
+def table_weights(log_w: np.ndarray, counts: np.ndarray) -> Weights:
+    """Weights of independent clusters."""
+    parameters = np.zeros(SLOTS)
+    parameters[[FAMILY, OPEN, DAMP]] = TABLE, 1, 1
+    return Weights(parameters, log_w, log_w, np.zeros(0), counts)
