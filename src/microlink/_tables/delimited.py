@@ -1,0 +1,85 @@
+"""CSV, TSV and their relatives."""
+
+import csv
+import itertools
+import re
+from collections import Counter
+from pathlib import Path
+
+from microlink._errors import InputError
+from microlink._tables import limits
+from microlink._tables.grid import Reading, Sheet, table_from_rows
+from microlink._tables.text import choose_encoding, open_text, undecodable
+
+_SEPARATORS = ["\t", ";", "|", ","]
+_SAMPLE_LINES = 200
+
+
+def _fit(lines: list[str], separator: str) -> tuple[float, int]:
+    """The share of rows with the usual number of cells, and that number."""
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    widths = Counter(len(row) for row in reader if any(cell.strip() for cell in row))
+    split = [(count / widths.total(), width) for width, count in widths.items() if width > 1]
+    return max(split, default=(0.0, 1))
+
+
+def _guess_separator(name: str, lines: list[str]) -> str:
+    fits = {separator: _fit(lines, separator) for separator in _SEPARATORS}
+    best = max(fits, key=fits.__getitem__)
+    # A decimal comma in every row can split rows as evenly as the real separator, but not the header.
+    in_header = [separator for separator in fits if separator in lines[0] and fits[separator][0] > 0.7 * fits[best][0]]
+    best = max(in_header or [best], key=fits.__getitem__)
+    rivals = [separator for separator in in_header if fits[separator] == fits[best]]
+    if len(rivals) > 1 and best != "\t":
+        raise InputError(
+            f"{name} splits equally well at {rivals[0]!r} and at {rivals[1]!r}. Say which with --separator."
+        )
+    if fits[best][0] < 0.5 and best not in lines[0]:  # one column, in which some cells hold a comma
+        return next((separator for separator in _SEPARATORS if fits[separator][1] == 1), best)
+    return best
+
+
+def _read(path: Path, reading: Reading, encoding: str, quoted: bool) -> Sheet:
+    with open_text(path, encoding) as file:
+        lines = list(itertools.islice(file, _SAMPLE_LINES)) or [""]
+        declared = re.fullmatch(r'"?sep=(.)"?[\r\n]*', lines[0], re.IGNORECASE)
+        lines = lines[bool(declared) :] or [""]
+        separator = reading.separator or (declared[1] if declared else _guess_separator(path.name, lines))
+        sample = "".join(lines)
+        spaced = len(re.findall(re.escape(separator) + r"[ \r\n]", sample)) > 0.9 * sample.count(separator)
+        reader = csv.reader(
+            itertools.chain(lines, file),
+            delimiter=separator,
+            skipinitialspace=spaced and separator != " ",
+            quoting=csv.QUOTE_MINIMAL if quoted else csv.QUOTE_NONE,
+            strict=True,
+        )
+        try:
+            sheet = table_from_rows(path.name, reader, reading.header_row)
+        except csv.Error as error:
+            if "field limit" in str(error):
+                raise
+            if separator == "\t" and quoted:  # most programs that write tabs never quote
+                return _read(path, reading, encoding, quoted=False)
+            raise InputError(
+                f"{path.name} has a stray or unclosed quotation mark at or before line {reader.line_num}. "
+                'Close it, and double each quotation mark inside a quoted cell ("").'
+            ) from None
+    sheet.guesses |= {"encoding": encoding.removesuffix("-sig"), "separator": separator}
+    return sheet
+
+
+def read_delimited(path: Path, reading: Reading) -> Sheet:
+    warnings: list[str] = []
+    encoding = choose_encoding(path, reading.encoding, warnings)
+    previous_limit = csv.field_size_limit(limits.CELL_CHARACTERS)
+    try:
+        sheet = _read(path, reading, encoding, quoted=True)
+    except UnicodeError as error:
+        raise undecodable(path, encoding, error) from None
+    except csv.Error:
+        raise limits.long_cell(path.name, "of text") from None
+    finally:
+        csv.field_size_limit(previous_limit)
+    sheet.warnings[:0] = warnings
+    return sheet

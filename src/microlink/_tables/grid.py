@@ -1,0 +1,118 @@
+"""From rows of cells, as a text file or a sheet holds them, to a table with named columns."""
+
+import itertools
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import polars as pl
+
+from microlink._errors import InputError
+from microlink._tables.limits import check_columns
+
+Row = Sequence[str]
+_LOOKAHEAD = 60
+_CELLS_AT_ONCE = 500_000
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The user's word on what would otherwise be guessed."""
+
+    encoding: str | None = None
+    separator: str | None = None
+    sheet: str | None = None
+    header_row: int | None = None
+
+
+@dataclass
+class Sheet:
+    """One input, read."""
+
+    name: str
+    frame: pl.DataFrame
+    guesses: dict[str, Any] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+
+def _filled(row: Row) -> int:
+    return sum(bool(cell.strip()) for cell in row)
+
+
+def _find_header(rows: list[Row]) -> int:
+    """The first row that is not a title or a note: one that fills more than half of the table's width."""
+    usual = Counter(len(row) for row in rows if _filled(row) > 1).most_common(1)
+    width = min(max(map(_filled, rows)), usual[0][0] if usual else 1)
+    for place, row in enumerate(rows):
+        unnamed_index = len(row) == width == _filled(row) + 1 and not row[0].strip() and width > 1
+        is_comment = bool(row) and row[0].startswith("#") and len(row) != width
+        if (2 * _filled(row) > width or unnamed_index) and not is_comment:
+            return place
+    return 0
+
+
+def unique_names(header: Row, name: str, warnings: list[str]) -> list[str]:
+    names: dict[str, None] = {}
+    given = [cell.strip() or f"column_{place + 1}" for place, cell in enumerate(header)]
+    for wanted in given:
+        spare = (f"{wanted}_{number}" for number in itertools.count(2) if f"{wanted}_{number}" not in given)
+        chosen = next(option for option in itertools.chain([wanted], spare) if option not in names)
+        if chosen != wanted:
+            warnings.append(f"{name} has more than one column called {wanted!r}; one is now {chosen!r}.")
+        names[chosen] = None
+    return list(names)
+
+
+def table_from_rows(name: str, rows: Iterable[Row], header_row: int | None) -> Sheet:
+    rows = iter(rows)
+    head = list(itertools.islice(rows, _LOOKAHEAD + (header_row or 0)))
+    while head and not any(map(_filled, head)) and (more := next(rows, None)) is not None:
+        head.append(more)
+    if not any(map(_filled, head)):
+        raise InputError(f"{name} is empty. Give a table with a header row and at least one record.")
+    check_columns(name, max(map(len, head)))
+    place = _find_header(head) if header_row is None else header_row - 1
+    if place >= len(head) or not _filled(head[place]):
+        raise InputError(f"{name} has nothing in row {header_row}. Check --header-row, which counts from 1.")
+    header, warnings = head[place], []
+    if header_row is None and (title := next(filter(_filled, head[:place]), None)):
+        warnings.append(
+            f"{name}: row {place + 1} is taken as the header, and {' '.join(title).strip()[:50]!r} above it as a "
+            "title. If that is wrong, use --header-row."
+        )
+    names, width = unique_names(header, name, warnings), len(header)
+    skipped: Counter[str] = Counter()
+
+    def records() -> Iterable[Row]:
+        for number, row in enumerate(itertools.chain(head[place + 1 :], rows), place + 2):
+            if not (row and row[0].strip()) and not _filled(row):
+                skipped["empty rows were skipped"] += 1
+            elif row == header and width > 1:
+                skipped["repeats of the header row were skipped"] += 1
+            elif len(row) == width:
+                yield row
+            elif _filled(row[width:]):
+                raise InputError(
+                    f"{name}: row {number} has {len(row)} cells but the header has {width}. Put quotation marks "
+                    "around cells that contain the separator, or set --separator or --header-row."
+                )
+            else:
+                skipped["rows are shorter than the header; their last cells count as missing"] += len(row) < width
+                yield [*row[:width], *[""] * (width - len(row))]
+
+    parts, remaining = [], iter(records())
+    while batch := list(itertools.islice(remaining, _CELLS_AT_ONCE // width)):
+        columns = zip(names, zip(*batch, strict=True), strict=True)
+        parts.append(pl.DataFrame([pl.Series(name, cells, pl.String).replace("", None) for name, cells in columns]))
+    if not parts:
+        raise InputError(f"{name} has a header but no records. Give a table with at least one row of data.")
+    frame = pl.concat(parts, rechunk=True)
+    margins = {
+        column for column, cell in zip(names, header, strict=True) if not cell.strip() and not frame[column].count()
+    }
+    frame = pl.DataFrame([column for column in frame if column.name not in margins])
+    warnings += [f"{name}: {count:,} {what}." for what, count in skipped.items() if count]
+    if sum(cell.strip()[:1].isdigit() for cell in header) * 4 >= width:
+        warnings.append(f"{name}: the header ({', '.join(names[:4])}, ...) looks like data. If so, add a header row.")
+    return Sheet(name, frame, {"header_row": place + 1}, warnings)

@@ -1,0 +1,98 @@
+"""Writing tables so that text stays text in a spreadsheet."""
+
+import io
+from pathlib import Path
+from typing import IO
+
+import polars as pl
+
+from microlink._errors import InputError
+from microlink._files import atomic
+from microlink._tables.typed import as_text
+
+XLSX_ROWS = 1_048_575  # below the header
+_XLSX_CELL_CHARACTERS = 32_767
+_FORMULA = r"^(\s*[=+\-@＝＋－＠]\s*\S|[\t\r])"
+_NUMBER_OR_PHONE = (
+    r"^\s*([+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?%?|-\d[\d,. ]*|\+[\d ().\-/]*\d( ?(x|ext\.?) ?\d+)?)\s*$"
+)
+_CSV_ROWS_AT_ONCE = 200_000
+
+
+def _guarded(text: pl.Series) -> tuple[pl.Series, int]:
+    risky = text.str.contains(_FORMULA) & ~text.str.contains(_NUMBER_OR_PHONE)
+    count = int(risky.sum())
+    return (text.zip_with(~risky.fill_null(False), "'" + text).alias(text.name) if count else text), count
+
+
+def _plain(column: pl.Series) -> pl.Series:
+    return column if column.dtype.is_numeric() else as_text(column)
+
+
+def guard_formulas(frame: pl.DataFrame) -> tuple[pl.DataFrame, int]:
+    """Put an apostrophe before each cell or header that a spreadsheet would run. Returns how many."""
+    names, total = _guarded(pl.Series(frame.columns, dtype=pl.String))
+    columns: dict[str, pl.Series] = {}
+    for name, column in zip(names, map(_plain, frame), strict=True):
+        if column.dtype == pl.String:
+            column, count = _guarded(column)
+            total += count
+        while name in columns:
+            name = f"'{name}"
+        columns[name] = column
+    return pl.DataFrame(columns), total
+
+
+def check_fits_xlsx(frame: pl.DataFrame) -> None:
+    if frame.height > XLSX_ROWS:
+        raise InputError(
+            f"{frame.height:,} rows do not fit an xlsx sheet, which holds {XLSX_ROWS:,}. Use --format csv or parquet."
+        )
+    for column in frame:
+        if not column.dtype.is_numeric() and (as_text(column).str.len_chars() > _XLSX_CELL_CHARACTERS).any():
+            raise InputError(
+                f"Column {column.name!r} has a cell longer than the {_XLSX_CELL_CHARACTERS:,} characters that xlsx "
+                "holds. Use --format csv or parquet."
+            )
+
+
+def _write_xlsx(frame: pl.DataFrame, file: IO[bytes]) -> None:
+    import datetime
+
+    import xlsxwriter
+
+    def exact(column: pl.Series) -> pl.Series:  # a sheet's numbers are finite doubles
+        fits = (
+            column.dtype.is_numeric() and (column.cast(pl.Float64).abs() < 1e15).all() and not column.dtype.is_decimal()
+        )
+        return column if fits else as_text(column)
+
+    packed = io.BytesIO()
+    with xlsxwriter.Workbook(packed, {"in_memory": True, "use_zip64": frame.height * frame.width > 2e7}) as book:
+        book.set_properties({"created": datetime.datetime(2000, 1, 1)})  # so that equal runs give equal files
+        frame = pl.DataFrame(list(map(exact, frame)))
+        for start in range(0, max(frame.height, 1), XLSX_ROWS):  # only pairs can need a second sheet
+            sheet = book.add_worksheet()
+            sheet.freeze_panes(1, 0)
+            for place, column in enumerate(frame.slice(start, XLSX_ROWS)):
+                sheet.write_string(0, place, column.name)
+                write = sheet.write_string if column.dtype == pl.String else sheet.write_number
+                for row, cell in enumerate(column.to_list(), 1):
+                    if cell is not None:
+                        write(row, place, cell)
+    file.write(packed.getbuffer())
+
+
+def write_table(frame: pl.DataFrame, path: Path) -> None:
+    """The suffix chooses the format. Bytes go through Python's own file, which reports a full disk plainly."""
+    with atomic(path) as file:
+        if path.suffix == ".xlsx":
+            _write_xlsx(frame, file)
+        elif path.suffix == ".parquet":
+            packed = io.BytesIO()
+            frame.write_parquet(packed)
+            file.write(packed.getbuffer())
+        else:
+            frame = pl.DataFrame(list(map(_plain, frame)))
+            for start in range(0, max(frame.height, 1), _CSV_ROWS_AT_ONCE):
+                file.write(frame.slice(start, _CSV_ROWS_AT_ONCE).write_csv(include_header=start == 0).encode())
