@@ -1,0 +1,1 @@
+"""Finding each record's likely partners in about linear time."""

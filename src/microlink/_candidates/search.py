@@ -1,0 +1,214 @@
+"""Sorted neighbourhoods under many random orders of the fields.
+
+Each pass sorts the records by their fields, or by parts of them, and weighs each record against
+the next few. A rare value brings a pair together by itself, and common values do in combination,
+so no blocking rule is needed and no block can grow large.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from microlink._candidates.sketch import WHOLE, Sketches, sketch_values
+from microlink._executors import Threads
+from microlink._fields.compare import TEXT
+from microlink._fields.fit import Fitter
+from microlink._fields.model import offsets, writable
+from microlink._jit import count_bits, helper, inline, kernel
+from microlink._random import generator, scramble
+
+_DISAGREEMENT = -2.0
+_NEGLIGIBLE = 7.0  # nats below even odds
+_CHUNK = 32_768
+
+
+class Candidates(NamedTuple):
+    """Record i's partners, best first, are `partners[starts[i]:starts[i + 1]]`."""
+
+    starts: np.ndarray
+    partners: np.ndarray
+
+
+class _Rows(NamedTuple):
+    """Field x record, so that a field is compared for many records at once."""
+
+    codes: np.ndarray
+    information: np.ndarray  # log(1 / theta)
+    bits: np.ndarray
+
+
+class _Chunk(NamedTuple):
+    rows: _Rows
+    exclusive: np.ndarray
+    needed_overlap: np.ndarray  # by field: what sketches must share to count as alike at all
+    window: int
+    least_weight: float
+
+
+@helper
+def _add_field(ours: _Rows, theirs: _Rows, needed: float, totals: np.ndarray) -> None:
+    """A rough match weight, with no branch inside the loops so that they are vectorised."""
+    zero, penalty = np.float32(0), np.float32(_DISAGREEMENT)
+    for pair in range(len(totals)):
+        a, b = ours.codes[pair], theirs.codes[pair]
+        weight = ours.information[pair] if a == b else penalty
+        totals[pair] += weight if (a | b) >= 0 else zero
+    floor, slope = np.float32(needed), np.float32(1 / (0.75 * (1 - needed)))
+    for pair in range(len(totals) if needed > 0 else 0):
+        first, second = ours.bits[pair], theirs.bits[pair]
+        shared, either = (
+            np.float32(np.int32(count_bits(first & second))),
+            np.float32(np.int32(count_bits(first | second))),
+        )
+        likeness = min(
+            max(((shared + shared) / (shared + either + np.float32(0.01)) - floor) * slope, zero),
+            np.float32(0.9),
+        )
+        gain = likeness * (min(ours.information[pair], theirs.information[pair]) - penalty)
+        totals[pair] += gain if ours.codes[pair] != theirs.codes[pair] else zero
+
+
+@inline
+def _part(rows: _Rows, field: int, start: int, end: int) -> _Rows:
+    return _Rows(rows.codes[field][start:end], rows.information[field][start:end], rows.bits[field][start:end])
+
+
+@kernel
+def _weigh_window(chunk: _Chunk, scratch: np.ndarray, pairs: np.ndarray, weights: np.ndarray) -> int:
+    exclusive, found = chunk.exclusive, 0
+    for start in range(0, len(exclusive), len(scratch)):
+        for gap in range(1, min(chunk.window + 1, len(exclusive) - start)):
+            end = min(start + len(scratch), len(exclusive) - gap)
+            totals = scratch[: end - start]
+            for pair in range(len(totals)):
+                totals[pair] = 0
+            for field in range(len(chunk.needed_overlap)):
+                ours, theirs = (
+                    _part(chunk.rows, field, start, end),
+                    _part(chunk.rows, field, start + gap, end + gap),
+                )
+                _add_field(ours, theirs, chunk.needed_overlap[field], totals)
+            for left in range(start, end):
+                weight = totals[left - start]
+                if weight > chunk.least_weight and not (exclusive[left] and exclusive[left] == exclusive[left + gap]):
+                    pairs[found, 0], pairs[found, 1], weights[found] = left, left + gap, weight
+                    found += 1
+    return found
+
+
+def weigh_chunk(chunk: _Chunk) -> tuple[np.ndarray, np.ndarray]:
+    room = len(chunk.exclusive) * chunk.window
+    pairs, weights = np.empty((room, 2), np.int32), np.empty(room, np.float32)
+    chunk = _Chunk(writable(chunk.rows), chunk.exclusive.copy(), chunk.needed_overlap.copy(), *chunk[3:])
+    found = _weigh_window(chunk, np.empty(512, np.float32), pairs, weights)
+    return pairs[:found].copy(), weights[:found].copy()
+
+
+@kernel
+def _keep_best(
+    records: np.ndarray, pairs: np.ndarray, weights: np.ndarray, partners: np.ndarray, best: np.ndarray
+) -> None:
+    """Insert each pair into both of its records' lists, which stay sorted."""
+    last = partners.shape[1] - 1
+    for pair in range(len(weights)):
+        for side in range(2):
+            record, partner, weight = (
+                records[pairs[pair, side]],
+                records[pairs[pair, 1 - side]],
+                weights[pair],
+            )
+            if weight <= best[record, last]:
+                continue
+            place = 0
+            while place <= last and best[record, place] >= weight and partners[record, place] != partner:
+                place += 1
+            if place > last or partners[record, place] == partner:
+                continue
+            while place <= last and partner >= 0:
+                partners[record, place], partner = partner, partners[record, place]
+                best[record, place], weight = weight, best[record, place]
+                place += 1
+
+
+@kernel
+def _sort_keys(codes: np.ndarray, keys: np.ndarray, recipe: np.ndarray, salt: int, out: np.ndarray) -> None:
+    """Append to each entry of `out` a few bits for each (field, key column, bits) of the recipe."""
+    for record in range(len(out)):
+        word = 0
+        for step in range(len(recipe)):
+            key = scramble(np.uint64(keys[codes[record, recipe[step, 0]], recipe[step, 1]] + salt))
+            word = (word << recipe[step, 2]) | np.int64(key >> np.uint64(64 - recipe[step, 2]))
+        out[record] = word
+
+
+class _Search:
+    def __init__(self, fitter: Fitter, entities: np.ndarray, exclusive: np.ndarray) -> None:
+        codes = fitter.codes
+        self.n, fields = codes.shape
+        self.form = fitter.form
+        self.sketches: Sketches = sketch_values(fitter.values, fitter.form, fitter.first)
+        theta = np.concatenate([fitter.theta(field, entities) for field in range(fields)] + [np.ones(1)])
+        self.codes, self.exclusive = codes, exclusive
+        self.value_information = -np.log(theta).astype(np.float32)
+        present = (codes >= 0).mean(axis=0)
+        self.information = self.value_information[codes].mean(axis=0, dtype=float) / np.maximum(present, 1e-9)
+        self.appeal = present**2 * np.sqrt(self.information) + 1e-9
+        first, second = self.sketches.bits[codes[generator("overlap").integers(self.n, size=(2, 2000))]]
+        sizes = np.bitwise_count(first).astype(float) + np.bitwise_count(second)
+        both = (first > 0) & (second > 0) & (first != second)
+        by_chance = 2 * (np.bitwise_count(first & second) * both).sum(axis=0) / ((sizes * both).sum(axis=0) + 1)
+        self.needed_overlap = np.where(self.form >= TEXT, 0.15 + 0.85 * np.minimum(by_chance, 0.9), 0)
+        self.window = int(np.clip(160_000 // self.n, 6, 32))
+
+    def order(self, number: int) -> np.ndarray:
+        rng = generator("pass", number)
+        index_bits = self.n.bit_length()
+        recipe, room = [], 63 - index_bits
+        for field in np.argsort(rng.exponential(size=len(self.appeal)) / self.appeal):
+            part = rng.integers(1, 4) if self.form[field] >= TEXT and rng.random() < 0.35 else WHOLE
+            bits = min(int(self.information[field] / math.log(2)) + 4, room)
+            if bits:
+                recipe.append((field, part, bits))
+            room -= bits
+        keys = np.empty(self.n, np.int64)
+        _sort_keys(self.codes, self.sketches.keys, np.array(recipe), int(rng.integers(1 << 60)), keys)
+        # Unique keys break ties at random, and sort the same way on every machine.
+        shuffle = rng.permutation(self.n)
+        return shuffle[np.sort(keys[shuffle] << index_bits | np.arange(self.n)) & ((1 << index_bits) - 1)]
+
+    def chunk(self, records: np.ndarray) -> _Chunk:
+        codes = np.ascontiguousarray(self.codes.take(records, axis=0).T)
+        rows = _Rows(codes, self.value_information.take(codes), self.sketches.bits.take(codes))
+        return _Chunk(rows, self.exclusive[records], self.needed_overlap, self.window, math.log(self.n) - _NEGLIGIBLE)
+
+
+def find_candidates(
+    fitter: Fitter,
+    entities: np.ndarray,
+    exclusive: np.ndarray,
+    executor: Threads,
+    tick: Callable[[float], None],
+) -> Candidates:
+    """`entities` only sets theta. Records of one duplicate-free source are never paired."""
+    n, fields = fitter.codes.shape
+    if fields == 0:
+        return Candidates(np.zeros(n + 1, np.int64), np.zeros(0, np.int32))
+    search = _Search(fitter, entities, exclusive)
+    most = int(np.clip(320_000 // n, 20, 64))
+    partners, best = np.full((n, most), -1, np.int32), np.full((n, most), -np.inf, np.float32)
+    passes = int(np.clip(640_000 // n, 40, 64))
+    at_once = executor.count * int(np.clip(_CHUNK // n, 1, 8))
+    for first in range(0, passes, at_once):
+        orders = executor.local(search.order, range(first, min(first + at_once, passes)))
+        runs = [order[start : start + _CHUNK + search.window] for order in orders for start in range(0, n, _CHUNK)]
+        if executor.remote:
+            found = executor.map(weigh_chunk, executor.local(search.chunk, runs))
+        else:
+            found = executor.local(lambda records: weigh_chunk(search.chunk(records)), runs)
+        for records, (pairs, weights) in zip(runs, found, strict=True):
+            _keep_best(records, pairs, weights, partners, best)
+        tick(min((first + at_once) / passes, 1))
+    listed = partners >= 0
+    return Candidates(offsets(listed.sum(axis=1)), partners[listed])

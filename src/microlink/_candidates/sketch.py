@@ -1,0 +1,62 @@
+"""Cheap stand-ins for values: keys to sort by, and 64-bit sketches whose overlap measures likeness."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from microlink._fields.compare import DATE, TEXT, Values
+from microlink._jit import inline, kernel
+from microlink._random import scramble
+
+# Columns of `Sketches.keys`.
+WHOLE, START, END, RAREST_WORD = range(4)
+_WORDS_OF_LONG_TEXT = 3.5
+
+
+class Sketches(NamedTuple):
+    """By value, with a last row of zeros that the missing code -1 lands on."""
+
+    keys: np.ndarray
+    bits: np.ndarray
+
+
+@inline
+def _hash(letters: np.ndarray, start: int, end: int) -> int:
+    word = 0
+    for position in range(start, end):
+        word = word * 257 + letters[position] + 1
+    return np.int64(scramble(np.uint64(word)) >> np.uint64(33))  # type: ignore[return-value]
+
+
+@kernel
+def _sketch(values: Values, first: int, last: int, by_place: bool, by_word: bool, out: Sketches) -> None:
+    letters, starts = values.letters, values.first_letter
+    for value in range(first, last):
+        start, end = starts[values.first_word[value]], starts[values.first_word[value + 1]]
+        part = min(max((end - start + 1) // 2, 1), 6 if by_place else 4 + 4 * by_word)
+        out.keys[value, START] = _hash(letters, start, start + part)
+        out.keys[value, END] = _hash(letters, end - part, end)
+        bits, best = 0, -1.0
+        for word in range(values.first_word[value], values.first_word[value + 1]):
+            key = _hash(letters, starts[word], starts[word + 1])
+            weight = min(values.word_weight[word], 5.0) + key * 2.0**-31
+            if weight > best:
+                out.keys[value, RAREST_WORD], best = key, weight
+            if by_word:
+                bits |= 1 << (key & 63)
+        for position in range(start, start if by_word else end):
+            if by_place:
+                bits |= 1 << (((position - start) * 10 + letters[position]) & 63)
+            else:
+                bits |= 1 << (_hash(letters, max(position - 1, start), position + 1) & 63)
+        out.bits[value] = bits
+
+
+def sketch_values(values: Values, form: np.ndarray, first: np.ndarray) -> Sketches:
+    keys = np.repeat(np.append(np.arange(1, first[-1] + 1), 0).astype(np.uint32)[:, None], 4, axis=1)
+    sketches = Sketches(keys, np.zeros(first[-1] + 1, np.uint64))
+    for field in np.flatnonzero(form >= TEXT):
+        start, end = first[field], first[field + 1]
+        by_word = values.first_word[end] - values.first_word[start] >= _WORDS_OF_LONG_TEXT * (end - start)
+        _sketch(values, start, end, bool(form[field] == DATE), bool(by_word), sketches)
+    return sketches

@@ -1,0 +1,133 @@
+"""Where work runs: on threads, or on a Dask cluster. Both give the same results."""
+
+import os
+import time
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+from microlink._errors import InputError
+
+_CONNECT_SECONDS = 10
+_WORKER_WAIT_SECONDS = 60
+_RETRIES = 20
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Threads:
+    remote = False
+
+    def __init__(self, count: int) -> None:
+        self.count = count
+        self._pool = ThreadPoolExecutor(count, thread_name_prefix="microlink")
+
+    def local(self, function: Callable[..., Any], *arguments: Iterable[Any]) -> list[Any]:
+        """Map on this machine's threads."""
+        return list(self._pool.map(function, *arguments))
+
+    def map(self, function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
+        """Map over items that no worker keeps."""
+        return self.local(function, items)
+
+    def place(self, items: Sequence[Any]) -> Any:
+        """Hand items to the workers to keep, for `map_placed`."""
+        return items
+
+    def map_placed(self, function: Callable[[Any, Any], Any], placed: Any, requests: Sequence[Any]) -> list[Any]:
+        return self.local(function, placed, requests)
+
+    def close(self) -> None:
+        self._pool.shutdown(wait=False, cancel_futures=True)
+
+
+class Cluster(Threads):
+    """Tasks are pure, so whatever a lost worker held or owed is simply sent again."""
+
+    remote = True
+
+    def __init__(self, count: int, scheduler: Any) -> None:
+        super().__init__(count)
+        try:
+            import distributed
+        except ImportError:
+            raise InputError("--scheduler needs Dask. Install it with: pip install 'microlink[dask]'") from None
+        self._owned = isinstance(scheduler, str)
+        try:
+            self._client = (
+                distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+                if self._owned
+                else scheduler
+            )
+        except (OSError, ValueError, TypeError) as error:
+            raise InputError(
+                f"No Dask scheduler answers at {scheduler} ({error}). Check the address and that "
+                "`dask scheduler` is running, or leave out --scheduler to run on this machine."
+            ) from None
+        self._workers()
+
+    def _workers(self) -> list[str]:
+        deadline = time.monotonic() + _WORKER_WAIT_SECONDS
+        while self._client.status == "running" and time.monotonic() < deadline:
+            if workers := sorted(self._client.nthreads()):
+                return workers
+            time.sleep(0.2)
+        raise InputError(
+            "The Dask scheduler has gone or has no workers. Start them with `dask worker ADDRESS`, then run "
+            "again or use `microlink resume`."
+        )
+
+    def _retried(self, attempt: Callable[[], list[Any]]) -> list[Any]:
+        from concurrent.futures import CancelledError
+
+        from distributed import KilledWorker
+
+        for _ in range(_RETRIES):
+            try:
+                return attempt()
+            except ModuleNotFoundError as error:
+                raise InputError(f"A Dask worker lacks {error.name}. Install microlink on every worker.") from None
+            except (CancelledError, KilledWorker, OSError) as error:
+                failure = error
+                time.sleep(0.5)
+                self._workers()
+        raise InputError(f"The Dask workers keep failing ({failure!r}). Check their logs and memory limits.")
+
+    def _send(self, items: Sequence[Any], places: Iterable[int]) -> list[Any]:
+        workers = self._workers()
+        return [
+            self._client.scatter([items[place]], workers=[workers[place % len(workers)]], hash=False)[0]
+            for place in places
+        ]
+
+    def map(self, function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
+        def attempt() -> list[Any]:
+            return self._client.gather(self._client.map(function, self._send(items, range(len(items))), pure=False))
+
+        return self._retried(attempt)
+
+    def place(self, items: Sequence[Any]) -> Any:
+        return items, [None] * len(items)
+
+    def map_placed(self, function: Callable[[Any, Any], Any], placed: Any, requests: Sequence[Any]) -> list[Any]:
+        items, futures = placed
+
+        def attempt() -> list[Any]:
+            lost = [place for place, future in enumerate(futures) if future is None or future.status != "finished"]
+            for place, future in zip(lost, self._send(items, lost) if lost else [], strict=True):
+                futures[place] = future
+            return self._client.gather(self._client.map(function, futures, requests, pure=False))
+
+        return self._retried(attempt)
+
+    def close(self) -> None:
+        super().close()
+        if self._owned:
+            self._client.close()
+
+
+def open_executor(threads: int | None, scheduler: Any = None) -> Threads:
+    count = threads or available_cores()
+    return Threads(count) if scheduler is None else Cluster(count, scheduler)

@@ -1,0 +1,1 @@
+"""Columns as evidence: guessed, cleaned, encoded and given a likelihood."""
