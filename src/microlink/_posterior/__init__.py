@@ -1,0 +1,1 @@
+"""What the draws say: estimates, probabilities and scores."""

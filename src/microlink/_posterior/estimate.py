@@ -1,0 +1,142 @@
+"""The partition of least posterior expected pair loss (Binder's loss), by local search.
+
+A false link costs `cost_ratio` and a missed one 1, so a link is worth its chance minus
+cost_ratio / (1 + cost_ratio). The search starts from the best clusters that the draws hold, then
+moves blocks and merges clusters while that gains.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from microlink._jit import helper, kernel
+from microlink._posterior.clusters import Affinity, Census, Lists, group
+
+
+class _Search(NamedTuple):
+    affinity: Affinity
+    weight: np.ndarray  # by block: its records
+    sources: np.ndarray  # block x word: a bit for each duplicate-free source in it
+    threshold: float
+    label: np.ndarray  # by block
+    label_weight: np.ndarray
+    label_sources: np.ndarray
+    pull: np.ndarray  # scratch by label, left as zeros
+
+
+@kernel
+def _cluster_worth(search: _Search, clusters: Lists, inside: np.ndarray, out: np.ndarray) -> None:
+    others = search.affinity.others
+    for cluster in range(len(out)):
+        blocks = clusters.items[clusters.starts[cluster] : clusters.starts[cluster + 1]]
+        records, worth = 0.0, 0.0
+        for block in blocks:
+            for edge in range(others.starts[block], others.starts[block + 1] if records else 0):
+                if inside[others.items[edge]] == cluster:
+                    worth += search.affinity.chance[edge] * search.weight[block] * search.weight[others.items[edge]]
+            worth -= search.threshold * records * search.weight[block]
+            records += search.weight[block]
+            inside[block] = cluster
+        out[cluster] = worth / records
+
+
+@helper
+def _relabel(search: _Search, block: int, label: int) -> None:
+    for change, target in ((-1.0, np.int64(search.label[block])), (1.0, label)):
+        search.label_weight[target] += change * search.weight[block]
+        for word in range(search.sources.shape[1]):
+            search.label_sources[target, word] ^= search.sources[block, word]
+    search.label[block] = label
+
+
+@kernel
+def _adopt(search: _Search, clusters: Lists, order: np.ndarray, taken: np.ndarray) -> None:
+    for cluster in order:
+        blocks = clusters.items[clusters.starts[cluster] : clusters.starts[cluster + 1]]
+        clashes = 0
+        for block in blocks:
+            clashes += taken[block]
+        for block in blocks[: 0 if clashes else len(blocks)]:
+            taken[block] = True
+            _relabel(search, block, blocks[0])
+
+
+@kernel
+def _improve(search: _Search, units: Lists) -> int:
+    """Move each unit, whose blocks share a label, to where it gains most. Unit u may take label u + blocks."""
+    others, label, moves = search.affinity.others, search.label, 0
+    for unit in range(len(units.starts) - 1):
+        blocks = units.items[units.starts[unit] : units.starts[unit + 1]]
+        if len(blocks) == 0:
+            continue
+        home, alone, records = label[blocks[0]], len(label) + unit, 0.0
+        for block in blocks:
+            records += search.weight[block]
+            _relabel(search, block, alone)
+        for block in blocks:
+            for edge in range(others.starts[block], others.starts[block + 1]):
+                other = others.items[edge]
+                search.pull[label[other]] += search.affinity.chance[edge] * search.weight[block] * search.weight[other]
+        staying = search.pull[home] - search.threshold * records * search.label_weight[home]
+        best, best_gain = (home, staying + 1e-9) if staying > -1e-9 else (alone, 0.0)
+        for block in blocks:
+            for edge in range(others.starts[block], others.starts[block + 1]):
+                target = label[others.items[edge]]
+                gain = search.pull[target] - search.threshold * records * search.label_weight[target]
+                search.pull[target], clash = 0.0, 0
+                for word in range(search.sources.shape[1]):
+                    clash |= search.label_sources[target, word] & search.label_sources[alone, word]
+                if target != alone and not clash and gain > best_gain + 1e-9:
+                    best, best_gain = target, gain
+        moves += best != home
+        for block in blocks:
+            _relabel(search, block, best)
+    return moves
+
+
+def point_estimate(census: Census, affinity: Affinity, exclusive: np.ndarray, cost_ratio: float) -> np.ndarray:
+    """A label for each record. No duplicate-free source appears twice under one label."""
+    weight = np.diff(census.blocks.starts).astype(float)
+    count = len(weight)
+    sources = np.zeros((count, int(exclusive.max() + 62) // 63), np.int64)
+    word, bit = np.divmod(exclusive[exclusive > 0].astype(np.int64) - 1, 63)
+    np.bitwise_or.at(sources, (census.block_of[exclusive > 0], word), 1 << bit)
+    singles = Lists(np.arange(count + 1), np.arange(count, dtype=np.int32))
+
+    def search_from(label: np.ndarray) -> _Search:
+        label = np.unique(label, return_inverse=True)[1].astype(np.int32)
+        label_sources = np.zeros((2 * count, sources.shape[1]), np.int64)
+        np.bitwise_or.at(label_sources, label, sources)
+        totals = np.bincount(label, weight, 2 * count)
+        threshold = cost_ratio / (1 + cost_ratio)
+        return _Search(affinity, weight, sources, threshold, label, totals, label_sources, np.zeros(2 * count))
+
+    search = search_from(singles.items)
+    likely = census.clusters.take(np.flatnonzero(census.chance >= 0.02))
+    worth = np.empty(len(likely.starts) - 1)
+    _cluster_worth(search, likely, np.full(count, -1), worth)
+    _adopt(search, likely, np.argsort(-worth, kind="stable")[: (worth > 0).sum()], np.zeros(count, bool))
+    moves = 1
+    while moves:
+        search = search_from(search.label)
+        moves = _improve(search, singles)
+        search = search_from(search.label)
+        moves += _improve(search, group(search.label, singles.items, count))
+    return search.label[census.block_of]
+
+
+def confidence(census: Census, labels: np.ndarray) -> np.ndarray:
+    """For each record, the chance that its entity is exactly the records that share its label."""
+    block_label = labels[census.blocks.items[census.blocks.starts[:-1]]]
+    member_labels, starts = block_label[census.clusters.items], census.clusters.starts[:-1]
+    label = np.minimum.reduceat(member_labels, starts)
+    whole = np.diff(census.clusters.starts) == np.bincount(block_label)[label]
+    exact = whole & (label == np.maximum.reduceat(member_labels, starts))
+    return np.bincount(label[exact], census.chance[exact], labels.max() + 1)[labels]
+
+
+def numbered(labels: np.ndarray) -> np.ndarray:
+    """Labels from 0, in order of first appearance."""
+    first = np.empty(labels.max() + 1, np.int64)
+    first[labels[::-1]] = np.arange(len(labels) - 1, -1, -1)
+    return (np.cumsum(first[labels] == np.arange(len(labels))) - 1)[first[labels]]

@@ -1,0 +1,76 @@
+"""Scores against known entities."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+_BINS = 10
+
+
+def _pairs(sizes: np.ndarray) -> int:
+    return int(sizes @ (sizes - 1)) // 2
+
+
+def _ratio(part: float, whole: float) -> float:
+    """With nothing to find, nothing was missed."""
+    return float(part / whole) if whole else 1.0
+
+
+def _harmonic(first: float, second: float) -> float:
+    return 2 * first * second / (first + second) if first + second else 0.0
+
+
+def score_labels(labels: np.ndarray, truth: np.ndarray) -> dict[str, float]:
+    """Both are whole numbers from 0."""
+    found, real = np.bincount(labels), np.bincount(truth)
+    keys, overlaps = np.unique(labels.astype(np.int64) * len(real) + truth, return_counts=True)
+    precision, recall = _ratio(_pairs(overlaps), _pairs(found)), _ratio(_pairs(overlaps), _pairs(real))
+    cubed_precision = float((overlaps**2 / found[keys // len(real)]).sum() / len(labels))
+    cubed_recall = float((overlaps**2 / real[keys % len(real)]).sum() / len(labels))
+    entities, true_entities = int(np.count_nonzero(found)), int(np.count_nonzero(real))
+    return {
+        "precision": precision,
+        "recall": recall,
+        "f1": _harmonic(precision, recall),
+        "fnr": 1 - recall,
+        "fdr": 1 - precision,
+        "bcubed_precision": cubed_precision,
+        "bcubed_recall": cubed_recall,
+        "bcubed_f1": _harmonic(cubed_precision, cubed_recall),
+        "entities": entities,
+        "true_entities": true_entities,
+        "entity_count_error": (entities - true_entities) / true_entities,
+    }
+
+
+def error_rates(draws: Iterable[np.ndarray], truth: np.ndarray) -> np.ndarray:
+    """FNR and FDR of each draw, as a row."""
+    real = np.bincount(truth)
+    repeated = np.flatnonzero(real[truth] > 1)
+    repeated = repeated[np.argsort(truth[repeated], kind="stable")]
+    base = truth[repeated].astype(np.int64) << 32
+    rates = []
+    for labels in draws:
+        keys = np.sort(base + labels[repeated])
+        correct = _pairs(np.diff(np.flatnonzero(np.diff(keys, prepend=-1, append=-1))))
+        rates.append((1 - _ratio(correct, _pairs(real)), 1 - _ratio(correct, _pairs(np.bincount(labels)))))
+    return np.array(rates)
+
+
+def calibration(chance: np.ndarray, is_true: np.ndarray) -> tuple[float, list[dict[str, float]]]:
+    """The count-weighted gap between stated and observed shares, over equal-width bins, and the bins."""
+    which = np.minimum((chance * _BINS).astype(int), _BINS - 1)
+    counts, stated, observed = (np.bincount(which, weights, _BINS) for weights in (None, chance, is_true))
+    bins = [
+        {"pairs": int(count), "stated": float(said / count), "observed": float(seen / count)}
+        for count, said, seen in zip(counts, stated, observed, strict=True)
+        if count
+    ]
+    return float(np.abs(stated - observed).sum() / max(len(chance), 1)), bins
+
+
+def candidate_coverage(owner: np.ndarray, partner: np.ndarray, truth: np.ndarray) -> float:
+    """The share of true pairs in which one record lists the other."""
+    hit = (truth[owner] == truth[partner]) & (truth[owner] >= 0)
+    keys = np.minimum(owner, partner)[hit].astype(np.int64) << 32 | np.maximum(owner, partner)[hit]
+    return _ratio(len(np.unique(keys)), _pairs(np.bincount(truth[truth >= 0])))

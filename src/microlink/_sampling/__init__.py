@@ -1,0 +1,1 @@
+"""The Markov chains: state, moves, tuning, shards and stopping."""

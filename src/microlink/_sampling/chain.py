@@ -1,0 +1,188 @@
+"""A chain's state, and one step of it: move the records, then update the parameters."""
+
+import copy
+from dataclasses import dataclass
+
+import numpy as np
+
+from microlink._executors import Threads
+from microlink._fields.likelihood import Noise
+from microlink._fields.noise import Tally, draw_noise, empty_tally
+from microlink._random import generator, stream
+from microlink._sampling.moves.chaperones import PairProposal
+from microlink._sampling.plan import empty_survey, keep_edges, on_short_list, owners, restrict
+from microlink._sampling.shards import Request, advance_shard, deal_shards, localise, neighbourhoods
+from microlink._sampling.sweep import Plan, Survey
+from microlink._sampling.walker import Phase, Piece, Walker
+from microlink.priors._base import KernelPrior
+from microlink.priors._updates import update_parameters, update_source_shares
+from microlink.priors._weights import (
+    DAMP,
+    FAMILY,
+    NEGATIVE_BINOMIAL,
+    OPEN,
+    OPEN_SLOPE,
+    SLOTS,
+    TABLE,
+    P,
+    R,
+    Weights,
+    independent_table,
+    weights_for,
+)
+
+_LARGEST_IN_SHARD = 1024  # larger clusters move only between rounds
+_SHARE_STEPS = 8
+
+
+@dataclass
+class Problem:
+    """The posterior, and how to explore it."""
+
+    piece: Piece
+    prior: KernelPrior
+    source_records: np.ndarray  # records in pooled ordinary sources, then in each duplicate-free one; or empty
+    pairs: PairProposal
+    chaperone_moves: int
+    shards: int
+
+
+@dataclass
+class State:
+    leaders: np.ndarray
+    parameters: np.ndarray
+    noise: Noise
+    source_shares: np.ndarray
+    source_terms: np.ndarray
+
+    def copy(self) -> "State":
+        return copy.deepcopy(self)
+
+
+def starting_state(problem: Problem) -> State:
+    """Every record alone."""
+    n, records = len(problem.piece.exclusive), problem.source_records
+    shares, terms = records / n, np.zeros(len(records) + 1 if len(records) else 0)
+    if len(records):
+        update_source_shares(shares, records, np.zeros(1, np.int64), terms, stream(0), 0)
+    noise = problem.piece.model.starting_noise()
+    return State(np.arange(n, dtype=np.int32), problem.prior.parameters.copy(), noise, shares, terms)
+
+
+class Stepper:
+    """Steps a state through the whole table on the calling thread."""
+
+    def __init__(self, problem: Problem, plan: Plan | None = None) -> None:
+        piece = problem.piece
+        self.problem = problem
+        self.walker = Walker(Piece(piece.model, piece.exclusive, piece.plan if plan is None else plan))
+        self.survey: Survey = self.walker.survey
+        self.counts = np.zeros(1, np.int64)  # clusters by size after the last step; their total at 0
+
+    def _weights(self, state: State, phase: Phase, sizes: int = 24) -> Weights:
+        parameters, counts = state.parameters, self.walker.counts
+        if phase.neutral_prior and parameters[FAMILY] != TABLE:
+            parameters = np.zeros(SLOTS)
+            repeats = max(1 - counts[0] / len(state.leaders), 0.3 if counts[0] == len(state.leaders) else 1e-3)
+            parameters[[FAMILY, R, P, OPEN, OPEN_SLOPE, DAMP]] = NEGATIVE_BINOMIAL, 1, repeats, 1, 1, 1
+        return weights_for(parameters, self.problem.prior.table, state.source_terms, counts, sizes)
+
+    def _move(self, state: State, phase: Phase, place: tuple, rng: np.ndarray) -> tuple[Tally | None, int]:
+        problem, walker = self.problem, self.walker
+        work = walker.move(self._weights(state, phase), phase, rng, problem.pairs, problem.chaperone_moves)
+        state.leaders[:] = walker.partition.leader
+        self.survey = walker.survey
+        return walker.tally(rng) if phase.learn_noise else None, work
+
+    def step(self, state: State, phase: Phase, *place: int | str) -> int:
+        """One sweep, whose random numbers `place` names. Returns the work done."""
+        problem, rng = self.problem, stream(*place)
+        self.walker.load(state.leaders, state.noise)
+        tally, work = self._move(state, phase, place, rng)
+        counts = self.walker.counts
+        largest = self.walker.largest()
+        self.counts = counts[: largest + 1]
+        if tally is not None:
+            draw_noise(state.noise, problem.piece.model.noise_prior, tally, rng)
+        update_parameters(state.parameters, problem.prior.hyper, self.counts, rng)
+        if len(problem.source_records):
+            shares = state.source_shares
+            update_source_shares(shares, problem.source_records, self.counts, state.source_terms, rng, _SHARE_STEPS)
+        return work + 2 * int(len(state.leaders) - counts[1]) + len(state.leaders) // 16
+
+
+class _Split:
+    def __init__(self, piece: Piece, shard: np.ndarray, executor: Threads) -> None:
+        self.shard = shard
+        self.rows = [np.flatnonzero(shard == number).astype(np.int32) for number in np.unique(shard)]
+        self.local = np.empty(len(shard), np.int32)
+
+        def cut(rows: np.ndarray) -> tuple[Piece, np.ndarray]:
+            self.local[rows] = np.arange(len(rows))
+            plan, edges = restrict(piece.plan, rows)
+            model = piece.model.subset(rows, own_values=executor.remote)
+            return Piece(model, piece.exclusive[rows], plan), edges.astype(np.uint32)
+
+        pieces, self.edges = zip(*executor.local(cut, self.rows), strict=True)
+        self.placed = executor.place(pieces)
+
+
+class ShardedStepper(Stepper):
+    """Steps a state shard by shard on an executor. The caller's thread only sews the seams."""
+
+    def __init__(self, problem: Problem, executor: Threads, splits: int) -> None:
+        plan, n = problem.piece.plan, len(problem.piece.exclusive)
+        owner, short = owners(plan), on_short_list(plan)
+        rank = np.minimum(np.arange(len(owner)) - plan.starts[owner], 100).astype(np.uint8)
+        self._executor, self._splits = executor, []
+        always_cut = short.copy()
+        for split in range(splits):
+            # Each record's best candidates are kept with it first; each split breaks ties its own way.
+            jitter = generator("split", split).integers(2 * split + 1, size=len(owner), dtype=np.uint8)
+            order = np.argsort(rank + jitter + np.uint8(120) * ~short, kind="stable")
+            groups = neighbourhoods(n, owner[order], plan.partners[order], max(n // (4 * problem.shards), 2))
+            shard = deal_shards(groups, problem.shards, split / (splits * problem.shards))
+            always_cut &= shard[owner] != shard[plan.partners]
+            self._splits.append(_Split(problem.piece, shard, executor))
+        on_seam = np.bincount(owner[always_cut], minlength=n) > 0
+        super().__init__(problem, keep_edges(plan, on_seam[owner] & (splits > 1)))
+        self._frozen, self._local_leaders = np.empty(n, bool), np.empty(n, np.int32)
+
+    def _move(self, state: State, phase: Phase, place: tuple, rng: np.ndarray) -> tuple[Tally | None, int]:
+        problem, walker = self.problem, self.walker
+        weights = self._weights(state, phase, min(_LARGEST_IN_SHARD, len(state.leaders)) + 1)
+        work = walker.move(weights, Phase(), rng, problem.pairs, problem.chaperone_moves)
+        auxiliary = generator(*place, "auxiliary")
+        log_w = independent_table(weights, auxiliary)
+        split = self._splits[auxiliary.integers(len(self._splits))]
+        localise(walker.partition, split.shard, split.local, len(log_w) - 1, self._frozen, self._local_leaders)
+        requests = [
+            Request(self._local_leaders.take(rows), log_w, state.noise, phase, stream(*place, number))
+            for number, rows in enumerate(split.rows)
+        ]
+        tallies = [walker.tally(rng, self._frozen)]
+        replies = self._executor.map_placed(advance_shard, split.placed, requests)
+        state.leaders[:] = walker.partition.leader
+        if phase.survey:
+            self.survey = empty_survey(problem.piece.plan)
+        for rows, edges, reply in zip(split.rows, split.edges, replies, strict=True):
+            state.leaders[rows[reply.moved]] = rows[reply.leaders]
+            work += reply.work
+            if reply.tally is not None:
+                tallies.append(reply.tally)
+            if phase.survey:
+                self.survey.heat[edges], self.survey.doubt[rows] = reply.survey
+        walker.load(state.leaders, state.noise)
+        return _total(tallies) if phase.learn_noise else None, work
+
+
+def _total(tallies: list[Tally]) -> Tally:
+    total = empty_tally(len(tallies[0].urns), max(tally.urns.shape[1] for tally in tallies))
+    for tally in tallies:
+        total.draws[:] += tally.draws
+        total.urns[:, : tally.urns.shape[1]] += tally.urns
+    return total
+
+
+def stepper_for(problem: Problem, executor: Threads, splits: int = 3) -> Stepper:
+    return ShardedStepper(problem, executor, splits) if problem.shards > 1 else Stepper(problem)

@@ -1,0 +1,1 @@
+"""Moves on partitions, one a file. Each leaves the posterior as it is."""

@@ -1,0 +1,76 @@
+"""Reallocate one record by an independence proposal that warm-up has fitted to its posterior.
+
+Gibbs scores every cluster on offer at each visit. This scores only the proposed one, and nothing
+when that is where the record already is. A link of chance p then costs work in proportion to p,
+which is what makes thousands of faint links affordable.
+"""
+
+import math
+
+import numpy as np
+
+from microlink._jit import helper, inline
+from microlink._random import uniform
+from microlink._sampling.state import (
+    FROZEN,
+    Walk,
+    cluster_score,
+    collect,
+    form_cluster,
+    insert,
+    recount,
+    score_of,
+    uncount,
+)
+from microlink.priors._weights import count_cluster, log_merge
+
+ALONE = -2
+
+
+@helper
+def transfer(walk: Walk, record: int, target: int, needed: float) -> None:
+    """Move a record to the cluster `target`, or ALONE, if the log posterior gains more than `needed`."""
+    partition, weights, rest, joined = walk.partition, walk.weights, walk.rows[0], walk.rows[1]
+    home = partition.leader[record]
+    left_behind, size = collect(partition, home, record, rest), collect(partition, target, -1, joined)
+    insert(joined, size, record)
+    joined_score = score_of(walk, joined, size + 1)
+    if joined_score == -math.inf:
+        return
+    rest_score = score_of(walk, rest, left_behind)
+    gain = rest_score + joined_score - cluster_score(walk, home) - (cluster_score(walk, target) if size else 0.0)
+    # Both states are compared with the one in which the record is alone.
+    uncount(walk, home)
+    if left_behind:
+        gain -= log_merge(weights, left_behind, 1)
+    count_cluster(weights, size, -1)
+    if size:
+        count_cluster(weights, left_behind, 1)
+        gain += log_merge(weights, size, 1)
+        count_cluster(weights, left_behind, -1)
+    if gain > needed:
+        form_cluster(walk, rest, left_behind, rest_score)
+        form_cluster(walk, joined, size + 1, joined_score)
+    else:
+        recount(walk, home)
+        count_cluster(weights, size, 1)
+
+
+@inline
+def hop(walk: Walk, record: int, partners: np.ndarray, appeal: np.ndarray, alone: float) -> None:
+    """Propose each partner's cluster with chance `appeal`, and a new one with chance `alone`."""
+    leader = walk.partition.leader
+    home = leader[record] if walk.partition.size[leader[record]] > 1 else ALONE
+    point, place = uniform(walk.rng) - alone, 0
+    while point > 0.0 and place < len(partners):
+        point -= appeal[place]
+        place += 1
+    target = leader[partners[place - 1]] if place else ALONE
+    if point > 0.0 or target == home or target == FROZEN:  # noqa: SIM109
+        return
+    there, back = alone * (target == ALONE), alone * (home == ALONE)
+    for place in range(len(partners)):
+        there += appeal[place] * (leader[partners[place]] == target)
+        back += appeal[place] * (leader[partners[place]] == home)
+    if back > 0.0:
+        transfer(walk, record, target, math.log(uniform(walk.rng) * there / back))

@@ -1,0 +1,39 @@
+"""Two records trade clusters: a Metropolis step that is its own reverse and keeps every size.
+
+Under a duplicate-free source, single moves can only exchange partners by breaking a good link first.
+"""
+
+import math
+
+from microlink._jit import helper
+from microlink._random import uniform
+from microlink._sampling.state import (
+    FROZEN,
+    Walk,
+    cluster_score,
+    collect,
+    form_cluster,
+    insert,
+    score_of,
+    uncount,
+)
+
+
+@helper
+def swap(walk: Walk, left: int, right: int) -> None:
+    partition = walk.partition
+    first, second = partition.leader[left], partition.leader[right]
+    if first == second or min(first, second) == FROZEN or partition.size[first] + partition.size[second] == 2:
+        return
+    ours, theirs = walk.rows[0], walk.rows[1]
+    our_size = collect(partition, first, left, ours) + 1
+    their_size = collect(partition, second, right, theirs) + 1
+    insert(ours, our_size - 1, right)
+    insert(theirs, their_size - 1, left)
+    our_score, their_score = score_of(walk, ours, our_size), score_of(walk, theirs, their_size)
+    gain = our_score + their_score - cluster_score(walk, first) - cluster_score(walk, second)
+    if math.log(uniform(walk.rng)) < gain:
+        uncount(walk, first)
+        uncount(walk, second)
+        form_cluster(walk, ours, our_size, our_score)
+        form_cluster(walk, theirs, their_size, their_score)

@@ -1,0 +1,109 @@
+"""From columns to a tuned problem: candidates, an order that suits the cache, the model and the pilot."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from microlink._candidates.search import Candidates, find_candidates
+from microlink._executors import Threads
+from microlink._fields.dependence import Link
+from microlink._fields.drift import Drift
+from microlink._fields.fit import Fitter
+from microlink._fields.model import Model
+from microlink._random import generator
+from microlink._sampling.chain import Problem, State
+from microlink._sampling.moves.chaperones import pair_proposal
+from microlink._sampling.pilot import run_pilot
+from microlink._sampling.plan import even_plan, keep_edges, owners, restrict
+from microlink._sampling.shards import neighbourhoods
+from microlink._sampling.sweep import Plan
+from microlink._sampling.walker import Piece
+from microlink.priors import Prior
+
+Progress = Callable[[str, float], None]
+_CHAPERONE_MOVES_ALONE = 1000  # an iteration of the paper's sampler
+_NEIGHBOURHOOD = 64
+
+
+@dataclass(frozen=True)
+class Design:
+    prior: Prior
+    paper: bool
+    chaperones_alone: bool
+    shards: int
+    seed: int
+    links: dict[int, Link] | None = None  # None finds them
+
+
+class Prepared(NamedTuple):
+    problem: Problem
+    reference: State
+    rows: np.ndarray  # the table's row for each of the sampler's records
+    links: dict[int, Link]
+    candidates: Candidates  # in the table's rows
+    drift: Drift | None
+
+
+def _nearby_order(plan: Plan) -> np.ndarray:
+    """An order in which likely partners sit together."""
+    owner = owners(plan)
+    by_rank = np.argsort((np.arange(len(owner)) - plan.starts[owner]).astype(np.uint8), kind="stable")
+    groups = neighbourhoods(len(plan.short), owner[by_rank], plan.partners[by_rank], _NEIGHBOURHOOD)
+    return np.argsort(groups, kind="stable").astype(np.int32)
+
+
+def mixed_in_chaperone_moves(records: int) -> int:
+    return 2 + records // 500
+
+
+def prepare(fitter: Fitter, exclusive: np.ndarray, design: Design, executor: Threads, progress: Progress) -> Prepared:
+    n = len(exclusive)
+    entities = np.arange(n) if design.paper else fitter.distinct_rows()
+    candidates = find_candidates(
+        fitter, entities, exclusive, executor, lambda done: progress("Finding candidates", done)
+    )
+    plan = even_plan(*candidates)
+    rows = _nearby_order(plan)
+    plan, _ = restrict(plan, rows)
+    fitter.codes, exclusive, entities = fitter.codes[rows], exclusive[rows], entities[rows]
+    progress("Comparing values", 0)
+    fitter.survey_rings(owners(plan), plan.partners, executor)
+
+    links: dict[int, Link] = {}
+
+    def refit(leaders: np.ndarray, last: bool) -> Model:
+        nonlocal links
+        # Given links only replace the last search, so replaying a run's settings retraces its pilot.
+        links = design.links if last and design.links is not None else fitter.links(leaders)
+        return fitter.fit(leaders, links, executor)
+
+    model = fitter.fit(entities, {}, executor)
+    if not design.paper:
+        fitter.find_lookalikes(model, owners(plan), plan.partners, executor)
+        model = refit(entities, False)
+    source_records = np.bincount(exclusive) if exclusive.any() and not design.paper else np.zeros(0, np.int64)
+    field_sets = int(np.clip(2e7 / n, 8, 1024)) if design.chaperones_alone else int(np.clip(1e5 / n, 4, 64))
+    pairs = pair_proposal(fitter.codes, field_sets, generator("chaperones"))
+    prior = design.prior._for_kernels(n)
+    problem = Problem(
+        Piece(model, exclusive, plan),
+        prior,
+        source_records,
+        pairs,
+        mixed_in_chaperone_moves(n),
+        design.shards,
+    )
+    problem, state, drift = run_pilot(
+        problem,
+        None if design.paper else refit,
+        executor,
+        design.seed,
+        lambda done: progress("Warming up", done),
+    )
+    if design.chaperones_alone:
+        no_lists = keep_edges(problem.piece.plan, np.zeros(len(problem.piece.plan.partners), bool))
+        piece = replace(problem.piece, plan=no_lists)
+        problem = replace(problem, piece=piece, chaperone_moves=_CHAPERONE_MOVES_ALONE, shards=1)
+    return Prepared(problem, state, rows, links, candidates, drift)

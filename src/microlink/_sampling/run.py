@@ -1,0 +1,169 @@
+"""Several chains, from different starts, until the diagnostics pass or a limit is met."""
+
+import math
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from microlink._executors import Threads
+from microlink._random import generator
+from microlink._sampling.chain import Problem, State, Stepper, stepper_for
+from microlink._sampling.diagnostics import ess, rhat
+from microlink._sampling.history import ENTITIES, FIRST_PARAMETER, PAIRS, WORK, History
+from microlink._sampling.sweep import SHORT_VISIT
+from microlink._sampling.walker import Phase
+from microlink.priors._weights import DISCOUNT, R
+
+RHAT_LIMIT, OTHER_RHAT_LIMIT, ESS_NEEDED = 1.02, 1.05, 400
+PARAMETER_NAMES = ["r", "p", "alpha", "concentration", "discount"]
+FIRST_DISTORTION = FIRST_PARAMETER + len(PARAMETER_NAMES)
+WARM_UP, _FIRST_CHECK, _MOST_SWEEPS = 30, 100, 20_000
+_SETTLING = [Phase(SHORT_VISIT, climb_above, learn_noise=False, neutral_prior=True) for climb_above in (None, 0.0, 0.0)]
+_LARGEST_DISSOLVED = 50
+
+
+class Diagnostics(NamedTuple):
+    rhat: float  # of the entity count
+    ess: float
+    pairs_rhat: float
+    converged: bool
+
+
+@dataclass
+class Run:
+    """All that a run has done so far. Continuing it gives what an unbroken run would have."""
+
+    problem: Problem
+    reference: State  # the pilot's last state
+    seed: int
+    states: list[State]
+    histories: list[History]
+    goal: int  # the sweep that all chains are heading for
+    sweeps: int | None  # kept sweeps asked for; None to run until converged
+    finished: str = ""  # "converged", "cap" or "sweeps"
+    seconds: float = 0.0
+    _steppers: list[Stepper] = field(default_factory=list)
+
+    @property
+    def length(self) -> int:
+        """The sweeps that every chain has made."""
+        return min(len(history.trace) for history in self.histories)
+
+    @property
+    def warm_up(self) -> int:
+        """Without a set number of sweeps, the first fifth is dropped, however long the run gets."""
+        length = self.length
+        wanted = max(WARM_UP, length // 5) if self.sweeps is None else warm_up_for(self.sweeps)
+        return min(wanted, length // 2) if length < self.goal else wanted
+
+    def traces(self) -> np.ndarray:
+        """Kept sweeps, as chain x sweep x quantity."""
+        return np.array([history.trace[self.warm_up : self.length] for history in self.histories])
+
+    def diagnostics(self) -> Diagnostics:
+        traces = self.traces()
+        if traces.ndim < 3:
+            return Diagnostics(math.inf, 0.0, math.inf, False)
+        count, pairs = traces[:, :, ENTITIES], traces[:, :, PAIRS]
+        found = rhat(count), ess(count), rhat(pairs)
+        return Diagnostics(*found, found[0] <= RHAT_LIMIT and found[1] >= ESS_NEEDED and found[2] <= OTHER_RHAT_LIMIT)
+
+    def cap(self) -> int:
+        """The most sweeps a chain makes unasked: a budget of work, so that it is the same on any machine."""
+        sweep_work = np.mean([history.trace[WARM_UP - 1][WORK] for history in self.histories]) + 200
+        records, fields = self.problem.piece.model.codes.shape
+        budget = (4e8 + 4e3 * records) / (max(fields, 1) + 4)
+        return int(np.clip(budget / (sweep_work * len(self.states)), WARM_UP + _FIRST_CHECK, _MOST_SWEEPS))
+
+    def kept_sweeps(self) -> list[tuple[History, int]]:
+        """The stored draws that are past warm-up, chain by chain."""
+        first, end = self.warm_up, self.length
+        return [(history, sweep) for history in self.histories for sweep in history.draws if first <= sweep < end]
+
+    def extend(self, sweeps: int) -> None:
+        """Ask for this many kept sweeps in all."""
+        self.sweeps, self.finished = sweeps, ""
+        self.goal = warm_up_for(sweeps) + sweeps
+
+    def _decide(self) -> None:
+        if self.sweeps is not None:
+            self.finished = "sweeps"
+            return
+        diagnostics = self.diagnostics()
+        if diagnostics.converged or self.goal >= self.cap():
+            self.finished = "converged" if diagnostics.converged else "cap"
+        else:
+            growth = min(max(ESS_NEEDED / max(diagnostics.ess, 1), 1.15), 1.6)
+            self.goal = min(int(self.goal * growth), self.cap())
+
+    def _advance_chain(self, chain: int, stepper: Stepper, until: int, should_pause: Callable[[], bool]) -> None:
+        state, history = self.states[chain], self.histories[chain]
+        most = max(int(np.clip(2e8 / len(state.leaders), 200, 1000)) // len(self.states), 2)
+        while (sweep := len(history.trace)) < until and not should_pause():
+            after = state.copy() if self.problem.shards > 1 else state  # a failed round must change nothing
+            work = stepper.step(
+                after,
+                _SETTLING[sweep] if chain and sweep < len(_SETTLING) else Phase(),
+                self.seed,
+                chain,
+                sweep,
+            )
+            state = self.states[chain] = after
+            sizes, noise = np.arange(len(stepper.counts)), state.noise
+            totals = stepper.counts[0], stepper.counts @ (sizes * (sizes - 1) // 2), work
+            history.trace.append(
+                np.concatenate([totals, state.parameters[R : DISCOUNT + 1], 1 - noise.shares[:, 0, 0]])
+            )
+            if sweep % history.stride == 0:
+                flat = np.append(noise.shares, noise.echo)
+                history.keep(sweep, state.leaders, self.reference.leaders, flat, most)
+
+    def advance(self, executor: Threads, sweeps: int, should_pause: Callable[[], bool]) -> None:
+        """Make up to `sweeps` more sweeps a chain. How a run is cut into such calls does not change it."""
+        chains, until = range(len(self.states)), min(self.length + sweeps, self.goal)
+        if self.problem.shards > 1:
+            self._steppers = self._steppers or [stepper_for(self.problem, executor)]
+            for chain in chains:
+                self._advance_chain(chain, self._steppers[0], until, should_pause)
+        else:
+            self._steppers = self._steppers or [Stepper(self.problem) for _ in chains]
+            abandoned = threading.Event()
+
+            def advance_chain(chain: int) -> None:
+                self._advance_chain(chain, self._steppers[chain], until, lambda: abandoned.is_set() or should_pause())
+
+            try:
+                executor.local(advance_chain, chains)
+            finally:
+                abandoned.set()
+        if self.length >= self.goal:
+            self._decide()
+
+    def release(self) -> None:
+        """Free the samplers' memory. `advance` would build them again."""
+        self._steppers = []
+
+
+def warm_up_for(sweeps: int) -> int:
+    return max(WARM_UP, sweeps // 4)
+
+
+def _start(reference: State, chain: int, seed: int) -> State:
+    """Chain 0 goes on from the pilot. The others dissolve all, half or a quarter of its clusters."""
+    state, n = reference.copy(), len(reference.leaders)
+    chance = 0.0 if chain == 0 else 0.5 ** ((chain - 1) % 3)
+    small = np.bincount(state.leaders, minlength=n) <= _LARGEST_DISSOLVED
+    dissolved = (small & (generator(seed, "start", chain).random(n) < chance))[state.leaders]
+    state.leaders[dissolved] = np.flatnonzero(dissolved)
+    return state
+
+
+def start_run(problem: Problem, reference: State, *, seed: int, chains: int, sweeps: int | None) -> Run:
+    states = [_start(reference, chain, seed) for chain in range(chains)]
+    run = Run(problem, reference, seed, states, [History() for _ in states], WARM_UP + _FIRST_CHECK, None)
+    if sweeps is not None:
+        run.extend(sweeps)
+    return run

@@ -1,0 +1,97 @@
+"""Splitting the records into shards that can be sampled side by side, exactly.
+
+A split ignores the state. Within a round, clusters that reach across shards are frozen, and the
+others are independent given the auxiliary draws of `independent_table`.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from microlink._fields.likelihood import Noise
+from microlink._fields.noise import Tally
+from microlink._jit import inline, kernel
+from microlink._sampling.state import FROZEN, Partition
+from microlink._sampling.sweep import Survey
+from microlink._sampling.walker import Phase, Piece, Walker
+from microlink.priors._weights import table_weights
+
+
+@inline
+def _root(parents: np.ndarray, record: int) -> int:
+    while parents[record] != record:
+        parents[record] = parents[parents[record]]
+        record = parents[record]
+    return record
+
+
+@kernel
+def _join(left: np.ndarray, right: np.ndarray, largest: int, parents: np.ndarray, sizes: np.ndarray) -> None:
+    for edge in range(len(left)):
+        first, second = _root(parents, left[edge]), _root(parents, right[edge])
+        if first != second and sizes[first] + sizes[second] <= largest:
+            parents[max(first, second)] = min(first, second)
+            sizes[min(first, second)] = sizes[first] + sizes[second]
+    for record in range(len(parents)):
+        parents[record] = _root(parents, record)
+
+
+def neighbourhoods(n: int, left: np.ndarray, right: np.ndarray, largest: int) -> np.ndarray:
+    """Join records along the edges, in order, into groups of at most `largest`. Returns their leaders."""
+    parents = np.arange(n, dtype=np.int32)
+    _join(left.astype(np.int32), right.astype(np.int32), largest, parents, np.ones(n, np.int32))
+    return parents
+
+
+def deal_shards(groups: np.ndarray, shards: int, turn: float) -> np.ndarray:
+    """A shard for each record: runs of whole groups, starting `turn` of the way round."""
+    n = len(groups)
+    sizes = np.bincount(groups, minlength=n)
+    return (((np.cumsum(sizes) - sizes + int(turn * n)) % n) * shards // n)[groups].astype(np.int32)
+
+
+@kernel
+def localise(
+    partition: Partition,
+    shard: np.ndarray,
+    local: np.ndarray,
+    largest: int,
+    frozen: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Mark the leaders of frozen clusters, and give every other record its leader's number in the shard."""
+    for record in range(len(shard)):
+        leader = partition.leader[record]
+        if leader == record:
+            frozen[record] = partition.size[record] > largest
+        elif shard[leader] != shard[record]:
+            frozen[leader] = True
+    for record in range(len(shard)):
+        leader = partition.leader[record]
+        out[record] = FROZEN if frozen[leader] else local[leader]
+
+
+class Request(NamedTuple):
+    leaders: np.ndarray
+    log_w: np.ndarray
+    noise: Noise
+    phase: Phase
+    rng: np.ndarray
+
+
+class Reply(NamedTuple):
+    moved: np.ndarray  # the records with a new leader
+    leaders: np.ndarray
+    tally: Tally | None
+    survey: Survey
+    work: int
+
+
+def advance_shard(piece: Piece, request: Request) -> Reply:
+    """One sweep of one shard. It changes neither argument, so it is safe to run again."""
+    walker, rng = Walker(piece), request.rng.copy()
+    walker.load(request.leaders, request.noise)
+    work = walker.move(table_weights(request.log_w.copy(), walker.counts), request.phase, rng)
+    moved = np.flatnonzero(walker.partition.leader != request.leaders).astype(np.int32)
+    tally = walker.tally(rng) if request.phase.learn_noise else None
+    return Reply(moved, walker.partition.leader[moved], tally, walker.survey, work)

@@ -1,0 +1,169 @@
+"""The partition as the moves see it.
+
+A cluster is named by its lowest record, its leader, and linked in rising order. Labels are thus
+canonical, and the labels alone restore a state to the last bit.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from microlink._jit import call_address, helper, inline, kernel
+from microlink.priors._weights import Weights, count_cluster
+
+FROZEN = -1  # the leader of a record whose cluster reaches outside the shard
+# Slots of `Walk.registers`.
+FUNCTION, DATA, WORK = range(3)
+
+
+class Partition(NamedTuple):
+    leader: np.ndarray
+    following: np.ndarray  # the cluster's next record, or -1
+    size: np.ndarray  # by leader
+    score: np.ndarray  # by leader: the log likelihood ratio, or NaN until needed
+
+
+class Walk(NamedTuple):
+    partition: Partition
+    weights: Weights
+    exclusive: np.ndarray  # by record: its duplicate-free source counted from 1, or 0
+    registers: np.ndarray  # the likelihood's addresses, and a count of the records scored
+    rng: np.ndarray
+    rows: np.ndarray  # scratch: five lists of records
+    odds: np.ndarray  # scratch: two lists of numbers
+
+
+@helper
+def score_of(walk: Walk, members: np.ndarray, count: int) -> float:
+    """The log likelihood ratio of these records as one cluster; -inf if their sources forbid it."""
+    if count < 2:
+        return 0.0
+    for later in range(1, count):
+        source = walk.exclusive[members[later]]
+        for earlier in range(later if source > 0 else 0):
+            if walk.exclusive[members[earlier]] == source:
+                return -math.inf
+    walk.registers[WORK] += count
+    return call_address(walk.registers[FUNCTION], walk.registers[DATA], members, count)
+
+
+@inline
+def collect(partition: Partition, leader: int, without: int, out: np.ndarray) -> int:
+    """List a cluster's records, but for `without`. Returns how many."""
+    count = 0
+    while leader >= 0:
+        if leader != without:
+            out[count] = leader
+            count += 1
+        leader = partition.following[leader]
+    return count
+
+
+@inline
+def collect_both(partition: Partition, first: int, second: int, out: np.ndarray) -> int:
+    """List the records of two clusters, which may be the same one."""
+    count = 0
+    if first == second:
+        second = -1
+    while first >= 0 or second >= 0:
+        if first < 0 or 0 <= second < first:
+            first, second = second, first
+        out[count] = first
+        count += 1
+        first = partition.following[first]
+    return count
+
+
+@inline
+def insert(members: np.ndarray, count: int, record: int) -> None:
+    while count > 0 and members[count - 1] > record:
+        members[count] = members[count - 1]
+        count -= 1
+    members[count] = record
+
+
+@inline
+def remove(members: np.ndarray, count: int, record: int) -> None:
+    for position in range(count - 1):
+        if members[position] >= record:
+            members[position] = members[position + 1]
+
+
+@helper
+def cluster_score(walk: Walk, leader: int) -> float:
+    partition = walk.partition
+    if math.isnan(partition.score[leader]):
+        members = walk.rows[4]
+        partition.score[leader] = score_of(walk, members, collect(partition, leader, -1, members))
+    return partition.score[leader]
+
+
+@inline
+def uncount(walk: Walk, leader: int) -> None:
+    """Take a cluster out of the size counts, until `form_cluster` or `recount` puts one back."""
+    count_cluster(walk.weights, walk.partition.size[leader], -1)
+
+
+@inline
+def recount(walk: Walk, leader: int) -> None:
+    count_cluster(walk.weights, walk.partition.size[leader], 1)
+
+
+@helper
+def form_cluster(walk: Walk, members: np.ndarray, count: int, score: float) -> None:
+    if count == 0:
+        return
+    partition, leader = walk.partition, members[0]
+    for position in range(count):
+        partition.leader[members[position]] = leader
+        partition.following[members[position]] = members[position + 1] if position + 1 < count else -1
+    partition.size[leader], partition.score[leader] = count, score
+    recount(walk, leader)
+
+
+@kernel
+def link(partition: Partition, counts: np.ndarray) -> None:
+    """Derive the rest of a partition, and its size counts, from the leaders."""
+    leader, following, size = partition.leader, partition.following, partition.size
+    for record in range(len(leader)):
+        following[record], size[record], counts[record + 1] = -1, 1, 0
+        partition.score[record] = math.nan
+    counts[0] = 0
+    for record in range(len(leader) - 1, -1, -1):
+        head = leader[record]
+        if head == record:
+            counts[0] += 1
+            counts[size[record]] += 1
+        elif head != FROZEN:
+            following[record], following[head] = following[head], record
+            size[head] += 1
+
+
+@kernel
+def largest_size(counts: np.ndarray) -> int:
+    size = seen = 0
+    while seen < counts[0]:
+        size += 1
+        seen += counts[size]
+    return size
+
+
+@kernel
+def list_clusters(partition: Partition, wanted: np.ndarray, members: np.ndarray, ends: np.ndarray) -> tuple[int, int]:
+    """List the clusters of two or more whose leaders are `wanted`. Returns their number and top size."""
+    clusters = filled = 0
+    largest = 1
+    for record in range(len(partition.leader)):
+        if partition.leader[record] == record and partition.size[record] > 1 and wanted[record]:
+            filled += collect(partition, record, -1, members[filled:])
+            ends[clusters] = filled
+            clusters += 1
+            largest = max(largest, partition.size[record])
+    return clusters, largest
+
+
+def leaders_of(labels: np.ndarray) -> np.ndarray:
+    """Any labels in canonical form."""
+    _, first, inverse = np.unique(labels, return_index=True, return_inverse=True)
+    return first[inverse].astype(np.int32)

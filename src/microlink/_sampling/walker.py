@@ -1,0 +1,88 @@
+"""Runs the moves on one set of records: a whole table, or a shard of it."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from microlink._fields.likelihood import Noise
+from microlink._fields.model import writable
+from microlink._fields.noise import Tally
+from microlink._sampling.moves.chaperones import PairProposal
+from microlink._sampling.plan import empty_survey
+from microlink._sampling.state import WORK, Partition, Walk, largest_size, link, list_clusters
+from microlink._sampling.sweep import FULL_VISIT, SHORT_VISIT, Plan, Survey, climb, sweep
+from microlink.priors._weights import Weights
+
+NO_PAIRS = PairProposal(np.zeros(0, np.int32), np.zeros(1, np.int64), np.zeros(0))
+_NO_SURVEY = Survey(np.zeros(0, np.float32), np.zeros((0, 3), np.float32))
+
+
+@dataclass
+class Piece:
+    """Records, with all that is needed to move them."""
+
+    model: Any  # a `Model`, or a user's likelihood
+    exclusive: np.ndarray
+    plan: Plan
+
+
+class Phase(NamedTuple):
+    """How a sweep departs from the plan. Kept sweeps use the defaults."""
+
+    everyone: int | None = None  # SHORT_VISIT or FULL_VISIT: give every record that visit
+    climb_above: float | None = None
+    survey: bool = False
+    learn_noise: bool = True
+    neutral_prior: bool = False  # geometric sizes in place of the real prior, so that no size is barred
+
+
+class Walker:
+    def __init__(self, piece: Piece) -> None:
+        n = len(piece.exclusive)
+        self.plan = writable(piece.plan)
+        self.scorer = piece.model.scorer()
+        self.partition = Partition(*(np.empty(n, kind) for kind in (np.int32, np.int32, np.int32, float)))
+        self.counts = np.zeros(n + 2, np.int64)
+        self.survey = _NO_SURVEY
+        self._exclusive = np.array(piece.exclusive, np.int32)
+        self._registers = np.array([self.scorer.function, self.scorer.address, 0])
+        self._rows = np.empty((5, n + 1), np.int32)
+        self._odds = np.empty((2, n + 1))
+        self._everyone = np.ones(n, bool)
+
+    def load(self, leaders: np.ndarray, noise: Noise) -> None:
+        self.partition.leader[:] = leaders
+        link(self.partition, self.counts)
+        self.scorer.set_noise(noise)
+
+    def move(
+        self,
+        weights: Weights,
+        phase: Phase,
+        rng: np.ndarray,
+        pairs: PairProposal = NO_PAIRS,
+        chaperone_moves: int = 0,
+    ) -> int:
+        """One sweep. Returns the work done, in records scored."""
+        walk = Walk(self.partition, weights, self._exclusive, self._registers, rng, self._rows, self._odds)
+        plan = self.plan
+        self._registers[WORK] = 0
+        self.survey = empty_survey(plan) if phase.survey else _NO_SURVEY
+        if phase.everyone is not None:
+            plan = plan._replace(rates=plan.rates.copy())
+            plan.rates[:, [SHORT_VISIT, FULL_VISIT]] = 0
+            plan.rates[:, phase.everyone] = 1
+        sweep(walk, plan, self.survey, pairs, chaperone_moves)
+        if phase.climb_above is not None:
+            climb(walk, plan, self.survey, phase.climb_above)
+        self.scorer.check()
+        return int(self._registers[WORK])
+
+    def largest(self) -> int:
+        return largest_size(self.counts)
+
+    def tally(self, rng: np.ndarray, wanted: np.ndarray | None = None) -> Tally:
+        members, ends = self._rows[0], self._rows[1]
+        clusters, largest = list_clusters(self.partition, self._everyone if wanted is None else wanted, members, ends)
+        return self.scorer.tally(members, ends[:clusters], largest, rng)
