@@ -1,0 +1,37 @@
+"""Find the rows that describe the same person, firm or thing, and say how sure that is."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from microlink._errors import InputError
+
+if TYPE_CHECKING:
+    from microlink import priors
+    from microlink._api.custom import sample_partitions
+    from microlink._api.entry import load, resolve, resume
+    from microlink._api.evaluate import evaluate
+    from microlink._api.result import Result
+
+__all__ = ["InputError", "Result", "evaluate", "load", "priors", "resolve", "resume", "sample_partitions"]
+
+# Imported on first use, so that `microlink --help` does not wait for Numba and Polars.
+_HOMES = {
+    "Result": "result",
+    "evaluate": "evaluate",
+    "load": "entry",
+    "resolve": "entry",
+    "resume": "entry",
+    "sample_partitions": "custom",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "priors":
+        return import_module("microlink.priors")
+    if name in _HOMES:
+        return getattr(import_module(f"microlink._api.{_HOMES[name]}"), name)
+    raise AttributeError(f"module 'microlink' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

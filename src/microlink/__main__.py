@@ -1,0 +1,3 @@
+from microlink._cli import main
+
+main()

@@ -1,0 +1,154 @@
+"""Sampling partitions of anything, under the user's own cluster likelihood."""
+
+import ctypes
+import functools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from microlink._api.options import Options
+from microlink._api.prior_names import build_prior
+from microlink._api.sampling import sample
+from microlink._errors import InputError
+from microlink._executors import Threads
+from microlink._fields.likelihood import Noise
+from microlink._fields.model import offsets
+from microlink._fields.noise import Tally, empty_tally, noise_prior, starting_noise
+from microlink._posterior.clusters import Draws, affinities, take_census
+from microlink._posterior.estimate import numbered, point_estimate
+from microlink._random import generator
+from microlink._sampling.chain import Problem
+from microlink._sampling.history import ENTITIES
+from microlink._sampling.moves.chaperones import pair_proposal
+from microlink._sampling.pilot import run_pilot
+from microlink._sampling.plan import even_plan
+from microlink._sampling.prepare import mixed_in_chaperone_moves
+from microlink._sampling.run import start_run
+from microlink._sampling.walker import Piece
+from microlink.priors import Prior
+from microlink.priors._base import check_records
+
+_CALLBACK = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_int64, ctypes.c_int64, ctypes.c_int64)
+_MOST_WITHOUT_CANDIDATES = 2000
+_REMEMBERED_CLUSTERS = 200_000
+
+
+@dataclass(frozen=True)
+class PartitionSample:
+    """Draws from a posterior over partitions."""
+
+    labels: np.ndarray  # draw x item
+    estimate: np.ndarray  # the labels of least expected pair loss
+    cluster_counts: np.ndarray  # chain x sweep
+    rhat: float
+    ess: float
+    converged: bool
+
+
+class _UserLikelihood:
+    """Stands in for both a `Model` and its `Scorer`, with no fields and so no noise to learn."""
+
+    def __init__(self, n: int, log_likelihood: Callable[[np.ndarray], float]) -> None:
+        self.codes = np.zeros((n, 0), np.int32)
+        self.noise_prior = noise_prior(np.zeros(0, np.int32), np.zeros(0))
+        self._log_likelihood = log_likelihood
+        self._alone = np.array([float(log_likelihood(np.array([item]))) for item in range(n)])
+        if not np.isfinite(self._alone).all():
+            raise InputError("log_likelihood must be finite for each single item, since any item may stand alone.")
+        self._error: BaseException | None = None
+        self._remembered = functools.lru_cache(_REMEMBERED_CLUSTERS)(self._log_ratio)
+        self._callback = _CALLBACK(self._call)
+        self.function, self.address = ctypes.cast(self._callback, ctypes.c_void_p).value, 0
+
+    def _log_ratio(self, packed: bytes) -> float:
+        members = np.frombuffer(packed, np.int32).astype(np.intp)
+        alone = self._alone[members].sum()
+        value = float(self._log_likelihood(members.copy()))
+        if not value < math.inf:
+            raise InputError(f"log_likelihood gave {value} for items {members.tolist()}. Return a number, or -inf.")
+        return value - alone
+
+    def _call(self, _: int, members: int, count: int) -> float:
+        # An exception cannot pass through a kernel, so it waits for `check`.
+        try:
+            return -math.inf if self._error else self._remembered(ctypes.string_at(members, 4 * count))
+        except BaseException as error:
+            self._error = error
+            return -math.inf
+
+    def check(self) -> None:
+        if self._error:
+            raise self._error
+
+    def scorer(self) -> "_UserLikelihood":
+        return self
+
+    def starting_noise(self) -> Noise:
+        return starting_noise(self.noise_prior, np.zeros(0, np.int32))
+
+    def set_noise(self, noise: Noise) -> None:
+        """There is none."""
+
+    def tally(self, *_: Any) -> Tally:
+        return empty_tally(0, 0)
+
+
+def _candidate_lists(n: int, candidates: Any) -> tuple[np.ndarray, np.ndarray]:
+    if candidates is None:
+        if n > _MOST_WITHOUT_CANDIDATES:
+            raise InputError(
+                f"With over {_MOST_WITHOUT_CANDIDATES:,} items, pass candidates: pairs that may belong together."
+            )
+        candidates = np.column_stack(np.triu_indices(n, 1))
+    pairs = np.asarray(candidates) if len(candidates) else np.zeros((0, 2), int)
+    if pairs.ndim != 2 or pairs.shape[1] != 2 or pairs.dtype.kind not in "iu" or ((pairs < 0) | (pairs >= n)).any():
+        raise InputError(f"candidates must be pairs of item numbers from 0 to {n - 1}.")
+    pairs = pairs[pairs[:, 0] != pairs[:, 1]]
+    owner, partner = np.unique(np.concatenate([pairs, pairs[:, ::-1]]), axis=0).T
+    return offsets(np.bincount(owner, minlength=n)), partner
+
+
+def sample_partitions(
+    n: int,
+    log_likelihood: Callable[[np.ndarray], float],
+    *,
+    prior: str | Prior = "esc-d",
+    candidates: Any = None,
+    sweeps: int | None = None,
+    chains: int = 4,
+    seed: int = 1,
+) -> PartitionSample:
+    """Sample the partitions of items 0 to n - 1.
+
+    `log_likelihood` takes the sorted items of one cluster and returns their log marginal
+    likelihood. It must always give the same value for the same items. `candidates` lists pairs
+    that may belong together, by default all; it sets the speed, and not the posterior.
+    """
+    check_records(n)
+    options = Options(sweeps=sweeps, chains=chains, seed=seed)
+    chosen = prior if isinstance(prior, Prior) else build_prior(prior, {})
+    plan = even_plan(*_candidate_lists(n, candidates))
+    likelihood, exclusive = _UserLikelihood(n, log_likelihood), np.zeros(n, np.int32)
+    pairs = pair_proposal(likelihood.codes, 1, generator("chaperones"))
+    piece = Piece(likelihood, exclusive, plan)
+    problem = Problem(piece, chosen._for_kernels(n), np.zeros(0, np.int64), pairs, mixed_in_chaperone_moves(n), 1)
+    executor = Threads(1)  # the user's function holds the interpreter's lock anyway
+    try:
+        problem, reference, _ = run_pilot(problem, None, executor, options.seed, lambda _: None)
+        run = start_run(problem, reference, seed=options.seed, chains=options.chains, sweeps=options.sweeps)
+        sample(run, executor, math.inf, lambda: None, lambda *_: None)
+    finally:
+        executor.close()
+    draws = Draws(reference.leaders, [history.draws[sweep] for history, sweep in run.kept_sweeps()])
+    census, diagnostics = take_census(draws), run.diagnostics()
+    return PartitionSample(
+        np.array([numbered(leaders) for leaders in draws.each()]),
+        numbered(point_estimate(census, affinities(census), exclusive, 1.0)),
+        run.traces()[:, :, ENTITIES].astype(int),
+        diagnostics.rhat,
+        diagnostics.ess,
+        diagnostics.converged,
+    )

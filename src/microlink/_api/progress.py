@@ -1,0 +1,30 @@
+"""The progress bar, on standard error."""
+
+import contextlib
+from collections.abc import Callable, Iterator
+
+COMPILING = "Compiling"
+
+
+@contextlib.contextmanager
+def progress_bar(shown: bool) -> Iterator[Callable[[str, float], None]]:
+    """Yields a function of the stage's name and the share of it that is done."""
+    if not shown:
+        yield lambda stage, done: None
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+
+    console = Console(stderr=True)
+    columns = TextColumn("{task.description:<20}"), BarColumn(), TimeElapsedColumn()
+    with Progress(
+        *columns, console=console, transient=True, refresh_per_second=4, disable=not console.is_terminal
+    ) as bar:
+        task = bar.add_task("Starting", total=1.001)
+
+        def update(stage: str, done: float) -> None:
+            if stage == COMPILING:
+                console.print("Compiling for this machine. This happens once, and takes under a minute.")
+            bar.update(task, description=stage, completed=done)
+
+        yield update

@@ -1,0 +1,187 @@
+"""What `resolve` returns."""
+
+import json
+import os
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import polars as pl
+import tomli_w
+
+from microlink._api import frames
+from microlink._api.checkpoint import save_chains, save_model
+from microlink._api.explain import Explanation, explain
+from microlink._api.folder import Folder
+from microlink._api.page import page_for
+from microlink._api.posterior import Posterior
+from microlink._api.study import Study
+from microlink._api.summary import summarise
+from microlink._errors import InputError
+from microlink._files import write_text
+from microlink._report.html import render_notebook, render_report
+from microlink._report.words import headline
+from microlink._sampling.history import ENTITIES, FIRST_PARAMETER, PAIRS
+from microlink._sampling.run import FIRST_DISTORTION, PARAMETER_NAMES
+from microlink._tables.write import check_fits_xlsx, guard_formulas, write_table
+from microlink.priors._weights import R
+
+
+class EntityCount(NamedTuple):
+    """`estimate` counts the point estimate's entities. The rest describes the posterior, with a 95% interval."""
+
+    estimate: int
+    mean: float
+    sd: float
+    low: int
+    high: int
+
+
+class Estimate(NamedTuple):
+    """A quantity's mean over draws of the linkage, and its interval. Each is an array if the quantity is."""
+
+    mean: Any
+    sd: Any
+    low: Any
+    high: Any
+
+
+class Result:
+    """The posterior over entities. Made by `resolve`, `resume` and `load`."""
+
+    def __init__(self, study: Study, *, began: float | None = None, total_seconds: float | None = None) -> None:
+        self._study, self._began, self._total_seconds = study, began, total_seconds
+        self._posterior = Posterior(study)
+
+    @cached_property
+    def _entities(self) -> frames.Entities:
+        return frames.estimate_entities(self._posterior, self._study.options.cost_ratio)
+
+    @cached_property
+    def records(self) -> pl.DataFrame:
+        """Every input row, with its `entity_id` and the `confidence` that its entity is exactly right."""
+        return frames.records_frame(self._posterior, self._entities)
+
+    @cached_property
+    def entities(self) -> pl.DataFrame:
+        """A row an entity: its size, confidence and the most probable value of each field."""
+        return frames.entities_frame(self._posterior, self._entities)
+
+    @cached_property
+    def pairs(self) -> pl.DataFrame:
+        """Pairs of rows, with the probability that they are one entity."""
+        return frames.pairs_frame(self._posterior, self._study.options.min_probability)
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """What summary.json holds."""
+        summary = summarise(self._posterior, self._entities, self.pairs, self._study.options)
+        return summary | {"seconds": self._seconds()}
+
+    @property
+    def entity_count(self) -> EntityCount:
+        return EntityCount(**self.summary["entities"])
+
+    def _seconds(self) -> dict[str, float]:
+        sampling = self._study.run.seconds
+        total = self._total_seconds or 0 if self._began is None else time.monotonic() - self._began
+        return {"total": round(max(total, sampling), 3), "sampling": round(sampling, 3)}
+
+    def draws(self, count: int | None = None) -> Iterator[pl.DataFrame]:
+        """The input table with the `entity_id` of each stored draw, or of `count` evenly spaced ones."""
+        posterior, stored = self._posterior, len(self._posterior.kept)
+        if count is not None and (not isinstance(count, int) or count < 1):
+            raise InputError(f"The number of draws must be a whole number from 1, not {count!r}.")
+        numbers = np.linspace(0, stored - 1, min(count or stored, stored)).round().astype(int)
+        return (
+            frames.with_ids(self._study.frame, posterior.entity_ids(posterior.draws.leaders(number)))
+            for number in numbers
+        )
+
+    def estimate(
+        self, function: Callable[[pl.DataFrame], Any], *, draws: int | None = 200, level: float = 0.95
+    ) -> Estimate:
+        """Apply `function` to each draw's table. The interval covers doubt about the linkage, and nothing else."""
+        if not 0 < level < 1:
+            raise InputError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
+        returned = [function(table) for table in self.draws(draws)]
+        try:
+            values = np.array(returned, float)
+        except (TypeError, ValueError):
+            raise InputError("The function must return a number, or equally many numbers, for every draw.") from None
+        found = (
+            values.mean(axis=0),
+            values.std(axis=0),
+            *np.quantile(values, [(1 - level) / 2, (1 + level) / 2], axis=0),
+        )
+        return Estimate(*(map(float, found) if values.ndim == 1 else found))
+
+    def with_cost_ratio(self, cost_ratio: float) -> "Result":
+        """The same draws with another point estimate: a false link costs this many missed ones."""
+        study = replace(self._study, options=replace(self._study.options, cost_ratio=cost_ratio))
+        result = Result(study, total_seconds=self.summary["seconds"]["total"])
+        result._posterior = self._posterior
+        return result
+
+    def explain(self, left: int | str, right: int | str) -> Explanation:
+        """The evidence on two records, given as row numbers or, as text, by their `id`."""
+        return explain(self._posterior, left, right)
+
+    def to_arviz(self) -> Any:
+        """The traces, for ArviZ: entity count, linked pairs, learned prior parameters and distortion."""
+        try:
+            import arviz
+        except ImportError:
+            raise InputError("to_arviz needs ArviZ. Install it with: pip install 'microlink[arviz]'") from None
+        traces, hyper = self._posterior.traces, self._study.run.problem.prior.hyper
+        posterior = {"entities": traces[:, :, ENTITIES], "linked_pairs": traces[:, :, PAIRS]}
+        posterior |= {
+            name: traces[:, :, FIRST_PARAMETER + slot]
+            for slot, name in enumerate(PARAMETER_NAMES)
+            if hyper[R + slot, 0]
+        }
+        posterior["distortion"] = traces[:, :, FIRST_DISTORTION:]
+        labels = {"coords": {"field": self._study.field_names}, "dims": {"distortion": ["field"]}}
+        if arviz.__version__.startswith("0."):
+            return arviz.from_dict(posterior=posterior, **labels)
+        return arviz.from_dict({"posterior": posterior}, **labels)
+
+    def save(self, directory: str | os.PathLike[str], *, format: str | None = None, overwrite: bool = False) -> None:
+        """Write all that the command writes, for `load` and `resume` to open."""
+        folder = Folder(directory)
+        study = replace(self._study, options=replace(self._study.options, format=format or self._study.options.format))
+        if study.options.format == "xlsx":
+            check_fits_xlsx(study.frame)
+        folder.check(study.options, list(study.input_paths), overwrite)
+        copy = Result(study, total_seconds=self.summary["seconds"]["total"])
+        copy._posterior = self._posterior
+        folder.clear(study.options)
+        folder.write_manifest(study.options, [])
+        save_model(folder, study)
+        save_chains(folder, study.run)
+        copy._write_outputs(folder.path)
+
+    def _write_outputs(self, directory: Path) -> None:
+        options, summary = self._study.options, self.summary
+        summary["guarded_cells"] = {}
+        for name, frame in {"records": self.records, "entities": self.entities, "pairs": self.pairs}.items():
+            if options.format == "csv" and options.formula_guard:
+                frame, summary["guarded_cells"][name] = guard_formulas(frame)
+            write_table(frame, directory / f"{name}.{options.format}")
+        settings = options.as_settings() | {"inputs": summary["inputs"]}
+        note = "# Every choice of this run, guesses included. Replay or edit it with --config.\n"
+        write_text(directory / "settings.toml", note + tomli_w.dumps(settings))
+        if options.report:
+            write_text(directory / "report.html", render_report(page_for(self._posterior, self._entities, summary)))
+        summary["seconds"] = self._seconds()
+        write_text(directory / "summary.json", json.dumps(summary, indent=2, allow_nan=False) + "\n")
+
+    def __repr__(self) -> str:
+        return f"<microlink.Result: {headline(self.summary)}>"
+
+    def _repr_html_(self) -> str:
+        return render_notebook(self.summary)

@@ -1,0 +1,108 @@
+"""A table together with its run: everything that results are computed from."""
+
+import math
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from microlink._api.evidence import Evidence, label_codes
+from microlink._api.options import Options
+from microlink._api.prior_names import build_prior
+from microlink._executors import Threads
+from microlink._fields.fit import Fitter
+from microlink._fields.noise import PAPER_DISTORTION_PRIOR
+from microlink._posterior.clusters import Lists
+from microlink._posterior.evaluation import candidate_coverage
+from microlink._sampling.prepare import Design, Progress, prepare
+from microlink._sampling.run import Run, start_run
+from microlink._tables.read import Table
+
+_SHARDED_FROM, _ONE_CHAIN_SHARDED_FROM = 100_000, 8_000
+_SHARD_RECORDS = 62_500
+
+
+@dataclass
+class Study:
+    frame: pl.DataFrame
+    options: Options  # every choice, the guesses too
+    facts: dict[str, Any]  # what reading and warm-up found: inputs, columns, warnings, candidate coverage
+    rows: np.ndarray  # the table's row for each of the sampler's records
+    run: Run
+    input_paths: tuple[Path, ...] = ()  # never to be written over
+
+    @property
+    def field_names(self) -> list[str]:
+        return [column["name"] for column in self.facts["columns"] if not column["left_out"]]
+
+    def truth(self) -> np.ndarray | None:
+        """In the sampler's order."""
+        return None if self.options.truth is None else label_codes(self.frame[self.options.truth])[self.rows]
+
+
+def _shards(records: int, options: Options, remote: bool) -> int:
+    """Never set by the number of threads, which must not change the result."""
+    if options.shards is not None:
+        return min(options.shards, records)
+    if not remote and records < (_ONE_CHAIN_SHARDED_FROM if options.chains == 1 else _SHARDED_FROM):
+        return 1
+    if records < _SHARDED_FROM:
+        return min(4, records)
+    return 8 * math.ceil(records / (8 * _SHARD_RECORDS))
+
+
+def begin_study(table: Table, evidence: Evidence, executor: Threads, progress: Progress) -> Study:
+    options, used, n = evidence.options, evidence.used, table.frame.height
+    beta_prior = tuple(options.distortion_prior) or (PAPER_DISTORTION_PRIOR if options.paper else None)
+    fitter = Fitter(used, n, evidence.distortion(), beta_prior)  # type: ignore[arg-type]
+    design = Design(
+        prior=build_prior(options.prior, options.prior_parameters),
+        paper=options.paper,
+        chaperones_alone=options.sampler == "chaperones",
+        shards=_shards(n, options, executor.remote),
+        seed=options.seed,
+        links=evidence.links(),
+    )
+    prepared = prepare(fitter, evidence.exclusive, design, executor, progress)
+    warnings = list(evidence.warnings)
+    if prepared.drift:
+        noise, grouping = (", ".join(used[field].name for field in fields) for fields in prepared.drift)
+        warnings.append(
+            f"A first attempt drifted: it grouped records by {grouping or 'chance'} and counted {noise} as noise. "
+            "The run was started again with noise held near its defaults. Columns that describe a shared place "
+            "or household can cause this; consider --ignore."
+        )
+    described = ("name", "kind", "left_out", "notes", "derived_from")
+    facts = {
+        "inputs": table.inputs,
+        "columns": [
+            {key: getattr(column, key) for key in described} | {"values": len(column.words)}
+            for column in evidence.columns
+        ],
+        "warnings": warnings,
+    }
+    if options.truth is not None:
+        lists = Lists(*prepared.candidates)
+        facts["candidate_coverage"] = candidate_coverage(
+            lists.owners(), lists.items, label_codes(table.frame[options.truth])
+        )
+    options = replace(
+        options,
+        shards=design.shards,
+        fields={column.name: column.kind for column in evidence.columns},
+        left_out={column.name: column.left_out for column in evidence.columns if column.left_out},
+        depends_on={
+            used[child].name: {
+                "parent": used[link.parent].name,
+                "strength": link.strength,
+                "prefix_strength": link.prefix_strength,
+            }
+            for child, link in sorted(prepared.links.items())
+        },
+    )
+    run = start_run(
+        prepared.problem, prepared.reference, seed=options.seed, chains=options.chains, sweeps=options.sweeps
+    )
+    return Study(table.frame, options, facts, prepared.rows, run)

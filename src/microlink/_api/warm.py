@@ -1,0 +1,48 @@
+"""The first run's compilation. Numba compiles on one core, so a second process shares the work."""
+
+import contextlib
+import subprocess
+import sys
+from collections.abc import Iterator
+
+import numpy as np
+
+from microlink._api.progress import COMPILING
+from microlink._executors import available_cores
+from microlink._jit import cache_is_cold, can_cache
+from microlink._sampling.prepare import Progress
+
+
+@contextlib.contextmanager
+def compiling(progress: Progress) -> Iterator[None]:
+    """On a cold cache, announce the wait and compile the sampler aside while this process does the fields."""
+    helper = None
+    if cache_is_cold():
+        progress(COMPILING, 0)
+        if can_cache() and available_cores() > 1 and sys.executable:
+            with contextlib.suppress(OSError):
+                command = [sys.executable, "-P", "-m", __name__]
+                helper = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    try:
+        yield
+    except BaseException:
+        if helper is not None:
+            helper.kill()
+        raise
+    finally:
+        if helper is not None:
+            helper.wait()
+
+
+def _compile_sampler() -> None:
+    from microlink._api.custom import sample_partitions
+    from microlink._posterior.clusters import Draws, affinities, take_census
+    from microlink._posterior.estimate import point_estimate
+
+    sample_partitions(4, lambda members: 0.0, sweeps=4, chains=1)
+    census = take_census(Draws(np.zeros(2, np.int32), [np.zeros((2, 0), np.int32)]))
+    point_estimate(census, affinities(census), np.zeros(2, np.int32), 1.0)
+
+
+if __name__ == "__main__":
+    _compile_sampler()

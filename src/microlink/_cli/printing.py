@@ -1,0 +1,69 @@
+"""Terminal output. Users' text is never read as markup, and its control characters are shown, not sent."""
+
+import sys
+import unicodedata
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+_MOST_FIELDS = 30
+_CELL_CHARACTERS = 90
+
+
+def _visible(text: str) -> str:
+    return "".join(
+        ascii(letter)[1:-1] if unicodedata.category(letter) in ("Cc", "Cf", "Cs", "Zl", "Zp") else letter
+        for letter in text
+    )
+
+
+def say(line: str = "", *, error: bool = False) -> None:
+    stream = sys.stderr if error else sys.stdout
+    encoding = stream.encoding or "utf-8"
+    print(_visible(line).encode(encoding, "backslashreplace").decode(encoding), file=stream)
+
+
+def say_table(rows: Sequence[Sequence[str]]) -> None:
+    cells = [[_visible(cell)[:_CELL_CHARACTERS] for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    for row in cells:
+        say(("  " + "  ".join(map(str.ljust, row, widths))).rstrip())
+
+
+def say_summary(summary: dict[str, Any], folder: Path, quiet: bool) -> None:
+    from microlink._report.words import counted, headline, reading
+
+    if not quiet:
+        run, fields = summary["diagnostics"], summary["fields"]
+        say(f"{headline(summary)}.")
+        say(f"The best single grouping has {counted(summary['entities']['estimate'], 'entity', 'entities')}.")
+        say()
+        rows = [
+            [
+                field["name"],
+                field["kind"],
+                f"{field['distortion']:.1%}" if field["used"] else "",
+                reading(field),
+            ]
+            for field in fields
+        ]
+        say_table([["Column", "Kind", "Distortion", ""], *rows[:_MOST_FIELDS]])
+        if len(rows) > _MOST_FIELDS:
+            say(f"  and {len(rows) - _MOST_FIELDS} more in summary.json")
+        say()
+        say(
+            f"{'Converged' if run['converged'] else 'Not converged'}: R-hat {run['rhat']:.3f}, {run['ess']:,.0f} effective "
+            f"draws from {run['chains']} x {run['kept_sweeps']:,} sweeps, {summary['seconds']['total']:.1f} s."
+        )
+        if scores := summary.get("evaluation"):
+            say(
+                f"Against the truth ({scores['true_entities']:,} entities): precision {scores['precision']:.3f}, recall "
+                f"{scores['recall']:.3f}, F1 {scores['f1']:.3f}; candidates cover {scores['candidate_coverage']:.1%} of true pairs."
+            )
+        if guarded := sum(summary["guarded_cells"].values()):
+            say(
+                f"{counted(guarded, 'cell')} that a spreadsheet would run got a leading apostrophe; --no-formula-guard turns that off."
+            )
+        say(f"Results are in {folder}" + ("; start with report.html." if summary["settings"]["report"] else "."))
+    for warning in summary["warnings"]:
+        say(f"Warning: {warning.replace('resume DIR', f'resume {folder}')}", error=True)

@@ -1,0 +1,23 @@
+"""A summary in plain words, shared by the report, the notebook view and the terminal."""
+
+from typing import Any
+
+
+def counted(count: int, singular: str, plural: str = "") -> str:
+    return f"{count:,} {singular if count == 1 else plural or singular + 's'}"
+
+
+def headline(summary: dict[str, Any]) -> str:
+    count = summary["entities"]
+    about = counted(round(count["mean"]), "entity", "entities")
+    return (
+        f"{counted(summary['records'], 'record')}, about {about} (95% interval {count['low']:,} to {count['high']:,})"
+    )
+
+
+def reading(field: dict[str, Any]) -> str:
+    """How a column was used, beyond its kind."""
+    if not field["used"]:
+        return f"left out: {field['left_out']}"
+    given = [f"counted for what it adds to {field['depends_on']}"] if field["depends_on"] else []
+    return "; ".join(given + field["notes"])
