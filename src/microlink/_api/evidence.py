@@ -45,7 +45,7 @@ class Evidence:
             return None
         place = {column.name: field for field, column in enumerate(self.used)}
         links = {
-            place[child]: Link(place[link["parent"]], link.get("strength", 1.0), link.get("prefix_strength", math.inf))
+            place[child]: Link(place[link["parent"]], link.get("strength", 1.0), link.get("class_strength", math.inf))
             for child, link in self.options.depends_on.items()
             if child in place and link["parent"] in place
         }

@@ -66,7 +66,7 @@ def explain(posterior: Posterior, left: int | str, right: int | str) -> Explanat
     if rows[0] == rows[1]:
         raise InputError(f"Both records are row {rows[0]}. Give two different records.")
     records, names = posterior.record_of[rows], posterior.study.field_names
-    bits = np.log2(posterior.scorer().pair_evidence(*records.tolist()))
+    bits = posterior.scorer().pair_evidence(records[:1], records[1:])[0] / math.log(2)
     cells = [as_text(posterior.study.frame[name].gather(rows)) for name in names]
     fields = pl.DataFrame(
         {

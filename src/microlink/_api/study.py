@@ -97,7 +97,7 @@ def begin_study(table: Table, evidence: Evidence, executor: Threads, progress: P
             used[child].name: {
                 "parent": used[link.parent].name,
                 "strength": link.strength,
-                "prefix_strength": link.prefix_strength,
+                "class_strength": link.class_strength,
             }
             for child, link in sorted(prepared.links.items())
         },

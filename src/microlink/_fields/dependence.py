@@ -22,7 +22,7 @@ _LEAST_GAIN, _LEAST_TOTAL_GAIN = 0.03, 15.0  # nats an entity, and in all
 class Link(NamedTuple):
     parent: int
     strength: float  # how many entities the broader distribution counts for
-    prefix_strength: float = math.inf  # the same for the parent's first characters, as of a postcode
+    class_strength: float = math.inf  # the same, one step up: given only the parent's class
 
 
 class _Fit(NamedTuple):
@@ -77,10 +77,11 @@ def _real(fits: dict[int, _Fit], worth: dict[int, float]) -> dict[int, _Fit]:
     return real
 
 
-def find_links(columns: list[np.ndarray], prefixes: dict[int, np.ndarray]) -> dict[int, Link]:
+def find_links(columns: list[np.ndarray], classes: dict[int, np.ndarray], barren: set[int]) -> dict[int, Link]:
     """The best parent of each dependent column. Each array has a value from 0, or -1, for each entity.
 
     Parents are the more specific columns, which rules out cycles: a postcode explains its state.
+    `barren` columns are never parents.
     """
     filled = {field: int((column >= 0).sum()) for field, column in enumerate(columns)}
     fields = [field for field in sorted(filled, key=lambda field: -filled[field])[:_MOST_COLUMNS] if filled[field]]
@@ -90,14 +91,16 @@ def find_links(columns: list[np.ndarray], prefixes: dict[int, np.ndarray]) -> di
     links: dict[int, Link] = {}
     best = dict.fromkeys(fields, 0.0)
     for place, parent in enumerate(ordered[:-1]):
+        if parent in barren:
+            continue
         others = {field: columns[field] for field in fields if field != parent}
         whole = _real(_fits(columns[parent], others), worth)
-        start = _real(_fits(prefixes[parent], others), worth) if parent in prefixes else {}
+        coarse = _real(_fits(classes[parent], others), worth) if parent in classes else {}
         for child in ordered[place + 1 :]:
-            by_whole, by_start = whole.get(child, _NO_FIT), start.get(child, _NO_FIT)
-            if max(by_whole.gain, by_start.gain) > best[child]:
-                best[child] = max(by_whole.gain, by_start.gain)
-                links[child] = Link(parent, by_whole.strength, by_start.strength)
+            by_whole, by_class = whole.get(child, _NO_FIT), coarse.get(child, _NO_FIT)
+            if max(by_whole.gain, by_class.gain) > best[child]:
+                best[child] = max(by_whole.gain, by_class.gain)
+                links[child] = Link(parent, by_whole.strength, by_class.strength)
     return links
 
 

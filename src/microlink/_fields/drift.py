@@ -5,11 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microlink._fields.compare import RINGS
+from microlink._fields.compare import LATENT, RINGS
 from microlink._fields.likelihood import Noise
 from microlink._fields.model import Model
+from microlink._random import stream
 
 _SAMPLE = 2000
+_MARGIN = 4.0  # nats beyond even odds
+_ROUNDS = 2
 
 
 class Drift(NamedTuple):
@@ -36,13 +39,48 @@ def find_drift(model: Model, noise: Noise, leaders: np.ndarray) -> Drift | None:
         return None
     scorer = model.scorer()
     scorer.set_noise(noise)
-    ratios = [scorer.log_ratio([leaders[record], record]) for record in linked[:: len(linked) // _SAMPLE + 1]]
+    linked = linked[:: len(linked) // _SAMPLE + 1]
+    ratios = scorer.pair_evidence(leaders[linked], linked).sum(axis=1)
     if np.median(ratios) > np.log(len(leaders)) + 2:
         return None
     return Drift(np.flatnonzero(fresh > 0.5).tolist(), np.flatnonzero(fresh <= 0.5).tolist())
 
 
-def steadied(model: Model, shares: np.ndarray, links: float) -> Model:
-    """The model with a noise prior that also holds `links` links' worth of these shares."""
+def _unrelated(model: Model) -> np.ndarray:
+    """Field x field: 1 where the first is neither the second nor its child, whose weight would depend on it."""
+    fields = np.arange(len(model.cells.form))
+    return 1.0 * ((fields[:, None] != fields) & (model.cells.parent[:, None] != fields))
+
+
+def judgeable(model: Model) -> np.ndarray:
+    """By field: whether the other fields could make a link certain without it."""
+    enough = 0.8 * information(model) @ _unrelated(model) > np.log(len(model.codes)) + _MARGIN
+    return enough & (model.cells.form != LATENT)
+
+
+def trusted_shares(model: Model, noise: Noise, leaders: np.ndarray, fields: np.ndarray) -> np.ndarray:
+    """The noise of `fields`, each judged only on links that the other fields make certain.
+
+    Two people in one home agree on about enough to be linked, and no more. Noise learned from such
+    links would make more of them, until entities were homes.
+    """
+    linked = np.flatnonzero(leaders != np.arange(len(leaders)))[: 10 * _SAMPLE]
+    linked = linked[np.argsort(leaders[linked], kind="stable")]
+    scorer, rng, weights = model.scorer(), stream("trusted"), model.noise_prior.weights
+    shares = noise.shares.copy()
+    scorer.set_noise(noise)
+    certain = scorer.pair_evidence(leaders[linked], linked) @ _unrelated(model) > np.log(len(leaders)) + _MARGIN
+    for field in np.flatnonzero(fields & np.isnan(model.noise_prior.fixed_distortion)):
+        trusted = linked[certain[:, field]]
+        heads, starts, sizes = np.unique(leaders[trusted], return_index=True, return_counts=True)
+        members, ends = np.insert(trusted, starts, heads).astype(np.int32), np.cumsum(sizes + 1, dtype=np.int32)
+        for _ in range(_ROUNDS):
+            counts = weights[field] + scorer.tally(members, ends, sizes.max(initial=0) + 1, rng, field).draws[field]
+            shares[field] = scorer.scoring.noise.shares[field] = counts / counts.sum(axis=1, keepdims=True)
+    return shares
+
+
+def steadied(model: Model, shares: np.ndarray, links: np.ndarray) -> Model:
+    """The model with a noise prior that also holds, for each field, `links` links' worth of these shares."""
     prior = model.noise_prior
-    return replace(model, noise_prior=prior._replace(weights=prior.weights + links * shares))
+    return replace(model, noise_prior=prior._replace(weights=prior.weights + links[:, None, None] * shares))

@@ -9,14 +9,16 @@ from microlink._fields.columns import Column
 from microlink._fields.compare import CATEGORY, DATE, LATENT, NUMBER, RINGS, TEXT
 from microlink._fields.dependence import Link, find_links, mark_lookalikes
 from microlink._fields.encode import encode_cells, encode_values, first_codes, is_code, prefix_codes
+from microlink._fields.grouping import neighbourhoods
 from microlink._fields.likelihood import Cells
 from microlink._fields.model import Model
 from microlink._fields.noise import noise_prior
-from microlink._fields.rings import Neighbours, find_neighbours, ring_counts
+from microlink._fields.rings import Neighbours, find_neighbours, near_pairs, ring_counts
 from microlink._fields.theta import Counts, conditional_theta, count_entities, empirical_theta, held_out_theta
 from microlink._random import generator
 
 _FORMS = {"category": LATENT, "text": TEXT, "date": DATE, "number": NUMBER}
+_SAME_CLASS_RING, _LARGEST_CLASS = 3, 6
 _PAIRS_AT_ONCE = 1 << 16
 
 
@@ -34,12 +36,14 @@ class Fitter:
         self.form = np.array([_FORMS[column.kind] for column in columns], np.int32)
         self._distortion, self._beta_prior = distortion, beta_prior
         self._neighbours: list[Neighbours | None] = [None] * len(columns)
-        self._prefixes = {field: prefix_codes(column) for field, column in enumerate(columns) if is_code(column)}
+        # By value, a coarser class: a code's first characters, or a group of near spellings.
+        self._classes = {field: prefix_codes(column) for field, column in enumerate(columns) if is_code(column)}
+        self._typos: dict[int, tuple[np.ndarray, np.ndarray]] = {}
         self._lookalikes = np.zeros((2, 0), np.int32)
         self._known_rings: np.ndarray | None = None
 
     def _local(self, field: int) -> np.ndarray:
-        return np.maximum(self.codes[:, field] - self.first[field], -1)
+        return np.maximum(self.codes[:, field] - np.int32(self.first[field]), -1)
 
     def _counts(self, field: int, entities: np.ndarray) -> Counts:
         return count_entities(self._local(field), entities, self.first[field + 1] - self.first[field])
@@ -53,15 +57,20 @@ class Fitter:
         return np.unique(self.codes @ multipliers, return_inverse=True)[1]
 
     def survey_rings(self, left: np.ndarray, right: np.ndarray, executor: Threads) -> None:
-        """Find which values are near which, given the candidate pairs of records."""
+        """Find which values are near which, given the candidate pairs of records, best first."""
 
         def survey(field: int) -> Neighbours | None:
             if self.form[field] < TEXT:
                 return None
             counts = np.bincount(self._local(field) + 1, minlength=self.first[field + 1] - self.first[field] + 1)[1:]
-            column = np.ascontiguousarray(self.codes[:, field])
-            pairs = np.array([column[left], column[right]])
-            return find_neighbours(self.values, self.form[field], self.first[field], counts, pairs, generator("rings"))
+            form, first, local = self.form[field], self.first[field], self._local(field)
+            pairs = near_pairs(self.values, form, first, local[left], local[right])
+            self._typos[field] = left[pairs.typos], right[pairs.typos]
+            if form == TEXT and field not in self._classes:
+                close = pairs.level <= _SAME_CLASS_RING
+                classes = neighbourhoods(len(counts), pairs.low[close], pairs.high[close], _LARGEST_CLASS)
+                self._classes[field] = np.append(classes, np.int32(-1))
+            return find_neighbours(self.values, form, first, counts, pairs, generator("rings"))
 
         self._neighbours = executor.local(survey, range(len(self.form)))
 
@@ -88,7 +97,26 @@ class Fitter:
         chosen = np.sort(fullest[np.unique(entities[fullest], return_index=True)[1]])
         chosen = chosen[~doubtful[rank[entities[chosen]]]]
         columns = [self._local(field)[chosen] for field in range(len(self.form))]
-        return find_links(columns, {field: prefix[columns[field]] for field, prefix in self._prefixes.items()})
+        classes = {field: by_value[columns[field]] for field, by_value in self._classes.items()}
+        # Strangers who share a rare date share nothing else, while unlinked duplicates do.
+        barren = (self.form == DATE) & (20 * np.diff(self.first) > len(chosen))
+        return find_links(columns, classes, set(np.flatnonzero(barren).tolist()))
+
+    def _lifts(self, field: int, link: Link, entities: np.ndarray, theta: np.ndarray) -> np.ndarray:
+        values, parents = self._local(field), self._local(link.parent)
+        classes = self._classes[link.parent][parents] if link.parent in self._classes else parents
+        if field in self._typos:  # Smyth at the Smiths' address is as little surprise as Smith
+            left, right = self._typos[field]
+            together = (classes[left] == classes[right]) & (classes[left] >= 0)
+            left, right = left[together], right[together]
+            ours, theirs = values[left], values[right]
+            rarer = (theta[ours] < theta[theirs]) | ((theta[ours] == theta[theirs]) & (ours < theirs))
+            values[np.where(rarer, left, right)] = np.where(rarer, theirs, ours)
+        conditional = theta[values]
+        for given, strength in ((classes, link.class_strength), (parents, link.strength)):
+            if strength < math.inf:
+                conditional = conditional_theta(values, given, entities, conditional, strength)
+        return theta[values] / conditional
 
     def fit(self, entities: np.ndarray, links: dict[int, Link], executor: Threads) -> Model:
         inverse_mass = np.ones((self.first[-1], RINGS), np.float32)
@@ -96,11 +124,7 @@ class Fitter:
         form, parent = self.form.copy(), np.full(len(self.form), -1, np.int32)
 
         def fit_field(field: int) -> None:
-            counts, neighbours, local = (
-                self._counts(field, entities),
-                self._neighbours[field],
-                self._local(field),
-            )
+            counts, neighbours = self._counts(field, entities), self._neighbours[field]
             if link := links.get(field):
                 form[field], parent[field] = max(form[field], CATEGORY), link.parent
             theta = empirical_theta(counts) if form[field] == LATENT else held_out_theta(counts)
@@ -109,13 +133,7 @@ class Fitter:
                 rings[:] = counts.entities.sum() / ring_counts(neighbours, counts.entities)
             rings[:, 0] = 1 / theta
             if link:
-                conditional, parents = theta[local], self._local(link.parent)
-                if link.prefix_strength < math.inf and link.parent in self._prefixes:
-                    starts = self._prefixes[link.parent][parents]
-                    conditional = conditional_theta(local, starts, entities, conditional, link.prefix_strength)
-                if link.strength < math.inf:
-                    conditional = conditional_theta(local, parents, entities, conditional, link.strength)
-                lift[:, field] = theta[local] / conditional
+                lift[:, field] = self._lifts(field, link, entities, theta)
 
         executor.local(fit_field, range(len(form)))
         prior = noise_prior(form, self._distortion, self._beta_prior)

@@ -70,6 +70,12 @@ def contexts_differ(first: int, second: int) -> int:
 
 
 @inline
+def _lift(level: int, copy: float, original: float) -> float:
+    """A parent that makes a value common makes its misspellings common too."""
+    return copy if level == 0 else min(copy, original)
+
+
+@inline
 def gather_variants(scoring: Scoring, field: int, members: Any, count: int) -> tuple[int, int]:
     """Fill the scratch with the cluster's variants. Returns their number and that of observed cells."""
     codes, parent = scoring.cells.codes, scoring.cells.parent[field]
@@ -107,11 +113,11 @@ def copy_weights(scoring: Scoring, field: int, variant: int, centre: int) -> tup
     level = cached_ring(scoring, scoring.cells.form[field], value, true_value)
     if level == FAR:
         return differ, level, 0.0
-    weight = scoring.cells.inverse_mass[true_value, level]
+    lift = _lift(level, scoring.scratch.terms[LIFT, variant], scoring.scratch.terms[LIFT, centre])
     return (
         differ,
         level,
-        scoring.noise.shares[field, differ, level] * weight * scoring.scratch.terms[LIFT, variant],
+        scoring.noise.shares[field, differ, level] * lift * scoring.cells.inverse_mass[true_value, level],
     )
 
 
@@ -190,9 +196,9 @@ def relate(scoring: Scoring, field: int, left: int, right: int) -> tuple[int, in
     level = cached_ring(scoring, cells.form[field], a, b)
     if level == FAR:
         return differ, level, 0.0, 0.0
-    share = scoring.noise.shares[field, differ, level]
-    forward = share * cells.lift[left, field] * cells.inverse_mass[b, level]
-    return differ, level, forward, share * cells.lift[right, field] * cells.inverse_mass[a, level]
+    share, ours, theirs = scoring.noise.shares[field, differ, level], cells.lift[left, field], cells.lift[right, field]
+    forward = share * _lift(level, ours, theirs) * cells.inverse_mass[b, level]
+    return differ, level, forward, share * _lift(level, theirs, ours) * cells.inverse_mass[a, level]
 
 
 @inline
@@ -293,10 +299,11 @@ def _log_ratio(address: int, members_address: int, count: int) -> float:
 
 
 @kernel
-def pair_ratios(address: int, left: int, right: int, out: np.ndarray) -> None:
+def pair_ratios(address: int, left: np.ndarray, right: np.ndarray, out: np.ndarray) -> None:
     scoring = load_scoring(address)
-    for field in range(len(out)):
-        out[field] = _pair_ratio(scoring, field, left, right)
+    for pair in range(len(left)):
+        for field in range(out.shape[1]):
+            out[pair, field] = _pair_ratio(scoring, field, left[pair], right[pair])
 
 
 @functools.cache

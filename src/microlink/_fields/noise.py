@@ -86,7 +86,7 @@ def _tally_pair(scoring: Scoring, field: int, left: int, right: int, draws: np.n
 
 @kernel
 def tally_clusters(
-    address: int, members: np.ndarray, ends: np.ndarray, tally: Tally, rng: np.ndarray, likeliest: np.ndarray
+    address: int, members: np.ndarray, ends: np.ndarray, tally: Tally, rng: np.ndarray, only: int, likeliest: np.ndarray
 ) -> None:
     """Draw each cluster's true values, and how each of its cells came from them.
 
@@ -98,7 +98,7 @@ def tally_clusters(
     for number in range(len(ends)):
         cluster = members[start : ends[number]]
         start = ends[number]
-        for field in range(len(scoring.cells.form)):
+        for field in range(max(only, 0), only + 1 if only >= 0 else len(scoring.cells.form)):
             if len(cluster) == 2 and len(likeliest) == 0:
                 _tally_pair(scoring, field, cluster[0], cluster[1], tally.draws, rng)
                 continue

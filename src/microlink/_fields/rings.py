@@ -26,6 +26,26 @@ class Neighbours(NamedTuple):
     sample: np.ndarray
 
 
+class NearPairs(NamedTuple):
+    """Distinct pairs of a field's values that candidates bring together, best candidates first."""
+
+    low: np.ndarray
+    high: np.ndarray
+    level: np.ndarray
+    typos: np.ndarray  # the candidate pairs whose values are a typo or two apart
+
+
+def near_pairs(values: Values, form: int, first: int, left: np.ndarray, right: np.ndarray) -> NearPairs:
+    """`left` and `right` are numbered from the field's `first` code, with -1 for missing."""
+    low, high = np.minimum(left, right), np.maximum(left, right)
+    differing = np.flatnonzero((low != high) & (low >= 0))
+    level = compare(values, form, low[differing] + first, high[differing] + first)
+    typos = differing[level <= (2 if form == TEXT else 0)]
+    low, high, level = low[differing[level < FAR]], high[differing[level < FAR]], level[level < FAR]
+    once = np.sort(np.unique(low.astype(np.int64) << 32 | high, return_index=True)[1])
+    return NearPairs(low[once], high[once], level[once], typos)
+
+
 @kernel
 def _rings_around(
     values: Values, form: int, first: int, references: np.ndarray, masks: np.ndarray, out: np.ndarray
@@ -36,9 +56,9 @@ def _rings_around(
 
 
 def find_neighbours(
-    values: Values, form: int, first: int, counts: np.ndarray, pairs: np.ndarray, rng: np.random.Generator
+    values: Values, form: int, first: int, counts: np.ndarray, pairs: NearPairs, rng: np.random.Generator
 ) -> Neighbours:
-    """`counts` is by value, from code `first`; `pairs` holds two rows of codes that candidates pair."""
+    """`counts` is by value, from code `first`."""
     size = len(counts)
     words = (values.first_word[first + size] - values.first_word[first]) / size if form == TEXT else 1
     references = max(int(_COMPARISONS / (size * words)), _FEWEST_REFERENCES)
@@ -58,12 +78,10 @@ def find_neighbours(
     is_common = np.zeros(size, bool)
     is_common[common] = True
     if len(rest):
-        left, right = pairs[:, (pairs[0] != pairs[1]) & (pairs.min(axis=0) >= 0)].astype(np.int64) - first
-        low, high = np.divmod(np.unique(np.minimum(left, right) * size + np.maximum(left, right)), size)
-        levels = compare(values, form, low + first, high + first)
+        low, high, levels, _ = pairs
         known = []
         for centre, value in ((low, high), (high, low)):
-            new = (levels < FAR) & ~is_common[value]
+            new = ~is_common[value]
             known.append(((centre[new] * RINGS + levels[new]).astype(np.int32), value[new].astype(np.int32)))
         known_slot, known_value = map(np.concatenate, zip(*known, strict=True))
         slot, value, is_sampled = map(np.concatenate, (slots, found, sampled))

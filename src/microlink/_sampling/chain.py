@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from microlink._executors import Threads
+from microlink._fields.grouping import neighbourhoods
 from microlink._fields.likelihood import Noise
 from microlink._fields.noise import Tally, draw_noise, empty_tally
 from microlink._random import generator, stream
 from microlink._sampling.moves.chaperones import PairProposal
 from microlink._sampling.plan import empty_survey, keep_edges, on_short_list, owners, restrict
-from microlink._sampling.shards import Request, advance_shard, deal_shards, localise, neighbourhoods
+from microlink._sampling.shards import Request, advance_shard, deal_shards, localise
 from microlink._sampling.sweep import Plan, Survey
 from microlink._sampling.walker import Phase, Piece, Walker
 from microlink.priors._base import KernelPrior

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from microlink._executors import Threads
-from microlink._fields.drift import Drift, find_drift, steadied
+from microlink._fields.compare import LATENT
+from microlink._fields.drift import Drift, find_drift, judgeable, steadied, trusted_shares
 from microlink._fields.likelihood import Noise
 from microlink._fields.model import Model
-from microlink._random import stream
 from microlink._sampling.chain import Problem, State, Stepper, starting_state, stepper_for
 from microlink._sampling.plan import empty_survey, tuned_plan
 from microlink._sampling.sweep import FULL_VISIT, SHORT_VISIT, Survey
@@ -26,7 +26,7 @@ _LOOK_AT_ALL = _FIRST_LOOK._replace(learn_noise=True)
 _SETTLE = Phase(survey=True, neutral_prior=True)
 _WATCH = Phase(SHORT_VISIT, survey=True)
 _LEAST_HEAT = 1e-6
-_STEADY_LINKS = 200
+_FEWEST_LINKS = 200
 
 
 class Pilot(NamedTuple):
@@ -56,18 +56,29 @@ def _carry_over(learned: Noise, fresh: Noise) -> Noise:
     )
 
 
+def _held(model: Model, state: State, drifted: bool) -> Model:
+    """The model with noise held at what trusted links show. After a drift, that goes for every field."""
+    fields = judgeable(model) | drifted
+    state.noise.shares[:] = trusted_shares(model, state.noise, state.leaders, fields)
+    return steadied(model, state.noise.shares, 10.0 * len(state.leaders) * fields)
+
+
+def _released(model: Model, state: State, drifted: bool) -> Model:
+    """The model for the chains. Where links are too few to keep noise in place, the pilot's estimate makes up."""
+    n, fields = len(state.leaders), judgeable(model) | drifted
+    wanted = np.where(fields, n / 2, min(_FEWEST_LINKS, n / 5) * (model.cells.form != LATENT))
+    lacking = np.maximum(wanted - np.count_nonzero(state.leaders != np.arange(n)), 0)
+    return steadied(model, state.noise.shares, np.maximum(lacking, n * drifted))
+
+
 def _attempt(
-    problem: Problem, refit: Refit | None, executor: Threads, seed: int, tick: Callable[[float], None]
+    problem: Problem, refit: Refit | None, executor: Threads, seed: int, tick: Callable[[float], None], drifted: bool
 ) -> tuple[Problem, State]:
-    state = starting_state(problem)
+    state, model = starting_state(problem), problem.piece.model
     stages = _stages(len(state.leaders))
     seen = empty_survey(problem.piece.plan)
     for number, phases in enumerate(stages):
-        stepper, piece, last = (
-            stepper_for(problem, executor, splits=1),
-            problem.piece,
-            number == len(stages) - 1,
-        )
+        stepper, piece, left = stepper_for(problem, executor, splits=1), problem.piece, len(stages) - 1 - number
         if phases[0].everyone == FULL_VISIT:  # every candidate is about to be weighed afresh
             seen = empty_survey(piece.plan)
         for sweep, phase in enumerate(phases):
@@ -76,12 +87,17 @@ def _attempt(
                 seen = Survey(*map(np.maximum, seen, stepper.survey))
             tick((number + (sweep + 1) / len(phases)) / len(stages))
         del stepper
-        if problem.shards > 1 and number == len(stages) - 2:  # join what grew up in different shards
+        if problem.shards > 1 and left == 1:  # join what grew up in different shards
             Stepper(problem).step(state, Phase(climb_above=0.0, neutral_prior=True), seed, "pilot", "seams")
-        plan, seen = tuned_plan(piece.plan, seen, state.leaders, _LEAST_HEAT if number > 1 else 0.0)
-        model = piece.model if refit is None or last else refit(state.leaders, number == len(stages) - 2)
-        state.noise = _carry_over(state.noise, model.starting_noise())
-        problem = replace(problem, piece=replace(piece, model=model, plan=plan))
+        plan, seen = tuned_plan(piece.plan, seen, state.leaders, _LEAST_HEAT if left < 2 else 0.0)
+        in_use = model
+        if refit is not None and left:
+            model = refit(state.leaders, left == 1)
+            state.noise = _carry_over(state.noise, model.starting_noise())
+            in_use = _held(model, state, drifted)
+        elif refit is not None:
+            in_use = _released(model, state, drifted)
+        problem = replace(problem, piece=replace(piece, model=in_use, plan=plan))
     return problem, state
 
 
@@ -89,23 +105,7 @@ def run_pilot(
     problem: Problem, refit: Refit | None, executor: Threads, seed: int, tick: Callable[[float], None]
 ) -> Pilot:
     """`refit` gives the model for a partition; None keeps the model exactly as it is."""
-    tuned, state = _attempt(problem, refit, executor, seed, tick)
-    if refit is None:
-        return Pilot(tuned, state, None)
-    n = len(state.leaders)
-    if drift := find_drift(tuned.piece.model, state.noise, state.leaders):
-
-        def held_back(leaders: np.ndarray, last: bool) -> Model:
-            model = refit(leaders, last)
-            return steadied(model, model.starting_noise().shares, n)
-
-        return Pilot(*_attempt(problem, held_back, executor, seed, tick), drift)
-    # With few links, a handful of false ones could teach the chains that everything is noise.
-    lacking = min(_STEADY_LINKS, n / 5) - np.count_nonzero(state.leaders != np.arange(n))
-    if lacking > 0:
-        model, stepper = tuned.piece.model, Stepper(tuned)
-        stepper.walker.load(state.leaders, state.noise)
-        weights = model.noise_prior.weights + stepper.walker.tally(stream(seed, "steady")).draws
-        model = steadied(model, weights / weights.sum(axis=2, keepdims=True), lacking)
-        tuned = replace(tuned, piece=replace(tuned.piece, model=model))
+    tuned, state = _attempt(problem, refit, executor, seed, tick, drifted=False)
+    if refit is not None and (drift := find_drift(tuned.piece.model, state.noise, state.leaders)):
+        return Pilot(*_attempt(problem, refit, executor, seed, tick, drifted=True), drift)
     return Pilot(tuned, state, None)

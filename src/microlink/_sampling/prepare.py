@@ -11,13 +11,13 @@ from microlink._executors import Threads
 from microlink._fields.dependence import Link
 from microlink._fields.drift import Drift
 from microlink._fields.fit import Fitter
+from microlink._fields.grouping import neighbourhoods
 from microlink._fields.model import Model
 from microlink._random import generator
 from microlink._sampling.chain import Problem, State
 from microlink._sampling.moves.chaperones import pair_proposal
 from microlink._sampling.pilot import run_pilot
 from microlink._sampling.plan import even_plan, keep_edges, owners, restrict
-from microlink._sampling.shards import neighbourhoods
 from microlink._sampling.sweep import Plan
 from microlink._sampling.walker import Piece
 from microlink.priors import Prior
@@ -46,12 +46,11 @@ class Prepared(NamedTuple):
     drift: Drift | None
 
 
-def _nearby_order(plan: Plan) -> np.ndarray:
-    """An order in which likely partners sit together."""
+def _best_first(plan: Plan) -> tuple[np.ndarray, np.ndarray]:
+    """The candidate pairs: each record's best, then each one's second best, and so on."""
     owner = owners(plan)
     by_rank = np.argsort((np.arange(len(owner)) - plan.starts[owner]).astype(np.uint8), kind="stable")
-    groups = neighbourhoods(len(plan.short), owner[by_rank], plan.partners[by_rank], _NEIGHBOURHOOD)
-    return np.argsort(groups, kind="stable").astype(np.int32)
+    return owner[by_rank], plan.partners[by_rank]
 
 
 def mixed_in_chaperone_moves(records: int) -> int:
@@ -65,11 +64,12 @@ def prepare(fitter: Fitter, exclusive: np.ndarray, design: Design, executor: Thr
         fitter, entities, exclusive, executor, lambda done: progress("Finding candidates", done)
     )
     plan = even_plan(*candidates)
-    rows = _nearby_order(plan)
+    # Likely partners sit together in this order, which keeps a move's records in the cache.
+    rows = np.argsort(neighbourhoods(n, *_best_first(plan), _NEIGHBOURHOOD), kind="stable").astype(np.int32)
     plan, _ = restrict(plan, rows)
     fitter.codes, exclusive, entities = fitter.codes[rows], exclusive[rows], entities[rows]
     progress("Comparing values", 0)
-    fitter.survey_rings(owners(plan), plan.partners, executor)
+    fitter.survey_rings(*_best_first(plan), executor)
 
     links: dict[int, Link] = {}
 

@@ -10,37 +10,11 @@ import numpy as np
 
 from microlink._fields.likelihood import Noise
 from microlink._fields.noise import Tally
-from microlink._jit import inline, kernel
+from microlink._jit import kernel
 from microlink._sampling.state import FROZEN, Partition
 from microlink._sampling.sweep import Survey
 from microlink._sampling.walker import Phase, Piece, Walker
 from microlink.priors._weights import table_weights
-
-
-@inline
-def _root(parents: np.ndarray, record: int) -> int:
-    while parents[record] != record:
-        parents[record] = parents[parents[record]]
-        record = parents[record]
-    return record
-
-
-@kernel
-def _join(left: np.ndarray, right: np.ndarray, largest: int, parents: np.ndarray, sizes: np.ndarray) -> None:
-    for edge in range(len(left)):
-        first, second = _root(parents, left[edge]), _root(parents, right[edge])
-        if first != second and sizes[first] + sizes[second] <= largest:
-            parents[max(first, second)] = min(first, second)
-            sizes[min(first, second)] = sizes[first] + sizes[second]
-    for record in range(len(parents)):
-        parents[record] = _root(parents, record)
-
-
-def neighbourhoods(n: int, left: np.ndarray, right: np.ndarray, largest: int) -> np.ndarray:
-    """Join records along the edges, in order, into groups of at most `largest`. Returns their leaders."""
-    parents = np.arange(n, dtype=np.int32)
-    _join(left.astype(np.int32), right.astype(np.int32), largest, parents, np.ones(n, np.int32))
-    return parents
 
 
 def deal_shards(groups: np.ndarray, shards: int, turn: float) -> np.ndarray:
