@@ -44,17 +44,21 @@ simulate.command()(tools.paper)
 app.add_typer(simulate, name="simulate")
 
 
-def main() -> None:
+def run() -> int:
+    """Carry out the command in `sys.argv`, and return its exit status."""
     try:
         app(prog_name="microlink")
     except InputError as error:
         say(f"Error: {error}", error=True)
-        status = 2
     except MemoryError:
         say("Error: out of memory. Use fewer columns, rows or --chains, or a machine with more.", error=True)
-        status = 2
     except SystemExit as ended:
-        status = int(ended.code or 0)
+        return int(ended.code or 0)
+    return 2
+
+
+def main() -> None:
+    status = run()
     # Every file is already on disk. An ordinary exit would wait for busy kernels, then tear Numba down.
     sys.stdout.flush()
     sys.stderr.flush()

@@ -15,7 +15,7 @@ from microlink._sampling.sweep import FULL_VISIT, SHORT_VISIT, Plan, Survey, cli
 from microlink.priors._weights import Weights
 
 NO_PAIRS = PairProposal(np.zeros(0, np.int32), np.zeros(1, np.int64), np.zeros(0))
-_NO_SURVEY = Survey(np.zeros(0, np.float32), np.zeros((0, 3), np.float32))
+NO_SURVEY = Survey(np.zeros(0, np.float32), np.zeros((0, 3), np.float32))
 
 
 @dataclass
@@ -44,7 +44,7 @@ class Walker:
         self.scorer = piece.model.scorer()
         self.partition = Partition(*(np.empty(n, kind) for kind in (np.int32, np.int32, np.int32, float)))
         self.counts = np.zeros(n + 2, np.int64)
-        self.survey = _NO_SURVEY
+        self.survey = NO_SURVEY
         self._exclusive = np.array(piece.exclusive, np.int32)
         self._registers = np.array([self.scorer.function, self.scorer.address, 0])
         self._rows = np.empty((5, n + 1), np.int32)
@@ -56,6 +56,9 @@ class Walker:
         link(self.partition, self.counts)
         self.scorer.set_noise(noise)
 
+    def walk(self, weights: Weights, rng: np.ndarray) -> Walk:
+        return Walk(self.partition, weights, self._exclusive, self._registers, rng, self._rows, self._odds)
+
     def move(
         self,
         weights: Weights,
@@ -65,10 +68,9 @@ class Walker:
         chaperone_moves: int = 0,
     ) -> int:
         """One sweep. Returns the work done, in records scored."""
-        walk = Walk(self.partition, weights, self._exclusive, self._registers, rng, self._rows, self._odds)
-        plan = self.plan
+        walk, plan = self.walk(weights, rng), self.plan
         self._registers[WORK] = 0
-        self.survey = empty_survey(plan) if phase.survey else _NO_SURVEY
+        self.survey = empty_survey(plan) if phase.survey else NO_SURVEY
         if phase.everyone is not None:
             plan = plan._replace(rates=plan.rates.copy())
             plan.rates[:, [SHORT_VISIT, FULL_VISIT]] = 0

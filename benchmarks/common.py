@@ -1,0 +1,98 @@
+"""Running microlink and Splink as whole processes, and printing tables."""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import polars as pl
+
+import microlink
+
+COMMAND = [sys.executable, "-m", "microlink"]
+LABELLED_SETS = ["rldata10000", "febrl3", "febrl4", "historical50k", "households", "shiw", "restaurant", "cora"]
+
+
+class Timed(NamedTuple):
+    seconds: float
+    gigabytes: float  # peak resident memory
+    output: Any
+
+
+def timed(command: list[Any], **environment: str) -> Timed:
+    began = time.time()
+    with subprocess.Popen(list(map(str, command)), stdout=subprocess.PIPE, env=os.environ | environment) as process:
+        output = process.stdout.read()
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise SystemExit(f"Failed: {' '.join(map(str, command))}")
+    return Timed(time.time() - began, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9, output)
+
+
+def label_flags(path: Path) -> list[str]:
+    """All that a benchmark tells microlink about a file."""
+    has_source = "source" in pl.scan_csv(path).collect_schema()
+    return ["--truth", "entity"] + ["--source", "source", "--duplicate-free", "all"] * has_source
+
+
+def run_microlink(path: Path, *flags: Any, **environment: str) -> Timed:
+    """The output is summary.json."""
+    with tempfile.TemporaryDirectory() as folder:
+        run = timed([*COMMAND, "resolve", path, "--out", folder, "--quiet", *label_flags(path), *flags], **environment)
+        return run._replace(output=json.loads(Path(folder, "summary.json").read_text()))
+
+
+def run_splink(path: Path) -> Timed:
+    """The output is the F1 at the best threshold."""
+    began = time.time()
+    run = timed([sys.executable, "-m", "benchmarks.splink_peer", path])
+    found = json.loads(run.output.splitlines()[-1])
+    return Timed(found["ended"] - began, run.gigabytes, found["f1"])
+
+
+def simulated_people(folder: Path, records: int) -> Path:
+    path = folder / f"people{records}.csv"
+    if not path.exists():
+        timed([*COMMAND, "simulate", "people", "--records", records, "--out", path])
+    return path
+
+
+def warm_cache() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        run_microlink(simulated_people(Path(folder), 1000))
+
+
+def connected(records: int, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    from scipy.sparse import coo_array, csgraph
+
+    links = coo_array((np.ones(len(first), bool), (first, second)), (records, records))
+    return csgraph.connected_components(links, directed=False)[1]
+
+
+def pair_scores(labels: Any, truth: Any) -> dict[str, float]:
+    return microlink.evaluate(pl.DataFrame({"entity_id": labels, "truth": truth}), truth="truth")
+
+
+def data_parser(about: str | None, sets: list[str]) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(description=about)
+    parser.add_argument("data", type=Path, help="a folder of NAME.csv files with the truth in `entity`")
+    parser.add_argument("sets", nargs="*", default=sets, help=f"default: {' '.join(sets)}")
+    return parser
+
+
+def row(*cells: Any) -> None:
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def header(names: Iterable[str]) -> None:
+    names = list(names)
+    print()
+    row(*names)
+    print("|" + "---|" * len(names))

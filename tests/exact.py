@@ -1,0 +1,177 @@
+"""Posteriors by enumeration, from the definitions and with none of the package's arithmetic."""
+
+import functools
+import itertools
+import math
+from collections import Counter
+
+import numpy as np
+from scipy import stats
+
+from microlink import priors
+from microlink._fields.compare import FAR, LATENT, RINGS, compare
+
+FIXED_PRIORS = {
+    "esc-d": priors.ESCD(r=1.5, p=0.45, alpha=2.0),
+    "esc-nb": priors.ESCNB(r=2.0, p=0.4),
+    "dp": priors.DP(concentration=1.7),
+    "py": priors.PY(concentration=0.8, discount=0.3),
+    "nbnb": priors.NBNB(r=1.2, p=0.5, a=2.0, q=0.6),
+    "nbd": priors.NBD(r=1.2, p=0.5, a=2.0, q=0.6, alpha=1.5),
+    "esc": priors.ESC([0.4, 0.1, 0.3, 0.2]),
+}
+LEARNED_PRIORS = {
+    "esc-d": priors.ESCD(),
+    "esc-nb": priors.ESCNB(),
+    "dp": priors.DP(),
+    "py": priors.PY(),
+    "nbnb": priors.NBNB(),
+    "nbd": priors.NBD(),
+}
+
+
+@functools.cache
+def partitions(n):
+    """Every partition of n records. Each record carries the lowest record of its cluster."""
+    if n == 0:
+        return [()]
+    return [(*rest, leader) for rest in partitions(n - 1) for leader in [*sorted(set(rest)), n - 1]]
+
+
+def clusters(labels):
+    return [tuple(i for i, label in enumerate(labels) if label == leader) for leader in sorted(set(labels))]
+
+
+def sizes(labels):
+    return sorted(Counter(labels).values())
+
+
+def canonical(labels):
+    first = {}
+    return tuple(first.setdefault(label, record) for record, label in enumerate(labels))
+
+
+def rising(x, steps):
+    return math.prod(x + step for step in range(steps))
+
+
+def size_chance(size, r, p):
+    return rising(r, size) / math.factorial(size) * p**size * (1 - p) ** r / (1 - (1 - p) ** r)
+
+
+def prior_weight(prior, cluster_sizes):
+    """The EPPF of a prior with fixed parameters, up to a term in n."""
+    count = len(cluster_sizes)
+    if isinstance(prior, priors.PY):
+        opening = math.prod(prior.concentration + k * prior.discount for k in range(1, count))
+        return opening * math.prod(rising(1 - prior.discount, size - 1) for size in cluster_sizes)
+    weight = math.factorial(count) * math.prod(map(math.factorial, cluster_sizes))
+    if isinstance(prior, priors.NBNB):
+        weight *= size_chance(count, prior.a, prior.q)
+    for place, size in enumerate(cluster_sizes):
+        if isinstance(prior, priors.ESC):
+            weight *= prior.mu[size - 1] if size <= len(prior.mu) else 0
+        elif hasattr(prior, "alpha"):
+            earlier = cluster_sizes[:place].count(size)
+            weight *= (prior.alpha * size_chance(size, prior.r, prior.p) + earlier) / (prior.alpha + place)
+        else:
+            weight *= size_chance(size, prior.r, prior.p)
+    return weight
+
+
+def _latent_ratio(values, theta, beta):
+    """The paper's spike and slab, summed over every true value."""
+    together = sum(
+        chance * math.prod((1 - beta) * (value == true) + beta * theta[value] for value in values)
+        for true, chance in theta.items()
+    )
+    return together / math.prod(theta[value] for value in values)
+
+
+def _anchor_ratio(model, noise, field, records):
+    """Each record in turn as the anchor; the others are drawn one by one from an urn for each parent value."""
+    cells, echo = model.cells, noise.echo[field]
+    value, lift, parent = cells.codes[:, field], cells.lift[:, field].astype(float), cells.parent[field]
+    context = cells.codes[:, parent] if parent >= 0 else np.full(len(value), -1)
+    total = 0.0
+    for anchor in records:
+        ratio, drawn = 1.0, []
+        for record in (record for record in records if record != anchor):
+            differ = int(context[record] != context[anchor] and min(context[record], context[anchor]) >= 0)
+            ring = compare(model.values, int(cells.form[field]), value[[record]], value[[anchor]])[0]
+            weight = noise.shares[field, differ, RINGS]
+            if ring != FAR:
+                lifted = lift[record] if ring == 0 else min(lift[record], lift[anchor])
+                weight += noise.shares[field, differ, ring] * lifted * cells.inverse_mass[value[anchor], ring]
+            urn = [value[other] for other in drawn if context[other] == context[record]]
+            repeats = urn.count(value[record]) * lift[record] * cells.inverse_mass[value[record], 0]
+            ratio *= (weight + echo * repeats) / (1 + echo * len(urn))
+            drawn.append(record)
+        total += ratio / len(records)
+    return total
+
+
+def cluster_ratio(model, noise, members):
+    """The likelihood of these records as one cluster, over their likelihood apart."""
+    ratio = 1.0
+    for field, column in enumerate(model.codes.T):
+        observed = [record for record in members if column[record] >= 0]
+        if len(observed) < 2:
+            continue
+        if model.cells.form[field] == LATENT:
+            theta = {value: 1 / float(model.cells.inverse_mass[value, 0]) for value in set(column[column >= 0])}
+            ratio *= _latent_ratio(column[observed], theta, noise.shares[field, 0, RINGS])
+        else:
+            ratio *= _anchor_ratio(model, noise, field, observed)
+    return ratio
+
+
+def likelihoods(model, noise):
+    ratio = functools.cache(lambda members: cluster_ratio(model, noise, members))
+    return np.array([math.prod(map(ratio, clusters(labels))) for labels in partitions(len(model.codes))])
+
+
+def allowed(exclusive):
+    return np.array(
+        [
+            not any(
+                labels[i] == labels[j] and exclusive[i] == exclusive[j] > 0
+                for i, j in itertools.combinations(range(len(labels)), 2)
+            )
+            for labels in partitions(len(exclusive))
+        ]
+    )
+
+
+def prior_weights(prior, n):
+    return np.array([prior_weight(prior, sizes(labels)) for labels in partitions(n)], float)
+
+
+def normalised(weights):
+    return weights / weights.sum()
+
+
+def numbers(draws):
+    """The place of each canonical draw in `partitions`."""
+    draws = np.asarray(draws)
+    n = draws.shape[1]
+    digits = n ** np.arange(n - 1, -1, -1)
+    known = np.array(partitions(n)) @ digits
+    found = np.searchsorted(known, draws @ digits)
+    assert (known[found] == draws @ digits).all()
+    return found
+
+
+def p_value(found, chances):
+    """Pearson's test for independent draws, with the rare outcomes pooled."""
+    counts, expected = np.bincount(found, minlength=len(chances)), chances * len(found)
+    if counts[chances == 0].any():
+        return 0.0
+    rare = expected < 10
+    counts, expected = np.append(counts[~rare], counts[rare].sum()), np.append(expected[~rare], expected[rare].sum())
+    return stats.chisquare(counts[expected > 0], expected[expected > 0]).pvalue
+
+
+def distance(found, chances):
+    """Total variation, for the correlated draws of a chain."""
+    return np.abs(np.bincount(found, minlength=len(chances)) / len(found) - chances).sum() / 2

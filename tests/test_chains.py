@@ -1,0 +1,91 @@
+"""Whole steps against enumeration: with parameters learned, in shards, and with sources."""
+
+import itertools
+import math
+
+import exact
+import numpy as np
+import pytest
+import tiny
+from scipy import special
+
+from microlink._fields.compare import RINGS
+from microlink._sampling.chain import ShardedStepper, Stepper, starting_state
+from microlink._sampling.walker import Phase
+
+
+def _agrees(draws, weights):
+    found, posterior = exact.numbers(draws), exact.normalised(weights)
+    return exact.p_value(found[::6], posterior) > 1e-4 and exact.distance(found, posterior) < 0.05
+
+
+def _marginal_prior(prior, n):
+    return np.exp([prior.log_eppf(exact.sizes(labels)) for labels in exact.partitions(n)])
+
+
+@pytest.mark.parametrize("name", exact.LEARNED_PRIORS)
+@pytest.mark.parametrize("shards", [1, 2])
+def test_with_the_priors_parameters_learned(name, shards):
+    model, prior = tiny.model_of(tiny.WITH_GAPS, 5, distortion=0.3), exact.LEARNED_PRIORS[name]
+    problem = tiny.problem_of(model, prior, shards=shards)
+    stepper = ShardedStepper(problem, tiny.THREADS, 3) if shards > 1 else Stepper(problem)
+    assert _agrees(
+        tiny.walk(stepper, 9000), _marginal_prior(prior, 5) * exact.likelihoods(model, model.starting_noise())
+    )
+
+
+@pytest.mark.parametrize("shards", [1, 2])
+def test_with_distortion_learned(shards):
+    model, prior = tiny.model_of({"a": list("xxyyz")}, 5, beta_prior=(1.0, 3.0)), exact.FIXED_PRIORS["esc-d"]
+    noise, likelihoods = model.starting_noise(), 0
+    for node, weight in zip(*special.roots_sh_jacobi(6, 3.0, 1.0), strict=True):  # exact for a Beta(1, 3)
+        noise.shares[0, 0, RINGS] = node
+        likelihoods += weight * exact.likelihoods(model, noise)
+    problem = tiny.problem_of(model, prior, shards=shards)
+    stepper = ShardedStepper(problem, tiny.THREADS, 3) if shards > 1 else Stepper(problem)
+    assert _agrees(tiny.walk(stepper, 9000, learn_noise=True), exact.prior_weights(prior, 5) * likelihoods)
+
+
+@pytest.mark.parametrize("name", exact.FIXED_PRIORS)
+def test_a_sharded_round_alone_keeps_the_posterior(name):
+    """With one split and no chaperones, nothing but the shards' own moves can hide a fault."""
+    model, prior = tiny.model_of(tiny.CATEGORIES, 6, distortion=0.4), exact.FIXED_PRIORS[name]
+    problem = tiny.problem_of(model, prior, shards=2)
+    problem.chaperone_moves = 0
+    stepper, state = ShardedStepper(problem, tiny.THREADS, 1), starting_state(problem)
+    posterior = exact.normalised(exact.prior_weights(prior, 6) * exact.likelihoods(model, model.starting_noise()))
+    before, after = np.random.default_rng(2).choice(len(posterior), 5000, p=posterior), []
+    for draw, number in enumerate(before):
+        state.leaders[:] = exact.partitions(6)[number]
+        stepper.step(state, Phase(learn_noise=False), draw)
+        after.append(state.leaders.copy())
+    assert (exact.numbers(after) != before).mean() > 0.1
+    assert exact.p_value(exact.numbers(after), posterior) > 1e-4
+
+
+@pytest.mark.parametrize("exclusive", [[1, 1, 1, 2, 2], [1, 1, 1, 0, 0]], ids=["all", "one"])
+@pytest.mark.parametrize("shards", [1, 2])
+def test_with_the_shares_of_sources_learned(exclusive, shards):
+    """A cluster draws its records' sources independently, given that no duplicate-free one repeats."""
+    model, prior = tiny.model_of(tiny.CATEGORIES, 5, distortion=0.4), exact.FIXED_PRIORS["esc-nb"]
+    first, second = exclusive[0], exclusive[-1]
+    weights = np.zeros(len(exact.partitions(5)))
+    for share, weight in zip(*special.roots_sh_legendre(30), strict=True):
+        chance = {first: share, second: 1 - share}
+        legal = {
+            size: sum(
+                math.prod(chance[source] for source in drawn)
+                for drawn in itertools.product(chance, repeat=size)
+                if all(drawn.count(source) < 2 for source in chance if source)
+            )
+            or 1
+            for size in range(1, 6)
+        }
+        sources = math.prod(chance[source] for source in exclusive)
+        weights += [weight * sources / math.prod(map(legal.get, exact.sizes(labels))) for labels in exact.partitions(5)]
+    weights *= (
+        exact.allowed(exclusive) * exact.prior_weights(prior, 5) * exact.likelihoods(model, model.starting_noise())
+    )
+    problem = tiny.problem_of(model, prior, exclusive=exclusive, learn_sources=True, shards=shards)
+    stepper = ShardedStepper(problem, tiny.THREADS, 3) if shards > 1 else Stepper(problem)
+    assert _agrees(tiny.walk(stepper, 9000), weights)

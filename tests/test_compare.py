@@ -1,0 +1,57 @@
+import numba
+import numpy as np
+import pytest
+import tiny
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from rapidfuzz.distance import OSA
+
+from microlink._fields.compare import FAR, RING_NAMES, _edits, compare
+
+
+@numba.njit(_nrt=False)
+def _distance(letters, split, masks):
+    return _edits(letters, 0, split, split, len(letters), masks)
+
+
+@settings(derandomize=True, max_examples=300, deadline=None, database=None)
+@given(st.text("abc", max_size=64), st.text("abc", max_size=90))
+def test_edit_distance_agrees_with_rapidfuzz(first, second):
+    masks = np.zeros(256, np.uint64)
+    assert _distance(np.array(list((first + second).encode()), np.uint8), len(first), masks) == OSA.distance(
+        first, second
+    )
+    assert not masks.any()
+
+
+@pytest.mark.parametrize(
+    ("kind", "first", "second", "ring"),
+    [
+        ("text", "José  O'Neil", "jose oneil", "same"),
+        ("text", "Straße 5", "STRASSE-5", "same"),
+        ("text", "5th Avenue", "Fifth Avenue", "same"),
+        ("text", "Margaret", "Margraet", "one typo or reordered"),
+        ("text", "Berg, Anna", "Anna Berg", "one typo or reordered"),
+        ("text", "Александр", "Алексанлр", "one typo or reordered"),
+        ("text", "欧阳修文", "欧阳秀文", "one typo or reordered"),
+        ("text", "J.", "John", "shortened or extended"),
+        ("text", "Acme Trading", "Acme Trading Company Limited", "shortened or extended"),
+        ("text", "Margaret", "Otto", None),
+        ("date", "1970-03-04", "4 March 1970", "same"),
+        ("date", "1970-03-04", "1976-03-04", "one digit slip"),
+        ("date", "1970-03-04", "1970-04-03", "day and month swapped"),
+        ("date", "1970-03-04", "1988-11-22", None),
+        ("number", "1967", "1967.0", "same"),
+        ("number", "1967", "1968", "next value"),
+        ("number", "1967", "1907", "one digit slip"),
+    ],
+)
+def test_rings(kind, first, second, ring):
+    model = tiny.model_of(
+        {kind: [first, second] + [str(year) for year in range(1950, 1960)] * (kind == "number")},
+        12 if kind == "number" else 2,
+    )
+    form, codes = int(model.cells.form[0]), model.codes[:2, 0]
+    there, back = compare(model.values, form, codes, codes[::-1])
+    assert there == back
+    assert (None if there == FAR else RING_NAMES[form][there]) == ring

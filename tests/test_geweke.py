@@ -1,0 +1,112 @@
+"""Geweke's joint-distribution test of the parameter updates.
+
+A chain that alternates a step with a fresh draw of the data must have the same parameters and
+partitions as independent draws from the model.
+"""
+
+import math
+
+import exact
+import numpy as np
+import pytest
+import tiny
+
+from microlink._fields.compare import RINGS
+from microlink._fields.noise import LOG_ECHO_MEAN, LOG_ECHO_SD
+from microlink._sampling.chain import Stepper, starting_state
+from microlink._sampling.diagnostics import ess
+from microlink._sampling.walker import Phase
+from microlink.priors._weights import CONCENTRATION, DISCOUNT, P, R
+
+N, STEPS = 6, 8000
+
+
+def _forward_partition(name, rng):
+    """Two parameters and the cluster sizes. For the Kolchin priors, both are conditioned on the total."""
+    if name in ("dp", "py"):
+        theta, sigma, sizes = rng.exponential(N / 2), rng.random() * (name == "py"), [1]
+        for seated in range(1, N):
+            odds = np.append(np.array(sizes) - sigma, theta + sigma * len(sizes))
+            table = rng.choice(len(odds), p=odds / (theta + seated))
+            sizes = [size + (place == table) for place, size in enumerate(sizes)] + [1] * (table == len(sizes))
+        return theta, sigma, sizes
+    while True:
+        r, p, sizes = rng.exponential(), rng.beta(2, 2), []
+        cumulative = np.cumsum([exact.size_chance(size, r, p) for size in range(1, N + 1)])
+        while sum(sizes) < N:
+            repeats = name.endswith("d") and rng.random() * (1 + len(sizes)) > 1
+            sizes.append(sizes[rng.integers(len(sizes))] if repeats else 1 + int(cumulative.searchsorted(rng.random())))
+        count_odds = 1 if name.startswith("esc") else exact.size_chance(len(sizes), 1.5, 2 / 3) * 4
+        if sum(sizes) == N and rng.random() < count_odds:
+            return r, p, sizes
+
+
+def _z_scores(forward, chain):
+    forward, chain = np.array(forward, float), np.array(chain, float)
+    effective = np.array([ess(column[None]) for column in chain.T])
+    assert effective.min() > 100
+    errors = np.sqrt(forward.var(axis=0) / len(forward) + chain.var(axis=0) / effective) + 1e-12
+    return np.abs(forward.mean(axis=0) - chain.mean(axis=0)) / errors
+
+
+@pytest.mark.parametrize("name", exact.LEARNED_PRIORS)
+def test_prior_parameters_and_distortion(name):
+    def statistics(first, second, sizes, beta):
+        return (
+            math.log(first),
+            min(first, 4),
+            second,
+            second**2,
+            len(sizes),
+            max(sizes),
+            second * len(sizes),
+            beta,
+            beta**2,
+        )
+
+    rng = np.random.default_rng(3)
+    forward = [statistics(*_forward_partition(name, rng), rng.beta(1, 2)) for _ in range(4000)]
+    model = tiny.model_of({"a": list("xxxyyz")}, N, beta_prior=(1.0, 2.0))
+    stepper = Stepper(tiny.problem_of(model, exact.LEARNED_PRIORS[name]))
+    state, chain, values = starting_state(stepper.problem), [], model.codes[:, 0].copy()
+    slots = [CONCENTRATION, DISCOUNT] if name in ("dp", "py") else [R, P]
+    for step in range(STEPS):
+        true, fresh = values[rng.integers(N, size=(2, N))]
+        model.codes[:, 0] = np.where(rng.random(N) < state.noise.shares[0, 0, RINGS], fresh, true[state.leaders])
+        stepper.step(state, Phase(), "geweke", step)
+        chain.append(statistics(*state.parameters[slots], exact.sizes(state.leaders), state.noise.shares[0, 0, RINGS]))
+    assert _z_scores(forward, chain).max() < 4
+
+
+def test_ring_shares_and_echo():
+    """Three pairs of words a typo apart, all equally common."""
+    model = tiny.model_of({"text": ["abcd", "abce", "klmn", "klmo", "wxyy", "wxyz"]}, N)
+    model.cells.inverse_mass[:] = N
+    model.noise_prior.weights[0] = [2, 1, 0, 0, 0, 0, 1]
+    rng, prior = np.random.default_rng(4), exact.FIXED_PRIORS["dp"]
+
+    def statistics(shares, log_echo, count):
+        return *shares, shares[1] ** 2, log_echo, (log_echo - LOG_ECHO_MEAN) ** 2, count
+
+    forward = [
+        statistics(
+            rng.dirichlet([2, 1, 1]), rng.normal(LOG_ECHO_MEAN, LOG_ECHO_SD), prior.sample(N, seed=rng).max() + 1
+        )
+        for _ in range(4000)
+    ]
+    stepper = Stepper(tiny.problem_of(model, prior))
+    state, chain = starting_state(stepper.problem), []
+    for step in range(2 * STEPS):
+        shares, echo = state.noise.shares[0, 0, [0, 1, RINGS]], state.noise.echo[0]
+        for members in exact.clusters(state.leaders):
+            true, urn = rng.integers(N), []
+            for _ in members[1:]:
+                if rng.random() * (1 + echo * len(urn)) > 1:
+                    urn.append(urn[rng.integers(len(urn))])
+                else:
+                    urn.append([true, true ^ 1, rng.integers(N)][shares.cumsum()[:2].searchsorted(rng.random())])
+            model.codes[list(members), 0] = rng.permutation([true, *urn])
+        stepper.step(state, Phase(), "geweke", step)
+        count = len(set(state.leaders))
+        chain.append(statistics(state.noise.shares[0, 0, [0, 1, RINGS]], math.log(state.noise.echo[0]), count))
+    assert _z_scores(forward, chain).max() < 4

@@ -1,0 +1,111 @@
+"""Each move under each prior, against enumeration.
+
+States drawn exactly from the posterior must still follow it after a move. The draws are then
+independent, so Pearson's test applies, and it applies to moves that cannot reach every state.
+"""
+
+import functools
+
+import exact
+import numba
+import numpy as np
+import pytest
+import tiny
+
+from microlink._random import stream
+from microlink._sampling.state import link
+from microlink._sampling.sweep import FULL_VISIT, HOP_ALONE, MERGE, SHORT_VISIT, SPLIT, SWAP, sweep
+from microlink._sampling.walker import NO_SURVEY, Walker
+from microlink.priors._weights import weights_for
+
+DRAWS = 40_000
+MOVES = {
+    "gibbs": [FULL_VISIT],
+    "short gibbs": [SHORT_VISIT],
+    "hop": [HOP_ALONE],
+    "split-merge": [MERGE, SPLIT],
+    "swap": [SWAP],
+    "chaperones": [],
+}
+TABLES = {"full": tiny.CATEGORIES, "gaps": tiny.WITH_GAPS, "mixed": tiny.MIXED}
+
+
+@numba.njit(_nrt=False)
+def _sweep_each(walk, plan, survey, pairs, chaperone_moves, states, chained):
+    for number in range(len(states)):
+        for record in range(states.shape[1]):
+            walk.partition.leader[record] = states[max(number - chained, 0), record]
+        link(walk.partition, walk.weights.counts)
+        sweep(walk, plan, survey, pairs, chaperone_moves)
+        for record in range(states.shape[1]):
+            states[number, record] = walk.partition.leader[record]
+
+
+@functools.cache
+def _model(table):
+    model = tiny.model_of(TABLES[table], distortion=0.5 if table == "mixed" else 0.25)
+    return model, exact.likelihoods(model, model.starting_noise())
+
+
+def _moved(problem, moves, states, chained=False):
+    walker, states = Walker(problem.piece), np.array(states, np.int32)
+    walker.plan.rates[:, [column for column in range(6) if not any(column in MOVES[move] for move in moves)]] = 0
+    # A cache of three sizes leaves the larger ones to be worked out on the spot.
+    weights = weights_for(problem.prior.parameters, problem.prior.table, np.zeros(0), walker.counts, 3)
+    walk, chaperone_moves = walker.walk(weights, stream("moves")), 4 * ("chaperones" in moves)
+    _sweep_each(walk, walker.plan, NO_SURVEY, problem.pairs, chaperone_moves, states, int(chained))
+    return exact.numbers(states)
+
+
+def _after(move, prior, table, *, drawn_from=None, **options):
+    model, likelihoods = _model(table)
+    problem = tiny.problem_of(model, exact.FIXED_PRIORS[prior], **options)
+    weights = exact.prior_weights(exact.FIXED_PRIORS[drawn_from or prior], 7)
+    posterior = exact.normalised(weights * likelihoods * exact.allowed(problem.piece.exclusive))
+    before = np.random.default_rng(1).choice(len(posterior), DRAWS, p=posterior)
+    after = _moved(problem, [move], np.array(exact.partitions(7))[before])
+    assert (after != before).mean() > 0.03
+    return exact.p_value(after, posterior)
+
+
+@pytest.mark.parametrize("complete", [True, False], ids=["all candidates", "few candidates"])
+@pytest.mark.parametrize("table", ["full", "gaps"])
+@pytest.mark.parametrize("prior", exact.FIXED_PRIORS)
+@pytest.mark.parametrize("move", MOVES)
+def test_a_move_keeps_the_posterior(move, prior, table, complete):
+    assert _after(move, prior, table, complete=complete) > 1e-5
+
+
+@pytest.mark.parametrize("move", MOVES)
+def test_a_move_keeps_the_posterior_of_text_dates_and_numbers(move):
+    assert _after(move, "esc-d", "mixed", complete=False) > 1e-5
+
+
+@pytest.mark.parametrize("exclusive", [[1, 2, 1, 2, 1, 2, 3], [1, 0, 1, 0, 1, 0, 0]], ids=["all", "one"])
+@pytest.mark.parametrize("prior", ["esc-d", "py"])
+@pytest.mark.parametrize("move", MOVES)
+def test_a_move_respects_duplicate_free_sources(move, prior, exclusive):
+    assert _after(move, prior, "gaps", exclusive=exclusive, complete=False) > 1e-5
+
+
+@pytest.mark.parametrize("move", [move for move in MOVES if move != "swap"])
+def test_the_check_notices_another_posterior(move):
+    assert _after(move, "esc-nb", "full", drawn_from="esc-d") < 1e-20
+
+
+@pytest.mark.parametrize("table", ["full", "gaps"])
+@pytest.mark.parametrize("prior", exact.FIXED_PRIORS)
+@pytest.mark.parametrize(
+    ("moves", "complete"),
+    [(["gibbs"], True), (["split-merge"], True), (["hop"], True), (["chaperones"], False), (list(MOVES), False)],
+    ids=["gibbs", "split-merge", "hop", "chaperones", "all with few candidates"],
+)
+def test_a_chain_from_single_records_finds_the_posterior(moves, complete, prior, table):
+    model, likelihoods = _model(table)
+    problem = tiny.problem_of(model, exact.FIXED_PRIORS[prior], complete=complete)
+    if complete:
+        problem.piece.plan.short[:] = 6
+    posterior = exact.normalised(exact.prior_weights(exact.FIXED_PRIORS[prior], 7) * likelihoods)
+    found = _moved(problem, moves, np.tile(np.arange(7), (120_000, 1)), chained=True)
+    assert exact.p_value(found[100::60], posterior) > 1e-5
+    assert exact.distance(found, posterior) < 0.07
