@@ -16,6 +16,7 @@ _STRENGTHS = 2.0 ** np.arange(-7, 13, 2)
 _MOST_UNLIKE = 0.25
 _MOST_ENTITIES = 100_000  # likely partners are neighbours, so the leading rows keep families whole
 _MOST_COLUMNS = 40
+_UNLINKED_SHARE, _ALWAYS_ENOUGH_SHARED = 0.1, 0.35
 _LEAST_GAIN, _LEAST_TOTAL_GAIN = 0.03, 15.0  # nats an entity, and in all
 
 
@@ -47,10 +48,12 @@ def _held_out_fit(child: np.ndarray, parent: np.ndarray, together: np.ndarray) -
     return _Fit(float(gains.max()), float(_STRENGTHS[gains.argmax()]), float(agreement))
 
 
-def _fits(parent: np.ndarray, children: dict[int, np.ndarray]) -> dict[int, _Fit]:
+def _fits(parent: np.ndarray, children: dict[int, np.ndarray], least_shared: float) -> dict[int, _Fit]:
     known = parent >= 0
     shared = known & (np.bincount(parent + 1)[parent + 1] > 1)
-    fits = {}
+    fits: dict[int, _Fit] = {}
+    if shared.sum() < least_shared * known.sum():
+        return fits
     for field, child in children.items():
         both = np.flatnonzero(known & (child >= 0))[:_MOST_ENTITIES]
         if shared[both].sum() >= 10:
@@ -77,12 +80,16 @@ def _real(fits: dict[int, _Fit], worth: dict[int, float]) -> dict[int, _Fit]:
     return real
 
 
-def find_links(columns: list[np.ndarray], classes: dict[int, np.ndarray], barren: set[int]) -> dict[int, Link]:
+def find_links(
+    columns: list[np.ndarray], classes: dict[int, np.ndarray], barren: set[int], duplicates: float
+) -> dict[int, Link]:
     """The best parent of each dependent column. Each array has a value from 0, or -1, for each entity.
 
     Parents are the more specific columns, which rules out cycles: a postcode explains its state.
-    `barren` columns are never parents.
+    `barren` columns are never parents. `duplicates` is the number of further records an entity.
     """
+    # Where duplicates abound, a few are still unlinked, and they alone would make any identifier a parent.
+    least_shared = min(_UNLINKED_SHARE * duplicates, _ALWAYS_ENOUGH_SHARED)
     filled = {field: int((column >= 0).sum()) for field, column in enumerate(columns)}
     fields = [field for field in sorted(filled, key=lambda field: -filled[field])[:_MOST_COLUMNS] if filled[field]]
     information = {field: _information(columns[field][columns[field] >= 0]) for field in fields}
@@ -94,8 +101,8 @@ def find_links(columns: list[np.ndarray], classes: dict[int, np.ndarray], barren
         if parent in barren:
             continue
         others = {field: columns[field] for field in fields if field != parent}
-        whole = _real(_fits(columns[parent], others), worth)
-        coarse = _real(_fits(classes[parent], others), worth) if parent in classes else {}
+        whole = _real(_fits(columns[parent], others, least_shared), worth)
+        coarse = _real(_fits(classes[parent], others, least_shared), worth) if parent in classes else {}
         for child in ordered[place + 1 :]:
             by_whole, by_class = whole.get(child, _NO_FIT), coarse.get(child, _NO_FIT)
             if max(by_whole.gain, by_class.gain) > best[child]:

@@ -100,7 +100,7 @@ class Fitter:
         classes = {field: by_value[columns[field]] for field, by_value in self._classes.items()}
         # Strangers who share a rare date share nothing else, while unlinked duplicates do.
         barren = (self.form == DATE) & (20 * np.diff(self.first) > len(chosen))
-        return find_links(columns, classes, set(np.flatnonzero(barren).tolist()))
+        return find_links(columns, classes, set(np.flatnonzero(barren).tolist()), len(entities) / len(chosen) - 1)
 
     def _lifts(self, field: int, link: Link, entities: np.ndarray, theta: np.ndarray) -> np.ndarray:
         values, parents = self._local(field), self._local(link.parent)
