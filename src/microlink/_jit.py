@@ -17,6 +17,9 @@ import numba
 import platformdirs
 from llvmlite import ir
 from numba.core import types
+from numba.core.caching import FunctionCache
+from numba.core.ccallback import CFunc
+from numba.core.runtime import rtsys
 from numba.extending import intrinsic
 
 _PACKAGE = Path(__file__).parent
@@ -71,25 +74,41 @@ def cache_is_cold() -> bool:
     return folder is None or not any(folder.glob("*/noise.tally_clusters*.nbc"))
 
 
-def _cached(compile_with: Callable[..., Any], function: Callable[..., Any]) -> Any:
+class _Cache(FunctionCache):
+    """Loads without first importing all of Numba's compiler, and SciPy with it, which takes most of a second."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        with self._guard_against_spurious_io_errors():
+            if (loaded := self._load_overload(signature, context)) is not None:
+                return loaded
+        context.refresh()
+        return None
+
+
+def _cached(compiled: Any, function: Callable[..., Any]) -> Any:
     folder = _cache_folder(function.__module__.split(".")[1])
-    before = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(folder)  # read only while decorating, so users' own code is unaffected
-    try:
-        return compile_with(cache=folder is not None)(function)
-    finally:
-        numba.config.CACHE_DIR = before
+    if folder is not None:
+        before = numba.config.CACHE_DIR
+        numba.config.CACHE_DIR = str(folder)  # read only here, so users' own code is unaffected
+        try:
+            compiled._cache = _Cache(function)
+        finally:
+            numba.config.CACHE_DIR = before
+    return compiled
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls."""
-    return _cached(functools.partial(numba.njit, **_OPTIONS), function)
+    return _cached(numba.njit(**_OPTIONS)(function), function)
 
 
 def callback(function: Callable[..., Any]) -> Any:
     """Compile `function(context address, members address, count) -> float` for `call_address`."""
-    signature = types.float64(types.int64, types.int64, types.int64)
-    return _cached(functools.partial(numba.cfunc, signature, _nrt=False, error_model="numpy"), function)
+    signature = (types.int64,) * 3, types.float64
+    compiled = _cached(CFunc(function, signature, {}, {"_nrt": False, "error_model": "numpy"}), function)
+    compiled.compile()
+    return compiled
 
 
 def helper(function: Callable[..., Any], *, forceinline: bool = False) -> Any:

@@ -1,5 +1,6 @@
 """The `microlink` command. It parses and prints; commands import the rest only when they run."""
 
+import gc
 import os
 import sys
 from typing import Annotated
@@ -58,6 +59,7 @@ def run() -> int:
 
 
 def main() -> None:
+    gc.set_threshold(200_000)  # collecting while libraries load finds nothing, and takes a fifth of that time
     status = run()
     # Every file is already on disk. An ordinary exit would wait for busy kernels, then tear Numba down.
     sys.stdout.flush()
