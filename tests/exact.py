@@ -99,10 +99,13 @@ def _anchor_ratio(model, noise, field, records):
         for record in (record for record in records if record != anchor):
             differ = int(context[record] != context[anchor] and min(context[record], context[anchor]) >= 0)
             ring = compare(model.values, int(cells.form[field]), value[[record]], value[[anchor]])[0]
-            weight = noise.shares[field, differ, RINGS]
+            once = noise.shares[field, differ]
+            twice = once[0] * once + np.append(0, once[1:])  # an exact copy meets the noise again
+            shares = once + (twice - once) / (len(records) - 1)
+            weight = shares[RINGS]
             if ring != FAR:
                 lifted = lift[record] if ring == 0 else min(lift[record], lift[anchor])
-                weight += noise.shares[field, differ, ring] * lifted * cells.inverse_mass[value[anchor], ring]
+                weight += shares[ring] * lifted * cells.inverse_mass[value[anchor], ring]
             urn = [value[other] for other in drawn if context[other] == context[record]]
             repeats = urn.count(value[record]) * lift[record] * cells.inverse_mass[value[record], 0]
             ratio *= (weight + echo * repeats) / (1 + echo * len(urn))

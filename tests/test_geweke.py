@@ -104,7 +104,9 @@ def test_ring_shares_and_echo():
                 if rng.random() * (1 + echo * len(urn)) > 1:
                     urn.append(urn[rng.integers(len(urn))])
                 else:
-                    urn.append([true, true ^ 1, rng.integers(N)][shares.cumsum()[:2].searchsorted(rng.random())])
+                    first, second = shares.cumsum()[:2].searchsorted(rng.random(2))
+                    again = first == 0 and rng.random() * (len(members) - 1) < 1
+                    urn.append([true, true ^ 1, rng.integers(N)][second if again else first])
             model.codes[list(members), 0] = rng.permutation([true, *urn])
         stepper.step(state, Phase(), "geweke", step)
         count = len(set(state.leaders))

@@ -58,7 +58,8 @@ def test_a_huge_cluster_does_not_overflow(kind):
     model = tiny.model_of({kind: ["same"] * 2000 + [f"other{number}" for number in range(2000)]}, 4000, distortion=0.1)
     model.cells.inverse_mass[:, 0] = 1e6
     shares = model.starting_noise().shares[0, 0]
-    each = math.log(shares[0] * 1e6 + shares[RINGS])
+    again = 0 if kind == "category" else 1 / 1999
+    each = math.log(shares[0] * (1 - again * 0.1) * 1e6 + shares[RINGS])
     expected = 2000 * each - math.log(1e6) if kind == "category" else 1999 * each
     assert model.scorer().log_ratio(range(2000)) == pytest.approx(expected)
 

@@ -20,7 +20,7 @@ from microlink._jit import count_bits, helper, inline, kernel
 from microlink._random import generator, scramble
 
 _DISAGREEMENT = -2.0
-_NEGLIGIBLE = 7.0  # nats below even odds
+_NEGLIGIBLE = 9.0  # nats below even odds
 _CHUNK = 32_768
 
 

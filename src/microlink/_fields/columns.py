@@ -19,7 +19,7 @@ from microlink._fields.fold import (
 from microlink._fields.numbers import parse_numbers
 
 KINDS = ("category", "text", "date", "number")
-_MOST_CATEGORIES = 32
+_MOST_CATEGORIES, _MOST_NUMBERED_CATEGORIES = 32, 24
 
 
 @dataclass
@@ -67,7 +67,7 @@ def _guess(text: pl.Series, dates: pl.Series, numbers: pl.Series, counts: pl.Ser
     if _share(plausible, counts) >= 0.05 and _share(is_plausible(with_serial_days(dates, text)), counts) >= 0.8:
         return "date"
     if _share(numbers.is_not_null(), counts) >= 0.9:
-        if numbers.drop_nulls().n_unique() <= _MOST_CATEGORIES:
+        if numbers.drop_nulls().n_unique() <= _MOST_NUMBERED_CATEGORIES:
             return "category"
         lengths = numbers.filter(numbers.str.contains(r"^\d+$")).str.len_chars()
         # Whole numbers that are long and all about as long are codes: postcodes, phones, tax numbers.

@@ -121,15 +121,15 @@ def _text_ring(values: Values, a: int, b: int, masks: np.ndarray) -> int:
     shorter = min(left_end - left, right_end - right)
     ours, theirs = values.alphabet[a], values.alphabet[b]
     edits = max(count_bits(ours & ~theirs), count_bits(theirs & ~ours), longer - shorter)  # a lower bound
-    if edits <= max(1, 0.45 * longer):
+    single_words = words[a + 1] - words[a] == 1 and words[b + 1] - words[b] == 1
+    if edits <= max(1, (0.6 if single_words else 0.45) * longer):
         edits = _edits(values.letters, left, left_end, right, right_end, masks)
     if edits <= 1 and longer > 1:
         return 1
     if edits <= 0.2 * longer or (edits == 2 and longer >= 5):
         return 2
-    single_words = words[a + 1] - words[a] == 1 and words[b + 1] - words[b] == 1
     if single_words and values.letters[left] != values.letters[right]:
-        return 4 if edits <= 0.45 * longer else FAR
+        return 4 if edits <= 0.45 * longer else 5 if edits <= 0.5 * longer else FAR
     forward, all_forward = _covered(values, a, b)
     backward, all_backward = _covered(values, b, a) if forward > 0.0 else (0.0, False)
     if min(forward, backward) == 1.0:
@@ -140,8 +140,9 @@ def _text_ring(values: Values, a: int, b: int, masks: np.ndarray) -> int:
         return 3
     if edits <= 0.45 * longer or forward + backward >= 1.1:
         return 4
-    same_start = single_words and shorter >= 3 and values.letters[left + 1] == values.letters[right + 1]
-    return 5 if forward + backward >= 0.6 or same_start else FAR
+    if single_words and shorter >= 3:  # and with the same first letter
+        return 5 if values.letters[left + 1] == values.letters[right + 1] or edits <= 0.6 * longer else FAR
+    return 5 if forward + backward >= 0.6 else FAR
 
 
 @helper

@@ -9,13 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from microlink._executors import Threads
 from microlink._fields.likelihood import cached_ring, load_scoring
 from microlink._jit import kernel
 
 _STRENGTHS = 2.0 ** np.arange(-7, 13, 2)
 _MOST_UNLIKE = 0.25
-_MOST_ENTITIES = 100_000  # likely partners are neighbours, so the leading rows keep families whole
+_MOST_ENTITIES = 60_000  # likely partners are neighbours, so the leading rows keep families whole
 _MOST_COLUMNS = 40
+_LEAST_AGREEMENT = 1e-3
 _UNLINKED_SHARE, _ALWAYS_ENOUGH_SHARED = 0.1, 0.35
 _LEAST_GAIN, _LEAST_TOTAL_GAIN = 0.03, 15.0  # nats an entity, and in all
 
@@ -43,8 +45,15 @@ def _held_out_fit(child: np.ndarray, parent: np.ndarray, together: np.ndarray) -
     theta = (np.bincount(child, together)[child] - 1 + 0.5) / together.sum()
     others = np.bincount(parent, together)[parent] - 1
     theta, others, together = (array[others > 0] for array in (theta, others, together))
-    gains = np.log(((together - 1) / theta + _STRENGTHS[:, None]) / (others + _STRENGTHS[:, None])) @ together
-    agreement = ((together - 1) / others - theta) @ together / max((1 - theta) @ together, 1)
+    agreement = (((together - 1) / others - theta) * together).sum() / max(((1 - theta) * together).sum(), 1)
+    if agreement < _LEAST_AGREEMENT:
+        return _NO_FIT._replace(agreement=float(agreement))
+    gains = np.array(
+        [
+            (np.log(((together - 1) / theta + strength) / (others + strength)) * together).sum()
+            for strength in _STRENGTHS
+        ]
+    )
     return _Fit(float(gains.max()), float(_STRENGTHS[gains.argmax()]), float(agreement))
 
 
@@ -81,7 +90,7 @@ def _real(fits: dict[int, _Fit], worth: dict[int, float]) -> dict[int, _Fit]:
 
 
 def find_links(
-    columns: list[np.ndarray], classes: dict[int, np.ndarray], barren: set[int], duplicates: float
+    columns: list[np.ndarray], classes: dict[int, np.ndarray], barren: set[int], duplicates: float, executor: Threads
 ) -> dict[int, Link]:
     """The best parent of each dependent column. Each array has a value from 0, or -1, for each entity.
 
@@ -95,19 +104,20 @@ def find_links(
     information = {field: _information(columns[field][columns[field] >= 0]) for field in fields}
     worth = {field: information[field] * filled[field] for field in fields}
     ordered = sorted(fields, key=lambda field: -information[field])
+
+    def fits_given(parent: int) -> list[dict[int, _Fit]]:
+        others = {field: columns[field] for field in fields if field != parent}
+        views = [None, None] if parent in barren else [columns[parent], classes.get(parent)]
+        return [{} if view is None else _real(_fits(view, others, least_shared), worth) for view in views]
+
     links: dict[int, Link] = {}
     best = dict.fromkeys(fields, 0.0)
-    for place, parent in enumerate(ordered[:-1]):
-        if parent in barren:
-            continue
-        others = {field: columns[field] for field in fields if field != parent}
-        whole = _real(_fits(columns[parent], others, least_shared), worth)
-        coarse = _real(_fits(classes[parent], others, least_shared), worth) if parent in classes else {}
+    for place, (whole, coarse) in enumerate(executor.local(fits_given, ordered[:-1])):
         for child in ordered[place + 1 :]:
             by_whole, by_class = whole.get(child, _NO_FIT), coarse.get(child, _NO_FIT)
             if max(by_whole.gain, by_class.gain) > best[child]:
                 best[child] = max(by_whole.gain, by_class.gain)
-                links[child] = Link(parent, by_whole.strength, by_class.strength)
+                links[child] = Link(ordered[place], by_whole.strength, by_class.strength)
     return links
 
 

@@ -34,7 +34,8 @@ def find_drift(model: Model, noise: Noise, leaders: np.ndarray) -> Drift | None:
     The second half spares tables that really have many useless columns beside a few good ones.
     """
     linked = np.flatnonzero(leaders != np.arange(len(leaders)))
-    worth, fresh = information(model), noise.shares[:, 0, RINGS - 2 :].sum(axis=1)
+    worth, shares = information(model), noise.shares[:, 0]
+    fresh = shares[:, RINGS - 2 :].sum(axis=1) * (1 + shares[:, 0])  # within a pair
     if len(linked) < max(5, 0.005 * len(leaders)) or worth @ fresh <= 0.45 * worth.sum():
         return None
     scorer = model.scorer()

@@ -19,7 +19,9 @@ from microlink._random import generator
 
 _FORMS = {"category": LATENT, "text": TEXT, "date": DATE, "number": NUMBER}
 _SAME_CLASS_RING, _LARGEST_CLASS = 3, 6
-_PAIRS_AT_ONCE = 1 << 16
+# A value that is unheard of given its parent more often shows a poor fit than strong evidence.
+_MOST_LIFT = 32
+_PAIRS_AT_ONCE = 1 << 14
 
 
 class Fitter:
@@ -87,7 +89,7 @@ class Fitter:
         executor.local(mark, range(0, len(left), _PAIRS_AT_ONCE))
         self._lookalikes = np.array([left[alike], right[alike]])
 
-    def links(self, entities: np.ndarray) -> dict[int, Link]:
+    def links(self, entities: np.ndarray, executor: Threads) -> dict[int, Link]:
         """The dependence between columns, judged on one full record from each of some clearly distinct entities."""
         rank = generator("strangers").permutation(len(entities))
         first, second = rank[entities[self._lookalikes]]
@@ -100,7 +102,9 @@ class Fitter:
         classes = {field: by_value[columns[field]] for field, by_value in self._classes.items()}
         # Strangers who share a rare date share nothing else, while unlinked duplicates do.
         barren = (self.form == DATE) & (20 * np.diff(self.first) > len(chosen))
-        return find_links(columns, classes, set(np.flatnonzero(barren).tolist()), len(entities) / len(chosen) - 1)
+        return find_links(
+            columns, classes, set(np.flatnonzero(barren).tolist()), len(entities) / len(chosen) - 1, executor
+        )
 
     def _lifts(self, field: int, link: Link, entities: np.ndarray, theta: np.ndarray) -> np.ndarray:
         values, parents = self._local(field), self._local(link.parent)
@@ -116,7 +120,7 @@ class Fitter:
         for given, strength in ((classes, link.class_strength), (parents, link.strength)):
             if strength < math.inf:
                 conditional = conditional_theta(values, given, entities, conditional, strength)
-        return theta[values] / conditional
+        return np.minimum(theta[values] / conditional, _MOST_LIFT)
 
     def fit(self, entities: np.ndarray, links: dict[int, Link], executor: Threads) -> Model:
         inverse_mass = np.ones((self.first[-1], RINGS), np.float32)

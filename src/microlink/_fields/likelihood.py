@@ -70,6 +70,19 @@ def contexts_differ(first: int, second: int) -> int:
 
 
 @inline
+def second_pass(form: int, observed: int) -> float:
+    """The chance that a copy meets the noise twice, which stands in for the anchor's own errors."""
+    return 0.0 if form == LATENT else 1.0 / max(observed - 1, 1)
+
+
+@inline
+def share(scoring: Scoring, field: int, differ: int, level: int, again: float) -> float:
+    """The chance of a ring, or at RINGS of a fresh draw, when exact copies are redrawn with chance `again`."""
+    shares = scoring.noise.shares
+    return shares[field, differ, level] * (1.0 + again * (shares[field, differ, 0] - (level == 0)))
+
+
+@inline
 def _lift(level: int, copy: float, original: float) -> float:
     """A parent that makes a value common makes its misspellings common too."""
     return copy if level == 0 else min(copy, original)
@@ -105,7 +118,7 @@ def gather_variants(scoring: Scoring, field: int, members: Any, count: int) -> t
 
 
 @inline
-def copy_weights(scoring: Scoring, field: int, variant: int, centre: int) -> tuple[int, int, float]:
+def copy_weights(scoring: Scoring, field: int, variant: int, centre: int, again: float) -> tuple[int, int, float]:
     """For a variant given the true one: whether their parents differ, its ring, and that ring's weight."""
     variants = scoring.scratch.variants
     value, true_value = variants[variant, VALUE], variants[centre, VALUE]
@@ -117,7 +130,7 @@ def copy_weights(scoring: Scoring, field: int, variant: int, centre: int) -> tup
     return (
         differ,
         level,
-        scoring.noise.shares[field, differ, level] * lift * scoring.cells.inverse_mass[true_value, level],
+        share(scoring, field, differ, level, again) * lift * scoring.cells.inverse_mass[true_value, level],
     )
 
 
@@ -144,7 +157,7 @@ def weigh_centres(scoring: Scoring, field: int, distinct: int, observed: int) ->
     """
     variants, terms = scoring.scratch.variants, scoring.scratch.terms
     latent = scoring.cells.form[field] == LATENT
-    echo = scoring.noise.echo[field]
+    echo, again = scoring.noise.echo[field], second_pass(scoring.cells.form[field], observed)
     unseen, top = 1.0, -math.inf
     for centre in range(distinct):
         if latent:
@@ -154,8 +167,8 @@ def weigh_centres(scoring: Scoring, field: int, distinct: int, observed: int) ->
             product = variants[centre, COUNT] * (1.0 + (variants[centre, URN] - 1) * echo) / observed
         shift = 0.0
         for variant in range(distinct):
-            differ, _, weight = copy_weights(scoring, field, variant, centre)
-            weight += scoring.noise.shares[field, differ, RINGS]
+            differ, _, weight = copy_weights(scoring, field, variant, centre, again)
+            weight += share(scoring, field, differ, RINGS, again)
             step = echo_weight(scoring, field, variant)
             for _ in range(variants[variant, COUNT] - (variant == centre and not latent)):
                 product, shift = _rescaled(product * weight, shift)
@@ -188,7 +201,7 @@ def opens_urn(variants: np.ndarray, variant: int) -> bool:
 
 
 @inline
-def relate(scoring: Scoring, field: int, left: int, right: int) -> tuple[int, int, float, float]:
+def relate(scoring: Scoring, field: int, left: int, right: int, again: float) -> tuple[int, int, float, float]:
     """For two observed cells: whether the parents differ, the ring, and its weight for each as the copy."""
     cells = scoring.cells
     a, b, parent = cells.codes[left, field], cells.codes[right, field], cells.parent[field]
@@ -196,9 +209,9 @@ def relate(scoring: Scoring, field: int, left: int, right: int) -> tuple[int, in
     level = cached_ring(scoring, cells.form[field], a, b)
     if level == FAR:
         return differ, level, 0.0, 0.0
-    share, ours, theirs = scoring.noise.shares[field, differ, level], cells.lift[left, field], cells.lift[right, field]
-    forward = share * _lift(level, ours, theirs) * cells.inverse_mass[b, level]
-    return differ, level, forward, share * _lift(level, theirs, ours) * cells.inverse_mass[a, level]
+    chance, ours, theirs = share(scoring, field, differ, level, again), cells.lift[left, field], cells.lift[right, field]
+    forward = chance * _lift(level, ours, theirs) * cells.inverse_mass[b, level]
+    return differ, level, forward, chance * _lift(level, theirs, ours) * cells.inverse_mass[a, level]
 
 
 @inline
@@ -211,8 +224,8 @@ def _pair_ratio(scoring: Scoring, field: int, left: int, right: int) -> float:
     if cells.form[field] == LATENT:
         kept = shares[field, 0, 0]
         return shares[field, 0, RINGS] * (1.0 + kept) + kept * kept * cells.inverse_mass[a, 0] * (a == b)
-    differ, _, forward, backward = relate(scoring, field, left, right)
-    return shares[field, differ, RINGS] + 0.5 * (forward + backward)
+    differ, _, forward, backward = relate(scoring, field, left, right, 1.0)
+    return share(scoring, field, differ, RINGS, 1.0) + 0.5 * (forward + backward)
 
 
 @inline
@@ -223,6 +236,14 @@ def _two_copies(scoring: Scoring, field: int, first: int, second: int, ours: flo
     shared = echo * (parent < 0 or cells.codes[first, parent] == cells.codes[second, parent])
     step = shared * cells.lift[first, field] * cells.inverse_mass[value, 0] * (value == cells.codes[second, field])
     return ours * (theirs + step) / (1.0 + shared)
+
+
+@inline
+def _both_ways(scoring: Scoring, field: int, left: int, right: int) -> tuple[float, float]:
+    """The weight of each of two records as a copy of the other, in a cluster of three."""
+    differ, _, forward, backward = relate(scoring, field, left, right, 0.5)
+    fresh = share(scoring, field, differ, RINGS, 0.5)
+    return forward + fresh, backward + fresh
 
 
 @inline
@@ -237,12 +258,9 @@ def _triple_ratio(scoring: Scoring, field: int, i: int, j: int, k: int) -> float
         ours, theirs = kept * cells.inverse_mass[a, 0], kept * cells.inverse_mass[b, 0]
         two_kept = kept * lost * (ours * ((a == b) + (a == c)) + theirs * (b == c))
         return lost * lost * (lost + 3.0 * kept) + two_kept + kept * ours * ours * ((a == b) & (b == c))
-    differ, _, ij, ji = relate(scoring, field, i, j)
-    ij, ji = ij + shares[field, differ, RINGS], ji + shares[field, differ, RINGS]
-    differ, _, ik, ki = relate(scoring, field, i, k)
-    ik, ki = ik + shares[field, differ, RINGS], ki + shares[field, differ, RINGS]
-    differ, _, jk, kj = relate(scoring, field, j, k)
-    jk, kj = jk + shares[field, differ, RINGS], kj + shares[field, differ, RINGS]
+    ij, ji = _both_ways(scoring, field, i, j)
+    ik, ki = _both_ways(scoring, field, i, k)
+    jk, kj = _both_ways(scoring, field, j, k)
     total = _two_copies(scoring, field, j, k, ji, ki) + _two_copies(scoring, field, i, k, ij, kj)
     return (total + _two_copies(scoring, field, i, j, ik, jk)) * (1.0 / 3.0)
 

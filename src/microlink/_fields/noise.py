@@ -20,6 +20,8 @@ from microlink._fields.likelihood import (
     load_scoring,
     opens_urn,
     relate,
+    second_pass,
+    share,
     weigh_centres,
 )
 from microlink._jit import helper, inline, kernel
@@ -28,7 +30,7 @@ from microlink._random import gamma, normal, pick, uniform
 PAPER_DISTORTION_PRIOR = (0.24375, 48.50625)  # mean 0.005, s.d. 0.01
 _CATEGORY_PRIOR = (0.5, 9.5)
 # Dirichlet weights for (exact, rings..., fresh) where the parents agree, and where they differ.
-_ANCHOR_PRIOR = np.array([[16.0, 1.0, 0.5, 0.5, 0.3, 0.2, 1.0], [4.0, 0.5, 0.25, 0.25, 0.15, 0.1, 2.0]])
+_ANCHOR_PRIOR = np.array([[30.0, 1.0, 0.5, 0.5, 0.3, 0.2, 1.0], [8.0, 0.5, 0.25, 0.25, 0.15, 0.1, 2.0]])
 LOG_ECHO_MEAN, LOG_ECHO_SD = -3.0, 1.5
 _SMALLEST_SHARE = 1e-12
 
@@ -66,6 +68,15 @@ def empty_tally(fields: int, largest: int) -> Tally:
 
 
 @inline
+def _tally_copy(shares: np.ndarray, draws: np.ndarray, at: tuple[int, int, int], again: float, point: float) -> None:
+    """Count a copy's outcome `at` (field, differ, level), and the exact pass that may have come before it."""
+    field, differ, level = at
+    twice = again * shares[field, differ, 0]
+    draws[field, differ, level] += 1
+    draws[field, differ, 0] += point * (1.0 - again * (level == 0) + twice) < twice
+
+
+@inline
 def _tally_pair(scoring: Scoring, field: int, left: int, right: int, draws: np.ndarray, rng: np.ndarray) -> None:
     cells, shares = scoring.cells, scoring.noise.shares
     a, b = cells.codes[left, field], cells.codes[right, field]
@@ -79,9 +90,10 @@ def _tally_pair(scoring: Scoring, field: int, left: int, right: int, draws: np.n
         draws[field, 0, RINGS] += distorted
         draws[field, 0, 0] += 2 - distorted
     else:
-        differ, level, forward, backward = relate(scoring, field, left, right)
+        differ, level, forward, backward = relate(scoring, field, left, right, 1.0)
         near = 0.5 * (forward + backward)
-        draws[field, differ, level if uniform(rng) * (near + shares[field, differ, RINGS]) < near else RINGS] += 1
+        level = level if uniform(rng) * (near + share(scoring, field, differ, RINGS, 1.0)) < near else RINGS
+        _tally_copy(shares, draws, (field, differ, level), 1.0, uniform(rng))
 
 
 @kernel
@@ -120,16 +132,18 @@ def tally_clusters(
             if centre == distinct:
                 tally.draws[field, 0, RINGS] += observed
                 continue
+            again = second_pass(scoring.cells.form[field], observed)
             for variant in range(distinct):
-                differ, level, near = copy_weights(scoring, field, variant, centre)
-                base = near + shares[field, differ, RINGS]
+                differ, level, near = copy_weights(scoring, field, variant, centre, again)
+                base = near + share(scoring, field, differ, RINGS, again)
                 step = echo_weight(scoring, field, variant)
                 for earlier in range(variants[variant, COUNT] - (variant == centre and not latent)):
                     point = uniform(rng) * (base + earlier * step)
                     if point > base:
                         tally.urns[field, 0] += 1
                     else:
-                        tally.draws[field, differ, level if point < near else RINGS] += 1
+                        outcome = field, differ, level if point < near else RINGS
+                        _tally_copy(shares, tally.draws, outcome, again, uniform(rng))
                 if not latent and opens_urn(variants, variant):
                     drawn = variants[variant, URN] - (variants[variant, CONTEXT] == variants[centre, CONTEXT])
                     if drawn > 1:

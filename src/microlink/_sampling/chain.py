@@ -80,6 +80,10 @@ class Stepper:
         self.survey: Survey = self.walker.survey
         self.counts = np.zeros(1, np.int64)  # clusters by size after the last step; their total at 0
 
+    def surveyed(self) -> slice | np.ndarray:
+        """The candidates that a survey weighs."""
+        return slice(None)
+
     def _weights(self, state: State, phase: Phase, sizes: int = 24) -> Weights:
         parameters, counts = state.parameters, self.walker.counts
         if phase.neutral_prior and parameters[FAMILY] != TABLE:
@@ -148,6 +152,9 @@ class ShardedStepper(Stepper):
         on_seam = np.bincount(owner[always_cut], minlength=n) > 0
         super().__init__(problem, keep_edges(plan, on_seam[owner] & (splits > 1)))
         self._frozen, self._local_leaders = np.empty(n, bool), np.empty(n, np.int32)
+
+    def surveyed(self) -> slice | np.ndarray:
+        return np.concatenate(self._splits[0].edges)
 
     def _move(self, state: State, phase: Phase, place: tuple, rng: np.ndarray) -> tuple[Tally | None, int]:
         problem, walker = self.problem, self.walker

@@ -15,18 +15,20 @@ from microlink._fields.drift import Drift, find_drift, judgeable, steadied, trus
 from microlink._fields.likelihood import Noise
 from microlink._fields.model import Model
 from microlink._sampling.chain import Problem, State, Stepper, starting_state, stepper_for
-from microlink._sampling.plan import empty_survey, tuned_plan
+from microlink._sampling.plan import empty_survey, keep_edges, owners, tuned_plan
 from microlink._sampling.sweep import FULL_VISIT, SHORT_VISIT, Survey
 from microlink._sampling.walker import Phase
 
+Tick = Callable[[float], None]
 Refit = Callable[[np.ndarray, bool], Model]  # given the leaders, and whether this is the last time
 _FIRST_LOOK = Phase(FULL_VISIT, 0.0, survey=True, learn_noise=False, neutral_prior=True)
-_LOOK = _FIRST_LOOK._replace(everyone=SHORT_VISIT, learn_noise=True)
 _LOOK_AT_ALL = _FIRST_LOOK._replace(learn_noise=True)
+_LOOK = _LOOK_AT_ALL._replace(everyone=SHORT_VISIT)
 _SETTLE = Phase(survey=True, neutral_prior=True)
 _WATCH = Phase(SHORT_VISIT, survey=True)
-_LEAST_HEAT = 1e-6
+_HOPELESS_HEAT, _LEAST_HEAT = 1e-9, 1e-6  # candidates below these are dropped, early and late
 _FEWEST_LINKS = 200
+_PAIRS_AT_ONCE = 1 << 15
 
 
 class Pilot(NamedTuple):
@@ -36,11 +38,12 @@ class Pilot(NamedTuple):
 
 
 def _stages(records: int) -> list[list[Phase]]:
-    """The sweeps between refits. Small tables can afford more of them."""
+    """The sweeps between tunings of the plan. Small tables can afford more of them."""
     extra = min(max(20_000 // records, 1), 12)
     # The share of duplicates settles before any noise is learned, so chance links do not teach it.
     return [
-        [_FIRST_LOOK, _LOOK._replace(learn_noise=False)] + [_SETTLE._replace(learn_noise=False)] * 2,
+        [_FIRST_LOOK],
+        [_LOOK._replace(learn_noise=False)] + [_SETTLE._replace(learn_noise=False)] * 2,
         [_LOOK] + [_SETTLE] * (2 + extra),
         [_LOOK_AT_ALL] + [_SETTLE] * (2 + extra) + [_LOOK] * (extra - 1),
         [_LOOK_AT_ALL] + [Phase(), Phase(), _WATCH] * (1 + extra),
@@ -72,15 +75,15 @@ def _released(model: Model, state: State, drifted: bool) -> Model:
 
 
 def _attempt(
-    problem: Problem, refit: Refit | None, executor: Threads, seed: int, tick: Callable[[float], None], drifted: bool
+    problem: Problem, seen: Survey, refit: Refit | None, executor: Threads, seed: int, tick: Tick, drifted: bool
 ) -> tuple[Problem, State]:
     state, model = starting_state(problem), problem.piece.model
     stages = _stages(len(state.leaders))
-    seen = empty_survey(problem.piece.plan)
+    seen = Survey(*map(np.copy, seen))
     for number, phases in enumerate(stages):
         stepper, piece, left = stepper_for(problem, executor, splits=1), problem.piece, len(stages) - 1 - number
-        if phases[0].everyone == FULL_VISIT:  # every candidate is about to be weighed afresh
-            seen = empty_survey(piece.plan)
+        if phases[0].everyone == FULL_VISIT:  # candidates are about to be weighed afresh, but for those between shards
+            seen.heat[stepper.surveyed()], seen.doubt[:] = 0, 0
         for sweep, phase in enumerate(phases):
             stepper.step(state, phase, seed, "pilot", number, sweep)
             if phase.survey:
@@ -89,23 +92,40 @@ def _attempt(
         del stepper
         if problem.shards > 1 and left == 1:  # join what grew up in different shards
             Stepper(problem).step(state, Phase(climb_above=0.0, neutral_prior=True), seed, "pilot", "seams")
-        plan, seen = tuned_plan(piece.plan, seen, state.leaders, _LEAST_HEAT if left < 2 else 0.0)
+        plan, seen = tuned_plan(piece.plan, seen, state.leaders, _LEAST_HEAT if left < 2 else _HOPELESS_HEAT)
         in_use = model
-        if refit is not None and left:
+        if refit is not None and left and number:
             model = refit(state.leaders, left == 1)
             state.noise = _carry_over(state.noise, model.starting_noise())
             in_use = _held(model, state, drifted)
-        elif refit is not None:
+        elif refit is not None and not left:
             in_use = _released(model, state, drifted)
         problem = replace(problem, piece=replace(piece, model=in_use, plan=plan))
     return problem, state
 
 
-def run_pilot(
-    problem: Problem, refit: Refit | None, executor: Threads, seed: int, tick: Callable[[float], None]
-) -> Pilot:
+def _screened(problem: Problem, executor: Threads) -> tuple[Problem, Survey]:
+    """Weigh each candidate as a lone pair, which all threads can do at once, and drop the hopeless."""
+    piece, n = problem.piece, len(problem.piece.exclusive)
+    if not isinstance(piece.model, Model):
+        return problem, empty_survey(piece.plan)
+    owner = owners(piece.plan)
+
+    def weigh(start: int) -> np.ndarray:
+        part = slice(start, start + _PAIRS_AT_ONCE)
+        evidence = piece.model.scorer().pair_evidence(owner[part], piece.plan.partners[part]).sum(axis=1)
+        return np.exp(np.minimum(evidence - np.log(n), 0)).astype(np.float32)
+
+    heat = np.concatenate(executor.local(weigh, range(0, len(owner) + 1, _PAIRS_AT_ONCE)))
+    kept = heat >= _HOPELESS_HEAT
+    plan = keep_edges(piece.plan, kept)
+    return replace(problem, piece=replace(piece, plan=plan)), empty_survey(plan)._replace(heat=heat[kept])
+
+
+def run_pilot(problem: Problem, refit: Refit | None, executor: Threads, seed: int, tick: Tick) -> Pilot:
     """`refit` gives the model for a partition; None keeps the model exactly as it is."""
-    tuned, state = _attempt(problem, refit, executor, seed, tick, drifted=False)
+    problem, seen = _screened(problem, executor)
+    tuned, state = _attempt(problem, seen, refit, executor, seed, tick, drifted=False)
     if refit is not None and (drift := find_drift(tuned.piece.model, state.noise, state.leaders)):
-        return Pilot(*_attempt(problem, refit, executor, seed, tick, drifted=True), drift)
+        return Pilot(*_attempt(problem, seen, refit, executor, seed, tick, drifted=True), drift)
     return Pilot(tuned, state, None)

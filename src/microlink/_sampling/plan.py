@@ -93,7 +93,7 @@ def tuned_plan(plan: Plan, survey: Survey, leaders: np.ndarray, least_heat: floa
     rates = np.empty((n, 6), np.float32)
     rates[:, HOP_ALONE] = alone / total
     rates[:, FULL_VISIT] = 0.002 * np.minimum(1, 4 / size)
-    rates[:, SHORT_VISIT] = 0.7 * moving
+    rates[:, SHORT_VISIT] = 0.3 * moving
     rates[:, SPLIT] = (0.004 + 0.05 * moving) / size + 0.4 * np.sqrt(regrouping)
     rates[:, MERGE] = np.maximum(rates[:, SPLIT], 0.05 * (size > 1))
     rates[:, SWAP] = (0.004 + 0.2 * moving) / size

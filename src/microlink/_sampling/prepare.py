@@ -25,6 +25,7 @@ from microlink.priors import Prior
 Progress = Callable[[str, float], None]
 _CHAPERONE_MOVES_ALONE = 1000  # an iteration of the paper's sampler
 _NEIGHBOURHOOD = 64
+_BEST_PAIRS, _FEWEST_PAIRS = 5, 50_000  # the candidates, a record and in all, that the model is fitted on
 
 
 @dataclass(frozen=True)
@@ -69,19 +70,20 @@ def prepare(fitter: Fitter, exclusive: np.ndarray, design: Design, executor: Thr
     plan, _ = restrict(plan, rows)
     fitter.codes, exclusive, entities = fitter.codes[rows], exclusive[rows], entities[rows]
     progress("Comparing values", 0)
-    fitter.survey_rings(*_best_first(plan), executor)
+    best_pairs = [side[: _BEST_PAIRS * n + _FEWEST_PAIRS].copy() for side in _best_first(plan)]
+    fitter.survey_rings(best_pairs[0], best_pairs[1], executor)
 
     links: dict[int, Link] = {}
 
     def refit(leaders: np.ndarray, last: bool) -> Model:
         nonlocal links
         # Given links only replace the last search, so replaying a run's settings retraces its pilot.
-        links = design.links if last and design.links is not None else fitter.links(leaders)
+        links = design.links if last and design.links is not None else fitter.links(leaders, executor)
         return fitter.fit(leaders, links, executor)
 
     model = fitter.fit(entities, {}, executor)
     if not design.paper:
-        fitter.find_lookalikes(model, owners(plan), plan.partners, executor)
+        fitter.find_lookalikes(model, best_pairs[0], best_pairs[1], executor)
         model = refit(entities, False)
     source_records = np.bincount(exclusive) if exclusive.any() and not design.paper else np.zeros(0, np.int64)
     field_sets = int(np.clip(2e7 / n, 8, 1024)) if design.chaperones_alone else int(np.clip(1e5 / n, 4, 64))

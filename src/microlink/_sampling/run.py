@@ -54,9 +54,9 @@ class Run:
 
     @property
     def warm_up(self) -> int:
-        """Without a set number of sweeps, the first fifth is dropped, however long the run gets."""
+        """Without a set number of sweeps, the first tenth is dropped, however long the run gets."""
         length = self.length
-        wanted = max(WARM_UP, length // 5) if self.sweeps is None else warm_up_for(self.sweeps)
+        wanted = max(WARM_UP, length // 10) if self.sweeps is None else warm_up_for(self.sweeps)
         return min(wanted, length // 2) if length < self.goal else wanted
 
     def traces(self) -> np.ndarray:
