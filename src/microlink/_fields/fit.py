@@ -19,8 +19,7 @@ from microlink._random import generator
 
 _FORMS = {"category": LATENT, "text": TEXT, "date": DATE, "number": NUMBER}
 _SAME_CLASS_RING, _LARGEST_CLASS = 3, 6
-# A value that is unheard of given its parent more often shows a poor fit than strong evidence.
-_MOST_LIFT = 32
+_RAREST = 0.1  # records
 _PAIRS_AT_ONCE = 1 << 14
 
 
@@ -120,7 +119,8 @@ class Fitter:
         for given, strength in ((classes, link.class_strength), (parents, link.strength)):
             if strength < math.inf:
                 conditional = conditional_theta(values, given, entities, conditional, strength)
-        return np.minimum(theta[values] / conditional, _MOST_LIFT)
+        # Shrinking twice can make a value far rarer than a table of this size could show it to be.
+        return theta[values] / np.maximum(conditional, np.minimum(theta[values], _RAREST / len(values)))
 
     def fit(self, entities: np.ndarray, links: dict[int, Link], executor: Threads) -> Model:
         inverse_mass = np.ones((self.first[-1], RINGS), np.float32)

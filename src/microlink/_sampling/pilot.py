@@ -67,11 +67,11 @@ def _held(model: Model, state: State, drifted: bool) -> Model:
 
 
 def _released(model: Model, state: State, drifted: bool) -> Model:
-    """The model for the chains. Where links are too few to keep noise in place, the pilot's estimate makes up."""
-    n, fields = len(state.leaders), judgeable(model) | drifted
-    wanted = np.where(fields, n / 2, min(_FEWEST_LINKS, n / 5) * (model.cells.form != LATENT))
-    lacking = np.maximum(wanted - np.count_nonzero(state.leaders != np.arange(n)), 0)
-    return steadied(model, state.noise.shares, np.maximum(lacking, n * drifted))
+    """The model for the chains. Noise stays near what trusted links show, or where links are few, near the pilot's."""
+    n = len(state.leaders)
+    lacking = max(min(_FEWEST_LINKS, n / 5) - np.count_nonzero(state.leaders != np.arange(n)), 0)
+    links = np.where(judgeable(model) | drifted, n, lacking * (model.cells.form != LATENT))
+    return steadied(model, state.noise.shares, links)
 
 
 def _attempt(
