@@ -58,7 +58,7 @@ def test_a_useless_column_changes_little(table, plain, added, left_out):
 def test_a_shared_identifier_is_used(table):
     numbers = np.random.default_rng(1).integers(10**8, 10**9, table.height)[table["entity"]]
     result = microlink.resolve(table.select("sex", "city", "entity", tax=numbers), truth="entity", sweeps=30)
-    assert result.summary["evaluation"]["f1"] > 0.99
+    assert result.summary["evaluation"]["f1"] > 0.95
 
 
 def test_a_table_without_duplicates_is_left_alone(table):

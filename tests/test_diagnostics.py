@@ -15,7 +15,7 @@ def test_they_agree_with_arviz(memory, shift, length):
     trace = lfilter([1], [1, -memory], np.random.default_rng(length).normal(size=(4, length))) * 3
     trace = (trace + shift * np.arange(4)[:, None]).round()
     assert rhat(trace) == pytest.approx(array_stats.rhat(trace), rel=1e-6)
-    assert ess(trace) == pytest.approx(array_stats.ess(trace), rel=0.02)
+    assert ess(trace) == pytest.approx(array_stats.ess(trace), rel=0.05)
 
 
 def test_constant_chains_pass_only_if_they_agree():

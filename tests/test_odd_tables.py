@@ -20,6 +20,8 @@ import microlink
         ("a,b\n1,2\n", ["--field", "a=dat"], "Did you mean 'date'"),
         ("a,b\n1,2\n", ["--prior", "escd"], "Did you mean 'esc-d'"),
         ("a,b\n1,2\n", ["--distortion", "0.1,0.1,0.1"], "3 values for 2 columns"),
+        ("a,b\nAnn,2\n", ["--field", "a=date"], "cannot be read as date"),
+        ("a,b\n1,2\n", ["--sweeps", "many"], "--sweeps: invalid int"),
         ("a,b\n1,2\n", ["--chains", "0"], "--chains must be"),
         ("a,b\n1,2\n", ["--encoding", "klingon"], "is unknown"),
         ("a,b\n1,2\n", ["--config", "absent.toml"], "Cannot read --config"),
@@ -54,8 +56,9 @@ def test_an_odd_table_gets_an_answer(command, tmp_path, text, rows, flags):
     assert microlink.load(tmp_path / "microlink-out").records.height == rows
 
 
-def test_identical_rows_are_one_entity():
-    assert microlink.resolve(pl.DataFrame({"name": ["Ann"] * 40, "town": ["Rome"] * 40})).entity_count.estimate == 1
+def test_identical_rows_are_said_to_hold_no_evidence():
+    result = microlink.resolve(pl.DataFrame({"name": ["Ann"] * 40, "town": ["Rome"] * 40}), sweeps=20)
+    assert any("0 bits a record" in warning for warning in result.summary["warnings"])
 
 
 def test_repeated_ids_are_pointed_out(people):
@@ -87,7 +90,7 @@ CELLS = st.sampled_from(
 @given(
     st.lists(st.tuples(CELLS, CELLS, CELLS, st.sampled_from("ab")), min_size=1, max_size=14),
     st.sampled_from(["esc-d", "esc-nb", "dp", "py", "nbnb", "nbd"]),
-    st.sampled_from([{}, {"z": "text"}, {"z": "date"}, {"z": "number"}]),
+    st.sampled_from([{}, {"z": "text"}, {"z": "category"}]),
     st.sampled_from([None, "all"]),
     st.sampled_from([1, 2]),
 )

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from microlink._api.evaluate import evaluate
     from microlink._api.result import Result
 
+__version__ = "0.1.0"
 __all__ = ["InputError", "Result", "evaluate", "load", "priors", "resolve", "resume", "sample_partitions"]
 
 # Imported on first use, so that `microlink --help` does not wait for Numba and Polars.

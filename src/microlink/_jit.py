@@ -23,7 +23,7 @@ from numba.core.runtime import rtsys
 from numba.extending import intrinsic
 
 _PACKAGE = Path(__file__).parent
-_OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 @functools.cache
@@ -89,12 +89,13 @@ class _Cache(FunctionCache):
 def _cached(compiled: Any, function: Callable[..., Any]) -> Any:
     folder = _cache_folder(function.__module__.split(".")[1])
     if folder is not None:
-        before = numba.config.CACHE_DIR
-        numba.config.CACHE_DIR = str(folder)  # read only here, so users' own code is unaffected
+        config: Any = numba.config
+        before = config.CACHE_DIR
+        config.CACHE_DIR = str(folder)  # read only here, so users' own code is unaffected
         try:
             compiled._cache = _Cache(function)
         finally:
-            numba.config.CACHE_DIR = before
+            config.CACHE_DIR = before
     return compiled
 
 
@@ -113,7 +114,7 @@ def callback(function: Callable[..., Any]) -> Any:
 
 def helper(function: Callable[..., Any], *, forceinline: bool = False) -> Any:
     """Compile a function that only other kernels call."""
-    dispatcher = numba.njit(no_cpython_wrapper=True, forceinline=forceinline, **_OPTIONS)(function)
+    dispatcher = numba.njit(**_OPTIONS | {"no_cpython_wrapper": True, "forceinline": forceinline})(function)
     template = dispatcher.get_call_template
 
     def widen(argument: Any) -> Any:

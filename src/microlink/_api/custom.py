@@ -34,6 +34,7 @@ from microlink.priors._base import check_records
 _CALLBACK = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_int64, ctypes.c_int64, ctypes.c_int64)
 _MOST_WITHOUT_CANDIDATES = 2000
 _REMEMBERED_CLUSTERS = 200_000
+_PYTHON_CALL_COST = 50
 
 
 @dataclass(frozen=True)
@@ -82,6 +83,9 @@ class _UserLikelihood:
     def check(self) -> None:
         if self._error:
             raise self._error
+
+    def cost(self) -> int:
+        return _PYTHON_CALL_COST
 
     def scorer(self) -> "_UserLikelihood":
         return self

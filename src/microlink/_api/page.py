@@ -21,14 +21,16 @@ def _doubt(posterior: Posterior, entities: Entities, entity: int) -> tuple[Doubt
     census, rows = posterior.census, posterior.study.rows
     members = entities.members.of(entity)
     holding = np.unique(census.holding.take(np.unique(census.block_of[members])).items)
-    rivals, outsiders, disputed = [], [], []
+    rivals: list[Rival] = []
+    outsiders: list[int] = []
+    disputed: list[int] = []
     for cluster in holding[np.argsort(-census.chance[holding], kind="stable")[: _MOST_RIVALS + 1]]:
         records = census.blocks.take(census.clusters.of(cluster)).items
         ours, theirs = set(members.tolist()), set(records.tolist())
         if ours != theirs and len(rivals) < _MOST_RIVALS and (census.chance[cluster] >= 0.02 or not rivals):
             rivals.append(Rival(sorted(rows[records].tolist()), float(census.chance[cluster])))
             outsiders += sorted(theirs - ours)
-            disputed += sorted(min(ours - theirs, ours & theirs, key=len))
+            disputed += min(sorted(ours - theirs), sorted(ours & theirs), key=len)
     inside = list(dict.fromkeys(disputed[: _MOST_MEMBERS // 2] + members.tolist()))[:_MOST_MEMBERS]
     shown = sorted(inside, key=rows.__getitem__) + list(dict.fromkeys(outsiders))[:_MOST_OUTSIDERS]
     chance = float(entities.confidence[members[0]])
@@ -38,7 +40,8 @@ def _doubt(posterior: Posterior, entities: Entities, entity: int) -> tuple[Doubt
 def page_for(posterior: Posterior, entities: Entities, summary: dict[str, Any]) -> Page:
     study, options = posterior.study, posterior.study.options
     confidence = entities.confidence[entities.members.items[entities.members.starts[:-1]]]
-    doubts, covered = [], set()
+    doubts: list[Doubt] = []
+    covered: set[int] = set()
     for entity in np.argsort(confidence, kind="stable")[
         : min(int((confidence < _SURE).sum()), 4 * _MOST_DOUBTS)
     ].tolist():

@@ -145,7 +145,7 @@ class Result:
             if hyper[R + slot, 0]
         }
         posterior["distortion"] = traces[:, :, FIRST_DISTORTION:]
-        labels = {"coords": {"field": self._study.field_names}, "dims": {"distortion": ["field"]}}
+        labels: dict[str, Any] = {"coords": {"field": self._study.field_names}, "dims": {"distortion": ["field"]}}
         if arviz.__version__.startswith("0."):
             return arviz.from_dict(posterior=posterior, **labels)
         return arviz.from_dict({"posterior": posterior}, **labels)

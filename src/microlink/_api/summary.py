@@ -13,11 +13,11 @@ from microlink._api.posterior import Posterior
 from microlink._fields.drift import find_drift, information
 from microlink._posterior.evaluation import calibration, error_rates, score_labels
 from microlink._sampling.history import ENTITIES
-from microlink._sampling.run import ESS_NEEDED, FIRST_DISTORTION, OTHER_RHAT_LIMIT, RHAT_LIMIT
+from microlink._sampling.run import ESS_NEEDED, FIRST_DISTORTION, RHAT_LIMIT
 from microlink._sampling.state import leaders_of
 from microlink._tables.read import spare_name
 
-_SCORED_RECORDS = 5_000_000  # over all draws, for the posterior error rates
+_SCORED_RECORDS = 2_000_000  # over all draws, for the posterior error rates
 _LARGEST_RHAT = 99.0  # JSON has no infinity
 
 
@@ -49,7 +49,9 @@ def _fields(posterior: Posterior, entities: Entities) -> list[dict[str, Any]]:
             entry |= {
                 "missing": round(float((codes[:, field] < 0).mean()), 5),
                 "distortion": round(float(distortion), 5),
-                "information_bits": round(worth[field] * posterior.noise.shares[field, 0, :-1].sum() / math.log(2), 2),
+                "information_bits": round(
+                    float(worth[field] * posterior.noise.shares[field, 0, :-1].sum()) / math.log(2), 2
+                ),
                 "depends_on": names[parent] if parent >= 0 else None,
             }
         described.append(entry)
@@ -83,11 +85,12 @@ def _evaluation(posterior: Posterior, entities: Entities, pairs: pl.DataFrame, t
 def _convergence_warning(posterior: Posterior) -> str:
     run, found = posterior.study.run, posterior.diagnostics
     why = {"cap": f"at its cap of {run.length:,} sweeps a chain", "sweeps": "after the sweeps asked for"}
+    longer = f" --sweeps {4 * run.length}" if run.finished else ""
+    rhat = min(max(found.rhat, found.pairs_rhat), _LARGEST_RHAT)
     return (
-        f"Not converged: sampling stopped {why.get(run.finished, 'early')}, with R-hat {min(found.rhat, _LARGEST_RHAT):.3f} for the entity "
-        f"count (at most {RHAT_LIMIT} needed), {min(found.pairs_rhat, _LARGEST_RHAT):.3f} for linked pairs ({OTHER_RHAT_LIMIT}) and "
-        f"{found.ess:.0f} effective draws ({ESS_NEEDED}). Intervals and probabilities are rough. To go on: "
-        f"microlink resume DIR{f' --sweeps {4 * run.length}' if run.finished else ''}"
+        f"Not converged: sampling stopped {why.get(run.finished, 'early')}, with R-hat {rhat:.3f} (at most "
+        f"{RHAT_LIMIT} needed) and {found.ess:.0f} effective draws (at least {ESS_NEEDED}). Intervals and "
+        f"probabilities are rough. To go on: microlink resume DIR{longer}"
     )
 
 

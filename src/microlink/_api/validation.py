@@ -23,7 +23,7 @@ def _within(array: np.ndarray, low: int, end: int) -> bool:
 
 
 def _are_offsets(starts: np.ndarray, lists: int, items: int, least: int) -> bool:
-    return (
+    return bool(
         _shaped(starts, np.int64, lists + 1)
         and starts[0] == 0
         and starts[-1] == items

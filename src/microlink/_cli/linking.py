@@ -4,20 +4,11 @@ import contextlib
 import math
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated
-
-import typer
-from typer import Argument, Option
+from typing import Any
 
 import microlink
-from microlink._cli.parsing import assignments, numbers
+from microlink._cli.parsing import Parser, assignments, numbers
 from microlink._cli.printing import say, say_summary, say_table
-
-Directory = Annotated[Path, Argument(metavar="DIR", help="The folder of a run.")]
-Threads = Annotated[int | None, Option(metavar="N", help="Default: all cores. It never changes the result.")]
-MaxTime = Annotated[float | None, Option(metavar="SECONDS", help="Stop sampling after this long.")]
-Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
-Quiet = Annotated[bool, Option("--quiet", help="Print only warnings and errors.")]
 
 
 @contextlib.contextmanager
@@ -26,110 +17,26 @@ def _resumable(folder: Path) -> Iterator[None]:
         yield
     except KeyboardInterrupt:
         say(f"Stopped. What was sampled is kept; go on with: microlink resume {folder}", error=True)
-        raise typer.Exit(130) from None
+        raise
 
 
 def resolve(
-    files: Annotated[
-        list[Path],
-        Argument(metavar="FILE...", help="CSV, TSV, xlsx, Parquet, JSON Lines, Stata, SPSS or SAS."),
-    ],
-    out: Annotated[Path, Option(metavar="DIR", help="Where results go.")] = Path("microlink-out"),
-    id: Annotated[
-        str | None, Option("--id", metavar="COL", help="Your record key: carried into pairs, never evidence.")
-    ] = None,
-    ignore: Annotated[list[str] | None, Option(metavar="COL[,COL]", help="Carried through, never evidence.")] = None,
-    field: Annotated[
-        list[str] | None, Option(metavar="COL=KIND", help="Read as category, text, date or number.")
-    ] = None,
-    source: Annotated[
-        str | None, Option(metavar="COL", help="Each record's file or wave. Default: the file name.")
-    ] = None,
-    duplicate_free: Annotated[
-        list[str] | None, Option(metavar="all|NAME[,NAME]", help="Sources that hold an entity at most once.")
-    ] = None,
-    truth: Annotated[str | None, Option(metavar="COL", help="Known entities: for scoring, never evidence.")] = None,
-    prior: Annotated[str | None, Option(metavar="NAME", help="esc-d (default), esc-nb, dp, py, nbnb or nbd.")] = None,
-    paper: Annotated[bool, Option("--paper", help="The paper's model to the letter: every column a category.")] = False,
-    distortion: Annotated[
-        str | None, Option(metavar="X[,X...]", help="Hold distortion fixed: one value, or one a column.")
-    ] = None,
-    sampler: Annotated[str | None, Option(metavar="NAME", help="gibbs (default) or chaperones.")] = None,
-    sweeps: Annotated[
-        int | None, Option(metavar="N", help="Kept sweeps a chain. Default: until converged, or a cap.")
-    ] = None,
-    chains: Annotated[int | None, Option(metavar="N", help="Default: 4.")] = None,
-    shards: Annotated[
-        int | None, Option(metavar="N", help="Pieces of a chain that run side by side. Default: by size.")
-    ] = None,
-    threads: Threads = None,
-    seed: Annotated[int | None, Option(metavar="N", help="Default: 1.")] = None,
-    max_time: MaxTime = None,
-    scheduler: Scheduler = None,
-    min_probability: Annotated[float | None, Option(metavar="P", help="The floor for pairs. Default: 0.01.")] = None,
-    cost_ratio: Annotated[
-        float | None, Option(metavar="X", help="Missed links that one false link costs. Default: 1.")
-    ] = None,
-    format: Annotated[str | None, Option(metavar="NAME", help="csv (default), parquet or xlsx.")] = None,
-    no_report: Annotated[bool, Option("--no-report", help="Skip report.html, which contains records.")] = False,
-    no_formula_guard: Annotated[
-        bool, Option("--no-formula-guard", help="Add no apostrophe to formula-like CSV cells.")
-    ] = False,
-    encoding: Annotated[str | None, Option(metavar="NAME", help="Such as utf-8 or cp1252. Default: guessed.")] = None,
-    separator: Annotated[str | None, Option(metavar="CHAR", help="One character, or tab. Default: guessed.")] = None,
-    sheet: Annotated[str | None, Option(metavar="NAME|N", help="The xlsx sheet. Default: the largest.")] = None,
-    header_row: Annotated[int | None, Option(metavar="N", help="The header's row, from 1. Default: guessed.")] = None,
-    date_order: Annotated[str | None, Option(metavar="ORDER", help="dmy, mdy or ymd. Default: guessed.")] = None,
-    decimal: Annotated[str | None, Option(metavar="MARK", help="The decimal mark: . or , Default: guessed.")] = None,
-    config: Annotated[
-        Path | None, Option(metavar="FILE.toml", help="Replay a settings.toml. Flags win over it.")
-    ] = None,
-    overwrite: Annotated[bool, Option("--overwrite", help="Replace earlier results.")] = False,
-    quiet: Quiet = False,
+    files: list[Path], out: Path, field: list[str] | None, distortion: str | None, quiet: bool, **given: Any
 ) -> None:
     """Find which rows of one or more tables are the same entity."""
-    given = {
-        name: value
-        for name, value in locals().items()
-        if name not in ("files", "field", "no_report", "no_formula_guard")
-    }
-    given |= {
-        "ignore": ignore or None,
-        "duplicate_free": duplicate_free or None,
-        "fields": assignments("--field", field, "born=date") if field else None,
-        "distortion": None if distortion is None else numbers("--distortion", distortion, float),
-        "paper": paper or None,
-        "report": False if no_report else None,
-        "formula_guard": False if no_formula_guard else None,
-    }
+    given["fields"] = field and assignments("--field", field, "born=date")
+    given["distortion"] = None if distortion is None else numbers("--distortion", distortion, float)
     with _resumable(out):
-        say_summary(microlink.resolve(files, **given).summary, out, quiet)
+        say_summary(microlink.resolve(files, out=out, quiet=quiet, **given).summary, out, quiet)
 
 
-def resume(
-    directory: Directory,
-    sweeps: Annotated[
-        int | None, Option(metavar="N", help="Extend the run to this many kept sweeps a chain in all.")
-    ] = None,
-    max_time: MaxTime = None,
-    threads: Threads = None,
-    scheduler: Scheduler = None,
-    quiet: Quiet = False,
-) -> None:
+def resume(directory: Path, quiet: bool, **given: Any) -> None:
     """Go on with a stopped run, or extend a finished one."""
     with _resumable(directory):
-        result = microlink.resume(
-            directory, sweeps=sweeps, max_time=max_time, threads=threads, scheduler=scheduler, quiet=quiet
-        )
-        say_summary(result.summary, directory, quiet)
+        say_summary(microlink.resume(directory, quiet=quiet, **given).summary, directory, quiet)
 
 
-def explain(
-    directory: Directory,
-    a: Annotated[str, Argument(metavar="A", help="A row of records.csv, from 0, or a value of the --id column.")],
-    b: Annotated[str, Argument(metavar="B", help="Another.")],
-    by_id: Annotated[bool, Option("--by-id", help="Take A and B as ids even if they could be rows.")] = False,
-) -> None:
+def explain(directory: Path, a: str, b: str, by_id: bool | None) -> None:
     """Show the evidence that two records are one entity."""
     result = microlink.load(directory)
     numeric = a.isdecimal() and b.isdecimal() and not by_id
@@ -155,6 +62,58 @@ def explain(
     )
     say()
     say("Each bit for (+) doubles the odds of a match, and each bit against (-) halves them.")
-    say(
-        f"By themselves the two records give {found.pair_probability:.3g}; the first figure also weighs all other records."
-    )
+    alone = f"{found.pair_probability:.3g}"
+    say(f"By themselves the two records give {alone}; the first figure also weighs all other records.")
+
+
+def _declare_running(parser: Parser) -> None:
+    parser.value("--threads", "N", "Default: all cores. It never changes the result.", int)
+    parser.value("--max-time", "SECONDS", "Stop sampling after this long.", float)
+    parser.value("--scheduler", "ADDRESS", "Run on this Dask scheduler.")
+    parser.switch("--quiet", "Print only warnings and errors.", default=False)
+
+
+def _declare_resolve(parser: Parser) -> None:
+    parser.value("files", "FILE", "CSV, TSV, xlsx, Parquet, JSON Lines, Stata, SPSS or SAS.", Path, nargs="+")
+    parser.value("--out", "DIR", "Where results go. Default: microlink-out.", Path, default="microlink-out")
+    parser.value("--id", "COL", "Your record key: carried into pairs, never evidence.")
+    parser.value("--ignore", "COL[,COL]", "Carried through, never evidence.", action="append")
+    parser.value("--field", "COL=KIND", "Read as category, text, date or number.", action="append")
+    parser.value("--source", "COL", "Each record's file or wave. Default: the file name.")
+    parser.value("--duplicate-free", "all|NAME[,NAME]", "Sources that hold an entity at most once.", action="append")
+    parser.value("--truth", "COL", "Known entities: for scoring, never evidence.")
+    parser.value("--prior", "NAME", "esc-d (default), esc-nb, dp, py, nbnb or nbd.")
+    parser.switch("--paper", "The paper's model to the letter: every column a category.")
+    parser.value("--distortion", "X[,X...]", "Hold distortion fixed: one value, or one a column.")
+    parser.value("--sampler", "NAME", "gibbs (default) or chaperones.")
+    parser.value("--sweeps", "N", "Kept sweeps a chain. Default: until converged, or a cap.", int)
+    parser.value("--chains", "N", "Default: 4.", int)
+    parser.value("--shards", "N", "Pieces of a chain that run side by side. Default: by size.", int)
+    parser.value("--seed", "N", "Default: 1.", int)
+    _declare_running(parser)
+    parser.value("--min-probability", "P", "The floor for pairs. Default: 0.01.", float)
+    parser.value("--cost-ratio", "X", "Missed links that one false link costs. Default: 1.", float)
+    parser.value("--format", "NAME", "csv (default), parquet or xlsx.")
+    parser.switch("--no-report", "Skip report.html, which contains records.", dest="report", const=False)
+    parser.switch("--no-formula-guard", "Add no apostrophe to formulas in CSV.", dest="formula_guard", const=False)
+    parser.value("--encoding", "NAME", "Such as utf-8 or cp1252. Default: guessed.")
+    parser.value("--separator", "CHAR", "One character, or tab. Default: guessed.")
+    parser.value("--sheet", "NAME|N", "The xlsx sheet. Default: the largest.")
+    parser.value("--header-row", "N", "The header's row, from 1. Default: guessed.", int)
+    parser.value("--date-order", "ORDER", "dmy, mdy or ymd. Default: guessed.")
+    parser.value("--decimal", "MARK", "The decimal mark, a point or a comma. Default: guessed.")
+    parser.value("--config", "FILE.toml", "Replay a settings.toml. Flags win over it.", Path)
+    parser.switch("--overwrite", "Replace earlier results.", default=False)
+
+
+def declare(commands: Parser) -> None:
+    _declare_resolve(commands.command(resolve))
+    parser = commands.command(resume)
+    parser.value("directory", "DIR", "The folder of a run.", Path)
+    parser.value("--sweeps", "N", "Extend the run to this many kept sweeps a chain in all.", int)
+    _declare_running(parser)
+    parser = commands.command(explain)
+    parser.value("directory", "DIR", "The folder of a run.", Path)
+    parser.value("a", "A", "A row of records.csv, from 0, or a value of the --id column.")
+    parser.value("b", "B", "Another.")
+    parser.switch("--by-id", "Take A and B as ids even if they could be rows.")

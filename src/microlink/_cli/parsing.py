@@ -1,11 +1,47 @@
-"""Flags that hold lists."""
+"""Reading the command line. argparse is used because Typer takes 0.3 s to load and check these flags."""
 
+import argparse
 from collections.abc import Callable
-from typing import TypeVar
+from typing import Any, NoReturn, TypeVar
 
 from microlink._errors import InputError
 
 Number = TypeVar("Number", int, float)
+
+
+class Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        # An abbreviation that works today could become ambiguous with tomorrow's flags.
+        super().__init__(allow_abbrev=False, **settings)
+        self._commands: Any = None
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See `{self.prog} --help`.")
+
+    def group(self, name: str, about: str | None) -> "Parser":
+        self._commands = self._commands or self.add_subparsers(required=True, metavar="COMMAND")
+        return self._commands.add_parser(name, help=about, description=about)
+
+    def command(self, function: Callable[..., None]) -> "Parser":
+        """A subcommand that is named and described by the function, and passes it its flags."""
+        parser = self.group(function.__name__, function.__doc__)
+        parser.set_defaults(command=function)
+        return parser
+
+    def value(self, name: str, shown: str, about: str, kind: Callable[[str], Any] = str, **more: Any) -> None:
+        self.add_argument(name, metavar=shown, help=about, type=kind, **more)
+
+    def switch(self, name: str, about: str, const: bool = True, **more: Any) -> None:
+        self.add_argument(name, help=about, action="store_const", const=const, **more)
+
+
+def at_least(least: int) -> Callable[[str], int]:
+    def whole_number(text: str) -> int:
+        if not text.isdecimal() or int(text) < least:
+            raise argparse.ArgumentTypeError(f"must be a whole number from {least}, not {text!r}")
+        return int(text)
+
+    return whole_number
 
 
 def numbers(flag: str, text: str, kind: Callable[[str], Number]) -> list[Number]:

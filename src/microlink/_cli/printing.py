@@ -52,17 +52,20 @@ def say_summary(summary: dict[str, Any], folder: Path, quiet: bool) -> None:
             say(f"  and {len(rows) - _MOST_FIELDS} more in summary.json")
         say()
         say(
-            f"{'Converged' if run['converged'] else 'Not converged'}: R-hat {run['rhat']:.3f}, {run['ess']:,.0f} effective "
-            f"draws from {run['chains']} x {run['kept_sweeps']:,} sweeps, {summary['seconds']['total']:.1f} s."
+            f"{'Converged' if run['converged'] else 'Not converged'}: R-hat {run['rhat']:.3f}, "
+            f"{run['ess']:,.0f} effective draws from {run['chains']} x {run['kept_sweeps']:,} sweeps, "
+            f"{summary['seconds']['total']:.1f} s."
         )
         if scores := summary.get("evaluation"):
             say(
-                f"Against the truth ({scores['true_entities']:,} entities): precision {scores['precision']:.3f}, recall "
-                f"{scores['recall']:.3f}, F1 {scores['f1']:.3f}; candidates cover {scores['candidate_coverage']:.1%} of true pairs."
+                f"Against the truth ({scores['true_entities']:,} entities): precision {scores['precision']:.3f}, "
+                f"recall {scores['recall']:.3f}, F1 {scores['f1']:.3f}; "
+                f"candidates cover {scores['candidate_coverage']:.1%} of true pairs."
             )
         if guarded := sum(summary["guarded_cells"].values()):
             say(
-                f"{counted(guarded, 'cell')} that a spreadsheet would run got a leading apostrophe; --no-formula-guard turns that off."
+                f"{counted(guarded, 'cell')} that a spreadsheet would run got a leading apostrophe; "
+                "--no-formula-guard turns that off."
             )
         say(f"Results are in {folder}" + ("; start with report.html." if summary["settings"]["report"] else "."))
     for warning in summary["warnings"]:

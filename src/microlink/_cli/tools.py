@@ -2,32 +2,20 @@
 
 import json
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
-
-from typer import Argument, Option
+from typing import TYPE_CHECKING
 
 import microlink
-from microlink._cli.parsing import assignments, numbers
+from microlink._cli.parsing import Parser, assignments, at_least, numbers
 from microlink._cli.printing import say, say_table
 from microlink._errors import InputError
 
 if TYPE_CHECKING:
     import polars as pl
 
-Seed = Annotated[int, Option(metavar="N", min=0, help="The same seed gives the same draws.")]
-Out = Annotated[Path, Option(metavar="FILE", help="A .csv, .parquet or .xlsx file.")]
-Overwrite = Annotated[bool, Option("--overwrite", help="Replace the file if it is there.")]
 _SIZE_BANDS = [1, 2, 3, 4, 5, 6, 11, 101, 1001]
 
 
-def evaluate(
-    file: Annotated[
-        Path, Argument(metavar="FILE", help="A table with true and predicted labels, such as records.csv.")
-    ],
-    truth: Annotated[str, Option(metavar="COL", help="The true labels.")],
-    predicted: Annotated[str, Option(metavar="COL", help="Any tool's labels.")] = "entity_id",
-    as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
-) -> None:
+def evaluate(file: Path, truth: str, predicted: str, as_json: bool) -> None:
     """Score predicted entities against true ones."""
     scores = microlink.evaluate(file, truth=truth, predicted=predicted)
     if as_json:
@@ -38,15 +26,7 @@ def evaluate(
         )
 
 
-def prior(
-    name: Annotated[
-        str, Option("--prior", metavar="NAME", help="esc-d, esc-nb, dp, py, nbnb, nbd, or esc with mu.")
-    ] = "esc-d",
-    records: Annotated[int, Option(metavar="N", min=1, help="Records to partition.")] = 1000,
-    draws: Annotated[int, Option(metavar="N", min=1, help="Partitions to draw.")] = 200,
-    fix: Annotated[list[str] | None, Option(metavar="NAME=X", help="Fix a parameter: r=2, or mu=0.5,0.3,0.2.")] = None,
-    seed: Seed = 1,
-) -> None:
+def prior(name: str, records: int, draws: int, fix: list[str] | None, seed: int) -> None:
     """Draw partitions from a prior, to see what it assumes about cluster sizes."""
     import numpy as np
 
@@ -93,12 +73,7 @@ def _write(table: "pl.DataFrame", out: Path) -> None:
     )
 
 
-def people(
-    out: Out,
-    records: Annotated[int, Option(metavar="N", min=1, help="Rows to write.")] = 1000,
-    seed: Seed = 1,
-    overwrite: Overwrite = False,
-) -> None:
+def people(out: Path, records: int, seed: int, overwrite: bool) -> None:
     """Invented people with families, moves, typos and gaps."""
     from microlink._simulate.people import simulate_people
 
@@ -107,17 +82,7 @@ def people(
 
 
 def paper(
-    out: Out,
-    sizes: Annotated[str, Option(metavar="N[,N...]", help="How many entities have 1, 2, ... records.")] = "50,50,50,50",
-    fields: Annotated[
-        int | None, Option(metavar="N", min=1, help="Default: 5, or one for each of --categories.")
-    ] = None,
-    categories: Annotated[
-        str, Option(metavar="N[,N...]", help="Equally likely values: one count, or one a field.")
-    ] = "10",
-    distortion: Annotated[str, Option(metavar="X[,X...]", help="One rate, or one a field.")] = "0.05",
-    seed: Seed = 1,
-    overwrite: Overwrite = False,
+    out: Path, sizes: str, fields: int | None, categories: str, distortion: str, seed: int, overwrite: bool
 ) -> None:
     """Categorical records from the paper's model. The defaults are its first scenario."""
     from microlink._simulate.paper import simulate_paper
@@ -132,3 +97,31 @@ def paper(
         simulate_paper(numbers("--sizes", sizes, int), counts, numbers("--distortion", distortion, float), seed),
         out,
     )
+
+
+def declare(commands: Parser) -> None:
+    parser = commands.command(evaluate)
+    parser.value("file", "FILE", "A table with true and predicted labels, such as records.csv.", Path)
+    parser.value("--truth", "COL", "The true labels.", required=True)
+    parser.value("--predicted", "COL", "Any tool's labels. Default: entity_id.", default="entity_id")
+    parser.switch("--json", "Print JSON.", dest="as_json")
+
+    for_prior = parser = commands.command(prior)
+    parser.value("--prior", "NAME", "esc-d (default), esc-nb, dp, py, nbnb, nbd or esc.", dest="name", default="esc-d")
+    parser.value("--records", "N", "Records to partition. Default: 1000.", at_least(1), default=1000)
+    parser.value("--draws", "N", "Partitions to draw. Default: 200.", at_least(1), default=200)
+    parser.value("--fix", "NAME=X", "Fix a parameter: r=2, or for esc mu=0.5,0.3,0.2.", action="append")
+
+    simulate = commands.group("simulate", "Write a labelled table to try things on.")
+    for_people = parser = simulate.command(people)
+    parser.value("--records", "N", "Rows to write. Default: 1000.", at_least(1), default=1000)
+    for_paper = parser = simulate.command(paper)
+    parser.value("--sizes", "N[,N...]", "How many entities have 1, 2, ... records.", default="50,50,50,50")
+    parser.value("--fields", "N", "Default: 5, or one for each of --categories.", at_least(1))
+    parser.value("--categories", "N[,N...]", "Equally likely values: one count, or one a field.", default="10")
+    parser.value("--distortion", "X[,X...]", "One rate, or one a field.", default="0.05")
+    for parser in (for_people, for_paper):
+        parser.value("--out", "FILE", "A .csv, .parquet or .xlsx file.", Path, required=True)
+        parser.switch("--overwrite", "Replace the file if it is there.")
+    for parser in (for_prior, for_people, for_paper):
+        parser.value("--seed", "N", "The same seed gives the same draws. Default: 1.", at_least(0), default=1)

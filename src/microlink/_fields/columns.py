@@ -75,7 +75,7 @@ def _guess(text: pl.Series, dates: pl.Series, numbers: pl.Series, counts: pl.Ser
         is_code = usual >= 5 and (lengths == usual).sum() >= 0.6 * numbers.count()
         return "text" if is_code or usual >= 8 else "number"
     folded = fold(text).drop_nulls().unique()
-    few = len(folded) <= _MOST_CATEGORIES and len(folded) <= 0.2 * counts.sum()
+    few = len(folded) <= _MOST_CATEGORIES and len(folded) <= 0.2 * int(counts.sum())
     return "category" if few or folded.str.len_chars().max() == 1 else "text"
 
 

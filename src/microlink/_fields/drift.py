@@ -71,7 +71,7 @@ def trusted_shares(model: Model, noise: Noise, leaders: np.ndarray, fields: np.n
     shares = noise.shares.copy()
     scorer.set_noise(noise)
     certain = scorer.pair_evidence(leaders[linked], linked) @ _unrelated(model) > np.log(len(leaders)) + _MARGIN
-    for field in np.flatnonzero(fields & np.isnan(model.noise_prior.fixed_distortion)):
+    for field in np.flatnonzero(fields & np.isnan(model.noise_prior.fixed_distortion)).tolist():
         trusted = linked[certain[:, field]]
         heads, starts, sizes = np.unique(leaders[trusted], return_index=True, return_counts=True)
         members, ends = np.insert(trusted, starts, heads).astype(np.int32), np.cumsum(sizes + 1, dtype=np.int32)

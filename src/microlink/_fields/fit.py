@@ -37,8 +37,9 @@ class Fitter:
         self.form = np.array([_FORMS[column.kind] for column in columns], np.int32)
         self._distortion, self._beta_prior = distortion, beta_prior
         self._neighbours: list[Neighbours | None] = [None] * len(columns)
+        self._is_code = list(map(is_code, columns))
         # By value, a coarser class: a code's first characters, or a group of near spellings.
-        self._classes = {field: prefix_codes(column) for field, column in enumerate(columns) if is_code(column)}
+        self._classes = {field: prefix_codes(column) for field, column in enumerate(columns) if self._is_code[field]}
         self._typos: dict[int, tuple[np.ndarray, np.ndarray]] = {}
         self._lookalikes = np.zeros((2, 0), np.int32)
         self._known_rings: np.ndarray | None = None
@@ -131,7 +132,7 @@ class Fitter:
             counts, neighbours = self._counts(field, entities), self._neighbours[field]
             if link := links.get(field):
                 form[field], parent[field] = max(form[field], CATEGORY), link.parent
-            theta = empirical_theta(counts) if form[field] == LATENT else held_out_theta(counts)
+            theta = empirical_theta(counts) if form[field] == LATENT else held_out_theta(counts, self._is_code[field])
             rings = inverse_mass[self.first[field] : self.first[field + 1]]
             if neighbours is not None:
                 rings[:] = counts.entities.sum() / ring_counts(neighbours, counts.entities)

@@ -90,5 +90,5 @@ def is_placeholder(text: pl.Series, counts: pl.Series) -> pl.Series:
         in_case = text == cased
         if in_case.filter(~doubtful & ~plain).sum() < 0.3 * len(others):
             out_of_style |= in_case
-    common = (counts > 0.03 * counts.sum()) & (counts > 10) & (len(others) > 30)
+    common = (counts > 0.03 * int(counts.sum())) & (counts > 10) & (len(others) > 30)
     return plain | (doubtful & (out_of_style | common))

@@ -159,6 +159,7 @@ def weigh_centres(scoring: Scoring, field: int, distinct: int, observed: int) ->
     latent = scoring.cells.form[field] == LATENT
     echo, again = scoring.noise.echo[field], second_pass(scoring.cells.form[field], observed)
     unseen, top = 1.0, -math.inf
+    product: float
     for centre in range(distinct):
         if latent:
             product = 1.0 / np.float64(scoring.cells.inverse_mass[variants[centre, VALUE], 0])
@@ -209,7 +210,11 @@ def relate(scoring: Scoring, field: int, left: int, right: int, again: float) ->
     level = cached_ring(scoring, cells.form[field], a, b)
     if level == FAR:
         return differ, level, 0.0, 0.0
-    chance, ours, theirs = share(scoring, field, differ, level, again), cells.lift[left, field], cells.lift[right, field]
+    chance, ours, theirs = (
+        share(scoring, field, differ, level, again),
+        cells.lift[left, field],
+        cells.lift[right, field],
+    )
     forward = chance * _lift(level, ours, theirs) * cells.inverse_mass[b, level]
     return differ, level, forward, chance * _lift(level, theirs, ours) * cells.inverse_mass[a, level]
 

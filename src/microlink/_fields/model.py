@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from microlink._fields.compare import TEXT, Values
+from microlink._fields.compare import LATENT, TEXT, Values
 from microlink._fields.likelihood import (
     Cells,
     Noise,
@@ -40,6 +40,10 @@ class Model:
     @property
     def codes(self) -> np.ndarray:
         return self.cells.codes
+
+    def cost(self) -> int:
+        """The work of scoring one record, in categories."""
+        return int(np.where(self.cells.form == LATENT, 1, 3).sum())
 
     def known_rings(self) -> np.ndarray:
         if self._known_rings is None:
@@ -78,7 +82,7 @@ class Model:
 
 def writable(arrays: Any) -> Any:
     """Arrays that came over a network may be read-only, which Numba would compile afresh for."""
-    return type(arrays)(*(np.require(array, requirements="CAW") for array in arrays))
+    return type(arrays)(*(np.require(array, requirements=("C", "A", "W")) for array in arrays))
 
 
 class Scorer:

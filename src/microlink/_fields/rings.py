@@ -84,7 +84,7 @@ def find_neighbours(
             new = ~is_common[value]
             known.append(((centre[new] * RINGS + levels[new]).astype(np.int32), value[new].astype(np.int32)))
         known_slot, known_value = map(np.concatenate, zip(*known, strict=True))
-        slot, value, is_sampled = map(np.concatenate, (slots, found, sampled))
+        slot, value, is_sampled = np.concatenate(slots), np.concatenate(found), np.concatenate(sampled)
         in_sample = np.isin(known_value, sample)
         twice = np.isin(slot * np.int64(size) + value, (known_slot * np.int64(size) + known_value)[in_sample])
         slots, found = [slot[~twice], known_slot], [value[~twice], known_value]

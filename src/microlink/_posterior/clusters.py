@@ -61,9 +61,14 @@ SIZES_SHOWN = 30
 
 
 @kernel
-def _fingerprint(leaders: np.ndarray, marks: np.ndarray) -> None:
-    for record in range(len(leaders)):
+def _note_draw(leaders: np.ndarray, marks: np.ndarray, sizes: np.ndarray, size_counts: np.ndarray) -> None:
+    """Fold a draw into each record's mark, and count its cluster sizes. `sizes` is zeros, and left so."""
+    for record in range(len(leaders) - 1, -1, -1):  # a leader is its cluster's lowest record
         marks[record] = scramble(marks[record] + np.uint64(leaders[record]))
+        sizes[leaders[record]] += 1
+        size_counts[min(sizes[record], SIZES_SHOWN)] += 1
+        sizes[record] = 0
+    size_counts[0] = 0
 
 
 @kernel
@@ -71,6 +76,7 @@ def _enter(
     leaders: np.ndarray, tags: np.ndarray, table: np.ndarray, known: int, sums: np.ndarray, new: np.ndarray
 ) -> int:
     """Count a draw's clusters in a hash table of (sum of tags, number, count). Marks those not seen before."""
+    spacing, last = len(table) // len(leaders), len(table) - 1  # the table's length is a power of two
     for block in range(len(leaders)):
         sums[block], new[block] = 0, -1
         sums[leaders[block]] += tags[block]
@@ -79,9 +85,9 @@ def _enter(
             new[block] = new[leaders[block]]
             continue
         # Starting near the leader's own place keeps the walk through memory in order.
-        slot = (block * len(table) // len(leaders) + (sums[block] & 63)) % len(table)
+        slot = (block * spacing + (sums[block] & 7)) & last
         while table[slot, 2] and table[slot, 0] != sums[block]:
-            slot = (slot + 1 + ((sums[block] >> 8) & 0xFFFE)) % len(table)
+            slot = (slot + 1 + ((sums[block] >> 8) & 0xFFFE)) & last
         if table[slot, 2] == 0:
             table[slot, 0], table[slot, 1], new[block] = sums[block], known, known
             known += 1
@@ -91,12 +97,10 @@ def _enter(
 
 def take_census(draws: Draws) -> Census:
     n = len(draws.reference)
-    marks = np.zeros(n, np.uint64)
+    marks, sizes = np.zeros(n, np.uint64), np.zeros(n, np.int32)
     size_counts = np.zeros((len(draws.differences), SIZES_SHOWN + 1), np.int64)
     for number, leaders in enumerate(draws.each()):
-        _fingerprint(leaders, marks)
-        by_size = np.bincount(np.bincount(leaders), minlength=SIZES_SHOWN + 1)
-        size_counts[number, 1:] = *by_size[1:SIZES_SHOWN], by_size[SIZES_SHOWN:].sum()
+        _note_draw(leaders, marks, sizes, size_counts[number])
     _, first, inverse = np.unique(marks, return_index=True, return_inverse=True)
     heads = np.sort(first)
     block_of = np.searchsorted(heads, first[inverse]).astype(np.int32)
@@ -108,7 +112,7 @@ def take_census(draws: Draws) -> Census:
         for leaders in draws.each():
             if known + len(heads) > 0.8 * slots:
                 break
-            known = _enter(block_of[leaders[heads]], tags, table, known, sums, new)
+            known = _enter(block_of.take(leaders.take(heads)), tags, table, known, sums, new)
             members.append(np.flatnonzero(new >= 0).astype(np.int32))
             owners.append(new[members[-1]])
         else:

@@ -16,12 +16,12 @@ from microlink._fields.likelihood import Noise
 from microlink._fields.model import Model
 from microlink._sampling.chain import Problem, State, Stepper, starting_state, stepper_for
 from microlink._sampling.plan import empty_survey, keep_edges, owners, tuned_plan
-from microlink._sampling.sweep import FULL_VISIT, SHORT_VISIT, Survey
+from microlink._sampling.sweep import CLIMB_SLACK, FULL_VISIT, SHORT_VISIT, Survey
 from microlink._sampling.walker import Phase
 
 Tick = Callable[[float], None]
 Refit = Callable[[np.ndarray, bool], Model]  # given the leaders, and whether this is the last time
-_FIRST_LOOK = Phase(FULL_VISIT, 0.0, survey=True, learn_noise=False, neutral_prior=True)
+_FIRST_LOOK = Phase(FULL_VISIT, CLIMB_SLACK, survey=True, learn_noise=False, neutral_prior=True)
 _LOOK_AT_ALL = _FIRST_LOOK._replace(learn_noise=True)
 _LOOK = _LOOK_AT_ALL._replace(everyone=SHORT_VISIT)
 _SETTLE = Phase(survey=True, neutral_prior=True)
@@ -46,7 +46,7 @@ def _stages(records: int) -> list[list[Phase]]:
         [_LOOK._replace(learn_noise=False)] + [_SETTLE._replace(learn_noise=False)] * 2,
         [_LOOK] + [_SETTLE] * (2 + extra),
         [_LOOK_AT_ALL] + [_SETTLE] * (2 + extra) + [_LOOK] * (extra - 1),
-        [_LOOK_AT_ALL] + [Phase(), Phase(), _WATCH] * (1 + extra),
+        [_LOOK_AT_ALL._replace(climb_slack=0.0)] + [Phase(), Phase(), _WATCH] * (1 + extra),
     ]
 
 
@@ -91,7 +91,7 @@ def _attempt(
             tick((number + (sweep + 1) / len(phases)) / len(stages))
         del stepper
         if problem.shards > 1 and left == 1:  # join what grew up in different shards
-            Stepper(problem).step(state, Phase(climb_above=0.0, neutral_prior=True), seed, "pilot", "seams")
+            Stepper(problem).step(state, Phase(climb_slack=0.0, neutral_prior=True), seed, "pilot", "seams")
         plan, seen = tuned_plan(piece.plan, seen, state.leaders, _LEAST_HEAT if left < 2 else _HOPELESS_HEAT)
         in_use = model
         if refit is not None and left and number:

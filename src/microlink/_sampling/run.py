@@ -13,16 +13,20 @@ from microlink._random import generator
 from microlink._sampling.chain import Problem, State, Stepper, stepper_for
 from microlink._sampling.diagnostics import ess, rhat
 from microlink._sampling.history import ENTITIES, FIRST_PARAMETER, PAIRS, WORK, History
-from microlink._sampling.sweep import SHORT_VISIT
+from microlink._sampling.sweep import CLIMB_SLACK, SHORT_VISIT
 from microlink._sampling.walker import Phase
 from microlink.priors._weights import DISCOUNT, R
 
-RHAT_LIMIT, OTHER_RHAT_LIMIT, ESS_NEEDED = 1.02, 1.05, 400
+RHAT_LIMIT, ESS_NEEDED = 1.05, 200
+_RHAT_AIM, _ESS_AIM, _CHEAP_WORK = 1.01, 400, 1e8  # a run that passes goes on towards these while it is cheap
 PARAMETER_NAMES = ["r", "p", "alpha", "concentration", "discount"]
 FIRST_DISTORTION = FIRST_PARAMETER + len(PARAMETER_NAMES)
-WARM_UP, _FIRST_CHECK, _MOST_SWEEPS = 30, 100, 20_000
-_SETTLING = [Phase(SHORT_VISIT, climb_above, learn_noise=False, neutral_prior=True) for climb_above in (None, 0.0, 0.0)]
+WARM_UP, _FIRST_CHECK, _MOST_SWEEPS = 20, 100, 20_000
+_SETTLING = [
+    Phase(SHORT_VISIT, slack, learn_noise=False, neutral_prior=True) for slack in (None, CLIMB_SLACK, CLIMB_SLACK)
+]
 _LARGEST_DISSOLVED = 50
+_SWEEP_COST = 20_000  # of a sweep that scores nothing
 
 
 class Diagnostics(NamedTuple):
@@ -69,14 +73,19 @@ class Run:
             return Diagnostics(math.inf, 0.0, math.inf, False)
         count, pairs = traces[:, :, ENTITIES], traces[:, :, PAIRS]
         found = rhat(count), ess(count), rhat(pairs)
-        return Diagnostics(*found, found[0] <= RHAT_LIMIT and found[1] >= ESS_NEEDED and found[2] <= OTHER_RHAT_LIMIT)
+        return Diagnostics(*found, max(found[0], found[2]) <= RHAT_LIMIT and found[1] >= ESS_NEEDED)
+
+    def _sweeps_within(self, budget: float) -> float:
+        """Budgets are in work, not seconds, so that a run is the same on any machine."""
+        records_scored = np.mean([history.trace[WARM_UP - 1][WORK] for history in self.histories])
+        record_cost = 4 + self.problem.piece.model.cost()
+        return budget / ((records_scored * record_cost + _SWEEP_COST) * len(self.states))
 
     def cap(self) -> int:
-        """The most sweeps a chain makes unasked: a budget of work, so that it is the same on any machine."""
-        sweep_work = np.mean([history.trace[WARM_UP - 1][WORK] for history in self.histories]) + 200
-        records, fields = self.problem.piece.model.codes.shape
-        budget = (4e8 + 4e3 * records) / (max(fields, 1) + 4)
-        return int(np.clip(budget / (sweep_work * len(self.states)), WARM_UP + _FIRST_CHECK, _MOST_SWEEPS))
+        """The most sweeps a chain makes unasked."""
+        n = len(self.reference.leaders)
+        budget = 1.2e9 + 4e4 * min(n, 50_000) + 4e3 * n
+        return int(np.clip(self._sweeps_within(budget), WARM_UP + _FIRST_CHECK, _MOST_SWEEPS))
 
     def kept_sweeps(self) -> list[tuple[History, int]]:
         """The stored draws that are past warm-up, chain by chain."""
@@ -92,11 +101,12 @@ class Run:
         if self.sweeps is not None:
             self.finished = "sweeps"
             return
-        diagnostics = self.diagnostics()
-        if diagnostics.converged or self.goal >= self.cap():
-            self.finished = "converged" if diagnostics.converged else "cap"
+        found, cheap = self.diagnostics(), self.goal < self._sweeps_within(_CHEAP_WORK)
+        content = found.converged and (not cheap or (found.rhat <= _RHAT_AIM and found.ess >= _ESS_AIM))
+        if content or self.goal >= self.cap():
+            self.finished = "converged" if found.converged else "cap"
         else:
-            growth = min(max(ESS_NEEDED / max(diagnostics.ess, 1), 1.15), 1.6)
+            growth = min(max((_ESS_AIM if cheap else ESS_NEEDED) / max(found.ess, 1), 1.1), 1.5)
             self.goal = min(int(self.goal * growth), self.cap())
 
     def _advance_chain(self, chain: int, stepper: Stepper, until: int, should_pause: Callable[[], bool]) -> None:

@@ -19,6 +19,7 @@ from microlink._sampling.state import FROZEN, Walk
 SHORT_VISIT, FULL_VISIT, MERGE, SPLIT, SWAP, HOP_ALONE = range(6)
 # Columns of `Survey.doubt`: the highest chance seen of each.
 MOVING, BEING_ALONE, REGROUPING = range(3)
+CLIMB_SLACK = 2.5  # nats a record
 
 
 class Plan(NamedTuple):
@@ -80,8 +81,11 @@ def sweep(walk: Walk, plan: Plan, survey: Survey, proposal: PairProposal, chaper
 
 
 @kernel
-def climb(walk: Walk, plan: Plan, survey: Survey, least_gain: float) -> None:
-    """Merge neighbouring clusters wherever that gains enough. Not a valid move: for warm-up only."""
+def climb(walk: Walk, plan: Plan, survey: Survey, slack: float) -> None:
+    """Merge neighbouring clusters wherever that gains. Not a valid move: for warm-up only.
+
+    Theta and noise that were fitted to a split entity keep it split, so large clusters may lose `slack` a record.
+    """
     partition, tried = walk.partition, walk.rows[3]
     for record in range(len(plan.short)):
         tried[record] = -1
@@ -97,6 +101,6 @@ def climb(walk: Walk, plan: Plan, survey: Survey, least_gain: float) -> None:
                 if len(survey.doubt):
                     survey.heat[edge] = max(survey.heat[edge], math.exp(-abs(gain)))
                     survey.doubt[record, REGROUPING] = max(survey.doubt[record, REGROUPING], math.exp(-abs(gain)))
-                if gain > least_gain:
+                if gain > -slack * (min(partition.size[first], partition.size[second]) - 2):
                     merge(walk, first, second, together)
             record = partition.following[record]

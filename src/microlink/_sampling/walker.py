@@ -31,7 +31,7 @@ class Phase(NamedTuple):
     """How a sweep departs from the plan. Kept sweeps use the defaults."""
 
     everyone: int | None = None  # SHORT_VISIT or FULL_VISIT: give every record that visit
-    climb_above: float | None = None
+    climb_slack: float | None = None
     survey: bool = False
     learn_noise: bool = True
     neutral_prior: bool = False  # geometric sizes in place of the real prior, so that no size is barred
@@ -76,8 +76,8 @@ class Walker:
             plan.rates[:, [SHORT_VISIT, FULL_VISIT]] = 0
             plan.rates[:, phase.everyone] = 1
         sweep(walk, plan, self.survey, pairs, chaperone_moves)
-        if phase.climb_above is not None:
-            climb(walk, plan, self.survey, phase.climb_above)
+        if phase.climb_slack is not None:
+            climb(walk, plan, self.survey, phase.climb_slack)
         self.scorer.check()
         return int(self._registers[WORK])
 

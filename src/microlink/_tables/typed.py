@@ -31,7 +31,7 @@ def as_text(column: pl.Series) -> pl.Series:
 
 def _from_pandas(name: str, column: Any) -> pl.Series:
     try:
-        return pl.from_pandas(column).alias(name)
+        return pl.Series(name, pl.from_pandas(column))
     except (ImportError, TypeError, ValueError):  # no pyarrow, or cells of mixed types
         cells = [None if missing else str(cell) for cell, missing in zip(column, column.isna(), strict=True)]
         return pl.Series(name, cells, pl.String)
@@ -47,7 +47,7 @@ def read_frame(name: str, data: Any) -> Sheet:
     elif not isinstance(data, pl.DataFrame):
         if not hasattr(data, "__arrow_c_stream__"):
             raise InputError(
-                f"Cannot read a {type(data).__name__}. Give a path, or a Polars, pandas or Arrow table, or a list of them."
+                f"Cannot read a {type(data).__name__}. Give a path, a Polars, pandas or Arrow table, or a list."
             )
         data = pl.DataFrame(data)
     columns = [as_text(column) if column.dtype == pl.Object else column for column in data]

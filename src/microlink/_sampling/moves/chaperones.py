@@ -42,7 +42,7 @@ def _field_sets(fields: int, most: int, rng: np.random.Generator) -> dict[tuple[
 
 def pair_proposal(codes: np.ndarray, most_sets: int, rng: np.random.Generator) -> PairProposal:
     records, sizes, chances = [np.zeros(0, int)], [np.zeros(1, int)], [np.zeros(0)]
-    multipliers = rng.integers(1 << 62, size=codes.shape[1]) | 1
+    multipliers = rng.integers(1 << 62, size=(codes.shape[1],)) | 1
     for chosen, chance in _field_sets(codes.shape[1], most_sets, rng).items():
         columns = codes[:, list(chosen)]
         complete = np.flatnonzero((columns >= 0).all(axis=1))

@@ -27,7 +27,7 @@ from microlink.priors._weights import count_cluster, log_merge
 
 @helper
 def gibbs(walk: Walk, record: int, partners: np.ndarray, heat: np.ndarray) -> tuple[float, float]:
-    """Returns the chances of moving and of being alone. Each partner's `heat`, if given, rises to its cluster's chance."""
+    """Returns the chances of moving and of being alone. Any `heat` rises to each partner's chance."""
     partition, weights = walk.partition, walk.weights
     rest, joined, offers = walk.rows[0], walk.rows[1], walk.rows[2]
     odds, scores = walk.odds[0], walk.odds[1]
