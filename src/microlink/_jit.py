@@ -114,7 +114,8 @@ def callback(function: Callable[..., Any]) -> Any:
 
 def helper(function: Callable[..., Any], *, forceinline: bool = False) -> Any:
     """Compile a function that only other kernels call."""
-    dispatcher = numba.njit(**_OPTIONS | {"no_cpython_wrapper": True, "forceinline": forceinline})(function)
+    options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "forceinline": forceinline}
+    dispatcher = numba.njit(**options)(function)
     template = dispatcher.get_call_template
 
     def widen(argument: Any) -> Any:

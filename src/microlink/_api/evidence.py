@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from pathlib import PurePath
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -44,17 +45,31 @@ class Evidence:
         if self.options.depends_on is None:
             return None
         place = {column.name: field for field, column in enumerate(self.used)}
-        links = {
-            place[child]: Link(place[link["parent"]], link.get("strength", 1.0), link.get("class_strength", math.inf))
-            for child, link in self.options.depends_on.items()
-            if child in place and link["parent"] in place
-        }
+        links = {}
+        for child, given in self.options.depends_on.items():
+            if child in place and given["parent"] in place:
+                link = Link(place[given["parent"]], given.get("strength", 1.0), given.get("class_strength", math.inf))
+                if given.get("fallback") in place.keys() - {child}:
+                    link = link._replace(
+                        fallback=place[given["fallback"]], fallback_strength=given.get("fallback_strength", 1.0)
+                    )
+                links[place[child]] = link
         for field in links:
             for _ in links:
                 field = links[field].parent if field in links else field
             if field in links:
                 raise InputError(f"depends_on runs in a circle through {self.used[field].name!r}. Remove one entry.")
         return links
+
+    def describe_links(self, links: dict[int, Link]) -> dict[str, dict[str, Any]]:
+        """The reverse of `links`, for settings.toml."""
+        names, described = [column.name for column in self.used], {}
+        for child, link in sorted(links.items()):
+            entry = {"parent": names[link.parent], "strength": link.strength, "class_strength": link.class_strength}
+            if link.fallback >= 0:
+                entry |= {"fallback": names[link.fallback], "fallback_strength": link.fallback_strength}
+            described[names[child]] = entry
+        return described
 
 
 def label_codes(column: pl.Series) -> np.ndarray:
@@ -81,7 +96,7 @@ def _named(options: Options, table: Table) -> Options:
     )
     if options.depends_on is not None:
         options.depends_on = {
-            find_column(names, child): link | {"parent": find_column(names, str(link["parent"]))}
+            find_column(names, child): link | {key: find_column(names, str(link[key])) for key in ("parent", "fallback") if key in link}
             for child, link in options.depends_on.items()
         }
     if options.truth is not None and options.truth == options.source:

@@ -100,7 +100,7 @@ class Options:
                 if not isinstance(getattr(self, name), kind):
                     raise InputError(f"{name} must be {described}, not {getattr(self, name)!r}.")
         for child, link in (self.depends_on or {}).items():
-            strengths = [value for key, value in link.items() if key != "parent"] if isinstance(link, dict) else [0]
+            strengths = [value for key, value in link.items() if "strength" in key] if isinstance(link, dict) else [0]
             if not all(_is_number(value) and value > 0 for value in strengths) or "parent" not in link:
                 raise InputError(f'depends_on.{child} needs parent = "COLUMN", and any strengths above 0.')
 

@@ -30,7 +30,7 @@ def _doubt(posterior: Posterior, entities: Entities, entity: int) -> tuple[Doubt
         if ours != theirs and len(rivals) < _MOST_RIVALS and (census.chance[cluster] >= 0.02 or not rivals):
             rivals.append(Rival(sorted(rows[records].tolist()), float(census.chance[cluster])))
             outsiders += sorted(theirs - ours)
-            disputed += min(sorted(ours - theirs), sorted(ours & theirs), key=len)
+            disputed += sorted(ours - theirs if 2 * len(ours - theirs) <= len(ours) else ours & theirs)
     inside = list(dict.fromkeys(disputed[: _MOST_MEMBERS // 2] + members.tolist()))[:_MOST_MEMBERS]
     shown = sorted(inside, key=rows.__getitem__) + list(dict.fromkeys(outsiders))[:_MOST_OUTSIDERS]
     chance = float(entities.confidence[members[0]])

@@ -93,14 +93,7 @@ def begin_study(table: Table, evidence: Evidence, executor: Threads, progress: P
         shards=design.shards,
         fields={column.name: column.kind for column in evidence.columns},
         left_out={column.name: column.left_out for column in evidence.columns if column.left_out},
-        depends_on={
-            used[child].name: {
-                "parent": used[link.parent].name,
-                "strength": link.strength,
-                "class_strength": link.class_strength,
-            }
-            for child, link in sorted(prepared.links.items())
-        },
+        depends_on=evidence.describe_links(prepared.links),
     )
     run = start_run(
         prepared.problem, prepared.reference, seed=options.seed, chains=options.chains, sweeps=options.sweeps

@@ -26,6 +26,8 @@ class Link(NamedTuple):
     parent: int
     strength: float  # how many entities the broader distribution counts for
     class_strength: float = math.inf  # the same, one step up: given only the parent's class
+    fallback: int = -1  # the next best parent, which counts where the first is missing or unseen
+    fallback_strength: float = math.inf
 
 
 class _Fit(NamedTuple):
@@ -110,15 +112,19 @@ def find_links(
         views = [None, None] if parent in barren else [columns[parent], classes.get(parent)]
         return [{} if view is None else _real(_fits(view, others, least_shared), worth) for view in views]
 
-    links: dict[int, Link] = {}
-    best = dict.fromkeys(fields, 0.0)
+    offers: dict[int, list[tuple[float, Link]]] = {field: [] for field in fields}
     for place, (whole, coarse) in enumerate(executor.local(fits_given, ordered[:-1])):
         for child in ordered[place + 1 :]:
             by_whole, by_class = whole.get(child, _NO_FIT), coarse.get(child, _NO_FIT)
-            if max(by_whole.gain, by_class.gain) > best[child]:
-                best[child] = max(by_whole.gain, by_class.gain)
-                links[child] = Link(ordered[place], by_whole.strength, by_class.strength)
-    return links
+            if gain := max(by_whole.gain, by_class.gain):
+                offers[child].append((gain, Link(ordered[place], by_whole.strength, by_class.strength)))
+    return {child: _best(offered) for child, offered in offers.items() if offered}
+
+
+def _best(offers: list[tuple[float, Link]]) -> Link:
+    best, *others = (link for _, link in sorted(offers, reverse=True))
+    second = next((link for link in others if link.strength < math.inf), None)
+    return best._replace(fallback=second.parent, fallback_strength=second.strength) if second else best
 
 
 def _information(codes: np.ndarray) -> float:

@@ -13,6 +13,7 @@ from microlink._random import stream
 _SAMPLE = 2000
 _MARGIN = 4.0  # nats beyond even odds
 _ROUNDS = 2
+_FALSELY_CERTAIN = 0.02  # a generous bound on such links, for each record
 
 
 class Drift(NamedTuple):
@@ -67,17 +68,25 @@ def trusted_shares(model: Model, noise: Noise, leaders: np.ndarray, fields: np.n
     """
     linked = np.flatnonzero(leaders != np.arange(len(leaders)))[: 10 * _SAMPLE]
     linked = linked[np.argsort(leaders[linked], kind="stable")]
-    scorer, rng, weights = model.scorer(), stream("trusted"), model.noise_prior.weights
-    shares = noise.shares.copy()
+    scorer, rng, defaults = model.scorer(), stream("trusted"), model.starting_noise().shares
+    shares, looked_at = noise.shares.copy(), linked.max(initial=0) if len(linked) == 10 * _SAMPLE else len(leaders)
+
+    def certain_links() -> np.ndarray:
+        return scorer.pair_evidence(leaders[linked], linked) @ _unrelated(model) > np.log(len(leaders)) + _MARGIN
+
+    # A few strangers always look certain. Where they could be most of these links, the defaults stand.
+    doubt = np.minimum(_FALSELY_CERTAIN * looked_at / (certain_links().sum(axis=0) + 1), 1) ** 2
     scorer.set_noise(noise)
-    certain = scorer.pair_evidence(leaders[linked], linked) @ _unrelated(model) > np.log(len(leaders)) + _MARGIN
+    certain = certain_links()
     for field in np.flatnonzero(fields & np.isnan(model.noise_prior.fixed_distortion)).tolist():
         trusted = linked[certain[:, field]]
         heads, starts, sizes = np.unique(leaders[trusted], return_index=True, return_counts=True)
         members, ends = np.insert(trusted, starts, heads).astype(np.int32), np.cumsum(sizes + 1, dtype=np.int32)
         for _ in range(_ROUNDS):
-            counts = weights[field] + scorer.tally(members, ends, sizes.max(initial=0) + 1, rng, field).draws[field]
+            draws = scorer.tally(members, ends, sizes.max(initial=0) + 1, rng, field).draws[field]
+            counts = model.noise_prior.weights[field] + draws
             shares[field] = scorer.scoring.noise.shares[field] = counts / counts.sum(axis=1, keepdims=True)
+        shares[field] += doubt[field] * (defaults[field] - shares[field])
     return shares
 
 

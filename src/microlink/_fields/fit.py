@@ -117,7 +117,8 @@ class Fitter:
             rarer = (theta[ours] < theta[theirs]) | ((theta[ours] == theta[theirs]) & (ours < theirs))
             values[np.where(rarer, left, right)] = np.where(rarer, theirs, ours)
         conditional = theta[values]
-        for given, strength in ((classes, link.class_strength), (parents, link.strength)):
+        broadest = self._local(link.fallback), link.fallback_strength
+        for given, strength in (broadest, (classes, link.class_strength), (parents, link.strength)):
             if strength < math.inf:
                 conditional = conditional_theta(values, given, entities, conditional, strength)
         # Shrinking twice can make a value far rarer than a table of this size could show it to be.

@@ -63,6 +63,13 @@ def starting_noise(prior: NoisePrior, form: np.ndarray) -> Noise:
     return Noise(shares, np.where((form == LATENT) | fixed, 0.0, math.exp(LOG_ECHO_MEAN)))
 
 
+def cautious(noise: Noise, prior: NoisePrior, links: int) -> Noise:
+    """The noise with two more errors of each kind than `links` links have shown: as high as it may plausibly go."""
+    possible = (prior.weights > 0) & np.isnan(prior.fixed_distortion)[:, None, None]
+    shares = noise.shares + possible * 2 / (links + 100)
+    return Noise(shares / shares.sum(axis=2, keepdims=True), noise.echo)
+
+
 def empty_tally(fields: int, largest: int) -> Tally:
     return Tally(np.zeros((fields, 2, RINGS + 1), np.int64), np.zeros((fields, largest + 1), np.int64))
 

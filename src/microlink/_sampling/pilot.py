@@ -14,6 +14,7 @@ from microlink._fields.compare import LATENT
 from microlink._fields.drift import Drift, find_drift, judgeable, steadied, trusted_shares
 from microlink._fields.likelihood import Noise
 from microlink._fields.model import Model
+from microlink._fields.noise import cautious
 from microlink._sampling.chain import Problem, State, Stepper, starting_state, stepper_for
 from microlink._sampling.plan import empty_survey, keep_edges, owners, tuned_plan
 from microlink._sampling.sweep import CLIMB_SLACK, FULL_VISIT, SHORT_VISIT, Survey
@@ -25,7 +26,7 @@ _FIRST_LOOK = Phase(FULL_VISIT, CLIMB_SLACK, survey=True, learn_noise=False, neu
 _LOOK_AT_ALL = _FIRST_LOOK._replace(learn_noise=True)
 _LOOK = _LOOK_AT_ALL._replace(everyone=SHORT_VISIT)
 _SETTLE = Phase(survey=True, neutral_prior=True)
-_WATCH = Phase(SHORT_VISIT, survey=True)
+_WATCH = Phase(SHORT_VISIT, split_often=True, survey=True)
 _HOPELESS_HEAT, _LEAST_HEAT = 1e-9, 1e-6  # candidates below these are dropped, early and late
 _FEWEST_LINKS = 200
 _PAIRS_AT_ONCE = 1 << 15
@@ -50,6 +51,10 @@ def _stages(records: int) -> list[list[Phase]]:
     ]
 
 
+def _links(state: State) -> int:
+    return int(np.count_nonzero(state.leaders != np.arange(len(state.leaders))))
+
+
 def _carry_over(learned: Noise, fresh: Noise) -> Noise:
     """Keep what was learned, except for fields that the refit has given another form."""
     changed = (learned.echo == 0) != (fresh.echo == 0)
@@ -69,7 +74,7 @@ def _held(model: Model, state: State, drifted: bool) -> Model:
 def _released(model: Model, state: State, drifted: bool) -> Model:
     """The model for the chains. Noise stays near what trusted links show, or where links are few, near the pilot's."""
     n = len(state.leaders)
-    lacking = max(min(_FEWEST_LINKS, n / 5) - np.count_nonzero(state.leaders != np.arange(n)), 0)
+    lacking = max(min(_FEWEST_LINKS, n / 5) - _links(state), 0)
     links = np.where(judgeable(model) | drifted, n, lacking * (model.cells.form != LATENT))
     return steadied(model, state.noise.shares, links)
 
@@ -85,6 +90,8 @@ def _attempt(
         if phases[0].everyone == FULL_VISIT:  # candidates are about to be weighed afresh, but for those between shards
             seen.heat[stepper.surveyed()], seen.doubt[:] = 0, 0
         for sweep, phase in enumerate(phases):
+            if phase.survey and phase.learn_noise:  # a rate drawn near zero would hide links that chains will need
+                state.noise = cautious(state.noise, model.noise_prior, _links(state))
             stepper.step(state, phase, seed, "pilot", number, sweep)
             if phase.survey:
                 seen = Survey(*map(np.maximum, seen, stepper.survey))

@@ -73,6 +73,11 @@ def _count_fellows(plan: Plan, leaders: np.ndarray, seen: np.ndarray, out: np.nd
             seen[leaders[plan.partners[edge]]] = 0
 
 
+def _topped_up(rates: np.ndarray, need: np.ndarray, cost: np.ndarray, spare: float) -> np.ndarray:
+    """Spend `spare` work on further visits, in proportion to `need`."""
+    return np.minimum(rates + need * min(spare / ((need * cost).sum() + 1), 10), 1)
+
+
 def tuned_plan(plan: Plan, survey: Survey, leaders: np.ndarray, least_heat: float) -> tuple[Plan, Survey]:
     """Put warm candidates first, drop those below `least_heat`, and spend effort where there is doubt."""
     n, owner = len(leaders), owners(plan)
@@ -93,8 +98,11 @@ def tuned_plan(plan: Plan, survey: Survey, leaders: np.ndarray, least_heat: floa
     rates = np.empty((n, 6), np.float32)
     rates[:, HOP_ALONE] = alone / total
     rates[:, FULL_VISIT] = 0.002 * np.minimum(1, 4 / size)
-    rates[:, SHORT_VISIT] = 0.3 * moving
-    rates[:, SPLIT] = (0.004 + 0.05 * moving) / size + 0.4 * np.sqrt(regrouping)
+    spare = 1500 + 0.1 * np.count_nonzero(size > 1)  # little beside what every sweep costs anyway
+    visit_cost = size + np.bincount(owner[warm], (size[plan.partners[warm]] + 1) / fellows[warm], n)
+    rates[:, SHORT_VISIT] = _topped_up(0.3 * moving, np.sqrt(moving), visit_cost, spare)
+    splits = (0.004 + 0.05 * moving) / size + 0.4 * np.sqrt(regrouping)
+    rates[:, SPLIT] = np.minimum(_topped_up(splits, np.cbrt(regrouping), size**2 + visit_cost, spare), 0.5)
     rates[:, MERGE] = np.maximum(rates[:, SPLIT], 0.05 * (size > 1))
     rates[:, SWAP] = (0.004 + 0.2 * moving) / size
     starts, short = offsets(np.bincount(owner[kept], minlength=n)), np.bincount(owner[warm], minlength=n)

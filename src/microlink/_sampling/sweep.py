@@ -19,7 +19,7 @@ from microlink._sampling.state import FROZEN, Walk
 SHORT_VISIT, FULL_VISIT, MERGE, SPLIT, SWAP, HOP_ALONE = range(6)
 # Columns of `Survey.doubt`: the highest chance seen of each.
 MOVING, BEING_ALONE, REGROUPING = range(3)
-CLIMB_SLACK = 2.5  # nats a record
+CLIMB_SLACK, _SMALL = 3.5, 5  # nats for each record beyond so many
 
 
 class Plan(NamedTuple):
@@ -101,6 +101,6 @@ def climb(walk: Walk, plan: Plan, survey: Survey, slack: float) -> None:
                 if len(survey.doubt):
                     survey.heat[edge] = max(survey.heat[edge], math.exp(-abs(gain)))
                     survey.doubt[record, REGROUPING] = max(survey.doubt[record, REGROUPING], math.exp(-abs(gain)))
-                if gain > -slack * (min(partition.size[first], partition.size[second]) - 2):
+                if gain > -slack * max(min(partition.size[first], partition.size[second]) - _SMALL, 0):
                     merge(walk, first, second, together)
             record = partition.following[record]

@@ -11,11 +11,12 @@ from microlink._fields.noise import Tally
 from microlink._sampling.moves.chaperones import PairProposal
 from microlink._sampling.plan import empty_survey
 from microlink._sampling.state import WORK, Partition, Walk, largest_size, link, list_clusters
-from microlink._sampling.sweep import FULL_VISIT, SHORT_VISIT, Plan, Survey, climb, sweep
+from microlink._sampling.sweep import FULL_VISIT, MERGE, SHORT_VISIT, SPLIT, Plan, Survey, climb, sweep
 from microlink.priors._weights import Weights
 
 NO_PAIRS = PairProposal(np.zeros(0, np.int32), np.zeros(1, np.int64), np.zeros(0))
 NO_SURVEY = Survey(np.zeros(0, np.float32), np.zeros((0, 3), np.float32))
+_OFTEN = 0.3
 
 
 @dataclass
@@ -32,6 +33,7 @@ class Phase(NamedTuple):
 
     everyone: int | None = None  # SHORT_VISIT or FULL_VISIT: give every record that visit
     climb_slack: float | None = None
+    split_often: bool = False
     survey: bool = False
     learn_noise: bool = True
     neutral_prior: bool = False  # geometric sizes in place of the real prior, so that no size is barred
@@ -75,6 +77,8 @@ class Walker:
             plan = plan._replace(rates=plan.rates.copy())
             plan.rates[:, [SHORT_VISIT, FULL_VISIT]] = 0
             plan.rates[:, phase.everyone] = 1
+            if phase.split_often:
+                plan.rates[:, [MERGE, SPLIT]] = np.maximum(plan.rates[:, [MERGE, SPLIT]], _OFTEN)
         sweep(walk, plan, self.survey, pairs, chaperone_moves)
         if phase.climb_slack is not None:
             climb(walk, plan, self.survey, phase.climb_slack)
