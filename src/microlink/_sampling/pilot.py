@@ -64,19 +64,23 @@ def _carry_over(learned: Noise, fresh: Noise) -> Noise:
     )
 
 
+def _hold(model: Model, state: State, drifted: bool) -> np.ndarray:
+    """By field, the links' worth with which its noise is held. Where most records are duplicates, none is needed."""
+    n = len(state.leaders)
+    return np.full(len(model.cells.form), n) if drifted else judgeable(model) * np.clip(2 * n - 3 * _links(state), 0, n)
+
+
 def _held(model: Model, state: State, drifted: bool) -> Model:
-    """The model with noise held at what trusted links show. After a drift, that goes for every field."""
-    fields = judgeable(model) | drifted
-    state.noise.shares[:] = trusted_shares(model, state.noise, state.leaders, fields)
-    return steadied(model, state.noise.shares, 10.0 * len(state.leaders) * fields)
+    """The model with noise held at what trusted links show."""
+    hold = _hold(model, state, drifted)
+    state.noise.shares[:] = trusted_shares(model, state.noise, state.leaders, hold > 0)
+    return steadied(model, state.noise.shares, 10.0 * hold)
 
 
 def _released(model: Model, state: State, drifted: bool) -> Model:
-    """The model for the chains. Noise stays near what trusted links show, or where links are few, near the pilot's."""
-    n = len(state.leaders)
-    lacking = max(min(_FEWEST_LINKS, n / 5) - _links(state), 0)
-    links = np.where(judgeable(model) | drifted, n, lacking * (model.cells.form != LATENT))
-    return steadied(model, state.noise.shares, links)
+    """The model for the chains, held more loosely. Where links are very few, the pilot's estimate makes up."""
+    lacking = (min(_FEWEST_LINKS, len(state.leaders) / 5) - _links(state)) * (model.cells.form != LATENT)
+    return steadied(model, state.noise.shares, np.maximum(_hold(model, state, drifted), lacking))
 
 
 def _attempt(
