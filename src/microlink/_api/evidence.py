@@ -96,7 +96,8 @@ def _named(options: Options, table: Table) -> Options:
     )
     if options.depends_on is not None:
         options.depends_on = {
-            find_column(names, child): link | {key: find_column(names, str(link[key])) for key in ("parent", "fallback") if key in link}
+            find_column(names, child): link
+            | {key: find_column(names, str(link[key])) for key in ("parent", "fallback") if key in link}
             for child, link in options.depends_on.items()
         }
     if options.truth is not None and options.truth == options.source:

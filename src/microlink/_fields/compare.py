@@ -10,14 +10,14 @@ from microlink._jit import count_bits, helper, inline, kernel
 LATENT, CATEGORY, TEXT, DATE, NUMBER = range(5)
 RINGS = 6
 FAR = RINGS
-_MOST_WORDS = 40
+_MOST_WORDS, _LONG_TEXT_WORDS = 40, 7
 _ONE = np.uint64(1)
 
 RING_NAMES = {
     TEXT: [
         "same",
         "one typo or reordered",
-        "a few typos",
+        "a few changes",
         "shortened or extended",
         "similar",
         "partly alike",
@@ -172,9 +172,11 @@ def ring(values: Values, form: int, a: int, b: int, masks: np.ndarray) -> int:
     """`masks` is 256 zero words of scratch, left as found."""
     if a == b:
         return 0
-    if form == TEXT:
-        return _text_ring(values, min(a, b), max(a, b), masks)
     words, starts = values.first_word, values.first_letter
+    if form == TEXT:
+        level = _text_ring(values, min(a, b), max(a, b), masks)
+        # Finer rings for long text would group an entity's records by their house style, and split it.
+        return 2 if level <= 4 and max(words[a + 1] - words[a], words[b + 1] - words[b]) >= _LONG_TEXT_WORDS else level
     if form == DATE:
         return _date_ring(values.letters, starts[words[a]], starts[words[b]])
     if form != NUMBER:

@@ -18,7 +18,7 @@ _MOST_UNLIKE = 0.25
 _MOST_ENTITIES = 60_000  # likely partners are neighbours, so the leading rows keep families whole
 _MOST_COLUMNS = 40
 _LEAST_AGREEMENT = 1e-3
-_UNLINKED_SHARE, _ALWAYS_ENOUGH_SHARED = 0.1, 0.35
+_UNLINKED_SHARE, _ALWAYS_ENOUGH_SHARED = 0.1, 0.6
 _LEAST_GAIN, _LEAST_TOTAL_GAIN = 0.03, 15.0  # nats an entity, and in all
 
 

@@ -1,0 +1,52 @@
+"""What a round costs on Dask, with a scheduler and two workers on this machine, beside the same run on threads."""
+
+import argparse
+import pickle
+import time
+from unittest import mock
+
+import distributed
+import numpy as np
+
+import microlink
+from benchmarks.common import header, row
+from microlink._executors import Cluster, Threads
+from microlink._simulate.people import simulate_people
+
+SWEEPS = 40
+
+
+def measure(table, executor: type, **options) -> microlink.Result:
+    rounds, original = [], executor.map_placed
+
+    def watched(self, function, placed, requests):
+        began = time.monotonic()
+        replies = original(self, function, placed, requests)
+        rounds.append((time.monotonic() - began, len(pickle.dumps(requests)), len(pickle.dumps(replies))))
+        watched.pieces = placed[0] if self.remote else []
+        return replies
+
+    with mock.patch.object(executor, "map_placed", watched):
+        result = microlink.resolve(table, ignore="entity", sweeps=SWEEPS, chains=1, shards=8, **options)
+    waiting, sent, received = np.median(rounds[-SWEEPS:], axis=0)
+    run, n = result.summary["diagnostics"], table.height
+    whole = result.summary["seconds"]["sampling"] / (run["warm_up_sweeps"] + SWEEPS)
+    sizes = sent, received, len(pickle.dumps(watched.pieces)), len(pickle.dumps(result._study.run.problem))
+    row(executor.__name__, f"{whole:.3f}", f"{whole - waiting:.3f}", *(f"{size / n:.2f}" for size in sizes))
+    return result
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--records", type=int, default=200_000)
+    table = simulate_people(parser.parse_args().records, 1)
+    header(["On", "Seconds a round", "Of them on the driver", "Bytes a record: out", "Back", "A split", "The model"])
+    here = measure(table, Threads)
+    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
+        there = measure(table, Cluster, scheduler=client)
+    print(f"\nSame pairs: {here.pairs.equals(there.pairs)}")
+
+
+if __name__ == "__main__":
+    main()
