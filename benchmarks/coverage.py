@@ -16,7 +16,7 @@ def from_the_priors(seed: int) -> pl.DataFrame:
     """500 records: an ESC-D partition, and six fields of 12 values with distortion from its default prior."""
     rng = np.random.default_rng(seed)
     entity = microlink.priors.ESCD().sample(500, seed=rng)
-    return distorted_records(entity, [np.full(12, 1 / 12)] * 6, rng.beta(0.5, 9.5, 6).tolist(), rng)
+    return distorted_records(entity, [np.full(12, 1 / 12)] * 6, rng.beta(1, 12, 6).tolist(), rng)
 
 
 def scenario_1(seed: int) -> pl.DataFrame:

@@ -33,7 +33,7 @@ PUBLISHED = {
 # Size counts, each field's categories and each field's distortion.
 PANELS = {
     "SDS": ([2300, 2098, 1102], [2, 80, 31, 12, 16, 8], [0.0011, 0.0003, 0.0125, 0.0044, 0.0028, 0.0951]),
-    "SIPP": ([80, 90, 96, 96, 638], [2, 87, 12, 4, 50], [0.0006, 0.001, 0.0386, 0.0028, 0.0015]),
+    "SIPP": ([82, 90, 96, 94, 638], [2, 87, 12, 4, 50], [0.0006, 0.001, 0.0386, 0.0028, 0.0015]),
 }
 # Entities, then FNR/FDR, on the real surveys.
 PUBLISHED_PANELS = {

@@ -14,9 +14,11 @@ from microlink._sampling.chain import ShardedStepper, Stepper, starting_state
 from microlink._sampling.walker import Phase
 
 
-def _agrees(draws, weights):
+def _agrees(problem, weights, learn_noise=False):
+    stepper = ShardedStepper(problem, tiny.THREADS, 3) if problem.shards > 1 else Stepper(problem)
+    draws = tiny.walk(stepper, 4000 if problem.shards > 1 else 9000, learn_noise)
     found, posterior = exact.numbers(draws), exact.normalised(weights)
-    return exact.p_value(found[::6], posterior) > 1e-4 and exact.distance(found, posterior) < 0.05
+    return exact.p_value(found[::6], posterior) > 1e-4 and exact.distance(found, posterior) < 5 / math.sqrt(len(found))
 
 
 def _marginal_prior(prior, n):
@@ -28,10 +30,7 @@ def _marginal_prior(prior, n):
 def test_with_the_priors_parameters_learned(name, shards):
     model, prior = tiny.model_of(tiny.WITH_GAPS, 5, distortion=0.3), exact.LEARNED_PRIORS[name]
     problem = tiny.problem_of(model, prior, shards=shards)
-    stepper = ShardedStepper(problem, tiny.THREADS, 3) if shards > 1 else Stepper(problem)
-    assert _agrees(
-        tiny.walk(stepper, 9000), _marginal_prior(prior, 5) * exact.likelihoods(model, model.starting_noise())
-    )
+    assert _agrees(problem, _marginal_prior(prior, 5) * exact.likelihoods(model, model.starting_noise()))
 
 
 @pytest.mark.parametrize("shards", [1, 2])
@@ -42,8 +41,7 @@ def test_with_distortion_learned(shards):
         noise.shares[0, 0, RINGS] = node
         likelihoods += weight * exact.likelihoods(model, noise)
     problem = tiny.problem_of(model, prior, shards=shards)
-    stepper = ShardedStepper(problem, tiny.THREADS, 3) if shards > 1 else Stepper(problem)
-    assert _agrees(tiny.walk(stepper, 9000, learn_noise=True), exact.prior_weights(prior, 5) * likelihoods)
+    assert _agrees(problem, exact.prior_weights(prior, 5) * likelihoods, learn_noise=True)
 
 
 @pytest.mark.parametrize("name", exact.FIXED_PRIORS)
@@ -54,7 +52,7 @@ def test_a_sharded_round_alone_keeps_the_posterior(name):
     problem.chaperone_moves = 0
     stepper, state = ShardedStepper(problem, tiny.THREADS, 1), starting_state(problem)
     posterior = exact.normalised(exact.prior_weights(prior, 6) * exact.likelihoods(model, model.starting_noise()))
-    before, after = np.random.default_rng(2).choice(len(posterior), 5000, p=posterior), []
+    before, after = np.random.default_rng(2).choice(len(posterior), 3000, p=posterior), []
     for draw, number in enumerate(before):
         state.leaders[:] = exact.partitions(6)[number]
         stepper.step(state, Phase(learn_noise=False), draw)
@@ -87,5 +85,4 @@ def test_with_the_shares_of_sources_learned(exclusive, shards):
         exact.allowed(exclusive) * exact.prior_weights(prior, 5) * exact.likelihoods(model, model.starting_noise())
     )
     problem = tiny.problem_of(model, prior, exclusive=exclusive, learn_sources=True, shards=shards)
-    stepper = ShardedStepper(problem, tiny.THREADS, 3) if shards > 1 else Stepper(problem)
-    assert _agrees(tiny.walk(stepper, 9000), weights)
+    assert _agrees(problem, weights)

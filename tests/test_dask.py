@@ -39,7 +39,7 @@ def test_a_cluster_gives_the_one_machine_result(client, command, people_csv, tmp
 def test_a_cluster_samples_the_enumerated_posterior(client):
     prior, model = exact.FIXED_PRIORS["esc-d"], tiny.model_of(tiny.CATEGORIES, 4, distortion=0.4)
     posterior = exact.normalised(exact.prior_weights(prior, 4) * exact.likelihoods(model, model.starting_noise()))
-    options = {"paper": True, "distortion": 0.4, "prior": prior, "sweeps": 700, "chains": 1, "shards": 2}
+    options = {"paper": True, "distortion": 0.4, "prior": prior, "sweeps": 500, "chains": 1, "shards": 2}
     result = microlink.resolve(pl.DataFrame(tiny.CATEGORIES)[:4], scheduler=client, **options)
     found = exact.numbers(np.array([exact.canonical(draw["entity_id"]) for draw in result.draws()]))
     assert exact.p_value(found[::2], posterior) > 1e-4

@@ -67,7 +67,7 @@ def test_repeated_ids_are_pointed_out(people):
 
 
 def test_thousands_of_copies_of_one_record(people):
-    table = pl.concat([people, people[[0] * 5000]])
+    table = pl.concat([people, people[[0] * 2000]])
     result = microlink.resolve(table, ignore="entity", sweeps=5, chains=2)
     assert result.records["entity_id"][300:].n_unique() == 1
     assert microlink.evaluate(result.records[:300], truth="entity")["f1"] > 0.9

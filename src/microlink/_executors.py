@@ -3,7 +3,7 @@
 import os
 import time
 from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 from microlink._errors import InputError
@@ -27,6 +27,10 @@ class Threads:
     def local(self, function: Callable[..., Any], *arguments: Iterable[Any]) -> list[Any]:
         """Map on this machine's threads."""
         return list(self._pool.map(function, *arguments))
+
+    def aside(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
+        """Start one call on this machine's threads."""
+        return self._pool.submit(function, *arguments)
 
     def map(self, function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
         """Map over items that no worker keeps."""

@@ -21,7 +21,7 @@ from microlink._sampling.run import Run, start_run
 from microlink._tables.read import Table
 
 _SHARDED_FROM, _ONE_CHAIN_SHARDED_FROM = 100_000, 8_000
-_SHARD_RECORDS = 62_500
+_EIGHT_SHARDS_FROM, _SHARD_RECORDS = 30_000, 62_500
 
 
 @dataclass
@@ -48,7 +48,7 @@ def _shards(records: int, options: Options, remote: bool) -> int:
         return min(options.shards, records)
     if not remote and records < (_ONE_CHAIN_SHARDED_FROM if options.chains == 1 else _SHARDED_FROM):
         return 1
-    if records < _SHARDED_FROM:
+    if records < _EIGHT_SHARDS_FROM:
         return min(4, records)
     return 8 * math.ceil(records / (8 * _SHARD_RECORDS))
 

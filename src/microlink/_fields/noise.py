@@ -28,7 +28,7 @@ from microlink._jit import helper, inline, kernel
 from microlink._random import gamma, normal, pick, uniform
 
 PAPER_DISTORTION_PRIOR = (0.24375, 48.50625)  # mean 0.005, s.d. 0.01
-_CATEGORY_PRIOR = (0.5, 9.5)
+_CATEGORY_PRIOR = (1.0, 12.0)
 # Dirichlet weights for (exact, rings..., fresh) where the parents agree, and where they differ.
 _ANCHOR_PRIOR = np.array([[30.0, 1.0, 0.5, 0.5, 0.3, 0.2, 1.0], [8.0, 0.5, 0.25, 0.25, 0.15, 0.1, 2.0]])
 LOG_ECHO_MEAN, LOG_ECHO_SD = -3.0, 1.5

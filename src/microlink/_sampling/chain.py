@@ -92,6 +92,9 @@ class Stepper:
             parameters[[FAMILY, R, P, OPEN, OPEN_SLOPE, DAMP]] = NEGATIVE_BINOMIAL, 1, repeats, 1, 1, 1
         return weights_for(parameters, self.problem.prior.table, state.source_terms, counts, sizes)
 
+    def _load(self, state: State) -> None:
+        self.walker.load(state.leaders, state.noise)
+
     def _move(self, state: State, phase: Phase, place: tuple, rng: np.ndarray) -> tuple[Tally | None, int]:
         problem, walker = self.problem, self.walker
         work = walker.move(self._weights(state, phase), phase, rng, problem.pairs, problem.chaperone_moves)
@@ -102,7 +105,7 @@ class Stepper:
     def step(self, state: State, phase: Phase, *place: int | str) -> int:
         """One sweep, whose random numbers `place` names. Returns the work done."""
         problem, rng = self.problem, stream(*place)
-        self.walker.load(state.leaders, state.noise)
+        self._load(state)
         tally, work = self._move(state, phase, place, rng)
         counts = self.walker.counts
         largest = self.walker.largest()
@@ -152,6 +155,15 @@ class ShardedStepper(Stepper):
         on_seam = np.bincount(owner[always_cut], minlength=n) > 0
         super().__init__(problem, keep_edges(plan, on_seam[owner] & (splits > 1)))
         self._frozen, self._local_leaders = np.empty(n, bool), np.empty(n, np.int32)
+        self._just_linked = False
+
+    def _load(self, state: State) -> None:
+        """A round ends by linking its result, so the same chain's next round need not."""
+        if self._just_linked and np.array_equal(state.leaders, self.walker.partition.leader):
+            self.walker.scorer.set_noise(state.noise)
+        else:
+            super()._load(state)
+        self._just_linked = False
 
     def surveyed(self) -> slice | np.ndarray:
         return np.concatenate(self._splits[0].edges)
@@ -168,8 +180,11 @@ class ShardedStepper(Stepper):
             Request(self._local_leaders.take(rows), log_w, state.noise, phase, stream(*place, number))
             for number, rows in enumerate(split.rows)
         ]
-        tallies = [walker.tally(rng, self._frozen)]
-        replies = self._executor.map_placed(advance_shard, split.placed, requests)
+        frozen_tally = self._executor.aside(walker.tally, rng, self._frozen)
+        try:
+            replies = self._executor.map_placed(advance_shard, split.placed, requests)
+        finally:
+            tallies = [frozen_tally.result()]
         state.leaders[:] = walker.partition.leader
         if phase.survey:
             self.survey = empty_survey(problem.piece.plan)
@@ -181,6 +196,7 @@ class ShardedStepper(Stepper):
             if phase.survey:
                 self.survey.heat[edges], self.survey.doubt[rows] = reply.survey
         walker.load(state.leaders, state.noise)
+        self._just_linked = True
         return _total(tallies) if phase.learn_noise else None, work
 
 

@@ -55,7 +55,7 @@ def _best_first(plan: Plan) -> tuple[np.ndarray, np.ndarray]:
 
 
 def mixed_in_chaperone_moves(records: int) -> int:
-    return 2 + records // 500
+    return 2 + min(records // 500, 20 + records // 5000)
 
 
 def prepare(fitter: Fitter, exclusive: np.ndarray, design: Design, executor: Threads, progress: Progress) -> Prepared:

@@ -1,0 +1,31 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+
+.PHONY: demo test lint experiments
+
+demo: $(VENV)/installed
+	mkdir -p demo
+	$(BIN)/microlink simulate people --records 2000 --out demo/people.csv --overwrite
+	$(BIN)/microlink resolve demo/people.csv --truth entity --out demo/out --overwrite
+
+test: $(VENV)/installed-test
+	$(BIN)/pytest -q -n 2 --dist loadfile
+
+lint: $(VENV)/installed-test $(VENV)/installed-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+experiments: $(VENV)/installed-benchmarks
+	$(BIN)/python -m benchmarks.experiments
+
+$(VENV)/installed: pyproject.toml constraints.txt
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable .
+	touch $@
+
+$(VENV)/installed-%: $(VENV)/installed
+	$(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable '.[$*]'
+	touch $@
