@@ -1,8 +1,9 @@
 """Rerun the paper's experiments. Prints its tables, and writes its plots."""
 
 import argparse
+import contextlib
 import itertools
-import multiprocessing
+import multiprocessing.pool
 from pathlib import Path
 from typing import NamedTuple
 from unittest import mock
@@ -33,11 +34,12 @@ def outcome(result: microlink.Result, chains: int) -> Outcome:
     return Outcome(traces, np.array([np.bincount(np.bincount(draw), minlength=12)[1:12] for draw in labels]))
 
 
-def simulation(scenario: int, distortion: float, prior: str, seed: int) -> Outcome:
+def simulation(scenario: int, distortion: float, prior: str, seed: int, known_theta: bool = True) -> Outcome:
     table = simulate_paper(SCENARIOS[scenario], [CATEGORIES] * 5, [distortion], seed)
     options = {"paper": True, "prior": prior, "distortion": distortion, "sweeps": 100, "chains": 2, "threads": 1}
     # The paper's simulations know theta. Users never do, so `resolve` has no argument for it.
-    with mock.patch("microlink._fields.fit.empirical_theta", lambda counts: np.full(len(counts.own), 1 / CATEGORIES)):
+    uniform = mock.patch("microlink._fields.fit.empirical_theta", lambda seen: np.full(len(seen.own), 1 / CATEGORIES))
+    with uniform if known_theta else contextlib.nullcontext():
         return outcome(microlink.resolve(table, ignore="entity", **options), 2)
 
 
@@ -86,6 +88,13 @@ def report_simulations(found: dict[tuple, Outcome], tables: int, out: Path) -> N
         box_plots(rows, out / f"sizes-{distortion}.png")
 
 
+def report_scenario_1(pool: multiprocessing.pool.Pool, tables: int) -> None:
+    header(["Distortion", "Prior", "Theta known", "Theta empirical", "Paper"])
+    for (distortion, prior), published in PUBLISHED.items():
+        runs = [[(1, distortion, prior, seed, known) for seed in range(tables)] for known in (True, False)]
+        row(distortion, prior, *(rates(pool.starmap(simulation, listed)) for listed in runs), published.split()[0])
+
+
 def report_surveys(found: dict[tuple, Outcome], out: Path) -> None:
     header(["Panel", "Method", "Entities (s.d.)", "FNR/FDR", "Paper, real survey", "MC error: entities, FNR, FDR"])
     for name, published in PUBLISHED_PANELS.items():
@@ -116,6 +125,7 @@ def main() -> None:
     with multiprocessing.get_context("spawn").Pool() as pool:
         found = dict(zip(simulations, pool.starmap(simulation, simulations, chunksize=4), strict=True))
         report_simulations(found, arguments.tables, arguments.out)
+        report_scenario_1(pool, 2 * arguments.tables)
         report_surveys(dict(zip(surveys, pool.starmap(survey, surveys, chunksize=1), strict=True)), arguments.out)
     print(f"\nPlots are in {arguments.out}.")
 

@@ -108,6 +108,27 @@ def test_any_bytes_give_a_table_or_a_message(tmp_path, content, suffix):
         assert f"table.{suffix}" in str(error)
 
 
+@pytest.mark.parametrize(
+    "rows",
+    [
+        [*ROWS, ["Total", "", "", "218.75"]],
+        [ROWS[0], ["", "-", "(date)", "kg"], *ROWS[1:]],
+        [["```csv"], *ROWS, ["```"]],
+    ],
+    ids=["total", "units", "fence"],
+)
+def test_a_row_that_is_no_record_is_kept_and_pointed_out(tmp_path, rows):
+    table = _read(tmp_path, _text(rows))
+    assert table.frame.height == 5 and any("looks like a total" in warning for warning in table.warnings)
+    assert _read(tmp_path, _text()).warnings == []
+
+
+def test_a_stray_nul_is_text_but_a_binary_file_is_not(tmp_path):
+    assert _read(tmp_path, _text().replace("Köln", "Köln\0")).frame["town"][0] == "Köln\0"
+    with pytest.raises(InputError, match="not a text table"):
+        _read(tmp_path, b"\x7fELF" + bytes(200))
+
+
 def test_a_sheet_can_be_chosen(tmp_path):
     path = _workbook(tmp_path / "book.xlsx", notes=[["a", "b"], [1967, 2.5]], people=[["Title"], [], *ROWS])
     assert read_table([path], Reading()).frame.equals(EXPECTED)

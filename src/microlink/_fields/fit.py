@@ -133,7 +133,8 @@ class Fitter:
             counts, neighbours = self._counts(field, entities), self._neighbours[field]
             if link := links.get(field):
                 form[field], parent[field] = max(form[field], CATEGORY), link.parent
-            theta = empirical_theta(counts) if form[field] == LATENT else held_out_theta(counts, self._is_code[field])
+            specific = self._is_code[field] or form[field] == DATE
+            theta = empirical_theta(counts) if form[field] == LATENT else held_out_theta(counts, specific)
             rings = inverse_mass[self.first[field] : self.first[field + 1]]
             if neighbours is not None:
                 rings[:] = counts.entities.sum() / ring_counts(neighbours, counts.entities)

@@ -26,16 +26,16 @@ def empirical_theta(counts: Counts) -> np.ndarray:
     return np.maximum(counts.entities, 1e-6) / max(counts.entities.sum(), 1)
 
 
-def held_out_theta(counts: Counts, is_code: bool) -> np.ndarray:
+def held_out_theta(counts: Counts, specific: bool) -> np.ndarray:
     """The chance that a stranger shows each value.
 
     Where most values occur once, a stranger usually brings a new one, so counts are discounted:
     by half of Ney's estimate, since the pilot's links inflate it, and by nearly all of it for a
-    code that next to no two entities share.
+    `specific` code or date that next to no two entities share.
     """
     once, twice = np.sum(counts.entities == 1), np.sum(counts.entities == 2)
     ney = once / (once + 2 * twice + 10)
-    discount = ney * (0.5 + 0.48 * is_code * ney**8)
+    discount = ney * (0.5 + 0.48 * specific * ney**8)
     return (np.maximum(counts.entities - counts.own, 1) - discount) / max(counts.entities.sum(), 1)
 
 

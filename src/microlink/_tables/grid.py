@@ -1,6 +1,7 @@
 """From rows of cells, as a text file or a sheet holds them, to a table with named columns."""
 
 import itertools
+import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -14,6 +15,8 @@ from microlink._tables.limits import check_columns
 Row = Sequence[str]
 _LOOKAHEAD = 60
 _CELLS_AT_ONCE = 500_000
+_TOTAL = re.compile(r"(?i)(grand )?(totals?|totale?|sum|summe|gesamt)\W*$")
+_UNIT = re.compile(r"(?i)\W+|[(\[].*[)\]]|kg|g|cm|m|years?|eur|usd|gbp|[dmy]{1,4}\W[dmy]{1,4}\W[dmy]{1,4}")
 
 
 @dataclass(frozen=True)
@@ -50,6 +53,21 @@ def _find_header(rows: list[Row]) -> int:
         if (2 * _filled(row) > width or unnamed_index) and not is_comment:
             return place
     return 0
+
+
+def _stray_rows(name: str, frame: pl.DataFrame) -> list[str]:
+    """Warnings of totals, units and notes at either end of the data. They are kept, since no row is dropped."""
+    warnings = []
+    ends = {0, *range(max(frame.height - 2, 0), frame.height)} if frame.height > 2 and frame.width > 1 else set()
+    for number in sorted(ends):
+        cells = [cell.strip() for cell in frame.row(number) if cell and cell.strip()]
+        is_units = number == 0 and all(_UNIT.fullmatch(cell) for cell in cells)
+        if is_units or _TOTAL.match(cells[0]) or (len(cells) == 1 and frame.width > 3):
+            warnings.append(
+                f"{name}: record {number} ({' '.join(cells)[:40]!r}) looks like a total, a row of units or a note. "
+                "It counts as a record; delete it if it is none."
+            )
+    return warnings
 
 
 def unique_names(header: Row, name: str, warnings: list[str]) -> list[str]:
@@ -113,6 +131,7 @@ def table_from_rows(name: str, rows: Iterable[Row], header_row: int | None) -> S
     }
     frame = pl.DataFrame([column for column in frame if column.name not in margins])
     warnings += [f"{name}: {count:,} {what}." for what, count in skipped.items() if count]
+    warnings += _stray_rows(name, frame)
     if sum(cell.strip()[:1].isdigit() for cell in header) * 4 >= width:
         warnings.append(f"{name}: the header ({', '.join(names[:4])}, ...) looks like data. If so, add a header row.")
     return Sheet(name, frame, {"header_row": place + 1}, warnings)

@@ -88,7 +88,7 @@ def choose_encoding(path: Path, given: str | None, warnings: list[str]) -> str:
     even, odd = start[0:4000:2].count(0), start[1:4000:2].count(0)
     if max(even, odd) > 0.05 * len(start[:4000]) and min(even, odd) < 0.1 * max(even, odd):
         return "utf-16-be" if even > odd else "utf-16-le"
-    if even + odd:
+    if even + odd > 0.01 * len(start[:4000]):  # fixed-width exports leave the odd NUL
         raise InputError(f"{path.name} is not a text table. Save it as CSV, xlsx or Parquet, or name its --encoding.")
     if not foreign:
         return "utf-8-sig"
