@@ -45,7 +45,7 @@ def test_people_are_found_with_no_settings(plain):
         (pl.format("row-{}", pl.int_range(pl.len())), "a row key"),
         (pl.concat_str("first_name", "last_name", separator=" ", ignore_nulls=True), "adds nothing to"),
         (pl.col("birth_date").str.head(4), "adds nothing to birth_date"),
-        (pl.Series(np.random.default_rng(1).integers(50, size=3000)), ""),
+        (pl.Series(np.random.default_rng(1).integers(50, size=3000)), "agrees only by chance"),
     ],
     ids=["copy", "constant", "row key", "full name", "year", "noise"],
 )
@@ -53,6 +53,13 @@ def test_a_useless_column_changes_little(table, plain, added, left_out):
     result = microlink.resolve(table.with_columns(added=added), truth="entity", sweeps=30)
     assert _fields(result)["added"]["left_out"].startswith(left_out)
     assert result.summary["evaluation"]["f1"] == pytest.approx(plain.summary["evaluation"]["f1"], abs=0.01)
+
+
+def test_a_column_of_noise_does_not_hide_duplicates_with_little_evidence(table):
+    few = table.select("first_name", "birth_date", "entity")[:1000]
+    tokens = ["".join(letters) for letters in np.random.default_rng(1).choice(list("abcdefghijklmnop"), (1000, 8))]
+    results = [microlink.resolve(data, truth="entity", sweeps=20) for data in (few, few.with_columns(token=pl.Series(tokens)))]
+    assert results[0].summary["evaluation"]["f1"] > 0.7 and results[0].pairs.equals(results[1].pairs)
 
 
 def test_a_shared_identifier_is_used(table):

@@ -16,7 +16,7 @@ from microlink._fields.fit import Fitter
 from microlink._fields.noise import PAPER_DISTORTION_PRIOR
 from microlink._posterior.clusters import Lists
 from microlink._posterior.evaluation import candidate_coverage
-from microlink._sampling.prepare import Design, Progress, prepare
+from microlink._sampling.prepare import Design, Prepared, Progress, UselessFields, prepare
 from microlink._sampling.run import Run, start_run
 from microlink._tables.read import Table
 
@@ -53,19 +53,32 @@ def _shards(records: int, options: Options, remote: bool) -> int:
     return 8 * math.ceil(records / (8 * _SHARD_RECORDS))
 
 
-def begin_study(table: Table, evidence: Evidence, executor: Threads, progress: Progress) -> Study:
-    options, used, n = evidence.options, evidence.used, table.frame.height
+def _prepare(evidence: Evidence, records: int, executor: Threads, progress: Progress) -> Prepared:
+    """Marks the columns that turn out to be noise as left out."""
+    options = evidence.options
     beta_prior = tuple(options.distortion_prior) or (PAPER_DISTORTION_PRIOR if options.paper else None)
-    fitter = Fitter(used, n, evidence.distortion(), beta_prior)  # type: ignore[arg-type]
-    design = Design(
-        prior=build_prior(options.prior, options.prior_parameters),
-        paper=options.paper,
-        chaperones_alone=options.sampler == "chaperones",
-        shards=_shards(n, options, executor.remote),
-        seed=options.seed,
-        links=evidence.links(),
-    )
-    prepared = prepare(fitter, evidence.exclusive, design, executor, progress)
+    while True:
+        used = evidence.used
+        fitter = Fitter(used, records, evidence.distortion(), beta_prior)  # type: ignore[arg-type]
+        design = Design(
+            prior=build_prior(options.prior, options.prior_parameters),
+            paper=options.paper,
+            chaperones_alone=options.sampler == "chaperones",
+            shards=_shards(records, options, executor.remote),
+            seed=options.seed,
+            links=evidence.links(),
+            kept_fields=frozenset(field for field, column in enumerate(used) if column.name in options.fields),
+        )
+        try:
+            return prepare(fitter, evidence.exclusive, design, executor, progress)
+        except UselessFields as useless:
+            for field in useless.fields:
+                used[field].left_out = "agrees only by chance in sure matches"
+
+
+def begin_study(table: Table, evidence: Evidence, executor: Threads, progress: Progress) -> Study:
+    prepared = _prepare(evidence, table.frame.height, executor, progress)
+    options, used = evidence.options, evidence.used
     warnings = list(evidence.warnings)
     if prepared.drift:
         noise, grouping = (", ".join(used[field].name for field in fields) for fields in prepared.drift)
@@ -90,7 +103,7 @@ def begin_study(table: Table, evidence: Evidence, executor: Threads, progress: P
         )
     options = replace(
         options,
-        shards=design.shards,
+        shards=prepared.problem.shards,
         fields={column.name: column.kind for column in evidence.columns},
         left_out={column.name: column.left_out for column in evidence.columns if column.left_out},
         depends_on=evidence.describe_links(prepared.links),

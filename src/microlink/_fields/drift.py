@@ -48,7 +48,12 @@ def find_drift(model: Model, noise: Noise, leaders: np.ndarray) -> Drift | None:
     return Drift(np.flatnonzero(fresh > 0.5).tolist(), np.flatnonzero(fresh <= 0.5).tolist())
 
 
-def _unrelated(model: Model) -> np.ndarray:
+def certain_beyond(records: int) -> float:
+    """The evidence, in nats, that makes a link certain."""
+    return float(np.log(records)) + _MARGIN
+
+
+def unrelated(model: Model) -> np.ndarray:
     """Field x field: 1 where the first is neither the second nor its child, whose weight would depend on it."""
     fields = np.arange(len(model.cells.form))
     return 1.0 * ((fields[:, None] != fields) & (model.cells.parent[:, None] != fields))
@@ -56,7 +61,7 @@ def _unrelated(model: Model) -> np.ndarray:
 
 def judgeable(model: Model) -> np.ndarray:
     """By field: whether the other fields could make a link certain without it."""
-    enough = 0.8 * information(model) @ _unrelated(model) > np.log(len(model.codes)) + _MARGIN
+    enough = 0.8 * information(model) @ unrelated(model) > certain_beyond(len(model.codes))
     return enough & (model.cells.form != LATENT)
 
 
@@ -72,7 +77,7 @@ def trusted_shares(model: Model, noise: Noise, leaders: np.ndarray, fields: np.n
     shares, looked_at = noise.shares.copy(), linked.max(initial=0) if len(linked) == 10 * _SAMPLE else len(leaders)
 
     def certain_links() -> np.ndarray:
-        return scorer.pair_evidence(leaders[linked], linked) @ _unrelated(model) > np.log(len(leaders)) + _MARGIN
+        return scorer.pair_evidence(leaders[linked], linked) @ unrelated(model) > certain_beyond(len(leaders))
 
     # A few strangers always look certain. Where they could be most of these links, the defaults stand.
     doubt = np.minimum(_FALSELY_CERTAIN * looked_at / (certain_links().sum(axis=0) + 1), 1) ** 2

@@ -13,6 +13,7 @@ from microlink._fields.drift import Drift
 from microlink._fields.fit import Fitter
 from microlink._fields.grouping import neighbourhoods
 from microlink._fields.model import Model
+from microlink._fields.useless import look_arbitrary, useless_fields
 from microlink._random import generator
 from microlink._sampling.chain import Problem, State
 from microlink._sampling.moves.chaperones import pair_proposal
@@ -36,6 +37,14 @@ class Design:
     shards: int
     seed: int
     links: dict[int, Link] | None = None  # None finds them
+    kept_fields: frozenset[int] = frozenset()  # evidence, however useless they look
+
+
+class UselessFields(Exception):
+    """Preparation must start again without these fields, which have also misled the search for candidates."""
+
+    def __init__(self, fields: set[int]) -> None:
+        self.fields = fields
 
 
 class Prepared(NamedTuple):
@@ -83,8 +92,14 @@ def prepare(fitter: Fitter, exclusive: np.ndarray, design: Design, executor: Thr
 
     model = fitter.fit(entities, {}, executor)
     if not design.paper:
+        # Noise would make duplicates look like relatives, so what plainly is noise goes before dependence is sought.
+        useless = useless_fields(model, best_pairs[0], best_pairs[1])
+        if useless and look_arbitrary(model, useless) and set(useless) - design.kept_fields:
+            raise UselessFields(set(useless) - design.kept_fields)
         fitter.find_lookalikes(model, best_pairs[0], best_pairs[1], executor)
         model = refit(entities, False)
+        if useless and (still := set(useless_fields(model, best_pairs[0], best_pairs[1])) - design.kept_fields):
+            raise UselessFields(still)
     source_records = np.bincount(exclusive) if exclusive.any() and not design.paper else np.zeros(0, np.int64)
     field_sets = int(np.clip(2e7 / n, 8, 1024)) if design.chaperones_alone else int(np.clip(1e5 / n, 4, 64))
     pairs = pair_proposal(fitter.codes, field_sets, generator("chaperones"))
