@@ -57,8 +57,12 @@ def test_a_useless_column_changes_little(table, plain, added, left_out):
 
 def test_a_column_of_noise_does_not_hide_duplicates_with_little_evidence(table):
     few = table.select("first_name", "birth_date", "entity")[:1000]
-    tokens = ["".join(letters) for letters in np.random.default_rng(1).choice(list("abcdefghijklmnop"), (1000, 8))]
-    results = [microlink.resolve(data, truth="entity", sweeps=20) for data in (few, few.with_columns(token=pl.Series(tokens)))]
+    tokens = [
+        "".join(letters).rstrip("a") for letters in np.random.default_rng(1).choice(list("abcdefghijklmnop"), (1000, 8))
+    ]
+    results = [
+        microlink.resolve(data, truth="entity", sweeps=20) for data in (few, few.with_columns(token=pl.Series(tokens)))
+    ]
     assert results[0].summary["evaluation"]["f1"] > 0.7 and results[0].pairs.equals(results[1].pairs)
 
 

@@ -108,7 +108,7 @@ def test_ring_shares_and_echo():
                     again = first == 0 and rng.random() * (len(members) - 1) < 1
                     urn.append([true, true ^ 1, rng.integers(N)][second if again else first])
             model.codes[list(members), 0] = rng.permutation([true, *urn])
-        stepper.step(state, Phase(), "geweke", step)
+        stepper.step(state, Phase(resting=() if step % 4 else (0,)), "geweke", step)
         count = len(set(state.leaders))
         chain.append(statistics(state.noise.shares[0, 0, [0, 1, RINGS]], math.log(state.noise.echo[0]), count))
     assert _z_scores(forward, chain).max() < 4

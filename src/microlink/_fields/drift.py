@@ -88,7 +88,7 @@ def trusted_shares(model: Model, noise: Noise, leaders: np.ndarray, fields: np.n
         heads, starts, sizes = np.unique(leaders[trusted], return_index=True, return_counts=True)
         members, ends = np.insert(trusted, starts, heads).astype(np.int32), np.cumsum(sizes + 1, dtype=np.int32)
         for _ in range(_ROUNDS):
-            draws = scorer.tally(members, ends, sizes.max(initial=0) + 1, rng, field).draws[field]
+            draws = scorer.tally(members, ends, sizes.max(initial=0) + 1, rng, np.array([field])).draws[field]
             counts = model.noise_prior.weights[field] + draws
             shares[field] = scorer.scoring.noise.shares[field] = counts / counts.sum(axis=1, keepdims=True)
         shares[field] += doubt[field] * (defaults[field] - shares[field])

@@ -106,17 +106,18 @@ class Scorer:
         members = np.sort(members).astype(np.int32)
         return log_ratio_callback().ctypes(self.address, members.ctypes.data, len(members))
 
-    def tally(self, members: np.ndarray, ends: np.ndarray, largest: int, rng: np.ndarray, only: int = -1) -> Tally:
-        """For all fields, or `only` one."""
+    def tally(self, members: np.ndarray, ends: np.ndarray, largest: int, rng: np.ndarray, fields: np.ndarray) -> Tally:
         tally = empty_tally(len(self.scoring.noise.echo), largest)
-        tally_clusters(self.address, members, ends, tally, rng, only, np.zeros((0, 0), np.int32))
+        tally_clusters(self.address, members, ends, tally, rng, fields, np.zeros((0, 0), np.int32))
         return tally
 
     def likeliest_values(self, members: np.ndarray, ends: np.ndarray) -> np.ndarray:
         """Cluster x field, and -1 where no record has a value."""
         values = np.full((len(ends), len(self.scoring.noise.echo)), -1, np.int32)
         members, ends = members.astype(np.int32), ends.astype(np.int32)
-        tally_clusters(self.address, members, ends, empty_tally(0, 0), np.zeros(1, np.uint64), -1, values)
+        tally_clusters(
+            self.address, members, ends, empty_tally(0, 0), np.zeros(1, np.uint64), np.arange(values.shape[1]), values
+        )
         return values
 
     def pair_evidence(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:

@@ -105,7 +105,13 @@ def _tally_pair(scoring: Scoring, field: int, left: int, right: int, draws: np.n
 
 @kernel
 def tally_clusters(
-    address: int, members: np.ndarray, ends: np.ndarray, tally: Tally, rng: np.ndarray, only: int, likeliest: np.ndarray
+    address: int,
+    members: np.ndarray,
+    ends: np.ndarray,
+    tally: Tally,
+    rng: np.ndarray,
+    fields: np.ndarray,
+    likeliest: np.ndarray,
 ) -> None:
     """Draw each cluster's true values, and how each of its cells came from them.
 
@@ -117,7 +123,7 @@ def tally_clusters(
     for number in range(len(ends)):
         cluster = members[start : ends[number]]
         start = ends[number]
-        for field in range(max(only, 0), only + 1 if only >= 0 else len(scoring.cells.form)):
+        for field in fields:
             if len(cluster) == 2 and len(likeliest) == 0:
                 _tally_pair(scoring, field, cluster[0], cluster[1], tally.draws, rng)
                 continue
@@ -168,8 +174,8 @@ def _log_echo_density(urns: np.ndarray, log_echo: float) -> float:
 
 
 @kernel
-def draw_noise(noise: Noise, prior: NoisePrior, tally: Tally, rng: np.ndarray) -> None:
-    for field in range(len(noise.echo)):
+def draw_noise(noise: Noise, prior: NoisePrior, tally: Tally, fields: np.ndarray, rng: np.ndarray) -> None:
+    for field in fields:
         fixed = not math.isnan(prior.fixed_distortion[field])
         first = int(fixed)
         for differ in range(2):

@@ -22,7 +22,11 @@ def _is_row_key(column: Column, sources: np.ndarray) -> bool:
             return True
         if len(words) == len(column.codes) and np.ptp(numbers) < 1.5 * len(words):
             return True
-    if len(words) < max(len(column.codes), 50) or not words.str.contains(r"\d").all():
+    if len(words) < max(len(column.codes), 50):
+        return False
+    if words.str.len_chars().n_unique() == 1 and not words.str.contains(r"^[\d ]+$").any():  # random tokens
+        return True
+    if not words.str.contains(r"\d").all():
         return False
     is_hexadecimal = words.str.contains(r"^[0-9a-f ]+$").all() and words.str.contains("[a-f]").any()
     return is_hexadecimal or words.str.replace_all(r"[\d ]+", "").n_unique() <= 3 and column.kind == "text"

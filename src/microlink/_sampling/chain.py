@@ -100,7 +100,7 @@ class Stepper:
         work = walker.move(self._weights(state, phase), phase, rng, problem.pairs, problem.chaperone_moves)
         state.leaders[:] = walker.partition.leader
         self.survey = walker.survey
-        return walker.tally(rng) if phase.learn_noise else None, work
+        return walker.tally(phase, rng) if phase.learn_noise else None, work
 
     def step(self, state: State, phase: Phase, *place: int | str) -> int:
         """One sweep, whose random numbers `place` names. Returns the work done."""
@@ -111,7 +111,7 @@ class Stepper:
         largest = self.walker.largest()
         self.counts = counts[: largest + 1]
         if tally is not None:
-            draw_noise(state.noise, problem.piece.model.noise_prior, tally, rng)
+            draw_noise(state.noise, problem.piece.model.noise_prior, tally, phase.learned(len(state.noise.echo)), rng)
         update_parameters(state.parameters, problem.prior.hyper, self.counts, rng)
         if len(problem.source_records):
             shares = state.source_shares
@@ -180,7 +180,7 @@ class ShardedStepper(Stepper):
             Request(self._local_leaders.take(rows), log_w, state.noise, phase, stream(*place, number))
             for number, rows in enumerate(split.rows)
         ]
-        frozen_tally = self._executor.aside(walker.tally, rng, self._frozen)
+        frozen_tally = self._executor.aside(walker.tally, phase, rng, self._frozen)
         try:
             replies = self._executor.map_placed(advance_shard, split.placed, requests)
         finally:

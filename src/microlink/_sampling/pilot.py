@@ -40,7 +40,7 @@ class Pilot(NamedTuple):
 
 def _stages(records: int) -> list[list[Phase]]:
     """The sweeps between tunings of the plan. Small tables can afford more of them."""
-    extra = min(max(20_000 // records, 1), 12)
+    extra = min(max(12_000 // records, 1), 12)
     # The share of duplicates settles before any noise is learned, so chance links do not teach it.
     return [
         [_FIRST_LOOK],

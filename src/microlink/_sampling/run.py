@@ -21,11 +21,11 @@ RHAT_LIMIT, ESS_NEEDED = 1.05, 200
 _RHAT_AIM, _ESS_AIM, _CHEAP_WORK = 1.01, 400, 1e8  # a run that passes goes on towards these while it is cheap
 PARAMETER_NAMES = ["r", "p", "alpha", "concentration", "discount"]
 FIRST_DISTORTION = FIRST_PARAMETER + len(PARAMETER_NAMES)
-WARM_UP, _FIRST_CHECK, _MOST_SWEEPS = 20, 100, 20_000
+WARM_UP, _FIRST_CHECK, _MOST_SWEEPS = 20, 70, 20_000
 _SETTLING = [
     Phase(SHORT_VISIT, slack, learn_noise=False, neutral_prior=True) for slack in (None, CLIMB_SLACK, CLIMB_SLACK)
 ]
-_LARGEST_DISSOLVED = 50
+_LARGEST_DISSOLVED, _HELD_NOISE_EVERY = 50, 5
 _SWEEP_COST = 20_000  # of a sweep that scores nothing
 
 
@@ -109,18 +109,21 @@ class Run:
             growth = min(max((_ESS_AIM if cheap else ESS_NEEDED) / max(found.ess, 1), 1.1), 1.5)
             self.goal = min(int(self.goal * growth), self.cap())
 
+    def _phase(self, chain: int, sweep: int) -> Phase:
+        if chain and sweep < len(_SETTLING):
+            return _SETTLING[sweep]
+        # Noise that its prior all but fixes hardly affects mixing, and drawing it is a third of the work.
+        held = self.problem.piece.model.noise_prior.weights[:, 0].sum(axis=1) > max(
+            len(self.reference.leaders) / 2, 1000
+        )
+        return Phase(resting=tuple(np.flatnonzero(held).tolist()) if sweep % _HELD_NOISE_EVERY else ())
+
     def _advance_chain(self, chain: int, stepper: Stepper, until: int, should_pause: Callable[[], bool]) -> None:
         state, history = self.states[chain], self.histories[chain]
         most = max(int(np.clip(2e8 / len(state.leaders), 200, 1000)) // len(self.states), 2)
         while (sweep := len(history.trace)) < until and not should_pause():
             after = state.copy() if self.problem.shards > 1 else state  # a failed round must change nothing
-            work = stepper.step(
-                after,
-                _SETTLING[sweep] if chain and sweep < len(_SETTLING) else Phase(),
-                self.seed,
-                chain,
-                sweep,
-            )
+            work = stepper.step(after, self._phase(chain, sweep), self.seed, chain, sweep)
             state = self.states[chain] = after
             sizes, noise = np.arange(len(stepper.counts)), state.noise
             totals = stepper.counts[0], stepper.counts @ (sizes * (sizes - 1) // 2), work

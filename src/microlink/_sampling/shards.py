@@ -67,5 +67,5 @@ def advance_shard(piece: Piece, request: Request) -> Reply:
     walker.load(request.leaders, request.noise)
     work = walker.move(table_weights(request.log_w.copy(), walker.counts), request.phase, rng)
     moved = np.flatnonzero(walker.partition.leader != request.leaders).astype(np.int32)
-    tally = walker.tally(rng) if request.phase.learn_noise else None
+    tally = walker.tally(request.phase, rng) if request.phase.learn_noise else None
     return Reply(moved, walker.partition.leader[moved], tally, walker.survey, work)

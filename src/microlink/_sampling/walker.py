@@ -36,12 +36,16 @@ class Phase(NamedTuple):
     split_often: bool = False
     survey: bool = False
     learn_noise: bool = True
+    resting: tuple[int, ...] = ()  # fields whose noise is not drawn this time
     neutral_prior: bool = False  # geometric sizes in place of the real prior, so that no size is barred
+
+    def learned(self, fields: int) -> np.ndarray:
+        return np.array([field for field in range(fields) if field not in self.resting], np.int64)
 
 
 class Walker:
     def __init__(self, piece: Piece) -> None:
-        n = len(piece.exclusive)
+        n, self._fields = piece.model.codes.shape
         self.plan = writable(piece.plan)
         self.scorer = piece.model.scorer()
         self.partition = Partition(*(np.empty(n, kind) for kind in (np.int32, np.int32, np.int32, float)))
@@ -88,7 +92,7 @@ class Walker:
     def largest(self) -> int:
         return largest_size(self.counts)
 
-    def tally(self, rng: np.ndarray, wanted: np.ndarray | None = None) -> Tally:
+    def tally(self, phase: Phase, rng: np.ndarray, wanted: np.ndarray | None = None) -> Tally:
         members, ends = self._rows[0], self._rows[1]
         clusters, largest = list_clusters(self.partition, self._everyone if wanted is None else wanted, members, ends)
-        return self.scorer.tally(members, ends[:clusters], largest, rng)
+        return self.scorer.tally(members, ends[:clusters], largest, rng, phase.learned(self._fields))
