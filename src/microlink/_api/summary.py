@@ -17,7 +17,7 @@ from microlink._sampling.run import ESS_NEEDED, FIRST_DISTORTION, RHAT_LIMIT
 from microlink._sampling.state import leaders_of
 from microlink._tables.read import spare_name
 
-_SCORED_RECORDS = 2_000_000  # over all draws, for the posterior error rates
+_SCORED_RECORDS = 1_000_000  # over all draws, for the posterior error rates
 _LARGEST_RHAT = 99.0  # JSON has no infinity
 
 

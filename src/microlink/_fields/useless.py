@@ -6,7 +6,7 @@ from microlink._fields.compare import DATE, FAR, TEXT, compare
 from microlink._fields.drift import certain_beyond, information, unrelated
 from microlink._fields.model import Model
 
-_MOST_PAIRS = 50_000
+_MOST_PAIRS = 20_000
 _FEWEST_PAIRS, _FEWEST_A_RECORD = 10, 0.01  # relatives alone make fewer pairs certain than this
 _MOST_INFORMATION = 0.4
 

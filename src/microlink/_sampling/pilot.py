@@ -17,17 +17,17 @@ from microlink._fields.model import Model
 from microlink._fields.noise import cautious
 from microlink._sampling.chain import Problem, State, Stepper, starting_state, stepper_for
 from microlink._sampling.plan import empty_survey, keep_edges, owners, tuned_plan
-from microlink._sampling.sweep import CLIMB_SLACK, FULL_VISIT, SHORT_VISIT, Survey
+from microlink._sampling.sweep import CLIMB_SLACK, FULL_VISIT, REGROUPING, SHORT_VISIT, Survey
 from microlink._sampling.walker import Phase
 
 Tick = Callable[[float], None]
 Refit = Callable[[np.ndarray, bool], Model]  # given the leaders, and whether this is the last time
 _FIRST_LOOK = Phase(FULL_VISIT, CLIMB_SLACK, survey=True, learn_noise=False, neutral_prior=True)
-_LOOK_AT_ALL = _FIRST_LOOK._replace(learn_noise=True)
-_LOOK = _LOOK_AT_ALL._replace(everyone=SHORT_VISIT)
+_LOOK = _FIRST_LOOK._replace(everyone=SHORT_VISIT, learn_noise=True)
+_LOOK_AT_ALL = _FIRST_LOOK._replace(climb_slack=0.0, learn_noise=True)
 _SETTLE = Phase(survey=True, neutral_prior=True)
 _WATCH = Phase(SHORT_VISIT, split_often=True, survey=True)
-_HOPELESS_HEAT, _LEAST_HEAT = 1e-9, 1e-6  # candidates below these are dropped, early and late
+_HOPELESS_HEAT, _LEAST_HEAT = 1e-8, 1e-6  # candidates below these are dropped, early and late
 _FEWEST_LINKS = 200
 _PAIRS_AT_ONCE = 1 << 15
 
@@ -46,8 +46,8 @@ def _stages(records: int) -> list[list[Phase]]:
         [_FIRST_LOOK],
         [_LOOK._replace(learn_noise=False)] + [_SETTLE._replace(learn_noise=False)] * 2,
         [_LOOK] + [_SETTLE] * (2 + extra),
-        [_LOOK_AT_ALL] + [_SETTLE] * (2 + extra) + [_LOOK] * (extra - 1),
-        [_LOOK_AT_ALL._replace(climb_slack=0.0)] + [Phase(), Phase(), _WATCH] * (1 + extra),
+        [_LOOK] + [_SETTLE] * (2 + extra) + [_LOOK] * (extra - 1),
+        [_LOOK_AT_ALL] + [Phase(), Phase(), _WATCH] * (1 + extra),
     ]
 
 
@@ -92,7 +92,7 @@ def _attempt(
     for number, phases in enumerate(stages):
         stepper, piece, left = stepper_for(problem, executor, splits=1), problem.piece, len(stages) - 1 - number
         if phases[0].everyone == FULL_VISIT:  # candidates are about to be weighed afresh, but for those between shards
-            seen.heat[stepper.surveyed()], seen.doubt[:] = 0, 0
+            seen.heat[stepper.surveyed()], seen.doubt[:, :REGROUPING] = 0, 0
         for sweep, phase in enumerate(phases):
             if phase.survey and phase.learn_noise:  # a rate drawn near zero would hide links that chains will need
                 state.noise = cautious(state.noise, model.noise_prior, _links(state))
@@ -103,7 +103,7 @@ def _attempt(
         del stepper
         if problem.shards > 1 and left == 1:  # join what grew up in different shards
             Stepper(problem).step(state, Phase(climb_slack=0.0, neutral_prior=True), seed, "pilot", "seams")
-        plan, seen = tuned_plan(piece.plan, seen, state.leaders, _LEAST_HEAT if left < 2 else _HOPELESS_HEAT)
+        plan, seen = tuned_plan(piece.plan, seen, state.leaders, _LEAST_HEAT if left == 0 else _HOPELESS_HEAT)
         in_use = model
         if refit is not None and left and number:
             model = refit(state.leaders, left == 1)

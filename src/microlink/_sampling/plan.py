@@ -102,7 +102,9 @@ def tuned_plan(plan: Plan, survey: Survey, leaders: np.ndarray, least_heat: floa
     visit_cost = size + np.bincount(owner[warm], (size[plan.partners[warm]] + 1) / fellows[warm], n)
     rates[:, SHORT_VISIT] = _topped_up(0.3 * moving, np.sqrt(moving), visit_cost, spare)
     splits = (0.004 + 0.05 * moving) / size + 0.4 * np.sqrt(regrouping)
-    rates[:, SPLIT] = np.minimum(_topped_up(splits, np.cbrt(regrouping), size**2 + visit_cost, spare), 0.5)
+    rates[:, SPLIT] = np.minimum(
+        _topped_up(splits, np.cbrt(regrouping) + 0.01 * ((size > 3) & (size <= 12)), size**2 + visit_cost, spare), 0.5
+    )
     rates[:, MERGE] = np.maximum(rates[:, SPLIT], 0.05 * (size > 1))
     rates[:, SWAP] = (0.004 + 0.2 * moving) / size
     starts, short = offsets(np.bincount(owner[kept], minlength=n)), np.bincount(owner[warm], minlength=n)

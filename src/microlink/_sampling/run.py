@@ -24,7 +24,7 @@ FIRST_DISTORTION = FIRST_PARAMETER + len(PARAMETER_NAMES)
 WARM_UP, _FIRST_CHECK, _MOST_SWEEPS = 20, 70, 20_000
 _SETTLING = [
     Phase(SHORT_VISIT, slack, learn_noise=False, neutral_prior=True) for slack in (None, CLIMB_SLACK, CLIMB_SLACK)
-]
+] + [Phase(SHORT_VISIT, split_often=True)]
 _LARGEST_DISSOLVED, _HELD_NOISE_EVERY = 50, 5
 _SWEEP_COST = 20_000  # of a sweep that scores nothing
 
