@@ -40,7 +40,7 @@ def main() -> None:
     header(["Set", "Seconds", "Converged", "Effective draws a second", "With chaperones alone", "Ratio"])
     for name, path in paths.items():
         ours = run_microlink(path, "--paper")
-        theirs = run_microlink(path, "--paper", "--sampler", "chaperones", "--sweeps", 3000)
+        theirs = run_microlink(path, "--paper", "--sampler", "chaperones", "--sweeps", 1500)
         rate, their_rate = draws_a_second(ours.output), draws_a_second(theirs.output)
         converged = "yes" if ours.output["diagnostics"]["converged"] else "no"
         row(name, f"{ours.seconds:.1f}", converged, f"{rate:.0f}", f"{their_rate:.1f}", f"{rate / their_rate:.0f}")

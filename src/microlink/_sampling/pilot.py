@@ -47,7 +47,7 @@ def _stages(records: int) -> list[list[Phase]]:
         [_LOOK._replace(learn_noise=False)] + [_SETTLE._replace(learn_noise=False)] * 2,
         [_LOOK] + [_SETTLE] * (2 + extra),
         [_LOOK] + [_SETTLE] * (2 + extra) + [_LOOK] * (extra - 1),
-        [_LOOK_AT_ALL] + [Phase(), Phase(), _WATCH] * (1 + extra),
+        [_LOOK_AT_ALL] + [Phase(survey=True)] * 6 + [Phase(survey=True), Phase(survey=True), _WATCH] * (2 + extra),
     ]
 
 

@@ -106,7 +106,7 @@ class Run:
         if content or self.goal >= self.cap():
             self.finished = "converged" if found.converged else "cap"
         else:
-            growth = min(max((_ESS_AIM if cheap else ESS_NEEDED) / max(found.ess, 1), 1.1), 1.5)
+            growth = min(max((_ESS_AIM if cheap else ESS_NEEDED) / max(found.ess, 1), 1.05), 1.2)
             self.goal = min(int(self.goal * growth), self.cap())
 
     def _phase(self, chain: int, sweep: int) -> Phase:
