@@ -84,7 +84,7 @@ class Run:
     def cap(self) -> int:
         """The most sweeps a chain makes unasked."""
         n = len(self.reference.leaders)
-        budget = 1.2e9 + 4e4 * min(n, 50_000) + 4e3 * n
+        budget = 1.3e9 + 2e4 * min(n, 50_000) + 4e3 * n
         return int(np.clip(self._sweeps_within(budget), WARM_UP + _FIRST_CHECK, _MOST_SWEEPS))
 
     def kept_sweeps(self) -> list[tuple[History, int]]:
