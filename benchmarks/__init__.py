@@ -1,1 +1,1 @@
-"""Measurements beside a peer. Run each as `python -m benchmarks.NAME`; docs/benchmarks.md has the figures."""
+"""Measurements beside a peer. Chains each as `python -m benchmarks.NAME`; docs/benchmarks.md has the figures."""

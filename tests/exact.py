@@ -9,7 +9,7 @@ import numpy as np
 from scipy import stats
 
 from microlink import priors
-from microlink._fields.compare import FAR, LATENT, RINGS, compare
+from microlink._model.compare import FAR, LATENT, RINGS, compare
 
 FIXED_PRIORS = {
     "esc-d": priors.ESCD(r=1.5, p=0.45, alpha=2.0),

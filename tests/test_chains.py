@@ -9,14 +9,14 @@ import pytest
 import tiny
 from scipy import special
 
-from microlink._fields.compare import RINGS
-from microlink._sampling.chain import ShardedStepper, Stepper, starting_state
-from microlink._sampling.walker import Phase
+from microlink._model.compare import RINGS
+from microlink._sampling.sampler import Sampler, ShardedSampler, starting_state
+from microlink._sampling.sweeper import Phase
 
 
-def _agrees(problem, weights, learn_noise=False):
-    stepper = ShardedStepper(problem, tiny.THREADS, 3) if problem.shards > 1 else Stepper(problem)
-    draws = tiny.walk(stepper, 4000 if problem.shards > 1 else 9000, learn_noise)
+def _agrees(target, weights, learn_noise=False):
+    sampler = ShardedSampler(target, tiny.THREADS, 3) if target.shards > 1 else Sampler(target)
+    draws = tiny.walk(sampler, 4000 if target.shards > 1 else 9000, learn_noise)
     found, posterior = exact.numbers(draws), exact.normalised(weights)
     return exact.p_value(found[::6], posterior) > 1e-4 and exact.distance(found, posterior) < 5 / math.sqrt(len(found))
 
@@ -29,8 +29,8 @@ def _marginal_prior(prior, n):
 @pytest.mark.parametrize("shards", [1, 2])
 def test_with_the_priors_parameters_learned(name, shards):
     model, prior = tiny.model_of(tiny.WITH_GAPS, 5, distortion=0.3), exact.LEARNED_PRIORS[name]
-    problem = tiny.problem_of(model, prior, shards=shards)
-    assert _agrees(problem, _marginal_prior(prior, 5) * exact.likelihoods(model, model.starting_noise()))
+    target = tiny.target_of(model, prior, shards=shards)
+    assert _agrees(target, _marginal_prior(prior, 5) * exact.likelihoods(model, model.starting_noise()))
 
 
 @pytest.mark.parametrize("shards", [1, 2])
@@ -40,22 +40,22 @@ def test_with_distortion_learned(shards):
     for node, weight in zip(*special.roots_sh_jacobi(6, 3.0, 1.0), strict=True):  # exact for a Beta(1, 3)
         noise.shares[0, 0, RINGS] = node
         likelihoods += weight * exact.likelihoods(model, noise)
-    problem = tiny.problem_of(model, prior, shards=shards)
-    assert _agrees(problem, exact.prior_weights(prior, 5) * likelihoods, learn_noise=True)
+    target = tiny.target_of(model, prior, shards=shards)
+    assert _agrees(target, exact.prior_weights(prior, 5) * likelihoods, learn_noise=True)
 
 
 @pytest.mark.parametrize("name", exact.FIXED_PRIORS)
 def test_a_sharded_round_alone_keeps_the_posterior(name):
     """With one split and no chaperones, nothing but the shards' own moves can hide a fault."""
     model, prior = tiny.model_of(tiny.CATEGORIES, 6, distortion=0.4), exact.FIXED_PRIORS[name]
-    problem = tiny.problem_of(model, prior, shards=2)
-    problem.chaperone_moves = 0
-    stepper, state = ShardedStepper(problem, tiny.THREADS, 1), starting_state(problem)
+    target = tiny.target_of(model, prior, shards=2)
+    target.chaperone_moves = 0
+    sampler, state = ShardedSampler(target, tiny.THREADS, 1), starting_state(target)
     posterior = exact.normalised(exact.prior_weights(prior, 6) * exact.likelihoods(model, model.starting_noise()))
     before, after = np.random.default_rng(2).choice(len(posterior), 3000, p=posterior), []
     for draw, number in enumerate(before):
         state.leaders[:] = exact.partitions(6)[number]
-        stepper.step(state, Phase(learn_noise=False), draw)
+        sampler.step(state, Phase(learn_noise=False), draw)
         after.append(state.leaders.copy())
     assert (exact.numbers(after) != before).mean() > 0.1
     assert exact.p_value(exact.numbers(after), posterior) > 1e-4
@@ -84,5 +84,5 @@ def test_with_the_shares_of_sources_learned(exclusive, shards):
     weights *= (
         exact.allowed(exclusive) * exact.prior_weights(prior, 5) * exact.likelihoods(model, model.starting_noise())
     )
-    problem = tiny.problem_of(model, prior, exclusive=exclusive, learn_sources=True, shards=shards)
-    assert _agrees(problem, weights)
+    target = tiny.target_of(model, prior, exclusive=exclusive, learn_sources=True, shards=shards)
+    assert _agrees(target, weights)

@@ -5,9 +5,9 @@ import polars as pl
 import pytest
 
 import microlink
-from microlink._fields.columns import Conventions, read_column
-from microlink._fields.compare import RINGS
-from microlink._fields.drift import find_drift
+from microlink._columns.column import Conventions, read_column
+from microlink._fitting.drift import find_drift
+from microlink._model.compare import RINGS
 from microlink._simulate.people import simulate_people
 
 

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from rapidfuzz.distance import OSA
 
-from microlink._fields.compare import FAR, RING_NAMES, _edits, compare
+from microlink._model.compare import FAR, RING_NAMES, _edits, compare
 
 
 @numba.njit(_nrt=False)

@@ -11,11 +11,11 @@ import numpy as np
 import pytest
 import tiny
 
-from microlink._fields.compare import RINGS
-from microlink._fields.noise import LOG_ECHO_MEAN, LOG_ECHO_SD
-from microlink._sampling.chain import Stepper, starting_state
+from microlink._model.compare import RINGS
+from microlink._model.noise import LOG_ECHO_MEAN, LOG_ECHO_SD
 from microlink._sampling.diagnostics import ess
-from microlink._sampling.walker import Phase
+from microlink._sampling.sampler import Sampler, starting_state
+from microlink._sampling.sweeper import Phase
 from microlink.priors._weights import CONCENTRATION, DISCOUNT, P, R
 
 N, STEPS = 6, 8000
@@ -67,13 +67,13 @@ def test_prior_parameters_and_distortion(name):
     rng = np.random.default_rng(3)
     forward = [statistics(*_forward_partition(name, rng), rng.beta(1, 2)) for _ in range(4000)]
     model = tiny.model_of({"a": list("xxxyyz")}, N, beta_prior=(1.0, 2.0))
-    stepper = Stepper(tiny.problem_of(model, exact.LEARNED_PRIORS[name]))
-    state, chain, values = starting_state(stepper.problem), [], model.codes[:, 0].copy()
+    sampler = Sampler(tiny.target_of(model, exact.LEARNED_PRIORS[name]))
+    state, chain, values = starting_state(sampler.target), [], model.codes[:, 0].copy()
     slots = [CONCENTRATION, DISCOUNT] if name in ("dp", "py") else [R, P]
     for step in range(STEPS):
         true, fresh = values[rng.integers(N, size=(2, N))]
         model.codes[:, 0] = np.where(rng.random(N) < state.noise.shares[0, 0, RINGS], fresh, true[state.leaders])
-        stepper.step(state, Phase(), "geweke", step)
+        sampler.step(state, Phase(), "geweke", step)
         chain.append(statistics(*state.parameters[slots], exact.sizes(state.leaders), state.noise.shares[0, 0, RINGS]))
     assert _z_scores(forward, chain).max() < 4
 
@@ -94,8 +94,8 @@ def test_ring_shares_and_echo():
         )
         for _ in range(4000)
     ]
-    stepper = Stepper(tiny.problem_of(model, prior))
-    state, chain = starting_state(stepper.problem), []
+    sampler = Sampler(tiny.target_of(model, prior))
+    state, chain = starting_state(sampler.target), []
     for step in range(2 * STEPS):
         shares, echo = state.noise.shares[0, 0, [0, 1, RINGS]], state.noise.echo[0]
         for members in exact.clusters(state.leaders):
@@ -108,7 +108,7 @@ def test_ring_shares_and_echo():
                     again = first == 0 and rng.random() * (len(members) - 1) < 1
                     urn.append([true, true ^ 1, rng.integers(N)][second if again else first])
             model.codes[list(members), 0] = rng.permutation([true, *urn])
-        stepper.step(state, Phase(resting=() if step % 4 else (0,)), "geweke", step)
+        sampler.step(state, Phase(resting=() if step % 4 else (0,)), "geweke", step)
         count = len(set(state.leaders))
         chain.append(statistics(state.noise.shares[0, 0, [0, 1, RINGS]], math.log(state.noise.echo[0]), count))
     assert _z_scores(forward, chain).max() < 4

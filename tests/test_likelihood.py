@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import tiny
 
-from microlink._fields.compare import RINGS
+from microlink._model.compare import RINGS
 
 
 def _subsets(n):

@@ -15,7 +15,7 @@ import tiny
 from microlink._random import stream
 from microlink._sampling.state import link
 from microlink._sampling.sweep import FULL_VISIT, HOP_ALONE, MERGE, SHORT_VISIT, SPLIT, SWAP, sweep
-from microlink._sampling.walker import NO_SURVEY, Walker
+from microlink._sampling.sweeper import NO_SURVEY, Sweeper
 from microlink.priors._weights import weights_for
 
 DRAWS = 40_000
@@ -47,23 +47,23 @@ def _model(table):
     return model, exact.likelihoods(model, model.starting_noise())
 
 
-def _moved(problem, moves, states, chained=False):
-    walker, states = Walker(problem.piece), np.array(states, np.int32)
-    walker.plan.rates[:, [column for column in range(6) if not any(column in MOVES[move] for move in moves)]] = 0
+def _moved(target, moves, states, chained=False):
+    sweeper, states = Sweeper(target.records), np.array(states, np.int32)
+    sweeper.plan.rates[:, [column for column in range(6) if not any(column in MOVES[move] for move in moves)]] = 0
     # A cache of three sizes leaves the larger ones to be worked out on the spot.
-    weights = weights_for(problem.prior.parameters, problem.prior.table, np.zeros(0), walker.counts, 3)
-    walk, chaperone_moves = walker.walk(weights, stream("moves")), 4 * ("chaperones" in moves)
-    _sweep_each(walk, walker.plan, NO_SURVEY, problem.pairs, chaperone_moves, states, int(chained))
+    weights = weights_for(target.prior.parameters, target.prior.table, np.zeros(0), sweeper.counts, 3)
+    walk, chaperone_moves = sweeper.walk(weights, stream("moves")), 4 * ("chaperones" in moves)
+    _sweep_each(walk, sweeper.plan, NO_SURVEY, target.pairs, chaperone_moves, states, int(chained))
     return exact.numbers(states)
 
 
 def _after(move, prior, table, *, drawn_from=None, **options):
     model, likelihoods = _model(table)
-    problem = tiny.problem_of(model, exact.FIXED_PRIORS[prior], **options)
+    target = tiny.target_of(model, exact.FIXED_PRIORS[prior], **options)
     weights = exact.prior_weights(exact.FIXED_PRIORS[drawn_from or prior], 7)
-    posterior = exact.normalised(weights * likelihoods * exact.allowed(problem.piece.exclusive))
+    posterior = exact.normalised(weights * likelihoods * exact.allowed(target.records.exclusive))
     before = np.random.default_rng(1).choice(len(posterior), DRAWS, p=posterior)
-    after = _moved(problem, [move], np.array(exact.partitions(7))[before])
+    after = _moved(target, [move], np.array(exact.partitions(7))[before])
     assert (after != before).mean() > 0.03
     return exact.p_value(after, posterior)
 
@@ -102,10 +102,10 @@ def test_the_check_notices_another_posterior(move):
 )
 def test_a_chain_from_single_records_finds_the_posterior(moves, complete, prior, table):
     model, likelihoods = _model(table)
-    problem = tiny.problem_of(model, exact.FIXED_PRIORS[prior], complete=complete)
+    target = tiny.target_of(model, exact.FIXED_PRIORS[prior], complete=complete)
     if complete:
-        problem.piece.plan.short[:] = 6
+        target.records.plan.short[:] = 6
     posterior = exact.normalised(exact.prior_weights(exact.FIXED_PRIORS[prior], 7) * likelihoods)
-    found = _moved(problem, moves, np.tile(np.arange(7), (120_000, 1)), chained=True)
+    found = _moved(target, moves, np.tile(np.arange(7), (120_000, 1)), chained=True)
     assert exact.p_value(found[100::60], posterior) > 1e-5
     assert exact.distance(found, posterior) < 0.07

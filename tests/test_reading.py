@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 
 import microlink
 from microlink import InputError
-from microlink._fields.columns import Conventions, read_column
+from microlink._columns.column import Conventions, read_column
 from microlink._tables import limits
 from microlink._tables.grid import Reading
 from microlink._tables.read import read_table

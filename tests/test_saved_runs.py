@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 
 import microlink
-from microlink._api.folder import FORMAT_VERSION
+from microlink._store.folder import FORMAT_VERSION
 
 
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))

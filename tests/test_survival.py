@@ -26,7 +26,7 @@ def _contents(folder):
 
 def _start(people_csv, out):
     """Checkpoints come often, so that a short run has several."""
-    code = "from microlink._api import sampling as s; s._CHECKPOINT_SECONDS = s._SLICE_SECONDS = 0.05\n"
+    code = "from microlink._sampling import clock as s; s._CHECKPOINT_SECONDS = s._SLICE_SECONDS = 0.05\n"
     code += "import microlink.__main__"
     flags = ["resolve", people_csv, "--truth", "entity", "--sweeps", SWEEPS, "--out", out, "--quiet"]
     return subprocess.Popen([sys.executable, "-c", code, *map(str, flags)], stderr=subprocess.PIPE, text=True)

@@ -3,16 +3,16 @@
 import numpy as np
 import polars as pl
 
+from microlink._columns.column import Conventions, read_column
 from microlink._executors import Threads
-from microlink._fields.columns import Conventions, read_column
-from microlink._fields.dependence import Link
-from microlink._fields.fit import Fitter
-from microlink._fields.model import offsets
-from microlink._sampling.chain import Problem, starting_state
+from microlink._fitting.dependence import Link
+from microlink._fitting.fit import Fitter
+from microlink._model.model import offsets
 from microlink._sampling.moves.chaperones import pair_proposal
 from microlink._sampling.plan import even_plan
+from microlink._sampling.sampler import Target, starting_state
 from microlink._sampling.sweep import HOP_ALONE
-from microlink._sampling.walker import Phase, Piece
+from microlink._sampling.sweeper import Phase, Shard
 
 THREADS = Threads(1)
 CATEGORIES = {"a": list("xxxyyzx"), "b": list("ppqqqpr"), "c": list("mnmmnnm")}
@@ -51,17 +51,17 @@ def plan_of(n, complete=True):
     lengths = np.array(list(map(len, lists)))
     plan = even_plan(offsets(lengths), np.concatenate(lists))
     plan.short[:] = np.minimum(lengths, 2)
-    plan.appeal[:] = rng.uniform(0.3, 1, lengths.sum()) * np.repeat(0.7 / np.maximum(lengths, 1), lengths)
+    plan.proposed[:] = rng.uniform(0.3, 1, lengths.sum()) * np.repeat(0.7 / np.maximum(lengths, 1), lengths)
     plan.rates[:] = 0.3, 0.3, 0.4, 0.2, 0.4, 0
     plan.rates[:, HOP_ALONE] = rng.uniform(0.1, 0.3, n)
     return plan
 
 
-def problem_of(model, prior, *, complete=True, exclusive=None, learn_sources=False, shards=1):
+def target_of(model, prior, *, complete=True, exclusive=None, learn_sources=False, shards=1):
     n = len(model.codes)
     exclusive = np.array(exclusive or [0] * n, np.int32)
-    return Problem(
-        Piece(model, exclusive, plan_of(n, complete)),
+    return Target(
+        Shard(model, exclusive, plan_of(n, complete)),
         prior._for_kernels(n),
         np.bincount(exclusive) if learn_sources else np.zeros(0, np.int64),
         pair_proposal(model.codes, 64, np.random.default_rng(1)),
@@ -70,10 +70,10 @@ def problem_of(model, prior, *, complete=True, exclusive=None, learn_sources=Fal
     )
 
 
-def walk(stepper, sweeps, learn_noise=False):
+def walk(sampler, sweeps, learn_noise=False):
     """The partitions of one chain, which starts with every record alone."""
-    state, draws = starting_state(stepper.problem), []
+    state, draws = starting_state(sampler.target), []
     for sweep in range(sweeps + 20):
-        stepper.step(state, Phase(learn_noise=learn_noise), "test", sweep)
+        sampler.step(state, Phase(learn_noise=learn_noise), "test", sweep)
         draws.append(state.leaders.copy())
     return np.array(draws[20:])

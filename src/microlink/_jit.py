@@ -23,6 +23,7 @@ from numba.core.runtime import rtsys
 from numba.extending import intrinsic
 
 _PACKAGE = Path(__file__).parent
+_CALLED_LAYERS = {"_sampling": ["priors"], "_columns": ["_model"], "_fitting": ["_model"], "_candidates": ["_model"]}
 _OPTIONS: dict[str, Any] = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
@@ -55,8 +56,8 @@ def _cache_folder(layer: str) -> Path | None:
     if root is None:
         return None
     digest = hashlib.sha256(f"{numba.__version__}{_PACKAGE}".encode())
-    folders = [layer, "priors"] if layer == "_sampling" else [layer]
-    paths = [_PACKAGE / "_jit.py", _PACKAGE / "_random.py"]
+    folders = [layer, *_CALLED_LAYERS.get(layer, [])]
+    paths = [_PACKAGE / name for name in ("_jit.py", "_random.py", "_arrays.py")]
     for path in paths + [path for name in folders for path in sorted((_PACKAGE / name).rglob("*.py"))]:
         source = path.read_bytes()
         if b"_jit import" in source or path in paths:
@@ -70,7 +71,7 @@ def can_cache() -> bool:
 
 def cache_is_cold() -> bool:
     """Whether no earlier run has left the likelihood in the cache."""
-    folder = _cache_folder("_fields")
+    folder = _cache_folder("_model")
     return folder is None or not any(folder.glob("*/noise.tally_clusters*.nbc"))
 
 

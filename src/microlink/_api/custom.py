@@ -9,27 +9,27 @@ from typing import Any
 
 import numpy as np
 
-from microlink._api.options import Options
-from microlink._api.prior_names import build_prior
-from microlink._api.sampling import sample
 from microlink._errors import InputError
 from microlink._executors import Threads
-from microlink._fields.likelihood import Noise
-from microlink._fields.model import offsets
-from microlink._fields.noise import Tally, empty_tally, noise_prior, starting_noise
+from microlink._fitting.pilot import run_pilot
+from microlink._fitting.prepare import mixed_in_chaperone_moves
+from microlink._model.likelihood import Noise
+from microlink._model.model import offsets
+from microlink._model.noise import Tally, empty_tally, noise_prior, starting_noise
+from microlink._options import Options
 from microlink._posterior.clusters import Draws, affinities, take_census
 from microlink._posterior.estimate import numbered, point_estimate
 from microlink._random import generator
-from microlink._sampling.chain import Problem
+from microlink._sampling.chains import start_chains
+from microlink._sampling.clock import sample
 from microlink._sampling.history import ENTITIES
 from microlink._sampling.moves.chaperones import pair_proposal
-from microlink._sampling.pilot import run_pilot
 from microlink._sampling.plan import even_plan
-from microlink._sampling.prepare import mixed_in_chaperone_moves
-from microlink._sampling.run import start_run
-from microlink._sampling.walker import Piece
+from microlink._sampling.sampler import Target
+from microlink._sampling.sweeper import Shard
 from microlink.priors import Prior
 from microlink.priors._base import check_records
+from microlink.priors._names import build_prior
 
 _CALLBACK = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_int64, ctypes.c_int64, ctypes.c_int64)
 _MOST_WITHOUT_CANDIDATES = 2000
@@ -137,12 +137,12 @@ def sample_partitions(
     plan = even_plan(*_candidate_lists(n, candidates))
     likelihood, exclusive = _UserLikelihood(n, log_likelihood), np.zeros(n, np.int32)
     pairs = pair_proposal(likelihood.codes, 1, generator("chaperones"))
-    piece = Piece(likelihood, exclusive, plan)
-    problem = Problem(piece, chosen._for_kernels(n), np.zeros(0, np.int64), pairs, mixed_in_chaperone_moves(n), 1)
+    records = Shard(likelihood, exclusive, plan)
+    target = Target(records, chosen._for_kernels(n), np.zeros(0, np.int64), pairs, mixed_in_chaperone_moves(n), 1)
     executor = Threads(1)  # the user's function holds the interpreter's lock anyway
     try:
-        problem, reference, _ = run_pilot(problem, None, executor, options.seed, lambda _: None)
-        run = start_run(problem, reference, seed=options.seed, chains=options.chains, sweeps=options.sweeps)
+        target, reference, _ = run_pilot(target, None, executor, options.seed, lambda _: None)
+        run = start_chains(target, reference, seed=options.seed, chains=options.chains, sweeps=options.sweeps)
         sample(run, executor, math.inf, lambda: None, lambda *_: None)
     finally:
         executor.close()

@@ -8,11 +8,11 @@ from dataclasses import astuple, is_dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from microlink._api.folder import Folder
-from microlink._api.options import Options, combine_options
-from microlink._api.progress import progress_bar
 from microlink._errors import InputError
 from microlink._executors import open_executor
+from microlink._options import Options, combine_options
+from microlink._progress import progress_bar
+from microlink._store.folder import Folder
 
 if TYPE_CHECKING:
     from microlink._api.result import Result
@@ -79,7 +79,7 @@ def resolve(
     given = {name: value for name, value in locals().items() if name in Options.__dataclass_fields__}
     began = time.monotonic()
     if not isinstance(prior, str | None):
-        from microlink._api.prior_names import describe_prior
+        from microlink.priors._names import describe_prior
 
         given["prior"], given["prior_parameters"] = describe_prior(prior)
     if is_dataclass(distortion_prior):
@@ -118,10 +118,10 @@ def _run(
 
         progress = stack.enter_context(progress_bar(not quiet))
         executor = stack.enter_context(contextlib.closing(open_executor(options.threads, scheduler)))
-        from microlink._api.pipeline import Job
+        from microlink._api.pipeline import Runner
 
-        job = Job(folder, executor, progress, began)
-        return job.finish(job.start(inputs, options, accepted), options.max_time)
+        runner = Runner(folder, executor, progress, began)
+        return runner.finish(runner.start(inputs, options, accepted), options.max_time)
 
 
 def resume(
@@ -145,19 +145,19 @@ def resume(
         progress_bar(not quiet) as progress,
         contextlib.closing(open_executor(threads, scheduler)) as executor,
     ):
-        from microlink._api.pipeline import Job
+        from microlink._api.pipeline import Runner
 
-        return Job(folder, executor, progress, began).go_on(asked.sweeps, asked.max_time)
+        return Runner(folder, executor, progress, began).go_on(asked.sweeps, asked.max_time)
 
 
 def load(directory: PathLike) -> "Result":
     """Open a saved result, or what an interrupted run has sampled. No code in the folder is run."""
     folder = Folder(directory)
     folder.read_manifest()
-    from microlink._api.checkpoint import load_study
     from microlink._api.result import Result
+    from microlink._store.checkpoint import load_run
 
-    study = load_study(folder) if folder.model.exists() or folder.chains.exists() else None
+    study = load_run(folder) if folder.model.exists() or folder.chains.exists() else None
     if study is None or not study.run.kept_sweeps():
         raise InputError(f"The run in {folder.path} has no draws yet. Go on with `microlink resume {folder.path}`.")
     study.options.sweeps = study.run.sweeps

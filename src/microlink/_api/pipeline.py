@@ -6,31 +6,31 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from microlink._api.checkpoint import load_study, save_chains, save_model
-from microlink._api.evidence import gather_evidence
-from microlink._api.folder import Folder
-from microlink._api.options import Options
-from microlink._api.prior_names import build_prior
 from microlink._api.result import Result
-from microlink._api.sampling import sample
-from microlink._api.study import Study, begin_study
 from microlink._api.warm import compiling
+from microlink._columns.evidence import gather_evidence
 from microlink._errors import InputError
 from microlink._executors import Threads
-from microlink._sampling.prepare import Progress
-from microlink._sampling.run import warm_up_for
+from microlink._fitting.prepare import Progress
+from microlink._options import Options
+from microlink._run import Run, begin_run
+from microlink._sampling.chains import warm_up_for
+from microlink._sampling.clock import sample
+from microlink._store.checkpoint import load_run, save_chains, save_model
+from microlink._store.folder import Folder
 from microlink._tables.grid import Reading
 from microlink._tables.read import read_table
 from microlink._tables.write import check_fits_xlsx
+from microlink.priors._names import build_prior
 
 
-class Job:
+class Runner:
     """One call's surroundings. With a folder, the run is kept there as it goes."""
 
     def __init__(self, folder: Folder | None, executor: Threads, progress: Progress, began: float) -> None:
         self.folder, self.executor, self.progress, self.began = folder, executor, progress, began
 
-    def start(self, inputs: list[Any], options: Options, accepted: Callable[[], None]) -> Study:
+    def start(self, inputs: list[Any], options: Options, accepted: Callable[[], None]) -> Run:
         """`accepted` is called once the input has passed every check."""
         self.progress("Reading", 0)
         table = read_table(inputs, Reading(options.encoding, options.separator, options.sheet, options.header_row))
@@ -42,13 +42,13 @@ class Job:
         build_prior(options.prior, options.prior_parameters)._for_kernels(table.frame.height)
         accepted()
         with compiling(self.progress):
-            study = begin_study(table, evidence, self.executor, self.progress)
+            study = begin_run(table, evidence, self.executor, self.progress)
         study.input_paths = tuple(item.absolute() for item in inputs if isinstance(item, Path))
         if self.folder is not None:
             save_model(self.folder, study)
         return study
 
-    def finish(self, study: Study, max_time: float | None) -> Result:
+    def finish(self, study: Run, max_time: float | None) -> Result:
         folder = self.folder
 
         def save() -> None:
@@ -70,7 +70,7 @@ class Job:
         options, inputs = self.folder.read_manifest()
         paths = self.folder.unchanged_inputs(inputs)
         if self.folder.model.exists() or self.folder.chains.exists():
-            study = load_study(self.folder)
+            study = load_run(self.folder)
         elif paths and len(paths) == len(inputs):
             study = self.start(paths, options, lambda: None)
         else:

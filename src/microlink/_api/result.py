@@ -13,20 +13,20 @@ import numpy as np
 import polars as pl
 import tomli_w
 
-from microlink._api import frames
-from microlink._api.checkpoint import save_chains, save_model
-from microlink._api.explain import Explanation, explain
-from microlink._api.folder import Folder
-from microlink._api.page import page_for
-from microlink._api.posterior import Posterior
-from microlink._api.study import Study
-from microlink._api.summary import summarise
 from microlink._errors import InputError
 from microlink._files import write_text
+from microlink._posterior import frames
+from microlink._posterior.explain import Explanation, explain
+from microlink._posterior.posterior import Posterior
 from microlink._report.html import render_notebook, render_report
+from microlink._report.page import page_for
+from microlink._report.summary import summarise
 from microlink._report.words import headline
+from microlink._run import Run
+from microlink._sampling.chains import FIRST_DISTORTION, PARAMETER_NAMES
 from microlink._sampling.history import ENTITIES, FIRST_PARAMETER, PAIRS
-from microlink._sampling.run import FIRST_DISTORTION, PARAMETER_NAMES
+from microlink._store.checkpoint import save_chains, save_model
+from microlink._store.folder import Folder
 from microlink._tables.write import check_fits_xlsx, guard_formulas, write_table
 from microlink.priors._weights import R
 
@@ -53,7 +53,7 @@ class Estimate(NamedTuple):
 class Result:
     """The posterior over entities. Made by `resolve`, `resume` and `load`."""
 
-    def __init__(self, study: Study, *, began: float | None = None, total_seconds: float | None = None) -> None:
+    def __init__(self, study: Run, *, began: float | None = None, total_seconds: float | None = None) -> None:
         self._study, self._began, self._total_seconds = study, began, total_seconds
         self._posterior = Posterior(study)
 
@@ -137,7 +137,7 @@ class Result:
             import arviz
         except ImportError:
             raise InputError("to_arviz needs ArviZ. Install it with: pip install 'microlink[arviz]'") from None
-        traces, hyper = self._posterior.traces, self._study.run.problem.prior.hyper
+        traces, hyper = self._posterior.traces, self._study.run.target.prior.hyper
         posterior = {"entities": traces[:, :, ENTITIES], "linked_pairs": traces[:, :, PAIRS]}
         posterior |= {
             name: traces[:, :, FIRST_PARAMETER + slot]

@@ -7,10 +7,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from microlink._api.progress import COMPILING
 from microlink._executors import available_cores
+from microlink._fitting.prepare import Progress
 from microlink._jit import cache_is_cold, can_cache
-from microlink._sampling.prepare import Progress
+from microlink._progress import COMPILING
 
 
 @contextlib.contextmanager

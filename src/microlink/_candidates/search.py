@@ -13,10 +13,10 @@ import numpy as np
 
 from microlink._candidates.sketch import WHOLE, Sketches, sketch_values
 from microlink._executors import Threads
-from microlink._fields.compare import TEXT
-from microlink._fields.fit import Fitter
-from microlink._fields.model import offsets, writable
+from microlink._fitting.fit import Fitter
 from microlink._jit import count_bits, helper, inline, kernel
+from microlink._model.compare import TEXT
+from microlink._model.model import offsets, writable
 from microlink._random import generator, scramble
 
 _DISAGREEMENT = -2.0
@@ -154,7 +154,7 @@ class _Search:
         self.value_information = -np.log(theta).astype(np.float32)
         present = (codes >= 0).mean(axis=0)
         self.information = self.value_information[codes].mean(axis=0, dtype=float) / np.maximum(present, 1e-9)
-        self.appeal = present**2 * np.sqrt(self.information) + 1e-9
+        self.lead_chance = present**2 * np.sqrt(self.information) + 1e-9
         first, second = self.sketches.bits[codes[generator("overlap").integers(self.n, size=(2, 2000))]]
         sizes = np.bitwise_count(first).astype(float) + np.bitwise_count(second)
         both = (first > 0) & (second > 0) & (first != second)
@@ -166,7 +166,7 @@ class _Search:
         rng = generator("pass", number)
         index_bits = self.n.bit_length()
         recipe, room = [], 63 - index_bits
-        for field in np.argsort(rng.exponential(size=len(self.appeal)) / self.appeal):
+        for field in np.argsort(rng.exponential(size=len(self.lead_chance)) / self.lead_chance):
             part = rng.integers(1, 4) if self.form[field] >= TEXT and rng.random() < 0.35 else WHOLE
             bits = min(int(self.information[field] / math.log(2)) + 4, room)
             if bits:

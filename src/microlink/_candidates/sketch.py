@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microlink._fields.compare import DATE, TEXT, Values
 from microlink._jit import inline, kernel
+from microlink._model.compare import DATE, TEXT, Values
 from microlink._random import scramble
 
 # Columns of `Sketches.keys`.

@@ -30,7 +30,7 @@ def prior(name: str, records: int, draws: int, fix: list[str] | None, seed: int)
     """Draw partitions from a prior, to see what it assumes about cluster sizes."""
     import numpy as np
 
-    from microlink._api.prior_names import build_prior
+    from microlink.priors._names import build_prior
 
     given = {key: numbers(f"--fix {key}", text, float) for key, text in assignments("--fix", fix or [], "r=2").items()}
     chosen = build_prior(

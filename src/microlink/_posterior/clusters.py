@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microlink._fields.model import offsets, ranges
 from microlink._jit import kernel
+from microlink._model.model import offsets, ranges
 from microlink._random import generator, scramble
 
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from microlink._fields.model import offsets, ranges
 from microlink._jit import kernel
+from microlink._model.model import offsets, ranges
 from microlink._sampling.sweep import FULL_VISIT, HOP_ALONE, MERGE, SHORT_VISIT, SPLIT, SWAP, Plan, Survey
 
-_SHORT_LIST_HEAT = 2e-3
-_BOLDNESS, _LEAST_APPEAL = 4, 2e-4
+_SHORT_LIST_CHANCE = 2e-3
+_BOLDNESS, _LEAST_PROPOSAL = 4, 2e-4
 
 
 def empty_survey(plan: Plan) -> Survey:
@@ -43,7 +43,7 @@ def keep_edges(plan: Plan, kept: np.ndarray) -> Plan:
     return Plan(
         offsets(np.bincount(owner[kept], minlength=n)),
         plan.partners[kept],
-        plan.appeal[kept],
+        plan.proposed[kept],
         short,
         plan.rates,
     )
@@ -55,7 +55,9 @@ def restrict(plan: Plan, rows: np.ndarray) -> tuple[Plan, np.ndarray]:
     local[rows] = np.arange(len(rows))
     lengths = np.diff(plan.starts)[rows]
     edges = ranges(plan.starts[rows], lengths)
-    whole = Plan(offsets(lengths), local[plan.partners[edges]], plan.appeal[edges], plan.short[rows], plan.rates[rows])
+    whole = Plan(
+        offsets(lengths), local[plan.partners[edges]], plan.proposed[edges], plan.short[rows], plan.rates[rows]
+    )
     inside = whole.partners >= 0
     return keep_edges(whole, inside), edges[inside]
 
@@ -78,23 +80,23 @@ def _topped_up(rates: np.ndarray, need: np.ndarray, cost: np.ndarray, spare: flo
     return np.minimum(rates + need * min(spare / ((need * cost).sum() + 1), 10), 1)
 
 
-def tuned_plan(plan: Plan, survey: Survey, leaders: np.ndarray, least_heat: float) -> tuple[Plan, Survey]:
-    """Put warm candidates first, drop those below `least_heat`, and spend effort where there is doubt."""
+def tuned_plan(plan: Plan, survey: Survey, leaders: np.ndarray, least_chance: float) -> tuple[Plan, Survey]:
+    """Put warm candidates first, drop those below `least_chance`, and spend effort where there is doubt."""
     n, owner = len(leaders), owners(plan)
     size = np.bincount(leaders, minlength=n)[leaders]
     together = leaders[owner] == leaders[plan.partners]
-    heat = np.where(together & (survey.heat == 0), np.float32(1), survey.heat)
-    warm = together | (heat >= _SHORT_LIST_HEAT)
-    kept = np.flatnonzero(warm | (heat >= least_heat))
+    peak_chance = np.where(together & (survey.peak_chance == 0), np.float32(1), survey.peak_chance)
+    warm = together | (peak_chance >= _SHORT_LIST_CHANCE)
+    kept = np.flatnonzero(warm | (peak_chance >= least_chance))
     kept = kept[np.argsort(2 * owner[kept].astype(np.int64) + ~warm[kept], kind="stable")]
     fellows = np.empty(len(owner), np.float32)
     _count_fellows(plan, leaders, np.zeros(n, np.int32), fellows)
 
     # Rare choices are proposed more often than they were seen to be taken, in case warm-up underrated them.
     moving, alone, regrouping = survey.doubt.T
-    appeal = ((np.minimum(_BOLDNESS * heat, 1) + _LEAST_APPEAL) / fellows)[kept]
+    proposed = ((np.minimum(_BOLDNESS * peak_chance, 1) + _LEAST_PROPOSAL) / fellows)[kept]
     alone = np.where(size == 1, np.maximum(alone, 0.2), np.minimum(_BOLDNESS * alone, 1) + 0.004 / size)
-    total = alone + np.bincount(owner[kept], appeal, n)
+    total = alone + np.bincount(owner[kept], proposed, n)
     rates = np.empty((n, 6), np.float32)
     rates[:, HOP_ALONE] = alone / total
     rates[:, FULL_VISIT] = 0.002 * np.minimum(1, 4 / size)
@@ -108,5 +110,7 @@ def tuned_plan(plan: Plan, survey: Survey, leaders: np.ndarray, least_heat: floa
     rates[:, MERGE] = np.maximum(rates[:, SPLIT], 0.05 * (size > 1))
     rates[:, SWAP] = (0.004 + 0.2 * moving) / size
     starts, short = offsets(np.bincount(owner[kept], minlength=n)), np.bincount(owner[warm], minlength=n)
-    appeal = (appeal / total[owner[kept]]).astype(np.float32)
-    return Plan(starts, plan.partners[kept], appeal, short.astype(np.int32), rates), Survey(heat[kept], survey.doubt)
+    proposed = (proposed / total[owner[kept]]).astype(np.float32)
+    return Plan(starts, plan.partners[kept], proposed, short.astype(np.int32), rates), Survey(
+        peak_chance[kept], survey.doubt
+    )

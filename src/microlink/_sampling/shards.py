@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microlink._fields.likelihood import Noise
-from microlink._fields.noise import Tally
 from microlink._jit import kernel
+from microlink._model.likelihood import Noise
+from microlink._model.noise import Tally
 from microlink._sampling.state import FROZEN, Partition
 from microlink._sampling.sweep import Survey
-from microlink._sampling.walker import Phase, Piece, Walker
+from microlink._sampling.sweeper import Phase, Shard, Sweeper
 from microlink.priors._weights import table_weights
 
 
@@ -61,11 +61,11 @@ class Reply(NamedTuple):
     work: int
 
 
-def advance_shard(piece: Piece, request: Request) -> Reply:
+def advance_shard(records: Shard, request: Request) -> Reply:
     """One sweep of one shard. It changes neither argument, so it is safe to run again."""
-    walker, rng = Walker(piece), request.rng.copy()
-    walker.load(request.leaders, request.noise)
-    work = walker.move(table_weights(request.log_w.copy(), walker.counts), request.phase, rng)
-    moved = np.flatnonzero(walker.partition.leader != request.leaders).astype(np.int32)
-    tally = walker.tally(request.phase, rng) if request.phase.learn_noise else None
-    return Reply(moved, walker.partition.leader[moved], tally, walker.survey, work)
+    sweeper, rng = Sweeper(records), request.rng.copy()
+    sweeper.load(request.leaders, request.noise)
+    work = sweeper.move(table_weights(request.log_w.copy(), sweeper.counts), request.phase, rng)
+    moved = np.flatnonzero(sweeper.partition.leader != request.leaders).astype(np.int32)
+    tally = sweeper.tally(request.phase, rng) if request.phase.learn_noise else None
+    return Reply(moved, sweeper.partition.leader[moved], tally, sweeper.survey, work)

@@ -27,7 +27,7 @@ class Plan(NamedTuple):
 
     starts: np.ndarray  # record i's candidates are partners[starts[i]:starts[i + 1]]
     partners: np.ndarray
-    appeal: np.ndarray  # by candidate: the chance that a hop proposes its cluster
+    proposed: np.ndarray  # by candidate: the chance that a hop proposes its cluster
     short: np.ndarray  # how many of them, from the front, are on the short list
     rates: np.ndarray
 
@@ -35,7 +35,7 @@ class Plan(NamedTuple):
 class Survey(NamedTuple):
     """What warm-up has seen of the doubt. Its arrays are empty when nothing is being noted."""
 
-    heat: np.ndarray  # by candidate: the highest chance of joining its cluster
+    peak_chance: np.ndarray  # by candidate: the highest chance of joining its cluster
     doubt: np.ndarray  # by record
 
 
@@ -51,7 +51,7 @@ def sweep(walk: Walk, plan: Plan, survey: Survey, proposal: PairProposal, chaper
         if point < plan.rates[record, SHORT_VISIT]:
             stop = end if point < 0.0 else start + short
             moving, alone = gibbs(
-                walk, record, plan.partners[start:stop], survey.heat[start : stop if noting else start]
+                walk, record, plan.partners[start:stop], survey.peak_chance[start : stop if noting else start]
             )
             if noting:
                 survey.doubt[record, MOVING] = max(survey.doubt[record, MOVING], moving)
@@ -61,7 +61,7 @@ def sweep(walk: Walk, plan: Plan, survey: Survey, proposal: PairProposal, chaper
                 walk,
                 record,
                 plan.partners[start:end],
-                plan.appeal[start:end],
+                plan.proposed[start:end],
                 np.float64(plan.rates[record, HOP_ALONE]),
             )
         point = uniform(rng) - plan.rates[record, MERGE]
@@ -99,7 +99,7 @@ def climb(walk: Walk, plan: Plan, survey: Survey, slack: float) -> None:
                 tried[second] = start
                 gain, together = merge_gain(walk, first, second)
                 if len(survey.doubt):
-                    survey.heat[edge] = max(survey.heat[edge], math.exp(-abs(gain)))
+                    survey.peak_chance[edge] = max(survey.peak_chance[edge], math.exp(-abs(gain)))
                     survey.doubt[record, REGROUPING] = max(survey.doubt[record, REGROUPING], math.exp(-abs(gain)))
                 if gain > -slack * max(min(partition.size[first], partition.size[second]) - _SMALL, 0):
                     merge(walk, first, second, together)

@@ -26,8 +26,8 @@ from microlink.priors._weights import count_cluster, log_merge
 
 
 @helper
-def gibbs(walk: Walk, record: int, partners: np.ndarray, heat: np.ndarray) -> tuple[float, float]:
-    """Returns the chances of moving and of being alone. Any `heat` rises to each partner's chance."""
+def gibbs(walk: Walk, record: int, partners: np.ndarray, peak_chance: np.ndarray) -> tuple[float, float]:
+    """Returns the chances of moving and of being alone. Any `peak_chance` rises to each partner's chance."""
     partition, weights = walk.partition, walk.weights
     rest, joined, offers = walk.rows[0], walk.rows[1], walk.rows[2]
     odds, scores = walk.odds[0], walk.odds[1]
@@ -70,10 +70,10 @@ def gibbs(walk: Walk, record: int, partners: np.ndarray, heat: np.ndarray) -> tu
     for slot in range(count):
         odds[slot] = math.exp(odds[slot] - top)
         total += odds[slot]
-    for position in range(len(heat)):
+    for position in range(len(peak_chance)):
         for slot in range(1, count):
             if offers[slot] == partition.leader[partners[position]]:
-                heat[position] = max(heat[position], odds[slot] / total)
+                peak_chance[position] = max(peak_chance[position], odds[slot] / total)
 
     chosen = pick(walk.rng, odds, count, total)
     if chosen == stay:

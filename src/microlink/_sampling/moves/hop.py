@@ -57,20 +57,20 @@ def transfer(walk: Walk, record: int, target: int, needed: float) -> None:
 
 
 @inline
-def hop(walk: Walk, record: int, partners: np.ndarray, appeal: np.ndarray, alone: float) -> None:
-    """Propose each partner's cluster with chance `appeal`, and a new one with chance `alone`."""
+def hop(walk: Walk, record: int, partners: np.ndarray, proposed: np.ndarray, alone: float) -> None:
+    """Propose each partner's cluster with chance `proposed`, and a new one with chance `alone`."""
     leader = walk.partition.leader
     home = leader[record] if walk.partition.size[leader[record]] > 1 else ALONE
     point, place = uniform(walk.rng) - alone, 0
     while point > 0.0 and place < len(partners):
-        point -= appeal[place]
+        point -= proposed[place]
         place += 1
     target = leader[partners[place - 1]] if place else ALONE
     if point > 0.0 or target == home or target == FROZEN:  # noqa: SIM109
         return
     there, back = alone * (target == ALONE), alone * (home == ALONE)
     for place in range(len(partners)):
-        there += appeal[place] * (leader[partners[place]] == target)
-        back += appeal[place] * (leader[partners[place]] == home)
+        there += proposed[place] * (leader[partners[place]] == target)
+        back += proposed[place] * (leader[partners[place]] == home)
     if back > 0.0:
         transfer(walk, record, target, math.log(uniform(walk.rng) * there / back))

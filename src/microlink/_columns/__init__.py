@@ -1,0 +1,1 @@
+"""What each column is: recognised, cleaned and encoded."""

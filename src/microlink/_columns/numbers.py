@@ -1,0 +1,43 @@
+"""Numbers as people write them: with decimal commas, thousands marks and currency signs."""
+
+import polars as pl
+
+from microlink._columns.fold import PLAIN_NUMBER, null_where, plain_numbers
+from microlink._errors import InputError
+
+_THOUSANDS = r"^[+-]?[1-9]\d{0,2}(X\d{3})+(Y\d*)?$"
+
+
+def _read(text: pl.Series, decimal: str) -> pl.Series:
+    thousands = "," if decimal == "." else "."
+    pattern = _THOUSANDS.replace("X", f"[{thousands} '’\u00a0\u202f]").replace("Y", f"[{decimal}]")
+    ungrouped = text.str.replace_all(f"[{thousands} '’\u00a0\u202f]", "")
+    grouped, stray = text.str.contains(pattern), text.str.contains(thousands, literal=True)
+    digits = pl.select(pl.when(grouped).then(ungrouped).when(~stray).then(text)).to_series()
+    digits = digits.str.replace(",", ".", literal=True)
+    return plain_numbers(null_where(digits, ~digits.str.contains(PLAIN_NUMBER)))
+
+
+def parse_numbers(text: pl.Series, file: pl.Series, decimal: str | None, column: str) -> pl.Series:
+    """Plain spellings, and null for what is no number. Each file may have its own decimal mark."""
+    bare = text.str.replace_all("−", "-").str.replace_all(r"^[$€£¥]\s*|\s*[$€£¥%]$", "")
+    with_point = _read(bare, ".")
+    if decimal == "." or not bare.str.contains("[.,]").any():
+        return with_point
+    with_comma = _read(bare, ",")
+    if decimal == ",":
+        return with_comma
+    both = pl.DataFrame({"text": text, "file": file, "point": with_point, "comma": with_comma})
+    point, comma = pl.col("point"), pl.col("comma")
+    lean = (comma.count().cast(int) - point.count().cast(int)).over("file")
+    # 1.234 reads both ways. Within one file either reading matches the same cells; across files it may not.
+    unsettled = both.filter((lean == 0) & (point != comma))
+    if len(unsettled) and file.n_unique() > 1 and with_point.count() >= 0.9 * len(text):
+        marks = both.select(pl.col("text").str.extract(r"([.,])").alias("mark"), "file").drop_nulls()
+        if marks["mark"].n_unique() > 1:
+            raise InputError(
+                f"In column {column!r}, {unsettled['text'][0]!r} could have a decimal mark or a thousands mark, "
+                "and the files write numbers differently. Say which is decimal: --decimal . or --decimal ,"
+            )
+    chosen = pl.when(lean > 0).then(comma.fill_null(point)).otherwise(point.fill_null(comma))
+    return both.select(chosen).to_series()

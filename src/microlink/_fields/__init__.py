@@ -1,1 +1,0 @@
-"""Columns as evidence: guessed, cleaned, encoded and given a likelihood."""

@@ -1,0 +1,1 @@
+"""From columns to a fitted model, in named steps."""

@@ -1,0 +1,114 @@
+"""The theta-mass of each value's rings, without comparing all values with all.
+
+Exact for a field with few values. Otherwise the commonest values and the pairs that candidates
+bring together are counted exactly, and the rest is estimated from a sample.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from microlink._jit import kernel
+from microlink._model.compare import FAR, RINGS, TEXT, Values, compare, ring
+
+_COMPARISONS = 1.5e6
+_FEWEST_REFERENCES = 96
+_ROWS_AT_ONCE = 4096
+
+
+class Neighbours(NamedTuple):
+    """Pairs of a field's values, numbered from 0, that lie in each other's rings."""
+
+    slot: np.ndarray  # centre x RINGS + ring
+    value: np.ndarray
+    sampled: np.ndarray  # whether `value` is there for the sample, and stands for others too
+    is_common: np.ndarray  # by value: compared with every centre
+    sample: np.ndarray
+
+
+class NearPairs(NamedTuple):
+    """Distinct pairs of a field's values that candidates bring together, best candidates first."""
+
+    low: np.ndarray
+    high: np.ndarray
+    level: np.ndarray
+    typos: np.ndarray  # the candidate pairs whose values are a typo or two apart
+
+
+def near_pairs(values: Values, form: int, first: int, left: np.ndarray, right: np.ndarray) -> NearPairs:
+    """`left` and `right` are numbered from the field's `first` code, with -1 for missing."""
+    low, high = np.minimum(left, right), np.maximum(left, right)
+    differing = np.flatnonzero((low != high) & (low >= 0))
+    level = compare(values, form, low[differing] + first, high[differing] + first)
+    typos = differing[level <= (2 if form == TEXT else 0)]
+    low, high, level = low[differing[level < FAR]], high[differing[level < FAR]], level[level < FAR]
+    once = np.sort(np.unique(low.astype(np.int64) << 32 | high, return_index=True)[1])
+    return NearPairs(low[once], high[once], level[once], typos)
+
+
+@kernel
+def _rings_around(
+    values: Values, form: int, first: int, references: np.ndarray, masks: np.ndarray, out: np.ndarray
+) -> None:
+    for centre in range(out.shape[0]):
+        for place in range(len(references)):
+            out[centre, place] = ring(values, form, first + centre, references[place], masks)
+
+
+def find_neighbours(
+    values: Values, form: int, first: int, counts: np.ndarray, pairs: NearPairs, rng: np.random.Generator
+) -> Neighbours:
+    """`counts` is by value, from code `first`."""
+    size = len(counts)
+    words = (values.first_word[first + size] - values.first_word[first]) / size if form == TEXT else 1
+    references = max(int(_COMPARISONS / (size * words)), _FEWEST_REFERENCES)
+    by_count = np.argsort(-counts, kind="stable")
+    common = by_count if references >= size else by_count[: references // 2]
+    rest = by_count[len(common) :]
+    sample = rng.choice(rest, min(references - len(common), len(rest)), replace=False)
+    chosen = np.concatenate([common, sample]).astype(np.int32)
+    slots, found, sampled = [], [], []
+    for start in range(0, size, _ROWS_AT_ONCE):
+        levels = np.empty((min(_ROWS_AT_ONCE, size - start), len(chosen)), np.int8)
+        _rings_around(values, form, first + start, chosen + np.int32(first), np.zeros(256, np.uint64), levels)
+        centre, place = np.nonzero((levels > 0) & (levels < FAR))
+        slots.append(((start + centre) * RINGS + levels[centre, place]).astype(np.int32))
+        found.append(chosen[place])
+        sampled.append(place >= len(common))
+    is_common = np.zeros(size, bool)
+    is_common[common] = True
+    if len(rest):
+        low, high, levels, _ = pairs
+        known = []
+        for centre, value in ((low, high), (high, low)):
+            new = ~is_common[value]
+            known.append(((centre[new] * RINGS + levels[new]).astype(np.int32), value[new].astype(np.int32)))
+        known_slot, known_value = map(np.concatenate, zip(*known, strict=True))
+        slot, value, is_sampled = np.concatenate(slots), np.concatenate(found), np.concatenate(sampled)
+        in_sample = np.isin(known_value, sample)
+        twice = np.isin(slot * np.int64(size) + value, (known_slot * np.int64(size) + known_value)[in_sample])
+        slots, found = [slot[~twice], known_slot], [value[~twice], known_value]
+        sampled = [is_sampled[~twice], np.zeros(len(known_slot), bool)]
+    return Neighbours(np.concatenate(slots), np.concatenate(found), np.concatenate(sampled), is_common, sample)
+
+
+def ring_counts(neighbours: Neighbours, entities: np.ndarray) -> np.ndarray:
+    """Value x ring: how many strangers to expect there, from the `entities` that show each value."""
+    slot, value, sampled, is_common, sample = neighbours
+
+    def by_ring(slots: np.ndarray, weights: np.ndarray | None) -> np.ndarray:
+        return np.bincount(slots, weights, len(entities) * RINGS).reshape(-1, RINGS).astype(float)
+
+    mass = by_ring(slot[~sampled], entities[value[~sampled]])
+    # A ring is only looked up for a value that is in it. Good and Turing's rule takes that one out.
+    lone = np.clip((mass == 1).sum(axis=0) / np.maximum((mass == 0).sum(axis=0), 1), 0.25, 1)
+    mass = np.maximum(mass - 1, 0) + lone
+    if len(sample):
+        # Few sampled values fall in any one ring, so each count is shrunk towards the field's mean.
+        hits = by_ring(slot[sampled], None)
+        mean = hits.mean(axis=0)
+        spread = np.maximum(hits.var(axis=0) - mean, 0.2 * mean**2) + 1e-12
+        strength = np.maximum(mean**2 / spread, 0.1)
+        expected = (hits + strength) * mean / (mean + strength)
+        mass += expected / len(sample) * entities[~is_common].sum()
+    return mass

@@ -1,0 +1,71 @@
+"""Gathering what the report shows."""
+
+from typing import Any
+
+import numpy as np
+
+from microlink._posterior.clusters import SIZES_SHOWN
+from microlink._posterior.frames import Entities
+from microlink._posterior.posterior import Posterior
+from microlink._report.html import Doubt, Page, Rival
+from microlink._sampling.history import ENTITIES, PAIRS
+from microlink._tables.typed import as_text
+
+_MOST_DOUBTS, _MOST_RIVALS = 150, 4
+_MOST_MEMBERS, _MOST_OUTSIDERS, _MOST_COLUMNS = 8, 4, 14
+_SURE = 0.95
+
+
+def _doubt(posterior: Posterior, entities: Entities, entity: int) -> tuple[Doubt, list[int]]:
+    """A doubtful entity without its cells, and the records to show for it."""
+    census, rows = posterior.census, posterior.study.rows
+    members = entities.members.of(entity)
+    holding = np.unique(census.holding.take(np.unique(census.block_of[members])).items)
+    rivals: list[Rival] = []
+    outsiders: list[int] = []
+    disputed: list[int] = []
+    for cluster in holding[np.argsort(-census.chance[holding], kind="stable")[: _MOST_RIVALS + 1]]:
+        records = census.blocks.take(census.clusters.of(cluster)).items
+        ours, theirs = set(members.tolist()), set(records.tolist())
+        if ours != theirs and len(rivals) < _MOST_RIVALS and (census.chance[cluster] >= 0.02 or not rivals):
+            rivals.append(Rival(sorted(rows[records].tolist()), float(census.chance[cluster])))
+            outsiders += sorted(theirs - ours)
+            disputed += sorted(ours - theirs if 2 * len(ours - theirs) <= len(ours) else ours & theirs)
+    inside = list(dict.fromkeys(disputed[: _MOST_MEMBERS // 2] + members.tolist()))[:_MOST_MEMBERS]
+    shown = sorted(inside, key=rows.__getitem__) + list(dict.fromkeys(outsiders))[:_MOST_OUTSIDERS]
+    chance = float(entities.confidence[members[0]])
+    return Doubt(entity, chance, sorted(rows[members].tolist()), rivals, rows[shown].tolist(), []), shown
+
+
+def page_for(posterior: Posterior, entities: Entities, summary: dict[str, Any]) -> Page:
+    study, options = posterior.study, posterior.study.options
+    confidence = entities.confidence[entities.members.items[entities.members.starts[:-1]]]
+    doubts: list[Doubt] = []
+    covered: set[int] = set()
+    for entity in np.argsort(confidence, kind="stable")[
+        : min(int((confidence < _SURE).sum()), 4 * _MOST_DOUBTS)
+    ].tolist():
+        if entity not in covered and len(doubts) < _MOST_DOUBTS:  # one card for both sides of a doubt
+            doubt, shown = _doubt(posterior, entities, entity)
+            covered.update(entities.ids[shown].tolist())
+            doubts.append(doubt)
+    labels = [name for name in dict.fromkeys([options.id, options.source]) if name is not None]
+    columns = labels + study.field_names[:_MOST_COLUMNS]
+    rows = np.array([row for doubt in doubts for row in doubt.shown], np.int64)
+    cells = zip(*(as_text(study.frame[name].gather(rows)).fill_null("").to_list() for name in columns), strict=True)
+    for doubt in doubts:
+        doubt.cells.extend(next(cells, ()) for _ in doubt.shown)
+    truth, true_sizes = study.truth(), None
+    if truth is not None and (truth >= 0).all():
+        true_sizes = np.bincount(np.minimum(np.bincount(truth), SIZES_SHOWN), minlength=SIZES_SHOWN + 1)
+    return Page(
+        summary=summary,
+        entity_trace=posterior.traces[:, :, ENTITIES],
+        pair_trace=posterior.traces[:, :, PAIRS],
+        size_counts=posterior.census.size_counts,
+        true_sizes=true_sizes,
+        columns=columns,
+        label_columns=len(labels),
+        doubts=doubts,
+        doubtful=int((confidence < _SURE).sum()),
+    )

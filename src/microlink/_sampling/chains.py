@@ -1,0 +1,182 @@
+"""Several chains, from different starts, until the diagnostics pass or a limit is met."""
+
+import math
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from microlink._executors import Threads
+from microlink._random import generator
+from microlink._sampling.diagnostics import ess, rhat
+from microlink._sampling.history import ENTITIES, FIRST_PARAMETER, PAIRS, WORK, History
+from microlink._sampling.sampler import Sampler, State, Target, sampler_for
+from microlink._sampling.sweep import CLIMB_SLACK, SHORT_VISIT
+from microlink._sampling.sweeper import Phase
+from microlink.priors._weights import DISCOUNT, R
+
+RHAT_LIMIT, ESS_NEEDED = 1.05, 200
+_RHAT_AIM, _ESS_AIM, _CHEAP_WORK = 1.01, 400, 1e8  # a run that passes goes on towards these while it is cheap
+PARAMETER_NAMES = ["r", "p", "alpha", "concentration", "discount"]
+FIRST_DISTORTION = FIRST_PARAMETER + len(PARAMETER_NAMES)
+WARM_UP, _FIRST_CHECK, _MOST_SWEEPS = 20, 70, 20_000
+_SETTLING = [
+    Phase(SHORT_VISIT, slack, learn_noise=False, neutral_prior=True) for slack in (None, CLIMB_SLACK, CLIMB_SLACK)
+] + [Phase(SHORT_VISIT, split_often=True)]
+_LARGEST_DISSOLVED, _HELD_NOISE_EVERY = 50, 5
+_SWEEP_COST = 20_000  # of a sweep that scores nothing
+
+
+class Diagnostics(NamedTuple):
+    rhat: float  # of the entity count
+    ess: float
+    pairs_rhat: float
+    converged: bool
+
+
+@dataclass
+class Chains:
+    """All that a run has done so far. Continuing it gives what an unbroken run would have."""
+
+    target: Target
+    reference: State  # the pilot's last state
+    seed: int
+    states: list[State]
+    histories: list[History]
+    goal: int  # the sweep that all chains are heading for
+    sweeps: int | None  # kept sweeps asked for; None to run until converged
+    finished: str = ""  # "converged", "cap" or "sweeps"
+    seconds: float = 0.0
+    _samplers: list[Sampler] = field(default_factory=list)
+
+    @property
+    def length(self) -> int:
+        """The sweeps that every chain has made."""
+        return min(len(history.trace) for history in self.histories)
+
+    @property
+    def warm_up(self) -> int:
+        """Without a set number of sweeps, the first tenth is dropped, however long the run gets."""
+        length = self.length
+        wanted = max(WARM_UP, length // 10) if self.sweeps is None else warm_up_for(self.sweeps)
+        return min(wanted, length // 2) if length < self.goal else wanted
+
+    def traces(self) -> np.ndarray:
+        """Kept sweeps, as chain x sweep x quantity."""
+        return np.array([history.trace[self.warm_up : self.length] for history in self.histories])
+
+    def diagnostics(self) -> Diagnostics:
+        traces = self.traces()
+        if traces.ndim < 3:
+            return Diagnostics(math.inf, 0.0, math.inf, False)
+        count, pairs = traces[:, :, ENTITIES], traces[:, :, PAIRS]
+        found = rhat(count), ess(count), rhat(pairs)
+        return Diagnostics(*found, max(found[0], found[2]) <= RHAT_LIMIT and found[1] >= ESS_NEEDED)
+
+    def _sweeps_within(self, budget: float) -> float:
+        """Budgets are in work, not seconds, so that a run is the same on any machine."""
+        records_scored = np.mean([history.trace[WARM_UP - 1][WORK] for history in self.histories])
+        record_cost = 4 + self.target.records.model.cost()
+        return budget / ((records_scored * record_cost + _SWEEP_COST) * len(self.states))
+
+    def cap(self) -> int:
+        """The most sweeps a chain makes unasked."""
+        n = len(self.reference.leaders)
+        budget = 1.3e9 + 2e4 * min(n, 50_000) + 4e3 * n
+        return int(np.clip(self._sweeps_within(budget), WARM_UP + _FIRST_CHECK, _MOST_SWEEPS))
+
+    def kept_sweeps(self) -> list[tuple[History, int]]:
+        """The stored draws that are past warm-up, chain by chain."""
+        first, end = self.warm_up, self.length
+        return [(history, sweep) for history in self.histories for sweep in history.draws if first <= sweep < end]
+
+    def extend(self, sweeps: int) -> None:
+        """Ask for this many kept sweeps in all."""
+        self.sweeps, self.finished = sweeps, ""
+        self.goal = warm_up_for(sweeps) + sweeps
+
+    def _decide(self) -> None:
+        if self.sweeps is not None:
+            self.finished = "sweeps"
+            return
+        found, cheap = self.diagnostics(), self.goal < self._sweeps_within(_CHEAP_WORK)
+        content = found.converged and (not cheap or (found.rhat <= _RHAT_AIM and found.ess >= _ESS_AIM))
+        if content or self.goal >= self.cap():
+            self.finished = "converged" if found.converged else "cap"
+        else:
+            growth = min(max((_ESS_AIM if cheap else ESS_NEEDED) / max(found.ess, 1), 1.05), 1.2)
+            self.goal = min(int(self.goal * growth), self.cap())
+
+    def _phase(self, chain: int, sweep: int) -> Phase:
+        if chain and sweep < len(_SETTLING):
+            return _SETTLING[sweep]
+        # Noise that its prior all but fixes hardly affects mixing, and drawing it is a third of the work.
+        held = self.target.records.model.noise_prior.weights[:, 0].sum(axis=1) > max(
+            len(self.reference.leaders) / 2, 1000
+        )
+        return Phase(resting=tuple(np.flatnonzero(held).tolist()) if sweep % _HELD_NOISE_EVERY else ())
+
+    def _advance_chain(self, chain: int, sampler: Sampler, until: int, should_pause: Callable[[], bool]) -> None:
+        state, history = self.states[chain], self.histories[chain]
+        most = max(int(np.clip(2e8 / len(state.leaders), 200, 1000)) // len(self.states), 2)
+        while (sweep := len(history.trace)) < until and not should_pause():
+            after = state.copy() if self.target.shards > 1 else state  # a failed round must change nothing
+            work = sampler.step(after, self._phase(chain, sweep), self.seed, chain, sweep)
+            state = self.states[chain] = after
+            sizes, noise = np.arange(len(sampler.counts)), state.noise
+            totals = sampler.counts[0], sampler.counts @ (sizes * (sizes - 1) // 2), work
+            history.trace.append(
+                np.concatenate([totals, state.parameters[R : DISCOUNT + 1], 1 - noise.shares[:, 0, 0]])
+            )
+            if sweep % history.stride == 0:
+                flat = np.append(noise.shares, noise.echo)
+                history.keep(sweep, state.leaders, self.reference.leaders, flat, most)
+
+    def advance(self, executor: Threads, sweeps: int, should_pause: Callable[[], bool]) -> None:
+        """Make up to `sweeps` more sweeps a chain. How a run is cut into such calls does not change it."""
+        chains, until = range(len(self.states)), min(self.length + sweeps, self.goal)
+        if self.target.shards > 1:
+            self._samplers = self._samplers or [sampler_for(self.target, executor)]
+            for chain in chains:
+                self._advance_chain(chain, self._samplers[0], until, should_pause)
+        else:
+            self._samplers = self._samplers or [Sampler(self.target) for _ in chains]
+            abandoned = threading.Event()
+
+            def advance_chain(chain: int) -> None:
+                self._advance_chain(chain, self._samplers[chain], until, lambda: abandoned.is_set() or should_pause())
+
+            try:
+                executor.local(advance_chain, chains)
+            finally:
+                abandoned.set()
+        if self.length >= self.goal:
+            self._decide()
+
+    def release(self) -> None:
+        """Free the samplers' memory. `advance` would build them again."""
+        self._samplers = []
+
+
+def warm_up_for(sweeps: int) -> int:
+    return max(WARM_UP, sweeps // 4)
+
+
+def _start(reference: State, chain: int, seed: int) -> State:
+    """Chain 0 goes on from the pilot. The others dissolve all, half or a quarter of its clusters."""
+    state, n = reference.copy(), len(reference.leaders)
+    chance = 0.0 if chain == 0 else 0.5 ** ((chain - 1) % 3)
+    small = np.bincount(state.leaders, minlength=n) <= _LARGEST_DISSOLVED
+    dissolved = (small & (generator(seed, "start", chain).random(n) < chance))[state.leaders]
+    state.leaders[dissolved] = np.flatnonzero(dissolved)
+    return state
+
+
+def start_chains(target: Target, reference: State, *, seed: int, chains: int, sweeps: int | None) -> Chains:
+    states = [_start(reference, chain, seed) for chain in range(chains)]
+    run = Chains(target, reference, seed, states, [History() for _ in states], WARM_UP + _FIRST_CHECK, None)
+    if sweeps is not None:
+        run.extend(sweeps)
+    return run

@@ -1,0 +1,1 @@
+"""The folder of a run: its lock, commits, format and migrations."""
