@@ -1,8 +1,66 @@
-"""Union-find with a cap on size, so that weak edges cannot chain everything together."""
+"""Ragged lists and groups of items, in flat arrays."""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from microlink._jit import inline, kernel
+
+
+def ranges(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    """The ranges that begin at `starts`, end to end."""
+    return np.repeat(starts - np.cumsum(lengths) + lengths, lengths) + np.arange(lengths.sum())
+
+
+def offsets(lengths: np.ndarray) -> np.ndarray:
+    return np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)])
+
+
+def writable(arrays: Any) -> Any:
+    """Arrays that came over a network may be read-only, which Numba would compile afresh for."""
+    return type(arrays)(*(np.require(array, requirements=("C", "A", "W")) for array in arrays))
+
+
+def leaders_of(labels: np.ndarray) -> np.ndarray:
+    """Any labels in canonical form: each item carries the lowest item with its label."""
+    _, first, inverse = np.unique(labels, return_index=True, return_inverse=True)
+    return first[inverse].astype(np.int32)
+
+
+def row_labels(columns: list[np.ndarray]) -> np.ndarray:
+    """Canonical labels under which rows that agree in every one of these columns are one."""
+    keys = np.zeros(len(columns[0]), np.uint64)
+    for column in columns:
+        keys = (keys ^ (keys >> np.uint64(29)) ^ column.astype(np.uint64)) * np.uint64(0x9E3779B97F4A7C15)
+    return leaders_of(keys)
+
+
+class Lists(NamedTuple):
+    """List i is `items[starts[i]:starts[i + 1]]`."""
+
+    starts: np.ndarray
+    items: np.ndarray
+
+    def of(self, number: int) -> np.ndarray:
+        return self.items[self.starts[number] : self.starts[number + 1]]
+
+    def owners(self) -> np.ndarray:
+        return np.repeat(np.arange(len(self.starts) - 1, dtype=np.int32), np.diff(self.starts))
+
+    def places(self, numbers: np.ndarray) -> np.ndarray:
+        """Where these lists' items stand in `items`."""
+        return ranges(self.starts[numbers], self.starts[numbers + 1] - self.starts[numbers])
+
+    def take(self, numbers: np.ndarray) -> "Lists":
+        return Lists(offsets(self.starts[numbers + 1] - self.starts[numbers]), self.items[self.places(numbers)])
+
+    def ranks(self) -> np.ndarray:
+        """Each item's place in its own list."""
+        return np.arange(len(self.items)) - np.repeat(self.starts[:-1], np.diff(self.starts))
+
+
+def group(owners: np.ndarray, items: np.ndarray, count: int) -> Lists:
+    return Lists(offsets(np.bincount(owners, minlength=count)), items[np.argsort(owners, kind="stable")])
 
 
 @inline
@@ -25,7 +83,10 @@ def _join(left: np.ndarray, right: np.ndarray, largest: int, parents: np.ndarray
 
 
 def neighbourhoods(n: int, left: np.ndarray, right: np.ndarray, largest: int) -> np.ndarray:
-    """Join items along the edges, in order, into groups of at most `largest`. Returns their leaders."""
+    """Join items along the edges, in order, into groups of at most `largest`. Returns their leaders.
+
+    The cap keeps weak edges from chaining everything together.
+    """
     parents = np.arange(n, dtype=np.int32)
     _join(left.astype(np.int32), right.astype(np.int32), largest, parents, np.ones(n, np.int32))
     return parents

@@ -1,10 +1,11 @@
 """How kernels are compiled and cached, and the few intrinsics that they need.
 
-Kernels run without reference counting (`_nrt=False`): counting references to every array of a
-named tuple at each call costs more than the work itself. They cannot allocate, so callers pass
-scratch arrays.
+Kernels cannot allocate, so callers pass scratch arrays. To debug them, set NUMBA_BOUNDSCHECK=1: a
+bad index then raises, and the checked code is cached apart. CONTRIBUTING.md lists the private names
+of Numba that are used here, each with what it saves.
 """
 
+import contextlib
 import functools
 import hashlib
 import os
@@ -55,7 +56,7 @@ def _cache_folder(layer: str) -> Path | None:
     root = _cache_root()
     if root is None:
         return None
-    digest = hashlib.sha256(f"{numba.__version__}{_PACKAGE}".encode())
+    digest = hashlib.sha256(f"{numba.__version__}{_PACKAGE}{os.environ.get('NUMBA_BOUNDSCHECK')}".encode())
     folders = [layer, *_CALLED_LAYERS.get(layer, [])]
     paths = [_PACKAGE / name for name in ("_jit.py", "_random.py", "_arrays.py")]
     for path in paths + [path for name in folders for path in sorted((_PACKAGE / name).rglob("*.py"))]:
@@ -76,15 +77,30 @@ def cache_is_cold() -> bool:
 
 
 class _Cache(FunctionCache):
-    """Loads without first importing all of Numba's compiler, and SciPy with it, which takes most of a second."""
+    """A cache that cannot fail: a file that is damaged or out of reach is a miss."""
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        # Numba's own method first imports its whole compiler, and SciPy with it.
         rtsys.initialize(context)
-        with self._guard_against_spurious_io_errors():
+        with contextlib.suppress(Exception):  # unpickling can raise anything
             if (loaded := self._load_overload(signature, context)) is not None:
                 return loaded
         context.refresh()
         return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        try:
+            super().save_overload(signature, compiled)
+        except Exception:
+            with contextlib.suppress(Exception):  # the index is read before it is written, so start a new one
+                self.flush()
+                super().save_overload(signature, compiled)
+
+
+@functools.cache
+def _usable(folder: Path) -> bool:
+    folder.mkdir(exist_ok=True)
+    return os.access(folder, os.W_OK)
 
 
 def _cached(compiled: Any, function: Callable[..., Any]) -> Any:
@@ -94,7 +110,10 @@ def _cached(compiled: Any, function: Callable[..., Any]) -> Any:
         before = config.CACHE_DIR
         config.CACHE_DIR = str(folder)  # read only here, so users' own code is unaffected
         try:
-            compiled._cache = _Cache(function)
+            if _usable(folder):  # or else Numba would write beside the source
+                compiled._cache = _Cache(function)
+        except (RuntimeError, OSError):
+            pass
         finally:
             config.CACHE_DIR = before
     return compiled
@@ -105,8 +124,9 @@ def kernel(function: Callable[..., Any]) -> Any:
     return _cached(numba.njit(**_OPTIONS)(function), function)
 
 
+@functools.cache
 def callback(function: Callable[..., Any]) -> Any:
-    """Compile `function(context address, members address, count) -> float` for `call_address`."""
+    """Compile a function of three whole numbers that returns a float, for `call_address`."""
     signature = (types.int64,) * 3, types.float64
     compiled = _cached(CFunc(function, signature, {}, {"_nrt": False, "error_model": "numpy"}), function)
     compiled.compile()
@@ -143,16 +163,14 @@ def count_bits(_: Any, word: Any) -> Any:
 
 
 @_intrinsic
-def call_address(_: Any, function: Any, data: Any, members: Any, count: Any) -> Any:
-    """Call a `callback` by address, so that the moves compile once for every likelihood."""
+def call_address(_: Any, function: Any, first: Any, second: Any, third: Any) -> Any:
+    """Call a `callback` by address, so that its callers compile once for every likelihood or comparison."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        word = ir.IntType(64)
-        target = builder.inttoptr(args[0], ir.FunctionType(ir.DoubleType(), [word] * 3).as_pointer())
-        first = context.make_array(members)(context, builder, args[2]).data
-        return builder.call(target, [args[1], builder.ptrtoint(first, word), args[3]])
+        kind = ir.FunctionType(ir.DoubleType(), [ir.IntType(64)] * 3)
+        return builder.call(builder.inttoptr(args[0], kind.as_pointer()), args[1:])
 
-    return types.float64(types.int64, types.int64, members, types.int64), build
+    return types.float64(*[types.int64] * 4), build
 
 
 @_intrinsic
@@ -166,8 +184,9 @@ def store_at(_: Any, address: Any, value: Any) -> Any:
     return types.none(types.int64, value), build
 
 
-def loader(kind: Any) -> Any:
-    """An intrinsic that reads a value of Numba type `kind` from an address."""
+def loader(example: Any) -> Any:
+    """An intrinsic that reads, from an address, arrays laid out as in `example`."""
+    kind = numba.typeof(example)
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.load(builder.inttoptr(args[0], context.get_value_type(kind).as_pointer()))

@@ -1,4 +1,4 @@
-"""Every choice that a run takes, checked, and as settings.toml holds it."""
+"""What the user asked for, checked. What a run learned is in its `Findings`."""
 
 import dataclasses
 import math
@@ -16,9 +16,16 @@ _CHOICES = {
     "date_order": ("dmy", "mdy", "ymd"),
     "decimal": (".", ","),
 }
-_KINDS = ("category", "text", "date", "number")
-_WHOLE_NUMBERS = {"sweeps": 1, "chains": 1, "threads": 1, "shards": 1, "header_row": 1, "seed": 0}
-_MOST = {"chains": 256, "threads": 1024, "shards": 100_000, "header_row": 100_000, "seed": 2**63 - 1}
+_LEARNED = ("fields", "roles", "same", "left_out", "depends_on")
+_WHOLE_NUMBERS = {"sweeps": 1, "chains": 1, "threads": 1, "shards": 1, "header_row": 1, "seed": 0, "max_pairs": 0}
+_MOST = {
+    "chains": 256,
+    "threads": 1024,
+    "shards": 100_000,
+    "header_row": 100_000,
+    "seed": 2**63 - 1,
+    "max_pairs": 2**63 - 1,
+}
 
 
 def _flag(name: str) -> str:
@@ -43,6 +50,8 @@ class Options:
     source: str | None = None
     duplicate_free: list[str] = field(default_factory=list)
     truth: str | None = None
+    known_entity: str | None = None
+    same: list[str] = field(default_factory=list)
     prior: str = "esc-d"
     paper: bool = False
     distortion: list[float] = field(default_factory=list)
@@ -55,6 +64,7 @@ class Options:
     seed: int = 1
     max_time: float | None = None
     min_probability: float = 0.01
+    max_pairs: int = 20_000_000
     cost_ratio: float = 1.0
     format: str = "csv"
     report: bool = True
@@ -67,12 +77,14 @@ class Options:
     decimal: str | None = None
     prior_parameters: dict[str, Any] = field(default_factory=dict)
     fields: dict[str, str] = field(default_factory=dict)
+    roles: dict[str, str] = field(default_factory=dict)
     left_out: dict[str, str] = field(default_factory=dict)
     depends_on: dict[str, dict[str, Any]] | None = None
 
     def __post_init__(self) -> None:
         self.ignore = [str(name) for name in _listed("ignore", self.ignore)]
         self.duplicate_free = [str(name) for name in _listed("duplicate_free", self.duplicate_free)]
+        self.same = [str(entry) for entry in _listed("same", self.same)]
         self.distortion = _listed("distortion", self.distortion)
         self.sheet = None if self.sheet is None else str(self.sheet)
         self.separator = "\t" if self.separator in ("tab", "\\t") else self.separator
@@ -82,8 +94,6 @@ class Options:
             if getattr(self, name) not in (*allowed, None):
                 raise unknown_name(_flag(name), getattr(self, name), allowed[:6])
         for column, kind in self.fields.items():
-            if kind not in _KINDS:
-                raise unknown_name("field kind", str(kind), _KINDS)
             if self.paper and kind != "category":
                 raise InputError(f"--paper reads every column as a category. Drop it, or drop --field {column}={kind}.")
         if self.separator is not None and (len(self.separator) != 1 or self.separator in '"\r\n'):
@@ -91,9 +101,9 @@ class Options:
 
     def _check_types(self) -> None:
         kinds: list[tuple[Any, str, list[str]]] = [
-            (str | None, "text", ["id", "source", "truth", "encoding", "separator", *_CHOICES]),
+            (str | None, "text", ["id", "source", "truth", "known_entity", "encoding", "separator", *_CHOICES]),
             (bool, "true or false", ["paper", "report", "formula_guard"]),
-            (dict | None, "a table of columns", ["fields", "left_out", "depends_on", "prior_parameters"]),
+            (dict | None, "a table of columns", ["fields", "roles", "left_out", "depends_on", "prior_parameters"]),
         ]
         for kind, described, names in kinds:
             for name in names:
@@ -151,8 +161,9 @@ def combine_options(config: Path | None, given: dict[str, Any]) -> Options:
     if given.get("prior", base.prior) != base.prior:
         settings.pop("prior_parameters", None)
     if given.get("paper", base.paper) != base.paper:  # the guesses were made for the other model
-        settings = {name: value for name, value in settings.items() if name not in ("fields", "left_out", "depends_on")}
+        settings = {name: value for name, value in settings.items() if name not in _LEARNED}
     elif isinstance(chosen := given.get("fields"), dict):
         given["fields"] = base.fields | chosen
-        settings["left_out"] = {name: why for name, why in base.left_out.items() if name not in chosen}
+        for table in ("left_out", "roles"):
+            settings[table] = {name: entry for name, entry in getattr(base, table).items() if name not in chosen}
     return make_options(settings | given)

@@ -3,19 +3,17 @@
 import ctypes
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from microlink._arrays import offsets
 from microlink._errors import InputError
 from microlink._executors import Threads
 from microlink._fitting.pilot import run_pilot
-from microlink._fitting.prepare import mixed_in_chaperone_moves
-from microlink._model.likelihood import Noise
-from microlink._model.model import offsets
-from microlink._model.noise import Tally, empty_tally, noise_prior, starting_noise
+from microlink._fitting.steps import mixed_in_chaperone_moves
 from microlink._options import Options
 from microlink._posterior.clusters import Draws, affinities, take_census
 from microlink._posterior.estimate import numbered, point_estimate
@@ -23,9 +21,10 @@ from microlink._random import generator
 from microlink._sampling.chains import start_chains
 from microlink._sampling.clock import sample
 from microlink._sampling.history import ENTITIES
+from microlink._sampling.likelihood import Arrays
 from microlink._sampling.moves.chaperones import pair_proposal
 from microlink._sampling.plan import even_plan
-from microlink._sampling.sampler import Target
+from microlink._sampling.sampler import Target, starting_state
 from microlink._sampling.sweeper import Shard
 from microlink.priors import Prior
 from microlink.priors._base import check_records
@@ -50,11 +49,9 @@ class PartitionSample:
 
 
 class _UserLikelihood:
-    """Stands in for both a `Model` and its `Scorer`, with no fields and so no noise to learn."""
+    """Both a `Likelihood` and its `Scorer`, with no noise to learn."""
 
     def __init__(self, n: int, log_likelihood: Callable[[np.ndarray], float]) -> None:
-        self.codes = np.zeros((n, 0), np.int32)
-        self.noise_prior = noise_prior(np.zeros(0, np.int32), np.zeros(0))
         self._log_likelihood = log_likelihood
         self._alone = np.array([float(log_likelihood(np.array([item]))) for item in range(n)])
         if not np.isfinite(self._alone).all():
@@ -62,7 +59,7 @@ class _UserLikelihood:
         self._error: BaseException | None = None
         self._remembered = functools.lru_cache(_REMEMBERED_CLUSTERS)(self._log_ratio)
         self._callback = _CALLBACK(self._call)
-        self.function, self.address = ctypes.cast(self._callback, ctypes.c_void_p).value, 0
+        self.function, self.address = ctypes.cast(self._callback, ctypes.c_void_p).value or 0, 0
 
     def _log_ratio(self, packed: bytes) -> float:
         members = np.frombuffer(packed, np.int32).astype(np.intp)
@@ -90,14 +87,23 @@ class _UserLikelihood:
     def scorer(self) -> "_UserLikelihood":
         return self
 
-    def starting_noise(self) -> Noise:
-        return starting_noise(self.noise_prior, np.zeros(0, np.int32))
+    def subset(self, rows: np.ndarray, *, own_values: bool = False) -> "_UserLikelihood":
+        return _UserLikelihood(len(rows), lambda members: self._log_likelihood(rows[members]))
 
-    def set_noise(self, noise: Noise) -> None:
+    def starting_noise(self) -> Arrays:
+        return ()
+
+    def distortion(self, noise: Arrays) -> np.ndarray:
+        return np.zeros(0)
+
+    def tally(self, *_: Any, **__: Any) -> Arrays:
+        return ()
+
+    def set_noise(self, noise: Arrays) -> None:
         """There is none."""
 
-    def tally(self, *_: Any) -> Tally:
-        return empty_tally(0, 0)
+    def draw_noise(self, noise: Arrays, tallies: Sequence[Arrays], rng: np.ndarray) -> None:
+        """There is none."""
 
 
 def _candidate_lists(n: int, candidates: Any) -> tuple[np.ndarray, np.ndarray]:
@@ -136,12 +142,12 @@ def sample_partitions(
     chosen = prior if isinstance(prior, Prior) else build_prior(prior, {})
     plan = even_plan(*_candidate_lists(n, candidates))
     likelihood, exclusive = _UserLikelihood(n, log_likelihood), np.zeros(n, np.int32)
-    pairs = pair_proposal(likelihood.codes, 1, generator("chaperones"))
+    pairs = pair_proposal(np.zeros((n, 0), np.int32), 1, generator("chaperones"))
     records = Shard(likelihood, exclusive, plan)
     target = Target(records, chosen._for_kernels(n), np.zeros(0, np.int64), pairs, mixed_in_chaperone_moves(n), 1)
     executor = Threads(1)  # the user's function holds the interpreter's lock anyway
     try:
-        target, reference, _ = run_pilot(target, None, executor, options.seed, lambda _: None)
+        target, reference = run_pilot(target, starting_state(target), None, executor, options.seed, lambda _: None)
         run = start_chains(target, reference, seed=options.seed, chains=options.chains, sweeps=options.sweeps)
         sample(run, executor, math.inf, lambda: None, lambda *_: None)
     finally:

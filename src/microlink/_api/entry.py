@@ -4,20 +4,21 @@ import contextlib
 import os
 import time
 from collections.abc import Mapping, Sequence
-from dataclasses import astuple, is_dataclass
+from dataclasses import astuple, is_dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from microlink._api.runner import TooFewSweeps, running
 from microlink._errors import InputError
-from microlink._executors import open_executor
 from microlink._options import Options, combine_options
-from microlink._progress import progress_bar
 from microlink._store.folder import Folder
+from microlink._store.manifest import Manifest, describe_input
 
 if TYPE_CHECKING:
     from microlink._api.result import Result
     from microlink.priors import Beta, Prior
 
+_READS = 3  # a reader takes no lock, so a commit may come between two of its files
 PathLike = str | os.PathLike[str]
 
 
@@ -42,6 +43,9 @@ def resolve(
     source: str | None = None,
     duplicate_free: str | Sequence[str] | None = None,
     truth: str | None = None,
+    same: str | Sequence[str] | None = None,
+    known: Any = None,
+    known_entity: str | None = None,
     prior: "str | Prior | None" = None,
     paper: bool | None = None,
     distortion: float | Sequence[float] | None = None,
@@ -55,6 +59,7 @@ def resolve(
     max_time: float | None = None,
     scheduler: Any = None,
     min_probability: float | None = None,
+    max_pairs: int | None = None,
     cost_ratio: float | None = None,
     format: str | None = None,
     report: bool | None = None,
@@ -87,41 +92,24 @@ def resolve(
     if isinstance(fields, Mapping):
         given["fields"] = dict(fields)
     options = combine_options(None if config is None else Path(config), given)
-    return _run(as_inputs(data), options, None if out is None else Folder(out), scheduler, overwrite, quiet, began)
+    inputs, answers = as_inputs(data), None if known is None else as_inputs(known)[0]
+    with contextlib.ExitStack() as stack:
+        checkpoint = None
+        if out is not None:
+            folder, paths = Folder(out), [item for item in [*inputs, answers] if isinstance(item, Path)]
+            # A run can start again by itself only if all that it reads is files.
+            described = (
+                [describe_input(path, folder.path) for path in paths]
+                if len(paths) == len(inputs) + (answers is not None)
+                else []
+            )
+            stack.enter_context(folder.locked())
+            manifest = Manifest(options, described[: len(inputs)], described[len(inputs) :])
+            checkpoint = stack.enter_context(folder.beginning(manifest, paths, overwrite))
+        runner = stack.enter_context(running(options.threads, scheduler, quiet, began))
+        from microlink._api.pipeline import finish, start
 
-
-def _run(
-    inputs: list[Any],
-    options: Options,
-    folder: Folder | None,
-    scheduler: Any,
-    overwrite: bool,
-    quiet: bool,
-    began: float,
-) -> "Result":
-    with contextlib.ExitStack() as stack, contextlib.ExitStack() as if_refused:
-        replacing = False
-        if folder is not None:
-            paths = [item for item in inputs if isinstance(item, Path)]
-            described = folder.describe_inputs(paths) if len(paths) == len(inputs) else []
-            created = not os.path.exists(folder.path)
-            replacing = folder.check(options, paths, overwrite)
-            if not replacing:
-                if_refused.push(lambda kind, *_: folder.abandon(created) if kind is InputError else None)
-                folder.write_manifest(options, described)
-
-        def accepted() -> None:
-            if_refused.pop_all()
-            if folder is not None and replacing:  # earlier results outlive a new run that is refused
-                folder.clear(options)
-                folder.write_manifest(options, described)
-
-        progress = stack.enter_context(progress_bar(not quiet))
-        executor = stack.enter_context(contextlib.closing(open_executor(options.threads, scheduler)))
-        from microlink._api.pipeline import Runner
-
-        runner = Runner(folder, executor, progress, began)
-        return runner.finish(runner.start(inputs, options, accepted), options.max_time)
+        return finish(runner, start(runner, inputs, answers, options, checkpoint), options.max_time, checkpoint)
 
 
 def resume(
@@ -140,25 +128,39 @@ def resume(
     """
     began, folder = time.monotonic(), Folder(directory)
     asked = Options(sweeps=sweeps, max_time=max_time, threads=threads)
-    threads = asked.threads or folder.read_manifest()[0].threads
-    with (
-        progress_bar(not quiet) as progress,
-        contextlib.closing(open_executor(threads, scheduler)) as executor,
-    ):
-        from microlink._api.pipeline import Runner
+    folder.open()
+    with folder.locked():
+        checkpoint = folder.open(latest=True)
+        before = checkpoint.manifest.options
+        if asked.sweeps is not None:  # at once, so that a kill cannot make it forget
+            checkpoint.manifest.options = replace(before, sweeps=asked.sweeps)
+            checkpoint.write_manifest()
+        try:
+            with running(asked.threads or before.threads, scheduler, quiet, began) as runner:
+                from microlink._api.pipeline import go_on
 
-        return Runner(folder, executor, progress, began).go_on(asked.sweeps, asked.max_time)
+                return go_on(runner, checkpoint, asked.sweeps is not None, asked.max_time)
+        except TooFewSweeps:
+            checkpoint.manifest.options = before
+            checkpoint.write_manifest()
+            raise
 
 
 def load(directory: PathLike) -> "Result":
     """Open a saved result, or what an interrupted run has sampled. No code in the folder is run."""
     folder = Folder(directory)
-    folder.read_manifest()
+    checkpoint = folder.open()
     from microlink._api.result import Result
     from microlink._store.checkpoint import load_run
 
-    study = load_run(folder) if folder.model.exists() or folder.chains.exists() else None
-    if study is None or not study.run.kept_sweeps():
+    for attempt in range(1, _READS + 1):
+        try:
+            run = load_run(checkpoint) if checkpoint.is_fitted else None
+            break
+        except InputError:
+            read, checkpoint = checkpoint.manifest.run, folder.open()
+            if attempt == _READS or checkpoint.manifest.run == read:
+                raise
+    if run is None or not run.chains.kept_sweeps():
         raise InputError(f"The run in {folder.path} has no draws yet. Go on with `microlink resume {folder.path}`.")
-    study.options.sweeps = study.run.sweeps
-    return Result(study, total_seconds=folder.total_seconds())
+    return Result(run, total_seconds=folder.total_seconds())

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from microlink._api.entry import as_inputs
-from microlink._columns.evidence import label_codes
+from microlink._columns.column import label_codes
 from microlink._errors import InputError
 from microlink._posterior.evaluation import score_labels
 from microlink._tables.grid import Reading

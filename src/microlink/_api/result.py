@@ -6,7 +6,6 @@ import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,16 +16,18 @@ from microlink._errors import InputError
 from microlink._files import write_text
 from microlink._posterior import frames
 from microlink._posterior.explain import Explanation, explain
+from microlink._posterior.ids import changes
 from microlink._posterior.posterior import Posterior
 from microlink._report.html import render_notebook, render_report
 from microlink._report.page import page_for
 from microlink._report.summary import summarise
 from microlink._report.words import headline
-from microlink._run import Run
+from microlink._run import Ledger, Run
 from microlink._sampling.chains import FIRST_DISTORTION, PARAMETER_NAMES
 from microlink._sampling.history import ENTITIES, FIRST_PARAMETER, PAIRS
-from microlink._store.checkpoint import save_chains, save_model
-from microlink._store.folder import Folder
+from microlink._store.checkpoint import save_ledger, save_run
+from microlink._store.folder import Checkpoint, Folder
+from microlink._store.manifest import Manifest, output_names
 from microlink._tables.write import check_fits_xlsx, guard_formulas, write_table
 from microlink.priors._weights import R
 
@@ -53,13 +54,13 @@ class Estimate(NamedTuple):
 class Result:
     """The posterior over entities. Made by `resolve`, `resume` and `load`."""
 
-    def __init__(self, study: Run, *, began: float | None = None, total_seconds: float | None = None) -> None:
-        self._study, self._began, self._total_seconds = study, began, total_seconds
-        self._posterior = Posterior(study)
+    def __init__(self, run: Run, *, began: float | None = None, total_seconds: float | None = None) -> None:
+        self._run, self._began, self._total_seconds = run, began, total_seconds
+        self._posterior = Posterior(run)
 
     @cached_property
     def _entities(self) -> frames.Entities:
-        return frames.estimate_entities(self._posterior, self._study.options.cost_ratio)
+        return frames.estimate_entities(self._posterior, self._run.options.cost_ratio)
 
     @cached_property
     def records(self) -> pl.DataFrame:
@@ -74,12 +75,23 @@ class Result:
     @cached_property
     def pairs(self) -> pl.DataFrame:
         """Pairs of rows, with the probability that they are one entity."""
-        return frames.pairs_frame(self._posterior, self._study.options.min_probability)
+        return frames.pairs_frame(
+            self._posterior, self._entities, self._run.options.min_probability, self._run.options.max_pairs
+        )
+
+    @cached_property
+    def changes(self) -> pl.DataFrame:
+        """What has happened to each `entity_id` since the result that this one grew from."""
+        return changes(self._ledger().ids, self._run.ledger or self._ledger())
+
+    def _ledger(self) -> Ledger:
+        ids = frames.row_ids(self._posterior, self._entities)
+        return Ledger(ids, frozenset(), max(int(ids.max()) + 1, self._run.ledger.next_id if self._run.ledger else 0))
 
     @cached_property
     def summary(self) -> dict[str, Any]:
         """What summary.json holds."""
-        summary = summarise(self._posterior, self._entities, self.pairs, self._study.options)
+        summary = summarise(self._posterior, self._entities, self.pairs, self._run)
         return summary | {"seconds": self._seconds()}
 
     @property
@@ -87,7 +99,7 @@ class Result:
         return EntityCount(**self.summary["entities"])
 
     def _seconds(self) -> dict[str, float]:
-        sampling = self._study.run.seconds
+        sampling = self._run.chains.seconds
         total = self._total_seconds or 0 if self._began is None else time.monotonic() - self._began
         return {"total": round(max(total, sampling), 3), "sampling": round(sampling, 3)}
 
@@ -98,7 +110,7 @@ class Result:
             raise InputError(f"The number of draws must be a whole number from 1, not {count!r}.")
         numbers = np.linspace(0, stored - 1, min(count or stored, stored)).round().astype(int)
         return (
-            frames.with_ids(self._study.frame, posterior.entity_ids(posterior.draws.leaders(number)))
+            frames.with_ids(self._run.frame, posterior.entity_ids(posterior.draws.leaders(number)))
             for number in numbers
         )
 
@@ -122,8 +134,13 @@ class Result:
 
     def with_cost_ratio(self, cost_ratio: float) -> "Result":
         """The same draws with another point estimate: a false link costs this many missed ones."""
-        study = replace(self._study, options=replace(self._study.options, cost_ratio=cost_ratio))
-        result = Result(study, total_seconds=self.summary["seconds"]["total"])
+        return self._with_options(cost_ratio=cost_ratio)
+
+    def _with_options(self, **changed: Any) -> "Result":
+        result = Result(
+            replace(self._run, options=replace(self._run.options, **changed)),
+            total_seconds=self.summary["seconds"]["total"],
+        )
         result._posterior = self._posterior
         return result
 
@@ -137,7 +154,7 @@ class Result:
             import arviz
         except ImportError:
             raise InputError("to_arviz needs ArviZ. Install it with: pip install 'microlink[arviz]'") from None
-        traces, hyper = self._posterior.traces, self._study.run.target.prior.hyper
+        traces, hyper = self._posterior.traces, self._run.chains.target.prior.hyper
         posterior = {"entities": traces[:, :, ENTITIES], "linked_pairs": traces[:, :, PAIRS]}
         posterior |= {
             name: traces[:, :, FIRST_PARAMETER + slot]
@@ -145,40 +162,50 @@ class Result:
             if hyper[R + slot, 0]
         }
         posterior["distortion"] = traces[:, :, FIRST_DISTORTION:]
-        labels: dict[str, Any] = {"coords": {"field": self._study.field_names}, "dims": {"distortion": ["field"]}}
+        labels: dict[str, Any] = {
+            "coords": {"field": self._run.findings.field_names},
+            "dims": {"distortion": ["field"]},
+        }
         if arviz.__version__.startswith("0."):
             return arviz.from_dict(posterior=posterior, **labels)
         return arviz.from_dict({"posterior": posterior}, **labels)
 
     def save(self, directory: str | os.PathLike[str], *, format: str | None = None, overwrite: bool = False) -> None:
         """Write all that the command writes, for `load` and `resume` to open."""
-        folder = Folder(directory)
-        study = replace(self._study, options=replace(self._study.options, format=format or self._study.options.format))
-        if study.options.format == "xlsx":
-            check_fits_xlsx(study.frame)
-        folder.check(study.options, list(study.input_paths), overwrite)
-        copy = Result(study, total_seconds=self.summary["seconds"]["total"])
-        copy._posterior = self._posterior
-        folder.clear(study.options)
-        folder.write_manifest(study.options, [])
-        save_model(folder, study)
-        save_chains(folder, study.run)
-        copy._write_outputs(folder.path)
+        folder, copy = Folder(directory), self._with_options(format=format or self._run.options.format)
+        if copy._run.options.format == "xlsx":
+            check_fits_xlsx(self._run.frame)
+        manifest = Manifest(replace(copy._run.options, sweeps=self._run.chains.sweeps))
+        with folder.locked():
+            folder.check_room(manifest, list(self._run.input_paths), overwrite)
+            copy._commit(folder, manifest)
 
-    def _write_outputs(self, directory: Path) -> None:
-        options, summary = self._study.options, self.summary
-        summary["guarded_cells"] = {}
-        for name, frame in {"records": self.records, "entities": self.entities, "pairs": self.pairs}.items():
-            if options.format == "csv" and options.formula_guard:
-                frame, summary["guarded_cells"][name] = guard_formulas(frame)
-            write_table(frame, directory / f"{name}.{options.format}")
-        settings = options.as_settings() | {"inputs": summary["inputs"]}
-        note = "# Every choice of this run, guesses included. Replay or edit it with --config.\n"
-        write_text(directory / "settings.toml", note + tomli_w.dumps(settings))
-        if options.report:
-            write_text(directory / "report.html", render_report(page_for(self._posterior, self._entities, summary)))
-        summary["seconds"] = self._seconds()
-        write_text(directory / "summary.json", json.dumps(summary, indent=2, allow_nan=False) + "\n")
+    def _commit(self, folder: Folder, manifest: Manifest, *, keep: Checkpoint | None = None) -> None:
+        """Write the results, and the whole checkpoint too unless it is there to `keep`. The caller holds the lock."""
+        options, summary, ledger = self._run.options, self.summary, self._ledger()
+        tables = {f"{name}.{options.format}": getattr(self, name) for name in ("records", "entities", "pairs")}
+        if self._run.ledger is not None:
+            tables["changes.csv"] = self.changes
+        names = list(dict.fromkeys([*output_names(options), *tables]))
+        with folder.committing(manifest, names, self._run.input_paths, keep=keep) as staging:
+            if keep is None:
+                save_run(staging, manifest.run, replace(self._run, ledger=ledger))
+            else:
+                save_ledger(staging.stored, manifest.run, ledger)
+            summary["guarded_cells"] = {}
+            for name, frame in tables.items():
+                if options.format == "csv" and options.formula_guard and name != "changes.csv":
+                    frame, summary["guarded_cells"][name.removesuffix(".csv")] = guard_formulas(frame)
+                write_table(frame, staging.path(name))
+            settings = self._run.settings() | {"inputs": summary["inputs"]}
+            note = "# Every choice of this run, guesses included. Replay or edit it with --config.\n"
+            write_text(staging.path("settings.toml"), note + tomli_w.dumps(settings))
+            if options.report:
+                write_text(
+                    staging.path("report.html"), render_report(page_for(self._posterior, self._entities, summary))
+                )
+            summary["seconds"] = self._seconds()
+            write_text(staging.path("summary.json"), json.dumps(summary, indent=2, allow_nan=False) + "\n")
 
     def __repr__(self) -> str:
         return f"<microlink.Result: {headline(self.summary)}>"

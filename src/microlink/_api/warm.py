@@ -5,12 +5,9 @@ import subprocess
 import sys
 from collections.abc import Iterator
 
-import numpy as np
-
 from microlink._executors import available_cores
-from microlink._fitting.prepare import Progress
 from microlink._jit import cache_is_cold, can_cache
-from microlink._progress import COMPILING
+from microlink._progress import COMPILING, Progress
 
 
 @contextlib.contextmanager
@@ -36,12 +33,8 @@ def compiling(progress: Progress) -> Iterator[None]:
 
 def _compile_sampler() -> None:
     from microlink._api.custom import sample_partitions
-    from microlink._posterior.clusters import Draws, affinities, take_census
-    from microlink._posterior.estimate import point_estimate
 
     sample_partitions(4, lambda members: 0.0, sweeps=4, chains=1)
-    census = take_census(Draws(np.zeros(2, np.int32), [np.zeros((2, 0), np.int32)]))
-    point_estimate(census, affinities(census), np.zeros(2, np.int32), 1.0)
 
 
 if __name__ == "__main__":

@@ -11,24 +11,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microlink._candidates.sketch import WHOLE, Sketches, sketch_values
+from microlink._arrays import Lists, offsets, writable
+from microlink._candidates.sketch import BACKWARDS, FORWARDS, RAREST_WORD, START, Sketches
 from microlink._executors import Threads
-from microlink._fitting.fit import Fitter
 from microlink._jit import count_bits, helper, inline, kernel
-from microlink._model.compare import TEXT
-from microlink._model.model import offsets, writable
 from microlink._random import generator, scramble
 
-_DISAGREEMENT = -2.0
+_DISAGREEMENT = -2.0  # nats; mild, so that dirty duplicates stay on the lists
+# Small tables can afford more of each: (records x the quantity, least, most).
+_WINDOW, _PARTNERS, _PASSES = (160_000, 6, 32), (320_000, 20, 64), (640_000, 40, 64)
+_BY_A_PART = 0.4  # the chance that a pass sorts by part of a field, which survives a typo elsewhere
 _NEGLIGIBLE = 9.0  # nats below even odds
 _CHUNK = 32_768
 
 
-class Candidates(NamedTuple):
-    """Record i's partners, best first, are `partners[starts[i]:starts[i + 1]]`."""
+class Searched(NamedTuple):
+    """The records to search among."""
 
-    starts: np.ndarray
-    partners: np.ndarray
+    codes: np.ndarray  # record x field
+    exclusive: np.ndarray
+    sketches: Sketches
+    theta: np.ndarray  # by value
 
 
 class _Rows(NamedTuple):
@@ -138,20 +141,21 @@ def _sort_keys(codes: np.ndarray, keys: np.ndarray, recipe: np.ndarray, salt: in
     for record in range(len(out)):
         word = 0
         for step in range(len(recipe)):
-            key = scramble(np.uint64(keys[codes[record, recipe[step, 0]], recipe[step, 1]] + salt))
+            key = np.uint64(keys[codes[record, recipe[step, 0]], recipe[step, 1]])
+            key = key << np.uint64(32) if recipe[step, 1] <= BACKWARDS else scramble(key + np.uint64(salt))
             word = (word << recipe[step, 2]) | np.int64(key >> np.uint64(64 - recipe[step, 2]))
         out[record] = word
 
 
+def _afforded(budget: tuple[int, int, int], records: int) -> int:
+    return int(np.clip(budget[0] // records, *budget[1:]))
+
+
 class _Search:
-    def __init__(self, fitter: Fitter, entities: np.ndarray, exclusive: np.ndarray) -> None:
-        codes = fitter.codes
-        self.n, fields = codes.shape
-        self.form = fitter.form
-        self.sketches: Sketches = sketch_values(fitter.values, fitter.form, fitter.first)
-        theta = np.concatenate([fitter.theta(field, entities) for field in range(fields)] + [np.ones(1)])
-        self.codes, self.exclusive = codes, exclusive
-        self.value_information = -np.log(theta).astype(np.float32)
+    def __init__(self, searched: Searched) -> None:
+        codes, self.exclusive, self.sketches, theta = searched
+        self.codes, self.n, self.sketched = codes, len(codes), searched.sketches.sketched
+        self.value_information = -np.log(np.append(theta, 1)).astype(np.float32)
         present = (codes >= 0).mean(axis=0)
         self.information = self.value_information[codes].mean(axis=0, dtype=float) / np.maximum(present, 1e-9)
         self.lead_chance = present**2 * np.sqrt(self.information) + 1e-9
@@ -159,15 +163,19 @@ class _Search:
         sizes = np.bitwise_count(first).astype(float) + np.bitwise_count(second)
         both = (first > 0) & (second > 0) & (first != second)
         by_chance = 2 * (np.bitwise_count(first & second) * both).sum(axis=0) / ((sizes * both).sum(axis=0) + 1)
-        self.needed_overlap = np.where(self.form >= TEXT, 0.15 + 0.85 * np.minimum(by_chance, 0.9), 0)
-        self.window = int(np.clip(160_000 // self.n, 6, 32))
+        self.needed_overlap = np.where(self.sketched, 0.15 + 0.85 * np.minimum(by_chance, 0.9), 0)
+        self.window = _afforded(_WINDOW, self.n)
 
     def order(self, number: int) -> np.ndarray:
         rng = generator("pass", number)
         index_bits = self.n.bit_length()
         recipe, room = [], 63 - index_bits
         for field in np.argsort(rng.exponential(size=len(self.lead_chance)) / self.lead_chance):
-            part = rng.integers(1, 4) if self.form[field] >= TEXT and rng.random() < 0.35 else WHOLE
+            part = FORWARDS
+            if self.sketched[field]:
+                part = (
+                    rng.integers(START, RAREST_WORD + 1) if rng.random() < _BY_A_PART else rng.integers(BACKWARDS + 1)
+                )
             bits = min(int(self.information[field] / math.log(2)) + 4, room)
             if bits:
                 recipe.append((field, part, bits))
@@ -184,21 +192,15 @@ class _Search:
         return _Chunk(rows, self.exclusive[records], self.needed_overlap, self.window, math.log(self.n) - _NEGLIGIBLE)
 
 
-def find_candidates(
-    fitter: Fitter,
-    entities: np.ndarray,
-    exclusive: np.ndarray,
-    executor: Threads,
-    tick: Callable[[float], None],
-) -> Candidates:
-    """`entities` only sets theta. Records of one duplicate-free source are never paired."""
-    n, fields = fitter.codes.shape
+def find_candidates(searched: Searched, executor: Threads, tick: Callable[[float], None]) -> Lists:
+    """Each record's likely partners, best first. Records of one duplicate-free source are never paired."""
+    n, fields = searched.codes.shape
     if fields == 0:
-        return Candidates(np.zeros(n + 1, np.int64), np.zeros(0, np.int32))
-    search = _Search(fitter, entities, exclusive)
-    most = int(np.clip(320_000 // n, 20, 64))
+        return Lists(np.zeros(n + 1, np.int64), np.zeros(0, np.int32))
+    search = _Search(searched)
+    most = _afforded(_PARTNERS, n)
     partners, best = np.full((n, most), -1, np.int32), np.full((n, most), -np.inf, np.float32)
-    passes = int(np.clip(640_000 // n, 40, 64))
+    passes = _afforded(_PASSES, n)
     at_once = executor.count * int(np.clip(_CHUNK // n, 1, 8))
     for first in range(0, passes, at_once):
         orders = executor.local(search.order, range(first, min(first + at_once, passes)))
@@ -211,4 +213,4 @@ def find_candidates(
             _keep_best(records, pairs, weights, partners, best)
         tick(min((first + at_once) / passes, 1))
     listed = partners >= 0
-    return Candidates(offsets(listed.sum(axis=1)), partners[listed])
+    return Lists(offsets(listed.sum(axis=1)), partners[listed])

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from microlink._jit import inline, kernel
-from microlink._model.compare import DATE, TEXT, Values
+from microlink._model.values import Values
 from microlink._random import scramble
 
 # Columns of `Sketches.keys`.
-WHOLE, START, END, RAREST_WORD = range(4)
+FORWARDS, BACKWARDS, START, END, RAREST_WORD = range(5)  # the first two are places in alphabetical order
 _WORDS_OF_LONG_TEXT = 3.5
 
 
@@ -18,6 +18,7 @@ class Sketches(NamedTuple):
 
     keys: np.ndarray
     bits: np.ndarray
+    sketched: np.ndarray  # by field
 
 
 @inline
@@ -52,11 +53,23 @@ def _sketch(values: Values, first: int, last: int, by_place: bool, by_word: bool
         out.bits[value] = bits
 
 
-def sketch_values(values: Values, form: np.ndarray, first: np.ndarray) -> Sketches:
-    keys = np.repeat(np.append(np.arange(1, first[-1] + 1), 0).astype(np.uint32)[:, None], 4, axis=1)
-    sketches = Sketches(keys, np.zeros(first[-1] + 1, np.uint64))
-    for field in np.flatnonzero(form >= TEXT):
+def sketch_values(
+    values: Values, first: np.ndarray, backwards: np.ndarray, sketched: np.ndarray, by_place: np.ndarray
+) -> Sketches:
+    """Only `sketched` fields have likenesses. In those `by_place`, such as dates, a character's position counts.
+
+    `backwards` is each value's place in its field when spelt from the end.
+    """
+    keys = np.repeat(np.append(np.arange(1, first[-1] + 1), 0).astype(np.uint32)[:, None], 5, axis=1)
+    sizes = np.repeat(np.diff(first), np.diff(first))
+    for column, places in (
+        (FORWARDS, np.arange(first[-1]) - np.repeat(first[:-1], np.diff(first))),
+        (BACKWARDS, backwards),
+    ):
+        keys[:-1, column] = (places + 1) / (sizes + 1) * 2.0**32
+    sketches = Sketches(keys, np.zeros(first[-1] + 1, np.uint64), sketched)
+    for field in np.flatnonzero(sketched):
         start, end = first[field], first[field + 1]
         by_word = values.first_word[end] - values.first_word[start] >= _WORDS_OF_LONG_TEXT * (end - start)
-        _sketch(values, start, end, bool(form[field] == DATE), bool(by_word), sketches)
+        _sketch(values, start, end, bool(by_place[field]), bool(by_word), sketches)
     return sketches

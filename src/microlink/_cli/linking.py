@@ -40,7 +40,7 @@ def explain(directory: Path, a: str, b: str, by_id: bool | None) -> None:
     """Show the evidence that two records are one entity."""
     result = microlink.load(directory)
     numeric = a.isdecimal() and b.isdecimal() and not by_id
-    as_rows = numeric and (max(int(a), int(b)) < result._study.frame.height or result._study.options.id is None)
+    as_rows = numeric and (max(int(a), int(b)) < result._run.frame.height or result._run.options.id is None)
     found = result.explain(int(a), int(b)) if as_rows else result.explain(a, b)
     never = f" (together in none of {found.draws:,} draws)" if found.probability == 0 else ""
     say(f"Rows {found.left_row} and {found.right_row} are one entity with probability {found.probability:.3f}{never}.")

@@ -3,12 +3,13 @@
 Impossible days and months are kept, since they are usually a slip away from the true date.
 """
 
+from typing import NamedTuple
+
 import polars as pl
 
 from microlink._columns.fold import null_where
 from microlink._errors import InputError
 
-DATE_ORDERS = ("dmy", "mdy", "ymd")
 _MONTHS = [
     "jan ene gen",
     "feb fev",
@@ -37,7 +38,24 @@ _PLACEHOLDERS = [
 ]
 _TIME = r"[t ,]+\d{1,2}:\d\d(:\d\d([.,]\d+)?)? ?([ap]m)? ?(z|utc|[+-]\d\d:?\d\d)?$"
 _PARTS = r"^(?P<a>\d{1,4}|[a-z]{3,10})[-/., 年]+(?P<b>\d{1,2}|[a-z]{3,10})[-/., 月]+(?P<c>\d{1,4})[.日]?$"
-_LATEST_SHORT_YEAR = 2039
+_LATEST_SHORT_YEAR, _LAST_REAL_YEAR = 2039, 2199
+
+
+class DateStyle(NamedTuple):
+    """How a column's dates are spelt."""
+
+    month_first: bool | None = None  # None if no date has shown it
+    latest_year: int | None = None  # a two-digit year is the last such year up to this one
+
+
+def date_style(text: pl.Series) -> DateStyle:
+    parts = _split(text)
+    a, b, c = (parts[name].cast(pl.Int64, strict=False) for name in "abc")
+    open_order = a.is_not_null() & b.is_not_null() & (a < 100)
+    lean = (open_order & (a > 12)).sum() - (open_order & (b > 12)).sum()
+    years = pl.concat([a, c]).drop_nulls()
+    latest = years.filter(years.is_between(100, _LAST_REAL_YEAR)).to_numpy().max(initial=0)
+    return DateStyle(bool(lean < 0) if lean else None, int(latest) or None)
 
 
 def _month(name: str) -> pl.Expr:
@@ -53,8 +71,8 @@ def _split(text: pl.Series) -> pl.DataFrame:
     return plain.str.extract_groups(_PARTS).struct.unnest()
 
 
-def parse_dates(text: pl.Series, file: pl.Series, order: str | None, column: str) -> pl.Series:
-    """Null for what is no date. Each file may have its own order of day and month."""
+def parse_dates(text: pl.Series, file: pl.Series, order: str | None, column: str, style: DateStyle) -> pl.Series:
+    """Null for what is no date. Each file may have its own order of day and month; `style` settles a tie."""
     parts = _split(text).with_columns(file=file, text=text)
     if parts["a"].count() == 0:
         return parts["a"]
@@ -63,12 +81,15 @@ def parse_dates(text: pl.Series, file: pl.Series, order: str | None, column: str
     year_first = a.is_not_null() & ((pl.col("a").str.len_chars() == 4) | (short & (order == "ymd")))
     open_order = a.is_not_null() & b.is_not_null() & ~year_first
     lean = ((open_order & (a > 12)).sum().cast(int) - (open_order & (b > 12)).sum().cast(int)).over("file")
+    if style.month_first is not None:
+        lean = 2 * lean + (-1 if style.month_first else 1)
     month_first = open_order & (lean < 0 if order is None else pl.lit(order == "mdy"))
     year = pl.when(year_first).then(a).otherwise(c)
     month = pl.coalesce(_month("a"), _month("b"), pl.when(month_first).then(a).otherwise(b))
     day = pl.when(year_first).then(c).when(month_first | a.is_null()).then(b).otherwise(a)
     two_digits = pl.when(year_first).then(pl.col("a").str.len_chars() <= 2).otherwise(short)
-    latest = year.filter(~two_digits & (year < 2200)).max().fill_null(_LATEST_SHORT_YEAR)
+    latest = year.filter(~two_digits & (year <= _LAST_REAL_YEAR)).max()
+    latest = pl.max_horizontal(latest, pl.lit(style.latest_year, pl.Int64)).fill_null(_LATEST_SHORT_YEAR)
     year = pl.when(two_digits).then(latest - (latest - year) % 100).otherwise(year)
     digits = pl.when(day < 100).then(year * 10_000 + month * 100 + day).cast(pl.String).str.zfill(8)
     dates = parts.select(digits).to_series()
@@ -96,3 +117,9 @@ def is_plausible(dates: pl.Series) -> pl.Series:
 
 def without_placeholders(dates: pl.Series) -> pl.Series:
     return null_where(dates, dates.is_in(_PLACEHOLDERS))
+
+
+def day_numbers(dates: pl.Series) -> pl.Series:
+    """Days since 1970. A day past its month's end runs on into the next."""
+    month = pl.select(pl.lit(dates.str.head(6) + "01").str.to_date("%Y%m%d", strict=False)).to_series()
+    return (month.cast(pl.Int64) + dates.str.tail(2).cast(pl.Int64) - 1).fill_null(dates.cast(pl.Int64))

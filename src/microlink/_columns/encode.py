@@ -1,71 +1,85 @@
-"""Columns as the arrays that kernels read."""
+"""Fields as the arrays that kernels read."""
 
 import numpy as np
 import polars as pl
 
-from microlink._columns.column import Column
-from microlink._model.compare import Values
-from microlink._model.model import offsets
+from microlink._arrays import offsets
+from microlink._columns.bag import WORDS, Rarity, bag_tags, kinds_held
+from microlink._columns.column import Field
+from microlink._columns.roles import Role
+from microlink._model.values import Values
 
 _COMPARED_LETTERS = 2000
+_FEWEST_CODES = 200
 
 
-def first_codes(columns: list[Column]) -> np.ndarray:
-    """Where each column's values begin among all values."""
-    return offsets(np.array([len(column.words) for column in columns], np.int64))
+def first_codes(fields: list[Field]) -> np.ndarray:
+    """Where each field's values begin among all values."""
+    return offsets(np.array([len(field.words) for field in fields], np.int64))
 
 
-def encode_cells(columns: list[Column], records: int) -> np.ndarray:
-    codes = np.empty((records, len(columns)), np.int32)
-    for field, (column, first) in enumerate(zip(columns, first_codes(columns), strict=False)):
-        codes[:, field] = np.where(column.codes >= 0, column.codes + first, -1)
+def encode_cells(fields: list[Field], records: int) -> np.ndarray:
+    codes = np.empty((records, len(fields)), np.int32)
+    for place, (field, first) in enumerate(zip(fields, first_codes(fields), strict=False)):
+        codes[:, place] = np.where(field.codes >= 0, field.codes + first, -1)
     return codes
 
 
-def is_code(column: Column) -> bool:
+def is_code(field: Field) -> bool:
     """Whether the values look like postcodes or phone numbers, whose first characters name a region."""
-    if column.kind not in ("text", "number") or len(column.words) < 200:
+    if field.role.kind not in ("text", "number") or len(field.words) < _FEWEST_CODES:
         return False
-    return column.words.str.contains(r"^\w{0,2}\d[\w ]{2,11}$").sum() > 0.8 * len(column.words)
+    return field.words.str.contains(r"^\w{0,2}\d[\w ]{2,11}$").sum() > 0.8 * len(field.words)
 
 
-def prefix_codes(column: Column) -> np.ndarray:
+def prefix_codes(field: Field) -> np.ndarray:
     """By value, with a last entry for missing. The length is part of it, since leading zeros are gone."""
-    letters = column.words.str.replace_all(" ", "")
+    letters = field.words.str.replace_all(" ", "")
     lengths = letters.str.len_chars()
     prefixes = letters.str.head(3 if lengths.max() > 4 else 2) + lengths.cast(pl.String)  # type: ignore[operator]
     return np.append(prefixes.rank("dense").to_numpy().astype(np.int32) - 1, np.int32(-1))
 
 
-def _steps(column: Column) -> np.ndarray:
-    """A number on a scale where 1 is the gap between neighbouring values, and as itself."""
-    if column.kind != "number":
-        return np.zeros((len(column.words), 2))
-    numbers = column.words.cast(pl.Float64).to_numpy()
-    seen = numbers[column.codes[column.codes >= 0]]
-    gaps = np.diff(np.unique(numbers))
-    spread = np.subtract(*np.quantile(seen, [0.75, 0.25])) if len(seen) else 0
-    step = max(np.quantile(gaps, 0.25) if len(gaps) else 1, spread / 200)
-    return np.column_stack([numbers / step, numbers])
+def _points(words: pl.Series) -> np.ndarray:
+    return np.frombuffer(words.str.join("").item().encode("utf-32-le"), np.uint32)
 
 
-def encode_values(columns: list[Column]) -> Values:
-    word_counts, lengths, weights, text = [np.zeros(0, int)], [np.zeros(0, int)], [np.zeros(0)], []
-    for column in columns:
-        spelt = column.words if column.kind != "category" else pl.repeat("x", len(column.words), eager=True)
-        split = spelt.str.slice(0, _COMPARED_LETTERS).str.strip_chars().str.split(" ")
-        words = split.explode().to_frame("word")
-        word_counts.append(split.list.len().to_numpy())
-        lengths.append(words["word"].str.len_chars().to_numpy())
-        # A word that many values share says little.
-        weights.append(np.log1p(len(spelt) / words.select(pl.len().over("word")).to_series().to_numpy()))
-        text.append(words["word"].str.join("").item())
-    points = np.frombuffer("".join(text).encode("utf-32-le"), np.uint32)
+def _hashed(lists: pl.Series) -> tuple[np.ndarray, np.ndarray]:
+    """Lists of strings as sorted hashes, as (starts, tags). Runs store them, so Polars' own hash would not do."""
+    counts = lists.list.len().to_numpy()
+    items = lists.explode().drop_nulls()
+    lengths = items.str.len_chars().to_numpy().astype(np.int64)
+    starts = offsets(lengths)
+    places = np.arange(starts[-1]) - np.repeat(starts[:-1], lengths)
+    powers = np.cumprod(np.full(lengths.max(initial=1), 0x9E3779B97F4A7C15, np.uint64))
+    hashes = np.add.reduceat(_points(items) * powers[places], starts[:-1]) if len(items) else np.zeros(0, np.uint64)
+    keys = np.sort(np.repeat(np.arange(len(lists)), counts) << 32 | (hashes >> np.uint64(33)).astype(np.int64))
+    return offsets(counts), (keys & 0xFFFFFFFF).astype(np.int32)
+
+
+def encode_values(role: Role, values: pl.Series, counts: np.ndarray, rarity: Rarity | None = None) -> Values:
+    """`counts` is each value's rows. Bags of words are weighed by `rarity`, or else by their own."""
+    spelt = values if role.comparison and role is not WORDS else pl.repeat("x", len(values), eager=True)
+    split = spelt.str.slice(0, _COMPARED_LETTERS).str.strip_chars().str.split(" ")
+    words = split.explode().drop_nulls().to_frame("word")
+    # A word that many values share says little.
+    weights = np.log1p(len(spelt) / words.select(pl.len().over("word")).to_series().to_numpy())
+    points = _points(words["word"])
     # Other scripts share 127 byte values. A rare collision can only make two unequal values look closer.
     letters = np.where(points < 128, points, 128 + points % 127).astype(np.uint8)
-    first_word, first_letter = offsets(np.concatenate(word_counts)), offsets(np.concatenate(lengths))
+    first_word, first_letter = offsets(split.list.len().to_numpy()), offsets(words["word"].str.len_chars().to_numpy())
     bits = np.uint64(1) << ((np.arange(256) + np.where(np.arange(256) < 97, 16, 0)) % 64).astype(np.uint64)
     starts = first_letter[first_word[:-1]]
     alphabet = np.bitwise_or.reduceat(bits[letters], starts) if len(starts) else np.zeros(0, np.uint64)
-    number = np.concatenate([np.zeros((0, 2)), *map(_steps, columns)])
-    return Values(letters, first_word, first_letter, np.concatenate(weights).astype(np.float32), alphabet, number)
+    number = role.numbers(values, counts) if role.numbers and len(values) else np.zeros((len(values), 2))
+    first_tag, tags = np.zeros(len(values) + 1, np.int64), np.zeros(0, np.int32)
+    if role.tags and len(values):
+        first_tag, tags = _hashed(role.tags(values))
+    tag_weight = np.ones(len(tags), np.float32)
+    if role is WORDS and len(values):
+        first_tag, tags = bag_tags(values)
+        tag_weight, number = (rarity or Rarity(tags, len(values))).weigh(first_tag, tags), kinds_held(first_tag, tags)
+    number = np.ascontiguousarray(number, float)
+    return Values(
+        letters, first_word, first_letter, weights.astype(np.float32), alphabet, number, first_tag, tags, tag_weight
+    )

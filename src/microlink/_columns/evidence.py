@@ -1,166 +1,218 @@
-"""Applying the user's options to a table: which columns are evidence, and which sources are duplicate-free."""
+"""From a table and the user's options to fields of evidence."""
 
-import math
 from dataclasses import dataclass, replace
-from pathlib import PurePath
-from typing import Any
 
 import numpy as np
-import polars as pl
 
-from microlink._columns.column import Column, Conventions, read_column, read_plain_column
-from microlink._columns.redundant import mark_redundant
+from microlink._columns.cleaning import Conventions
+from microlink._columns.column import Field, read_field, read_plain_field
+from microlink._columns.grouping import group_columns
+from microlink._columns.lineup import describe, find_lineups, parse_same, sources_holding
+from microlink._columns.naming import legal_form_recipes, bag_recipe, is_about_people, naming_fields, without_row_fields
+from microlink._columns.people import unswap_names, without_stand_ins
+from microlink._columns.profile import Profile, profile_of
+from microlink._columns.recipe import Input, Recipe, raw_cells
+from microlink._columns.recognise import recognise, role_by_itself
+from microlink._columns.redundant import cut_derived, mark_redundant
+from microlink._columns.roles import ROLES
+from microlink._columns.roles.identifier import is_issued
+from microlink._columns.sources import exclusive_sources, key_warnings, with_exact_names
 from microlink._errors import InputError, unknown_name
 from microlink._executors import Threads
-from microlink._fitting.dependence import Link
 from microlink._options import Options
-from microlink._tables.read import Table, find_column
+from microlink._tables.read import Table
 from microlink._tables.typed import as_text
+
+_OUR_COLUMNS = ("entity_id", "confidence")
+_IN_ONE_SOURCE = "only one duplicate-free source has it"
 
 
 @dataclass
 class Evidence:
     options: Options  # with columns named as the table names them
-    columns: list[Column]  # also those that are left out
+    fields: list[Field]  # also those that are left out
+    roles: dict[str, str]  # by column of the table
+    same: list[str]  # how columns were lined up, as --same would say it
     exclusive: np.ndarray
     warnings: list[str]
 
     @property
-    def used(self) -> list[Column]:
-        return [column for column in self.columns if not column.left_out]
+    def used(self) -> list[Field]:
+        return [field for field in self.fields if not field.left_out]
 
-    def distortion(self) -> np.ndarray:
-        """For each used column; NaN where it is learned."""
-        given = self.options.distortion or [math.nan]
-        if len(given) not in (1, len(self.columns)):
-            raise InputError(
-                f"--distortion has {len(given)} values for {len(self.columns)} columns "
-                f"({', '.join(column.name for column in self.columns)}). Give one value, or one for each."
-            )
-        return np.broadcast_to(np.array(given, float), len(self.columns))[
-            [not column.left_out for column in self.columns]
+
+def _chosen_role(options: Options, name: str) -> str | None:
+    """A role in `roles` stands unless `fields` names another kind than its own."""
+    kind, role = options.fields.get(name), options.roles.get(name)
+    for given in (kind, role):
+        if given is not None and given not in ROLES:
+            raise unknown_name("role or kind", str(given), ROLES)
+    return role if role is not None and kind in (None, ROLES[role].kind) else kind
+
+
+def _earlier_results(names: list[str]) -> list[str]:
+    """Our own columns, in a records.csv that is resolved again."""
+    prefixes = [
+        name.removesuffix(_OUR_COLUMNS[0]) for name in names if name.replace("microlink_", "") == _OUR_COLUMNS[0]
+    ]
+    return [prefix + ours for prefix in prefixes if prefix + _OUR_COLUMNS[1] in names for ours in _OUR_COLUMNS]
+
+
+class _Reader:
+    def __init__(self, table: Table, options: Options, sources: np.ndarray, executor: Threads) -> None:
+        self.frame, self.files, self.options, self.sources, self.executor = (
+            table.frame,
+            table.files,
+            options,
+            sources,
+            executor,
+        )
+        self.conventions = Conventions(options.date_order, options.decimal)
+
+    def profile(self, recipe: Recipe) -> tuple[Profile, str]:
+        profile = profile_of(recipe.name, raw_cells(self.frame, recipe), self.files, self.conventions)
+        return profile, self.chosen(recipe) or role_by_itself(profile)
+
+    def chosen(self, recipe: Recipe) -> str | None:
+        whole = [source.columns[0] for source in recipe.inputs if len(source.columns) == 1]
+        return next(filter(None, (_chosen_role(self.options, name) for name in whole)), None)
+
+    def lined_up(self, names: list[str]) -> tuple[list[tuple[Recipe, Profile]], list[str]]:
+        """A recipe for each column, or for each set of columns that are one across sources."""
+        recipes = {name: Recipe(name, "text", [Input([name])]) for name in names}
+        seen = dict(zip(names, self.executor.local(self.profile, recipes.values()), strict=True))
+        lineups = parse_same(self.options.same, names)
+        if self.sources.max() > 0:
+            free = [name for name in names if not any(name in side for lineup in lineups for side in lineup)]
+            held = [sources_holding(as_text(self.frame[name]), self.sources) for name in free]
+            lineups += find_lineups([seen[name][0] for name in free], [seen[name][1] for name in free], held)
+        for lineup in lineups:
+            columns = [name for side in lineup for name in side]
+            first = min(lineup, key=len)[0]
+            roles = [seen[side[0]][1] for side in lineup if len(side) == 1]
+            recipes = {name: recipe for name, recipe in recipes.items() if name == first or name not in columns}
+            recipes[first] = Recipe(first, "text", list(map(Input, lineup)))
+            profile, role = self.profile(recipes[first])
+            parts = {seen[name][1] for name in columns}
+            if not self.chosen(recipes[first]):  # what either side was recognised as holds for both
+                known = [role for role in [*roles, role] if role != ROLES[role].kind and role != "event_date"]
+                role = "full_name" if parts >= {"given_name", "family_name"} else next(iter(known), role)
+            seen[first] = profile, role
+        chosen = {place for place, recipe in enumerate(recipes.values()) if self.chosen(recipe)}
+        profiles = [seen[name][0] for name in recipes]
+        roles = recognise(profiles, [seen[name][1] for name in recipes], chosen)
+        columns = [
+            (replace(recipe, role=role), profile)
+            for recipe, role, profile in zip(recipes.values(), roles, profiles, strict=True)
         ]
+        return columns, list(map(describe, lineups))
 
-    def links(self) -> dict[int, Link] | None:
-        if self.options.depends_on is None:
-            return None
-        place = {column.name: field for field, column in enumerate(self.used)}
-        links = {}
-        for child, given in self.options.depends_on.items():
-            if child in place and given["parent"] in place:
-                link = Link(place[given["parent"]], given.get("strength", 1.0), given.get("class_strength", math.inf))
-                if given.get("fallback") in place.keys() - {child}:
-                    link = link._replace(
-                        fallback=place[given["fallback"]], fallback_strength=given.get("fallback_strength", 1.0)
-                    )
-                links[place[child]] = link
-        for field in links:
-            for _ in links:
-                field = links[field].parent if field in links else field
-            if field in links:
-                raise InputError(f"depends_on runs in a circle through {self.used[field].name!r}. Remove one entry.")
-        return links
-
-    def describe_links(self, links: dict[int, Link]) -> dict[str, dict[str, Any]]:
-        """The reverse of `links`, for settings.toml."""
-        names, described = [column.name for column in self.used], {}
-        for child, link in sorted(links.items()):
-            entry = {"parent": names[link.parent], "strength": link.strength, "class_strength": link.class_strength}
-            if link.fallback >= 0:
-                entry |= {"fallback": names[link.fallback], "fallback_strength": link.fallback_strength}
-            described[names[child]] = entry
-        return described
+    def read(self, recipe: Recipe) -> Field:
+        return read_field(self.frame, recipe, self.files, self.conventions, strict=bool(self.chosen(recipe)))
 
 
-def label_codes(column: pl.Series) -> np.ndarray:
-    """Labels as whole numbers from 0, and -1 where empty."""
-    return read_plain_column(column.name, as_text(column)).codes
+def _in_one_source(field: Field, exclusive: np.ndarray) -> bool:
+    held = exclusive[field.codes >= 0]
+    return bool(len(held) > 0 and held.min() == held.max() > 0 and exclusive.min() < exclusive.max())
 
 
-def _named(options: Options, table: Table) -> Options:
-    names = table.frame.columns
+def _mend_people(fields: list[Field]) -> list[Field]:
+    by_role = {field.role.name: field for field in fields[::-1] if not field.left_out}
+    names = [by_role[role] for role in ("given_name", "family_name") if role in by_role]
+    mended = {field.name: field for field in (unswap_names(*names) if len(names) == 2 else names)}
+    witnesses = list(mended.values()) or [by_role[role] for role in ["full_name"] if role in by_role]
+    return [
+        mended.get(field.name, field) if field.left_out or field.name in mended else without_stand_ins(field, witnesses)
+        for field in fields
+    ]
 
-    def find(name: str | None) -> str | None:
-        return None if name is None else find_column(names, name)
 
-    # A name may itself hold a comma, so the whole is tried first.
-    ignored = [part for entry in options.ignore for part in ([entry] if entry in names else entry.split(",")) if part]
-    options = replace(
-        options,
-        id=find(options.id),
-        source=find(options.source) or table.file_column,
-        truth=find(options.truth),
-        ignore=[find_column(names, name) for name in ignored],
-        fields={find_column(names, name): kind for name, kind in options.fields.items()},
-        left_out={find_column(names, name): why for name, why in options.left_out.items()},
+def _weigh_up(reader: _Reader, columns: list[tuple[Recipe, Profile]], exclusive: np.ndarray) -> list[Field]:
+    options, profiles = reader.options, {recipe.name: profile for recipe, profile in columns}
+    dropped = [
+        replace(reader.read(recipe), left_out=options.left_out[recipe.name])
+        for recipe, _ in columns
+        if recipe.name in options.left_out
+    ]
+    fields = reader.executor.local(
+        reader.read, group_columns([column for column in columns if column[0].name not in options.left_out])
     )
-    if options.depends_on is not None:
-        options.depends_on = {
-            find_column(names, child): link
-            | {key: find_column(names, str(link[key])) for key in ("parent", "fallback") if key in link}
-            for child, link in options.depends_on.items()
-        }
-    if options.truth is not None and options.truth == options.source:
-        raise InputError(f"Column {options.truth!r} cannot be both --truth and --source. Choose one.")
-    return options
-
-
-def _exclusive(options: Options, sources: Column | None, records: int) -> np.ndarray:
-    if not options.duplicate_free:
-        return np.zeros(records, np.int32)
-    if sources is None:
-        raise InputError("--duplicate-free needs sources. Give several files, or name the column with --source.")
-    names = sources.words.to_list()
-    known = {PurePath(name).name.split(".")[0]: code for code, name in enumerate(names) if "." in name}
-    known |= {PurePath(name).name: code for code, name in enumerate(names)} | {
-        name: code for code, name in enumerate(names)
+    chosen = {recipe.name for recipe, _ in columns if reader.chosen(recipe)}
+    issued = {
+        recipe.name
+        for recipe, profile in columns
+        if is_issued(profile) or recipe.role not in (ROLES[recipe.role].kind, "identifier")
     }
-    chosen = np.zeros(len(names) + 1, bool)
-    for name in (
-        part for entry in options.duplicate_free for part in ([entry] if entry in known else entry.split(","))
-    ):
-        if name == "all":
-            chosen[:-1] = True
-        elif (code := known.get(name.strip(), known.get(PurePath(name).name))) is not None:
-            chosen[code] = True
-        else:
-            raise unknown_name("source", name, names)
-    return (np.cumsum(chosen) * chosen)[sources.codes].astype(np.int32)
+    issued |= {field.name for field in fields if field.name not in profiles}
+    fields = mark_redundant(fields, np.maximum(reader.sources, 0), chosen | issued)
+    fields = [
+        replace(field, left_out=field.left_out or _IN_ONE_SOURCE * _in_one_source(field, exclusive)) for field in fields
+    ]
+
+    may_be_large = not exclusive.all()
+
+    def used() -> list[Field]:
+        return [field for field in fields if not field.left_out]
+
+    if not is_about_people(used()) and (names := naming_fields(used(), profiles)):
+        fields = without_row_fields(fields, names[:1] * may_be_large, chosen)
+        fields = [
+            reader.read(bag_recipe(used(), names)),
+            *fields,
+            *(form for form in map(reader.read, legal_form_recipes(names)) if len(form.words) > 1),
+        ]
+        return [
+            without_stand_ins(field, fields[:1]) if field.role.name != "street" else field for field in fields
+        ] + dropped
+    fields = _mend_people(cut_derived(fields))
+    names = [field for field in used() if field.role.name in ("given_name", "family_name", "birth_date", "identifier")]
+    return without_row_fields(fields, names * (len(names) > 1 and may_be_large), chosen) + dropped
 
 
-def _warnings(options: Options, table: Table, sources: np.ndarray) -> list[str]:
-    warnings = []
-    if options.id is not None:
-        ids = pl.DataFrame({"id": as_text(table.frame[options.id]), "source": sources}).drop_nulls()
-        if len(repeated := ids.filter(ids.is_duplicated())):
-            warnings.append(
-                f"--id {options.id} repeats in {len(repeated):,} rows, such as {repeated['id'][0]!r}. They are "
-                "treated as separate records; tell them apart by row number."
+def _check_comparable(table: Table, fields: list[Field]) -> None:
+    if table.files.max() == 0:
+        return
+    held = [set(np.unique(table.files[field.codes >= 0]).tolist()) for field in fields if field.role.name != "words"]
+    for number, described in enumerate(table.inputs):
+        if described["rows"] and not any(number in files and len(files) > 1 for files in held):
+            own = [field.name for field, files in zip(fields[-len(held) :], held, strict=True) if number in files]
+            raise InputError(
+                f"{described['name']} has nothing to compare with the other inputs: no column of theirs lines up with "
+                f"its {', '.join(own[:8]) or 'empty columns'}. Say which are the same with --same THEIRS=OURS."
             )
-    if options.duplicate_free and (unknown := int((sources < 0).sum())):
-        warnings.append(f"{unknown:,} rows have no source, so --duplicate-free does not bind them.")
-    return warnings
 
 
 def gather_evidence(table: Table, options: Options, executor: Threads) -> Evidence:
-    options, frame = _named(options, table), table.frame
-    carried = {options.id, options.source, options.truth, table.file_column, *options.ignore}
-    names = [name for name in frame.columns if name not in carried]
+    options, frame = with_exact_names(options, table), table.frame
+    carried = {options.id, options.source, options.truth, options.known_entity, table.file_column, *options.ignore}
+    earlier = [name for name in _earlier_results(frame.columns) if name not in carried | options.fields.keys()]
+    names = [name for name in frame.columns if name not in carried and name not in earlier]
     if not names:
         raise InputError("No column is left as evidence. Name fewer of them in --ignore, --id, --source and --truth.")
-    source = None if options.source is None else read_plain_column(options.source, as_text(frame[options.source]))
+    source = None if options.source is None else read_plain_field(frame[options.source])
     sources = table.files if source is None else source.codes
-    exclusive = _exclusive(options, source, frame.height)
-    conventions = Conventions(options.date_order, options.decimal)
-
-    def read(name: str) -> Column:
-        if options.paper:
-            return read_plain_column(name, as_text(frame[name]))
-        return read_column(name, as_text(frame[name]), table.files, options.fields.get(name), conventions)
-
-    columns = executor.local(read, names)
-    if not options.paper:
-        mark_redundant(columns, np.maximum(sources, 0), options.fields.keys() - options.left_out.keys())
-        for column in columns:
-            column.left_out = options.left_out.get(column.name, column.left_out)
-    return Evidence(options, columns, exclusive, table.warnings + _warnings(options, table, sources))
+    exclusive = exclusive_sources(options, source, frame.height)
+    warnings = table.warnings + key_warnings(options, table, sources)
+    if earlier:
+        warnings.append(
+            f"{' and '.join(earlier)} look like an earlier result, so they are not evidence. --field would make them so."
+        )
+    if options.paper:
+        if options.same:
+            raise InputError(
+                "--paper reads each column as it is. Drop it, or drop --same and give the columns one name."
+            )
+        fields: list[Field] = executor.local(lambda name: read_plain_field(frame[name]), names)
+        roles, same = dict.fromkeys(names, "category"), []
+    else:
+        reader = _Reader(table, options, sources, executor)
+        columns, same = reader.lined_up(names)
+        fields = _weigh_up(reader, columns, exclusive)
+        by_column = {name: recipe.role for recipe, _ in columns for name in recipe.columns}
+        roles = {name: by_column[name] for name in names}
+    _check_comparable(table, fields)
+    lined_up = {name for entry in parse_same(same, names) for side in entry for name in side}
+    for name, absent in table.absent.items():
+        if absent := [column for column in absent if column not in lined_up]:
+            warnings.append(f"{name} has no column {', '.join(absent[:8])}; those cells count as missing.")
+    return Evidence(options, fields, roles, same, exclusive, warnings)

@@ -92,3 +92,12 @@ def is_placeholder(text: pl.Series, counts: pl.Series) -> pl.Series:
             out_of_style |= in_case
     common = (counts > 0.03 * int(counts.sum())) & (counts > 10) & (len(others) > 30)
     return plain | (doubtful & (out_of_style | common))
+
+
+def replace_words(words: pl.Series, replacements: dict[str, str]) -> pl.Series:
+    """Replace whole words of folded text. A word replaced by nothing is dropped."""
+    spaced = " " + words.str.replace_all(" ", "  ", literal=True) + " "
+    spaced = spaced.str.replace_many(
+        [f" {word} " for word in replacements], [f" {word} " for word in replacements.values()]
+    )
+    return spaced.str.replace_all(" +", " ").str.strip_chars()

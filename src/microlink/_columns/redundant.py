@@ -1,67 +1,72 @@
-"""Columns that must not count as they stand: row keys, constants, copies and derived columns."""
+"""Fields that must not count as they stand: row keys, constants, copies and derived fields."""
+
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
-from microlink._columns.column import Column, number_values
+from microlink._columns.column import Field
+from microlink._columns.fold import null_where
+from microlink._columns.profile import spread
 
 _SAMPLE = 2000
 _CONTAINED_SHARE = 0.8
+_MOST_ORIGINALS = 40  # the fullest fields, so that time is linear in the columns
 
 
-def _is_row_key(column: Column, sources: np.ndarray) -> bool:
+def is_row_key(field: Field, sources: np.ndarray) -> bool:
     """A code on every row that never repeats, or row numbers that start again in each source."""
-    if len(column.codes) < 3 or column.codes.min() < 0 or column.kind == "date":
+    if len(field.codes) < 3 or field.codes.min() < 0 or field.role.kind == "date":
         return False
-    if len(column.words) * (sources.max() + 1) < len(column.codes):
+    if len(field.words) * (sources.max() + 1) < len(field.codes):
         return False
-    words = column.words
+    words = field.words
     if words.str.replace_all(r"\d+", "").n_unique() <= 1 + sources.max() and not words.str.contains(r"\.").any():
-        numbers = words.str.extract(r"(\d+)\D*$").cast(pl.Float64).to_numpy()[column.codes]
+        numbers = words.str.extract(r"(\d+)\D*$").cast(pl.Float64).to_numpy()[field.codes]
         if all((np.diff(numbers[sources == source]) == 1).all() for source in np.unique(sources)):
             return True
-        if len(words) == len(column.codes) and np.ptp(numbers) < 1.5 * len(words):
+        if len(words) == len(field.codes) and np.ptp(numbers) < 1.5 * len(words):
             return True
-    if len(words) < max(len(column.codes), 50):
+    if len(words) < max(len(field.codes), 50):
         return False
     if words.str.len_chars().n_unique() == 1 and not words.str.contains(r"^[\d ]+$").any():  # random tokens
         return True
     if not words.str.contains(r"\d").all():
         return False
     is_hexadecimal = words.str.contains(r"^[0-9a-f ]+$").all() and words.str.contains("[a-f]").any()
-    return is_hexadecimal or words.str.replace_all(r"[\d ]+", "").n_unique() <= 3 and column.kind == "text"
+    return is_hexadecimal or words.str.replace_all(r"[\d ]+", "").n_unique() <= 3 and field.role.kind == "text"
 
 
-def _copied(column: Column, original: Column) -> bool:
-    """Whether `column` only relabels `original`, wherever it is present."""
-    present = column.codes >= 0
-    ours, theirs = column.codes[present], original.codes[present]
-    if len(column.words) > len(original.words) or theirs.min() < 0 or len(ours) < len(column.words) + 10:
-        return len(column.words) == len(original.words) and _same_cells(column, original)
-    forward, backward = np.empty(len(column.words), int), np.empty(len(original.words), int)
+def _copied(field: Field, original: Field) -> bool:
+    """Whether `field` only relabels `original`, wherever it is present."""
+    present = field.codes >= 0
+    ours, theirs = field.codes[present], original.codes[present]
+    if len(field.words) > len(original.words) or theirs.min() < 0 or len(ours) < len(field.words) + 10:
+        return len(field.words) == len(original.words) and _same_cells(field, original)
+    forward, backward = np.empty(len(field.words), int), np.empty(len(original.words), int)
     forward[ours], backward[theirs] = theirs, ours
     if not ((forward[ours] == theirs).all() and (backward[theirs] == ours).all()):
         return False
-    # In a clean table, any two nearly unique columns relabel each other without being copies.
-    return len(ours) >= 10 * len(column.words) or _same_cells(column, original)
+    # In a clean table, any two nearly unique fields relabel each other without being copies.
+    return len(ours) >= 10 * len(field.words) or _same_cells(field, original)
 
 
-def _same_cells(column: Column, original: Column) -> bool:
-    present = column.codes >= 0
+def _same_cells(field: Field, original: Field) -> bool:
+    present = field.codes >= 0
     if original.codes[present].min() < 0:
         return False
-    return bool((column.words.gather(column.codes[present]) == original.words.gather(original.codes[present])).all())
+    return bool((field.words.gather(field.codes[present]) == original.words.gather(original.codes[present])).all())
 
 
-def _word_sets(column: Column, rows: np.ndarray) -> list[frozenset[str]]:
-    words = column.words.gather(np.maximum(column.codes[rows], 0)).to_list()
-    if column.kind == "date":
+def _word_sets(field: Field, rows: np.ndarray) -> list[frozenset[str]]:
+    words = field.words.gather(np.maximum(field.codes[rows], 0)).to_list()
+    if field.role.kind == "date":
         words = [f"{date} {date[:4]} {int(date[4:6])} {int(date[6:])}" for date in words]
-    return [frozenset(text.split() if code >= 0 else ()) for text, code in zip(words, column.codes[rows], strict=True)]
+    return [frozenset(text.split() if code >= 0 else ()) for text, code in zip(words, field.codes[rows], strict=True)]
 
 
 def _contains(whole: list[frozenset[str]], part: list[frozenset[str]]) -> bool:
-    """Whether one column's words are found in another's, and far more often than in the next row's."""
+    """Whether one field's words are found in another's, and far more often than in the next row's."""
     both = [row for row in range(len(whole)) if whole[row] and part[row]]
     if len(both) < 5 or sum(part[row] <= whole[row] for row in both[:40]) < 0.5 * len(both[:40]):
         return False
@@ -70,55 +75,76 @@ def _contains(whole: list[frozenset[str]], part: list[frozenset[str]]) -> bool:
     return inside >= _CONTAINED_SHARE * len(both) and inside - by_chance >= 0.4 * len(both)
 
 
-def _cell_words(column: Column) -> pl.Series:
-    return column.words.extend_constant("", 1).gather(np.where(column.codes < 0, len(column.words), column.codes))
-
-
-def _subtract(whole: Column, parts: list[Column]) -> None:
+def without_parts(whole: Field, parts: list[Field]) -> Field:
     """Keep only the words that the parts do not already give."""
-    frame = pl.DataFrame({"whole": _cell_words(whole)})
-    frame = frame.with_columns(parts=pl.concat_str([pl.lit(_cell_words(part)) for part in parts], separator=" "))
-    rest = pl.col("whole").str.split(" ").list.set_difference(pl.col("parts").str.split(" "))
-    whole.codes, whole.words = number_values(frame.select(rest.list.sort().list.join(" ")).to_series())
-    whole.derived_from = [part.name for part in parts]
-    whole.notes.append(f"counted only for what it adds to {', '.join(whole.derived_from)}")
+    given = pl.concat_str([pl.lit(part.cells()) for part in parts], separator=" ", ignore_nulls=True)
+    rest = pl.lit(whole.cells()).str.split(" ").list.set_difference(given.str.split(" "))
+    names = [part.name for part in parts]
+    cut = whole.with_cells(
+        pl.select(rest.list.sort().list.join(" ")).to_series(), f"counted only for what it adds to {', '.join(names)}"
+    )
+    return replace(cut, recipe=replace(whole.recipe, minus=names))
 
 
-def _drop_derived(columns: list[Column]) -> None:
-    rows = np.unique(np.linspace(0, len(columns[0].codes) - 1, _SAMPLE).astype(int))
-    if not any(column.kind in ("text", "date") for column in columns):
-        return
-    sets = {column.name: _word_sets(column, rows) for column in columns}
-    size = {name: sum(map(len, cells)) / max(sum(map(bool, cells)), 1) for name, cells in sets.items()}
-    # Shorter columns go first, and of two alike the earlier, so that nothing is subtracted both ways.
-    ordered = sorted(columns, key=lambda column: round(size[column.name], 1))
-    originals = {column.name: Column(**vars(column)) for column in columns}
-    for place, whole in enumerate(ordered):
-        parts = [originals[part.name] for part in ordered[:place] if _contains(sets[whole.name], sets[part.name])]
-        if parts and whole.kind == "date":  # the whole date is the better evidence
-            for part in (column for column in columns if column.name in [part.name for part in parts]):
-                part.codes = np.where(whole.codes >= 0, -1, part.codes).astype(np.int32)
-                part.derived_from = [whole.name]
-        elif parts:
-            _subtract(whole, parts)
-    for column in columns:
-        if column.derived_from and (column.codes >= 0).sum() < 2:
-            column.left_out = f"adds nothing to {', '.join(column.derived_from)}"
+def unless_present(part: Field, whole: Field) -> Field:
+    cut = part.with_cells(null_where(part.cells(), pl.Series(whole.codes >= 0)))
+    return replace(cut, recipe=replace(part.recipe, unless=whole.name))
 
 
-def mark_redundant(columns: list[Column], sources: np.ndarray, chosen: set[str]) -> None:
-    """Set `left_out`, and cut derived columns down. Columns that the user has `chosen` are never row keys."""
-    kept: list[Column] = []
-    for column in columns:
-        if len(column.words) == 0:
-            column.left_out = "empty"
-        elif len(column.words) == 1:
-            column.left_out = "the same in every row"
-        elif column.name not in chosen and _is_row_key(column, sources):
-            column.left_out = "a row key"
-        elif original := next((other for other in kept if _copied(column, other)), None):
-            column.left_out = f"a copy of {original.name}"
+def _fullest(fields: list[Field]) -> set[str]:
+    return {field.name for field in sorted(fields, key=lambda field: (field.codes < 0).sum())[:_MOST_ORIGINALS]}
+
+
+def cut_derived(fields: list[Field]) -> list[Field]:
+    """Cut down each field that contains others, and each part of a date."""
+    fullest = _fullest([field for field in fields if not field.left_out])
+    judged = [field for field in fields if field.name in fullest and not field.recipe.unless]
+    by_name = {field.name: field for field in fields}
+    if any(field.role.kind in ("text", "date") for field in judged):
+        rows = spread(len(fields[0].codes), _SAMPLE)
+        sets = {field.name: _word_sets(field, rows) for field in judged}
+        size = {name: sum(map(len, cells)) / max(sum(map(bool, cells)), 1) for name, cells in sets.items()}
+        # Shorter fields go first, and of two alike the earlier, so that nothing is subtracted both ways.
+        ordered = sorted(judged, key=lambda field: round(size[field.name], 1))
+        for place, whole in enumerate(ordered):
+            parts = [part for part in ordered[:place] if _contains(sets[whole.name], sets[part.name])]
+            if whole.role.kind == "date":  # the whole date is the better evidence
+                by_name |= {part.name: unless_present(by_name[part.name], whole) for part in parts}
+            elif parts:
+                by_name[whole.name] = without_parts(whole, parts)
+    for field in fields:
+        if field.recipe.unless:
+            by_name[field.name] = unless_present(field, by_name[field.recipe.unless])
+    return [
+        replace(field, left_out=f"adds nothing to {', '.join(origins)}")
+        if (origins := derived_from(field)) and (field.codes >= 0).sum() < 2
+        else field
+        for field in by_name.values()
+    ]
+
+
+def derived_from(field: Field) -> list[str]:
+    return field.recipe.minus or [field.recipe.unless] * bool(field.recipe.unless)
+
+
+def mark_redundant(fields: list[Field], sources: np.ndarray, issued: set[str]) -> list[Field]:
+    """Set `left_out`. Fields that are `issued` to an entity, or that the user chose, are never row keys."""
+    fullest, originals, marked = _fullest(fields), [], []
+    alike: dict[bytes, Field] = {}
+    for field in fields:
+        why = ""
+        if len(field.words) == 0:
+            why = "empty"
+        elif len(field.words) == 1:
+            why = "the same in every row"
+        elif field.name not in issued and is_row_key(field, sources):
+            why = "a row key"
         else:
-            kept.append(column)
-    if kept:
-        _drop_derived(kept)
+            twin = alike.setdefault(field.codes[:_SAMPLE].tobytes(), field)
+            rivals = originals + [twin] * (twin is not field)
+            if original := next((other for other in rivals if _copied(field, other)), None):
+                why = f"a copy of {original.name}"
+            elif field.name in fullest:
+                originals.append(field)
+        marked.append(replace(field, left_out=why))
+    return marked

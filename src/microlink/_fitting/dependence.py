@@ -5,21 +5,24 @@ parent value, shrunk towards its overall one.
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from microlink._executors import Threads
-from microlink._jit import kernel
-from microlink._model.likelihood import cached_ring, load_scoring
 
 _STRENGTHS = 2.0 ** np.arange(-7, 13, 2)
-_MOST_UNLIKE = 0.25
 _MOST_ENTITIES = 60_000  # likely partners are neighbours, so the leading rows keep families whole
-_MOST_COLUMNS = 40
-_LEAST_AGREEMENT = 1e-3
+_MOST_COLUMNS = 40  # the search is quadratic in them
+_FEWEST_SHARING = 10
+_LEAST_AGREEMENT = 1e-3  # below it the likelihoods are not worth working out
+# Unlinked duplicates bring agreement to all columns. A dependence must stand this far above its lower quartile.
+_QUARTILE, _TIMES_THE_FLOOR = 0.25, 2.5
+# The share of duplicates that may be unlinked, and a share of entities with a common value that they cannot explain.
 _UNLINKED_SHARE, _ALWAYS_ENOUGH_SHARED = 0.1, 0.6
-_LEAST_GAIN, _LEAST_TOTAL_GAIN = 0.03, 15.0  # nats an entity, and in all
+_LEAST_GAIN, _LEAST_TOTAL_GAIN = 0.03, 15.0  # nats an entity, and in all; less is not worth a parent's cost
+_DOUBT = 1.2  # the s.d. of a log strength around what a role expects
 
 
 class Link(NamedTuple):
@@ -39,16 +42,17 @@ class _Fit(NamedTuple):
 _NO_FIT = _Fit(0.0, math.inf, 0.0)
 
 
-def _held_out_fit(child: np.ndarray, parent: np.ndarray, together: np.ndarray) -> _Fit:
+def _held_out_fit(child: np.ndarray, parent: np.ndarray, together: np.ndarray, expected: float | None = None) -> _Fit:
     """The best gain in leave-one-out log likelihood from knowing the parent.
 
     The arguments list the distinct pairs of values, and how many entities have each.
+    An `expected` strength is a prior on it.
     """
     theta = (np.bincount(child, together)[child] - 1 + 0.5) / together.sum()
     others = np.bincount(parent, together)[parent] - 1
     theta, others, together = (array[others > 0] for array in (theta, others, together))
     agreement = (((together - 1) / others - theta) * together).sum() / max(((1 - theta) * together).sum(), 1)
-    if agreement < _LEAST_AGREEMENT:
+    if agreement < _LEAST_AGREEMENT and expected is None:
         return _NO_FIT._replace(agreement=float(agreement))
     gains = np.array(
         [
@@ -56,7 +60,20 @@ def _held_out_fit(child: np.ndarray, parent: np.ndarray, together: np.ndarray) -
             for strength in _STRENGTHS
         ]
     )
+    if expected is not None:
+        gains -= 0.5 * (np.log(_STRENGTHS / expected) / _DOUBT) ** 2
     return _Fit(float(gains.max()), float(_STRENGTHS[gains.argmax()]), float(agreement))
+
+
+def _crossed(child: np.ndarray, parent: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    keys, together = np.unique(child.astype(np.int64) << 32 | parent, return_counts=True)
+    return keys >> 32, keys & 0xFFFFFFFF, together
+
+
+def strength_given(child: np.ndarray, parent: np.ndarray, expected: float) -> float:
+    """For a dependence that is known to be there."""
+    both = np.flatnonzero((parent >= 0) & (child >= 0))[:_MOST_ENTITIES]
+    return _held_out_fit(*_crossed(child[both], parent[both]), expected).strength if len(both) else expected
 
 
 def _fits(parent: np.ndarray, children: dict[int, np.ndarray], least_shared: float) -> dict[int, _Fit]:
@@ -67,9 +84,8 @@ def _fits(parent: np.ndarray, children: dict[int, np.ndarray], least_shared: flo
         return fits
     for field, child in children.items():
         both = np.flatnonzero(known & (child >= 0))[:_MOST_ENTITIES]
-        if shared[both].sum() >= 10:
-            keys, together = np.unique(child[both].astype(np.int64) << 32 | parent[both], return_counts=True)
-            fit = _held_out_fit(keys >> 32, keys & 0xFFFFFFFF, together)
+        if shared[both].sum() >= _FEWEST_SHARING:
+            fit = _held_out_fit(*_crossed(child[both], parent[both]))
             fits[field] = fit if fit.gain > max(_LEAST_GAIN * len(both), _LEAST_TOTAL_GAIN) else fit._replace(gain=0)
     return fits
 
@@ -85,19 +101,23 @@ def _real(fits: dict[int, _Fit], worth: dict[int, float]) -> dict[int, _Fit]:
         floor = 0.0
         if fit.gain and rest:
             agreement, weight = np.array(rest).T
-            floor = agreement[np.searchsorted(np.cumsum(weight), _MOST_UNLIKE * weight.sum())]
-        if fit.gain and fit.agreement > 2.5 * floor:
+            floor = agreement[np.searchsorted(np.cumsum(weight), _QUARTILE * weight.sum())]
+        if fit.gain and fit.agreement > _TIMES_THE_FLOOR * floor:
             real[child] = fit
     return real
 
 
 def find_links(
-    columns: list[np.ndarray], classes: dict[int, np.ndarray], barren: set[int], duplicates: float, executor: Threads
+    columns: list[np.ndarray],
+    classes: dict[int, np.ndarray],
+    allowed: Callable[[int, int], bool],
+    duplicates: float,
+    executor: Threads,
 ) -> dict[int, Link]:
     """The best parent of each dependent column. Each array has a value from 0, or -1, for each entity.
 
     Parents are the more specific columns, which rules out cycles: a postcode explains its state.
-    `barren` columns are never parents. `duplicates` is the number of further records an entity.
+    `allowed` takes a parent and a child. `duplicates` is the number of further records an entity.
     """
     # Where duplicates abound, a few are still unlinked, and they alone would make any identifier a parent.
     least_shared = min(_UNLINKED_SHARE * duplicates, _ALWAYS_ENOUGH_SHARED)
@@ -109,14 +129,18 @@ def find_links(
 
     def fits_given(parent: int) -> list[dict[int, _Fit]]:
         others = {field: columns[field] for field in fields if field != parent}
-        views = [None, None] if parent in barren else [columns[parent], classes.get(parent)]
+        views = (
+            [None, None]
+            if not any(allowed(parent, child) for child in ordered[ordered.index(parent) + 1 :])
+            else [columns[parent], classes.get(parent)]
+        )
         return [{} if view is None else _real(_fits(view, others, least_shared), worth) for view in views]
 
     offers: dict[int, list[tuple[float, Link]]] = {field: [] for field in fields}
     for place, (whole, coarse) in enumerate(executor.local(fits_given, ordered[:-1])):
         for child in ordered[place + 1 :]:
             by_whole, by_class = whole.get(child, _NO_FIT), coarse.get(child, _NO_FIT)
-            if gain := max(by_whole.gain, by_class.gain):
+            if (gain := max(by_whole.gain, by_class.gain)) and allowed(ordered[place], child):
                 offers[child].append((gain, Link(ordered[place], by_whole.strength, by_class.strength)))
     return {child: _best(offered) for child, offered in offers.items() if offered}
 
@@ -129,23 +153,3 @@ def _best(offers: list[tuple[float, Link]]) -> Link:
 
 def _information(codes: np.ndarray) -> float:
     return float(np.log(len(codes) / np.bincount(codes)[codes]).mean())
-
-
-@kernel
-def mark_lookalikes(
-    address: int, information: np.ndarray, left: np.ndarray, right: np.ndarray, out: np.ndarray
-) -> None:
-    """Mark the pairs that might be matches whatever the model: alike in most of what they both hold."""
-    scoring = load_scoring(address)
-    codes = scoring.cells.codes
-    enough = math.log(len(codes))
-    for pair in range(len(left)):
-        held = unlike = 0.0
-        for field in range(len(information)):
-            held += information[field] * ((codes[left[pair], field] | codes[right[pair], field]) >= 0)
-        for field in range(len(information) - 1, -1, -1):
-            a, b = codes[left[pair], field], codes[right[pair], field]
-            if (a | b) >= 0 and unlike <= _MOST_UNLIKE * held:
-                level = cached_ring(scoring, scoring.cells.form[field], a, b)
-                unlike += information[field] * (1.0 if level > 4 else 0.5 if level == 4 else 0.0)
-        out[pair] = unlike <= _MOST_UNLIKE * held and held - unlike > enough

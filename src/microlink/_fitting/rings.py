@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microlink._jit import kernel
-from microlink._model.compare import FAR, RINGS, TEXT, Values, compare, ring
+from microlink._model.values import FAR, RINGS, Comparer, Comparison, Values
 
-_COMPARISONS = 1.5e6
+_COMPARISONS = 1.5e6  # a field; about a tenth of a second
+_TYPO_RINGS = 2
 _FEWEST_REFERENCES = 96
 _ROWS_AT_ONCE = 4096
 
@@ -35,32 +35,23 @@ class NearPairs(NamedTuple):
     typos: np.ndarray  # the candidate pairs whose values are a typo or two apart
 
 
-def near_pairs(values: Values, form: int, first: int, left: np.ndarray, right: np.ndarray) -> NearPairs:
+def near_pairs(values: Values, comparison: Comparison, first: int, left: np.ndarray, right: np.ndarray) -> NearPairs:
     """`left` and `right` are numbered from the field's `first` code, with -1 for missing."""
     low, high = np.minimum(left, right), np.maximum(left, right)
     differing = np.flatnonzero((low != high) & (low >= 0))
-    level = compare(values, form, low[differing] + first, high[differing] + first)
-    typos = differing[level <= (2 if form == TEXT else 0)]
+    level = Comparer(values).rings(comparison, low[differing] + first, high[differing] + first)
+    typos = differing[level <= min(comparison.close, _TYPO_RINGS)]
     low, high, level = low[differing[level < FAR]], high[differing[level < FAR]], level[level < FAR]
     once = np.sort(np.unique(low.astype(np.int64) << 32 | high, return_index=True)[1])
     return NearPairs(low[once], high[once], level[once], typos)
 
 
-@kernel
-def _rings_around(
-    values: Values, form: int, first: int, references: np.ndarray, masks: np.ndarray, out: np.ndarray
-) -> None:
-    for centre in range(out.shape[0]):
-        for place in range(len(references)):
-            out[centre, place] = ring(values, form, first + centre, references[place], masks)
-
-
 def find_neighbours(
-    values: Values, form: int, first: int, counts: np.ndarray, pairs: NearPairs, rng: np.random.Generator
+    values: Values, comparison: Comparison, first: int, counts: np.ndarray, pairs: NearPairs, rng: np.random.Generator
 ) -> Neighbours:
     """`counts` is by value, from code `first`."""
     size = len(counts)
-    words = (values.first_word[first + size] - values.first_word[first]) / size if form == TEXT else 1
+    words = (values.first_word[first + size] - values.first_word[first]) / size
     references = max(int(_COMPARISONS / (size * words)), _FEWEST_REFERENCES)
     by_count = np.argsort(-counts, kind="stable")
     common = by_count if references >= size else by_count[: references // 2]
@@ -69,8 +60,9 @@ def find_neighbours(
     chosen = np.concatenate([common, sample]).astype(np.int32)
     slots, found, sampled = [], [], []
     for start in range(0, size, _ROWS_AT_ONCE):
-        levels = np.empty((min(_ROWS_AT_ONCE, size - start), len(chosen)), np.int8)
-        _rings_around(values, form, first + start, chosen + np.int32(first), np.zeros(256, np.uint64), levels)
+        levels = Comparer(values).rings_around(
+            comparison, first + start, min(_ROWS_AT_ONCE, size - start), chosen + first
+        )
         centre, place = np.nonzero((levels > 0) & (levels < FAR))
         slots.append(((start + centre) * RINGS + levels[centre, place]).astype(np.int32))
         found.append(chosen[place])

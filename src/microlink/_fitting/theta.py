@@ -8,6 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+# Ney's estimate of the discount is inflated by the pilot's own links, so only half of it is taken. For a code
+# or date that next to no two entities share, nearly all is; the sharpness keeps that to estimates near 1.
+_SHARE_OF_NEY, _NEARLY_ALL, _SHARPNESS = 0.5, 0.98, 8
+_CAUTION = 10  # values seen twice that a small table is assumed to have missed
+_WEIGHTS_OF_COUNTS = np.array([0.01, 0.03, 0.1, 0.2, 0.4, 0.6, 0.8, 0.9])
+
 
 class Counts(NamedTuple):
     entities: np.ndarray  # by value: the entities that show it
@@ -26,17 +32,37 @@ def empirical_theta(counts: Counts) -> np.ndarray:
     return np.maximum(counts.entities, 1e-6) / max(counts.entities.sum(), 1)
 
 
-def held_out_theta(counts: Counts, specific: bool) -> np.ndarray:
+def _discount(counts: Counts, specific: bool) -> float:
+    """Where most values occur once, a stranger usually brings a new one, so counts are discounted."""
+    once, twice = np.sum(counts.entities == 1), np.sum(counts.entities == 2)
+    ney = once / (once + 2 * twice + _CAUTION)
+    return float(ney * (_SHARE_OF_NEY + (_NEARLY_ALL - _SHARE_OF_NEY) * specific * ney**_SHARPNESS))
+
+
+def _weight_of_counts(counts: Counts, spelling: np.ndarray) -> float:
+    """How far counts, rather than spelling, foretell an entity's value from the others'."""
+    entities = counts.entities
+    seen = (entities - 1) / max(entities.sum() - 1, 1)
+    fits = [entities @ np.log((1 - weight) * spelling + weight * seen + 1e-300) for weight in _WEIGHTS_OF_COUNTS]
+    return float(_WEIGHTS_OF_COUNTS[np.argmax(fits)])
+
+
+def held_out_theta(
+    counts: Counts, specific: bool, spelling: np.ndarray | None = None, shared: float | None = None
+) -> np.ndarray:
     """The chance that a stranger shows each value.
 
-    Where most values occur once, a stranger usually brings a new one, so counts are discounted:
-    by half of Ney's estimate, since the pilot's links inflate it, and by nearly all of it for a
-    `specific` code or date that next to no two entities share.
+    `spelling` is each value's chance from its looks alone, and `shared` the role's word on how often
+    a value seen once is also another entity's. A `specific` field is a code or a date.
     """
-    once, twice = np.sum(counts.entities == 1), np.sum(counts.entities == 2)
-    ney = once / (once + 2 * twice + 10)
-    discount = ney * (0.5 + 0.48 * specific * ney**8)
-    return (np.maximum(counts.entities - counts.own, 1) - discount) / max(counts.entities.sum(), 1)
+    others, total = np.maximum(counts.entities - counts.own, 1), max(counts.entities.sum(), 1)
+    theta = (others - (_discount(counts, specific) if shared is None else 1 - shared)) / total
+    if spelling is None:
+        return theta
+    if shared is not None:
+        return np.minimum(theta + spelling, 1)
+    weight = _weight_of_counts(counts, spelling)
+    return (1 - weight) * spelling + weight * theta
 
 
 def conditional_theta(

@@ -4,69 +4,95 @@ A LATENT field sums over the true value, as in the paper. The other forms sum ov
 (the anchor) holds it. Records with the same value and the same parent value are one *variant*.
 """
 
-import functools
 import math
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 
-from microlink._jit import callback, inline, int32_pointer, kernel, loader, store_at
-from microlink._model.compare import FAR, LATENT, RINGS, TEXT, Values, ring
+from microlink._jit import call_address, helper, inline, int32_pointer, kernel, loader
+from microlink._model.memory import empty
+from microlink._model.values import EXACT, FAR, RINGS
 from microlink._random import scramble
 
-# Columns of `Scratch.variants` and `Scratch.terms`.
-VALUE, CONTEXT, COUNT, URN = range(4)
+# How a field is scored: the paper's category, or by an anchor with no rings, with rings, or with a likeness.
+# A DETAIL is a field that the words have counted already. Warm-up fits these last two, and chains leave them be.
+LATENT, CATEGORY, RINGED, WORDS, DETAIL = range(5)
+# The axes of `Noise.shares`: whether the parent field agrees, and the outcome after the rings.
+AGREES, DIFFERS = range(2)
+FRESH = RINGS
+# A comparison of WORDS gives steps of unlikeness, and not a ring. `Cells.inverse_mass` then has two columns in use.
+LIKENESS_STEPS = 200
+CEILING, CROWDING = range(2)
+# Columns of `Scratch.variants` and rows of `Scratch.terms`.
+VALUE, CONTEXT, COUNT, URN, OPENS_URN = range(5)
 TERM, SHIFT, LIFT = range(3)
+# A cluster with many variants tries only its commonest as the anchor, so that its cost is linear in them.
+ANCHOR_BUDGET, FEWEST_ANCHORS = 4096, 4
+_SEARCHED = 16  # up to here, a scan finds a variant sooner than a hash table does
+_MULTIPLIED = 8  # up to here, multiplying is sooner done than lgamma
 
 
 class Cells(NamedTuple):
     codes: np.ndarray  # record x field: an index into `Values`, or -1 if missing
     lift: np.ndarray  # record x field: theta(value) / theta(value | parent value)
-    inverse_mass: np.ndarray  # value x ring: 1 / theta-mass of the ring; ring 0 is the value itself
+    inverse_mass: np.ndarray  # value x ring: 1 / theta-mass of the ring
     form: np.ndarray
     parent: np.ndarray  # the field that each field is conditioned on, or -1
+    tolerance: np.ndarray  # by field: the widest ring in which its parent still agrees
+    curve: np.ndarray  # the weight of a WORDS field, by steps of unlikeness
 
 
 class Noise(NamedTuple):
-    shares: np.ndarray  # field x (parent agrees, differs) x (rings..., fresh draw)
+    shares: np.ndarray  # field x (AGREES, DIFFERS) x (rings..., FRESH)
     echo: np.ndarray  # by field: how readily records repeat one another; 0 is never
 
 
 class Scratch(NamedTuple):
     known_rings: np.ndarray  # a cache that threads may share: an entry is written in one word
-    masks: np.ndarray
+    comparisons: np.ndarray  # each field's compiled comparison, and last the values that they read
     variants: np.ndarray
     terms: np.ndarray
+    slots: np.ndarray
 
 
 class Scoring(NamedTuple):
     cells: Cells
-    values: Values
     noise: Noise
     scratch: Scratch
 
 
+EXAMPLE = Scoring(
+    Cells(empty(np.int32, 2), empty(np.float32, 2), empty(np.float32, 2), *[empty(np.int32)] * 3, empty(float)),
+    Noise(empty(float, 3), empty(float)),
+    Scratch(empty(np.int64), empty(np.int64), empty(np.int32, 2), empty(float, 2), empty(np.int32)),
+)
+load_scoring = loader(EXAMPLE)
+
+
 @inline
-def cached_ring(scoring: Scoring, form: int, a: int, b: int) -> int:
+def cached_ring(scoring: Scoring, field: int, a: int, b: int) -> int:
     if a == b:
-        return 0
-    if form < TEXT:
+        return EXACT
+    if scoring.scratch.comparisons[field] == 0:
         return FAR
-    known = scoring.scratch.known_rings
-    key = (np.int64(min(a, b)) << 30) | max(a, b)
+    known, comparisons = scoring.scratch.known_rings, scoring.scratch.comparisons
+    key = (np.int64(min(a, b)) << 27) | max(a, b)
     slot = np.int64(scramble(np.uint64(key)) >> np.uint64(1)) & (len(known) - 1)
     entry = known[slot]
-    if entry >> 3 == key:
-        return entry & 7
-    found = ring(scoring.values, form, a, b, scoring.scratch.masks)
-    known[slot] = (key << 3) | found
+    if entry >> 8 == key:
+        return entry & 255
+    found = int(call_address(comparisons[field], comparisons[len(comparisons) - 1], min(a, b), max(a, b)))
+    known[slot] = (key << 8) | found
     return found
 
 
 @inline
-def contexts_differ(first: int, second: int) -> int:
-    return int(first != second and first >= 0 and second >= 0)
+def _context(scoring: Scoring, field: int, first: int, second: int) -> int:
+    """Whether two values of a field's parent agree or differ. A missing one agrees."""
+    if first == second or (first | second) < 0:
+        return AGREES
+    tolerance = scoring.cells.tolerance[field]
+    return int(tolerance == 0 or cached_ring(scoring, scoring.cells.parent[field], first, second) > tolerance)
 
 
 @inline
@@ -77,23 +103,61 @@ def second_pass(form: int, observed: int) -> float:
 
 @inline
 def share(scoring: Scoring, field: int, differ: int, level: int, again: float) -> float:
-    """The chance of a ring, or at RINGS of a fresh draw, when exact copies are redrawn with chance `again`."""
-    shares = scoring.noise.shares
-    return shares[field, differ, level] * (1.0 + again * (shares[field, differ, 0] - (level == 0)))
+    """The chance of a ring, or at FRESH of a fresh draw, when exact copies are redrawn with chance `again`."""
+    shares, again = scoring.noise.shares, again * (scoring.cells.form[field] < WORDS)
+    return shares[field, differ, level] * (1.0 + again * (shares[field, differ, EXACT] - (level == EXACT)))
 
 
 @inline
 def _lift(level: int, copy: float, original: float) -> float:
     """A parent that makes a value common makes its misspellings common too."""
-    return copy if level == 0 else min(copy, original)
+    return copy if level == EXACT else min(copy, original)
 
 
 @inline
+def _words_weight(scoring: Scoring, a: int, b: int, steps: int) -> float:
+    """Likeness counts for less where strangers come close too, and never for more than a value's rarity allows."""
+    curve, by_value = scoring.cells.curve, scoring.cells.inverse_mass
+    place = int(steps + 0.5 * (by_value[a, CROWDING] + by_value[b, CROWDING]))
+    return min(curve[min(max(place, 0), len(curve) - 1)], by_value[a, CEILING], by_value[b, CEILING])
+
+
+@inline
+def _clear_slots(slots: np.ndarray, count: int) -> int:
+    """Ready a hash table for `count` entries. Returns its last slot."""
+    size = 2 * _SEARCHED
+    while size < 2 * count:
+        size *= 2
+    for slot in range(size):
+        slots[slot] = -1
+    return size - 1
+
+
+@inline
+def _find(scratch: Scratch, last: int, value: int, context: int, new: int) -> int:
+    """The first variant with this context and, unless it is -1, this value; or else `new`.
+
+    With `last` above 0, the hash table is used, and remembers `new`.
+    """
+    variants, slots = scratch.variants, scratch.slots
+    slot = (((value * 40_503 + context) * 0x9E3779B1) >> 15) & last
+    while True:
+        variant = slots[slot] if last else slot
+        if variant < 0 or variant == new:
+            slots[slot] = new
+            return new
+        if variants[variant, CONTEXT] == context and (value < 0 or variants[variant, VALUE] == value):
+            return variant
+        slot = (slot + 1) & last if last else slot + 1
+
+
+@helper
 def gather_variants(scoring: Scoring, field: int, members: Any, count: int) -> tuple[int, int]:
     """Fill the scratch with the cluster's variants. Returns their number and that of observed cells."""
-    codes, parent = scoring.cells.codes, scoring.cells.parent[field]
-    variants = scoring.scratch.variants
+    codes, parent, scratch = scoring.cells.codes, scoring.cells.parent[field], scoring.scratch
+    variants = scratch.variants
     distinct = observed = 0
+    last = _clear_slots(scratch.slots, count) if count > _SEARCHED else 0
     for position in range(count):
         record = members[position]
         value = codes[record, field]
@@ -101,19 +165,22 @@ def gather_variants(scoring: Scoring, field: int, members: Any, count: int) -> t
             continue
         observed += 1
         context = codes[record, parent] if parent >= 0 else -1
-        slot = 0
-        while slot < distinct and (variants[slot, VALUE] != value or variants[slot, CONTEXT] != context):
-            slot += 1
-        if slot == distinct:
-            variants[slot, VALUE], variants[slot, CONTEXT], variants[slot, COUNT] = value, context, 0
-            scoring.scratch.terms[LIFT, slot] = scoring.cells.lift[record, field]
+        variant = _find(scratch, last, value, context, distinct)
+        if variant == distinct:
+            variants[variant, VALUE], variants[variant, CONTEXT] = value, context
+            variants[variant, COUNT] = variants[variant, URN] = 0
+            scratch.terms[LIFT, variant] = scoring.cells.lift[record, field]
             distinct += 1
-        variants[slot, COUNT] += 1
-    for slot in range(distinct):
-        variants[slot, URN] = observed if parent < 0 else 0
-        for other in range(distinct if parent >= 0 else 0):
-            if variants[other, CONTEXT] == variants[slot, CONTEXT]:
-                variants[slot, URN] += variants[other, COUNT]
+        variants[variant, COUNT] += 1
+    # Each parent value has an urn, whose size is summed at its first variant.
+    last = _clear_slots(scratch.slots, distinct) if distinct > _SEARCHED else 0
+    for variant in range(distinct):
+        first = _find(scratch, last, -1, variants[variant, CONTEXT], variant)
+        variants[first, URN] += variants[variant, COUNT]
+        variants[variant, OPENS_URN] = first
+    for variant in range(distinct):
+        first = variants[variant, OPENS_URN]
+        variants[variant, URN], variants[variant, OPENS_URN] = variants[first, URN], first == variant
     return distinct, observed
 
 
@@ -122,22 +189,21 @@ def copy_weights(scoring: Scoring, field: int, variant: int, centre: int, again:
     """For a variant given the true one: whether their parents differ, its ring, and that ring's weight."""
     variants = scoring.scratch.variants
     value, true_value = variants[variant, VALUE], variants[centre, VALUE]
-    differ = contexts_differ(variants[variant, CONTEXT], variants[centre, CONTEXT])
-    level = cached_ring(scoring, scoring.cells.form[field], value, true_value)
+    differ = _context(scoring, field, variants[variant, CONTEXT], variants[centre, CONTEXT])
+    level = cached_ring(scoring, field, value, true_value)
+    if scoring.cells.form[field] == WORDS:
+        return differ, EXACT, _words_weight(scoring, value, true_value, level)
     if level == FAR:
         return differ, level, 0.0
     lift = _lift(level, scoring.scratch.terms[LIFT, variant], scoring.scratch.terms[LIFT, centre])
-    return (
-        differ,
-        level,
-        share(scoring, field, differ, level, again) * lift * scoring.cells.inverse_mass[true_value, level],
-    )
+    rarity = lift * scoring.cells.inverse_mass[true_value, level]
+    return differ, level, share(scoring, field, differ, level, again) * rarity
 
 
 @inline
 def echo_weight(scoring: Scoring, field: int, variant: int) -> float:
     """What each earlier record of this variant adds to the weight of one more."""
-    own = scoring.cells.inverse_mass[scoring.scratch.variants[variant, VALUE], 0]
+    own = scoring.cells.inverse_mass[scoring.scratch.variants[variant, VALUE], EXACT]
     return scoring.noise.echo[field] * scoring.scratch.terms[LIFT, variant] * own
 
 
@@ -149,6 +215,32 @@ def _rescaled(product: float, shift: float) -> tuple[float, float]:
 
 
 @inline
+def _rising(product: float, shift: float, weight: float, step: float, count: int) -> tuple[float, float]:
+    """Multiply by `count` factors, of which the first is `weight` and each next is `step` more."""
+    if count <= _MULTIPLIED:
+        for _ in range(count):
+            product, shift = _rescaled(product * weight, shift)
+            weight += step
+        return product, shift
+    if step * 1e7 < weight:  # the gamma ratio would cancel badly
+        return product, shift + count * (math.log(weight) + 0.5 * (count - 1) * step / weight)
+    return product, shift + count * math.log(step) + math.lgamma(weight / step + count) - math.lgamma(weight / step)
+
+
+@inline
+def _choose_anchors(scratch: Scratch, distinct: int, most: int) -> None:
+    """Set `terms[TERM]` to 1 for the `most` commonest variants, the earlier first, and to 0 for the rest."""
+    for variant in range(distinct):
+        scratch.terms[TERM, variant] = distinct <= most
+    for _ in range(most if distinct > most else 0):
+        best, best_count = 0, 0
+        for variant in range(distinct):
+            if scratch.variants[variant, COUNT] > best_count and not scratch.terms[TERM, variant]:
+                best, best_count = variant, scratch.variants[variant, COUNT]
+        scratch.terms[TERM, best] = 1.0
+
+
+@helper
 def weigh_centres(scoring: Scoring, field: int, distinct: int, observed: int) -> tuple[int, float, float]:
     """Fill `terms[TERM]` with the weight of each choice of true value.
 
@@ -158,29 +250,30 @@ def weigh_centres(scoring: Scoring, field: int, distinct: int, observed: int) ->
     variants, terms = scoring.scratch.variants, scoring.scratch.terms
     latent = scoring.cells.form[field] == LATENT
     echo, again = scoring.noise.echo[field], second_pass(scoring.cells.form[field], observed)
+    _choose_anchors(scoring.scratch, distinct, distinct if latent else max(ANCHOR_BUDGET // distinct, FEWEST_ANCHORS))
     unseen, top = 1.0, -math.inf
     product: float
     for centre in range(distinct):
+        if not terms[TERM, centre]:
+            terms[SHIFT, centre] = -math.inf
+            continue
         if latent:
-            product = 1.0 / np.float64(scoring.cells.inverse_mass[variants[centre, VALUE], 0])
+            product = 1.0 / np.float64(scoring.cells.inverse_mass[variants[centre, VALUE], EXACT])
             unseen -= product
         else:
             product = variants[centre, COUNT] * (1.0 + (variants[centre, URN] - 1) * echo) / observed
         shift = 0.0
         for variant in range(distinct):
             differ, _, weight = copy_weights(scoring, field, variant, centre, again)
-            weight += share(scoring, field, differ, RINGS, again)
-            step = echo_weight(scoring, field, variant)
-            for _ in range(variants[variant, COUNT] - (variant == centre and not latent)):
-                product, shift = _rescaled(product * weight, shift)
-                weight += step
+            weight += share(scoring, field, differ, FRESH, again)
+            copies = variants[variant, COUNT] - (variant == centre and not latent)
+            step = echo_weight(scoring, field, variant) if copies > 1 else 0.0
+            product, shift = _rising(product, shift, weight, step, copies)
         terms[TERM, centre], terms[SHIFT, centre] = product, shift
         top = max(top, shift)
     choices = distinct
     if latent and unseen > 0.0:
-        product, shift = unseen, 0.0
-        for _ in range(observed):
-            product, shift = _rescaled(product * scoring.noise.shares[field, 0, RINGS], shift)
+        product, shift = _rising(unseen, 0.0, scoring.noise.shares[field, AGREES, FRESH], 0.0, observed)
         terms[TERM, choices], terms[SHIFT, choices] = product, shift
         top = max(top, shift)
         choices += 1
@@ -193,21 +286,15 @@ def weigh_centres(scoring: Scoring, field: int, distinct: int, observed: int) ->
 
 
 @inline
-def opens_urn(variants: np.ndarray, variant: int) -> bool:
-    """Whether this is the first variant with its parent value."""
-    earlier = 0
-    while variants[earlier, CONTEXT] != variants[variant, CONTEXT]:
-        earlier += 1
-    return earlier == variant
-
-
-@inline
 def relate(scoring: Scoring, field: int, left: int, right: int, again: float) -> tuple[int, int, float, float]:
     """For two observed cells: whether the parents differ, the ring, and its weight for each as the copy."""
     cells = scoring.cells
     a, b, parent = cells.codes[left, field], cells.codes[right, field], cells.parent[field]
-    differ = contexts_differ(cells.codes[left, parent], cells.codes[right, parent]) if parent >= 0 else 0
-    level = cached_ring(scoring, cells.form[field], a, b)
+    differ = _context(scoring, field, cells.codes[left, parent], cells.codes[right, parent]) if parent >= 0 else AGREES
+    level = cached_ring(scoring, field, a, b)
+    if cells.form[field] == WORDS:
+        weight = _words_weight(scoring, a, b, level)
+        return differ, EXACT, weight, weight
     if level == FAR:
         return differ, level, 0.0, 0.0
     chance, ours, theirs = (
@@ -227,10 +314,10 @@ def _pair_ratio(scoring: Scoring, field: int, left: int, right: int) -> float:
     if (a | b) < 0:
         return 1.0
     if cells.form[field] == LATENT:
-        kept = shares[field, 0, 0]
-        return shares[field, 0, RINGS] * (1.0 + kept) + kept * kept * cells.inverse_mass[a, 0] * (a == b)
+        kept = shares[field, AGREES, EXACT]
+        return shares[field, AGREES, FRESH] * (1.0 + kept) + kept * kept * cells.inverse_mass[a, EXACT] * (a == b)
     differ, _, forward, backward = relate(scoring, field, left, right, 1.0)
-    return share(scoring, field, differ, RINGS, 1.0) + 0.5 * (forward + backward)
+    return share(scoring, field, differ, FRESH, 1.0) + 0.5 * (forward + backward)
 
 
 @inline
@@ -239,7 +326,7 @@ def _two_copies(scoring: Scoring, field: int, first: int, second: int, ours: flo
     cells, echo = scoring.cells, scoring.noise.echo[field]
     value, parent = cells.codes[first, field], cells.parent[field]
     shared = echo * (parent < 0 or cells.codes[first, parent] == cells.codes[second, parent])
-    step = shared * cells.lift[first, field] * cells.inverse_mass[value, 0] * (value == cells.codes[second, field])
+    step = shared * cells.lift[first, field] * cells.inverse_mass[value, EXACT] * (value == cells.codes[second, field])
     return ours * (theirs + step) / (1.0 + shared)
 
 
@@ -247,7 +334,7 @@ def _two_copies(scoring: Scoring, field: int, first: int, second: int, ours: flo
 def _both_ways(scoring: Scoring, field: int, left: int, right: int) -> tuple[float, float]:
     """The weight of each of two records as a copy of the other, in a cluster of three."""
     differ, _, forward, backward = relate(scoring, field, left, right, 0.5)
-    fresh = share(scoring, field, differ, RINGS, 0.5)
+    fresh = share(scoring, field, differ, FRESH, 0.5)
     return forward + fresh, backward + fresh
 
 
@@ -259,8 +346,8 @@ def _triple_ratio(scoring: Scoring, field: int, i: int, j: int, k: int) -> float
     if (a | b | c) < 0:
         return _pair_ratio(scoring, field, j if a < 0 else i, j if min(a, b) >= 0 else k)
     if cells.form[field] == LATENT:
-        kept, lost = shares[field, 0, 0], shares[field, 0, RINGS]
-        ours, theirs = kept * cells.inverse_mass[a, 0], kept * cells.inverse_mass[b, 0]
+        kept, lost = shares[field, AGREES, EXACT], shares[field, AGREES, FRESH]
+        ours, theirs = kept * cells.inverse_mass[a, EXACT], kept * cells.inverse_mass[b, EXACT]
         two_kept = kept * lost * (ours * ((a == b) + (a == c)) + theirs * (b == c))
         return lost * lost * (lost + 3.0 * kept) + two_kept + kept * ours * ours * ((a == b) & (b == c))
     ij, ji = _both_ways(scoring, field, i, j)
@@ -270,30 +357,7 @@ def _triple_ratio(scoring: Scoring, field: int, i: int, j: int, k: int) -> float
     return (total + _two_copies(scoring, field, i, j, ik, jk)) * (1.0 / 3.0)
 
 
-def _example() -> Scoring:
-    def empty(dtype: type, dimensions: int = 1) -> np.ndarray:
-        return np.empty((0,) * dimensions, dtype)
-
-    return Scoring(
-        Cells(empty(np.int32, 2), empty(np.float32, 2), empty(np.float32, 2), empty(np.int32), empty(np.int32)),
-        Values(
-            empty(np.uint8),
-            empty(np.int64),
-            empty(np.int64),
-            empty(np.float32),
-            empty(np.uint64),
-            empty(float, 2),
-        ),
-        Noise(empty(float, 3), empty(float)),
-        Scratch(empty(np.int64), empty(np.uint64), empty(np.int32, 2), empty(float, 2)),
-    )
-
-
-_SCORING_TYPE = numba.typeof(_example())
-load_scoring = loader(_SCORING_TYPE)
-
-
-def _log_ratio(address: int, members_address: int, count: int) -> float:
+def log_ratio(address: int, members_address: int, count: int) -> float:
     scoring = load_scoring(address)
     members = int32_pointer(members_address)
     product, shift = 1.0, 0.0
@@ -315,8 +379,8 @@ def _log_ratio(address: int, members_address: int, count: int) -> float:
         product, shift = _rescaled(product * total, shift + top)
         echo, normaliser, normaliser_shift = scoring.noise.echo[field], 1.0, 0.0
         for variant in range(distinct if echo > 0.0 else 0):
-            for earlier in range(1, variants[variant, URN] if opens_urn(variants, variant) else 0):
-                normaliser, normaliser_shift = _rescaled(normaliser * (1.0 + earlier * echo), normaliser_shift)
+            later = (variants[variant, URN] - 1) * variants[variant, OPENS_URN]
+            normaliser, normaliser_shift = _rising(normaliser, normaliser_shift, 1.0 + echo, echo, later)
         product, shift = _rescaled(product / normaliser, shift - normaliser_shift)
     return shift + math.log(product)
 
@@ -327,24 +391,3 @@ def pair_ratios(address: int, left: np.ndarray, right: np.ndarray, out: np.ndarr
     for pair in range(len(left)):
         for field in range(out.shape[1]):
             out[pair, field] = _pair_ratio(scoring, field, left[pair], right[pair])
-
-
-@functools.cache
-def log_ratio_callback() -> Any:
-    return callback(_log_ratio)
-
-
-@kernel
-def _publish(address: int, scoring: Scoring) -> None:
-    store_at(address, scoring)
-
-
-def publish(scoring: Scoring) -> np.ndarray:
-    """Memory that `load_scoring` reads. It points into `scoring`, which must outlive it."""
-    for part, model in zip(scoring, _example(), strict=True):
-        for array, expected in zip(part, model, strict=True):
-            if (array.dtype, array.ndim) != (expected.dtype, expected.ndim) or not array.flags.carray:
-                raise TypeError(f"{type(part).__name__} holds an array of the wrong type or layout")
-    memory = np.zeros(16 * sum(map(len, scoring)), np.int64)  # an array's header is under 16 words
-    _publish(memory.ctypes.data, scoring)
-    return memory

@@ -1,36 +1,39 @@
 """A table's likelihood, and the object through which the sampler calls it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from microlink._model.compare import LATENT, TEXT, Values
+from microlink._arrays import writable
+from microlink._jit import callback
 from microlink._model.likelihood import (
+    AGREES,
+    EXAMPLE,
+    LATENT,
+    OPENS_URN,
     Cells,
     Noise,
     Scoring,
     Scratch,
-    log_ratio_callback,
+    log_ratio,
     pair_ratios,
-    publish,
 )
-from microlink._model.noise import NoisePrior, Tally, empty_tally, starting_noise, tally_clusters
+from microlink._model.memory import publish
+from microlink._model.noise import NoisePrior, Tally, draw_noise, empty_tally, starting_noise, tally_clusters
+from microlink._model.values import EXACT, Comparer, Comparison, Values
 
-
-def ranges(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
-    """The ranges that begin at `starts`, end to end."""
-    return np.repeat(starts - np.cumsum(lengths) + lengths, lengths) + np.arange(lengths.sum())
-
-
-def offsets(lengths: np.ndarray) -> np.ndarray:
-    return np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)])
+_ANCHOR_COST = 3  # the work of scoring any other field, in categories
+_FEWEST_KNOWN_RINGS, _MOST_KNOWN_RINGS = 1 << 19, 1 << 22
+_SAMPLED_RECORDS = 20_000
 
 
 @dataclass
 class Model:
     cells: Cells
     values: Values
+    comparisons: list[Comparison | None]  # by field
     noise_prior: NoisePrior
     _known_rings: np.ndarray | None = field(default=None, repr=False)
 
@@ -42,20 +45,39 @@ class Model:
         return self.cells.codes
 
     def cost(self) -> int:
-        """The work of scoring one record, in categories."""
-        return int(np.where(self.cells.form == LATENT, 1, 3).sum())
+        return int(np.where(self.cells.form == LATENT, 1, _ANCHOR_COST).sum())
 
     def known_rings(self) -> np.ndarray:
         if self._known_rings is None:
-            wanted = 2 * len(self.codes) * int((self.cells.form >= TEXT).sum())
-            self._known_rings = np.zeros(1 << min(max(wanted, 1 << 16).bit_length(), 22), np.int64)
+            wanted = max(2 * len(self.codes) * int(sum(map(bool, self.comparisons))), _FEWEST_KNOWN_RINGS)
+            self._known_rings = np.zeros(min(1 << wanted.bit_length(), _MOST_KNOWN_RINGS), np.int64)
         return self._known_rings
 
     def starting_noise(self) -> Noise:
         return starting_noise(self.noise_prior, self.cells.form)
 
-    def scorer(self) -> "Scorer":
-        return Scorer(self)
+    def draw_noise(self, noise: Sequence[np.ndarray], tallies: Sequence[Sequence[np.ndarray]], rng: np.ndarray) -> None:
+        total = empty_tally(len(self.cells.form), max(urns.shape[1] for _, urns in tallies))
+        for draws, urns in tallies:
+            total.draws[:] += draws
+            total.urns[:, : urns.shape[1]] += urns
+        draw_noise(Noise(*noise), self.noise_prior, self.cells.form, total, rng)
+
+    def distortion(self, noise: Sequence[np.ndarray]) -> np.ndarray:
+        return 1 - Noise(*noise).shares[:, AGREES, EXACT]
+
+    def information(self) -> np.ndarray:
+        """By field, in nats: what an exact agreement is worth on average, counting missing cells as nothing."""
+        rows = slice(None, None, len(self.codes) // _SAMPLED_RECORDS + 1)
+        codes, cells = self.codes[rows], self.cells
+        weights = np.log(np.maximum(cells.lift[rows] * cells.inverse_mass[codes, EXACT], 1)) * (codes >= 0)
+        return weights.mean(axis=0, dtype=float) * (codes >= 0).mean(axis=0)
+
+    def scorer(self, noise: Sequence[np.ndarray] | None = None) -> "Scorer":
+        scorer = Scorer(self)
+        if noise is not None:
+            scorer.set_noise(noise)
+        return scorer
 
     def subset(self, rows: np.ndarray, *, own_values: bool = False) -> "Model":
         """The same likelihood on some records. With `own_values`, nothing of the others' is kept."""
@@ -64,25 +86,8 @@ class Model:
             return replace(self, cells=cells, _known_rings=self.known_rings())
         used = np.unique(cells.codes[cells.codes >= 0])
         codes = np.where(cells.codes >= 0, np.searchsorted(used, cells.codes), -1).astype(np.int32)
-        old = self.values
-        word_counts = np.diff(old.first_word)[used]
-        words = ranges(old.first_word[used], word_counts)
-        lengths = old.first_letter[words + 1] - old.first_letter[words]
-        letters = old.letters[ranges(old.first_letter[words], lengths)]
-        values = Values(
-            letters,
-            offsets(word_counts),
-            offsets(lengths),
-            old.word_weight[words],
-            old.alphabet[used],
-            old.number[used],
-        )
-        return Model(cells._replace(codes=codes, inverse_mass=cells.inverse_mass[used]), values, self.noise_prior)
-
-
-def writable(arrays: Any) -> Any:
-    """Arrays that came over a network may be read-only, which Numba would compile afresh for."""
-    return type(arrays)(*(np.require(array, requirements=("C", "A", "W")) for array in arrays))
+        cells = cells._replace(codes=codes, inverse_mass=cells.inverse_mass[used])
+        return replace(self, cells=cells, values=self.values.take(used), _known_rings=None)
 
 
 class Scorer:
@@ -90,34 +95,33 @@ class Scorer:
 
     def __init__(self, model: Model) -> None:
         room = len(model.codes) + 1
+        self._comparer = Comparer(model.values)
+        addresses = [comparison.address() if comparison else 0 for comparison in model.comparisons]
         scratch = Scratch(
-            model.known_rings(), np.zeros(256, np.uint64), np.empty((room, 4), np.int32), np.empty((3, room))
+            model.known_rings(),
+            np.array([*addresses, self._comparer.address], np.int64),
+            np.empty((room, OPENS_URN + 1), np.int32),
+            np.empty((3, room)),
+            np.empty(4 * room + 64, np.int32),
         )
-        self.scoring = Scoring(writable(model.cells), writable(model.values), model.starting_noise(), scratch)
-        self._memory = publish(self.scoring)
-        self.function: int = log_ratio_callback().address
+        self.scoring = Scoring(writable(model.cells), model.starting_noise(), scratch)
+        self._memory = publish(self.scoring, EXAMPLE)
+        self.function: int = callback(log_ratio).address
         self.address: int = self._memory.ctypes.data
 
-    def set_noise(self, noise: Noise) -> None:
+    def set_noise(self, noise: Sequence[np.ndarray]) -> None:
         self.scoring.noise.shares[:], self.scoring.noise.echo[:] = noise
 
-    def log_ratio(self, members: Any) -> float:
-        """The log likelihood ratio of these records as one cluster."""
-        members = np.sort(members).astype(np.int32)
-        return log_ratio_callback().ctypes(self.address, members.ctypes.data, len(members))
-
-    def tally(self, members: np.ndarray, ends: np.ndarray, largest: int, rng: np.ndarray, fields: np.ndarray) -> Tally:
+    def tally(self, members: np.ndarray, ends: np.ndarray, largest: int, rng: np.ndarray) -> Tally:
         tally = empty_tally(len(self.scoring.noise.echo), largest)
-        tally_clusters(self.address, members, ends, tally, rng, fields, np.zeros((0, 0), np.int32))
+        tally_clusters(self.address, members, ends, tally, rng, np.zeros((0, 0), np.int32))
         return tally
 
     def likeliest_values(self, members: np.ndarray, ends: np.ndarray) -> np.ndarray:
         """Cluster x field, and -1 where no record has a value."""
         values = np.full((len(ends), len(self.scoring.noise.echo)), -1, np.int32)
         members, ends = members.astype(np.int32), ends.astype(np.int32)
-        tally_clusters(
-            self.address, members, ends, empty_tally(0, 0), np.zeros(1, np.uint64), np.arange(values.shape[1]), values
-        )
+        tally_clusters(self.address, members, ends, empty_tally(0, 0), np.zeros(1, np.uint64), values)
         return values
 
     def pair_evidence(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
@@ -127,4 +131,4 @@ class Scorer:
         return np.log(ratios)
 
     def check(self) -> None:
-        """Raise whatever went wrong inside a kernel's calls. Compiled likelihoods cannot fail."""
+        """Compiled likelihoods cannot fail."""

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from microlink._arrays import Lists, group, ranges
 from microlink._jit import kernel
-from microlink._model.model import offsets, ranges
 from microlink._random import generator, scramble
 
 
@@ -23,27 +23,6 @@ class Draws(NamedTuple):
 
     def each(self) -> Iterable[np.ndarray]:
         return map(self.leaders, range(len(self.differences)))
-
-
-class Lists(NamedTuple):
-    """List i is `items[starts[i]:starts[i + 1]]`."""
-
-    starts: np.ndarray
-    items: np.ndarray
-
-    def of(self, number: int) -> np.ndarray:
-        return self.items[self.starts[number] : self.starts[number + 1]]
-
-    def owners(self) -> np.ndarray:
-        return np.repeat(np.arange(len(self.starts) - 1, dtype=np.int32), np.diff(self.starts))
-
-    def take(self, numbers: np.ndarray) -> "Lists":
-        lengths = np.diff(self.starts)[numbers]
-        return Lists(offsets(lengths), self.items[ranges(self.starts[numbers], lengths)])
-
-
-def group(owners: np.ndarray, items: np.ndarray, count: int) -> Lists:
-    return Lists(offsets(np.bincount(owners, minlength=count)), items[np.argsort(owners, kind="stable")])
 
 
 class Census(NamedTuple):
@@ -166,12 +145,14 @@ def affinities(census: Census) -> Affinity:
     return out
 
 
-def record_pairs(census: Census, affinity: Affinity, least: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each pair of records with at least this chance, once."""
+def record_pairs(
+    census: Census, affinity: Affinity, least: float, listed: np.ndarray | bool = True
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each pair of records with at least this chance, once. Pairs within a block are given if it is `listed`."""
     owner = affinity.others.owners()
     kept = (affinity.chance >= least - 1e-12) & (owner < affinity.others.items)
     sizes = np.diff(census.blocks.starts)
-    shared = np.flatnonzero(sizes > 1)
+    shared = np.flatnonzero((sizes > 1) & listed)
     first, second = np.append(owner[kept], shared), np.append(affinity.others.items[kept], shared)
     chance = np.append(affinity.chance[kept], np.ones(len(shared)))
     which = np.repeat(np.arange(len(first)), sizes[first])

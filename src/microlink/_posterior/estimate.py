@@ -9,8 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from microlink._arrays import Lists, group
 from microlink._jit import helper, kernel
-from microlink._posterior.clusters import Affinity, Census, Lists, group
+from microlink._posterior.clusters import Affinity, Census
+
+_REPULSION = -1e12
+_LIKELY_CLUSTER = 0.02  # rarer ones are poor starting points
 
 
 class _Search(NamedTuple):
@@ -94,8 +98,19 @@ def _improve(search: _Search, units: Lists) -> int:
     return moves
 
 
-def point_estimate(census: Census, affinity: Affinity, exclusive: np.ndarray, cost_ratio: float) -> np.ndarray:
-    """A label for each record. No duplicate-free source appears twice under one label."""
+def _with_repulsion(affinity: Affinity, left: np.ndarray, right: np.ndarray) -> Affinity:
+    """Blocks that must be apart get a chance so far below zero that no other gain can make up for it."""
+    owner, other = np.append(affinity.others.owners(), left), np.append(affinity.others.items, right).astype(np.int32)
+    chance, blocks = np.append(affinity.chance, np.full(len(left), _REPULSION)), len(affinity.others.starts) - 1
+    return Affinity(group(owner, other, blocks), group(owner, chance, blocks).items)
+
+
+def point_estimate(
+    census: Census, affinity: Affinity, exclusive: np.ndarray, cost_ratio: float, apart: Lists | None = None
+) -> np.ndarray:
+    """A label for each record. No label has a duplicate-free source twice, or two records that must be `apart`."""
+    if apart is not None and len(apart.items):
+        affinity = _with_repulsion(affinity, census.block_of[apart.owners()], census.block_of[apart.items])
     weight = np.diff(census.blocks.starts).astype(float)
     count = len(weight)
     sources = np.zeros((count, int(exclusive.max() + 62) // 63), np.int64)
@@ -112,7 +127,7 @@ def point_estimate(census: Census, affinity: Affinity, exclusive: np.ndarray, co
         return _Search(affinity, weight, sources, threshold, label, totals, label_sources, np.zeros(2 * count))
 
     search = search_from(singles.items)
-    likely = census.clusters.take(np.flatnonzero(census.chance >= 0.02))
+    likely = census.clusters.take(np.flatnonzero(census.chance >= _LIKELY_CLUSTER))
     worth = np.empty(len(likely.starts) - 1)
     _cluster_worth(search, likely, np.full(count, -1), worth)
     _adopt(search, likely, np.argsort(-worth, kind="stable")[: (worth > 0).sum()], np.zeros(count, bool))

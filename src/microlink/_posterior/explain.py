@@ -6,11 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from microlink._columns.bag import weighty_words
 from microlink._errors import InputError
-from microlink._model.compare import FAR, RING_NAMES, compare
+from microlink._model.likelihood import LIKENESS_STEPS, WORDS
+from microlink._model.values import EXACT, FAR, Comparer
 from microlink._posterior.posterior import Posterior
+from microlink._tables.keys import rows_with_ids
 from microlink._tables.typed import as_text
-from microlink.priors._weights import log_pair_odds, weights_for
 
 
 @dataclass(frozen=True)
@@ -28,54 +30,60 @@ class Explanation:
 
 def find_row(posterior: Posterior, record: int | str) -> int:
     """A whole number is a row; text is a value of the --id column."""
-    study = posterior.study
+    run = posterior.run
     if isinstance(record, str):
-        if study.options.id is None:
+        if run.options.id is None:
             raise InputError(f"The run had no --id, so {record!r} names no record. Give row numbers, from 0.")
-        rows = (as_text(study.frame[study.options.id]) == record).arg_true().to_list()
-        if len(rows) != 1:
-            raise InputError(f"{len(rows)} records have {study.options.id} {record!r}. Check it, or give row numbers.")
-        return rows[0]
-    if not hasattr(record, "__index__") or not 0 <= record < study.frame.height:
-        raise InputError(f"There is no row {record!r}. Rows run from 0 to {study.frame.height - 1}.")
+        return int(rows_with_ids(run.frame[run.options.id], pl.Series([record]), "explain")[0])
+    if not hasattr(record, "__index__") or not 0 <= record < run.frame.height:
+        raise InputError(f"There is no row {record!r}. Rows run from 0 to {run.frame.height - 1}.")
     return int(record)
 
 
-def _comparison(posterior: Posterior, field: int, a: int, b: int) -> str:
-    if min(a, b) < 0:
+def _words(posterior: Posterior, field: int, codes: np.ndarray, steps: int) -> str:
+    assert posterior.run.vocabulary is not None
+    shared, *own = weighty_words(posterior.run.vocabulary[field], *codes.tolist())
+    said = [f"{1 - steps / LIKENESS_STEPS:.0%} alike"] + [f"for: {' '.join(shared)}"] * bool(shared)
+    return "; ".join(said + [f"against: {' / '.join(' '.join(words) for words in own if words)}"] * any(own))
+
+
+def _comparison(posterior: Posterior, field: int, codes: np.ndarray) -> str:
+    if codes.min() < 0:
         return "missing"
-    form = int(posterior.model.cells.form[field])
-    level = compare(posterior.model.values, form, np.array([a]), np.array([b]))[0]
-    return "same" if level == 0 else "different" if level == FAR else RING_NAMES[form][level]
+    comparison = posterior.model.comparisons[field]
+    level = int(Comparer(posterior.model.values).rings(comparison, codes[:1], codes[1:])[0])
+    if posterior.model.cells.form[field] == WORDS:
+        return _words(posterior, field, codes, level)
+    return "same" if level == EXACT else "different" if level == FAR or comparison is None else comparison.rings[level]
 
 
 def _prior_bits(posterior: Posterior, records: np.ndarray) -> float:
     first, second = posterior.exclusive[records]
-    if first and first == second:
-        return -math.inf
-    run, odds = posterior.study.run, []
-    for state in run.states:
-        counts = np.bincount(np.bincount(np.delete(state.leaders, records)), minlength=len(state.leaders) + 2)
-        counts[0] = counts[1:].sum()
-        odds.append(log_pair_odds(weights_for(state.parameters, run.target.prior.table, state.source_terms, counts)))
-    return float(np.mean(odds)) / math.log(2)
+    return -math.inf if first and first == second else float(posterior.log_join_odds(1)[1]) / math.log(2)
 
 
 def explain(posterior: Posterior, left: int | str, right: int | str) -> Explanation:
     rows = [find_row(posterior, left), find_row(posterior, right)]
     if rows[0] == rows[1]:
         raise InputError(f"Both records are row {rows[0]}. Give two different records.")
-    records, names = posterior.record_of[rows], posterior.study.field_names
+    records, recipes = posterior.record_of[rows], posterior.run.findings.fields
     bits = posterior.scorer().pair_evidence(records[:1], records[1:])[0] / math.log(2)
-    cells = [as_text(posterior.study.frame[name].gather(rows)) for name in names]
+
+    def cells(row: int) -> pl.Series:
+        frame = posterior.run.frame
+        shown = [recipe.inputs[0].columns if recipe.role == "words" else recipe.columns for recipe in recipes]
+        parts = [filter(None, (as_text(frame[name].slice(row, 1)).item() for name in names)) for names in shown]
+        return pl.Series([" | ".join(part) or None for part in parts], dtype=pl.String)
+
+    comparisons = [
+        _comparison(posterior, field, posterior.model.codes[records, field]) for field in range(len(recipes))
+    ]
     fields = pl.DataFrame(
         {
-            "field": pl.Series(names, dtype=pl.String),
-            "left": pl.Series([pair[0] for pair in cells], dtype=pl.String),
-            "right": pl.Series([pair[1] for pair in cells], dtype=pl.String),
-            "comparison": [
-                _comparison(posterior, field, *posterior.model.codes[records, field]) for field in range(len(names))
-            ],
+            "field": pl.Series([recipe.name for recipe in recipes], dtype=pl.String),
+            "left": cells(rows[0]),
+            "right": cells(rows[1]),
+            "comparison": pl.Series(comparisons, dtype=pl.String),
             "bits": bits,
         }
     )

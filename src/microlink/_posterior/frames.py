@@ -5,8 +5,10 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from microlink._posterior.clusters import Lists, group, record_pairs
+from microlink._arrays import Lists, group
+from microlink._posterior.clusters import Affinity, record_pairs
 from microlink._posterior.estimate import confidence, point_estimate
+from microlink._posterior.ids import lasting_ids
 from microlink._posterior.posterior import Posterior
 from microlink._tables.read import spare_name
 from microlink._tables.typed import as_text
@@ -15,18 +17,33 @@ from microlink._tables.typed import as_text
 class Entities(NamedTuple):
     """The point estimate. Arrays by record are in the sampler's order."""
 
-    ids: np.ndarray
+    number: np.ndarray  # by record: its entity, counted in order of first appearance
+    ids: np.ndarray  # by entity: its lasting id
     members: Lists
-    confidence: np.ndarray
+    confidence: np.ndarray  # by record
     values: np.ndarray  # entity x field: the likeliest code
+
+    @property
+    def leaders(self) -> np.ndarray:
+        return self.members.items[self.members.starts[:-1]]
 
 
 def estimate_entities(posterior: Posterior, cost_ratio: float) -> Entities:
-    labels = point_estimate(posterior.census, posterior.affinity, posterior.exclusive, cost_ratio)
-    ids = posterior.entity_ids(labels)[posterior.study.rows]
-    members = group(ids, np.arange(len(ids), dtype=np.int32), ids.max() + 1)
+    run = posterior.run
+    bonds = run.chains.target.records.bonds
+    by_row = posterior.entity_ids(
+        point_estimate(posterior.census, posterior.affinity, posterior.exclusive, cost_ratio, bonds.apart)
+    )
+    number = by_row[run.rows]
+    members = group(number, np.arange(len(number), dtype=np.int32), number.max() + 1)
     values = posterior.scorer().likeliest_values(members.items, members.starts[1:])
-    return Entities(ids, members, confidence(posterior.census, ids).round(4), values)
+    return Entities(
+        number, lasting_ids(by_row, run.ledger), members, confidence(posterior.census, number).round(4), values
+    )
+
+
+def row_ids(posterior: Posterior, entities: Entities) -> np.ndarray:
+    return entities.ids[entities.number[posterior.record_of]]
 
 
 def with_ids(frame: pl.DataFrame, ids: np.ndarray) -> pl.DataFrame:
@@ -34,7 +51,7 @@ def with_ids(frame: pl.DataFrame, ids: np.ndarray) -> pl.DataFrame:
 
 
 def records_frame(posterior: Posterior, entities: Entities) -> pl.DataFrame:
-    frame = with_ids(posterior.study.frame, entities.ids[posterior.record_of])
+    frame = with_ids(posterior.run.frame, row_ids(posterior, entities))
     return frame.hstack([pl.Series(spare_name(frame.columns, "confidence"), entities.confidence[posterior.record_of])])
 
 
@@ -51,41 +68,55 @@ def _commonest_rows(column: pl.Series, ids: np.ndarray) -> np.ndarray:
 
 def entities_frame(posterior: Posterior, entities: Entities) -> pl.DataFrame:
     """Each value is a cell as given, from the first record that has the likeliest cleaned value."""
-    study, count = posterior.study, len(entities.values)
-    ids, fields = (
-        entities.ids[posterior.record_of],
-        {name: field for field, name in enumerate(study.field_names)},
-    )
+    run, count, number = posterior.run, len(entities.values), entities.number[posterior.record_of]
+    fields = {recipe.name: field for field, recipe in enumerate(run.findings.fields) if recipe.columns == [recipe.name]}
     columns = []
-    for described in study.facts["columns"]:
-        column = study.frame[described["name"]]
-        if described["left_out"] or described["derived_from"]:
-            rows = _commonest_rows(column, ids)
+    for described in run.findings.columns:
+        column = run.frame[described.name]
+        if described.name not in fields or described.derived_from:
+            rows = _commonest_rows(column, number)
         else:
             field = fields[column.name]
-            holders = np.flatnonzero(posterior.model.codes[posterior.record_of, field] == entities.values[ids, field])
+            holders = np.flatnonzero(
+                posterior.model.codes[posterior.record_of, field] == entities.values[number, field]
+            )
             rows = np.empty(count, np.int64)
-            rows[ids[holders[::-1]]] = holders[::-1]
+            rows[number[holders[::-1]]] = holders[::-1]
         columns.append(column.gather(rows))
-    names, leaders = study.frame.columns, entities.members.items[entities.members.starts[:-1]]
     added = {
-        "entity_id": np.arange(count),
+        "entity_id": entities.ids,
         "size": np.diff(entities.members.starts),
-        "confidence": entities.confidence[leaders],
+        "confidence": entities.confidence[entities.leaders],
     }
-    return pl.DataFrame([pl.Series(spare_name(names, name), values) for name, values in added.items()] + columns)
-
-
-def pairs_frame(posterior: Posterior, least: float) -> pl.DataFrame:
-    study = posterior.study
-    first, second, chance = record_pairs(posterior.census, posterior.affinity, least)
-    first, second = study.rows[first], study.rows[second]
-    left, right = np.minimum(first, second).astype(np.int64), np.maximum(first, second).astype(np.int64)
-    probability = np.maximum(chance.round(6), least)  # rounding must not take a pair below the floor
-    pairs = pl.DataFrame({"left_row": left, "right_row": right, "probability": probability}).sort(
-        "left_row", "right_row"
+    table = pl.DataFrame(
+        [pl.Series(spare_name(run.frame.columns, name), values) for name, values in added.items()] + columns
     )
-    if study.options.id is not None:
-        ids = study.frame[study.options.id]
+    return table[np.argsort(entities.ids)]
+
+
+def unlisted_entities(entities: Entities, most_pairs: int) -> np.ndarray:
+    """The largest entities, as many as must go for the rest to have at most `most_pairs` pairs within them."""
+    sizes = np.diff(entities.members.starts)
+    if (sizes * (sizes - 1) // 2).sum() <= most_pairs:
+        return np.zeros(0, np.int64)
+    order = np.argsort(sizes, kind="stable")
+    return order[np.cumsum(sizes[order] * (sizes[order] - 1) // 2) > most_pairs]
+
+
+def pairs_frame(posterior: Posterior, entities: Entities, least: float, most_pairs: int) -> pl.DataFrame:
+    run, census, (others, chance) = posterior.run, posterior.census, posterior.affinity
+    entity = entities.number[census.blocks.items[census.blocks.starts[:-1]]]  # by block
+    unlisted = np.isin(entity, unlisted_entities(entities, most_pairs))
+    if unlisted.any():
+        chance = np.where(unlisted[others.items] & (entity[others.items] == entity[others.owners()]), -1, chance)
+    first, second, chance = record_pairs(census, Affinity(others, chance), least, ~unlisted)
+    first, second = run.rows[first].astype(np.int64), run.rows[second].astype(np.int64)
+    left, right = np.minimum(first, second), np.maximum(first, second)
+    probability = np.maximum(chance.round(6), least)  # rounding must not take a pair below the floor
+    pairs = pl.DataFrame({"left_row": left, "right_row": right, "probability": probability})[
+        np.argsort(left << 32 | right)
+    ]
+    if run.options.id is not None:
+        ids = run.frame[run.options.id]
         pairs = pairs.with_columns(left_id=ids.gather(pairs["left_row"]), right_id=ids.gather(pairs["right_row"]))
     return pairs

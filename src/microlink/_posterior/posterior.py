@@ -1,4 +1,4 @@
-"""A study's draws, digested once, in the sampler's order of records."""
+"""A run's draws, digested once, in the sampler's order of records."""
 
 from functools import cached_property
 
@@ -10,17 +10,19 @@ from microlink._posterior.clusters import Affinity, Census, Draws, affinities, t
 from microlink._posterior.estimate import numbered
 from microlink._run import Run
 from microlink._sampling.chains import Diagnostics
+from microlink.priors._weights import log_join_odds
 
 
 class Posterior:
-    def __init__(self, study: Run) -> None:
-        run = study.run
-        self.study, self.model, self.exclusive = study, run.target.records.model, run.target.records.exclusive
-        self.kept = run.kept_sweeps()
-        self.draws = Draws(run.reference.leaders, [history.draws[sweep] for history, sweep in self.kept])
-        self.traces = run.traces()
-        self.diagnostics: Diagnostics = run.diagnostics()
-        self.record_of = np.argsort(study.rows)  # by row of the table
+    def __init__(self, run: Run) -> None:
+        chains = run.chains
+        self.run, self.model, self.exclusive = run, run.model, chains.target.records.exclusive
+        self.kept = chains.kept_sweeps()
+        self.draws = Draws(chains.reference.leaders, [history.draws[sweep] for history, sweep in self.kept])
+        self.traces = chains.traces()
+        self.diagnostics: Diagnostics = chains.diagnostics()
+        self.record_of = np.empty(len(run.rows), np.int64)  # by row of the table
+        self.record_of[run.rows] = np.arange(len(run.rows))
 
     @cached_property
     def census(self) -> Census:
@@ -33,14 +35,23 @@ class Posterior:
     @cached_property
     def noise(self) -> Noise:
         """The posterior mean."""
-        shares, echo = self.study.run.reference.noise
+        shares, echo = self.run.chains.reference.noise
         mean = np.mean([history.noise[sweep] for history, sweep in self.kept], axis=0)
         return Noise(mean[: shares.size].reshape(shares.shape), mean[shares.size :].reshape(echo.shape))
 
     def scorer(self) -> Scorer:
-        scorer = self.model.scorer()
-        scorer.set_noise(self.noise)
-        return scorer
+        return self.model.scorer(self.noise)
+
+    def log_join_odds(self, largest: int) -> np.ndarray:
+        """By size: the log prior odds that one more record joins a given cluster, against its being alone."""
+        chains = self.run.chains
+        return np.mean(
+            [
+                log_join_odds(state.parameters, chains.target.prior.table, state.source_terms, state.leaders, largest)
+                for state in chains.states
+            ],
+            axis=0,
+        )
 
     def entity_ids(self, labels: np.ndarray) -> np.ndarray:
         """By row of the table, numbered in order of first appearance."""

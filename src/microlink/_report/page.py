@@ -18,7 +18,7 @@ _SURE = 0.95
 
 def _doubt(posterior: Posterior, entities: Entities, entity: int) -> tuple[Doubt, list[int]]:
     """A doubtful entity without its cells, and the records to show for it."""
-    census, rows = posterior.census, posterior.study.rows
+    census, rows = posterior.census, posterior.run.rows
     members = entities.members.of(entity)
     holding = np.unique(census.holding.take(np.unique(census.block_of[members])).items)
     rivals: list[Rival] = []
@@ -34,12 +34,14 @@ def _doubt(posterior: Posterior, entities: Entities, entity: int) -> tuple[Doubt
     inside = list(dict.fromkeys(disputed[: _MOST_MEMBERS // 2] + members.tolist()))[:_MOST_MEMBERS]
     shown = sorted(inside, key=rows.__getitem__) + list(dict.fromkeys(outsiders))[:_MOST_OUTSIDERS]
     chance = float(entities.confidence[members[0]])
-    return Doubt(entity, chance, sorted(rows[members].tolist()), rivals, rows[shown].tolist(), []), shown
+    return Doubt(
+        int(entities.ids[entity]), chance, sorted(rows[members].tolist()), rivals, rows[shown].tolist(), []
+    ), shown
 
 
 def page_for(posterior: Posterior, entities: Entities, summary: dict[str, Any]) -> Page:
-    study, options = posterior.study, posterior.study.options
-    confidence = entities.confidence[entities.members.items[entities.members.starts[:-1]]]
+    run, options = posterior.run, posterior.run.options
+    confidence = entities.confidence[entities.leaders]
     doubts: list[Doubt] = []
     covered: set[int] = set()
     for entity in np.argsort(confidence, kind="stable")[
@@ -47,15 +49,15 @@ def page_for(posterior: Posterior, entities: Entities, summary: dict[str, Any]) 
     ].tolist():
         if entity not in covered and len(doubts) < _MOST_DOUBTS:  # one card for both sides of a doubt
             doubt, shown = _doubt(posterior, entities, entity)
-            covered.update(entities.ids[shown].tolist())
+            covered.update(entities.number[shown].tolist())
             doubts.append(doubt)
     labels = [name for name in dict.fromkeys([options.id, options.source]) if name is not None]
-    columns = labels + study.field_names[:_MOST_COLUMNS]
+    columns = labels + [column.name for column in run.findings.columns if not column.left_out][:_MOST_COLUMNS]
     rows = np.array([row for doubt in doubts for row in doubt.shown], np.int64)
-    cells = zip(*(as_text(study.frame[name].gather(rows)).fill_null("").to_list() for name in columns), strict=True)
+    cells = zip(*(as_text(run.frame[name].gather(rows)).fill_null("").to_list() for name in columns), strict=True)
     for doubt in doubts:
         doubt.cells.extend(next(cells, ()) for _ in doubt.shown)
-    truth, true_sizes = study.truth(), None
+    truth, true_sizes = run.truth, None
     if truth is not None and (truth >= 0).all():
         true_sizes = np.bincount(np.minimum(np.bincount(truth), SIZES_SHOWN), minlength=SIZES_SHOWN + 1)
     return Page(

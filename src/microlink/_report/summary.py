@@ -1,20 +1,23 @@
 """summary.json: the figures of a run, and its warnings."""
 
+import dataclasses
 import math
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from microlink._fitting.drift import find_drift, information
+from microlink._model.likelihood import AGREES, FRESH, WORDS
 from microlink._options import Options
 from microlink._posterior.evaluation import calibration, error_rates, score_labels
-from microlink._posterior.frames import Entities
+from microlink._posterior.frames import Entities, unlisted_entities
 from microlink._posterior.posterior import Posterior
+from microlink._report.checks import doubts_about_the_fit, unlikely_answers
+from microlink._report.words import counted
+from microlink._run import Run
 from microlink._sampling.chains import ESS_NEEDED, FIRST_DISTORTION, RHAT_LIMIT
 from microlink._sampling.history import ENTITIES
-from microlink._sampling.state import leaders_of
-from microlink._store.folder import FORMAT_VERSION
+from microlink._store.manifest import FORMAT_VERSION
 from microlink._tables.read import spare_name
 
 _SCORED_RECORDS = 1_000_000  # over all draws, for the posterior error rates
@@ -28,31 +31,40 @@ def entity_count(posterior: Posterior, entities: Entities) -> dict[str, Any]:
     return {"estimate": len(entities.values), "mean": mean, "sd": sd, "low": int(low), "high": int(high)}
 
 
-def _fields(posterior: Posterior, entities: Entities) -> list[dict[str, Any]]:
-    study, codes = posterior.study, posterior.model.codes
-    worth, names = information(posterior.model), study.field_names
-    linked = np.flatnonzero(np.diff(entities.members.starts)[entities.ids] > 1)
+def _distortion(posterior: Posterior, entities: Entities, field: int) -> float:
+    cells = posterior.model.cells
+    if cells.form[field] != WORDS and (cells.parent[field] < 0 or posterior.run.options.distortion):
+        return float(posterior.traces[:, :, FIRST_DISTORTION + field].mean())
+    # Where the parent all but fixes a value, a copy and a fresh draw look alike, so count instead.
+    present = np.flatnonzero((cells.codes[:, field] >= 0) & (np.diff(entities.members.starts)[entities.number] > 1))
+    copies = len(present) - np.count_nonzero(np.bincount(entities.number[present]))
+    return float(
+        np.sum(cells.codes[present, field] != entities.values[entities.number[present], field]) / max(copies, 1)
+    )
+
+
+def _columns(posterior: Posterior, entities: Entities) -> list[dict[str, Any]]:
+    findings, cells = posterior.run.findings, posterior.model.cells
+    bits = posterior.model.information() * (1 - posterior.noise.shares[:, AGREES, FRESH]) / math.log(2)
     described = []
-    for column in study.facts["columns"]:
-        entry = column | {"used": not column["left_out"]}
+    for column, fields in zip(findings.columns, findings.fields_by_column(), strict=True):
+        entry = dataclasses.asdict(column) | {"used": not column.left_out}
         if entry["used"]:
-            field = names.index(column["name"])
-            parent = posterior.model.cells.parent[field]
-            distortion = posterior.traces[:, :, FIRST_DISTORTION + field].mean()
-            if parent >= 0 and not study.options.distortion:
-                # Where the parent all but fixes a value, a copy and a fresh draw look alike, so count instead.
-                present = linked[codes[linked, field] >= 0]
-                copies = len(present) - len(np.unique(entities.ids[present]))
-                distortion = np.sum(codes[present, field] != entities.values[entities.ids[present], field]) / max(
-                    copies, 1
-                )
+            field = fields[0]
             entry |= {
-                "missing": round(float((codes[:, field] < 0).mean()), 5),
-                "distortion": round(float(distortion), 5),
+                "missing": round(float((cells.codes[:, field] < 0).mean()), 5),
+                "distortion": round(_distortion(posterior, entities, field), 5),
                 "information_bits": round(
-                    float(worth[field] * posterior.noise.shares[field, 0, :-1].sum()) / math.log(2), 2
+                    float(
+                        sum(
+                            bits[each] / len(findings.fields[each].inputs[0].columns)
+                            for each in fields
+                            if column.name in findings.fields[each].inputs[0].columns or each == field
+                        )
+                    ),
+                    2,
                 ),
-                "depends_on": names[parent] if parent >= 0 else None,
+                "depends_on": findings.fields[cells.parent[field]].name if cells.parent[field] >= 0 else None,
             }
         described.append(entry)
     return described
@@ -72,18 +84,18 @@ def _evaluation(posterior: Posterior, entities: Entities, pairs: pl.DataFrame, t
     left, right = (truth[posterior.record_of[pairs[side].to_numpy()]] for side in ("left_row", "right_row"))
     labelled = (left >= 0) & (right >= 0)
     error, bins = calibration(pairs["probability"].to_numpy()[labelled], (left == right)[labelled])
-    return score_labels(entities.ids[known], truth[known]) | {
+    return score_labels(entities.number[known], truth[known]) | {
         "posterior_fnr": fnr,
         "posterior_fdr": fdr,
         "labelled_records": int(known.sum()),
-        "candidate_coverage": posterior.study.facts["candidate_coverage"],
+        "candidate_coverage": posterior.run.findings.candidate_coverage,
         "calibration_error": error,
         "calibration": bins,
     }
 
 
 def _convergence_warning(posterior: Posterior) -> str:
-    run, found = posterior.study.run, posterior.diagnostics
+    run, found = posterior.run.chains, posterior.diagnostics
     why = {"cap": f"at its cap of {run.length:,} sweeps a chain", "sweeps": "after the sweeps asked for"}
     longer = f" --sweeps {4 * run.length}" if run.finished else ""
     rhat = min(max(found.rhat, found.pairs_rhat), _LARGEST_RHAT)
@@ -94,25 +106,18 @@ def _convergence_warning(posterior: Posterior) -> str:
     )
 
 
-def _warnings(posterior: Posterior, entities: Entities) -> list[str]:
-    study = posterior.study
-    warnings, names, n = list(study.facts["warnings"]), study.field_names, study.frame.height
+def _warnings(posterior: Posterior, entities: Entities, options: Options) -> list[str]:
+    run = posterior.run
+    warnings = list(run.findings.warnings)
     if not posterior.diagnostics.converged:
         warnings.append(_convergence_warning(posterior))
-    if drift := find_drift(posterior.model, posterior.noise, leaders_of(entities.ids)):
-        noise, grouping = (", ".join(names[field] for field in listed) for listed in drift)
+    if len(unlisted := unlisted_entities(entities, options.max_pairs)):
         warnings.append(
-            f"Most of the evidence counts as noise ({noise}), so these entities may only be groups that share "
-            f"{grouping or 'nothing'}. Try --ignore on columns that describe a shared place or household."
-        )
-    bits = information(posterior.model).sum() / math.log(2)
-    if n > 1 and bits < math.log2(n):
-        warnings.append(
-            f"The columns hold about {bits:.0f} bits a record, and telling {n:,} records apart needs over "
-            f"{math.log2(n):.0f}. The answer leans on the prior. Add columns that identify a record."
+            f"The pairs within the {counted(len(unlisted), 'largest entity', 'largest entities')} (such as {entities.ids[unlisted[-1]]}) "
+            f"are not listed, since there would be over {options.max_pairs:,} pairs. Raise --max-pairs to have them."
         )
     for name in ("entity_id", "confidence"):
-        if (ours := spare_name(study.frame.columns, name)) != name:
+        if (ours := spare_name(run.frame.columns, name)) != name:
             warnings.append(f"The input has its own column {name!r}, so microlink's is called {ours!r}.")
     return warnings
 
@@ -123,34 +128,40 @@ def _finite(value: Any) -> Any:
     return None if value == math.inf else value
 
 
-def summarise(posterior: Posterior, entities: Entities, pairs: pl.DataFrame, options: Options) -> dict[str, Any]:
-    """All but the timings."""
-    study, found, run = posterior.study, posterior.diagnostics, posterior.study.run
-    fields = _fields(posterior, entities)
+def summarise(posterior: Posterior, entities: Entities, pairs: pl.DataFrame, run: Run) -> dict[str, Any]:
+    """All but the timings. `run` may differ from the posterior's in its options."""
+    found, chains, options = posterior.diagnostics, run.chains, run.options
+    doubts, (unlikely, second_look) = doubts_about_the_fit(posterior, entities), unlikely_answers(posterior)
     summary = {
         "format_version": FORMAT_VERSION,
-        "records": study.frame.height,
+        "records": run.frame.height,
         "entities": entity_count(posterior, entities),
         "diagnostics": {
             "rhat": round(min(found.rhat, _LARGEST_RHAT), 4),
             "ess": round(found.ess, 1),
             "converged": bool(found.converged),
+            "fit_in_doubt": bool(doubts),
             "pairs_rhat": round(min(found.pairs_rhat, _LARGEST_RHAT), 4),
-            "stopped": run.finished or "early",
-            "chains": len(run.states),
-            "warm_up_sweeps": run.warm_up,
-            "kept_sweeps": run.length - run.warm_up,
+            "stopped": chains.finished or "early",
+            "chains": len(chains.states),
+            "warm_up_sweeps": chains.warm_up,
+            "kept_sweeps": chains.length - chains.warm_up,
             "stored_draws": len(posterior.kept),
         },
-        "warnings": _warnings(posterior, entities),
-        "inputs": study.facts["inputs"],
-        "fields": fields,
-        "settings": _finite(options.as_settings()),
+        "warnings": doubts + _warnings(posterior, entities, options) + second_look,
+        "notices": run.findings.notices,
+        "inputs": run.findings.inputs,
+        "fields": _columns(posterior, entities),
+        "settings": _finite(run.settings()),
         "seed": options.seed,
     }
-    truth = study.truth()
-    if truth is not None and (truth >= 0).any():
-        summary["evaluation"] = _evaluation(posterior, entities, pairs, truth)
+    if len(run.answers.match):
+        yes = int(run.answers.match.sum())
+        summary["answers"] = {"yes": yes, "no": len(run.answers.match) - yes, "unlikely": unlikely}
+    if run.audit is not None:
+        summary["audit"] = run.audit
+    if (truth := posterior.run.truth) is not None and (truth >= 0).any():
+        summary["evaluation"] = _evaluation(posterior, entities, pairs, truth[run.rows])
     elif truth is not None:
         summary["warnings"].append(f"--truth {options.truth} is empty in every row, so nothing was scored.")
     return summary

@@ -25,7 +25,7 @@ WARM_UP, _FIRST_CHECK, _MOST_SWEEPS = 20, 70, 20_000
 _SETTLING = [
     Phase(SHORT_VISIT, slack, learn_noise=False, neutral_prior=True) for slack in (None, CLIMB_SLACK, CLIMB_SLACK)
 ] + [Phase(SHORT_VISIT, split_often=True)]
-_LARGEST_DISSOLVED, _HELD_NOISE_EVERY = 50, 5
+_LARGEST_DISSOLVED = 50
 _SWEEP_COST = 20_000  # of a sweep that scores nothing
 
 
@@ -49,6 +49,7 @@ class Chains:
     sweeps: int | None  # kept sweeps asked for; None to run until converged
     finished: str = ""  # "converged", "cap" or "sweeps"
     seconds: float = 0.0
+    carried: bool = False  # the draws were carried over from before an update, and so need no warm-up
     _samplers: list[Sampler] = field(default_factory=list)
 
     @property
@@ -60,6 +61,8 @@ class Chains:
     def warm_up(self) -> int:
         """Without a set number of sweeps, the first tenth is dropped, however long the run gets."""
         length = self.length
+        if self.carried:
+            return 0
         wanted = max(WARM_UP, length // 10) if self.sweeps is None else warm_up_for(self.sweeps)
         return min(wanted, length // 2) if length < self.goal else wanted
 
@@ -78,7 +81,7 @@ class Chains:
     def _sweeps_within(self, budget: float) -> float:
         """Budgets are in work, not seconds, so that a run is the same on any machine."""
         records_scored = np.mean([history.trace[WARM_UP - 1][WORK] for history in self.histories])
-        record_cost = 4 + self.target.records.model.cost()
+        record_cost = 4 + self.target.records.likelihood.cost()
         return budget / ((records_scored * record_cost + _SWEEP_COST) * len(self.states))
 
     def cap(self) -> int:
@@ -94,7 +97,7 @@ class Chains:
 
     def extend(self, sweeps: int) -> None:
         """Ask for this many kept sweeps in all."""
-        self.sweeps, self.finished = sweeps, ""
+        self.sweeps, self.finished, self.carried = sweeps, "", False
         self.goal = warm_up_for(sweeps) + sweeps
 
     def _decide(self) -> None:
@@ -110,13 +113,7 @@ class Chains:
             self.goal = min(int(self.goal * growth), self.cap())
 
     def _phase(self, chain: int, sweep: int) -> Phase:
-        if chain and sweep < len(_SETTLING):
-            return _SETTLING[sweep]
-        # Noise that its prior all but fixes hardly affects mixing, and drawing it is a third of the work.
-        held = self.target.records.model.noise_prior.weights[:, 0].sum(axis=1) > max(
-            len(self.reference.leaders) / 2, 1000
-        )
-        return Phase(resting=tuple(np.flatnonzero(held).tolist()) if sweep % _HELD_NOISE_EVERY else ())
+        return _SETTLING[sweep] if chain and sweep < len(_SETTLING) else Phase()
 
     def _advance_chain(self, chain: int, sampler: Sampler, until: int, should_pause: Callable[[], bool]) -> None:
         state, history = self.states[chain], self.histories[chain]
@@ -128,10 +125,12 @@ class Chains:
             sizes, noise = np.arange(len(sampler.counts)), state.noise
             totals = sampler.counts[0], sampler.counts @ (sizes * (sizes - 1) // 2), work
             history.trace.append(
-                np.concatenate([totals, state.parameters[R : DISCOUNT + 1], 1 - noise.shares[:, 0, 0]])
+                np.concatenate(
+                    [totals, state.parameters[R : DISCOUNT + 1], self.target.records.likelihood.distortion(noise)]
+                )
             )
             if sweep % history.stride == 0:
-                flat = np.append(noise.shares, noise.echo)
+                flat = np.concatenate([np.zeros(0), *map(np.ravel, noise)])
                 history.keep(sweep, state.leaders, self.reference.leaders, flat, most)
 
     def advance(self, executor: Threads, sweeps: int, should_pause: Callable[[], bool]) -> None:
@@ -164,18 +163,19 @@ def warm_up_for(sweeps: int) -> int:
     return max(WARM_UP, sweeps // 4)
 
 
-def _start(reference: State, chain: int, seed: int) -> State:
+def _start(reference: State, blocks: np.ndarray, chain: int, seed: int) -> State:
     """Chain 0 goes on from the pilot. The others dissolve all, half or a quarter of its clusters."""
     state, n = reference.copy(), len(reference.leaders)
     chance = 0.0 if chain == 0 else 0.5 ** ((chain - 1) % 3)
     small = np.bincount(state.leaders, minlength=n) <= _LARGEST_DISSOLVED
     dissolved = (small & (generator(seed, "start", chain).random(n) < chance))[state.leaders]
-    state.leaders[dissolved] = np.flatnonzero(dissolved)
+    state.leaders[dissolved] = blocks[dissolved]
     return state
 
 
 def start_chains(target: Target, reference: State, *, seed: int, chains: int, sweeps: int | None) -> Chains:
-    states = [_start(reference, chain, seed) for chain in range(chains)]
+    blocks = target.records.bonds.blocks(len(reference.leaders))
+    states = [_start(reference, blocks, chain, seed) for chain in range(chains)]
     run = Chains(target, reference, seed, states, [History() for _ in states], WARM_UP + _FIRST_CHECK, None)
     if sweeps is not None:
         run.extend(sweeps)

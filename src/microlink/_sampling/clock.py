@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Iterator
 
 from microlink._executors import Threads
-from microlink._fitting.prepare import Progress
+from microlink._progress import Progress
 from microlink._sampling.chains import Chains
 
 _SLICE_SECONDS = 1.0

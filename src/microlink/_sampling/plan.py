@@ -2,12 +2,22 @@
 
 import numpy as np
 
+from microlink._arrays import offsets, ranges
 from microlink._jit import kernel
-from microlink._model.model import offsets, ranges
 from microlink._sampling.sweep import FULL_VISIT, HOP_ALONE, MERGE, SHORT_VISIT, SPLIT, SWAP, Plan, Survey
 
-_SHORT_LIST_CHANCE = 2e-3
-_BOLDNESS, _LEAST_PROPOSAL = 4, 2e-4
+_SHORT_LIST_CHANCE = 2e-3  # below it, a candidate is left to hops
+# Rare choices are proposed more often than they were seen to be taken, in case warm-up underrated them.
+_BOLDNESS, _LEAST_PROPOSAL, _LEAST_STAYING_ALONE = 4, 2e-4, 0.2
+_NOW_AND_THEN = 0.004  # a cluster's chance, each sweep, of a move that warm-up saw no need for
+_FULL_VISITS, _SMALL_CLUSTER = 0.002, 4
+_UNTUNED = 0.05
+# Chances of a Gibbs visit, a split and a swap, for each unit of a record's chance of moving.
+_VISITS, _SPLITS, _SWAPS = 0.3, 0.05, 0.2
+_REGROUPINGS, _MOST_SPLITS = 0.4, 0.5
+_MIDDLING, _MIDDLING_NEED = (4, 12), 0.01  # sizes at which a cluster can hide two, and a split is still cheap
+# Work beyond that, in records scored, in all and for each linked record: little beside a sweep's fixed cost.
+_SPARE, _SPARE_A_LINK, _MOST_TOP_UP = 1500, 0.1, 10
 
 
 def empty_survey(plan: Plan) -> Survey:
@@ -27,7 +37,7 @@ def on_short_list(plan: Plan) -> np.ndarray:
 def even_plan(starts: np.ndarray, partners: np.ndarray) -> Plan:
     """Every record visited every sweep, with all its candidates."""
     rates = np.zeros((len(starts) - 1, 6), np.float32)
-    rates[:, [FULL_VISIT, MERGE, SPLIT, SWAP]] = 1, 0.05, 0.05, 0.05
+    rates[:, [FULL_VISIT, MERGE, SPLIT, SWAP]] = 1, _UNTUNED, _UNTUNED, _UNTUNED
     return Plan(
         starts.astype(np.int64),
         partners.astype(np.int32),
@@ -77,7 +87,7 @@ def _count_fellows(plan: Plan, leaders: np.ndarray, seen: np.ndarray, out: np.nd
 
 def _topped_up(rates: np.ndarray, need: np.ndarray, cost: np.ndarray, spare: float) -> np.ndarray:
     """Spend `spare` work on further visits, in proportion to `need`."""
-    return np.minimum(rates + need * min(spare / ((need * cost).sum() + 1), 10), 1)
+    return np.minimum(rates + need * min(spare / ((need * cost).sum() + 1), _MOST_TOP_UP), 1)
 
 
 def tuned_plan(plan: Plan, survey: Survey, leaders: np.ndarray, least_chance: float) -> tuple[Plan, Survey]:
@@ -92,23 +102,30 @@ def tuned_plan(plan: Plan, survey: Survey, leaders: np.ndarray, least_chance: fl
     fellows = np.empty(len(owner), np.float32)
     _count_fellows(plan, leaders, np.zeros(n, np.int32), fellows)
 
-    # Rare choices are proposed more often than they were seen to be taken, in case warm-up underrated them.
     moving, alone, regrouping = survey.doubt.T
     proposed = ((np.minimum(_BOLDNESS * peak_chance, 1) + _LEAST_PROPOSAL) / fellows)[kept]
-    alone = np.where(size == 1, np.maximum(alone, 0.2), np.minimum(_BOLDNESS * alone, 1) + 0.004 / size)
+    alone = np.where(
+        size == 1, np.maximum(alone, _LEAST_STAYING_ALONE), np.minimum(_BOLDNESS * alone, 1) + _NOW_AND_THEN / size
+    )
     total = alone + np.bincount(owner[kept], proposed, n)
     rates = np.empty((n, 6), np.float32)
     rates[:, HOP_ALONE] = alone / total
-    rates[:, FULL_VISIT] = 0.002 * np.minimum(1, 4 / size)
-    spare = 1500 + 0.1 * np.count_nonzero(size > 1)  # little beside what every sweep costs anyway
+    rates[:, FULL_VISIT] = _FULL_VISITS * np.minimum(1, _SMALL_CLUSTER / size)
+    spare = _SPARE + _SPARE_A_LINK * np.count_nonzero(size > 1)
     visit_cost = size + np.bincount(owner[warm], (size[plan.partners[warm]] + 1) / fellows[warm], n)
-    rates[:, SHORT_VISIT] = _topped_up(0.3 * moving, np.sqrt(moving), visit_cost, spare)
-    splits = (0.004 + 0.05 * moving) / size + 0.4 * np.sqrt(regrouping)
+    rates[:, SHORT_VISIT] = _topped_up(_VISITS * moving, np.sqrt(moving), visit_cost, spare)
+    splits = (_NOW_AND_THEN + _SPLITS * moving) / size + _REGROUPINGS * np.sqrt(regrouping)
     rates[:, SPLIT] = np.minimum(
-        _topped_up(splits, np.cbrt(regrouping) + 0.01 * ((size > 3) & (size <= 12)), size**2 + visit_cost, spare), 0.5
+        _topped_up(
+            splits,
+            np.cbrt(regrouping) + _MIDDLING_NEED * ((size >= _MIDDLING[0]) & (size <= _MIDDLING[1])),
+            size**2 + visit_cost,
+            spare,
+        ),
+        _MOST_SPLITS,
     )
-    rates[:, MERGE] = np.maximum(rates[:, SPLIT], 0.05 * (size > 1))
-    rates[:, SWAP] = (0.004 + 0.2 * moving) / size
+    rates[:, MERGE] = np.maximum(rates[:, SPLIT], _UNTUNED * (size > 1))
+    rates[:, SWAP] = (_NOW_AND_THEN + _SWAPS * moving) / size
     starts, short = offsets(np.bincount(owner[kept], minlength=n)), np.bincount(owner[warm], minlength=n)
     proposed = (proposed / total[owner[kept]]).astype(np.float32)
     return Plan(starts, plan.partners[kept], proposed, short.astype(np.int32), rates), Survey(

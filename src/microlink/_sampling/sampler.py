@@ -1,15 +1,14 @@
 """A chain's state, and one step of it: move the records, then update the parameters."""
 
 import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from microlink._arrays import neighbourhoods
 from microlink._executors import Threads
-from microlink._model.likelihood import Noise
-from microlink._model.noise import Tally, draw_noise, empty_tally
 from microlink._random import generator, stream
+from microlink._sampling.likelihood import Arrays
 from microlink._sampling.moves.chaperones import PairProposal
 from microlink._sampling.plan import empty_survey, keep_edges, on_short_list, owners, restrict
 from microlink._sampling.shards import Request, advance_shard, deal_shards, localise
@@ -38,7 +37,7 @@ _SHARE_STEPS = 8
 
 @dataclass
 class Target:
-    """The posterior, and how to explore it."""
+    """The posterior that is to be sampled, and how to explore it."""
 
     records: Shard
     prior: KernelPrior
@@ -52,7 +51,7 @@ class Target:
 class State:
     leaders: np.ndarray
     parameters: np.ndarray
-    noise: Noise
+    noise: Arrays
     source_shares: np.ndarray
     source_terms: np.ndarray
 
@@ -61,13 +60,13 @@ class State:
 
 
 def starting_state(target: Target) -> State:
-    """Every record alone."""
+    """Every record alone, as far as known answers allow."""
     n, records = len(target.records.exclusive), target.source_records
     shares, terms = records / n, np.zeros(len(records) + 1 if len(records) else 0)
     if len(records):
         update_source_shares(shares, records, np.zeros(1, np.int64), terms, stream(0), 0)
-    noise = target.records.model.starting_noise()
-    return State(np.arange(n, dtype=np.int32), target.prior.parameters.copy(), noise, shares, terms)
+    noise = target.records.likelihood.starting_noise()
+    return State(target.records.bonds.blocks(n), target.prior.parameters.copy(), noise, shares, terms)
 
 
 class Sampler:
@@ -76,7 +75,7 @@ class Sampler:
     def __init__(self, target: Target, plan: Plan | None = None) -> None:
         records = target.records
         self.target = target
-        self.sweeper = Sweeper(Shard(records.model, records.exclusive, records.plan if plan is None else plan))
+        self.sweeper = Sweeper(records if plan is None else replace(records, plan=plan))
         self.survey: Survey = self.sweeper.survey
         self.counts = np.zeros(1, np.int64)  # clusters by size after the last step; their total at 0
 
@@ -95,23 +94,23 @@ class Sampler:
     def _load(self, state: State) -> None:
         self.sweeper.load(state.leaders, state.noise)
 
-    def _move(self, state: State, phase: Phase, place: tuple, rng: np.ndarray) -> tuple[Tally | None, int]:
+    def _move(self, state: State, phase: Phase, place: tuple, rng: np.ndarray) -> tuple[list[Arrays], int]:
         target, sweeper = self.target, self.sweeper
         work = sweeper.move(self._weights(state, phase), phase, rng, target.pairs, target.chaperone_moves)
         state.leaders[:] = sweeper.partition.leader
         self.survey = sweeper.survey
-        return sweeper.tally(phase, rng) if phase.learn_noise else None, work
+        return [sweeper.tally(rng)] if phase.learn_noise else [], work
 
     def step(self, state: State, phase: Phase, *place: int | str) -> int:
         """One sweep, whose random numbers `place` names. Returns the work done."""
         target, rng = self.target, stream(*place)
         self._load(state)
-        tally, work = self._move(state, phase, place, rng)
+        tallies, work = self._move(state, phase, place, rng)
         counts = self.sweeper.counts
         largest = self.sweeper.largest()
         self.counts = counts[: largest + 1]
-        if tally is not None:
-            draw_noise(state.noise, target.records.model.noise_prior, tally, phase.learned(len(state.noise.echo)), rng)
+        if tallies:
+            target.records.likelihood.draw_noise(state.noise, tallies, rng)
         update_parameters(state.parameters, target.prior.hyper, self.counts, rng)
         if len(target.source_records):
             shares = state.source_shares
@@ -128,8 +127,8 @@ class _Split:
         def cut(rows: np.ndarray) -> tuple[Shard, np.ndarray]:
             self.local[rows] = np.arange(len(rows))
             plan, edges = restrict(records.plan, rows)
-            model = records.model.subset(rows, own_values=executor.remote)
-            return Shard(model, records.exclusive[rows], plan), edges.astype(np.uint32)
+            model = records.likelihood.subset(rows, own_values=executor.remote)
+            return Shard(model, records.exclusive[rows], plan, records.bonds.among(rows)), edges.astype(np.uint32)
 
         pieces, self.edges = zip(*executor.local(cut, self.rows), strict=True)
         self.placed = executor.place(pieces)
@@ -168,7 +167,7 @@ class ShardedSampler(Sampler):
     def surveyed(self) -> slice | np.ndarray:
         return np.concatenate(self._splits[0].edges)
 
-    def _move(self, state: State, phase: Phase, place: tuple, rng: np.ndarray) -> tuple[Tally | None, int]:
+    def _move(self, state: State, phase: Phase, place: tuple, rng: np.ndarray) -> tuple[list[Arrays], int]:
         target, sweeper = self.target, self.sweeper
         weights = self._weights(state, phase, min(_LARGEST_IN_SHARD, len(state.leaders)) + 1)
         work = sweeper.move(weights, Phase(), rng, target.pairs, target.chaperone_moves)
@@ -180,7 +179,7 @@ class ShardedSampler(Sampler):
             Request(self._local_leaders.take(rows), log_w, state.noise, phase, stream(*place, number))
             for number, rows in enumerate(split.rows)
         ]
-        frozen_tally = self._executor.aside(sweeper.tally, phase, rng, self._frozen)
+        frozen_tally = self._executor.aside(sweeper.tally, rng, self._frozen)
         try:
             replies = self._executor.map_placed(advance_shard, split.placed, requests)
         finally:
@@ -197,15 +196,7 @@ class ShardedSampler(Sampler):
                 self.survey.peak_chance[edges], self.survey.doubt[rows] = reply.survey
         sweeper.load(state.leaders, state.noise)
         self._just_linked = True
-        return _total(tallies) if phase.learn_noise else None, work
-
-
-def _total(tallies: list[Tally]) -> Tally:
-    total = empty_tally(len(tallies[0].urns), max(tally.urns.shape[1] for tally in tallies))
-    for tally in tallies:
-        total.draws[:] += tally.draws
-        total.urns[:, : tally.urns.shape[1]] += tally.urns
-    return total
+        return tallies if phase.learn_noise else [], work
 
 
 def sampler_for(target: Target, executor: Threads, splits: int = 3) -> Sampler:

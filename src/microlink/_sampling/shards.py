@@ -9,8 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from microlink._jit import kernel
-from microlink._model.likelihood import Noise
-from microlink._model.noise import Tally
+from microlink._sampling.likelihood import Arrays
 from microlink._sampling.state import FROZEN, Partition
 from microlink._sampling.sweep import Survey
 from microlink._sampling.sweeper import Phase, Shard, Sweeper
@@ -48,7 +47,7 @@ def localise(
 class Request(NamedTuple):
     leaders: np.ndarray
     log_w: np.ndarray
-    noise: Noise
+    noise: Arrays
     phase: Phase
     rng: np.ndarray
 
@@ -56,7 +55,7 @@ class Request(NamedTuple):
 class Reply(NamedTuple):
     moved: np.ndarray  # the records with a new leader
     leaders: np.ndarray
-    tally: Tally | None
+    tally: Arrays | None
     survey: Survey
     work: int
 
@@ -67,5 +66,5 @@ def advance_shard(records: Shard, request: Request) -> Reply:
     sweeper.load(request.leaders, request.noise)
     work = sweeper.move(table_weights(request.log_w.copy(), sweeper.counts), request.phase, rng)
     moved = np.flatnonzero(sweeper.partition.leader != request.leaders).astype(np.int32)
-    tally = sweeper.tally(request.phase, rng) if request.phase.learn_noise else None
+    tally = sweeper.tally(rng) if request.phase.learn_noise else None
     return Reply(moved, sweeper.partition.leader[moved], tally, sweeper.survey, work)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from microlink._jit import call_address, helper, inline, kernel
+from microlink._sampling.bonds import Bonds, allows
 from microlink.priors._weights import Weights, count_cluster
 
 FROZEN = -1  # the leader of a record whose cluster reaches outside the shard
@@ -25,9 +26,12 @@ class Partition(NamedTuple):
 
 
 class Walk(NamedTuple):
+    """A partition, with all that a move needs to change it."""
+
     partition: Partition
     weights: Weights
     exclusive: np.ndarray  # by record: its duplicate-free source counted from 1, or 0
+    bonds: Bonds
     registers: np.ndarray  # the likelihood's addresses, and a count of the records scored
     rng: np.ndarray
     rows: np.ndarray  # scratch: five lists of records
@@ -36,7 +40,9 @@ class Walk(NamedTuple):
 
 @helper
 def score_of(walk: Walk, members: np.ndarray, count: int) -> float:
-    """The log likelihood ratio of these records as one cluster; -inf if their sources forbid it."""
+    """The log likelihood ratio of these records as one cluster; -inf if sources or answers forbid it."""
+    if len(walk.bonds.block) and not allows(walk.bonds, members, count):
+        return -math.inf
     if count < 2:
         return 0.0
     for later in range(1, count):
@@ -45,7 +51,7 @@ def score_of(walk: Walk, members: np.ndarray, count: int) -> float:
             if walk.exclusive[members[earlier]] == source:
                 return -math.inf
     walk.registers[WORK] += count
-    return call_address(walk.registers[FUNCTION], walk.registers[DATA], members, count)
+    return call_address(walk.registers[FUNCTION], walk.registers[DATA], np.int64(members.ctypes.data), count)
 
 
 @inline
@@ -161,9 +167,3 @@ def list_clusters(partition: Partition, wanted: np.ndarray, members: np.ndarray,
             clusters += 1
             largest = max(largest, partition.size[record])
     return clusters, largest
-
-
-def leaders_of(labels: np.ndarray) -> np.ndarray:
-    """Any labels in canonical form."""
-    _, first, inverse = np.unique(labels, return_index=True, return_inverse=True)
-    return first[inverse].astype(np.int32)

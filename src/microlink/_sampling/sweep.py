@@ -7,6 +7,7 @@ import numpy as np
 
 from microlink._jit import kernel
 from microlink._random import below, uniform
+from microlink._sampling.moves.carry import carry
 from microlink._sampling.moves.chaperones import PairProposal, chaperones, draw_pair
 from microlink._sampling.moves.gibbs import gibbs
 from microlink._sampling.moves.hop import hop
@@ -19,7 +20,8 @@ from microlink._sampling.state import FROZEN, Walk
 SHORT_VISIT, FULL_VISIT, MERGE, SPLIT, SWAP, HOP_ALONE = range(6)
 # Columns of `Survey.doubt`: the highest chance seen of each.
 MOVING, BEING_ALONE, REGROUPING = range(3)
-CLIMB_SLACK, _SMALL = 3.5, 5  # nats for each record beyond so many
+_CARRIES = 2  # a sweep, for each block of known answers
+CLIMB_SLACK, _SMALL = 3.5, 5  # nats for each record beyond so many, and up to as many again
 
 
 class Plan(NamedTuple):
@@ -48,7 +50,10 @@ def sweep(walk: Walk, plan: Plan, survey: Survey, proposal: PairProposal, chaper
             continue
         short = plan.short[record]
         point = uniform(rng) - plan.rates[record, FULL_VISIT]
-        if point < plan.rates[record, SHORT_VISIT]:
+        if len(walk.bonds.block) and walk.bonds.size[record] > 1:
+            if uniform(rng) * walk.bonds.size[record] < _CARRIES:
+                carry(walk, record, plan.partners[start : start + short])
+        elif point < plan.rates[record, SHORT_VISIT]:
             stop = end if point < 0.0 else start + short
             moving, alone = gibbs(
                 walk, record, plan.partners[start:stop], survey.peak_chance[start : stop if noting else start]
@@ -101,6 +106,6 @@ def climb(walk: Walk, plan: Plan, survey: Survey, slack: float) -> None:
                 if len(survey.doubt):
                     survey.peak_chance[edge] = max(survey.peak_chance[edge], math.exp(-abs(gain)))
                     survey.doubt[record, REGROUPING] = max(survey.doubt[record, REGROUPING], math.exp(-abs(gain)))
-                if gain > -slack * max(min(partition.size[first], partition.size[second]) - _SMALL, 0):
+                if gain > -slack * min(max(min(partition.size[first], partition.size[second]) - _SMALL, 0), _SMALL):
                     merge(walk, first, second, together)
             record = partition.following[record]

@@ -1,13 +1,13 @@
 """Runs the moves on one set of records: a whole table, or a shard of it."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from microlink._model.likelihood import Noise
-from microlink._model.model import writable
-from microlink._model.noise import Tally
+from microlink._arrays import writable
+from microlink._sampling.bonds import NO_BONDS, Bonds
+from microlink._sampling.likelihood import Arrays, Likelihood
 from microlink._sampling.moves.chaperones import PairProposal
 from microlink._sampling.plan import empty_survey
 from microlink._sampling.state import WORK, Partition, Walk, largest_size, link, list_clusters
@@ -16,16 +16,18 @@ from microlink.priors._weights import Weights
 
 NO_PAIRS = PairProposal(np.zeros(0, np.int32), np.zeros(1, np.int64), np.zeros(0))
 NO_SURVEY = Survey(np.zeros(0, np.float32), np.zeros((0, 3), np.float32))
-_OFTEN = 0.3
+_OFTEN = 0.3  # the chance that a record tries a split or merge, where those are sought
+_VISITED_OF_A_CLUSTER = 64  # a visit costs as much as the cluster is large
 
 
 @dataclass
 class Shard:
-    """Records, with all that is needed to move them."""
+    """Records, with all that is needed to move them: a whole table, or a part of one."""
 
-    model: Any  # a `Model`, or a user's likelihood
-    exclusive: np.ndarray
+    likelihood: Likelihood
+    exclusive: np.ndarray  # by record: its duplicate-free source counted from 1, or 0
     plan: Plan
+    bonds: Bonds = NO_BONDS
 
 
 class Phase(NamedTuple):
@@ -36,34 +38,31 @@ class Phase(NamedTuple):
     split_often: bool = False
     survey: bool = False
     learn_noise: bool = True
-    resting: tuple[int, ...] = ()  # fields whose noise is not drawn this time
     neutral_prior: bool = False  # geometric sizes in place of the real prior, so that no size is barred
-
-    def learned(self, fields: int) -> np.ndarray:
-        return np.array([field for field in range(fields) if field not in self.resting], np.int64)
 
 
 class Sweeper:
     def __init__(self, records: Shard) -> None:
-        n, self._fields = records.model.codes.shape
+        n = len(records.exclusive)
         self.plan = writable(records.plan)
-        self.scorer = records.model.scorer()
+        self.scorer = records.likelihood.scorer()
         self.partition = Partition(*(np.empty(n, kind) for kind in (np.int32, np.int32, np.int32, float)))
         self.counts = np.zeros(n + 2, np.int64)
         self.survey = NO_SURVEY
         self._exclusive = np.array(records.exclusive, np.int32)
+        self._bonds = Bonds(records.bonds.block.copy(), records.bonds.size.copy(), writable(records.bonds.apart))
         self._registers = np.array([self.scorer.function, self.scorer.address, 0])
         self._rows = np.empty((5, n + 1), np.int32)
         self._odds = np.empty((2, n + 1))
         self._everyone = np.ones(n, bool)
 
-    def load(self, leaders: np.ndarray, noise: Noise) -> None:
+    def load(self, leaders: np.ndarray, noise: Arrays) -> None:
         self.partition.leader[:] = leaders
         link(self.partition, self.counts)
         self.scorer.set_noise(noise)
 
     def walk(self, weights: Weights, rng: np.ndarray) -> Walk:
-        return Walk(self.partition, weights, self._exclusive, self._registers, rng, self._rows, self._odds)
+        return Walk(self.partition, weights, self._exclusive, self._bonds, self._registers, rng, self._rows, self._odds)
 
     def move(
         self,
@@ -80,7 +79,9 @@ class Sweeper:
         if phase.everyone is not None:
             plan = plan._replace(rates=plan.rates.copy())
             plan.rates[:, [SHORT_VISIT, FULL_VISIT]] = 0
-            plan.rates[:, phase.everyone] = 1
+            # Only unkept sweeps come here, so the rate may look at the state.
+            size = self.partition.size[np.maximum(self.partition.leader, 0)]
+            plan.rates[:, phase.everyone] = np.minimum(_VISITED_OF_A_CLUSTER / size, 1)
             if phase.split_often:
                 plan.rates[:, [MERGE, SPLIT]] = np.maximum(plan.rates[:, [MERGE, SPLIT]], _OFTEN)
         sweep(walk, plan, self.survey, pairs, chaperone_moves)
@@ -92,7 +93,7 @@ class Sweeper:
     def largest(self) -> int:
         return largest_size(self.counts)
 
-    def tally(self, phase: Phase, rng: np.ndarray, wanted: np.ndarray | None = None) -> Tally:
+    def tally(self, rng: np.ndarray, wanted: np.ndarray | None = None) -> Arrays:
         members, ends = self._rows[0], self._rows[1]
         clusters, largest = list_clusters(self.partition, self._everyone if wanted is None else wanted, members, ends)
-        return self.scorer.tally(members, ends[:clusters], largest, rng, phase.learned(self._fields))
+        return self.scorer.tally(members, ends[:clusters], largest, rng)

@@ -1,8 +1,6 @@
-"""A study on disk, as docs/format.md describes it: Parquet, JSON and plain arrays, and no pickle."""
+"""Saving and loading a run's stored files."""
 
-import json
-import zipfile
-import zlib
+import io
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -11,148 +9,70 @@ import numpy as np
 import polars as pl
 
 from microlink._files import atomic
-from microlink._model.compare import Values
-from microlink._model.likelihood import Cells, Noise
-from microlink._model.model import Model
-from microlink._model.noise import NoisePrior
-from microlink._options import make_options
-from microlink._run import Run
-from microlink._sampling.chains import Chains, start_chains
-from microlink._sampling.history import History
-from microlink._sampling.moves.chaperones import PairProposal
-from microlink._sampling.sampler import State, Target
-from microlink._sampling.sweep import Plan
-from microlink._sampling.sweeper import Shard
-from microlink._store.folder import Folder, damaged, file_digest
-from microlink._store.validation import check_chains, check_target
-from microlink._tables.write import write_table
-from microlink.priors._base import KernelPrior
+from microlink._run import Ledger, Run
+from microlink._sampling.chains import Chains
+from microlink._store.archive import Arrays, read_archive, reported_as_damage, write_archive
+from microlink._store.commit import Staging
+from microlink._store.folder import Checkpoint
+from microlink._store.format import chain_arrays, model_arrays, restore_chains, run_from
+from microlink._store.manifest import CHAINS, IDS, MODEL, TABLE, damaged, file_digest
+from microlink._store.version1 import upgrade_chains, upgrade_model
 
-Arrays = dict[str, np.ndarray]
-_STORED_AS = {"proposed": "appeal"}
-_STATE_ARRAYS = ("leaders", "parameters", "source_shares", "source_terms")
+Where = Callable[[str], Path]  # from a stored file's name
 
 
-def _flat(prefix: str, group: Any) -> Arrays:
-    return {f"{prefix}.{_STORED_AS.get(name, name)}": array for name, array in group._asdict().items()}
+def save_model(where: Where, identity: str, run: Run) -> None:
+    packed = io.BytesIO()
+    run.frame.write_parquet(packed, metadata={"microlink.run": identity})
+    with atomic(where(TABLE)) as file:
+        file.write(packed.getbuffer())
+    about, arrays = model_arrays(run)
+    write_archive(where(MODEL), identity, about | {"table_sha256": file_digest(where(TABLE))}, arrays)
 
 
-def _grouped(kind: Any, prefix: str, arrays: Arrays) -> Any:
-    return kind(*(arrays[f"{prefix}.{_STORED_AS.get(name, name)}"] for name in kind._fields))
+def save_chains(where: Where, identity: str, chains: Chains) -> None:
+    write_archive(where(CHAINS), identity, *chain_arrays(chains))
 
 
-def _flat_state(prefix: str, state: State) -> Arrays:
-    return {f"{prefix}.{name}": getattr(state, name) for name in _STATE_ARRAYS} | _flat(prefix, state.noise)
+def save_ledger(where: Where, identity: str, ledger: Ledger) -> None:
+    write_archive(where(IDS), identity, {"next_id": ledger.next_id}, {"row.entity_id": ledger.ids})
 
 
-def _state(prefix: str, arrays: Arrays) -> State:
-    return State(noise=_grouped(Noise, prefix, arrays), **{name: arrays[f"{prefix}.{name}"] for name in _STATE_ARRAYS})
+def save_run(staging: Staging, identity: str, run: Run) -> None:
+    """All that is stored, for one commit."""
+    save_model(staging.stored, identity, run)
+    save_chains(staging.stored, identity, run.chains)
+    if run.ledger is not None:
+        save_ledger(staging.stored, identity, run.ledger)
 
 
-def _write(path: Path, about: dict[str, Any], arrays: Arrays) -> None:
-    with atomic(path) as file:
-        np.savez(file, allow_pickle=False, about=np.frombuffer(json.dumps(about).encode(), np.uint8), **arrays)
+def _ledger(about: dict[str, Any], arrays: Arrays, rows: int) -> Ledger:
+    ids, next_id = arrays["row.entity_id"], int(about["next_id"])
+    if ids.dtype != np.int64 or ids.shape != (rows,) or ids.min() < 0 or ids.max() >= next_id:
+        raise ValueError("its ids are inconsistent")
+    return Ledger(ids, frozenset(), next_id)
 
 
-def _read(path: Path, build: Callable[[dict[str, Any], Arrays], Any]) -> Any:
-    try:
-        with zipfile.ZipFile(path) as archive:
-            if any(entry.compress_type != zipfile.ZIP_STORED for entry in archive.infolist()) or archive.testzip():
-                raise ValueError("a checksum is wrong")
-        with np.load(path, allow_pickle=False) as stored:
-            arrays = dict(stored)
-        return build(json.loads(arrays["about"].tobytes()), arrays)
-    except (
-        OSError,
-        ValueError,
-        LookupError,
-        TypeError,
-        EOFError,
-        RuntimeError,
-        zipfile.BadZipFile,
-        zlib.error,
-    ) as error:
-        raise damaged(path, error) from None
-
-
-def save_model(folder: Folder, study: Run) -> None:
-    """What never changes once warm-up is over."""
-    write_table(study.frame, folder.table)
-    target = study.run.target
-    records, model = target.records, target.records.model
-    about = {
-        "options": study.options.as_settings(),
-        "facts": study.facts,
-        "table_sha256": file_digest(folder.table),
-        "chaperone_moves": target.chaperone_moves,
-        "shards": target.shards,
-    }
-    arrays = {"rows": study.rows, "exclusive": records.exclusive, "source_records": target.source_records}
-    groups = {
-        "cells": model.cells,
-        "values": model.values,
-        "noise_prior": model.noise_prior,
-        "plan": records.plan,
-    }
-    for prefix, group in (groups | {"prior": target.prior, "pairs": target.pairs}).items():
-        arrays |= _flat(prefix, group)
-    _write(folder.model, about, arrays | _flat_state("reference", study.run.reference))
-
-
-def save_chains(folder: Folder, run: Chains) -> None:
-    about = {"goal": run.goal, "sweeps": run.sweeps, "finished": run.finished, "seconds": run.seconds}
-    arrays: Arrays = {"strides": np.array([history.stride for history in run.histories])}
-    for chain, (state, history) in enumerate(zip(run.states, run.histories, strict=True)):
-        arrays |= _flat_state(f"chain{chain}", state) | {
-            f"chain{chain}.trace": np.array(history.trace),
-            f"chain{chain}.draw_sweeps": np.array(list(history.draws), np.int64),
-            f"chain{chain}.draw_lengths": np.array([draw.shape[1] for draw in history.draws.values()], np.int64),
-            f"chain{chain}.draws": np.concatenate([np.zeros((2, 0), np.int32), *history.draws.values()], axis=1),
-            f"chain{chain}.draw_noise": np.array(list(history.noise.values())),
-        }
-    _write(folder.chains, about, arrays)
-
-
-def _study(about: dict[str, Any], arrays: Arrays) -> Run:
-    model = Model(
-        _grouped(Cells, "cells", arrays),
-        _grouped(Values, "values", arrays),
-        _grouped(NoisePrior, "noise_prior", arrays),
-    )
-    target = Target(
-        Shard(model, arrays["exclusive"], _grouped(Plan, "plan", arrays)),
-        _grouped(KernelPrior, "prior", arrays),
-        arrays["source_records"],
-        _grouped(PairProposal, "pairs", arrays),
-        int(about["chaperone_moves"]),
-        int(about["shards"]),
-    )
-    options, reference = make_options(about["options"]), _state("reference", arrays)
-    check_target(target, reference, arrays["rows"])
-    run = start_chains(target, reference, seed=options.seed, chains=options.chains, sweeps=options.sweeps)
-    return Run(pl.DataFrame(), options, about["facts"] | {"table_sha256": about["table_sha256"]}, arrays["rows"], run)
-
-
-def _restore_chains(run: Chains, about: dict[str, Any], arrays: Arrays) -> None:
-    run.goal, run.sweeps, run.finished, run.seconds = (about[key] for key in ("goal", "sweeps", "finished", "seconds"))
-    for chain in range(len(run.states)):
-        sweeps, lengths = (arrays[f"chain{chain}.draw_{name}"] for name in ("sweeps", "lengths"))
-        draws = np.split(arrays[f"chain{chain}.draws"], np.cumsum(lengths), axis=1)[:-1]
-        run.states[chain] = _state(f"chain{chain}", arrays)
-        run.histories[chain] = History(
-            int(arrays["strides"][chain]),
-            list(arrays[f"chain{chain}.trace"]),
-            dict(zip(sweeps.tolist(), draws, strict=True)),
-            dict(zip(sweeps.tolist(), arrays[f"chain{chain}.draw_noise"], strict=True)),
+def load_run(checkpoint: Checkpoint) -> Run:
+    is_old = checkpoint.manifest.format_version == 1
+    identity, table = None if is_old else checkpoint.manifest.run, checkpoint.path(TABLE)
+    about, arrays = read_archive(checkpoint.path(MODEL), identity, lambda *stored: stored)
+    if not table.is_file() or file_digest(table) != about.get("table_sha256"):
+        raise damaged(table, "its checksum is wrong")
+    frame = pl.read_parquet(table, glob=False, hive_partitioning=False)
+    with reported_as_damage(checkpoint.path(MODEL)):
+        run = run_from(*(upgrade_model(about, arrays) if is_old else (about, arrays)), frame)
+    if is_old and len(run.findings.inputs) > 1:
+        run.findings.file_column = frame.columns[-1]
+    if checkpoint.path(CHAINS).exists():
+        read_archive(
+            checkpoint.path(CHAINS),
+            identity,
+            lambda *stored: restore_chains(run.chains, *(upgrade_chains(*stored) if is_old else stored)),
         )
-    check_chains(run)
-
-
-def load_run(folder: Folder) -> Run:
-    study: Run = _read(folder.model, _study)
-    if not folder.table.is_file() or file_digest(folder.table) != study.facts.pop("table_sha256"):
-        raise damaged(folder.table, "its checksum is wrong")
-    study.frame = pl.read_parquet(folder.table, glob=False, hive_partitioning=False)
-    if folder.chains.exists():
-        _read(folder.chains, lambda about, arrays: _restore_chains(study.run, about, arrays))
-    return study
+    if not is_old and (checkpoint.manifest.outputs or checkpoint.path(IDS).exists()):
+        run.ledger = read_archive(
+            checkpoint.path(IDS), identity, lambda *stored: _ledger(stored[0], stored[1], frame.height)
+        )
+    run.input_paths = checkpoint.input_paths()
+    return run

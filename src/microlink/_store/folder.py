@@ -1,131 +1,58 @@
-"""A run's folder and its manifest. This imports nothing heavy, so a run can be resumed from its first moments."""
+"""The one owner of a run's folder. It imports nothing heavy, so a run can be resumed from its first moments."""
 
 import contextlib
-import hashlib
 import json
 import os
+import shutil
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 from microlink._errors import InputError
 from microlink._files import partial_path, write_failure, write_text
-from microlink._options import Options, make_options
+from microlink._store.commit import Staging
+from microlink._store.manifest import (
+    CHAINS,
+    MANIFEST,
+    MODEL,
+    STORED,
+    TABLE,
+    Manifest,
+    file_digest,
+    input_path,
+    output_names,
+    read_manifest,
+)
 
-FORMAT_VERSION = 1
-
-
-def file_digest(path: Path) -> str:
-    try:
-        if path.exists() and not path.is_file():
-            raise InputError(f"{path} is a folder or a stream. Give a saved file that holds a table.")
-        with path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path and its permissions.") from None
-
-
-def damaged(path: Path, cause: object) -> InputError:
-    if path.name == "chains.npz":
-        fix = "Delete that file, and `microlink resume` samples again from the start."
-    else:
-        fix = "Restore it from a copy, or run `microlink resolve` again with --overwrite."
-    return InputError(f"The checkpoint file {path} is damaged or missing ({cause}). {fix}")
+_MAY_BE_EDITED = "settings.toml"
 
 
-def _output_names(options: Options) -> list[str]:
-    tables = [f"{name}.{options.format}" for name in ("records", "entities", "pairs")]
-    return [*tables, "summary.json", "settings.toml"] + ["report.html"] * options.report
+@dataclass
+class Checkpoint:
+    """One run's stored files. A run that is to replace another keeps them in `checkpoint/next` until it ends."""
 
+    folder: "Folder"
+    manifest: Manifest
+    is_next: bool = False
 
-class Folder:
-    def __init__(self, path: str | os.PathLike[str]) -> None:
-        self.path = Path(path)
-        self.checkpoint = self.path / "checkpoint"
-        self.manifest, self.table, self.model, self.chains = (
-            self.checkpoint / name for name in ("run.json", "table.parquet", "model.npz", "chains.npz")
-        )
+    def path(self, name: str) -> Path:
+        return self.folder.next / name if self.is_next else self.folder.staging.current(f"checkpoint/{name}")
 
-    def _replaced(self, options: Options) -> list[Path]:
-        """The files that a new run would replace: its own, and those of the run that was here."""
-        names = _output_names(options)
-        with contextlib.suppress(InputError):
-            names += _output_names(self.read_manifest()[0])
-        stored = [self.chains, self.model, self.table, self.manifest]
-        return [path for path in stored + [self.path / name for name in dict.fromkeys(names)] if os.path.lexists(path)]
+    @property
+    def is_fitted(self) -> bool:
+        return self.path(MODEL).exists() or self.path(CHAINS).exists()
 
-    def check(self, options: Options, inputs: list[Path], overwrite: bool) -> bool:
-        """Refuse a folder that cannot take the run. Returns whether the run will replace anything."""
-        present = self._replaced(options)
-        for path in present:
-            if path.is_dir():
-                raise InputError(f"{path} is a folder, and a result would need its name. Choose another --out.")
-            if path.exists() and any(source.exists() and path.samefile(source) for source in inputs):
-                raise InputError(f"The input {path} would be replaced by a result. Choose another --out.")
-        if present and not overwrite:
-            raise InputError(
-                f"{self.path} already holds results ({present[-1].name}). Add --overwrite to replace them, choose "
-                f"another --out, or go on with `microlink resume {self.path}`."
-            )
-        try:
-            self.checkpoint.mkdir(parents=True, exist_ok=True)
-            for probe in (partial_path(self.manifest), partial_path(self.path / "summary.json")):
-                probe.touch()
-                probe.unlink()
-        except OSError as error:
-            raise write_failure(self.path, error) from None
-        return bool(present)
+    def write_manifest(self) -> None:
+        write_text(self.path(MANIFEST), self.manifest.as_json())
 
-    def clear(self, options: Options) -> None:
-        for path in self._replaced(options):
-            path.unlink()
+    def input_paths(self) -> tuple[Path, ...]:
+        return tuple(input_path(entry, self.folder.path) for entry in self.manifest.inputs + self.manifest.known)
 
-    def abandon(self, created: bool) -> None:
-        """Leave no trace of a run that was refused before it began."""
-        with contextlib.suppress(OSError):
-            self.manifest.unlink(missing_ok=True)
-            self.checkpoint.rmdir()
-            if created:
-                self.path.rmdir()
-
-    def describe_inputs(self, inputs: list[Path]) -> list[dict[str, str]]:
-        """Paths are relative, so that a project can be moved and no home folder is recorded."""
-        here = self.path.resolve()
-        return [
-            {"path": os.path.relpath(path.absolute(), here), "given": str(path), "sha256": file_digest(path)}
-            for path in inputs
-        ]
-
-    def write_manifest(self, options: Options, inputs: list[dict[str, str]]) -> None:
-        manifest = {"format_version": FORMAT_VERSION, "options": options.as_settings(), "inputs": inputs}
-        write_text(self.manifest, json.dumps(manifest, indent=1))
-
-    def read_manifest(self) -> tuple[Options, list[dict[str, str]]]:
-        if not os.path.isfile(self.manifest):
-            raise InputError(
-                f"{self.path} holds no run: {self.manifest} is missing. Check the folder's name; if the run was "
-                "stopped in its first moment, start it again with `microlink resolve`."
-            )
-        try:
-            manifest: dict[str, Any] = json.loads(self.manifest.read_bytes())
-            versions = [manifest["format_version"]]
-            with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
-                versions.append(int(json.loads((self.path / "summary.json").read_bytes())["format_version"]))
-            if max(versions) <= FORMAT_VERSION:
-                inputs = [{key: str(entry[key]) for key in ("path", "given", "sha256")} for entry in manifest["inputs"]]
-                return make_options(manifest["options"]), inputs
-        except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
-            raise damaged(self.manifest, error) from None
-        raise InputError(
-            f"{self.path} has format version {max(versions)}, from a newer microlink; this one reads up to "
-            f"version {FORMAT_VERSION}. Upgrade with: pip install --upgrade microlink"
-        )
-
-    def unchanged_inputs(self, inputs: list[dict[str, str]]) -> list[Path]:
-        """The input files that are still there. One that has changed is an error."""
+    def unchanged(self, inputs: list[dict[str, str]]) -> list[Path]:
+        """Those of these files that are still there. One that has changed is an error."""
         found = []
         for entry in inputs:
-            path = Path(os.path.normpath(self.path.resolve() / entry["path"]))
-            if path.is_file():
+            if (path := input_path(entry, self.folder.path)).is_file():
                 if file_digest(path) != entry["sha256"]:
                     raise InputError(
                         f"The input {path} has changed since this run began. Put the old file back, or start again "
@@ -135,9 +62,157 @@ class Folder:
                 found.append(given if given.is_file() and given.samefile(path) else path)
         return found
 
+
+class Folder:
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = Path(path)
+        self.checkpoint, self.staging = self.path / "checkpoint", Staging(self.path)
+        self.next, self._lock = self.checkpoint / "next", self.checkpoint / "lock"
+
+    def committed(self) -> Checkpoint | None:
+        path = self.staging.current(f"checkpoint/{MANIFEST}")
+        return Checkpoint(self, read_manifest(path)) if os.path.isfile(path) else None
+
+    def open(self, *, latest: bool = False) -> Checkpoint:
+        """The run whose results are here or, with `latest`, one that was begun in its place."""
+        if latest and os.path.isfile(self.next / MANIFEST):
+            return Checkpoint(self, read_manifest(self.next / MANIFEST), is_next=True)
+        if (checkpoint := self.committed()) is None:
+            raise InputError(
+                f"{self.path} holds no run: {self.checkpoint / MANIFEST} is missing. Check the folder's name; if the "
+                "run was stopped in its first moment, start it again with `microlink resolve`."
+            )
+        return checkpoint
+
+    @contextlib.contextmanager
+    def locked(self) -> Iterator[None]:
+        """The right to write. The system takes it back from a process that dies. An empty folder is not left behind."""
+        import filelock
+
+        made = [path for path in (self.checkpoint, self.path, *self.path.parents) if not os.path.exists(path)]
+        lock = filelock.FileLock(self._lock, timeout=0)
+        try:
+            self.checkpoint.mkdir(parents=True, exist_ok=True)
+            lock.acquire()
+        except filelock.Timeout:
+            raise InputError(
+                f"Another microlink is at work in {self.path}. Wait for it or stop it, or choose another folder."
+            ) from None
+        except OSError as error:
+            raise write_failure(self.path, error) from None
+        try:
+            self.staging.recover()
+            with contextlib.suppress(InputError):  # a kill came between a commit and its tidying up
+                if self.open(latest=True).manifest.run == self.open().manifest.run:
+                    shutil.rmtree(self.next, ignore_errors=True)
+            yield
+        finally:
+            unused = bool(made) and os.listdir(self.checkpoint) == [self._lock.name]
+            lock.release()
+            with contextlib.suppress(OSError):
+                if unused:
+                    self._lock.unlink(missing_ok=True)
+                    for path in made:
+                        path.rmdir()
+
+    def own_outputs(self) -> dict[str, str]:
+        """The results that the run here wrote, with their digests. Version 1 kept none, so its files stand as they are."""
+        checkpoint = self.committed()
+        if checkpoint is None or checkpoint.manifest.format_version > 1:
+            return checkpoint.manifest.outputs if checkpoint else {}
+        names = output_names(checkpoint.manifest.options) * checkpoint.path(CHAINS).exists()
+        return {name: file_digest(self.path / name) for name in names if (self.path / name).is_file()}
+
+    def check_outputs(self, names: Iterable[str], inputs: Iterable[Path]) -> list[str]:
+        """Refuse to touch any file but a result as we wrote it. Returns our results that may go."""
+        own, inputs, ours = self.own_outputs(), [path for path in inputs if path.exists()], []
+        for name in dict.fromkeys([*names, *own]):
+            if not os.path.lexists(path := self.path / name):
+                continue
+            if path.is_dir():
+                problem = f"{path} is a folder, and a result would need its name"
+            elif path.exists() and any(map(path.samefile, inputs)):
+                problem = f"The input {path} would be replaced by a result"
+            elif name not in own:
+                problem = f"{path} was not written by a run in that folder, and a result would need its name"
+            elif name != _MAY_BE_EDITED and not (path.is_file() and file_digest(path) == own[name]):
+                problem = f"{path} has been changed since microlink wrote it, and would be replaced"
+            else:
+                ours.append(name)
+                continue
+            if name in names:
+                raise InputError(f"{problem}. Move or rename it, or choose another --out.")
+        return ours
+
+    def check_room(self, manifest: Manifest, inputs: list[Path], overwrite: bool) -> bool:
+        """Refuse a folder that cannot take a new run. Returns whether it holds one."""
+        self.check_outputs(output_names(manifest.options), inputs)
+        holds_run = self.committed() is not None
+        for name in STORED:
+            path = self.checkpoint / name
+            if os.path.lexists(path) and (
+                not holds_run or any(source.exists() and path.samefile(source) for source in inputs)
+            ):
+                raise InputError(
+                    f"{path} is an input or belongs to no run, and would be replaced. Move it, or choose another --out."
+                )
+        if holds_run and not overwrite:
+            raise InputError(
+                f"{self.path} already holds a run. Add --overwrite to replace it, choose another --out, or go on "
+                f"with `microlink resume {self.path}`."
+            )
+        try:
+            partial_path(self.path / "summary.json").touch()
+            partial_path(self.path / "summary.json").unlink()
+        except OSError as error:
+            raise write_failure(self.path, error) from None
+        return holds_run
+
+    @contextlib.contextmanager
+    def beginning(self, manifest: Manifest, inputs: list[Path], overwrite: bool) -> Iterator[Checkpoint]:
+        """A place for a new run. If it is refused before it has sampled anything, it leaves no trace."""
+        checkpoint = Checkpoint(self, manifest, is_next=self.check_room(manifest, inputs, overwrite))
+        try:
+            if checkpoint.is_next:
+                shutil.rmtree(self.next, ignore_errors=True)
+                self.next.mkdir()
+            checkpoint.write_manifest()
+            yield checkpoint
+        except InputError:
+            if not checkpoint.path(CHAINS).exists():
+                with contextlib.suppress(OSError):
+                    for name in (MODEL, TABLE, MANIFEST):
+                        checkpoint.path(name).unlink(missing_ok=True)
+                    self.next.rmdir()
+            raise
+
+    @contextlib.contextmanager
+    def committing(
+        self, manifest: Manifest, names: list[str], inputs: Iterable[Path], *, keep: Checkpoint | None = None
+    ) -> Iterator[Staging]:
+        """Replace the results with `names`, as written to the staging area, all or none.
+
+        Stored files that are not written there come from `keep`, or else go. With no `names`, results stay.
+        """
+        outputs = self.own_outputs()
+        removed = self.check_outputs(names, inputs) if names else []
+        removed += [f"checkpoint/{name}" for name in STORED if keep is None or keep.is_next]
+        with self.staging.commit(removed):
+            yield self.staging
+            for name in STORED[1:] if keep is not None and keep.is_next else ():
+                if keep and keep.path(name).exists() and not (staged := self.staging.stored(name)).exists():
+                    try:
+                        os.link(keep.path(name), staged)
+                    except OSError:
+                        shutil.copyfile(keep.path(name), staged)
+            outputs = {name: file_digest(self.staging.path(name)) for name in names} or outputs
+            write_text(self.staging.stored(MANIFEST), replace(manifest, outputs=outputs).as_json())
+        manifest.outputs = outputs
+        shutil.rmtree(self.next, ignore_errors=True)
+
     def total_seconds(self) -> float | None:
         """How long the run took, if it came to write a summary."""
         try:
-            return float(json.loads((self.path / "summary.json").read_bytes())["seconds"]["total"])
+            return float(json.loads(self.staging.current("summary.json").read_bytes())["seconds"]["total"])
         except (OSError, ValueError, KeyError, TypeError):
             return None

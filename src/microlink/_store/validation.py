@@ -2,8 +2,13 @@
 
 import numpy as np
 
-from microlink._model.compare import DATE, NUMBER, RINGS
-from microlink._sampling.chains import Chains
+from microlink._model.likelihood import DETAIL, RINGED, WORDS, Noise
+from microlink._model.model import Model
+from microlink._model.values import EXACT, NO_VALUES, RINGS
+from microlink._run import Run
+from microlink._sampling.bonds import Bonds
+from microlink._sampling.chains import FIRST_DISTORTION, Chains
+from microlink._sampling.history import ENTITIES
 from microlink._sampling.plan import owners
 from microlink._sampling.sampler import State, Target
 from microlink.priors._weights import FAMILY, SLOTS, TABLE
@@ -31,54 +36,114 @@ def _are_offsets(starts: np.ndarray, lists: int, items: int, least: int) -> bool
     )
 
 
+def _between(array: np.ndarray, low: float, high: float = np.finfo(float).max) -> bool:
+    return bool(array.dtype.kind == "f" and ((array >= low) & (array <= high)).all())
+
+
 def _check_leaders(leaders: np.ndarray, n: int) -> None:
     valid = _shaped(leaders, np.int32, n) and _within(leaders, 0, n)
     _require(valid and (leaders <= np.arange(n)).all() and (leaders[leaders] == leaders).all(), "labels")
 
 
-def _check_state(state: State, target: Target) -> None:
-    (n, fields), sources = target.records.model.codes.shape, len(target.source_records)
-    _check_leaders(state.leaders, n)
-    _require(_shaped(state.parameters, float, SLOTS) and np.isfinite(state.parameters).all(), "parameters")
+def _check_state(state: State, target: Target, fields: int) -> None:
+    records, sources, (shares, echo) = target.records, len(target.source_records), Noise(*state.noise)
+    _check_leaders(state.leaders, len(records.exclusive))
+    if len(records.bonds.block) or records.exclusive.any():
+        _require(np.array_equal(records.bonds.obeyed(state.leaders, records.exclusive), state.leaders), "labels")
+    _require(_shaped(state.parameters, float, SLOTS) and _between(state.parameters, 0), "parameters")
     _require(state.parameters[FAMILY] == target.prior.parameters[FAMILY] <= TABLE, "parameters")
-    _require(
-        _shaped(state.noise.shares, float, fields, 2, RINGS + 1) and _shaped(state.noise.echo, float, fields),
-        "noise",
-    )
-    _require(
-        _shaped(state.source_shares, float, sources) and _shaped(state.source_terms, float, sources + (sources > 0)),
-        "sources",
-    )
+    _require(_shaped(shares, float, fields, 2, RINGS + 1) and _shaped(echo, float, fields), "noise")
+    _require(_between(shares, 0) and np.allclose(shares.sum(axis=2), 1) and _between(echo, 0), "noise")
+    _require(_shaped(state.source_shares, float, sources) and _between(state.source_shares, 0), "sources")
+    _require(_shaped(state.source_terms, float, sources + (sources > 0)) and _between(state.source_terms, 0), "sources")
 
 
-def check_target(target: Target, reference: State, rows: np.ndarray) -> None:
-    model, plan, pairs = target.records.model, target.records.plan, target.pairs
-    cells, values = model.cells, model.values
-    (n, fields), count, words, edges = (
-        cells.codes.shape,
-        len(values.alphabet),
-        len(values.word_weight),
-        len(plan.partners),
+def _check_model(model: Model, n: int, fields: int) -> None:
+    cells, values, prior = model.cells, model.values, model.noise_prior
+    count, words = len(values.alphabet), len(values.word_weight)
+    _require(
+        all(ours.dtype == due.dtype and ours.ndim == due.ndim for ours, due in zip(values, NO_VALUES, strict=True)),
+        "values",
     )
-    _require(np.array_equal(np.sort(rows), np.arange(n)) and _shaped(target.records.exclusive, np.int32, n), "rows")
-    _require(_within(cells.codes, -1, count) and cells.lift.shape == (n, fields), "cells")
-    _require(cells.inverse_mass.shape == (count, RINGS) and values.number.shape == (count, 2), "values")
-    _require(cells.form.shape == cells.parent.shape == (fields,), "fields")
-    _require(_within(cells.form, 0, NUMBER + 1) and _within(cells.parent, -1, fields), "fields")
-    _require(_are_offsets(values.first_word, count, words, 1), "values")
-    _require(_are_offsets(values.first_letter, words, len(values.letters), 0), "values")
-    dates = cells.codes[:, cells.form == DATE]
+    _require(_shaped(cells.codes, np.int32, n, fields) and _within(cells.codes, -1, count), "cells")
+    _require(_shaped(cells.lift, np.float32, n, fields) and _between(cells.lift, 1e-30), "cells")
+    _require(_shaped(cells.inverse_mass, np.float32, count, RINGS) and np.isfinite(cells.inverse_mass).all(), "values")
+    _require(
+        values.number.shape == (count, 2) and not np.isnan(values.number).any() and _between(values.word_weight, 0),
+        "values",
+    )
+    _require(all(_shaped(array, np.int32, fields) for array in (cells.form, cells.parent, cells.tolerance)), "fields")
+    rated = cells.codes[:, cells.form != DETAIL]
+    _require(_between(cells.inverse_mass[:, EXACT][rated[rated >= 0]], 1e-30), "values")
+    _require(
+        _within(cells.form, 0, DETAIL + 1)
+        and _within(cells.parent, -1, fields)
+        and (cells.parent != np.arange(fields)).all(),
+        "fields",
+    )
+    _require(
+        all(
+            form == DETAIL or (each is not None) == (form >= RINGED)
+            for each, form in zip(model.comparisons, cells.form, strict=True)
+        ),
+        "fields",
+    )
+    _require(
+        [bool(each and each.name == "words") for each in model.comparisons] == (cells.form == WORDS).tolist(), "fields"
+    )
+    _require(
+        cells.curve.ndim == 1 and _between(cells.curve, 0) and (len(cells.curve) or WORDS not in cells.form), "fields"
+    )
+    _require(
+        _are_offsets(values.first_word, count, words, 1)
+        and _are_offsets(values.first_letter, words, len(values.letters), 0),
+        "values",
+    )
+    _require(
+        _are_offsets(values.first_tag, count, len(values.tags), 0) and values.tag_weight.shape == values.tags.shape,
+        "values",
+    )
+    dates = cells.codes[:, [bool(each and each.name.endswith("date")) for each in model.comparisons]]
     _require((np.diff(values.first_letter[values.first_word])[dates[dates >= 0]] == 8).all(), "dates")
-    _require(_shaped(model.noise_prior.weights, float, fields, 2, RINGS + 1), "priors")
+    _require(_shaped(prior.weights, float, fields, 2, RINGS + 1) and _between(prior.weights, 0), "priors")
+    _require(_shaped(prior.held, float, fields, 2) and _between(prior.held, 0), "priors")
     _require(
-        _shaped(model.noise_prior.fixed_distortion, float, fields) and _shaped(target.prior.hyper, float, SLOTS, 2),
+        _shaped(prior.fixed_distortion, float, fields) and _between(np.nan_to_num(prior.fixed_distortion), 0, 1),
         "priors",
     )
-    _require(_are_offsets(plan.starts, n, edges, 0) and _within(plan.partners, 0, n), "candidates")
+
+
+def _check_bonds(bonds: Bonds, n: int) -> None:
+    bound = len(bonds.block)
+    if bound:
+        _check_leaders(bonds.block, n)
     _require(
-        plan.proposed.shape == (edges,) and plan.rates.shape == (n, 6) and plan.short.shape == (n,),
+        _shaped(bonds.size, np.int32, bound) and (bonds.size == np.bincount(bonds.block)[bonds.block]).all(), "answers"
+    )
+    _require(
+        _are_offsets(bonds.apart.starts, bound, len(bonds.apart.items), 0) and _within(bonds.apart.items, 0, n),
+        "answers",
+    )
+
+
+def check_run(run: Run) -> None:
+    target, n, fields = run.chains.target, run.frame.height, len(run.findings.fields)
+    plan, pairs, exclusive = target.records.plan, target.pairs, target.records.exclusive
+    _check_model(run.model, n, fields)
+    _check_bonds(target.records.bonds, n)
+    _require(np.array_equal(np.sort(run.rows), np.arange(n)) and run.files.shape == (n,), "rows")
+    _require(_within(run.answers.left, 0, n) and _within(run.answers.right, 0, n), "answers")
+    _require(_shaped(exclusive, np.int32, n) and _within(exclusive, 0, n + 1), "sources")
+    _require(
+        len(target.source_records) == 0 or np.array_equal(target.source_records, np.bincount(exclusive)), "sources"
+    )
+    _require(_shaped(target.prior.hyper, float, SLOTS, 2) and _between(target.prior.hyper, 0), "priors")
+    _require(_are_offsets(plan.starts, n, len(plan.partners), 0) and _within(plan.partners, 0, n), "candidates")
+    _require(
+        plan.proposed.shape == plan.partners.shape and plan.rates.shape == (n, 6) and plan.short.shape == (n,),
         "candidates",
     )
+    _require(_between(plan.proposed, 0, 1.001) and _between(plan.rates, 0, 1.001), "candidates")
     _require(
         ((plan.short >= 0) & (plan.short <= np.diff(plan.starts))).all() and (owners(plan) != plan.partners).all(),
         "candidates",
@@ -87,12 +152,26 @@ def check_target(target: Target, reference: State, rows: np.ndarray) -> None:
         _are_offsets(pairs.starts, len(pairs.cumulative), len(pairs.records), 2) and _within(pairs.records, 0, n),
         "pairs",
     )
-    _check_state(reference, target)
+    _require(_between(np.diff(pairs.cumulative, prepend=0), 0), "pairs")
+    _check_state(run.chains.reference, target, fields)
 
 
-def check_chains(run: Chains) -> None:
-    n = len(run.reference.leaders)
-    for state, history in zip(run.states, run.histories, strict=True):
-        _check_state(state, run.target)
-        for moved, leaders in history.draws.values():
+def check_chains(chains: Chains) -> None:
+    reference = chains.reference
+    n, fields = len(reference.leaders), len(Noise(*reference.noise).echo)
+    entities = np.count_nonzero(reference.leaders == np.arange(n))
+    for state, history in zip(chains.states, chains.histories, strict=True):
+        _check_state(state, chains.target, fields)
+        trace = np.array(history.trace).reshape(len(history.trace), FIRST_DISTORTION + fields)
+        _require(
+            _between(trace, 0) and _between(trace[:, ENTITIES], 1, n) and _between(trace[:, FIRST_DISTORTION:], 0, 1),
+            "traces",
+        )
+        _require(history.stride > 0 and list(history.draws) == list(range(0, len(trace), history.stride)), "draws")
+        for sweep, (moved, leaders) in history.draws.items():
             _require(_within(moved, 0, n) and _within(leaders, 0, n) and (leaders <= moved).all(), "draws")
+            gained = np.count_nonzero(leaders == moved) - np.count_nonzero(reference.leaders[moved] == moved)
+            _require(trace[sweep, ENTITIES] - gained == entities, "draws")
+            _require(
+                history.noise[sweep].shape == (fields * (2 * RINGS + 3),) and _between(history.noise[sweep], 0), "draws"
+            )

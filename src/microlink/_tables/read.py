@@ -30,18 +30,22 @@ class Table:
     file_column: str | None  # added to name each row's input, when there are several
     inputs: list[dict[str, Any]]  # each input's name, and the guesses made in reading it
     warnings: list[str]
+    absent: dict[str, list[str]]  # by input: the columns that only others have
 
 
 def _name_key(name: str) -> str:
     return re.sub(r"[\s_]+", " ", name.casefold()).strip()
 
 
-def find_column(names: list[str], wanted: str) -> str:
+def has_column(names: list[str], wanted: str) -> str | None:
     """A column by its name, whatever the case."""
-    matches = [wanted] if wanted in names else [name for name in names if _name_key(name) == _name_key(wanted)]
-    if not matches:
+    return wanted if wanted in names else next((name for name in names if _name_key(name) == _name_key(wanted)), None)
+
+
+def find_column(names: list[str], wanted: str) -> str:
+    if (found := has_column(names, wanted)) is None:
         raise unknown_name("column", wanted, names)
-    return matches[0]
+    return found
 
 
 def spare_name(names: list[str], wanted: str) -> str:
@@ -82,8 +86,8 @@ def _check(sheet: Sheet) -> Sheet:
     return sheet
 
 
-def _stack(sheets: list[Sheet], warnings: list[str]) -> pl.DataFrame:
-    """Line columns up by name. A column whose type differs between inputs becomes text."""
+def stack(sheets: list[Sheet]) -> tuple[pl.DataFrame, list[list[str]]]:
+    """Line columns up by name, and list those that each input lacks. One whose type differs becomes text."""
     columns: dict[str, dict[int, pl.Series]] = {}
     for number, sheet in enumerate(sheets):
         for column in sheet.frame:
@@ -97,15 +101,8 @@ def _stack(sheets: list[Sheet], warnings: list[str]) -> pl.DataFrame:
         blank = next(iter(parts.values()))
         whole = [parts.get(number, blank.clear(sheet.frame.height)) for number, sheet in enumerate(sheets)]
         stacked.append(pl.concat(whole).alias(name))
-    for number, sheet in enumerate(sheets):
-        if len(sheets) > 1 and not any(number in parts and len(parts) > 1 for parts in columns.values()):
-            raise InputError(
-                f"{sheet.name} shares no column with the other inputs: it has {', '.join(sheet.frame.columns[:8])}. "
-                "Give matching columns the same name."
-            )
-        if absent := [name for name, parts in columns.items() if number not in parts]:
-            warnings.append(f"{sheet.name} has no column {', '.join(absent[:8])}; those cells count as missing.")
-    return pl.DataFrame(stacked)
+    absent = [[name for name, parts in columns.items() if number not in parts] for number in range(len(sheets))]
+    return pl.DataFrame(stacked), absent
 
 
 def read_table(inputs: list[Any], reading: Reading) -> Table:
@@ -117,7 +114,7 @@ def read_table(inputs: list[Any], reading: Reading) -> Table:
     names = [sheet.name for sheet in sheets]
     names = [str(data) if names.count(name) > 1 else name for name, data in zip(names, inputs, strict=True)]
     warnings = [warning for sheet in sheets for warning in sheet.warnings]
-    frame, file_column = _stack(sheets, warnings), None
+    (frame, absent), file_column = stack(sheets), None
     files = np.repeat(np.arange(len(sheets), dtype=np.int32), [sheet.frame.height for sheet in sheets])
     if len(sheets) > 1:
         file_column = spare_name(frame.columns, "source")
@@ -125,4 +122,4 @@ def read_table(inputs: list[Any], reading: Reading) -> Table:
     described = [
         {"name": name, "rows": sheet.frame.height} | sheet.guesses for name, sheet in zip(names, sheets, strict=True)
     ]
-    return Table(frame, files, file_column, described, warnings)
+    return Table(frame, files, file_column, described, warnings, dict(zip(names, absent, strict=True)))

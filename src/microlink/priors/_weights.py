@@ -111,9 +111,12 @@ def log_merge(weights: Weights, left: int, right: int) -> float:
 
 
 @kernel
-def log_pair_odds(weights: Weights) -> float:
-    """The log prior odds that two more records are a pair, against each being alone."""
-    return log_merge(weights, 1, 1)
+def _join_odds(weights: Weights, out: np.ndarray) -> None:
+    for size in range(1, len(out)):
+        present = int(weights.counts[size] > 0)
+        count_cluster(weights, size, -present)
+        out[size] = log_merge(weights, size, 1)
+        count_cluster(weights, size, present)
 
 
 @kernel
@@ -135,6 +138,16 @@ def weights_for(
     weights = Weights(parameters, log_w, np.zeros(sizes), source_terms, counts)
     _fill(weights)
     return weights
+
+
+def log_join_odds(
+    parameters: np.ndarray, table: np.ndarray, source_terms: np.ndarray, leaders: np.ndarray, largest: int
+) -> np.ndarray:
+    """For sizes up to `largest`: the log odds that a new record joins a given cluster of this partition, or stays alone."""
+    counts = np.bincount(np.bincount(leaders), minlength=largest + 2)
+    counts[0], out = counts[1:].sum(), np.zeros(largest + 1)
+    _join_odds(weights_for(parameters, table, source_terms, counts), out)
+    return out
 
 
 def independent_table(weights: Weights, rng: np.random.Generator) -> np.ndarray:

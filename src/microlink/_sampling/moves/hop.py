@@ -28,32 +28,42 @@ ALONE = -2
 
 
 @helper
-def transfer(walk: Walk, record: int, target: int, needed: float) -> None:
-    """Move a record to the cluster `target`, or ALONE, if the log posterior gains more than `needed`."""
+def settle(walk: Walk, home: int, target: int, carried: int, needed: float) -> None:
+    """Move `carried` records from `home` to `target`, or ALONE, if the log posterior gains more than `needed`.
+
+    `rows[0]` lists what they leave behind, and `rows[1]` the cluster that they would be in.
+    """
     partition, weights, rest, joined = walk.partition, walk.weights, walk.rows[0], walk.rows[1]
-    home = partition.leader[record]
-    left_behind, size = collect(partition, home, record, rest), collect(partition, target, -1, joined)
-    insert(joined, size, record)
-    joined_score = score_of(walk, joined, size + 1)
+    left_behind, size = partition.size[home] - carried, 0 if target == ALONE else partition.size[target]
+    joined_score = score_of(walk, joined, size + carried)
     if joined_score == -math.inf:
         return
     rest_score = score_of(walk, rest, left_behind)
     gain = rest_score + joined_score - cluster_score(walk, home) - (cluster_score(walk, target) if size else 0.0)
-    # Both states are compared with the one in which the record is alone.
+    # Both states are compared with the one in which the records are alone.
     uncount(walk, home)
     if left_behind:
-        gain -= log_merge(weights, left_behind, 1)
+        gain -= log_merge(weights, left_behind, carried)
     count_cluster(weights, size, -1)
     if size:
         count_cluster(weights, left_behind, 1)
-        gain += log_merge(weights, size, 1)
+        gain += log_merge(weights, size, carried)
         count_cluster(weights, left_behind, -1)
     if gain > needed:
         form_cluster(walk, rest, left_behind, rest_score)
-        form_cluster(walk, joined, size + 1, joined_score)
+        form_cluster(walk, joined, size + carried, joined_score)
     else:
         recount(walk, home)
         count_cluster(weights, size, 1)
+
+
+@helper
+def transfer(walk: Walk, record: int, target: int, needed: float) -> None:
+    """`settle` for one record."""
+    home = walk.partition.leader[record]
+    collect(walk.partition, home, record, walk.rows[0])
+    insert(walk.rows[1], collect(walk.partition, target, -1, walk.rows[1]), record)
+    settle(walk, home, target, 1, needed)
 
 
 @inline

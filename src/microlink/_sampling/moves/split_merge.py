@@ -18,7 +18,8 @@ from microlink._sampling.state import (
 )
 from microlink.priors._weights import log_merge
 
-_ALWAYS_TRIED = 12
+_ALWAYS_TRIED = 12  # records
+_MOST_LEAN = 30.0  # nats; past it, the chance of the other side would round to 0
 
 
 @inline
@@ -43,7 +44,7 @@ def _allocate(walk: Walk, left: int, right: int, count: int, replay: bool) -> tu
         order[other] = walk.rows[0, position]
     lefts[0], rights[0] = left, right
     left_size = right_size = 1
-    left_score = right_score = log_chance = 0.0
+    left_score, right_score, log_chance = score_of(walk, lefts, 1), score_of(walk, rights, 1), 0.0
     for position in range(count):
         record = order[position]
         if record == left or record == right:  # noqa: SIM109
@@ -52,7 +53,7 @@ def _allocate(walk: Walk, left: int, right: int, count: int, replay: bool) -> tu
         insert(rights, right_size, record)
         if_left, if_right = score_of(walk, lefts, left_size + 1), score_of(walk, rights, right_size + 1)
         lean = if_left - left_score - if_right + right_score
-        lean = 0.0 if math.isnan(lean) else min(max(lean, -30.0), 30.0)
+        lean = 0.0 if math.isnan(lean) else min(max(lean, -_MOST_LEAN), _MOST_LEAN)
         chance = left_size / (left_size + right_size * math.exp(-lean))
         leaders = walk.partition.leader
         if leaders[record] == leaders[left] if replay else uniform(walk.rng) < chance:

@@ -1,0 +1,33 @@
+"""One call's surroundings: where it works, what shows its progress, and when it began."""
+
+import contextlib
+import math
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+from microlink._errors import InputError
+from microlink._executors import Threads, open_executor
+from microlink._progress import Progress, progress_bar
+
+
+class TooFewSweeps(InputError):
+    """A run cannot be extended to fewer sweeps than it has made."""
+
+
+@dataclass
+class Runner:
+    executor: Threads
+    progress: Progress
+    began: float = field(default_factory=time.monotonic)
+
+    def deadline(self, max_time: float | None) -> float:
+        return self.began + (max_time or math.inf)
+
+
+@contextlib.contextmanager
+def running(threads: int | None, scheduler: Any, quiet: bool, began: float | None = None) -> Iterator[Runner]:
+    began = began or time.monotonic()
+    with progress_bar(not quiet) as progress, contextlib.closing(open_executor(threads, scheduler)) as executor:
+        yield Runner(executor, progress, began)

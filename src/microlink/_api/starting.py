@@ -1,0 +1,148 @@
+"""From a table and options to a run that is ready to sample."""
+
+import math
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from microlink._columns.column import label_codes
+from microlink._columns.evidence import Evidence, gather_evidence
+from microlink._errors import InputError, unknown_name
+from microlink._executors import Threads
+from microlink._findings import Findings, describe_columns
+from microlink._fitting.dependence import Link
+from microlink._fitting.steps import Request, fit
+from microlink._model.noise import PAPER_DISTORTION_PRIOR
+from microlink._options import Options
+from microlink._posterior.evaluation import candidate_coverage
+from microlink._progress import Progress
+from microlink._review.answers import bonds_for
+from microlink._run import Answers, Run
+from microlink._sampling.chains import start_chains
+from microlink._tables.read import Table
+from microlink._tables.write import check_fits_xlsx
+from microlink.priors._names import build_prior
+
+# Below these sizes, chains side by side keep the cores busier than shards would.
+_SHARDED_FROM, _ONE_CHAIN_SHARDED_FROM = 100_000, 8_000
+_EIGHT_SHARDS_FROM, _SHARD_RECORDS = 30_000, 62_500  # a shard of that size stays in the cache
+
+
+class Accepted(NamedTuple):
+    """An input that has passed every check."""
+
+    table: Table
+    evidence: Evidence
+    request: Request
+    answers: Answers
+
+
+def _shards(records: int, options: Options, remote: bool) -> int:
+    """Never set by the number of threads, which must not change the result."""
+    if options.shards is not None:
+        return min(options.shards, records)
+    if not remote and records < (_ONE_CHAIN_SHARDED_FROM if options.chains == 1 else _SHARDED_FROM):
+        return 1
+    if records < _EIGHT_SHARDS_FROM:
+        return min(4, records)
+    return 8 * math.ceil(records / (8 * _SHARD_RECORDS))
+
+
+def _distortion(evidence: Evidence) -> np.ndarray:
+    """For each used field, that of its first column; NaN where it is learned."""
+    given, columns = evidence.options.distortion or [math.nan], list(evidence.roles)
+    if len(given) not in (1, len(columns)):
+        raise InputError(
+            f"--distortion has {len(given)} values for {len(columns)} columns ({', '.join(columns)}). Give one value, or one for each."
+        )
+    by_column = dict(zip(columns, np.broadcast_to(np.array(given, float), len(columns)), strict=True))
+    return np.array(
+        [math.nan if field.role.name == "words" else by_column[field.recipe.columns[0]] for field in evidence.used],
+        float,
+    )
+
+
+def _links(evidence: Evidence) -> dict[int, Link] | None:
+    if evidence.options.depends_on is None:
+        return None
+    known = {name.casefold() for name in [*evidence.roles, *(field.name for field in evidence.fields)]}
+    place, links = {field.name.casefold(): number for number, field in enumerate(evidence.used)}, {}
+
+    def find(name: object) -> int | None:
+        if str(name).casefold() not in known:
+            raise unknown_name("column", str(name), [field.name for field in evidence.fields])
+        return place.get(str(name).casefold())
+
+    for name, given in evidence.options.depends_on.items():
+        child, parent = find(name), find(given["parent"])
+        if child is not None and parent is not None:
+            links[child] = Link(parent, given.get("strength", 1.0), given.get("class_strength", math.inf))
+            if (fallback := find(given.get("fallback", name))) not in (None, child):
+                links[child] = links[child]._replace(
+                    fallback=fallback or 0, fallback_strength=given.get("fallback_strength", 1.0)
+                )
+    for field in links:
+        for _ in links:
+            field = links[field].parent if field in links else field
+        if field in links:
+            raise InputError(f"depends_on runs in a circle through {evidence.used[field].name!r}. Remove one entry.")
+    return links
+
+
+def _describe_links(links: dict[int, Link], names: list[str]) -> dict[str, dict[str, Any]]:
+    """The reverse of `_links`."""
+    described = {}
+    for child, link in sorted(links.items()):
+        entry = {"parent": names[link.parent], "strength": link.strength, "class_strength": link.class_strength}
+        if link.fallback >= 0:
+            entry |= {"fallback": names[link.fallback], "fallback_strength": link.fallback_strength}
+        described[names[child]] = entry
+    return described
+
+
+def accept(table: Table, options: Options, answers: Answers, executor: Threads) -> Accepted:
+    if options.format == "xlsx":
+        check_fits_xlsx(table.frame)
+    evidence = gather_evidence(table, options, executor)
+    options, records = evidence.options, table.frame.height
+    request = Request(
+        prior=build_prior(options.prior, options.prior_parameters),
+        distortion=_distortion(evidence),
+        beta_prior=tuple(options.distortion_prior) or (PAPER_DISTORTION_PRIOR if options.paper else None),
+        paper=options.paper,
+        chaperones_alone=options.sampler == "chaperones",
+        shards=_shards(records, options, executor.remote),
+        seed=options.seed,
+        links=_links(evidence),
+        bonds=bonds_for(answers, table.frame, options, evidence.exclusive),
+        answers=answers,
+    )
+    request.prior._for_kernels(records)  # which refuses a prior that no posterior can have
+    return Accepted(table, evidence, request, answers)
+
+
+def begin_run(accepted: Accepted, executor: Threads, progress: Progress, start: np.ndarray | None = None) -> Run:
+    """`start` is labels by row from an earlier run."""
+    table, evidence, request, answers = accepted
+    options, used = evidence.options, evidence.used
+    fitted = fit(used, evidence.exclusive, replace(request, start=start), executor, progress)
+    findings = Findings(
+        inputs=table.inputs,
+        columns=describe_columns(evidence),
+        fields=[field.recipe for field in used],
+        same=evidence.same,
+        depends_on=_describe_links(fitted.links, [field.name for field in used]),
+        warnings=evidence.warnings,
+        fitted_records=table.frame.height,
+        file_column=table.file_column,
+    )
+    if options.truth is not None:
+        truth = label_codes(table.frame[options.truth])[fitted.rows]
+        findings.candidate_coverage = candidate_coverage(fitted.candidates.owners(), fitted.candidates.items, truth)
+    chains = start_chains(
+        fitted.target, fitted.reference, seed=options.seed, chains=options.chains, sweeps=options.sweeps
+    )
+    return Run(
+        table.frame, table.files, options, findings, fitted.rows, chains, [field.words for field in used], answers
+    )

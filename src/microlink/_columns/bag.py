@@ -1,0 +1,161 @@
+"""A record as a bag of words, whichever columns they stand in, and the likeness of two bags.
+
+Likeness is a weighted mean of four TF-IDF cosines. A value is its naming words, then | and the rest.
+"""
+
+import numpy as np
+import polars as pl
+
+from microlink._arrays import offsets
+from microlink._columns.cleaning import Cells
+from microlink._columns.fold import fold_text, null_where, replace_words
+from microlink._columns.roles._role import Role, Scope, joined
+from microlink._columns.roles.organisation import without_forms
+from microlink._columns.roles.street import STREET_WORDS
+from microlink._jit import helper, inline, kernel
+from microlink._model.likelihood import LIKENESS_STEPS
+from microlink._model.values import Comparison, Values, load_comparing
+from microlink._random import scramble
+
+# The kinds of feature, which are a tag's lowest two bits: letter triples of the whole record, the same
+# of its name, its numbers, and pieces of the name's model numbers.
+ALL_LETTERS, NAME_LETTERS, NUMBERS, MODELS = range(4)
+# Weights fitted to each table's surest links did no better on any benchmark set than these.
+_WEIGHTS = (1.4 / 3, 0.8 / 3, 0.4 / 3, 0.4 / 3)
+_OTHER_CHARACTERS, _NAME_CHARACTERS = 300, 2000  # of a cell; prose says what it is about early
+_MODEL_PIECE, _WORDS_NAMED = 4, 4
+NAME_ENDS = "\x02"  # in a cell that is not yet cleaned
+_SPACE, _BAR, _ZERO, _NINE, _FIRST_IDEOGRAPH = ord(" "), ord("|"), ord("0"), ord("9"), 0x2E80
+
+
+def bag_words(text: pl.Series) -> pl.Series:
+    """Folded words. Punctuation inside a model number goes, so DVD-LS83 is DVDLS83."""
+    text = text.str.replace_all(r"&#?\w+;", " ").str.replace_all(r"(\d)[.,](\d)", "$1$2")
+    for _ in range(2):
+        text = text.str.replace_all(r"(\p{L})[-/._](\p{L}*\d)", "$1$2").str.replace_all(
+            r"(\p{L}\d+\p{L}*|\d\p{L}+)[-/._](\w)", "$1$2"
+        )
+    return replace_words(without_forms(fold_text(text)), STREET_WORDS)
+
+
+def _real(cells: pl.Series) -> pl.Series:
+    return null_where(cells, cells.str.contains(r"(?i)^\s*(null|nan|none|n/?\.?a\.?|\[?unknown\]?|unk\.?)\s*$"))
+
+
+def _join(columns: list[pl.Series]) -> pl.Series:
+    return joined(
+        [_real(column).str.replace_all(NAME_ENDS, " ").str.head(_NAME_CHARACTERS) for column in columns], "\x1f"
+    )
+
+
+def _clean(cells: Cells) -> pl.Series:
+    name, rest = cells.text.str.split_exact(NAME_ENDS, 1).struct.unnest()
+    rest = rest.str.replace_all(rf"([^\x1f]{{{_OTHER_CHARACTERS}}})[^\x1f]+", "$1")
+    words = (bag_words(name) + " | " + bag_words(rest)).str.strip_chars()
+    return null_where(words, words == "|")
+
+
+@inline
+def _tag(points: np.ndarray, start: int, end: int, kind: int) -> int:
+    word = 0
+    for position in range(start, end):
+        word = word * 1_000_003 + points[position]
+    return np.int64(scramble(np.uint64(word)) >> np.uint64(35)) << 2 | kind  # type: ignore[return-value]
+
+
+@kernel
+def _features(points: np.ndarray, starts: np.ndarray, out: np.ndarray) -> int:
+    """Each value has a space on both sides. Fills `out` with value << 32 | tag, and returns how many."""
+    found = 0
+    for value in range(len(starts) - 1):
+        naming, word, digits, has_digit = True, starts[value] + 1, -1, False
+        for position in range(starts[value] + 1, starts[value + 1]):
+            point = points[position]
+            if _ZERO <= point <= _NINE:
+                has_digit = True
+                digits = position if digits < 0 or (points[digits] == _ZERO and digits == position - 1) else digits
+            elif digits >= 0:
+                out[found], digits = value << 32 | _tag(points, digits, position, NUMBERS), -1
+                found += 1
+            if point == _BAR:
+                naming = False
+            elif point != _SPACE:
+                # A script without spaces says as much in two characters as ours does in three.
+                start = position if point >= _FIRST_IDEOGRAPH else position - 1
+                for kind in range(NAME_LETTERS + 1 if naming else NAME_LETTERS):
+                    out[found] = value << 32 | _tag(points, start, position + 2, kind)
+                    found += 1
+            else:
+                for start in range(word, max(position - _MODEL_PIECE, word) + 1 if naming and has_digit else word):
+                    out[found] = value << 32 | _tag(points, start, min(start + _MODEL_PIECE, position), MODELS)
+                    found += 1
+                word, has_digit = position + 1, False
+    return found
+
+
+def bag_tags(words: pl.Series) -> tuple[np.ndarray, np.ndarray]:
+    """Each value's features, sorted, as (starts, tags)."""
+    padded = " " + words + " "
+    points = np.frombuffer(padded.str.join("").item().encode("utf-32-le"), np.int32).copy()
+    out = np.empty(4 * len(points), np.int64)
+    out = out[: _features(points, offsets(padded.str.len_chars().to_numpy()), out)]
+    out.sort()
+    out = out[np.diff(out, prepend=-1) != 0]
+    return offsets(np.bincount(out >> 32, minlength=len(words))), (out & 0xFFFFFFFF).astype(np.int32)
+
+
+class Rarity:
+    """How rare each feature is among a table's distinct bags."""
+
+    def __init__(self, tags: np.ndarray, bags: int) -> None:
+        (self._tags, self._counts), self._bags = np.unique(tags, return_counts=True), bags
+
+    def weigh(self, starts: np.ndarray, tags: np.ndarray) -> np.ndarray:
+        """Inverse document frequencies, with each kind of feature scaled to length 1 in each bag."""
+        places = np.minimum(np.searchsorted(self._tags, tags), len(self._tags) - 1)
+        counts = np.where(self._tags[places] == tags, self._counts[places], 1)
+        weights = np.log((1 + self._bags) / (1 + counts)) + 1
+        group = 4 * np.repeat(np.arange(len(starts) - 1), np.diff(starts)) + (tags & 3)
+        return (weights / np.sqrt(np.bincount(group, weights**2))[group]).astype(np.float32)
+
+
+def kinds_held(starts: np.ndarray, tags: np.ndarray) -> np.ndarray:
+    """`Values.number` for bags: a bit for each kind of feature that each has."""
+    held = np.bitwise_or.reduceat(1 << (tags & 3), starts[:-1]) if len(tags) else np.zeros(0)
+    return np.tile(held[:, None], 2).astype(float)
+
+
+@helper
+def likeness(values: Values, a: int, b: int) -> float:
+    """From 0 to 1. A kind of feature that either bag lacks passes its weight to the letters."""
+    tags, weights, ours, theirs = values.tags, values.tag_weight, values.first_tag[a], values.first_tag[b]
+    both = int(values.number[a, 0]) & int(values.number[b, 0])
+    numbers, models = _WEIGHTS[NUMBERS] * (both >> NUMBERS & 1), _WEIGHTS[MODELS] * (both >> MODELS & 1)
+    name = (_WEIGHTS[NAME_LETTERS] + _WEIGHTS[MODELS] - models) * (both >> NAME_LETTERS & 1)
+    by_kind, total = (1.0 - name - numbers - models, name, numbers, models), 0.0
+    while ours < values.first_tag[a + 1] and theirs < values.first_tag[b + 1]:
+        first, second = tags[ours], tags[theirs]
+        if first == second:
+            total += by_kind[first & 3] * weights[ours] * weights[theirs]
+        ours, theirs = ours + (first <= second), theirs + (second <= first)
+    return total
+
+
+def weighty_words(bags: pl.Series, a: int, b: int) -> list[list[str]]:
+    """The rarest words that two of these bags share, then those of the first alone, then of the second."""
+    ours, theirs = (dict.fromkeys(word for word in bags[bag].split() if word != "|") for bag in (a, b))
+    words = bags.str.split(" ").list.unique().explode()
+    counts = dict(words.filter(words.is_in([*ours, *theirs])).value_counts().iter_rows())
+    groups = (
+        [word for word in ours if word in theirs],
+        [word for word in ours if word not in theirs],
+        [word for word in theirs if word not in ours],
+    )
+    return [sorted(group, key=counts.__getitem__)[:_WORDS_NAMED] for group in groups]
+
+
+def _steps(address: int, a: int, b: int) -> int:
+    return max(int(LIKENESS_STEPS * (1.0 - likeness(load_comparing(address).values, a, b)) + 0.5), 0)
+
+
+WORDS = Role("words", "text", Comparison("words", ("same",), _steps, close=0), _clean, scope=Scope.PERSON, join=_join)

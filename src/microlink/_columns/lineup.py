@@ -1,0 +1,128 @@
+"""Lining up the columns of sources that name or split them differently."""
+
+import itertools
+from collections import Counter
+
+import numpy as np
+import polars as pl
+
+from microlink._columns.profile import Profile
+from microlink._columns.roles import ROLES
+from microlink._errors import InputError
+from microlink._tables.read import find_column
+
+Lineup = list[list[str]]  # ways to get one cell: each is a column, or several to be joined
+_ALIKE = 0.45  # the cosine of two columns' words; strangers' columns stay below 0.3
+_CONTAINED = 0.6
+_MOST_COLUMNS = 60
+_PARTS = {
+    "full_name": ("given_name", "middle_name", "family_name", "suffix"),
+    "street": ("house_number", "street", "town", "region", "postcode"),
+}
+# Two columns of one of these roles need not be about the same thing.
+_VAGUE = ("text", "category", "number", "date", "event_date", "birth_part", "list", "description", "coordinate")
+
+
+def parse_same(entries: list[str], names: list[str]) -> list[Lineup]:
+    """Entries such as surname=last, or name=first+last. A column's name may hold either sign."""
+
+    def split(text: str, sign: str) -> list[str]:
+        pieces, parts = text.split(sign), []
+        while pieces:
+            length = next((n for n in range(len(pieces), 1, -1) if sign.join(pieces[:n]) in names), 1)
+            parts.append(sign.join(pieces[:length]))
+            pieces = pieces[length:]
+        return parts
+
+    lineups = [
+        [[find_column(names, name) for name in split(side, "+")] for side in split(entry, "=")] for entry in entries
+    ]
+    for entry, lineup in zip(entries, lineups, strict=True):
+        if len(lineup) < 2:
+            raise InputError(f"--same takes two columns, such as surname=last or name=first+last, not {entry!r}.")
+    for name, count in Counter(name for lineup in lineups for side in lineup for name in side).items():
+        if count > 1:
+            raise InputError(f"--same names {name!r} twice. List all its counterparts at once, as in a=b=c.")
+    return lineups
+
+
+def describe(lineup: Lineup) -> str:
+    return "=".join("+".join(side) for side in lineup)
+
+
+def _words(column: Profile) -> Counter[str]:
+    cells = column.dates.drop_nulls().str.head(6) if column.kind == "date" else column.folded
+    return Counter(cells.str.split(" ").explode().drop_nulls().str.strip_chars_start("0").to_list())
+
+
+def _cosine(ours: Counter[str], theirs: Counter[str]) -> float:
+    shared = sum((count * theirs[word]) ** 0.5 for word, count in ours.items())
+    return shared / max((ours.total() * theirs.total()) ** 0.5, 1)
+
+
+def _place_in(part: Counter[str], whole: Profile) -> float:
+    """How far along the whole's cells the part's words stand."""
+    cells = (text.split() for text in whole.folded.head(200))
+    places = [place / len(words) for words in cells for place, word in enumerate(words) if word.lstrip("0") in part]
+    return float(np.mean(places)) if places else 1.0
+
+
+def find_lineups(columns: list[Profile], roles: list[str], held: list[frozenset[int]]) -> list[Lineup]:
+    """`held` is the sources in which each column has values. Only columns that share none are lined up."""
+    everywhere = frozenset().union(*held)
+    free = [place for place in range(len(columns)) if held[place] and held[place] != everywhere][:_MOST_COLUMNS]
+    words = {place: _words(columns[place]) for place in free}
+    sides: list[list[list[int]]] = []
+
+    for whole in sorted(free, key=lambda place: -columns[place].words):
+        others = [place for place in free if not held[place] & held[whole]]
+        if whole not in free or columns[whole].kind != "text" or not others:
+            continue
+        inside = {
+            p: sum(n for word, n in words[p].items() if word in words[whole]) / max(words[p].total(), 1) for p in others
+        }
+        by_role = _PARTS.get(roles[whole], ())
+        parts = [
+            place for place in others
+            if columns[place].words < columns[whole].words - 0.5
+            and (inside[place] > _CONTAINED and columns[place].kind == "text" or roles[place] in by_role and (roles[whole] == "full_name" or inside[place] > _CONTAINED))
+        ]  # fmt: skip
+        parts = [place for place in parts if held[place] == held[parts[0]]]
+        if (
+            len(parts) > 1
+            and abs(
+                sum(columns[place].words * min(columns[place].filled / columns[parts[0]].filled, 1) for place in parts)
+                / columns[whole].words
+                - 1
+            )
+            < 0.35
+        ):
+            by_order = roles[whole] == "full_name" and all(roles[place] in by_role for place in parts)
+            parts.sort(key=lambda p: by_role.index(roles[p]) if by_order else _place_in(words[p], columns[whole]))
+            sides.append([[whole], parts])
+            free = [place for place in free if place != whole and place not in parts]
+
+    def fit(first: int, second: int) -> float:
+        ours, theirs = columns[first], columns[second]
+        cosine, kinds = _cosine(words[first], words[second]), {ROLES[roles[first]].kind, ROLES[roles[second]].kind}
+        if roles[first] == roles[second] and roles[first] not in _VAGUE:
+            return 1 + cosine
+        known = [role not in _VAGUE for role in (roles[first], roles[second])]
+        if "date" in kinds and len(kinds) > 1 or all(known) and cosine < 2 * _ALIKE:
+            return 0.0
+        # Small numbers look alike whatever they count, so their headings must have a word in common.
+        named_alike = set(ours.heading.split()) & set(theirs.heading.split())
+        return cosine if named_alike or ours.kind in ("text", "date") or ours.is_alphabetic else 0.0
+
+    pairs = [(fit(*pair), *pair) for pair in itertools.combinations(free, 2) if not held[pair[0]] & held[pair[1]]]
+    groups = {place: [place] for place in free}
+    for score, first, second in sorted(pairs, reverse=True):
+        ours, theirs = groups[first], groups[second]
+        if score >= _ALIKE and not any(held[a] & held[b] for a in ours for b in theirs):
+            groups |= dict.fromkeys(ours + theirs, sorted(ours + theirs))
+    sides += [[[place] for place in group] for first, group in groups.items() if len(group) > 1 and group[0] == first]
+    return [[[columns[place].name for place in side] for side in lineup] for lineup in sides]
+
+
+def sources_holding(cells: pl.Series, sources: np.ndarray) -> frozenset[int]:
+    return frozenset(np.unique(sources[(cells.str.strip_chars() != "").fill_null(False).to_numpy()]).tolist())

@@ -1,0 +1,92 @@
+"""What only a look across a person's fields can mend: names in each other's columns, and stand-ins."""
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from microlink._columns.column import Field
+from microlink._columns.fold import null_where
+
+_SWAP_ODDS = 30.0  # against a swap, before the names are seen
+_UNSEEN = 0.3  # rows that a name counts for where it was not seen
+_STAND_IN_ROLES = ("identifier", "phone", "email", "street", "birth_date")
+# A stand-in is shared by at least so many unrelated people, and by so many times more than nearly any other value.
+_FEWEST_STRANGERS, _TIMES_THE_USUAL = 6, 4
+_HEAPED_SHARE = 0.003  # of rows; a smaller heap of birthdays, such as a 1 January, still tells the year
+
+
+def name_counts(field: Field) -> pl.DataFrame:
+    return pl.DataFrame({"name": field.words, "count": field.counts()})
+
+
+def unswap_names(given: Field, family: Field, known: list[pl.DataFrame] | None = None) -> tuple[Field, Field]:
+    """Turn round the rows whose names are far commoner in each other's columns, here or in the `known` counts."""
+    own = known is None
+    counts = known or [name_counts(given), name_counts(family)]
+
+    def seen(field: Field, column: int) -> np.ndarray:
+        found = field.words.to_frame("name").join(counts[column], on="name", how="left", maintain_order="left")
+        return np.append(found["count"].fill_null(0).to_numpy(), 0)[field.codes]
+
+    # A row is no witness for its own order, and nor are its copies.
+    _, which, copies = np.unique(
+        given.codes.astype(np.int64) << 32 | family.codes + 1, return_inverse=True, return_counts=True
+    )
+    as_given = np.prod(
+        [np.maximum(seen(*side) - own * copies[which], 0) + _UNSEEN for side in ((given, 0), (family, 1))], axis=0
+    )
+    turned = (seen(given, 1) + _UNSEEN) * (seen(family, 0) + _UNSEEN)
+    swapped = (turned > _SWAP_ODDS * as_given) & (given.codes >= 0) & (family.codes >= 0)
+    ours, theirs = given.cells(), family.cells()
+    if own:  # two rare names that occur both ways round take the commoner order
+        rows = pl.DataFrame({"a": ours, "b": theirs, "lean": np.log(turned / as_given), "copies": copies[which]})
+        rows = rows.filter(pl.Series((seen(given, 1) > 0) & (seen(family, 0) > 0))).unique(["a", "b"])
+        both = rows.join(rows, left_on=["a", "b"], right_on=["b", "a"]).filter(pl.col("lean") > -np.log(_SWAP_ODDS))
+        worse = both.filter(
+            (pl.col("lean") > pl.col("lean_right"))
+            | ((pl.col("lean") == pl.col("lean_right")) & (pl.col("a") > pl.col("b")))
+        )
+        better = both.join(worse, on=["a", "b"], how="anti")
+        pairs = ours + "\n" + theirs if both.height else None
+        if pairs is not None:
+            swapped |= pairs.is_in((worse["a"] + "\n" + worse["b"]).implode()).fill_null(False).to_numpy()
+            swapped &= ~pairs.is_in((better["a"] + "\n" + better["b"]).implode()).fill_null(False).to_numpy()
+    if not swapped.any():
+        return given, family
+    mask, note = (
+        pl.Series(swapped),
+        f"{given.name} and {family.name} are compared the other way round in {swapped.sum():,} rows",
+    )
+    return given.with_cells(theirs.zip_with(mask, ours), note), family.with_cells(ours.zip_with(mask, theirs))
+
+
+def _unrelated(field: Field, witnesses: list[Field]) -> np.ndarray:
+    """By value: the fewest different beginnings that any witness has among its rows. Typos seldom add one."""
+    fewest = field.counts()
+    for witness in witnesses:
+        beginnings = np.append(witness.words.str.head(2).rank("dense").to_numpy().astype(np.int64), 0)[witness.codes]
+        rows = (field.codes >= 0) & (beginnings > 0) & (fewest[field.codes] >= 2)
+        pairs = np.unique(field.codes[rows].astype(np.int64) << 32 | beginnings[rows])
+        fewest = np.minimum(fewest, np.bincount(pairs >> 32, minlength=len(fewest)))
+    return fewest
+
+
+def without_stand_ins(field: Field, witnesses: list[Field]) -> Field:
+    """A value that many unrelated people share, in a column where hardly any do, counts as missing."""
+    if field.role.name not in _STAND_IN_ROLES or not witnesses or len(field.words) < 2 * _FEWEST_STRANGERS:
+        return field
+    strangers, counts = _unrelated(field, witnesses), field.counts()
+    usual = np.sort(np.maximum(strangers, 1))[-max(len(strangers) // 100, _FEWEST_STRANGERS)]
+    found = (strangers >= max(_FEWEST_STRANGERS, _TIMES_THE_USUAL * usual)) & (
+        counts >= _HEAPED_SHARE * len(field.codes) * (field.role.kind == "date")
+    )
+    if not found.any():
+        return field
+    values, cells = field.words.filter(found), field.cells()
+    example = field.words[int(np.argmax(counts * found))]
+    note = (
+        f"stand-ins that many unrelated rows share count as missing: {counts[found].sum():,}, such as {example[:40]!r}"
+    )
+    field = field.with_cells(null_where(cells, cells.is_in(values.implode())), note)
+    return replace(field, recipe=replace(field.recipe, stand_ins=values.to_list()))

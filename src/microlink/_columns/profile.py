@@ -1,0 +1,135 @@
+"""What a column looks like, for roles to recognise."""
+
+import re
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+
+from microlink._columns.cleaning import Cells, Conventions
+from microlink._columns.dates import DateStyle, is_plausible, with_serial_days
+from microlink._columns.fold import fold, is_placeholder, null_where
+
+_MOST_CATEGORIES, _MOST_NUMBERED_CATEGORIES = 32, 24
+_SAMPLED_ROWS = 20_000  # enough to see a rare category, and to tell the order of day and month
+_FEWEST_NAMES = 30
+_SHOWN_ROWS = 1500
+
+
+def distinct_cells(
+    name: str, cells: pl.Series, files: np.ndarray, conventions: Conventions, style: DateStyle
+) -> tuple[Cells, pl.Series, np.ndarray]:
+    """So that cleaning is done once a value. Also the cells with their placeholders, and each row's place or -1."""
+    text = cells.str.strip_chars()
+    frame = pl.DataFrame({"text": null_where(text, text == ""), "file": files})
+    distinct = frame.drop_nulls().group_by("text", "file", maintain_order=True).len().with_row_index()
+    rows = frame.join(distinct, on=["text", "file"], how="left", maintain_order="left")["index"]
+    text, counts = distinct["text"], distinct["len"]
+    real = Cells(name, null_where(text, is_placeholder(text, counts)), distinct["file"], counts, conventions, style)
+    return real, text, rows.cast(pl.Int64).fill_null(-1).to_numpy()
+
+
+def spread(rows: int, most: int) -> np.ndarray:
+    """Up to `most` rows, evenly spaced."""
+    return np.unique(np.linspace(0, rows - 1, min(rows, most)).astype(np.int64))
+
+
+@dataclass
+class Profile:
+    name: str
+    cells: Cells  # of a sample
+    filled: float  # the share of rows with a value
+
+    @cached_property
+    def heading(self) -> str:
+        """In folded words: birthYear2 is "birth year 2"."""
+        spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Za-z])(?=\d)", " ", self.name)
+        return fold(pl.Series([spaced])).item()
+
+    def heading_has(self, pattern: str) -> bool:
+        return bool(pattern and re.search(rf"\b({pattern})\b", self.heading))
+
+    @cached_property
+    def text(self) -> pl.Series:
+        """Some cells, each about as often as the column has it."""
+        present = self.cells.text.is_not_null()
+        ends = np.cumsum(self.cells.counts.filter(present).to_numpy())
+        rows = spread(int(ends[-1]), _SHOWN_ROWS) if len(ends) else np.zeros(0, np.int64)
+        return self.cells.text.filter(present).gather(np.searchsorted(ends, rows, side="right"))
+
+    @cached_property
+    def folded(self) -> pl.Series:
+        return fold(self.text)
+
+    def share(self, pattern: str) -> float:
+        return float(self.text.str.contains(pattern).sum()) / max(len(self.text), 1)
+
+    @cached_property
+    def words(self) -> float:
+        """A cell's mean number."""
+        return float(self.folded.str.count_matches(" ").sum()) / max(len(self.text), 1) + 1
+
+    @cached_property
+    def variety(self) -> float:
+        """Distinct values for each cell."""
+        return self.folded.n_unique() / max(len(self.text), 1)
+
+    @property
+    def is_varied(self) -> bool:
+        """Whether there are as many values as names would have."""
+        return self.folded.n_unique() >= min(_FEWEST_NAMES, 0.3 * len(self.text))
+
+    @cached_property
+    def is_alphabetic(self) -> bool:
+        return self.share(r"\d") < 0.1 and self.share(r"\p{L}") > 0.8
+
+    @cached_property
+    def _numbers(self) -> pl.Series:
+        return self.cells.numbers()
+
+    @cached_property
+    def numbers(self) -> np.ndarray:
+        """The 2nd, 50th and 98th percentile, or NaN unless the cells are numbers."""
+        numbers = self._numbers.cast(pl.Float64, strict=False)
+        present = numbers.is_finite().fill_null(False)
+        if self.cells.share(present) < 0.9:
+            return np.full(3, np.nan)
+        cells = np.repeat(numbers.filter(present).to_numpy(), self.cells.counts.filter(present).to_numpy())
+        return np.quantile(cells, [0.02, 0.5, 0.98], method="nearest")
+
+    @cached_property
+    def dates(self) -> pl.Series:
+        has_digits = self.cells.share(self.cells.text.str.contains(r"\d")) > 0.5
+        return self.cells.dates() if has_digits else self.cells.text.clear(len(self.cells.text))
+
+    @cached_property
+    def kind(self) -> str:
+        cells, dates = self.cells, self.dates
+        # Spreadsheet day counts may stand in for one file's dates, but cannot make a column dates by themselves.
+        if (
+            cells.share(is_plausible(dates)) >= 0.05
+            and cells.share(is_plausible(with_serial_days(dates, cells.text))) >= 0.8
+        ):
+            return "date"
+        numbers = self._numbers
+        if cells.share(numbers.is_not_null()) >= 0.9:
+            if numbers.drop_nulls().n_unique() <= _MOST_NUMBERED_CATEGORIES:
+                return "category"
+            lengths = numbers.filter(numbers.str.contains(r"^\d+$")).str.len_chars()
+            # Whole numbers that are long and all about as long are codes: postcodes, phones, tax numbers.
+            usual = int(lengths.mode().max() or 0)  # type: ignore[arg-type]
+            is_code = usual >= 5 and (lengths == usual).sum() >= 0.6 * numbers.count()
+            return "text" if is_code or usual >= 8 else "number"
+        folded = fold(cells.text).drop_nulls().unique()
+        present = int(cells.counts.filter(cells.text.is_not_null()).sum())
+        few = len(folded) <= _MOST_CATEGORIES and len(folded) <= 0.2 * present
+        return "category" if few or folded.str.len_chars().max() == 1 else "text"
+
+
+def profile_of(name: str, cells: pl.Series, files: np.ndarray, conventions: Conventions) -> Profile:
+    present = cells.is_not_null().arg_true().to_numpy()
+    rows = present[spread(len(present), _SAMPLED_ROWS)]
+    distinct, _, _ = distinct_cells(name, cells.gather(rows), files[rows], conventions, DateStyle())
+    real = int(distinct.counts.filter(distinct.text.is_not_null()).sum()) / max(len(rows), 1)
+    return Profile(name, distinct, real * len(present) / len(cells))

@@ -1,0 +1,72 @@
+"""How a field is made from a table's columns. A run keeps its recipes, so that later rows are read as the first were."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import polars as pl
+
+from microlink._columns.bag import NAME_ENDS, WORDS
+from microlink._columns.dates import DateStyle
+from microlink._columns.roles import ROLES, Role
+from microlink._columns.roles.full_name import name_parts
+from microlink._columns.roles.organisation import legal_form
+from microlink._tables.typed import as_text
+
+# What an input takes from its columns, if not their text. It may also be the role of a part of a full name.
+DATE_PARTS, UNIT, LEGAL_FORM = "year, month, day", "unit", "legal form"
+
+
+class Input(NamedTuple):
+    columns: list[str]
+    take: str = ""
+
+
+@dataclass
+class Recipe:
+    name: str
+    role: str
+    inputs: list[Input]  # a row's cell comes from the first that has one
+    minus: list[str] = field(default_factory=list)  # fields whose words are taken out of this one's
+    unless: str = ""  # a field that says the same better, wherever it is present
+    stand_ins: list[str] = field(default_factory=list)  # cleaned values that count as missing
+    style: DateStyle = DateStyle()
+
+    @property
+    def columns(self) -> list[str]:
+        return list(dict.fromkeys(name for source in self.inputs for name in source.columns))
+
+
+def role_named(name: str) -> Role:
+    return WORDS if name == WORDS.name else ROLES[name]
+
+
+def recipe_from(stored: dict[str, Any]) -> Recipe:
+    recipe = Recipe(**stored)
+    recipe.inputs, recipe.style = [Input(*source) for source in recipe.inputs], DateStyle(*recipe.style)
+    role_named(recipe.role)
+    return recipe
+
+
+def _taken(frame: pl.DataFrame, source: Input, role: Role) -> pl.Series:
+    blank = pl.Series([None] * frame.height, dtype=pl.String) if set(source.columns) - set(frame.columns) else None
+    cells = [as_text(frame[name]) if blank is None or name in frame.columns else blank for name in source.columns]
+    if source.take == DATE_PARTS:
+        year, month, day = (part.str.strip_chars().str.strip_suffix(".0") for part in cells)
+        return year + "-" + month + "-" + day
+    if source.take == UNIT:
+        cells[0] = cells[0].str.replace(r"^\s*(\w{1,4})\s*$", "unit $1")
+    text = cells[0] if len(cells) == 1 and role is not WORDS else role.join(cells)
+    if source.take == LEGAL_FORM:
+        return legal_form(text)
+    return name_parts(text)[source.take] if source.take in ROLES else text
+
+
+def raw_cells(frame: pl.DataFrame, recipe: Recipe) -> pl.Series:
+    """A field's cell for each row, before cleaning."""
+    role = role_named(recipe.role)
+    first, *others = (_taken(frame, source, role) for source in recipe.inputs)
+    if role is WORDS:
+        return first.fill_null("") + NAME_ENDS + (others[0].fill_null("") if others else "")
+    for other in others:
+        first = first.fill_null(other)
+    return first

@@ -1,0 +1,145 @@
+"""Giving each column a role: by its values, by its heading, and by the company that it keeps."""
+
+import polars as pl
+
+from microlink._columns.profile import Profile
+from microlink._columns.roles import ROLES
+from microlink._columns.roles.birth_part import part_of_date
+
+_NAMES = ("given_name", "family_name", "full_name")
+_PERSONAL = (*_NAMES, "middle_name", "suffix", "birth_date", "birth_part")
+# Someone else's name or birthday says less about a row than its own does.
+_SOMEONE_ELSE = (
+    r"mothers?|fathers?|parents?|spouse|partner|child|guardian|kin|emergency|doctor|physician|manager|agent|"
+    r"co ?(author|inventor)s?|authors?|editors?|artist|director|composer"
+)
+_MOSTLY = 0.5
+_YEARS_OF_BIRTHS = 8  # between the quartiles; the events in one table seldom spread so far
+_CODE = r"^[A-Za-z]{0,4}[ -]?\d[\dA-Za-z -]{5,20}$"
+
+
+def role_by_itself(column: Profile) -> str:
+    roles = [role for role in ROLES.values() if not (role.name in _PERSONAL and column.heading_has(_SOMEONE_ELSE))]
+    if len(column.text) == 0:
+        return column.kind
+    by_heading = [role for role in roles if column.heading_has(role.headings) and role.could_be(column)]
+    # "name" heads people as often as things, so there the values decide.
+    if by_heading and column.heading not in ("name", "naam", "nome"):
+        return by_heading[0].name
+    return next((role.name for role in [*(role for role in roles if role.must_be(column)), *by_heading]), column.kind)
+
+
+def _could_be_births(column: Profile) -> bool:
+    years = column.dates.drop_nulls().str.head(4).cast(pl.Int64).sort()
+    is_plain = column.heading_has(r"^(date|d|v|x|col\w*|field|var)?( ?\d+)?$")
+    return is_plain and len(years) > 3 and years[3 * len(years) // 4] - years[len(years) // 4] >= _YEARS_OF_BIRTHS
+
+
+def _is_one_name(column: Profile) -> bool:
+    return (
+        column.kind == "text"
+        and column.is_alphabetic
+        and column.words < 1.5
+        and column.filled > _MOSTLY
+        and column.is_varied
+    )
+
+
+class _Casting:
+    """The roles so far. Those that the user chose are never changed."""
+
+    def __init__(self, columns: list[Profile], roles: list[str], chosen: set[int]) -> None:
+        self.columns, self.roles, self.chosen = columns, roles, chosen
+
+    def having(self, *roles: str) -> list[int]:
+        return [place for place, role in enumerate(self.roles) if role in roles]
+
+    def open(self, *roles: str) -> list[int]:
+        return [place for place in self.having(*roles) if place not in self.chosen]
+
+    def date_in_parts(self) -> list[int]:
+        """Three neighbouring columns that are a year, a month and a day, and the only numbers of their kind."""
+        numeric = self.open("number", "category", "birth_part")
+        for first in numeric:
+            three = [first, first + 1, first + 2]
+            parts = {part_of_date(self.columns[place]) for place in three if place in numeric}
+            if parts == {"year", "month", "day"}:
+                return three
+        return []
+
+    def find_names(self) -> None:
+        """Where a table has a birth date or one half of a name, short words beside it are names."""
+        short = [place for place in self.open("text", "title") if _is_one_name(self.columns[place])]
+        given, family = self.having("given_name"), self.having("family_name")
+        if len(given + family) == 1:
+            (known,) = given + family
+            if beside := [place for place in (known + 1, known - 1, known + 2, known - 2) if place in short]:
+                self.roles[beside[0]] = "family_name" if given else "given_name"
+        elif not self.having(*_NAMES):
+            dated = any(_could_be_births(self.columns[place]) for place in self.open("event_date"))
+            is_personal = self.having("birth_date", "sex")
+            if len(short) >= 2 and (is_personal or dated or self.date_in_parts()):
+                by_variety = sorted(short[:2], key=lambda place: self.columns[place].variety)
+                self.roles[by_variety[0]], self.roles[by_variety[1]] = "given_name", "family_name"
+            elif is_personal:
+                for place in self.open("title")[:1]:
+                    self.roles[place] = "full_name" if self.columns[place].is_alphabetic else "title"
+
+    def keep_one_of_each_name(self) -> None:
+        for role in ("given_name", "family_name"):
+            by_heading = [self.columns[place].heading_has(ROLES[role].headings) for place in range(len(self.roles))]
+            ranked = sorted(
+                self.having(role),
+                key=lambda place: (
+                    place not in self.chosen,
+                    not by_heading[place],
+                    round(self.columns[place].words),
+                    -round(self.columns[place].filled, 1),
+                ),
+            )
+            for place in set(ranked[1:]) - self.chosen:
+                is_other_half = (
+                    role == "given_name" and not self.having("family_name") and _is_one_name(self.columns[place])
+                )
+                self.roles[place] = (
+                    "family_name"
+                    if is_other_half
+                    else "middle_name"
+                    if self.columns[place].words < 1.6
+                    else "full_name"
+                )
+        # A person's name after a title is an author's, and beside an equally full one the table mixes kinds.
+        titles = [place for place in self.having("title") if self.columns[place].words >= 2]
+        for place in self.open("full_name"):
+            column = self.columns[place]
+            if not column.heading_has(ROLES["full_name"].headings) and titles and not self.having("birth_date", "sex"):
+                self.roles[place] = "title" if column.heading_has("name") else "text"
+
+    def find_births(self) -> None:
+        if self.having(*_NAMES) and not self.having("birth_date"):
+            for place in self.date_in_parts():
+                self.roles[place] = "birth_part"
+            dated = [place for place in self.open("event_date") if _could_be_births(self.columns[place])]
+            for place in dated[: not self.having("birth_part")]:
+                self.roles[place] = "birth_date"
+
+    def find_codes(self) -> None:
+        """Beside people's names, a long code that few rows share is taken for what it looks like."""
+        for place in self.open("text") if self.having(*_NAMES) else []:
+            column = self.columns[place]
+            if column.share(r"^\d{5}$") > 0.8 and column.variety < 0.7 and not self.having("postcode"):
+                self.roles[place] = "postcode"
+            elif (
+                column.share(_CODE) > 0.9 and column.heading_has("id|identifier|number|no|nr") and column.variety > 0.3
+            ):
+                self.roles[place] = "identifier"
+
+
+def recognise(columns: list[Profile], alone: list[str], chosen: set[int]) -> list[str]:
+    """`alone` is each column's role by itself, or as the user has `chosen` it."""
+    casting = _Casting(columns, list(alone), chosen)
+    casting.keep_one_of_each_name()
+    casting.find_names()
+    casting.find_births()
+    casting.find_codes()
+    return casting.roles

@@ -1,0 +1,70 @@
+"""What a role must say: how it is recognised, cleaned and compared, and its priors."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import Enum
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from microlink._columns.cleaning import Cells, clean_text
+from microlink._columns.profile import Profile
+from microlink._model.values import Comparison
+
+
+class Scope(Enum):
+    """Whose trait a column is. It limits which column may be whose parent."""
+
+    PERSON = "one entity's own, and lasting"
+    HOME = "shared by those who live or work together, and changed by a move"
+    ROW = "perhaps the row's, and not the entity's at all"
+    UNKNOWN = "as learned"
+
+
+class Belief(NamedTuple):
+    """The prior on noise. The defaults are weak, and mean about 3% of cells wholly different."""
+
+    fresh: float = 0.03  # the chance that a record shows another value altogether
+    firmness: float = 0.0  # the links that it takes to overrule that, beyond the weights below
+    rings: tuple[float, ...] = (30, 1, 0.5, 0.5, 0.3, 0.2, 0.2, 0.2)  # Dirichlet weights, from the exact copy
+    moved: float | None = 0.2  # `fresh` where the parent column differs; None if that makes no difference
+
+
+# Twins differ in a given name alone, and namesakes in a birth date alone. No table can tell them from
+# duplicates with a wholly wrong cell, so the belief that such cells are rare has to outweigh dozens of links.
+RARELY, FIRM = 0.004, 300.0
+AS_LEARNED = Belief(fresh=0.2, rings=(4, 0.7, 0.5, 0.5, 0.3, 0.2, 0.2, 0.2))
+PART_OF_AN_ADDRESS = Belief(fresh=0.02, moved=0.6)
+
+
+def never(_: Profile) -> bool:
+    return False
+
+
+def with_spaces(columns: list[pl.Series]) -> pl.Series:
+    return joined(columns, " ")
+
+
+def joined(columns: list[pl.Series], separator: str) -> pl.Series:
+    text = pl.select(pl.concat_str(list(map(pl.lit, columns)), separator=separator, ignore_nulls=True)).to_series()
+    return text.replace("", None)
+
+
+@dataclass(frozen=True)
+class Role:
+    name: str
+    kind: str  # the one of the four plain kinds that it refines
+    comparison: Comparison | None  # None: values are equal or not
+    clean: Callable[[Cells], pl.Series] = clean_text
+    headings: str = ""  # a pattern for whole words of a folded heading
+    could_be: Callable[[Profile], bool] = never  # the values allow it, if the heading says so
+    must_be: Callable[[Profile], bool] = never  # the values say so by themselves
+    scope: Scope = Scope.UNKNOWN
+    noise: Belief = Belief()
+    join: Callable[[list[pl.Series]], pl.Series] = with_spaces  # several columns as one
+    pooled: bool = False  # all columns of this role are one field
+    tags: Callable[[pl.Series], pl.Series] | None = None  # lists of strings, for `Values.tags`
+    numbers: Callable[[pl.Series, np.ndarray], np.ndarray] | None = None  # `Values.number`, from values and counts
+    spelling: Callable[[pl.Series, np.ndarray], np.ndarray] | None = None  # each value's chance, from how values look
+    shared: float | None = None  # the chance that another entity has a value seen once; None learns it

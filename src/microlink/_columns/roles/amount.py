@@ -1,0 +1,37 @@
+"""A sum of money, which may be rounded, mistyped or a few percent off."""
+
+import numpy as np
+
+from microlink._columns.cleaning import clean_number
+from microlink._columns.roles._role import Belief, Role, Scope
+from microlink._columns.roles.number import in_steps
+from microlink._columns.spelling import edits_between, is_transposition
+from microlink._model.values import FAR, MAGNITUDE, Comparison, load_comparing
+
+_MONEY = r"^\s*-?[$€£¥]|[$€£¥]\s*$|^-?[\d,. ]*\d[.,]\d\d$"
+
+
+def _ring(address: int, a: int, b: int) -> int:
+    values, masks = load_comparing(address)
+    first, second = values.number[a, MAGNITUDE], values.number[b, MAGNITUDE]
+    off = abs(first - second) / max(abs(first), abs(second), 1e-300)
+    if off <= 0.003:
+        return 1
+    if edits_between(values, a, b, masks) <= 1:
+        return 3 if is_transposition(values, a, b) else 2
+    return 4 if off <= 0.04 else 5 if off <= 0.12 else 6 if off <= 0.35 else FAR
+
+
+_RINGS = ("same", "rounded", "one digit slip", "digits transposed", "within 4%", "within 12%", "within 35%")
+AMOUNT = Role(
+    "amount",
+    "number",
+    Comparison("amount", _RINGS, _ring, close=0),
+    clean_number,
+    headings="amount|amt|price|total|cost|sum|fee|salary|income|balance|betrag|preis|montant|prix|importe|precio|bedrag|金额",
+    could_be=lambda column: not np.isnan(column.numbers[1]) and column.kind != "date",
+    must_be=lambda column: column.kind == "number" and column.share(_MONEY) > 0.6,
+    scope=Scope.ROW,
+    noise=Belief(0.1, 0, (8, 0.5, 0.3, 0.2, 0.7, 0.4, 0.3)),
+    numbers=in_steps,
+)

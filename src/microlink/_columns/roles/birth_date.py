@@ -1,0 +1,52 @@
+"""A birth date: shared by chance and by twins. It suffers slips, and never moves with the address."""
+
+import numpy as np
+import polars as pl
+
+from microlink._columns.cleaning import clean_date
+from microlink._columns.dates import day_numbers
+from microlink._columns.roles._role import FIRM, RARELY, Belief, Role, Scope
+from microlink._columns.roles.date import DATE_RINGS, SLIP, SWAPPED, date_ring
+from microlink._columns.spelling import is_transposition
+from microlink._model.values import MAGNITUDE, Comparison, load_comparing
+
+BIRTH = r"birth\w*|born|dob|\w*geburt\w*|geb|naissance|nacimiento|nascita|nascimento|geboorte\w*|urodzenia|рождения|出生\w*|生年月日"
+_TRANSPOSED, _FROM_AN_AGE = 6, 7
+_YEARS_SMOOTHED = np.array([1, 2, 3, 2, 1]) / 9
+_DAYS_A_YEAR = 365.25
+
+
+def _ring(address: int, a: int, b: int) -> int:
+    values = load_comparing(address).values
+    level = date_ring(values, a, b)
+    first, second = int(values.number[a, MAGNITUDE]), int(values.number[b, MAGNITUDE])
+    if level in (SLIP, SWAPPED):
+        return level
+    if abs(first // 10_000 - second // 10_000) <= 1 and (first % 10_000 in (0, 101) or second % 10_000 in (0, 101)):
+        return _FROM_AN_AGE
+    return _TRANSPOSED if is_transposition(values, a, b) else level
+
+
+def as_numbers(words: pl.Series, _: np.ndarray) -> np.ndarray:
+    """Each date in days, and as its digits."""
+    return np.column_stack([day_numbers(words).to_numpy(), words.cast(pl.Int64).to_numpy()]).astype(float)
+
+
+def _any_day_of_its_year(words: pl.Series, entities: np.ndarray) -> np.ndarray:
+    years = words.str.head(4).cast(pl.Int64).to_numpy()
+    by_year = np.convolve(np.bincount(years, entities, 10_000), _YEARS_SMOOTHED, "same")
+    return (by_year[years] + 0.5) / (_DAYS_A_YEAR * max(entities.sum(), 1))
+
+
+BIRTH_DATE = Role(
+    "birth_date",
+    "date",
+    Comparison("birth date", (*DATE_RINGS, "digits transposed", "1 January of about that year"), _ring, close=0),
+    clean_date,
+    headings=BIRTH,
+    could_be=lambda column: column.kind == "date",
+    scope=Scope.PERSON,
+    noise=Belief(RARELY, FIRM, (30, 1.5, 0.5, 0.4, 0.1, 0.1, 0.3, 0.3), moved=None),
+    numbers=as_numbers,
+    spelling=_any_day_of_its_year,
+)

@@ -1,0 +1,29 @@
+"""Email addresses: like phones, they may be shared by a couple, listed, or changed."""
+
+import polars as pl
+
+from microlink._columns.cleaning import Cells
+from microlink._columns.roles._role import Role, Scope, joined
+from microlink._columns.roles.items import as_set, each_item
+from microlink._columns.roles.phone import AS_CONTACTS, MAY_CHANGE
+
+
+def _clean(cells: Cells) -> pl.Series:
+    text = cells.text.str.to_lowercase().str.replace_all(r"\+[^@\s]*@", "@")
+    return as_set(text.str.extract_all(r"[^\s;,|<>:]{5,}"))
+
+
+EMAIL = Role(
+    "email",
+    "text",
+    AS_CONTACTS,
+    _clean,
+    headings=r"e ?mails?|mail|courriel|correo",
+    could_be=lambda column: column.share("@") > 0.3,
+    must_be=lambda column: column.share(r"^\S+@\S+\.\w") > 0.7,
+    scope=Scope.HOME,
+    noise=MAY_CHANGE,
+    join=lambda columns: joined(columns, ";"),
+    pooled=True,
+    tags=each_item,
+)

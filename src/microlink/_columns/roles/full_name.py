@@ -1,0 +1,47 @@
+"""A person's whole name. Unless its parts have columns of their own, it is split into them."""
+
+import polars as pl
+
+from microlink._columns.fold import fold
+from microlink._columns.profile import Profile
+from microlink._columns.roles._role import Belief, Role, Scope
+from microlink._columns.roles.given_name import known_given_names
+from microlink._columns.roles.suffix import ANY_SUFFIX
+from microlink._columns.roles.text import AS_TEXT
+
+_PARTICLES = "van|von|der|den|de|del|della|di|da|dos|du|la|le|ten|ter|al|el|bin|ibn|mac|mc|st"
+_TITLES = "mr|mrs|ms|miss|dr|prof|sir|rev|herr|frau|mme"
+_PARTS = rf"^(?P<given_name>\S+)(?: (?P<middle_name>.+?))??(?: (?P<family_name>(?:(?:{_PARTICLES}) )*\S+))?$"
+_KNOWN_SHARE = 0.35
+
+
+def name_parts(text: pl.Series) -> pl.DataFrame:
+    """A column for each part, named for its role. "Berg, Anna" is turned round, and a hyphen joins."""
+    text = text.str.to_lowercase().str.replace_all(r"\([^)]*\)|\.", " ").str.strip_chars()
+    suffix = text.str.extract(rf"[ ,]({ANY_SUFFIX})\b")
+    text = text.str.replace(rf"[ ,]+({ANY_SUFFIX})\b", "").str.replace(r"^([^,]+),\s*(.+)$", "$2 $1")
+    text = text.str.replace_all(r"[\s,]+", " ").str.replace(rf"^(({_TITLES}) )+", "").str.strip_chars()
+    return text.str.extract_groups(_PARTS).struct.unnest().with_columns(suffix=suffix)
+
+
+def _looks_like(column: Profile) -> bool:
+    if not (column.kind == "text" and column.is_alphabetic and 1.7 < column.words < 3.6):
+        return False
+    given = fold(name_parts(column.text)["given_name"])
+    # Firms named after people start with a given name too, but few words end most of them.
+    endings = column.folded.unique().str.extract(r"(\w+)$").value_counts(sort=True, name="n")["n"]
+    alike = endings.head(5).sum() > 0.4 * endings.sum() > 20
+    return known_given_names(given) > _KNOWN_SHARE and not alike
+
+
+FULL_NAME = Role(
+    "full_name",
+    "text",
+    AS_TEXT,
+    headings=r"full ?name|(person|patient|employee|student|member|voter|respondent)( name)?|nombre completo|nom complet|"
+    r"姓名|氏名|성명|фио",
+    could_be=lambda column: column.is_alphabetic and column.words < 5,
+    must_be=_looks_like,
+    scope=Scope.PERSON,
+    noise=Belief(rings=(30, 3, 1, 1, 0.3, 0.2), moved=None),
+)

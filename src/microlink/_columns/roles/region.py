@@ -1,0 +1,16 @@
+"""The state, county or province of an address."""
+
+from microlink._columns.cleaning import clean_category
+from microlink._columns.roles._role import PART_OF_AN_ADDRESS, Role, Scope
+from microlink._columns.roles.birth_date import BIRTH
+
+REGION = Role(
+    "region",
+    "category",
+    None,
+    clean_category,
+    headings=r"state|county|province|provincia|region|bundesland|departement|canton",
+    could_be=lambda column: column.variety < 0.5 and not column.heading_has(BIRTH),
+    scope=Scope.HOME,
+    noise=PART_OF_AN_ADDRESS,
+)

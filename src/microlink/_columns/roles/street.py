@@ -1,0 +1,60 @@
+"""A street address: shared within a home. A move changes it, and the rest of the address with it."""
+
+import polars as pl
+
+from microlink._columns.cleaning import Cells
+from microlink._columns.fold import fold_text, replace_words
+from microlink._columns.roles._role import Belief, Role, Scope
+from microlink._columns.spelling import PARTLY_ALIKE, SIMILAR, TEXT_RINGS, text_ring, unmatched_mark
+from microlink._model.values import FAR, Comparison, load_comparing
+
+STREET_WORDS = {
+    "street": "st", "road": "rd", "avenue": "ave", "av": "ave", "lane": "ln", "drive": "dr", "boulevard": "blvd",
+    "close": "cl", "court": "ct", "place": "pl", "square": "sq", "terrace": "ter", "crescent": "cres",
+    "circuit": "cct", "highway": "hwy", "parkway": "pkwy", "strasse": "str",
+}  # fmt: skip
+_POINTS = {"north": "n", "south": "s", "east": "e", "west": "w"}
+_UNIT = r"\b(?:flat|flt|apartment|apt|unit|suite|ste|room|wohnung|piso) (\w{1,4})\b"
+_UNIT_MARK = ord("#")
+_KINDS = "|".join(
+    [*STREET_WORDS, *STREET_WORDS.values(), "way", "rue", "calle", "via", r"\w+(strasse|straat|weg|gatan)"]
+)
+_ANOTHER_NUMBER, _ANOTHER_UNIT, _PARTLY = 5, 6, 7
+
+
+def _clean(cells: Cells) -> pl.Series:
+    words = fold_text(cells.text.str.replace_all(r"#\s*", " unit ")).str.replace_all(r"\b(\d+) ([a-d])\b", "$1$2")
+    words = words.str.replace_all(r"\b(\d+)([a-h])\b", "$1 unit $2").str.replace_all(r"\b(unit|apt) unit\b", "unit")
+    words = words.str.replace(r"^\pL{2,5} ?\b([a-h]) (\d)", "unit $1 $2")  # however "flat" is misspelt
+    return replace_words(words.str.replace_all(_UNIT, "#$1"), STREET_WORDS | _POINTS)
+
+
+def _ring(address: int, a: int, b: int) -> int:
+    values, masks = load_comparing(address)
+    level = text_ring(values, a, b, masks)
+    if level == FAR:
+        return FAR
+    ours, theirs = unmatched_mark(values, a, b), unmatched_mark(values, b, a)
+    if not (ours and theirs):
+        return _PARTLY if level == PARTLY_ALIKE else level
+    return _ANOTHER_UNIT if _UNIT_MARK in (ours, theirs) else _PARTLY if level >= SIMILAR else _ANOTHER_NUMBER
+
+
+STREET = Role(
+    "street",
+    "text",
+    Comparison(
+        "street",
+        (*TEXT_RINGS[:PARTLY_ALIKE], "another number", "another unit", "partly alike"),
+        _ring,
+        close=_ANOTHER_NUMBER,
+    ),
+    _clean,
+    headings=r"street|addr\w*|adress?e?|adres|strasse|straat|rue|calle|direccion|indirizzo|endereco|ulica|адрес|地址|住所",
+    could_be=lambda column: column.kind == "text" and column.share(r"\p{L}") > 0.7 and column.share("@") < 0.3,
+    must_be=lambda column: (
+        column.words < 10 and column.folded.str.contains(rf"\b({_KINDS})\b").sum() > 0.6 * len(column.text)
+    ),
+    scope=Scope.HOME,
+    noise=Belief(0.08, 0, (30, 2, 1, 0.5, 0.3, 0.4, 0.02, 0.2), moved=0.6),
+)

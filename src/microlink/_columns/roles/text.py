@@ -1,0 +1,19 @@
+"""Text of unknown meaning."""
+
+from microlink._columns.roles._role import Role
+from microlink._columns.spelling import FEW_CHANGES, SHORTENED, SIMILAR, TEXT_RINGS, text_ring
+from microlink._model.values import Comparison, load_comparing
+
+_LONG_TEXT_WORDS = 7
+
+
+def _ring(address: int, a: int, b: int) -> int:
+    values, masks = load_comparing(address)
+    level, words = text_ring(values, a, b, masks), values.first_word
+    # Finer rings for long text would group an entity's records by their house style, and split it.
+    is_long = max(words[a + 1] - words[a], words[b + 1] - words[b]) >= _LONG_TEXT_WORDS
+    return FEW_CHANGES if level <= SIMILAR and is_long else level
+
+
+AS_TEXT = Comparison("text", TEXT_RINGS, _ring, close=SHORTENED)
+TEXT = Role("text", "text", AS_TEXT)

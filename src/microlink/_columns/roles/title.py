@@ -1,0 +1,76 @@
+"""The name of a product, work or other thing. Where it names the entity, its words are weighed."""
+
+import numpy as np
+import polars as pl
+
+from microlink._jit import helper
+from microlink._columns.roles._role import AS_LEARNED, Role, Scope
+from microlink._columns.spelling import (
+    FEW_CHANGES,
+    SIMILAR,
+    TYPO,
+    edit_distance,
+    SHORTENED,
+    TEXT_RINGS,
+    text_ring,
+    unmatched_mark,
+)
+from microlink._model.values import Values, Comparison, load_comparing
+
+_ANOTHER_NUMBER, _ANOTHER_WORD = 6, 7
+_ESTABLISHED = 1.5  # a word in more values than this is a word of its own, and no slip of the pen
+
+
+def established_from(words: pl.Series, _: np.ndarray) -> np.ndarray:
+    """For every value, the `word_weight` below which a word is established."""
+    return np.full((len(words), 2), np.log1p(len(words) / _ESTABLISHED))
+
+
+@helper
+def _has_another_word(values: Values, a: int, b: int, masks: np.ndarray) -> bool:
+    """Whether `a` has a word that `b` lacks, and that is no slip: it is established, or starts unlike any of b's."""
+    starts = values.first_letter
+    for word in range(values.first_word[a], values.first_word[a + 1]):
+        lacked, may_be_slip = True, False
+        for other in range(values.first_word[b], values.first_word[b + 1]):
+            may_be_slip |= values.letters[starts[word]] == values.letters[starts[other]]
+            if starts[word + 1] - starts[word] == starts[other + 1] - starts[other]:
+                lacked = (
+                    lacked
+                    and edit_distance(
+                        values.letters, starts[word], starts[word + 1], starts[other], starts[other + 1], masks
+                    )
+                    > 0
+                )
+        if lacked and (values.word_weight[word] < values.number[a, 0] or not may_be_slip):
+            return True
+    return False
+
+
+def _ring(address: int, a: int, b: int) -> int:
+    values, masks = load_comparing(address)
+    if unmatched_mark(values, a, b) and unmatched_mark(values, b, a):
+        return _ANOTHER_NUMBER
+    level = text_ring(values, a, b, masks)
+    is_close = (
+        level in (TYPO, FEW_CHANGES, SIMILAR)
+        and values.first_word[a + 1] - values.first_word[a] == values.first_word[b + 1] - values.first_word[b]
+    )
+    return (
+        _ANOTHER_WORD
+        if is_close and _has_another_word(values, a, b, masks) and _has_another_word(values, b, a, masks)
+        else level
+    )
+
+
+AS_PHRASE = Comparison("phrase", (*TEXT_RINGS, "another number", "another word"), _ring, close=SHORTENED)
+TITLE = Role(
+    "title",
+    "text",
+    AS_PHRASE,
+    headings=r"title|titel|titre|titulo|titolo|product|item|^(name|naam|nazwa|nome|название|名称)$",
+    could_be=lambda column: column.kind == "text" and column.share(r"\p{L}") > 0.7,
+    scope=Scope.ROW,
+    noise=AS_LEARNED,
+    numbers=established_from,
+)

@@ -1,0 +1,99 @@
+"""What reading and warm-up learned about a table, apart from what the user asked for."""
+
+import dataclasses
+from dataclasses import dataclass, field
+from typing import Any
+
+from microlink._columns.column import Field
+from microlink._columns.evidence import Evidence
+from microlink._columns.recipe import Recipe, recipe_from
+from microlink._columns.redundant import derived_from
+from microlink._columns.roles import ROLES
+from microlink._options import Options
+
+
+@dataclass
+class ColumnFinding:
+    name: str
+    kind: str
+    role: str
+    left_out: str  # why it is not evidence
+    notes: list[str]
+    derived_from: list[str]
+    values: int
+
+
+@dataclass
+class Findings:
+    inputs: list[dict[str, Any]]  # each one's name, rows and the guesses made in reading it
+    columns: list[ColumnFinding]
+    fields: list[Recipe]  # the model's
+    same: list[str]
+    depends_on: dict[str, dict[str, Any]]
+    warnings: list[str]
+    fitted_records: int  # how large the table was when the model was fitted
+    file_column: str | None = None
+    candidate_coverage: float | None = None
+    notices: list[str] = field(default_factory=list)  # of what the last update or review did
+
+    @property
+    def field_names(self) -> list[str]:
+        return [recipe.name for recipe in self.fields]
+
+    def fields_by_column(self) -> list[list[int]]:
+        """The fields that each column feeds, the one that says most about it first."""
+        feeding: dict[str, list[int]] = {column.name: [] for column in self.columns}
+        for place, recipe in sorted(
+            enumerate(self.fields), key=lambda entry: (entry[1].role == "words", bool(entry[1].unless))
+        ):
+            for name in recipe.columns:
+                feeding[name].append(place)
+        return list(feeding.values())
+
+    def replayed(self, options: Options) -> Options:
+        """The options that would make the same choices again."""
+        return dataclasses.replace(
+            options,
+            fields={column.name: column.kind for column in self.columns},
+            roles={column.name: column.role for column in self.columns if column.role != column.kind},
+            same=self.same,
+            left_out={column.name: column.left_out for column in self.columns if column.left_out},
+            depends_on=self.depends_on,
+        )
+
+
+def findings_from(stored: dict[str, Any]) -> Findings:
+    columns, fields = (
+        [ColumnFinding(**column) for column in stored["columns"]],
+        list(map(recipe_from, stored["fields"])),
+    )
+    return Findings(**stored | {"columns": columns, "fields": fields})
+
+
+def _how_read(name: str, field: Field) -> list[str]:
+    if field.role.name == "words":
+        return ["its words are weighed with the whole record's"]
+    others = [column for column in field.recipe.columns if column != name]
+    if len(field.recipe.inputs) > 1:
+        counterparts = [" + ".join(source.columns) for source in field.recipe.inputs if name not in source.columns]
+        return [f"lined up with {', '.join(counterparts)}"] * bool(counterparts)
+    if others:
+        return [f"read together with {', '.join(others)}"]
+    return ["split into its parts"] * (field.name != name)
+
+
+def describe_columns(evidence: Evidence) -> list[ColumnFinding]:
+    feeding: dict[str, list[Field]] = {name: [] for name in evidence.roles}
+    for each in sorted(
+        evidence.fields, key=lambda each: (bool(each.left_out), each.role.name == "words", bool(each.recipe.unless))
+    ):
+        for name in each.recipe.columns:
+            feeding[name].append(each)
+    described = []
+    for name, role in evidence.roles.items():
+        first, used = feeding[name][0], [each for each in feeding[name] if not each.left_out]
+        notes = list(dict.fromkeys([note for each in used for note in _how_read(name, each)] + first.notes))
+        described.append(
+            ColumnFinding(name, ROLES[role].kind, role, first.left_out, notes, derived_from(first), len(first.words))
+        )
+    return described

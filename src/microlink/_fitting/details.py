@@ -1,0 +1,51 @@
+"""What a column adds to the bag of words that holds it: its rings among matches, over those among near strangers."""
+
+import numpy as np
+
+from microlink._columns.spelling import SHORTENED, TYPO
+from microlink._fitting.layout import Layout
+from microlink._model.likelihood import FRESH
+from microlink._model.values import EXACT, RINGS, Comparer
+
+Pairs = tuple[np.ndarray, np.ndarray]
+_UNSEEN = np.array([3, 1, 0.5, 0.3, 0.2, 0.1, 0.1, 0.1, 0.2])  # pairs assumed in each ring, so that none is empty
+_TRUST = 0.7  # details repeat one another, so each counts for this much of itself
+_MOST_FOR = 2.0  # nats; agreement is mostly counted in the bag already
+# Nats against two names that differ so, until this share of sure matches shows that matches do.
+_AGAINST, _OVERRULING = {"another number": 4.0, "another word": 6.0, "another unit": 12.0}, 0.1
+_FAINTEST = 1e-5  # of the weight of no ring; any less would be lost in rounding
+SILENT = np.append(np.full(RINGS, 1e-9), 1), np.ones(RINGS)
+
+
+def is_name(layout: Layout, field: int) -> bool:
+    return layout.fields[field].name in layout.fields[0].recipe.inputs[0].columns
+
+
+def weigh_detail(layout: Layout, field: int, matches: Pairs, strangers: Pairs) -> tuple[np.ndarray, np.ndarray]:
+    """Its shares, and the inverse masses of every value's rings."""
+    comparison, codes = layout.comparison(field), layout.codes[:, field]
+    names, ring = comparison.rings if comparison else ("same",), np.arange(RINGS + 1)
+
+    def seen(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+        known = (codes[left] | codes[right]) >= 0
+        rings = Comparer(layout.values).rings(comparison, codes[left[known]], codes[right[known]])
+        counts = (np.bincount(rings, minlength=RINGS + 1) + _UNSEEN) * ((ring < len(names)) | (ring == FRESH))
+        return np.maximum(counts / counts.sum(), 1e-9)
+
+    chance = seen(*matches)
+    evidence = _TRUST * np.log(chance / seen(*strangers))
+    # Strangers are few in the outer rings only because they were chosen as the nearest.
+    evidence = np.minimum(
+        evidence, np.where(ring > SHORTENED * bool(comparison), 0, np.clip(evidence[EXACT], 0, _MOST_FOR))
+    )
+    if comparison and (is_name(layout, field) or comparison.name == "street"):
+        evidence[TYPO] = max(evidence[TYPO], evidence[EXACT])
+        for place, name in enumerate(names):
+            if name in _AGAINST:
+                doubt = _OVERRULING**2 / (_OVERRULING**2 + chance[place] ** 2 * (len(matches[0]) > 0))
+                evidence[place] = min(evidence[place], (1 - doubt) * evidence[place] - doubt * _AGAINST[name])
+    # The model gives a pair FRESH + share / mass, so a ring that counts for less than no ring has a negative mass.
+    ratio = np.exp(evidence)
+    fresh = min(ratio[FRESH], 0.99)
+    shares = np.append(chance[:RINGS] / chance[:RINGS].sum() * (1 - fresh), fresh)
+    return shares, (np.maximum(ratio[:RINGS], _FAINTEST * fresh) - fresh) / shares[:RINGS]

@@ -1,0 +1,138 @@
+"""The records as the sampler takes them: encoded, with candidates, and in an order that suits the cache."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from microlink._arrays import Lists, neighbourhoods, row_labels
+from microlink._candidates.lists import for_every_copy, from_bags, merge_lists, representatives
+from microlink._candidates.rare_words import Neighbours, find_neighbours
+from microlink._candidates.search import Searched, find_candidates
+from microlink._candidates.sketch import sketch_values
+from microlink._columns.bag import WORDS
+from microlink._columns.column import Field
+from microlink._columns.encode import encode_cells, encode_values, first_codes
+from microlink._columns.roles._role import Scope
+from microlink._columns.roles.title import AS_PHRASE
+from microlink._executors import Threads
+from microlink._fitting.theta import count_entities, empirical_theta
+from microlink._model.values import Comparison, Values, join_values
+from microlink._progress import Progress
+from microlink._sampling.plan import even_plan, restrict
+
+_NEIGHBOURHOOD = 64  # records that sit together, which keeps a move's records in the cache
+_BEST_PAIRS, _FEWEST_PAIRS = 5, 50_000  # the candidates, a record and in all, that the model is fitted on
+# Neighbours of a bag. They must reach past its own entity, which a duplicate-free source keeps small.
+_NEIGHBOURS, _NEIGHBOURS_ACROSS_SOURCES, _BAGS_LISTED = 96, 24, 24
+
+
+@dataclass(frozen=True)
+class Layout:
+    fields: list[Field]
+    codes: np.ndarray  # record x field
+    values: Values
+    exclusive: np.ndarray
+    rows: np.ndarray  # the table's row for each record
+    candidates: Lists
+    bags: Neighbours | None = None  # where the first field is a bag of words
+
+    @property
+    def first(self) -> np.ndarray:
+        return first_codes(self.fields)
+
+    @property
+    def has_words(self) -> bool:
+        return bool(self.fields) and self.fields[0].role is WORDS
+
+    def in_the_bag(self, field: int) -> bool:
+        """Whether the bag of words has counted this field already."""
+        return (
+            self.has_words
+            and field > 0
+            and set(self.fields[field].recipe.columns) <= set(self.fields[0].recipe.columns)
+        )
+
+    def comparison(self, field: int) -> Comparison | None:
+        role = self.fields[field].role
+        return AS_PHRASE if self.in_the_bag(field) and role.name in ("text", "description", "list") else role.comparison
+
+    def local(self, field: int) -> np.ndarray:
+        """A field's values numbered from 0, with -1 for missing."""
+        return np.maximum(self.codes[:, field] - np.int32(self.first[field]), -1)
+
+    def distinct_rows(self) -> np.ndarray:
+        """Labels that group identical records: entities as far as they are known before any sampling."""
+        lasting = [place for place, field in enumerate(self.fields) if self.has_words or field.role.scope != Scope.ROW]
+        return row_labels([np.zeros(len(self.codes), np.int32), *(self.codes[:, place] for place in lasting)])
+
+    def best_pairs(self) -> tuple[np.ndarray, np.ndarray]:
+        """Candidate pairs: each record's best, then each one's second best, and so on."""
+        left, right = _best_first(self.candidates)
+        kept = _BEST_PAIRS * len(self.codes) + _FEWEST_PAIRS
+        return left[:kept].copy(), right[:kept].copy()
+
+
+def _best_first(candidates: Lists) -> tuple[np.ndarray, np.ndarray]:
+    by_rank = np.argsort(np.minimum(candidates.ranks(), 255).astype(np.uint8), kind="stable")
+    return candidates.owners()[by_rank], candidates.items[by_rank]
+
+
+def encode(fields: list[Field], exclusive: np.ndarray, executor: Threads) -> Layout:
+    """In the table's order, and with no candidates yet."""
+    n = len(exclusive)
+    values = join_values(executor.local(lambda field: encode_values(field.role, field.words, field.counts()), fields))
+    nobody = Lists(np.zeros(n + 1, np.int64), np.zeros(0, np.int32))
+    return Layout(fields, encode_cells(fields, n), values, exclusive, np.arange(n, dtype=np.int32), nobody)
+
+
+def _sorted_neighbours(layout: Layout, entities: np.ndarray, executor: Threads, progress: Progress) -> Lists:
+    fields, first = layout.fields, layout.first
+    sketched = np.array([field.role.comparison is not None and field.role is not WORDS for field in fields], bool)
+    backwards = np.concatenate(
+        [np.zeros(0), *(field.words.str.reverse().rank("ordinal").to_numpy() - 1 for field in fields)]
+    )
+    sketches = sketch_values(
+        layout.values, first, backwards, sketched, np.array([field.role.kind == "date" for field in fields], bool)
+    )
+    thetas = [empirical_theta(count_entities(field.codes, entities, len(field.words))) for field in fields]
+    stands_for = representatives(layout.distinct_rows(), layout.exclusive)
+    rows = np.flatnonzero(stands_for == np.arange(len(stands_for)))
+    searched = Searched(layout.codes[rows], layout.exclusive[rows], sketches, np.concatenate([np.zeros(0), *thetas]))
+    return for_every_copy(
+        find_candidates(searched, executor, lambda done: progress("Finding candidates", done)), stands_for
+    )
+
+
+def with_candidates(layout: Layout, entities: np.ndarray, executor: Threads, progress: Progress) -> Layout:
+    """`entities` only sets how rare a value counts as."""
+    if not layout.has_words:
+        return replace(layout, candidates=_sorted_neighbours(layout, entities, executor, progress))
+    progress("Finding candidates", 0)
+    bag, exclusive, present = layout.fields[0].codes, layout.exclusive, layout.fields[0].codes >= 0
+    least, most = np.full(len(layout.fields[0].words), exclusive.max()), np.zeros(len(layout.fields[0].words), np.int32)
+    np.minimum.at(least, bag[present], exclusive[present])
+    np.maximum.at(most, bag[present], exclusive[present])
+    wanted = _NEIGHBOURS_ACROSS_SOURCES if exclusive.all() else _NEIGHBOURS
+    assert WORDS.comparison is not None
+    bags = find_neighbours(layout.values, WORDS.comparison, most * (least == most), wanted, executor)
+    candidates = from_bags(bag, bags, exclusive, _BAGS_LISTED)
+    if not all(map(layout.in_the_bag, range(1, len(layout.fields)))):  # a date or a place tells namesakes apart
+        others = _sorted_neighbours(layout, entities, executor, progress)
+        best = others.ranks() < _BAGS_LISTED // 2
+        candidates = merge_lists(
+            candidates, Lists(np.searchsorted(others.owners()[best], np.arange(len(bag) + 1)), others.items[best])
+        )
+    return replace(layout, candidates=candidates, bags=bags)
+
+
+def with_partners_together(layout: Layout) -> Layout:
+    groups = neighbourhoods(len(layout.codes), *_best_first(layout.candidates), _NEIGHBOURHOOD)
+    rows = np.argsort(groups, kind="stable").astype(np.int32)
+    plan, _ = restrict(even_plan(*layout.candidates), rows)
+    return replace(
+        layout,
+        codes=layout.codes[rows],
+        exclusive=layout.exclusive[rows],
+        rows=rows,
+        candidates=Lists(plan.starts, plan.partners),
+    )

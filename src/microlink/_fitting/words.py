@@ -1,0 +1,209 @@
+"""What likeness between bags of words is worth: how often matches reach it, over how often strangers do.
+
+Strangers are each bag's neighbours outside its own entity, so a product is weighed against its siblings.
+Evidence is in nats beyond even odds, by steps of likeness from the highest down.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from microlink._fitting.details import SILENT, is_name, weigh_detail
+from microlink._fitting.layout import Layout
+from microlink._fitting.theta import count_entities
+from microlink._model.likelihood import CEILING, CROWDING, FRESH, LIKENESS_STEPS, Cells
+from microlink._model.noise import NoisePrior
+from microlink._model.values import EXACT, Comparer
+from microlink._random import generator
+
+_HEADROOM = LIKENESS_STEPS // 4  # steps above a likeness of 1, which a bag in an empty corner reaches
+_GRID = 1 - (np.arange(LIKENESS_STEPS + 2 * _HEADROOM) - _HEADROOM) / LIKENESS_STEPS
+_STRANGERS, _CROWD = 6, slice(1, 4)  # the nearest that are looked at, and those that say how crowded a bag's corner is
+_LOCAL = 0.4  # how much of a crowd's likeness is taken off; all of it was no better, and noisier
+_SMOOTHING, _RANDOM_PAIRS = 0.06, 5000
+# Where matches are few, they are taken to lie about here. Their spread has a floor, since exact copies show none.
+_USUAL_MATCH, _USUAL_SPREAD, _USUAL_LINKS, _LEAST_SPREAD = 0.85, 0.15, 5, 0.08
+_SLOPE = 30.0  # nats for each unit of likeness; any flatter, and a large cluster draws in strangers by its size
+_LEAST_WEIGHT = 1e-4
+_CHANCE_NAMESAKES = 0.03  # a share of names that two entities seem to have only because a link was missed
+
+# Across duplicate-free sources, rivals keep one another in check. So even a faint likeness may be a match, the odds
+# are raised for the faint matches that were missed, and more likeness always counts for more.
+_FIRST_EVEN_ACROSS, _FAINT_MATCHES, _MISSED = 0.35, 0.3, 0.7
+# Elsewhere odds are even at this likeness or lower, so that a typo links. Past so many nats, likeness counts at
+# the lesser slope, since an entity would otherwise split by house style.
+_HIGHEST_EVEN, _FIRST_EVEN, _ENOUGH, _SLOPE_BEYOND = 0.7, 0.62, 3.5, 4.0
+# Entities are large if the typical row has so many others this close. An entity then reaches so many times as far as
+# a bag's nearest neighbour, within these bounds. Strangers cannot be told from its own far side, so they are not used.
+_CLOSE, _CLOSE_ROWS, _VARIED_BAGS = 0.7, 3, 0.25
+_REACH, _REACH_BOUNDS = (
+    float(__import__("os").environ.get("RE", 5)),
+    (float(__import__("os").environ.get("RL", 0.37)), 0.7),
+)
+# A detail is weighed on the links above this quantile, and on so many of the nearest strangers a bag.
+_DETAIL_SAMPLE = {False: (0.1, 0.5), True: (0.6, 8.0)}  # by whether entities are large
+
+
+class _Pairs(NamedTuple):
+    """Records, and their likeness less their crowding."""
+
+    left: np.ndarray
+    right: np.ndarray
+    likeness: np.ndarray
+
+
+def _strangers(layout: Layout, entities: np.ndarray) -> np.ndarray:
+    """By bag, the likeness of the nearest bag of each of the nearest other entities."""
+    assert layout.bags is not None
+    (other, likeness), bag = layout.bags, layout.local(0)
+    present = np.flatnonzero(bag >= 0)
+    present = present[np.argsort(np.bincount(entities)[entities[present]], kind="stable")]
+    record = np.zeros(len(other), np.int64)
+    record[bag[present]] = present
+    theirs = np.where(other >= 0, entities[record[other]], -1)
+    first = np.zeros(other.size, bool)
+    first[np.unique(np.arange(len(other))[:, None] << 32 | theirs + 1, return_index=True)[1]] = True
+    strange = first.reshape(other.shape) & (theirs != entities[record][:, None]) & (other >= 0)
+    strange[np.bincount(entities)[entities[record]] == 1, 0] = False  # a lone record's nearest may be its match
+    order = np.argsort(~strange, axis=1, kind="stable")[:, :_STRANGERS]
+    return np.where(
+        np.take_along_axis(strange, order, axis=1), np.take_along_axis(likeness, order, axis=1), likeness[:, -1:]
+    )
+
+
+def reach_of_large_entities(layout: Layout) -> float | None:
+    """Where most rows have several close neighbours, the likeness at which an entity is taken to end."""
+    assert layout.bags is not None
+    (other, likeness), rows = layout.bags, layout.fields[0].counts()
+    variants = (rows[other] * (likeness >= _CLOSE)).sum(axis=1)
+    if (
+        layout.exclusive.all()
+        or np.median(np.repeat(rows - 1 + variants, rows)) < _CLOSE_ROWS
+        or (variants > 0).mean() < _VARIED_BAGS
+    ):
+        return None
+    return float(np.clip(1 - _REACH * (1 - np.median(likeness[:, 0])), *_REACH_BOUNDS))
+
+
+def _pairs(layout: Layout, left: np.ndarray, right: np.ndarray, crowding: np.ndarray) -> _Pairs:
+    bag = layout.local(0)
+    known = (bag[left] >= 0) & (bag[right] >= 0)
+    left, right = left[known], right[known]
+    steps = Comparer(layout.values).rings(layout.comparison(0), bag[left], bag[right])
+    return _Pairs(left, right, 1 - steps / LIKENESS_STEPS - (crowding[bag[left]] + crowding[bag[right]]) / 2)
+
+
+def _links(layout: Layout, entities: np.ndarray, crowding: np.ndarray) -> _Pairs:
+    """Each record with another of its entity. Copies within a large entity count once."""
+    order = np.lexsort((np.arange(len(entities)) * 0x9E3779B1 % (1 << 32), entities))
+    repeated = np.ones(len(order), bool)
+    repeated[np.unique(entities[order].astype(np.int64) << 32 | layout.local(0)[order] + 1, return_index=True)[1]] = (
+        False
+    )
+    mixed = np.bincount(entities[order[~repeated]], minlength=len(order))[entities[order]] > 2
+    order = order[~(repeated & (mixed | (np.bincount(entities)[entities[order]] > 4)))]
+    together = entities[order[1:]] == entities[order[:-1]]
+    return _pairs(layout, order[1:][together], order[:-1][together], crowding)
+
+
+def _log_density_of_matches(likeness: np.ndarray, floor: float) -> np.ndarray:
+    """Logistic below the median, and level above it. A freer form soaks up the strangers. `floor` is its least."""
+    weight = len(likeness) / (len(likeness) + _USUAL_LINKS)
+    lower, middle, upper = np.quantile(likeness, [0.25, 0.5, 0.75]) if len(likeness) else (0, 0, 0)
+    middle = weight * middle + (1 - weight) * _USUAL_MATCH
+    scale = max(weight * (upper - lower) / 1.35 + (1 - weight) * _USUAL_SPREAD, _LEAST_SPREAD) * np.sqrt(3) / np.pi
+    below = np.minimum(_GRID - middle, 0) / scale
+    return np.logaddexp(below - 2 * np.log1p(np.exp(below)) - np.log(scale), np.log(floor + 1e-30))
+
+
+def _smoothed(likeness: np.ndarray) -> np.ndarray:
+    steps = np.clip(np.round((_GRID[0] - likeness.ravel()) * LIKENESS_STEPS), 0, len(_GRID) - 1).astype(int)
+    kernel = np.exp(-0.5 * ((_GRID[:, None] - _GRID) / _SMOOTHING) ** 2)
+    return (kernel / kernel.sum(axis=0)) @ np.bincount(steps, minlength=len(_GRID)) * LIKENESS_STEPS
+
+
+def _log_density_of_strangers(likeness: np.ndarray, anyone: np.ndarray, entities: float) -> np.ndarray:
+    """Strangers a bag. Among the nearest, half an exponential tail and half what was seen, which shows siblings.
+
+    Further off, they are as many as random pairs, whose likeness is `anyone`, suggest.
+    """
+    start = np.median(likeness[:, 0])
+    above = likeness[likeness > start] - start
+    scale = (above.sum() + _SMOOTHING) / (len(above) + 1)
+    tail = (len(above) + 1) / len(likeness) / scale * np.exp(np.clip((start - _GRID) / scale, -200, 200))
+    near = np.where(start < _GRID, (tail + _smoothed(likeness) / len(likeness)) / 2, tail)
+    far = _smoothed(anyone[anyone < start]) / max(len(anyone), 1) * entities
+    return np.log(np.maximum(near, np.maximum.accumulate(far)))
+
+
+def _last_above(evidence: np.ndarray, level: float) -> float:
+    """The likeness at which the evidence falls to this level."""
+    return float(_GRID[min(np.count_nonzero(evidence > level), len(_GRID) - 1)])
+
+
+def _fitted_evidence(
+    layout: Layout, entities: np.ndarray, links: _Pairs, strangers: np.ndarray, crowding: np.ndarray, partners: float
+) -> np.ndarray:
+    across = bool(layout.exclusive.all())
+    left, right = generator("anyone").integers(len(entities), size=(2, _RANDOM_PAIRS))
+    anyone = _pairs(layout, *(side[entities[left] != entities[right]] for side in (left, right)), crowding)
+    evidence = _log_density_of_matches(links.likeness, _FAINT_MATCHES * across)
+    evidence -= _log_density_of_strangers(strangers - crowding[:, None], anyone.likeness, partners)
+    evidence = np.maximum.accumulate(evidence[::-1])[::-1] + _MISSED * across
+    line = _SLOPE * (_GRID - min(_last_above(evidence, 0), _HIGHEST_EVEN))
+    return np.where(line < 0, evidence, np.maximum(evidence, line)) if across else line
+
+
+def _ceilings(layout: Layout, entities: np.ndarray, partners: float, exact: np.ndarray) -> np.ndarray:
+    """By bag: what agreeing on it is worth, at most `exact`, given the other entities that have the very same."""
+    counts = count_entities(layout.local(0), entities, len(exact))
+    shared = np.sum(counts.entities == 2) / (np.sum(counts.entities <= 2) + _USUAL_LINKS)
+    namesakes = np.maximum(counts.entities - counts.own - 1, 0) + max(shared - _CHANCE_NAMESAKES, 0)
+    return 1 / (namesakes / partners + 1 / exact)
+
+
+def weigh_words(
+    layout: Layout, cells: Cells, prior: NoisePrior, entities: np.ndarray, linked: bool
+) -> tuple[Cells, NoisePrior]:
+    """`cells` and `prior` with the bag and its fields filled in. Until records are `linked`, likeness alone counts."""
+    first, n, across, reach = layout.first, len(entities), bool(layout.exclusive.all()), reach_of_large_entities(layout)
+    strangers = _strangers(layout, entities)
+    crowding = strangers[:, _CROWD].mean(axis=1)
+    crowding = _LOCAL * (crowding - crowding.mean())
+    links, sources = (
+        _links(layout, entities if linked else np.arange(n), crowding),
+        np.bincount(layout.exclusive)[1:] / n,
+    )
+    partners = len(np.unique(entities)) * max(1 - sources @ sources, 1 / n)
+    if linked and reach is None:
+        evidence = _fitted_evidence(layout, entities, links, strangers, crowding, partners)
+    else:
+        evidence = _SLOPE * (_GRID - (reach or (_FIRST_EVEN_ACROSS if across else _FIRST_EVEN)))
+    if not across:
+        evidence = np.minimum(evidence, _ENOUGH + _SLOPE_BEYOND * np.maximum(_GRID - _last_above(evidence, _ENOUGH), 0))
+    curve, steps = np.maximum(partners * np.exp(evidence), _LEAST_WEIGHT), _HEADROOM + LIKENESS_STEPS * crowding
+    inverse_mass, weights, held = cells.inverse_mass.copy(), prior.weights.copy(), prior.held.copy()
+    inverse_mass[: first[1], CROWDING] = steps
+    inverse_mass[: first[1], CEILING] = _ceilings(
+        layout, entities, partners, curve[np.clip(steps, 0, len(curve) - 1).astype(int)]
+    )
+    weights[0] = 0
+    weights[0, :, EXACT], weights[0, :, FRESH] = 1, _LEAST_WEIGHT
+
+    (surest_from, strangers_a_bag), near = (
+        _DETAIL_SAMPLE[reach is not None],
+        _pairs(layout, *layout.best_pairs(), crowding) if linked else links,
+    )
+    apart = np.flatnonzero(entities[near.left] != entities[near.right])
+    apart = apart[np.argsort(-near.likeness[apart], kind="stable")[: int(strangers_a_bag * first[1])]]
+    surest = links.likeness >= (np.quantile(links.likeness, surest_from) if len(links.likeness) else 0)
+    for field in filter(layout.in_the_bag, range(len(layout.fields))):
+        found = weigh_detail(
+            layout, field, (links.left[surest], links.right[surest]), (near.left[apart], near.right[apart])
+        )
+        # A large entity's name has many forms, and to reward the very same one would split it.
+        weights[field], inverse_mass[first[field] : first[field + 1]] = (
+            SILENT if reach is not None and is_name(layout, field) else found
+        )
+        held[field] = 0
+    return cells._replace(inverse_mass=inverse_mass, curve=curve), prior._replace(weights=weights, held=held)

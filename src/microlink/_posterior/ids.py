@@ -1,0 +1,67 @@
+"""Entity ids that last, and what has happened to them."""
+
+import numpy as np
+import polars as pl
+
+from microlink._run import Ledger
+
+_SCHEMA = {"event": pl.String, "entity_id": pl.Int64, "other_entity_id": pl.Int64}
+
+
+def _overlaps(entities: np.ndarray, ledger: Ledger) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each entity and old id that share rows, and how many: the largest first, then the oldest id."""
+    old = np.flatnonzero(ledger.ids >= 0)
+    keys, counts = np.unique(ledger.ids[old] << 32 | entities[old], return_counts=True)
+    order = np.argsort(-counts, kind="stable")
+    return keys[order] & 0xFFFFFFFF, keys[order] >> 32, counts[order]
+
+
+def lasting_ids(entities: np.ndarray, ledger: Ledger | None) -> np.ndarray:
+    """An id for each entity, given each row's. An id goes to the largest part that can take it, and is never reused."""
+    ids = np.full(entities.max() + 1, -1)
+    if ledger is not None:
+        entity, old, _ = _overlaps(entities, ledger)
+        plain = (np.bincount(entity, minlength=1)[entity] == 1) & (np.bincount(old, minlength=1)[old] == 1)
+        ids[entity[plain]], taken = old[plain], set()
+        for new, kept in zip(entity[~plain].tolist(), old[~plain].tolist(), strict=True):
+            if ids[new] < 0 and kept not in taken:
+                ids[new] = kept
+                taken.add(kept)
+    ids[ids < 0] = (ledger.next_id if ledger else 0) + np.arange(np.count_nonzero(ids < 0))
+    return ids
+
+
+def changes(ids: np.ndarray, ledger: Ledger) -> pl.DataFrame:
+    """What another system must do to follow along, given each row's id now.
+
+    `merged`: `entity_id` is no more, and its rows are in `other_entity_id`. `split`: `entity_id` has
+    rows that were `other_entity_id`'s, which goes on.
+    """
+    now, before, _ = _overlaps(ids, ledger)
+    live, earlier = np.unique(ids), np.union1d(before, np.array(list(ledger.lost), np.int64))
+    moved = now != before
+    goes_on = np.isin(before, live)
+    gained, lost = (
+        np.union1d(now[moved], ids[ledger.ids < 0]),
+        np.union1d(before[moved], np.array(list(ledger.lost), np.int64)),
+    )
+    events = {
+        "new": (np.setdiff1d(live, earlier), None),
+        "grew": (np.intersect1d(gained, earlier), None),
+        "shrank": (np.intersect1d(lost, live), None),
+        "merged": (before[moved & ~goes_on], now[moved & ~goes_on]),
+        "split": (now[moved & goes_on], before[moved & goes_on]),
+        "retired": (np.setdiff1d(earlier, live), None),
+    }
+    parts = [
+        pl.DataFrame(
+            {
+                "event": [event] * len(ours),
+                "entity_id": ours,
+                "other_entity_id": [None] * len(ours) if other is None else other,
+            },
+            _SCHEMA,
+        )
+        for event, (ours, other) in events.items()
+    ]
+    return pl.concat([part.sort("entity_id", "other_entity_id") for part in parts])

@@ -1,0 +1,1 @@
+"""Known answers: taking them in, asking for them, and measuring with them."""

@@ -1,0 +1,80 @@
+"""Known answers, as constraints on every partition."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from microlink._arrays import Lists, group, leaders_of
+from microlink._jit import helper
+
+
+class Bonds(NamedTuple):
+    """Every array is empty where nothing is known."""
+
+    block: np.ndarray  # by record: the lowest record that it must be with, which may be itself
+    size: np.ndarray  # by record: how many its block holds
+    apart: Lists  # by record: those that it must not be with
+
+    def blocks(self, records: int) -> np.ndarray:
+        """The finest partition that is allowed."""
+        return self.block.copy() if len(self.block) else np.arange(records, dtype=np.int32)
+
+    def among(self, rows: np.ndarray) -> "Bonds":
+        """For some records, renumbered. One whose block reaches outside them must stay frozen."""
+        if len(self.block) == 0:
+            return self
+        local = np.full(len(self.block), -1, np.int32)
+        local[rows] = np.arange(len(rows))
+        apart = self.apart.take(rows)
+        inside = local[apart.items] >= 0
+        lists = group(apart.owners()[inside], local[apart.items[inside]], len(rows))
+        return Bonds(leaders_of(self.block[rows]), self.size[rows], lists)
+
+    def obeyed(self, leaders: np.ndarray, exclusive: np.ndarray) -> np.ndarray:
+        """The partition, with each cluster that breaks a bond or repeats a duplicate-free source taken apart."""
+        n, blocks = len(leaders), self.blocks(len(leaders))
+        broken = np.zeros(n, bool)
+        strayed = leaders[blocks] != leaders
+        broken[leaders[strayed]] = broken[leaders[blocks[strayed]]] = True
+        left = self.apart.owners()
+        broken[leaders[left[leaders[left] == leaders[self.apart.items]]]] = True
+        keys, counts = np.unique((leaders.astype(np.int64) << 32 | exclusive)[exclusive > 0], return_counts=True)
+        broken[keys[counts > 1] >> 32] = True
+        return np.where(broken[leaders], blocks, leaders).astype(np.int32)
+
+
+NO_BONDS = Bonds(np.zeros(0, np.int32), np.zeros(0, np.int32), Lists(np.zeros(1, np.int64), np.zeros(0, np.int32)))
+
+
+def make_bonds(blocks: np.ndarray, left: np.ndarray, right: np.ndarray) -> Bonds:
+    """Records with one label in `blocks` are together, and each `left` is apart from its `right`."""
+    block = leaders_of(blocks)
+    size = np.bincount(block)[block].astype(np.int32)
+    if len(left) == 0 and size.max() == 1:
+        return NO_BONDS
+    return Bonds(block, size, group(np.append(left, right), np.append(right, left).astype(np.int32), len(block)))
+
+
+@helper
+def allows(bonds: Bonds, members: np.ndarray, count: int) -> bool:
+    """Whether these records, in rising order, hold whole blocks and no two that must be apart."""
+    promised = 0
+    for position in range(count):
+        record = members[position]
+        if bonds.block[record] == record:
+            promised += bonds.size[record]
+        elif not _holds(members, position, bonds.block[record]):
+            return False
+        for edge in range(bonds.apart.starts[record], bonds.apart.starts[record + 1]):
+            if _holds(members, position, bonds.apart.items[edge]):
+                return False
+    return promised == count
+
+
+@helper
+def _holds(members: np.ndarray, count: int, record: int) -> bool:
+    low, high = 0, count
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if members[middle] < record else (low, middle)
+    return low < count and members[low] == record

@@ -1,0 +1,101 @@
+"""Changing several files of a folder, all or none.
+
+New files are written aside. A journal then lists them, and from that moment the change has happened:
+readers look through it, and the next writer finishes it. Old files are moved aside rather than
+deleted, so that one which cannot be replaced undoes the rest.
+"""
+
+import contextlib
+import json
+import os
+import shutil
+from collections.abc import Iterator
+from pathlib import Path, PurePosixPath
+
+from microlink._errors import InputError
+from microlink._files import write_failure, write_text
+from microlink._store.manifest import damaged
+
+
+class Staging:
+    """Names are relative to the folder, with forward slashes."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder, self._root = folder, folder / "checkpoint" / "staging"
+        self._journal, self._new, self._old = (self._root / name for name in ("journal.json", "new", "old"))
+
+    def _read_journal(self) -> tuple[list[str], list[str]]:
+        """The names to put in place, and those to remove."""
+        try:
+            put, removed = json.loads(self._journal.read_bytes())
+            if any(
+                PurePosixPath(name).parent.as_posix() not in (".", "checkpoint") or ".." in name or "\\" in name
+                for name in put + removed
+            ):
+                raise ValueError("it lists a file outside the folder")
+        except (FileNotFoundError, NotADirectoryError):
+            return [], []
+        except (OSError, ValueError, TypeError) as error:
+            raise damaged(self._journal, error) from None
+        return put, removed
+
+    def current(self, name: str) -> Path:
+        """Where a file's committed content is, or would be if it existed."""
+        put, removed = self._read_journal()
+        staged = self._new / name
+        return staged if name in removed or (name in put and staged.exists()) else self._folder / name
+
+    def path(self, name: str) -> Path:
+        """Where to write a file of the next commit."""
+        return self._new / name
+
+    def stored(self, name: str) -> Path:
+        """The same, for a file of the checkpoint."""
+        return self.path(f"checkpoint/{name}")
+
+    def _apply(self, put: list[str], removed: list[str]) -> None:
+        moves: list[tuple[Path, Path]] = []
+        for name in removed + [name for name in put if self.path(name).exists()]:
+            moves += [(self._folder / name, self._old / name)] * os.path.lexists(self._folder / name)
+            moves += [(self.path(name), self._folder / name)] * (name in put)
+        for done, (source, target) in enumerate(moves):
+            try:
+                os.replace(source, target)
+            except OSError as error:
+                for back, there in reversed(moves[:done]):
+                    os.replace(there, back)
+                blocked = target if source.is_relative_to(self._root) else source
+                raise InputError(
+                    f"Cannot replace {blocked}: {error.strerror}. Close any program that has it open, then try again. "
+                    "The earlier results are as they were."
+                ) from None
+
+    def _discard(self) -> None:
+        with contextlib.suppress(FileNotFoundError):
+            self._journal.unlink()
+        shutil.rmtree(self._root, ignore_errors=True)
+
+    def recover(self) -> None:
+        """Finish a commit that was killed, or forget one that was never complete."""
+        self._apply(*self._read_journal())
+        self._discard()
+
+    @contextlib.contextmanager
+    def commit(self, removed: list[str]) -> Iterator[None]:
+        """What is written to `path` meanwhile is put in place, and the other `removed` names go."""
+        try:
+            for place in (self._new, self._old):
+                (place / "checkpoint").mkdir(parents=True, exist_ok=True)
+            yield
+            put = sorted(path.relative_to(self._new).as_posix() for path in self._new.rglob("*") if path.is_file())
+            removed = [name for name in removed if name not in put]
+            write_text(self._journal, json.dumps([put, removed]))
+            self._apply(put, removed)
+        except OSError as error:
+            self._discard()
+            raise write_failure(self._folder, error) from None
+        except BaseException as error:
+            if isinstance(error, InputError) or not self._journal.exists():
+                self._discard()
+            raise
+        self._discard()

@@ -1,0 +1,98 @@
+"""run.json: which run a checkpoint is, what it was asked, and which files are its own."""
+
+import hashlib
+import json
+import os
+import secrets
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from microlink._errors import InputError
+from microlink._options import Options, make_options
+
+FORMAT_VERSION = 2
+MANIFEST, TABLE, MODEL, CHAINS, IDS, REVIEW = (
+    "run.json",
+    "table.parquet",
+    "model.npz",
+    "chains.npz",
+    "ids.npz",
+    "review.json",
+)
+STORED = (MANIFEST, TABLE, MODEL, CHAINS, IDS, REVIEW)
+
+
+def file_digest(path: Path) -> str:
+    try:
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path} is a folder or a stream. Give a saved file that holds a table.")
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path and its permissions.") from None
+
+
+def damaged(path: Path, cause: object) -> InputError:
+    fixes = {
+        CHAINS: "Delete that file, and `microlink resume` samples again from the start.",
+        MANIFEST: "Restore it from a copy, or run `microlink resolve` again into another folder.",
+    }
+    fix = fixes.get(path.name, "Restore it from a copy, or run `microlink resolve` again with --overwrite.")
+    return InputError(f"The checkpoint file {path} is damaged or missing ({cause}). {fix}")
+
+
+def output_names(options: Options) -> list[str]:
+    tables = [f"{name}.{options.format}" for name in ("records", "entities", "pairs")]
+    return [*tables, "summary.json", "settings.toml"] + ["report.html"] * options.report
+
+
+def describe_input(path: Path, folder: Path) -> dict[str, str]:
+    """Its path is relative where it can be, so that a project can be moved and no home folder is recorded."""
+    try:
+        where = os.path.relpath(path.absolute(), folder.resolve())
+    except ValueError:  # on another drive
+        where = str(path.absolute())
+    return {"path": where, "given": str(path), "sha256": file_digest(path)}
+
+
+def input_path(entry: dict[str, str], folder: Path) -> Path:
+    return Path(os.path.normpath(folder.resolve() / entry["path"]))
+
+
+@dataclass
+class Manifest:
+    options: Options
+    inputs: list[dict[str, str]] = field(default_factory=list)  # the files to start again from, in warm-up
+    known: list[dict[str, str]] = field(default_factory=list)  # likewise, the file of --known
+    outputs: dict[str, str] = field(default_factory=dict)  # the results that this run wrote, with their SHA-256
+    run: str = field(default_factory=lambda: secrets.token_hex(16))
+    format_version: int = FORMAT_VERSION
+
+    def as_json(self) -> str:
+        return json.dumps(vars(self) | {"options": self.options.as_settings()}, indent=1)
+
+
+def _entries(listed: Any) -> list[dict[str, str]]:
+    return [{key: str(entry[key]) for key in ("path", "given", "sha256")} for entry in listed]
+
+
+def read_manifest(path: Path) -> Manifest:
+    try:
+        stored = json.loads(path.read_bytes())
+        if (version := int(stored["format_version"])) <= FORMAT_VERSION:
+            manifest = Manifest(
+                make_options(stored["options"]), _entries(stored["inputs"]), run="", format_version=version
+            )
+            if version > 1:
+                manifest.known, manifest.run = _entries(stored["known"]), str(stored["run"])
+                manifest.outputs = {str(name): str(digest) for name, digest in stored["outputs"].items()}
+                if any(Path(name).name != name or name.startswith(".") for name in manifest.outputs):
+                    raise ValueError("it lists a file outside the folder")
+            return manifest
+    except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
+        raise damaged(path, error) from None
+    raise InputError(
+        f"{path.parent.parent} has format version {version}, from a newer microlink; this one reads up to "
+        f"version {FORMAT_VERSION}. Upgrade with: pip install --upgrade microlink"
+    )
