@@ -11,15 +11,31 @@ if TYPE_CHECKING:
     from microlink._api.entry import load, resolve, resume
     from microlink._api.evaluate import evaluate
     from microlink._api.result import Result
+    from microlink._api.upkeep import match, review, update
 
-__version__ = "0.1.0"
-__all__ = ["InputError", "Result", "evaluate", "load", "priors", "resolve", "resume", "sample_partitions"]
+__version__ = "0.2.0"
+__all__ = [
+    "InputError",
+    "Result",
+    "evaluate",
+    "load",
+    "match",
+    "priors",
+    "resolve",
+    "resume",
+    "review",
+    "sample_partitions",
+    "update",
+]
 
 # Imported on first use, so that `microlink --help` does not wait for Numba and Polars.
 _HOMES = {
     "Result": "result",
     "evaluate": "evaluate",
     "load": "entry",
+    "match": "upkeep",
+    "review": "upkeep",
+    "update": "upkeep",
     "resolve": "entry",
     "resume": "entry",
     "sample_partitions": "custom",

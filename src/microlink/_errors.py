@@ -1,11 +1,30 @@
 """The one error that users are meant to see."""
 
+import re
 from collections.abc import Iterable
 from difflib import get_close_matches
+from urllib.parse import unquote
+
+_PASSWORD = re.compile(r"(://[^:/@\s]*:)(.+)(?=@)|(password=)([^&\s]+)", re.IGNORECASE)
 
 
 class InputError(ValueError):
     """The input or an option is at fault. The message names the cause and the fix."""
+
+
+def is_url(data: object) -> bool:
+    return isinstance(data, str) and bool(re.match(r"[A-Za-z][\w+]+://", data))
+
+
+def without_passwords(text: str) -> str:
+    return _PASSWORD.sub(lambda found: f"{found[1] or found[3]}***", text)
+
+
+def passwords_in(url: str) -> list[str]:
+    """As written and as meant, and in the pieces that a driver would take for a host if the URL is not escaped."""
+    whole = [found[2] or found[4] for found in _PASSWORD.finditer(url)]
+    pieces = {piece for password in whole for piece in (password, unquote(password), *re.split(r"[@/:?#]", password))}
+    return sorted(filter(None, pieces), key=len, reverse=True)
 
 
 def unknown_name(what: str, name: str, known: Iterable[str]) -> InputError:

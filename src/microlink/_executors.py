@@ -1,5 +1,7 @@
 """Where work runs: on threads, or on a Dask cluster. Both give the same results."""
 
+import contextlib
+import logging
 import os
 import time
 from collections.abc import Callable, Iterable, Sequence
@@ -11,6 +13,14 @@ from microlink._errors import InputError
 _CONNECT_SECONDS = 10
 _WORKER_WAIT_SECONDS = 60
 _RETRIES = 20
+_CLIENT_LOGS = (
+    "distributed.client",
+    "distributed.batched",
+    "distributed.comm.tcp",
+    "distributed.utils",
+    "distributed.core",
+    "tornado.application",
+)
 
 
 def available_cores() -> int:
@@ -58,14 +68,19 @@ class Cluster(Threads):
             import distributed
         except ImportError:
             raise InputError("--scheduler needs Dask. Install it with: pip install 'microlink[dask]'") from None
-        self._owned = isinstance(scheduler, str)
+        self._owned = not isinstance(scheduler, distributed.Client)
+        # A client of our own would log each failed attempt to reconnect, where one message says it all.
+        self._logs = {log: log.level for log in map(logging.getLogger, _CLIENT_LOGS if self._owned else ())}
+        for log in self._logs:
+            log.setLevel(logging.CRITICAL)
         try:
             self._client = (
                 distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
                 if self._owned
                 else scheduler
             )
-        except (OSError, ValueError, TypeError) as error:
+        except (OSError, ValueError, TypeError, RuntimeError) as error:
+            self._restore_logs()
             raise InputError(
                 f"No Dask scheduler answers at {scheduler} ({error}). Check the address and that "
                 "`dask scheduler` is running, or leave out --scheduler to run on this machine."
@@ -75,8 +90,9 @@ class Cluster(Threads):
     def _workers(self) -> list[str]:
         deadline = time.monotonic() + _WORKER_WAIT_SECONDS
         while self._client.status == "running" and time.monotonic() < deadline:
-            if workers := sorted(self._client.nthreads()):
-                return workers
+            with contextlib.suppress(OSError):  # the scheduler has gone, which the status will soon show
+                if workers := sorted(self._client.nthreads()):
+                    return workers
             time.sleep(0.2)
         raise InputError(
             "The Dask scheduler has gone or has no workers. Start them with `dask worker ADDRESS`, then run "
@@ -93,7 +109,9 @@ class Cluster(Threads):
                 return attempt()
             except ModuleNotFoundError as error:
                 raise InputError(f"A Dask worker lacks {error.name}. Install microlink on every worker.") from None
-            except (CancelledError, KilledWorker, OSError) as error:
+            except Exception as error:
+                if self._client.status == "running" and not isinstance(error, CancelledError | KilledWorker | OSError):
+                    raise
                 failure = error
                 time.sleep(0.5)
                 self._workers()
@@ -129,7 +147,13 @@ class Cluster(Threads):
     def close(self) -> None:
         super().close()
         if self._owned:
-            self._client.close()
+            with contextlib.suppress(OSError):
+                self._client.close()
+        self._restore_logs()
+
+    def _restore_logs(self) -> None:
+        for log, level in self._logs.items():
+            log.setLevel(level)
 
 
 def open_executor(threads: int | None, scheduler: Any = None) -> Threads:

@@ -3,6 +3,7 @@
 import dataclasses
 import math
 import tomllib
+import zlib
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,7 @@ _CHOICES = {
     "decimal": (".", ","),
 }
 _LEARNED = ("fields", "roles", "same", "left_out", "depends_on")
+_READING = ("encoding", "separator", "sheet", "header_row")
 _WHOLE_NUMBERS = {"sweeps": 1, "chains": 1, "threads": 1, "shards": 1, "header_row": 1, "seed": 0, "max_pairs": 0}
 _MOST = {
     "chains": 256,
@@ -75,6 +77,7 @@ class Options:
     header_row: int | None = None
     date_order: str | None = None
     decimal: str | None = None
+    readings: dict[str, dict[str, Any]] = field(default_factory=dict)  # by file name, in place of the four above
     prior_parameters: dict[str, Any] = field(default_factory=dict)
     fields: dict[str, str] = field(default_factory=dict)
     roles: dict[str, str] = field(default_factory=dict)
@@ -96,6 +99,11 @@ class Options:
         for column, kind in self.fields.items():
             if self.paper and kind != "category":
                 raise InputError(f"--paper reads every column as a category. Drop it, or drop --field {column}={kind}.")
+        for name, reading in self.readings.items():
+            if not isinstance(reading, dict) or reading.keys() - set(_READING):
+                raise InputError(f"readings.{name} takes {', '.join(_READING)}, not {reading!r}.")
+            checked = Options(**reading)
+            self.readings[name] = {key: getattr(checked, key) for key in reading}
         if self.separator is not None and (len(self.separator) != 1 or self.separator in '"\r\n'):
             raise InputError(f"--separator must be one character, or the word tab, not {self.separator!r}.")
 
@@ -103,7 +111,11 @@ class Options:
         kinds: list[tuple[Any, str, list[str]]] = [
             (str | None, "text", ["id", "source", "truth", "known_entity", "encoding", "separator", *_CHOICES]),
             (bool, "true or false", ["paper", "report", "formula_guard"]),
-            (dict | None, "a table of columns", ["fields", "roles", "left_out", "depends_on", "prior_parameters"]),
+            (
+                dict | None,
+                "a table of columns",
+                ["fields", "roles", "left_out", "depends_on", "prior_parameters", "readings"],
+            ),
         ]
         for kind, described, names in kinds:
             for name in names:
@@ -137,6 +149,21 @@ class Options:
         return {name: value for name, value in dataclasses.asdict(self).items() if value is not None}
 
 
+def with_seal(described: dict[str, Any]) -> dict[str, Any]:
+    """An input's entry in settings.toml. Its seal shows whether the guesses were edited since."""
+    guesses = repr([described.get(key) for key in _READING])
+    return described | {"seal": f"{zlib.crc32(guesses.encode()):08x}"}
+
+
+def _edited_readings(inputs: Any) -> dict[str, dict[str, Any]]:
+    """Guesses that stand as they were made are made afresh, since next month's file may differ."""
+    entries = (
+        [entry for entry in inputs if isinstance(entry, dict) and "seal" in entry] if isinstance(inputs, list) else []
+    )
+    edited = [entry for entry in entries if with_seal(entry) != entry]
+    return {str(entry.get("name")): {key: entry[key] for key in _READING if key in entry} for entry in edited}
+
+
 def make_options(settings: dict[str, Any]) -> Options:
     names = [option.name for option in dataclasses.fields(Options)]
     for name in settings.keys() - {*names, "inputs"}:
@@ -157,6 +184,11 @@ def combine_options(config: Path | None, given: dict[str, Any]) -> Options:
                 f"{config} is not valid TOML ({error}). Mend it, or start from a run's settings.toml."
             ) from None
     base = make_options(settings)
+    readings = base.readings | _edited_readings(settings.get("inputs"))
+    settings["readings"] = {
+        name: {key: value for key, value in reading.items() if given.get(key) is None}
+        for name, reading in readings.items()
+    }
     given = {name: value for name, value in given.items() if value is not None}
     if given.get("prior", base.prior) != base.prior:
         settings.pop("prior_parameters", None)

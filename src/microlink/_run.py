@@ -26,6 +26,19 @@ class Answers(NamedTuple):
 NO_ANSWERS = Answers(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0, bool))
 
 
+class AuditedRecord(NamedTuple):
+    row: int
+    fellow_count: int  # the other rows of its entity, when it was drawn
+    fellows: list[int]  # those asked about
+    outsiders: list[int]  # a random row of each of the nearest other entities
+    outsider_sizes: list[int]
+
+
+class AuditPlan(NamedTuple):
+    records: list[AuditedRecord]
+    strata: list[int]  # how many rows were alone, and how many linked
+
+
 class Ledger(NamedTuple):
     """The entity ids as they were last written."""
 
@@ -44,8 +57,10 @@ class Run:
     chains: Chains
     vocabulary: list[pl.Series] | None = None  # each field's cleaned values; a run of format version 1 has none
     answers: Answers = NO_ANSWERS
+    waiting: Answers = NO_ANSWERS  # given on the page, and not yet taken in
     ledger: Ledger | None = None
     audit: dict[str, Any] | None = None  # what summary.json says of the last audit
+    audit_plan: AuditPlan | None = None
     input_paths: tuple[Path, ...] = field(default=())  # never to be written over
 
     @property

@@ -1,13 +1,13 @@
 """`resolve`, `resume` and `load`. Heavy imports wait until a run's manifest is safely on disk."""
 
 import contextlib
-import os
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import astuple, is_dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from microlink._api.inputs import PathLike, as_inputs, database_to_write
 from microlink._api.runner import TooFewSweeps, running
 from microlink._errors import InputError
 from microlink._options import Options, combine_options
@@ -19,24 +19,15 @@ if TYPE_CHECKING:
     from microlink.priors import Beta, Prior
 
 _READS = 3  # a reader takes no lock, so a commit may come between two of its files
-PathLike = str | os.PathLike[str]
-
-
-def as_inputs(data: Any) -> list[Any]:
-    listed = list(data) if isinstance(data, list | tuple) else [data]
-    if not listed:
-        raise InputError("No table was given. Give a path, or a Polars, pandas or Arrow table.")
-    inputs = [Path(item) if isinstance(item, str | os.PathLike) else item for item in listed]
-    paths = [item.resolve() for item in inputs if isinstance(item, Path)]
-    if len(set(paths)) < len(paths):
-        raise InputError("The same file is given twice. Give each file once.")
-    return inputs
 
 
 def resolve(
     data: Any,
     *,
     out: PathLike | None = None,
+    table: str | None = None,
+    query: str | None = None,
+    write_table: str | None = None,
     id: str | None = None,
     ignore: str | Sequence[str] | None = None,
     fields: Mapping[str, str] | None = None,
@@ -76,7 +67,7 @@ def resolve(
 ) -> "Result":
     """Find which rows describe the same entity, and how sure that is.
 
-    `data` is a path, a Polars, pandas or Arrow table, or a list of them. Each argument is the
+    `data` is a path, a Polars, pandas or Arrow table, a database URL, or a list of them. Each argument is the
     command's flag of the same name, and None leaves it to `config` or to its default; see
     docs/reference.md. With `out`, results and checkpoints are written there; without, nothing is.
     `scheduler` is a Dask address or `Client`. Raises `InputError` if the input is at fault.
@@ -92,7 +83,8 @@ def resolve(
     if isinstance(fields, Mapping):
         given["fields"] = dict(fields)
     options = combine_options(None if config is None else Path(config), given)
-    inputs, answers = as_inputs(data), None if known is None else as_inputs(known)[0]
+    inputs, answers = as_inputs(data, table, query), None if known is None else as_inputs(known)[0]
+    database = None if write_table is None else database_to_write(inputs, write_table, overwrite)
     with contextlib.ExitStack() as stack:
         checkpoint = None
         if out is not None:
@@ -109,7 +101,10 @@ def resolve(
         runner = stack.enter_context(running(options.threads, scheduler, quiet, began))
         from microlink._api.pipeline import finish, start
 
-        return finish(runner, start(runner, inputs, answers, options, checkpoint), options.max_time, checkpoint)
+        result = finish(runner, start(runner, inputs, answers, options, checkpoint), options.max_time, checkpoint)
+    if database is not None and write_table is not None:
+        database.write(write_table, result.records, overwrite)
+    return result
 
 
 def resume(
@@ -137,7 +132,7 @@ def resume(
             checkpoint.write_manifest()
         try:
             with running(asked.threads or before.threads, scheduler, quiet, began) as runner:
-                from microlink._api.pipeline import go_on
+                from microlink._api.resuming import go_on
 
                 return go_on(runner, checkpoint, asked.sweeps is not None, asked.max_time)
         except TooFewSweeps:

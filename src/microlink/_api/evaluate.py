@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from microlink._api.entry import as_inputs
+from microlink._api.inputs import as_inputs
 from microlink._columns.column import label_codes
 from microlink._errors import InputError
 from microlink._posterior.evaluation import score_labels
@@ -12,14 +12,22 @@ from microlink._tables.grid import Reading
 from microlink._tables.read import find_column, read_table
 
 
-def evaluate(data: Any, *, truth: str, predicted: str = "entity_id") -> dict[str, float]:
+def evaluate(data: Any, *, truth: str, predicted: str | None = None) -> dict[str, float]:
     """Pairwise and B-cubed scores, FNR, FDR and the entity count's error, as fractions.
 
     `data` is a path or a table with both columns. A row with no true label is left out, and a row
-    with no predicted label counts as an entity of its own.
+    with no predicted label counts as an entity of its own. `predicted` defaults to microlink's `entity_id`.
     """
     frame = read_table(as_inputs(data), Reading()).frame
-    real, found = (label_codes(frame[find_column(frame.columns, name)]) for name in (truth, predicted))
+    ours = max(
+        (name for name in frame.columns if name.replace("microlink_", "") == "entity_id"), key=len, default="entity_id"
+    )
+    names = [find_column(frame.columns, name) for name in (truth, predicted or ours)]
+    if names[0] == names[1]:
+        raise InputError(
+            f"Column {names[0]!r} would be scored against itself. Name the labels to score with --predicted."
+        )
+    real, found = (label_codes(frame[name]) for name in names)
     if not (real >= 0).any():
         raise InputError(f"Column {truth!r} is empty in every row. Name the column of true labels with --truth.")
     found = np.where(found >= 0, found, found.max() + np.cumsum(found < 0))

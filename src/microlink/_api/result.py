@@ -12,24 +12,37 @@ import numpy as np
 import polars as pl
 import tomli_w
 
+from microlink._api.runner import running
 from microlink._errors import InputError
 from microlink._files import write_text
+from microlink._options import with_seal
 from microlink._posterior import frames
 from microlink._posterior.explain import Explanation, explain
 from microlink._posterior.ids import changes
 from microlink._posterior.posterior import Posterior
+from microlink._random import generator
 from microlink._report.html import render_notebook, render_report
 from microlink._report.page import page_for
 from microlink._report.summary import summarise
 from microlink._report.words import headline
-from microlink._run import Ledger, Run
+from microlink._review.answers import with_answers
+from microlink._review.audit import draw_audit, unanswered
+from microlink._review.questions import Asker
+from microlink._review.sheet import question_table
+from microlink._run import AuditPlan, Ledger, Run
 from microlink._sampling.chains import FIRST_DISTORTION, PARAMETER_NAMES
 from microlink._sampling.history import ENTITIES, FIRST_PARAMETER, PAIRS
 from microlink._store.checkpoint import save_ledger, save_run
 from microlink._store.folder import Checkpoint, Folder
 from microlink._store.manifest import Manifest, output_names
+from microlink._tables.read import evidence_frame
+from microlink._tables.typed import text_column
 from microlink._tables.write import check_fits_xlsx, guard_formulas, write_table
+from microlink._updating.edits import check_columns, named_as_in
+from microlink._updating.matching import Matcher
 from microlink.priors._weights import R
+
+_QUESTIONS, _AUDITED_RECORDS = 25, 200
 
 
 class EntityCount(NamedTuple):
@@ -110,7 +123,7 @@ class Result:
             raise InputError(f"The number of draws must be a whole number from 1, not {count!r}.")
         numbers = np.linspace(0, stored - 1, min(count or stored, stored)).round().astype(int)
         return (
-            frames.with_ids(self._run.frame, posterior.entity_ids(posterior.draws.leaders(number)))
+            frames.drawn_frame(self._run.frame, posterior.entity_ids(posterior.draws.leaders(number)))
             for number in numbers
         )
 
@@ -147,6 +160,78 @@ class Result:
     def explain(self, left: int | str, right: int | str) -> Explanation:
         """The evidence on two records, given as row numbers or, as text, by their `id`."""
         return explain(self._posterior, left, right)
+
+    def _question_count(self, count: int | None, audit: bool) -> int:
+        if count is not None and (not hasattr(count, "__index__") or count < 1):
+            raise InputError(f"--count must be a whole number from 1, not {count!r}.")
+        return count or (_AUDITED_RECORDS if audit else _QUESTIONS)
+
+    def _audit_plan(self, count: int | None) -> AuditPlan:
+        """An audit that still lacks answers goes on, unless another size is asked for."""
+        run, wanted = self._run, min(self._question_count(count, True), self._run.frame.height)
+        answers, plan = with_answers(run.answers, run.waiting), run.audit_plan
+        if (
+            plan is None
+            or (count is not None and wanted != len(plan.records))
+            or len(unanswered(plan, answers)[0]) == 0
+        ):
+            plan = draw_audit(
+                self._posterior, self._entities, wanted, generator(run.options.seed, "audit", len(answers.match))
+            )
+            run.audit_plan = plan
+        return plan
+
+    def questions(self, count: int | None = None, *, audit: bool = False) -> pl.DataFrame:
+        """Pairs of records to ask someone about, with an empty `match` for `with_answers` to take back.
+
+        By default they are the 25 that teach most. With `audit`, they are about `count` records drawn at random.
+        """
+        answers = with_answers(self._run.answers, self._run.waiting)
+        if audit:
+            return question_table(self._run, *unanswered(self._audit_plan(count), answers))
+        asker = Asker(self._posterior, self._entities)
+        return question_table(
+            self._run, *asker.choose(self._question_count(count, audit), answers, np.zeros((2, 0), np.int64))
+        )
+
+    def with_answers(self, answers: Any) -> "Result":
+        """The result that obeys and learns from these answers: a table or file of `left_row`, `right_row` and `match`."""
+        from microlink._api.changing import answered, answers_in
+
+        with running(self._run.options.threads, None, True) as runner:
+            return answered(runner, self, answers_in(self._run, answers))
+
+    def update(
+        self, data: Any = None, *, remove: Any = None, table: str | None = None, query: str | None = None
+    ) -> "Result":
+        """The result for the table with the rows of `data` added, and without the ids in `remove`.
+
+        In a run with an `id`, a known id replaces its row. `remove` is a list, a table or a file. Entity ids last.
+        """
+        from microlink._api.changing import updated
+
+        with running(self._run.options.threads, None, True) as runner:
+            return updated(runner, self, data, remove, table, query)
+
+    @cached_property
+    def _matcher(self) -> Matcher:
+        return Matcher(self._posterior, self._entities)
+
+    def match(self, data: Any, *, table: str | None = None, query: str | None = None) -> pl.DataFrame:
+        """For each `row` of `data`, its likely `entity_id`s with their `probability`. A null id is nobody known.
+
+        `data` is a table, a file, or one row as a dict. The first call builds an index.
+        """
+        from microlink._api.changing import read_more
+
+        rows = (
+            pl.DataFrame([text_column(str(name), [cell]) for name, cell in data.items()])
+            if isinstance(data, dict)
+            else data
+        )
+        new = read_more(self._run, rows, table, query)
+        check_columns(self._run, new)
+        return self._matcher.match(evidence_frame(named_as_in(self._run, new), new.files, new.inputs), new.files)
 
     def to_arviz(self) -> Any:
         """The traces, for ArviZ: entity count, linked pairs, learned prior parameters and distortion."""
@@ -197,7 +282,7 @@ class Result:
                 if options.format == "csv" and options.formula_guard and name != "changes.csv":
                     frame, summary["guarded_cells"][name.removesuffix(".csv")] = guard_formulas(frame)
                 write_table(frame, staging.path(name))
-            settings = self._run.settings() | {"inputs": summary["inputs"]}
+            settings = self._run.settings() | {"inputs": list(map(with_seal, summary["inputs"]))}
             note = "# Every choice of this run, guesses included. Replay or edit it with --config.\n"
             write_text(staging.path("settings.toml"), note + tomli_w.dumps(settings))
             if options.report:

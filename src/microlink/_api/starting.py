@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from microlink._columns.column import label_codes
+from microlink._columns.dates import DateStyle
 from microlink._columns.evidence import Evidence, gather_evidence
 from microlink._errors import InputError, unknown_name
 from microlink._executors import Threads
@@ -101,10 +102,13 @@ def _describe_links(links: dict[int, Link], names: list[str]) -> dict[str, dict[
     return described
 
 
-def accept(table: Table, options: Options, answers: Answers, executor: Threads) -> Accepted:
+def accept(
+    table: Table, options: Options, answers: Answers, executor: Threads, styles: dict[str, DateStyle] | None = None
+) -> Accepted:
+    """`styles` is how an earlier run found each field's dates spelt."""
     if options.format == "xlsx":
         check_fits_xlsx(table.frame)
-    evidence = gather_evidence(table, options, executor)
+    evidence = gather_evidence(table, options, executor, styles)
     options, records = evidence.options, table.frame.height
     request = Request(
         prior=build_prior(options.prior, options.prior_parameters),

@@ -5,16 +5,17 @@ import os
 import sys
 
 import microlink
-from microlink._cli import linking, tools
+from microlink._cli import linking, tools, upkeep
 from microlink._cli.parsing import Parser
 from microlink._cli.printing import say
-from microlink._errors import InputError
+from microlink._errors import InputError, without_passwords
 
 
 def _parser() -> Parser:
     parser = Parser(prog="microlink", description=microlink.__doc__)
     parser.add_argument("--version", action="version", version=f"microlink {microlink.__version__}")
     linking.declare(parser)
+    upkeep.declare(parser)
     tools.declare(parser)
     return parser
 
@@ -25,7 +26,7 @@ def run() -> int:
         arguments = vars(_parser().parse_args(sys.argv[1:] or ["--help"]))
         arguments.pop("command")(**arguments)
     except InputError as error:
-        say(f"Error: {error}", error=True)
+        say(f"Error: {without_passwords(str(error))}", error=True)
         return 2
     except MemoryError:
         say("Error: out of memory. Use fewer columns, rows or --chains, or a machine with more.", error=True)

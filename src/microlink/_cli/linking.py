@@ -21,7 +21,7 @@ def _resumable(folder: Path) -> Iterator[None]:
 
 
 def resolve(
-    files: list[Path], out: Path, field: list[str] | None, distortion: str | None, quiet: bool, **given: Any
+    files: list[str], out: Path, field: list[str] | None, distortion: str | None, quiet: bool, **given: Any
 ) -> None:
     """Find which rows of one or more tables are the same entity."""
     given["fields"] = field and assignments("--field", field, "born=date")
@@ -73,15 +73,32 @@ def _declare_running(parser: Parser) -> None:
     parser.switch("--quiet", "Print only warnings and errors.", default=False)
 
 
+def declare_database(parser: Parser) -> None:
+    parser.value("--table", "NAME", "With a database URL: the table to read.")
+    parser.value("--query", "SQL", "With a database URL: the rows to read.")
+
+
 def _declare_resolve(parser: Parser) -> None:
-    parser.value("files", "FILE", "CSV, TSV, xlsx, Parquet, JSON Lines, Stata, SPSS or SAS.", Path, nargs="+")
+    parser.value(
+        "files", "FILE", "CSV, TSV, xlsx, Parquet, JSON Lines, Stata, SPSS or SAS; or a database URL.", nargs="+"
+    )
+    declare_database(parser)
+    parser.value("--write-table", "NAME", "Also write the records to this new table of the database.")
     parser.value("--out", "DIR", "Where results go. Default: microlink-out.", Path, default="microlink-out")
     parser.value("--id", "COL", "Your record key: carried into pairs, never evidence.")
     parser.value("--ignore", "COL[,COL]", "Carried through, never evidence.", action="append")
-    parser.value("--field", "COL=KIND", "Read as category, text, date or number.", action="append")
+    parser.value(
+        "--field",
+        "COL=ROLE",
+        "Read as a role such as given_name, or as category, text, date or number.",
+        action="append",
+    )
+    parser.value("--same", "A=B", "These columns are one across files. A side may be first+last.", action="append")
     parser.value("--source", "COL", "Each record's file or wave. Default: the file name.")
     parser.value("--duplicate-free", "all|NAME[,NAME]", "Sources that hold an entity at most once.", action="append")
     parser.value("--truth", "COL", "Known entities: for scoring, never evidence.")
+    parser.value("--known", "FILE", "Known answers: left_row, right_row (or left_id, right_id) and match.", Path)
+    parser.value("--known-entity", "COL", "Rows with the same value here are one entity.")
     parser.value("--prior", "NAME", "esc-d (default), esc-nb, dp, py, nbnb or nbd.")
     parser.switch("--paper", "The paper's model to the letter: every column a category.")
     parser.value("--distortion", "X[,X...]", "Hold distortion fixed: one value, or one a column.")
@@ -92,6 +109,7 @@ def _declare_resolve(parser: Parser) -> None:
     parser.value("--seed", "N", "Default: 1.", int)
     _declare_running(parser)
     parser.value("--min-probability", "P", "The floor for pairs. Default: 0.01.", float)
+    parser.value("--max-pairs", "N", "Past this, the largest entities' pairs are not listed. Default: 20000000.", int)
     parser.value("--cost-ratio", "X", "Missed links that one false link costs. Default: 1.", float)
     parser.value("--format", "NAME", "csv (default), parquet or xlsx.")
     parser.switch("--no-report", "Skip report.html, which contains records.", dest="report", const=False)
@@ -103,7 +121,7 @@ def _declare_resolve(parser: Parser) -> None:
     parser.value("--date-order", "ORDER", "dmy, mdy or ymd. Default: guessed.")
     parser.value("--decimal", "MARK", "The decimal mark, a point or a comma. Default: guessed.")
     parser.value("--config", "FILE.toml", "Replay a settings.toml. Flags win over it.", Path)
-    parser.switch("--overwrite", "Replace earlier results.", default=False)
+    parser.switch("--overwrite", "Replace earlier results, and the --write-table.", default=False)
 
 
 def declare(commands: Parser) -> None:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 _MOST_FIELDS = 30
-_CELL_CHARACTERS = 90
+_CELL_CHARACTERS = 140
 
 
 def _visible(text: str) -> str:
@@ -31,23 +31,27 @@ def say_table(rows: Sequence[Sequence[str]]) -> None:
 
 
 def say_summary(summary: dict[str, Any], folder: Path, quiet: bool) -> None:
-    from microlink._report.words import counted, headline, reading
+    from microlink._report.words import audited, counted, headline, reading
 
     if not quiet:
         run, fields = summary["diagnostics"], summary["fields"]
+        for notice in summary["notices"]:
+            say(notice)
         say(f"{headline(summary)}.")
+        if "audit" in summary:
+            say(f"{audited(summary['audit'])}.")
         say(f"The best single grouping has {counted(summary['entities']['estimate'], 'entity', 'entities')}.")
         say()
         rows = [
             [
                 field["name"],
-                field["kind"],
+                field["role"],
                 f"{field['distortion']:.1%}" if field["used"] else "",
                 reading(field),
             ]
             for field in fields
         ]
-        say_table([["Column", "Kind", "Distortion", ""], *rows[:_MOST_FIELDS]])
+        say_table([["Column", "Role", "Distortion", ""], *rows[:_MOST_FIELDS]])
         if len(rows) > _MOST_FIELDS:
             say(f"  and {len(rows) - _MOST_FIELDS} more in summary.json")
         say()

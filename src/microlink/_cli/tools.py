@@ -1,6 +1,7 @@
 """The commands that need no run: scoring labels, looking at a prior and simulating tables."""
 
 import json
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -15,7 +16,7 @@ if TYPE_CHECKING:
 _SIZE_BANDS = [1, 2, 3, 4, 5, 6, 11, 101, 1001]
 
 
-def evaluate(file: Path, truth: str, predicted: str, as_json: bool) -> None:
+def evaluate(file: Path, truth: str, predicted: str | None, as_json: bool) -> None:
     """Score predicted entities against true ones."""
     scores = microlink.evaluate(file, truth=truth, predicted=predicted)
     if as_json:
@@ -55,30 +56,21 @@ def prior(name: str, records: int, draws: int, fix: list[str] | None, seed: int)
     say_table([["", "mean", "2.5%", "median", "97.5%"], *rows])
 
 
-def _check_target(out: Path, overwrite: bool) -> None:
-    if out.suffix not in (".csv", ".parquet", ".xlsx"):
-        raise InputError(f"--out must end in .csv, .parquet or .xlsx, not {out.name!r}.")
-    if out.exists() and not overwrite:
-        raise InputError(f"{out} is already there. Add --overwrite to replace it, or choose another --out.")
+def _write(make: Callable[[], "pl.DataFrame"], out: Path, overwrite: bool) -> None:
+    from microlink._tables.write import check_new_table, write_for_people
 
-
-def _write(table: "pl.DataFrame", out: Path) -> None:
-    from microlink._tables.write import check_fits_xlsx, write_table
-
-    if out.suffix == ".xlsx":
-        check_fits_xlsx(table)
-    write_table(table, out)
+    check_new_table(out, overwrite, [])
+    write_for_people(table := make(), out, marked=False)
     say(
         f"Wrote {table.height:,} records of {table['entity'].n_unique():,} entities to {out}. The truth is in 'entity'."
     )
 
 
-def people(out: Path, records: int, seed: int, overwrite: bool) -> None:
+def people(out: Path, records: int, contacts: bool | None, seed: int, overwrite: bool) -> None:
     """Invented people with families, moves, typos and gaps."""
     from microlink._simulate.people import simulate_people
 
-    _check_target(out, overwrite)
-    _write(simulate_people(records, seed), out)
+    _write(lambda: simulate_people(records, seed, contacts=bool(contacts)), out, overwrite)
 
 
 def paper(
@@ -87,15 +79,17 @@ def paper(
     """Categorical records from the paper's model. The defaults are its first scenario."""
     from microlink._simulate.paper import simulate_paper
 
-    _check_target(out, overwrite)
     counts = numbers("--categories", categories, int)
     if len(counts) == 1:
         counts *= fields or 5
     elif fields not in (None, len(counts)):
         raise InputError(f"--categories has {len(counts)} values for {fields} fields. Give one, or one a field.")
     _write(
-        simulate_paper(numbers("--sizes", sizes, int), counts, numbers("--distortion", distortion, float), seed),
+        lambda: simulate_paper(
+            numbers("--sizes", sizes, int), counts, numbers("--distortion", distortion, float), seed
+        ),
         out,
+        overwrite,
     )
 
 
@@ -103,7 +97,7 @@ def declare(commands: Parser) -> None:
     parser = commands.command(evaluate)
     parser.value("file", "FILE", "A table with true and predicted labels, such as records.csv.", Path)
     parser.value("--truth", "COL", "The true labels.", required=True)
-    parser.value("--predicted", "COL", "Any tool's labels. Default: entity_id.", default="entity_id")
+    parser.value("--predicted", "COL", "Any tool's labels. Default: microlink's entity_id.")
     parser.switch("--json", "Print JSON.", dest="as_json")
 
     for_prior = parser = commands.command(prior)
@@ -115,6 +109,7 @@ def declare(commands: Parser) -> None:
     simulate = commands.group("simulate", "Write a labelled table to try things on.")
     for_people = parser = simulate.command(people)
     parser.value("--records", "N", "Rows to write. Default: 1000.", at_least(1), default=1000)
+    parser.switch("--contacts", "Add phones, emails and identifiers, and twins, heirs and more changes of name.")
     for_paper = parser = simulate.command(paper)
     parser.value("--sizes", "N[,N...]", "How many entities have 1, 2, ... records.", default="50,50,50,50")
     parser.value("--fields", "N", "Default: 5, or one for each of --categories.", at_least(1))

@@ -6,9 +6,10 @@ import numpy as np
 
 from microlink._columns.cleaning import Conventions
 from microlink._columns.column import Field, read_field, read_plain_field
+from microlink._columns.dates import DateStyle
 from microlink._columns.grouping import group_columns
 from microlink._columns.lineup import describe, find_lineups, parse_same, sources_holding
-from microlink._columns.naming import legal_form_recipes, bag_recipe, is_about_people, naming_fields, without_row_fields
+from microlink._columns.naming import bag_recipe, is_about_people, legal_form_recipes, naming_fields, without_row_fields
 from microlink._columns.people import unswap_names, without_stand_ins
 from microlink._columns.profile import Profile, profile_of
 from microlink._columns.recipe import Input, Recipe, raw_cells
@@ -20,7 +21,7 @@ from microlink._columns.sources import exclusive_sources, key_warnings, with_exa
 from microlink._errors import InputError, unknown_name
 from microlink._executors import Threads
 from microlink._options import Options
-from microlink._tables.read import Table
+from microlink._tables.read import Table, evidence_frame
 from microlink._tables.typed import as_text
 
 _OUR_COLUMNS = ("entity_id", "confidence")
@@ -59,7 +60,9 @@ def _earlier_results(names: list[str]) -> list[str]:
 
 
 class _Reader:
-    def __init__(self, table: Table, options: Options, sources: np.ndarray, executor: Threads) -> None:
+    def __init__(
+        self, table: Table, options: Options, sources: np.ndarray, executor: Threads, styles: dict[str, DateStyle]
+    ) -> None:
         self.frame, self.files, self.options, self.sources, self.executor = (
             table.frame,
             table.files,
@@ -67,10 +70,16 @@ class _Reader:
             sources,
             executor,
         )
-        self.conventions = Conventions(options.date_order, options.decimal)
+        self.conventions, self.styles = Conventions(options.date_order, options.decimal), styles
 
     def profile(self, recipe: Recipe) -> tuple[Profile, str]:
-        profile = profile_of(recipe.name, raw_cells(self.frame, recipe), self.files, self.conventions)
+        profile = profile_of(
+            recipe.name,
+            raw_cells(self.frame, recipe),
+            self.files,
+            self.conventions,
+            self.styles.get(recipe.name, DateStyle()),
+        )
         return profile, self.chosen(recipe) or role_by_itself(profile)
 
     def chosen(self, recipe: Recipe) -> str | None:
@@ -108,6 +117,7 @@ class _Reader:
         return columns, list(map(describe, lineups))
 
     def read(self, recipe: Recipe) -> Field:
+        recipe = replace(recipe, style=self.styles.get(recipe.name, DateStyle()))
         return read_field(self.frame, recipe, self.files, self.conventions, strict=bool(self.chosen(recipe)))
 
 
@@ -182,7 +192,10 @@ def _check_comparable(table: Table, fields: list[Field]) -> None:
             )
 
 
-def gather_evidence(table: Table, options: Options, executor: Threads) -> Evidence:
+def gather_evidence(
+    table: Table, options: Options, executor: Threads, styles: dict[str, DateStyle] | None = None
+) -> Evidence:
+    table = replace(table, frame=evidence_frame(table.frame, table.files, table.inputs))
     options, frame = with_exact_names(options, table), table.frame
     carried = {options.id, options.source, options.truth, options.known_entity, table.file_column, *options.ignore}
     earlier = [name for name in _earlier_results(frame.columns) if name not in carried | options.fields.keys()]
@@ -205,7 +218,7 @@ def gather_evidence(table: Table, options: Options, executor: Threads) -> Eviden
         fields: list[Field] = executor.local(lambda name: read_plain_field(frame[name]), names)
         roles, same = dict.fromkeys(names, "category"), []
     else:
-        reader = _Reader(table, options, sources, executor)
+        reader = _Reader(table, options, sources, executor, styles or {})
         columns, same = reader.lined_up(names)
         fields = _weigh_up(reader, columns, exclusive)
         by_column = {name: recipe.role for recipe, _ in columns for name in recipe.columns}

@@ -5,6 +5,7 @@ from dataclasses import replace
 from microlink._columns.profile import Profile
 from microlink._columns.recipe import DATE_PARTS, UNIT, Input, Recipe
 from microlink._columns.roles import ROLES
+from microlink._columns.roles._role import HOME_KEYS
 from microlink._columns.roles.birth_part import part_of_date
 from microlink._columns.roles.coordinate import LONGITUDE
 from microlink._columns.roles.full_name import name_parts
@@ -71,10 +72,14 @@ def group_columns(columns: list[Column]) -> list[Recipe]:
         and min(profile.filled for _, profile in date) > _WHOLE_DATES
         and not _of_role(columns, "birth_date")
     ):
-        whole = _together(date, "birth_date", DATE_PARTS)
-        for recipe, _ in date:  # a part still counts where the date is incomplete
-            fields[recipe.name] = [replace(recipe, unless=whole.name)]
-        fields[date[0][0].name].insert(0, whole)
+        if any(recipe.role in HOME_KEYS for recipe, _ in columns):  # twins share the whole date, so it must be one
+            whole = _together(date, "birth_date", DATE_PARTS)
+            for recipe, _ in date:  # a part still counts where the date is incomplete
+                fields[recipe.name] = [replace(recipe, unless=whole.name)]
+            fields[date[0][0].name].insert(0, whole)
+        else:  # keyed in apart, the parts have slips of their own, and not an age's vagueness
+            for (recipe, _), role in zip(date, ("number", "category", "number"), strict=True):
+                fields[recipe.name] = [replace(recipe, role=role)]
     taken = {recipe.role for recipe, _ in columns}
     if not taken & {"given_name", "family_name"}:
         for recipe, profile in _of_role(columns, "full_name")[:1]:

@@ -1,5 +1,6 @@
 """What only a look across a person's fields can mend: names in each other's columns, and stand-ins."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -16,18 +17,27 @@ _FEWEST_STRANGERS, _TIMES_THE_USUAL = 6, 4
 _HEAPED_SHARE = 0.003  # of rows; a smaller heap of birthdays, such as a 1 January, still tells the year
 
 
-def name_counts(field: Field) -> pl.DataFrame:
-    return pl.DataFrame({"name": field.words, "count": field.counts()})
+def unswap_names(
+    given: Field, family: Field, known: Callable[[pl.Series, int], np.ndarray] | None = None
+) -> tuple[Field, Field]:
+    """Turn round the rows whose names are far commoner in each other's columns.
 
-
-def unswap_names(given: Field, family: Field, known: list[pl.DataFrame] | None = None) -> tuple[Field, Field]:
-    """Turn round the rows whose names are far commoner in each other's columns, here or in the `known` counts."""
+    `known` gives an earlier table's rows for each of some names, as a given (0) or family (1) name.
+    """
     own = known is None
-    counts = known or [name_counts(given), name_counts(family)]
 
-    def seen(field: Field, column: int) -> np.ndarray:
-        found = field.words.to_frame("name").join(counts[column], on="name", how="left", maintain_order="left")
-        return np.append(found["count"].fill_null(0).to_numpy(), 0)[field.codes]
+    def counted(names: pl.Series, half: int) -> np.ndarray:
+        field = (given, family)[half]
+        counts = pl.DataFrame({"name": field.words, "count": field.counts()})
+        return (
+            names.to_frame("name")
+            .join(counts, on="name", how="left", maintain_order="left")["count"]
+            .fill_null(0)
+            .to_numpy()
+        )
+
+    def seen(field: Field, half: int) -> np.ndarray:
+        return np.append((known or counted)(field.words, half), 0)[field.codes]
 
     # A row is no witness for its own order, and nor are its copies.
     _, which, copies = np.unique(

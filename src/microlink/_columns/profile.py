@@ -127,9 +127,9 @@ class Profile:
         return "category" if few or folded.str.len_chars().max() == 1 else "text"
 
 
-def profile_of(name: str, cells: pl.Series, files: np.ndarray, conventions: Conventions) -> Profile:
+def profile_of(name: str, cells: pl.Series, files: np.ndarray, conventions: Conventions, style: DateStyle) -> Profile:
     present = cells.is_not_null().arg_true().to_numpy()
     rows = present[spread(len(present), _SAMPLED_ROWS)]
-    distinct, _, _ = distinct_cells(name, cells.gather(rows), files[rows], conventions, DateStyle())
+    distinct, _, _ = distinct_cells(name, cells.gather(rows), files[rows], conventions, style)
     real = int(distinct.counts.filter(distinct.text.is_not_null()).sum()) / max(len(rows), 1)
     return Profile(name, distinct, real * len(present) / len(cells))

@@ -21,7 +21,9 @@ def is_name(layout: Layout, field: int) -> bool:
     return layout.fields[field].name in layout.fields[0].recipe.inputs[0].columns
 
 
-def weigh_detail(layout: Layout, field: int, matches: Pairs, strangers: Pairs) -> tuple[np.ndarray, np.ndarray]:
+def weigh_detail(
+    layout: Layout, field: int, matches: Pairs, strangers: Pairs, large: bool
+) -> tuple[np.ndarray, np.ndarray]:
     """Its shares, and the inverse masses of every value's rings."""
     comparison, codes = layout.comparison(field), layout.codes[:, field]
     names, ring = comparison.rings if comparison else ("same",), np.arange(RINGS + 1)
@@ -34,10 +36,12 @@ def weigh_detail(layout: Layout, field: int, matches: Pairs, strangers: Pairs) -
 
     chance = seen(*matches)
     evidence = _TRUST * np.log(chance / seen(*strangers))
-    # Strangers are few in the outer rings only because they were chosen as the nearest.
-    evidence = np.minimum(
-        evidence, np.where(ring > SHORTENED * bool(comparison), 0, np.clip(evidence[EXACT], 0, _MOST_FOR))
-    )
+    if large:  # an entity has many house styles, so its outer rings may count for it too
+        evidence = np.minimum(evidence, _MOST_FOR)
+    else:  # strangers are few in the outer rings only because they were chosen as the nearest
+        evidence = np.minimum(
+            evidence, np.where(ring > SHORTENED * bool(comparison), 0, np.clip(evidence[EXACT], 0, _MOST_FOR))
+        )
     if comparison and (is_name(layout, field) or comparison.name == "street"):
         evidence[TYPO] = max(evidence[TYPO], evidence[EXACT])
         for place, name in enumerate(names):

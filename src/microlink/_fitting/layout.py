@@ -1,6 +1,7 @@
 """The records as the sampler takes them: encoded, with candidates, and in an order that suits the cache."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -12,7 +13,9 @@ from microlink._candidates.sketch import sketch_values
 from microlink._columns.bag import WORDS
 from microlink._columns.column import Field
 from microlink._columns.encode import encode_cells, encode_values, first_codes
+from microlink._columns.recipe import DATE_PARTS
 from microlink._columns.roles._role import Scope
+from microlink._columns.roles.birth_date import BY_PARTS
 from microlink._columns.roles.title import AS_PHRASE
 from microlink._executors import Threads
 from microlink._fitting.theta import count_entities, empirical_theta
@@ -36,7 +39,7 @@ class Layout:
     candidates: Lists
     bags: Neighbours | None = None  # where the first field is a bag of words
 
-    @property
+    @cached_property
     def first(self) -> np.ndarray:
         return first_codes(self.fields)
 
@@ -54,6 +57,8 @@ class Layout:
 
     def comparison(self, field: int) -> Comparison | None:
         role = self.fields[field].role
+        if self.fields[field].recipe.inputs[0].take == DATE_PARTS:
+            return BY_PARTS
         return AS_PHRASE if self.in_the_bag(field) and role.name in ("text", "description", "list") else role.comparison
 
     def local(self, field: int) -> np.ndarray:

@@ -5,12 +5,11 @@ import math
 import numpy as np
 
 from microlink._arrays import row_labels
-from microlink._columns.roles._role import Scope
+from microlink._columns.roles._role import HOME_KEYS, Scope
 from microlink._executors import Threads
 from microlink._fitting.dependence import Link, find_links, strength_given
 from microlink._fitting.layout import Layout
 
-_HOME_KEYS = ("street", "phone", "email")
 _ADDRESS = ("street", "postcode", "town", "region")
 _NAMES = ("given_name", "middle_name", "family_name")
 # Strengths that roles expect. At 1, the second entity with a parent value repeats the first's child half the time.
@@ -37,7 +36,7 @@ def links_by_role(layout: Layout) -> dict[int, Link]:
             links[address[depth]] = links[address[depth]]._replace(
                 fallback=address[depth - 2], fallback_strength=_USUALLY_SHARED
             )
-    keys = [place[role] for role in _HOME_KEYS if role in place]
+    keys = [place[role] for role in HOME_KEYS if role in place]
     for depth in range(1, len(keys)):
         links[keys[depth]] = Link(keys[depth - 1], _USUALLY_SHARED)
     if keys and address and address[0] not in keys:
@@ -68,7 +67,7 @@ def links_by_data(
     )
     columns = [layout.local(field)[chosen] for field in range(len(roles))]
     coarse = {field: by_value[columns[field]] for field, by_value in classes.items()}
-    given = {link.parent for link in links.values() if roles[link.parent].name in _HOME_KEYS} | links.keys()
+    given = {link.parent for link in links.values() if roles[link.parent].name in HOME_KEYS} | links.keys()
 
     def fitted(child: int) -> Link:
         link = links[child]
@@ -119,3 +118,13 @@ def links_by_data(
         if ancestor != child:
             links[child] = link
     return links
+
+
+def first_links(layout: Layout, entities: np.ndarray, executor: Threads) -> dict[int, Link]:
+    """Before anything is linked, duplicates pass for dependence. That does little harm to a category or a place."""
+    roles, found = [field.role for field in layout.fields], links_by_data(layout, {}, entities, executor)
+    return {
+        child: link
+        for child, link in found.items()
+        if roles[child].kind == "category" or roles[child].scope == Scope.HOME
+    } | links_by_role(layout)

@@ -13,7 +13,7 @@ from microlink._executors import Threads
 from microlink._model.likelihood import WORDS, Noise
 from microlink._model.model import Model
 from microlink._sampling.likelihood import Likelihood
-from microlink._sampling.plan import empty_survey, keep_edges, owners, tuned_plan
+from microlink._sampling.plan import empty_survey, even_plan, keep_edges, owners, tuned_plan
 from microlink._sampling.sampler import Sampler, State, Target, sampler_for
 from microlink._sampling.sweep import CLIMB_SLACK, FULL_VISIT, REGROUPING, SHORT_VISIT, Plan, Survey
 from microlink._sampling.sweeper import Phase
@@ -41,6 +41,14 @@ class Window(NamedTuple):
     refit: bool = True
 
 
+# The share of duplicates follows what answers teach, and moves the odds again, so teaching is repeated.
+_RETUNING = [
+    Window("answers", [_LOOK_AT_ALL._replace(neutral_prior=False), _GO_ON, _GO_ON]),
+    Window("answers again", [_WATCH, _GO_ON, _GO_ON]),
+    Window("doubt after answers", [_WATCH, _GO_ON, _GO_ON, _WATCH]),
+]
+
+
 def _windows(records: int, has_words: bool) -> list[Window]:
     extra = min(max(_SWEPT_RECORDS // records, 1), _MOST_EXTRA)
     doubt = Window("doubt", [_LOOK_AT_ALL] + [_GO_ON] * 6 + [_GO_ON, _GO_ON, _WATCH] * (2 + extra), refit=False)
@@ -60,7 +68,7 @@ def _windows(records: int, has_words: bool) -> list[Window]:
 
 def _cautious(state: State, model: Likelihood) -> None:
     """Raise the noise to as high as it may plausibly go. A rate drawn near zero would hide links that chains will need."""
-    if isinstance(model, Model):
+    if isinstance(model, Model) and len(model.cells.taught) == 0:
         prior, shares = model.noise_prior, Noise(*state.noise).shares
         learned = (prior.weights > 0) & (np.isnan(prior.fixed_distortion) & (model.cells.form < WORDS))[:, None, None]
         links = np.count_nonzero(state.leaders != np.arange(len(state.leaders)))
@@ -114,6 +122,17 @@ def _run_window(target: Target, state: State, seen: Survey, window: Window, exec
         sampler.step(state, phase, seed, "pilot", window.name, sweep)
         seen = Survey(*map(np.maximum, seen, sampler.survey))
     return seen
+
+
+def retune(target: Target, state: State, teach: Callable[[State], Likelihood], executor: Threads, seed: int) -> Target:
+    """A short pilot from a good `state`, for a model that has changed little. `teach` gives the model for a state."""
+    plan = even_plan(target.records.plan.starts, target.records.plan.partners)
+    seen = empty_survey(plan)
+    for window in _RETUNING:
+        target = _with(target, teach(state), plan)
+        seen = _run_window(target, state, seen, window, executor, seed)
+        plan, seen = tuned_plan(plan, seen, state.leaders, 0)
+    return _with(target, target.records.likelihood, plan)
 
 
 def run_pilot(

@@ -13,13 +13,13 @@ from microlink._fitting.dependence import Link
 from microlink._fitting.layout import Layout
 from microlink._fitting.rings import Neighbours, find_neighbours, near_pairs, ring_counts
 from microlink._fitting.theta import conditional_theta, count_entities, empirical_theta, held_out_theta
-from microlink._model.likelihood import DETAIL, CATEGORY, LATENT, RINGED, WORDS, Cells
+from microlink._model.likelihood import CATEGORY, DETAIL, LATENT, RINGED, WORDS, Cells
 from microlink._model.values import EXACT, RINGS
 from microlink._random import generator
 
 _SAME_CLASS_RING, _LARGEST_CLASS = 3, 6  # near spellings; larger groups would chain unlike values together
 # A parent may make a value much commoner, but only this much rarer: the parent may itself be the mistake.
-_MOST_LIFT = 3.0
+_MOST_LIFT = 6.0
 
 
 class Nearness(NamedTuple):
@@ -117,4 +117,4 @@ def fit_cells(
             lift[:, place] = _lifts(layout, nearness, place, link, entities, theta)
 
     executor.local(fit_field, range(count))
-    return Cells(layout.codes, lift, inverse_mass, form, parent, tolerance, np.zeros(0))
+    return Cells(layout.codes, lift, inverse_mass, form, parent, tolerance, np.zeros(0), np.zeros(0))

@@ -11,10 +11,12 @@ from microlink._executors import Threads
 from microlink._fitting.beliefs import noise_prior
 from microlink._fitting.dependence import Link
 from microlink._fitting.layout import Layout, encode, with_candidates, with_partners_together
-from microlink._fitting.parents import links_by_data, links_by_role
+from microlink._fitting.parents import first_links, links_by_data
 from microlink._fitting.pilot import run_pilot
 from microlink._fitting.rarity import Nearness, fit_cells, survey_values
+from microlink._fitting.teaching import with_answers
 from microlink._fitting.words import weigh_words
+from microlink._model.likelihood import Noise
 from microlink._model.model import Model
 from microlink._progress import Progress
 from microlink._random import generator
@@ -117,7 +119,8 @@ def fit(fields: list[Field], exclusive: np.ndarray, request: Request, executor: 
     layout = with_partners_together(with_candidates(layout, first_entities(layout), executor, progress))
     progress("Comparing values", 0)
     nearness = survey_values(layout, *layout.best_pairs(), executor)
-    entities, links = first_entities(layout), [links_by_role(layout)]
+    entities = first_entities(layout)
+    links = [{} if request.paper else first_links(layout, entities, executor)]
     model = fit_model(layout, nearness, entities, links[-1], request, executor, linked=False)
 
     def refit(leaders: np.ndarray, last: bool) -> Model:
@@ -140,6 +143,11 @@ def fit(fields: list[Field], exclusive: np.ndarray, request: Request, executor: 
         request.seed,
         lambda done: progress("Warming up", done),
     )
+    if request.answers and len(request.answers[0]) and not request.paper:
+        record_of, (left, right, match) = np.argsort(layout.rows), request.answers
+        target, state = with_answers(
+            target, state, Noise(*state.noise), (record_of[left], record_of[right], match), True, executor, request.seed
+        )
     return Fitted(
         for_chaperones_alone(target) if request.chaperones_alone else target,
         state,

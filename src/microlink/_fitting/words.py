@@ -23,7 +23,7 @@ _LOCAL = 0.4  # how much of a crowd's likeness is taken off; all of it was no be
 _SMOOTHING, _RANDOM_PAIRS = 0.06, 5000
 # Where matches are few, they are taken to lie about here. Their spread has a floor, since exact copies show none.
 _USUAL_MATCH, _USUAL_SPREAD, _USUAL_LINKS, _LEAST_SPREAD = 0.85, 0.15, 5, 0.08
-_SLOPE = 30.0  # nats for each unit of likeness; any flatter, and a large cluster draws in strangers by its size
+_SLOPE = 35.0  # nats for each unit of likeness; any flatter, and a large cluster draws in strangers by its size
 _LEAST_WEIGHT = 1e-4
 _CHANCE_NAMESAKES = 0.03  # a share of names that two entities seem to have only because a link was missed
 
@@ -32,14 +32,12 @@ _CHANCE_NAMESAKES = 0.03  # a share of names that two entities seem to have only
 _FIRST_EVEN_ACROSS, _FAINT_MATCHES, _MISSED = 0.35, 0.3, 0.7
 # Elsewhere odds are even at this likeness or lower, so that a typo links. Past so many nats, likeness counts at
 # the lesser slope, since an entity would otherwise split by house style.
-_HIGHEST_EVEN, _FIRST_EVEN, _ENOUGH, _SLOPE_BEYOND = 0.7, 0.62, 3.5, 4.0
+_HIGHEST_EVEN, _FIRST_EVEN = 0.7, 0.62
+_ENOUGH_AND_SLOPE_BEYOND = {False: (3.5, 4.0), True: (6.0, 8.0)}  # by whether entities are large
 # Entities are large if the typical row has so many others this close. An entity then reaches so many times as far as
 # a bag's nearest neighbour, within these bounds. Strangers cannot be told from its own far side, so they are not used.
 _CLOSE, _CLOSE_ROWS, _VARIED_BAGS = 0.7, 3, 0.25
-_REACH, _REACH_BOUNDS = (
-    float(__import__("os").environ.get("RE", 5)),
-    (float(__import__("os").environ.get("RL", 0.37)), 0.7),
-)
+_REACH, _REACH_BOUNDS = 5, (0.42, 0.65)
 # A detail is weighed on the links above this quantile, and on so many of the nearest strangers a bag.
 _DETAIL_SAMPLE = {False: (0.1, 0.5), True: (0.6, 8.0)}  # by whether entities are large
 
@@ -180,7 +178,8 @@ def weigh_words(
     else:
         evidence = _SLOPE * (_GRID - (reach or (_FIRST_EVEN_ACROSS if across else _FIRST_EVEN)))
     if not across:
-        evidence = np.minimum(evidence, _ENOUGH + _SLOPE_BEYOND * np.maximum(_GRID - _last_above(evidence, _ENOUGH), 0))
+        enough, slope = _ENOUGH_AND_SLOPE_BEYOND[reach is not None]
+        evidence = np.minimum(evidence, enough + slope * np.maximum(_GRID - _last_above(evidence, enough), 0))
     curve, steps = np.maximum(partners * np.exp(evidence), _LEAST_WEIGHT), _HEADROOM + LIKENESS_STEPS * crowding
     inverse_mass, weights, held = cells.inverse_mass.copy(), prior.weights.copy(), prior.held.copy()
     inverse_mass[: first[1], CROWDING] = steps
@@ -199,7 +198,11 @@ def weigh_words(
     surest = links.likeness >= (np.quantile(links.likeness, surest_from) if len(links.likeness) else 0)
     for field in filter(layout.in_the_bag, range(len(layout.fields))):
         found = weigh_detail(
-            layout, field, (links.left[surest], links.right[surest]), (near.left[apart], near.right[apart])
+            layout,
+            field,
+            (links.left[surest], links.right[surest]),
+            (near.left[apart], near.right[apart]),
+            reach is not None,
         )
         # A large entity's name has many forms, and to reward the very same one would split it.
         weights[field], inverse_mass[first[field] : first[field + 1]] = (

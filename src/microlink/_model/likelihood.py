@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from microlink._arrays import Lists
 from microlink._jit import call_address, helper, inline, int32_pointer, kernel, loader
 from microlink._model.memory import empty
 from microlink._model.values import EXACT, FAR, RINGS
@@ -40,6 +41,7 @@ class Cells(NamedTuple):
     parent: np.ndarray  # the field that each field is conditioned on, or -1
     tolerance: np.ndarray  # by field: the widest ring in which its parent still agrees
     curve: np.ndarray  # the weight of a WORDS field, by steps of unlikeness
+    taught: np.ndarray  # empty, or from answers: a power for each field's ratio, and last the nats that a link gains
 
 
 class Noise(NamedTuple):
@@ -62,7 +64,14 @@ class Scoring(NamedTuple):
 
 
 EXAMPLE = Scoring(
-    Cells(empty(np.int32, 2), empty(np.float32, 2), empty(np.float32, 2), *[empty(np.int32)] * 3, empty(float)),
+    Cells(
+        empty(np.int32, 2),
+        empty(np.float32, 2),
+        empty(np.float32, 2),
+        *[empty(np.int32)] * 3,
+        empty(float),
+        empty(float),
+    ),
     Noise(empty(float, 3), empty(float)),
     Scratch(empty(np.int64), empty(np.int64), empty(np.int32, 2), empty(float, 2), empty(np.int32)),
 )
@@ -357,32 +366,49 @@ def _triple_ratio(scoring: Scoring, field: int, i: int, j: int, k: int) -> float
     return (total + _two_copies(scoring, field, i, j, ik, jk)) * (1.0 / 3.0)
 
 
+@inline
+def _large_ratio(scoring: Scoring, field: int, members: Any, count: int) -> tuple[float, float]:
+    """A factor, and the log of another."""
+    distinct, observed = gather_variants(scoring, field, members, count)
+    if observed < 2:
+        return 1.0, 0.0
+    _, total, top = weigh_centres(scoring, field, distinct, observed)
+    variants, echo, normaliser, shift = scoring.scratch.variants, scoring.noise.echo[field], 1.0, 0.0
+    for variant in range(distinct if echo > 0.0 else 0):
+        later = (variants[variant, URN] - 1) * variants[variant, OPENS_URN]
+        normaliser, shift = _rising(normaliser, shift, 1.0 + echo, echo, later)
+    return total / normaliser, top - shift
+
+
 def log_ratio(address: int, members_address: int, count: int) -> float:
     scoring = load_scoring(address)
-    members = int32_pointer(members_address)
-    product, shift = 1.0, 0.0
-    if count == 2:
-        for field in range(len(scoring.cells.form)):
-            product, shift = _rescaled(product * _pair_ratio(scoring, field, members[0], members[1]), shift)
-        return shift + math.log(product)
-    if count == 3:
-        for field in range(len(scoring.cells.form)):
-            ratio = _triple_ratio(scoring, field, members[0], members[1], members[2])
-            product, shift = _rescaled(product * ratio, shift)
-        return shift + math.log(product)
-    variants = scoring.scratch.variants
+    members, taught = int32_pointer(members_address), scoring.cells.taught
+    product, shift = 1.0, (count - 1) * taught[len(taught) - 1] if len(taught) else 0.0
     for field in range(len(scoring.cells.form)):
-        distinct, observed = gather_variants(scoring, field, members, count)
-        if observed < 2:
-            continue
-        _, total, top = weigh_centres(scoring, field, distinct, observed)
-        product, shift = _rescaled(product * total, shift + top)
-        echo, normaliser, normaliser_shift = scoring.noise.echo[field], 1.0, 0.0
-        for variant in range(distinct if echo > 0.0 else 0):
-            later = (variants[variant, URN] - 1) * variants[variant, OPENS_URN]
-            normaliser, normaliser_shift = _rising(normaliser, normaliser_shift, 1.0 + echo, echo, later)
-        product, shift = _rescaled(product / normaliser, shift - normaliser_shift)
+        if count == 2:
+            ratio, more = _pair_ratio(scoring, field, members[0], members[1]), 0.0
+        elif count == 3:
+            ratio, more = _triple_ratio(scoring, field, members[0], members[1], members[2]), 0.0
+        else:
+            ratio, more = _large_ratio(scoring, field, members, count)
+        if len(taught):
+            ratio, more = 1.0, taught[field] * (more + math.log(ratio))
+        product, shift = _rescaled(product * ratio, shift + more)
     return shift + math.log(product)
+
+
+@kernel
+def joining_evidence(
+    function: int, address: int, clusters: Lists, newcomers: np.ndarray, members: np.ndarray, out: np.ndarray
+) -> None:
+    """The gain in log ratio from each cluster's taking in its newcomer, which is above all its records."""
+    for number in range(len(out)):
+        size = clusters.starts[number + 1] - clusters.starts[number]
+        for place in range(size):
+            members[place] = clusters.items[clusters.starts[number] + place]
+        members[size], listed = newcomers[number], np.int64(members.ctypes.data)
+        before = call_address(function, address, listed, size) if size > 1 else 0.0
+        out[number] = call_address(function, address, listed, size + 1) - before
 
 
 @kernel

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from microlink._arrays import writable
+from microlink._arrays import Lists, writable
 from microlink._jit import callback
 from microlink._model.likelihood import (
     AGREES,
@@ -17,6 +17,7 @@ from microlink._model.likelihood import (
     Noise,
     Scoring,
     Scratch,
+    joining_evidence,
     log_ratio,
     pair_ratios,
 )
@@ -44,12 +45,20 @@ class Model:
     def codes(self) -> np.ndarray:
         return self.cells.codes
 
+    @property
+    def lean(self) -> float:
+        """The nats that answers have added to every link."""
+        return float(self.cells.taught[-1]) if len(self.cells.taught) else 0.0
+
     def cost(self) -> int:
         return int(np.where(self.cells.form == LATENT, 1, _ANCHOR_COST).sum())
 
     def known_rings(self) -> np.ndarray:
         if self._known_rings is None:
-            wanted = max(2 * len(self.codes) * int(sum(map(bool, self.comparisons))), _FEWEST_KNOWN_RINGS)
+            wanted = max(
+                2 * len(self.codes) * sum(map(bool, self.comparisons)),
+                min(len(self.values.alphabet) ** 2, _FEWEST_KNOWN_RINGS),
+            )
             self._known_rings = np.zeros(min(1 << wanted.bit_length(), _MOST_KNOWN_RINGS), np.int64)
         return self._known_rings
 
@@ -57,6 +66,8 @@ class Model:
         return starting_noise(self.noise_prior, self.cells.form)
 
     def draw_noise(self, noise: Sequence[np.ndarray], tallies: Sequence[Sequence[np.ndarray]], rng: np.ndarray) -> None:
+        if len(self.cells.taught):  # the powers were fitted to this noise
+            return
         total = empty_tally(len(self.cells.form), max(urns.shape[1] for _, urns in tallies))
         for draws, urns in tallies:
             total.draws[:] += draws
@@ -114,7 +125,8 @@ class Scorer:
 
     def tally(self, members: np.ndarray, ends: np.ndarray, largest: int, rng: np.ndarray) -> Tally:
         tally = empty_tally(len(self.scoring.noise.echo), largest)
-        tally_clusters(self.address, members, ends, tally, rng, np.zeros((0, 0), np.int32))
+        if len(self.scoring.cells.taught) == 0:
+            tally_clusters(self.address, members, ends, tally, rng, np.zeros((0, 0), np.int32))
         return tally
 
     def likeliest_values(self, members: np.ndarray, ends: np.ndarray) -> np.ndarray:
@@ -128,7 +140,17 @@ class Scorer:
         """Pair x field: the log likelihood ratio of two records as one entity."""
         ratios = np.empty((len(left), len(self.scoring.noise.echo)))
         pair_ratios(self.address, left.astype(np.int32), right.astype(np.int32), ratios)
-        return np.log(ratios)
+        taught = self.scoring.cells.taught
+        return np.log(ratios) * (taught[:-1] if len(taught) else 1)
+
+    def joining_evidence(self, clusters: Lists, newcomers: np.ndarray) -> np.ndarray:
+        """The log likelihood ratio of each newcomer's being in its cluster, whose records are all lower and rising."""
+        out, room = np.empty(len(newcomers)), np.diff(clusters.starts).max(initial=0) + 1
+        clusters = Lists(clusters.starts, clusters.items.astype(np.int32))
+        joining_evidence(
+            self.function, self.address, clusters, newcomers.astype(np.int32), np.empty(room, np.int32), out
+        )
+        return out
 
     def check(self) -> None:
         """Compiled likelihoods cannot fail."""

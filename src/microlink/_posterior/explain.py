@@ -59,7 +59,7 @@ def _comparison(posterior: Posterior, field: int, codes: np.ndarray) -> str:
 
 def _prior_bits(posterior: Posterior, records: np.ndarray) -> float:
     first, second = posterior.exclusive[records]
-    return -math.inf if first and first == second else float(posterior.log_join_odds(1)[1]) / math.log(2)
+    return -math.inf if first and first == second else posterior.log_pair_odds() / math.log(2)
 
 
 def explain(posterior: Posterior, left: int | str, right: int | str) -> Explanation:

@@ -11,7 +11,7 @@ from microlink._posterior.estimate import confidence, point_estimate
 from microlink._posterior.ids import lasting_ids
 from microlink._posterior.posterior import Posterior
 from microlink._tables.read import spare_name
-from microlink._tables.typed import as_text
+from microlink._tables.typed import as_text, gathered, take_rows, whole_if_possible
 
 
 class Entities(NamedTuple):
@@ -50,6 +50,18 @@ def with_ids(frame: pl.DataFrame, ids: np.ndarray) -> pl.DataFrame:
     return frame.hstack([pl.Series(spare_name(frame.columns, "entity_id"), ids)])
 
 
+def drawn_frame(frame: pl.DataFrame, ids: np.ndarray) -> pl.DataFrame:
+    """Here `entity_id` is always ours, so that an analysis cannot take the input's own for it unawares."""
+    drawn = with_ids(frame, ids)
+    if "entity_id" not in frame.columns:
+        return drawn
+    renamed = [
+        column.alias(spare_name(drawn.columns, "input_entity_id")) if column.name == "entity_id" else column
+        for column in drawn
+    ]
+    return pl.DataFrame([*renamed, pl.Series("entity_id", ids)])
+
+
 def records_frame(posterior: Posterior, entities: Entities) -> pl.DataFrame:
     frame = with_ids(posterior.run.frame, row_ids(posterior, entities))
     return frame.hstack([pl.Series(spare_name(frame.columns, "confidence"), entities.confidence[posterior.record_of])])
@@ -82,7 +94,7 @@ def entities_frame(posterior: Posterior, entities: Entities) -> pl.DataFrame:
             )
             rows = np.empty(count, np.int64)
             rows[number[holders[::-1]]] = holders[::-1]
-        columns.append(column.gather(rows))
+        columns.append(gathered(column, rows))
     added = {
         "entity_id": entities.ids,
         "size": np.diff(entities.members.starts),
@@ -91,7 +103,7 @@ def entities_frame(posterior: Posterior, entities: Entities) -> pl.DataFrame:
     table = pl.DataFrame(
         [pl.Series(spare_name(run.frame.columns, name), values) for name, values in added.items()] + columns
     )
-    return table[np.argsort(entities.ids)]
+    return take_rows(table, np.argsort(entities.ids))
 
 
 def unlisted_entities(entities: Entities, most_pairs: int) -> np.ndarray:
@@ -117,6 +129,6 @@ def pairs_frame(posterior: Posterior, entities: Entities, least: float, most_pai
         np.argsort(left << 32 | right)
     ]
     if run.options.id is not None:
-        ids = run.frame[run.options.id]
+        ids = whole_if_possible(run.frame[run.options.id]).alias("")
         pairs = pairs.with_columns(left_id=ids.gather(pairs["left_row"]), right_id=ids.gather(pairs["right_row"]))
     return pairs

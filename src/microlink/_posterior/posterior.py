@@ -53,6 +53,10 @@ class Posterior:
             axis=0,
         )
 
+    def log_pair_odds(self) -> float:
+        """That two records are a pair, before their cells are seen."""
+        return float(self.log_join_odds(1)[1]) + self.model.lean
+
     def entity_ids(self, labels: np.ndarray) -> np.ndarray:
         """By row of the table, numbered in order of first appearance."""
         return numbered(labels[self.record_of])

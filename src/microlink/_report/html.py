@@ -48,18 +48,22 @@ def _clip(text: str, length: int = _CELL_CHARACTERS) -> str:
     return text if len(text) <= length else text[: length - 1] + "…"
 
 
-def _marked(text: str, usual: str) -> Markup:
-    """`text`, with what differs from `usual` marked."""
-    text, usual = _clip(text), _clip(usual)
+def marked_pieces(text: str, usual: str, length: int = _CELL_CHARACTERS) -> list[tuple[str, bool]]:
+    """`text` in pieces, each with whether it differs from `usual`. An empty piece marks a gap."""
+    text, usual = _clip(text, length), _clip(usual, length)
     if text == usual or not text or not usual:
-        return Markup("{}").format(text)
+        return [(text, False)]
     matcher = difflib.SequenceMatcher(None, usual, text, autojunk=False)
     if len(text) <= 4 or matcher.quick_ratio() < 0.6 or matcher.ratio() < 0.6:
-        return Markup("<mark>{}</mark>").format(text)
-    pieces = {"equal": Markup("{}"), "delete": Markup('<mark class="gap"></mark>{}')}
-    changed = Markup("<mark>{}</mark>")
+        return [(text, True)]
+    return [(text[start:end], kind != "equal") for kind, _, _, start, end in matcher.get_opcodes()]
+
+
+def _marked(text: str, usual: str) -> Markup:
+    forms = {False: Markup("{}"), True: Markup("<mark>{}</mark>")}
+    gap = Markup('<mark class="gap"></mark>')
     return Markup("").join(
-        pieces.get(kind, changed).format(text[start:end]) for kind, _, _, start, end in matcher.get_opcodes()
+        gap if differs and not piece else forms[differs].format(piece) for piece, differs in marked_pieces(text, usual)
     )
 
 

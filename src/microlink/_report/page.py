@@ -9,7 +9,7 @@ from microlink._posterior.frames import Entities
 from microlink._posterior.posterior import Posterior
 from microlink._report.html import Doubt, Page, Rival
 from microlink._sampling.history import ENTITIES, PAIRS
-from microlink._tables.typed import as_text
+from microlink._tables.typed import as_text, gathered
 
 _MOST_DOUBTS, _MOST_RIVALS = 150, 4
 _MOST_MEMBERS, _MOST_OUTSIDERS, _MOST_COLUMNS = 8, 4, 14
@@ -54,7 +54,7 @@ def page_for(posterior: Posterior, entities: Entities, summary: dict[str, Any]) 
     labels = [name for name in dict.fromkeys([options.id, options.source]) if name is not None]
     columns = labels + [column.name for column in run.findings.columns if not column.left_out][:_MOST_COLUMNS]
     rows = np.array([row for doubt in doubts for row in doubt.shown], np.int64)
-    cells = zip(*(as_text(run.frame[name].gather(rows)).fill_null("").to_list() for name in columns), strict=True)
+    cells = zip(*(as_text(gathered(run.frame[name], rows)).fill_null("").to_list() for name in columns), strict=True)
     for doubt in doubts:
         doubt.cells.extend(next(cells, ()) for _ in doubt.shown)
     truth, true_sizes = run.truth, None

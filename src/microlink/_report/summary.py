@@ -155,7 +155,7 @@ def summarise(posterior: Posterior, entities: Entities, pairs: pl.DataFrame, run
         "settings": _finite(run.settings()),
         "seed": options.seed,
     }
-    if len(run.answers.match):
+    if len(run.answers.match) or options.known_entity is not None:
         yes = int(run.answers.match.sum())
         summary["answers"] = {"yes": yes, "no": len(run.answers.match) - yes, "unlikely": unlikely}
     if run.audit is not None:

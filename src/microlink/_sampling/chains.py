@@ -50,6 +50,7 @@ class Chains:
     finished: str = ""  # "converged", "cap" or "sweeps"
     seconds: float = 0.0
     carried: bool = False  # the draws were carried over from before an update, and so need no warm-up
+    effort: float = 1.0  # the share of the usual cap that may be spent
     _samplers: list[Sampler] = field(default_factory=list)
 
     @property
@@ -88,7 +89,7 @@ class Chains:
         """The most sweeps a chain makes unasked."""
         n = len(self.reference.leaders)
         budget = 1.3e9 + 2e4 * min(n, 50_000) + 4e3 * n
-        return int(np.clip(self._sweeps_within(budget), WARM_UP + _FIRST_CHECK, _MOST_SWEEPS))
+        return int(np.clip(self._sweeps_within(self.effort * budget), WARM_UP + _FIRST_CHECK, _MOST_SWEEPS))
 
     def kept_sweeps(self) -> list[tuple[History, int]]:
         """The stored draws that are past warm-up, chain by chain."""

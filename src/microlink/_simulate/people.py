@@ -3,6 +3,8 @@
 import numpy as np
 import polars as pl
 
+from microlink._simulate.contacts import with_contacts
+
 _STARTS = [
     "b",
     "br",
@@ -147,8 +149,8 @@ def _spoil(records: pl.DataFrame, rng: np.random.Generator) -> pl.DataFrame:
     return records.with_columns(sometimes(rate, name, pl.lit(None)) for name, rate in _GAPS.items())
 
 
-def simulate_people(records: int, seed: int) -> pl.DataFrame:
-    """The truth is in `entity`."""
+def simulate_people(records: int, seed: int, *, contacts: bool = False) -> pl.DataFrame:
+    """The truth is in `entity`. `contacts` adds what `with_contacts` does."""
     rng = np.random.default_rng(seed)
 
     def grouped(count: int, shares: list[float]) -> np.ndarray:
@@ -178,4 +180,6 @@ def simulate_people(records: int, seed: int) -> pl.DataFrame:
             "birth_date": births.gather(entity),
         }
     ).hstack(homes.drop("last_name")[home_of(repeat & (rng.random(records) < _MOVED))])
+    if contacts:
+        table = with_contacts(table, entity, family, homes["last_name"], np.random.default_rng([seed, 1]))
     return _spoil(table, rng).with_columns(entity=entity)[rng.permutation(records)]

@@ -15,7 +15,8 @@ from microlink._store.archive import Arrays, read_archive, reported_as_damage, w
 from microlink._store.commit import Staging
 from microlink._store.folder import Checkpoint
 from microlink._store.format import chain_arrays, model_arrays, restore_chains, run_from
-from microlink._store.manifest import CHAINS, IDS, MODEL, TABLE, damaged, file_digest
+from microlink._store.manifest import CHAINS, IDS, MODEL, REVIEW, TABLE, damaged, file_digest
+from microlink._store.review_file import read_review, write_review
 from microlink._store.version1 import upgrade_chains, upgrade_model
 
 Where = Callable[[str], Path]  # from a stored file's name
@@ -42,6 +43,8 @@ def save_run(staging: Staging, identity: str, run: Run) -> None:
     """All that is stored, for one commit."""
     save_model(staging.stored, identity, run)
     save_chains(staging.stored, identity, run.chains)
+    if run.audit_plan is not None or len(run.waiting.match):
+        write_review(staging.stored(REVIEW), identity, run.audit_plan, run.waiting)
     if run.ledger is not None:
         save_ledger(staging.stored, identity, run.ledger)
 
@@ -74,5 +77,6 @@ def load_run(checkpoint: Checkpoint) -> Run:
         run.ledger = read_archive(
             checkpoint.path(IDS), identity, lambda *stored: _ledger(stored[0], stored[1], frame.height)
         )
+    run.audit_plan, run.waiting = read_review(checkpoint.path(REVIEW), checkpoint.manifest.run, frame.height)
     run.input_paths = checkpoint.input_paths()
     return run

@@ -46,7 +46,7 @@ class Checkpoint:
         write_text(self.path(MANIFEST), self.manifest.as_json())
 
     def input_paths(self) -> tuple[Path, ...]:
-        return tuple(input_path(entry, self.folder.path) for entry in self.manifest.inputs + self.manifest.known)
+        return tuple(input_path(entry, self.folder.path) for entry in self.manifest.all_inputs())
 
     def unchanged(self, inputs: list[dict[str, str]]) -> list[Path]:
         """Those of these files that are still there. One that has changed is an error."""

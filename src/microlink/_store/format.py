@@ -9,6 +9,7 @@ import polars as pl
 from microlink._arrays import Lists, offsets
 from microlink._columns.bag import WORDS
 from microlink._columns.roles import ROLES
+from microlink._columns.roles.birth_date import BY_PARTS
 from microlink._findings import findings_from
 from microlink._model.likelihood import Cells, Noise
 from microlink._model.model import Model
@@ -36,6 +37,7 @@ _NAMES: dict[Any, tuple[str, ...]] = {
         "field.parent",
         "field.tolerance",
         "words.weight",
+        "field.taught",
     ),
     Values: (
         *(
@@ -55,7 +57,9 @@ _NAMES: dict[Any, tuple[str, ...]] = {
     PairProposal: ("tuning.chaperones", "tuning.first_chaperone", "tuning.chaperone_chances"),
 }
 _STATE = ("leaders", "prior_parameters", "noise_shares", "echo", "source_shares", "source_terms")
-COMPARISONS = {role.comparison.name: role.comparison for role in [*ROLES.values(), WORDS] if role.comparison}
+COMPARISONS = {role.comparison.name: role.comparison for role in [*ROLES.values(), WORDS] if role.comparison} | {
+    BY_PARTS.name: BY_PARTS
+}
 
 
 def _named(*groups: Any) -> Arrays:

@@ -65,9 +65,13 @@ class Manifest:
     options: Options
     inputs: list[dict[str, str]] = field(default_factory=list)  # the files to start again from, in warm-up
     known: list[dict[str, str]] = field(default_factory=list)  # likewise, the file of --known
+    protected: list[dict[str, str]] = field(default_factory=list)  # earlier inputs, which no result may replace
     outputs: dict[str, str] = field(default_factory=dict)  # the results that this run wrote, with their SHA-256
     run: str = field(default_factory=lambda: secrets.token_hex(16))
     format_version: int = FORMAT_VERSION
+
+    def all_inputs(self) -> list[dict[str, str]]:
+        return self.inputs + self.known + self.protected
 
     def as_json(self) -> str:
         return json.dumps(vars(self) | {"options": self.options.as_settings()}, indent=1)
@@ -86,6 +90,7 @@ def read_manifest(path: Path) -> Manifest:
             )
             if version > 1:
                 manifest.known, manifest.run = _entries(stored["known"]), str(stored["run"])
+                manifest.protected = _entries(stored["protected"])
                 manifest.outputs = {str(name): str(digest) for name, digest in stored["outputs"].items()}
                 if any(Path(name).name != name or name.startswith(".") for name in manifest.outputs):
                     raise ValueError("it lists a file outside the folder")

@@ -105,6 +105,7 @@ def _check_model(model: Model, n: int, fields: int) -> None:
     )
     dates = cells.codes[:, [bool(each and each.name.endswith("date")) for each in model.comparisons]]
     _require((np.diff(values.first_letter[values.first_word])[dates[dates >= 0]] == 8).all(), "dates")
+    _require(cells.taught.shape in ((0,), (fields + 1,)) and _between(np.abs(cells.taught), 0), "fields")
     _require(_shaped(prior.weights, float, fields, 2, RINGS + 1) and _between(prior.weights, 0), "priors")
     _require(_shaped(prior.held, float, fields, 2) and _between(prior.held, 0), "priors")
     _require(

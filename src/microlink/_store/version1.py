@@ -47,6 +47,17 @@ def _with_states(arrays: Arrays) -> Arrays:
     return upgraded
 
 
+def _recipe(column: dict[str, Any], columns: list[dict[str, Any]]) -> dict[str, Any]:
+    recipe, origins = (
+        {"name": column["name"], "role": column["kind"], "inputs": [[[column["name"]]]]},
+        column["derived_from"],
+    )
+    is_part_of_a_date = (
+        any(other["kind"] == "date" and [other["name"]] == origins for other in columns) and column["kind"] != "text"
+    )
+    return recipe | ({"unless": origins[0]} if is_part_of_a_date else {"minus": origins})
+
+
 def upgrade_model(about: dict[str, Any], arrays: Arrays) -> tuple[dict[str, Any], Arrays]:
     facts, options, forms = about["facts"], about["options"], arrays["cells.form"]
     if forms.min(initial=0) < 0:
@@ -58,7 +69,7 @@ def upgrade_model(about: dict[str, Any], arrays: Arrays) -> tuple[dict[str, Any]
     findings = {
         "inputs": facts["inputs"],
         "columns": [column | {"role": column["kind"]} for column in facts["columns"]],
-        "fields": [{"name": column["name"], "role": column["kind"], "inputs": [[[column["name"]]]]} for column in used],
+        "fields": [_recipe(column, facts["columns"]) for column in used],
         "same": [],
         "depends_on": options.get("depends_on", {}),
         "warnings": facts["warnings"],
@@ -72,6 +83,7 @@ def upgrade_model(about: dict[str, Any], arrays: Arrays) -> tuple[dict[str, Any]
         "field.form": np.minimum(forms, 2),
         "field.tolerance": np.zeros(len(forms), np.int32),
         "words.weight": np.zeros(0),
+        "field.taught": np.zeros(0),
         "value.first_tag": np.zeros(len(arrays["values.alphabet"]) + 1, np.int64),
         "value.tags": nothing,
         "value.tag_weight": np.zeros(0, np.float32),

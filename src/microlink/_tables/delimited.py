@@ -55,7 +55,7 @@ def _read(path: Path, reading: Reading, encoding: str, quoted: bool) -> Sheet:
             strict=True,
         )
         try:
-            sheet = table_from_rows(path.name, reader, reading.header_row)
+            sheet = table_from_rows(path.name, reader, reading)
         except csv.Error as error:
             if "field limit" in str(error):
                 raise

@@ -27,6 +27,7 @@ class Reading:
     separator: str | None = None
     sheet: str | None = None
     header_row: int | None = None
+    bare: str | None = None  # the heading of a one-column list that may have none
 
 
 @dataclass
@@ -37,6 +38,10 @@ class Sheet:
     frame: pl.DataFrame
     guesses: dict[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    read_as: dict[str, dict[str, str]] = field(
+        default_factory=dict
+    )  # by column: cells that count as other text, or as none
+    labels: dict[str, dict[str, str]] = field(default_factory=dict)  # by column: what its codes mean
 
 
 def _filled(row: Row) -> int:
@@ -70,9 +75,9 @@ def _stray_rows(name: str, frame: pl.DataFrame) -> list[str]:
     return warnings
 
 
-def unique_names(header: Row, name: str, warnings: list[str]) -> list[str]:
+def unique_names(header: Row, name: str, warnings: list[str], *, strip: bool = True) -> list[str]:
     names: dict[str, None] = {}
-    given = [cell.strip() or f"column_{place + 1}" for place, cell in enumerate(header)]
+    given = [(cell.strip() if strip else cell) or f"column_{place + 1}" for place, cell in enumerate(header)]
     for wanted in given:
         spare = (f"{wanted}_{number}" for number in itertools.count(2) if f"{wanted}_{number}" not in given)
         chosen = next(option for option in itertools.chain([wanted], spare) if option not in names)
@@ -82,14 +87,20 @@ def unique_names(header: Row, name: str, warnings: list[str]) -> list[str]:
     return list(names)
 
 
-def table_from_rows(name: str, rows: Iterable[Row], header_row: int | None) -> Sheet:
-    rows = iter(rows)
+def table_from_rows(name: str, rows: Iterable[Row], reading: Reading) -> Sheet:
+    rows, header_row = iter(rows), reading.header_row
     head = list(itertools.islice(rows, _LOOKAHEAD + (header_row or 0)))
     while head and not any(map(_filled, head)) and (more := next(rows, None)) is not None:
         head.append(more)
     if not any(map(_filled, head)):
         raise InputError(f"{name} is empty. Give a table with a header row and at least one record.")
     check_columns(name, max(map(len, head)))
+    if (
+        reading.bare is not None
+        and max(map(len, head)) == 1
+        and "".join(head[0]).strip().casefold() not in (reading.bare.casefold(), "id")
+    ):
+        head.insert(0, [reading.bare])
     place = _find_header(head) if header_row is None else header_row - 1
     if place >= len(head) or not _filled(head[place]):
         raise InputError(f"{name} has nothing in row {header_row}. Check --header-row, which counts from 1.")
@@ -122,12 +133,16 @@ def table_from_rows(name: str, rows: Iterable[Row], header_row: int | None) -> S
     parts, remaining = [], iter(records())
     while batch := list(itertools.islice(remaining, _CELLS_AT_ONCE // width)):
         columns = zip(names, zip(*batch, strict=True), strict=True)
-        parts.append(pl.DataFrame([pl.Series(name, cells, pl.String).replace("", None) for name, cells in columns]))
+        parts.append(
+            pl.DataFrame([pl.Series(cells, dtype=pl.String).replace("", None).alias(name) for name, cells in columns])
+        )
     if not parts:
         raise InputError(f"{name} has a header but no records. Give a table with at least one row of data.")
     frame = pl.concat(parts, rechunk=True)
     margins = {
-        column for column, cell in zip(names, header, strict=True) if not cell.strip() and not frame[column].count()
+        column
+        for column, cell in zip(names, header, strict=True)
+        if not cell.strip() and frame[column].null_count() == frame.height
     }
     frame = pl.DataFrame([column for column in frame if column.name not in margins])
     warnings += [f"{name}: {count:,} {what}." for what, count in skipped.items() if count]

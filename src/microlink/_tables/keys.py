@@ -4,13 +4,12 @@ import numpy as np
 import polars as pl
 
 from microlink._errors import InputError
-from microlink._tables.typed import as_text
+from microlink._tables.typed import as_text, whole_if_possible
 
 
 def key_text(ids: pl.Series) -> pl.Series:
     """Ids as text. One that a float column spells 5001.0 is 5001."""
-    text = as_text(ids).str.strip_chars().replace("", None)
-    return text.str.strip_suffix(".0") if ids.dtype.is_float() else text
+    return as_text(whole_if_possible(ids)).str.strip_chars().replace("", None)
 
 
 def _as_a_spreadsheet_saves(text: pl.Series) -> pl.Series:

@@ -1,7 +1,7 @@
 """Any input, or several, as one table."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,16 +10,13 @@ import polars as pl
 
 from microlink._errors import InputError, unknown_name
 from microlink._tables import limits
+from microlink._tables.databases import Database
 from microlink._tables.delimited import read_delimited
+from microlink._tables.frames import read_frame, read_parquet
 from microlink._tables.grid import Reading, Sheet
-from microlink._tables.typed import (
-    SURVEY_READERS,
-    as_text,
-    read_frame,
-    read_json_lines,
-    read_parquet,
-    read_survey,
-)
+from microlink._tables.json_lines import read_json_lines
+from microlink._tables.surveys import SURVEY_READERS, read_survey
+from microlink._tables.typed import as_text, whole_if_possible
 from microlink._tables.workbook import read_workbook
 
 
@@ -61,7 +58,9 @@ def _read_file(path: Path, reading: Reading) -> Sheet:
     try:
         with path.open("rb") as file:
             start = file.read(4)
-        if start == b"PAR1" or suffix == ".parquet":
+            file.seek(max(file.seek(0, 2) - 4, 0))
+            end = file.read()
+        if start == end == b"PAR1" or suffix == ".parquet":
             return read_parquet(path, reading)
         if start == b"\xd0\xcf\x11\xe0":
             raise InputError(f"{path.name} is an old or password-protected workbook. Save it as plain xlsx or CSV.")
@@ -81,7 +80,7 @@ def _check(sheet: Sheet) -> Sheet:
         raise InputError(f"{sheet.name} has no records. Give a table with at least one row of data.")
     limits.check_columns(sheet.name, sheet.frame.width)
     for column in sheet.frame:
-        if column.dtype == pl.String and (column.str.len_chars() > limits.CELL_CHARACTERS).any():
+        if column.dtype == pl.String and (as_text(column).str.len_chars() > limits.CELL_CHARACTERS).any():
             raise limits.long_cell(sheet.name, f"in column {column.name!r}")
     return sheet
 
@@ -89,37 +88,107 @@ def _check(sheet: Sheet) -> Sheet:
 def stack(sheets: list[Sheet]) -> tuple[pl.DataFrame, list[list[str]]]:
     """Line columns up by name, and list those that each input lacks. One whose type differs becomes text."""
     columns: dict[str, dict[int, pl.Series]] = {}
+    by_key: dict[str, list[str]] = {}
     for number, sheet in enumerate(sheets):
+        own = set(sheet.frame.columns)
         for column in sheet.frame:
-            open_names = [name for name in columns if number not in columns[name] and name not in sheet.frame.columns]
-            same = [name for name in open_names if _name_key(name) == _name_key(column.name)]
-            columns.setdefault(same[0] if same else column.name, {})[number] = column
+            alike = by_key.setdefault(_name_key(column.name), [])
+            same = [name for name in alike if number not in columns[name] and name not in own]
+            name = same[0] if same and column.name not in columns else column.name
+            alike += [name] * (name not in columns)
+            columns.setdefault(name, {})[number] = column
     stacked = []
     for name, parts in columns.items():
         if len({part.dtype for part in parts.values()}) > 1:
-            parts = {number: as_text(part) for number, part in parts.items()}
-        blank = next(iter(parts.values()))
-        whole = [parts.get(number, blank.clear(sheet.frame.height)) for number, sheet in enumerate(sheets)]
+            parts = {number: as_text(whole_if_possible(part)) for number, part in parts.items()}
+        blank = next(iter(parts.values())).alias("")
+        whole = [parts.get(number, blank.clear(sheet.frame.height)).alias("") for number, sheet in enumerate(sheets)]
         stacked.append(pl.concat(whole).alias(name))
     absent = [[name for name, parts in columns.items() if number not in parts] for number in range(len(sheets))]
     return pl.DataFrame(stacked), absent
 
 
-def read_table(inputs: list[Any], reading: Reading) -> Table:
-    """Each input is a `Path` or a frame."""
+def _reconcile_labels(sheets: list[Sheet]) -> list[str]:
+    """Where survey files give one code different meanings, have them compared by meaning. Returns warnings."""
+    warnings = []
+    for key in dict.fromkeys(_name_key(name) for sheet in sheets for name in sheet.labels):
+        coded = [(sheet, name) for sheet in sheets for name in sheet.labels if _name_key(name) == key]
+        meanings = [
+            {code: label.casefold().strip() for code, label in sheet.labels[name].items()} for sheet, name in coded
+        ]
+        clashes = [
+            (code, place)
+            for place, later in enumerate(meanings)
+            for code in later
+            if meanings[0].get(code, later[code]) != later[code]
+        ]
+        if not clashes:
+            continue
+        (code, place), (first, name) = clashes[0], coded[0]
+        # Labels in another language have nothing in common, and then the codes are the better guide.
+        recoded = any(
+            label in meanings[place].values()
+            for label in (meanings[0][code] for code, other in clashes if other == place)
+        )
+        for (sheet, own), labels in zip(coded, meanings, strict=True) if recoded else []:
+            sheet.read_as[own] = labels | sheet.read_as.get(own, {})
+        warnings.append(
+            f"In column {name!r}, {code} means {meanings[0][code]!r} in {first.name} but {meanings[place][code]!r} in {coded[place][0].name}. "
+            + (
+                "The labels are compared, and the results keep each file's own codes."
+                if recoded
+                else "The codes are compared; if they differ in meaning, recode one file."
+            )
+        )
+    return warnings
+
+
+def evidence_frame(frame: pl.DataFrame, files: np.ndarray, inputs: list[dict[str, Any]]) -> pl.DataFrame:
+    """The cells as they count: without codes that an input declares missing, and with labels where codes clash."""
+    columns = {column.name: column for column in frame}
+    for number, described in enumerate(inputs):
+        for name, replacements in described.get("read_as", {}).items():
+            if (found := has_column(frame.columns, name)) is not None:
+                text = as_text(columns[found])
+                bare = {cell.removesuffix(".0"): other for cell, other in replacements.items()}
+                changed = (
+                    text.str.strip_suffix(".0")
+                    .replace_strict(bare, default=text.str.strip_suffix(".0"))
+                    .replace("", None)
+                )
+                columns[found] = changed.zip_with(pl.Series(files == number), text).alias(found)
+    return pl.DataFrame(list(columns.values()))
+
+
+def _read_one(number: int, data: Any, reading: Reading, by_name: dict[str, dict[str, Any]]) -> Sheet:
+    if isinstance(data, Path):
+        return _read_file(data, replace(reading, **by_name.get(data.name, by_name.get(str(data), {}))))
+    return data.read() if isinstance(data, Database) else read_frame(f"table{number + 1}", data)
+
+
+def read_table(
+    inputs: list[Any], reading: Reading, by_name: dict[str, dict[str, Any]] | None = None, *, bare: str | None = None
+) -> Table:
+    """Each input is a `Path`, a frame or a `Database`. `by_name` changes the reading for single files.
+
+    A list of one value a line may lack its heading, if that is given as `bare`.
+    """
     sheets = [
-        _check(_read_file(data, reading) if isinstance(data, Path) else read_frame(f"table{number + 1}", data))
+        _check(_read_one(number, data, replace(reading, bare=bare), by_name or {}))
         for number, data in enumerate(inputs)
     ]
     names = [sheet.name for sheet in sheets]
     names = [str(data) if names.count(name) > 1 else name for name, data in zip(names, inputs, strict=True)]
-    warnings = [warning for sheet in sheets for warning in sheet.warnings]
+    warnings = [warning for sheet in sheets for warning in sheet.warnings] + _reconcile_labels(sheets)
     (frame, absent), file_column = stack(sheets), None
     files = np.repeat(np.arange(len(sheets), dtype=np.int32), [sheet.frame.height for sheet in sheets])
     if len(sheets) > 1:
         file_column = spare_name(frame.columns, "source")
-        frame = frame.with_columns(pl.Series(file_column, names).gather(files))
+        frame = frame.hstack([pl.Series(file_column, names).gather(files)])
     described = [
-        {"name": name, "rows": sheet.frame.height} | sheet.guesses for name, sheet in zip(names, sheets, strict=True)
+        {"name": name, "rows": sheet.frame.height}
+        | sheet.guesses
+        | ({"read_as": sheet.read_as} if sheet.read_as else {})
+        for name, sheet in zip(names, sheets, strict=True)
     ]
     return Table(frame, files, file_column, described, warnings, dict(zip(names, absent, strict=True)))

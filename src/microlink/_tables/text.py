@@ -5,12 +5,15 @@ import gzip
 import io
 import zlib
 from pathlib import Path
-from typing import IO, cast
+from typing import IO, NamedTuple, cast
 
 from microlink._errors import InputError
 from microlink._tables import limits
 
 _BLOCK = 1 << 20
+_FOREIGN_LINES, _LINES_NAMED = 2000, 10
+# In another code page, a line that is not ASCII is seldom UTF-8 by chance: under one in five, even in Chinese.
+_LEAST_UTF8 = 0.3
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -30,28 +33,45 @@ def _open_bytes(path: Path) -> IO[bytes]:
     return cast(IO[bytes], gzip.open(path)) if _is_packed(path) else path.open("rb")
 
 
-def _survey(path: Path) -> tuple[bytes, bytes]:
-    """Check the limits without holding the file. Returns its start, and some lines that are not UTF-8."""
-    start, foreign, size, line = b"", b"", 0, 0
-    decoder, packed = codecs.getincrementaldecoder("utf-8")(), _is_packed(path)
+class _Survey(NamedTuple):
+    start: bytes
+    foreign: list[bytes]  # some lines that are not UTF-8
+    numbers: list[int]  # of all such lines
+    accented: int  # lines that are UTF-8 and not plain ASCII
+
+
+def _is_utf8(line: bytes) -> bool:
+    try:
+        line.decode()
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
+def _survey(path: Path) -> _Survey:
+    """Check the limits without holding the file."""
+    start, rest, size, lines, accented, packed = b"", b"", 0, 0, 0, _is_packed(path)
+    foreign: list[bytes] = []
+    numbers: list[int] = []
     with _open_bytes(path) as file:
-        while block := file.read(_BLOCK):
+        while (block := file.read(_BLOCK)) or rest:
             start, size = start or block, size + len(block)
-            end = max(block.rfind(b"\n"), block.rfind(b"\r"))
-            line = line + len(block) if end < 0 else len(block) - end
-            if line > limits.LINE_BYTES:
+            end = max(block.rfind(b"\n"), block.rfind(b"\r", 0, -1)) + 1
+            whole, rest = (rest + block[:end], block[end:]) if end or not block else (b"", rest + block)
+            if len(rest) > limits.LINE_BYTES:
                 raise InputError(
                     f"{path.name} has a line over the limit of {limits.LINE_BYTES >> 20} MiB. Give one record a line."
                 )
             if packed:
                 limits.check_unpacked(path.name, size)
-            try:
-                decoder.decode(block if not foreign else b"")
-            except UnicodeDecodeError:
-                foreign = (
-                    foreign or b"\n".join([row for row in block.splitlines() if not row.isascii()][:2000]) or block
-                )
-    return start, foreign
+            for number, line in enumerate([] if whole.isascii() else whole.splitlines(), lines + 1):
+                if not line.isascii() and _is_utf8(line):
+                    accented += 1
+                elif not line.isascii():
+                    numbers.append(number)
+                    foreign += [line] * (len(foreign) < _FOREIGN_LINES)
+            lines += whole.count(b"\n") or whole.count(b"\r")
+    return _Survey(start, foreign, numbers, accented)
 
 
 def _code_page(lines: bytes) -> str:
@@ -71,9 +91,21 @@ def _code_page(lines: bytes) -> str:
     return best.encoding if best else "cp1252"
 
 
+def _as_utf8(path: Path, faulty: list[int], warnings: list[str]) -> str:
+    if faulty:
+        listed = ", ".join(map(str, faulty[:_LINES_NAMED])) + f" and {len(faulty) - _LINES_NAMED:,} more" * (
+            len(faulty) > _LINES_NAMED
+        )
+        warnings.append(
+            f"{path.name} was read as UTF-8, but has stray bytes in row{'s' * (len(faulty) > 1)} {listed} of the file. They became \ufffd. "
+            "Mend those rows, or name another --encoding."
+        )
+    return "utf-8-sig"
+
+
 def choose_encoding(path: Path, given: str | None, warnings: list[str]) -> str:
     try:
-        start, foreign = _survey(path)
+        start, foreign, numbers, accented = _survey(path)
     except (EOFError, zlib.error, gzip.BadGzipFile) as error:
         raise InputError(f"{path.name} is a damaged gzip file ({error}). Copy or pack it again.") from None
     if given is not None:
@@ -81,7 +113,7 @@ def choose_encoding(path: Path, given: str | None, warnings: list[str]) -> str:
             b"a".decode(given, "ignore")
         except LookupError:
             raise InputError(f"--encoding {given} is unknown. Try utf-8, utf-16, cp1252 or cp1250.") from None
-        return "utf-8-sig" if codecs.lookup(given).name == "utf-8" else given
+        return _as_utf8(path, numbers, warnings) if codecs.lookup(given).name.startswith("utf-8") else given
     for mark, encoding in _MARKS:
         if start.startswith(mark):
             return encoding
@@ -90,10 +122,10 @@ def choose_encoding(path: Path, given: str | None, warnings: list[str]) -> str:
         return "utf-16-be" if even > odd else "utf-16-le"
     if even + odd > 0.01 * len(start[:4000]):  # fixed-width exports leave the odd NUL
         raise InputError(f"{path.name} is not a text table. Save it as CSV, xlsx or Parquet, or name its --encoding.")
-    if not foreign:
-        return "utf-8-sig"
-    encoding = _code_page(foreign)
-    example = foreign.split(b"\n")[0].decode(encoding, "replace")[:60]
+    if accented >= _LEAST_UTF8 * (accented + len(numbers)) or start.startswith(codecs.BOM_UTF8):
+        return _as_utf8(path, numbers, warnings)
+    encoding = _code_page(b"\n".join(foreign))
+    example = foreign[0].decode(encoding, "replace")[:60]
     warnings.append(
         f"{path.name} is not UTF-8 and was read as {encoding}: {example!r}. If that looks wrong, use --encoding."
     )
@@ -101,8 +133,8 @@ def choose_encoding(path: Path, given: str | None, warnings: list[str]) -> str:
 
 
 def open_text(path: Path, encoding: str) -> IO[str]:
-    return io.TextIOWrapper(_open_bytes(path), encoding, newline="")
+    return io.TextIOWrapper(_open_bytes(path), encoding, "replace" if encoding == "utf-8-sig" else "strict", newline="")
 
 
 def undecodable(path: Path, encoding: str, error: UnicodeError) -> InputError:
-    return InputError(f"{path.name} is not valid {encoding} ({error}). Name its encoding with --encoding.")
+    return InputError(f"{path.name} is not valid {encoding} ({error}). Try another --encoding, or save it as UTF-8.")

@@ -1,5 +1,6 @@
 """Writing tables so that text stays text in a spreadsheet."""
 
+import codecs
 import io
 from pathlib import Path
 from typing import IO
@@ -8,7 +9,7 @@ import polars as pl
 
 from microlink._errors import InputError
 from microlink._files import atomic
-from microlink._tables.typed import as_text
+from microlink._tables.typed import as_text, whole_if_possible
 
 XLSX_ROWS = 1_048_575  # below the header
 _XLSX_CELL_CHARACTERS = 32_767
@@ -16,17 +17,21 @@ _FORMULA = r"^(\s*[=+\-@＝＋－＠]\s*\S|[\t\r])"
 _NUMBER_OR_PHONE = (
     r"^\s*([+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?%?|-\d[\d,. ]*|\+[\d ().\-/]*\d( ?(x|ext\.?) ?\d+)?)\s*$"
 )
+_OUR_SHARES = ("probability", "confidence")  # they keep their decimal point even if all are 1
 _CSV_ROWS_AT_ONCE = 200_000
 
 
 def _guarded(text: pl.Series) -> tuple[pl.Series, int]:
+    text = text.alias("")
     risky = text.str.contains(_FORMULA) & ~text.str.contains(_NUMBER_OR_PHONE)
     count = int(risky.sum())
-    return (text.zip_with(~risky.fill_null(False), "'" + text).alias(text.name) if count else text), count
+    return (text.zip_with(~risky.fill_null(False), "'" + text) if count else text), count
 
 
 def _plain(column: pl.Series) -> pl.Series:
-    return column if column.dtype.is_numeric() else as_text(column)
+    if not column.dtype.is_numeric():
+        return as_text(column).alias(column.name)
+    return column if column.name.endswith(_OUR_SHARES) else whole_if_possible(column)
 
 
 def guard_formulas(frame: pl.DataFrame) -> tuple[pl.DataFrame, int]:
@@ -63,9 +68,11 @@ def _write_xlsx(frame: pl.DataFrame, file: IO[bytes]) -> None:
 
     def exact(column: pl.Series) -> pl.Series:  # a sheet's numbers are finite doubles
         fits = (
-            column.dtype.is_numeric() and (column.cast(pl.Float64).abs() < 1e15).all() and not column.dtype.is_decimal()
+            column.dtype.is_numeric()
+            and (column.alias("").cast(pl.Float64).abs() < 1e15).all()
+            and not column.dtype.is_decimal()
         )
-        return column if fits else as_text(column)
+        return column if fits else as_text(column).alias(column.name)
 
     packed = io.BytesIO()
     with xlsxwriter.Workbook(packed, {"in_memory": True, "use_zip64": frame.height * frame.width > 2e7}) as book:
@@ -83,7 +90,7 @@ def _write_xlsx(frame: pl.DataFrame, file: IO[bytes]) -> None:
     file.write(packed.getbuffer())
 
 
-def write_table(frame: pl.DataFrame, path: Path) -> None:
+def write_table(frame: pl.DataFrame, path: Path, start: bytes = b"") -> None:
     """The suffix chooses the format. Bytes go through Python's own file, which reports a full disk plainly."""
     with atomic(path) as file:
         if path.suffix == ".xlsx":
@@ -94,5 +101,24 @@ def write_table(frame: pl.DataFrame, path: Path) -> None:
             file.write(packed.getbuffer())
         else:
             frame = pl.DataFrame(list(map(_plain, frame)))
-            for start in range(0, max(frame.height, 1), _CSV_ROWS_AT_ONCE):
-                file.write(frame.slice(start, _CSV_ROWS_AT_ONCE).write_csv(include_header=start == 0).encode())
+            file.write(start)
+            for row in range(0, max(frame.height, 1), _CSV_ROWS_AT_ONCE):
+                file.write(frame.slice(row, _CSV_ROWS_AT_ONCE).write_csv(include_header=row == 0).encode())
+
+
+def check_new_table(path: Path, overwrite: bool, protected: list[Path]) -> None:
+    if path.suffix not in (".csv", ".parquet", ".xlsx"):
+        raise InputError(f"The file to write must end in .csv, .parquet or .xlsx, not {path.name!r}.")
+    if path.exists() and any(other.exists() and path.samefile(other) for other in protected):
+        raise InputError(f"{path} is an input or part of the run, and would be replaced. Choose another name.")
+    if path.exists() and not overwrite:
+        raise InputError(
+            f"{path} is already there. Choose another name, or replace it with --overwrite where the command has that flag."
+        )
+
+
+def write_for_people(frame: pl.DataFrame, path: Path, *, marked: bool) -> None:
+    """A table that may be opened in a spreadsheet. Excel only reads CSV as UTF-8 if it is `marked` so."""
+    if path.suffix == ".xlsx":
+        check_fits_xlsx(frame)
+    write_table(guard_formulas(frame)[0] if path.suffix == ".csv" else frame, path, codecs.BOM_UTF8 * marked)

@@ -22,6 +22,9 @@ class Scope(Enum):
     UNKNOWN = "as learned"
 
 
+HOME_KEYS = ("street", "phone", "email")  # the roles that tell one home from the next, the best first
+
+
 class Belief(NamedTuple):
     """The prior on noise. The defaults are weak, and mean about 3% of cells wholly different."""
 

@@ -8,7 +8,7 @@ from microlink._columns.dates import day_numbers
 from microlink._columns.roles._role import FIRM, RARELY, Belief, Role, Scope
 from microlink._columns.roles.date import DATE_RINGS, SLIP, SWAPPED, date_ring
 from microlink._columns.spelling import is_transposition
-from microlink._model.values import MAGNITUDE, Comparison, load_comparing
+from microlink._model.values import FAR, MAGNITUDE, Comparison, load_comparing
 
 BIRTH = r"birth\w*|born|dob|\w*geburt\w*|geb|naissance|nacimiento|nascita|nascimento|geboorte\w*|urodzenia|рождения|出生\w*|生年月日"
 _TRANSPOSED, _FROM_AN_AGE = 6, 7
@@ -25,6 +25,26 @@ def _ring(address: int, a: int, b: int) -> int:
     if abs(first // 10_000 - second // 10_000) <= 1 and (first % 10_000 in (0, 101) or second % 10_000 in (0, 101)):
         return _FROM_AN_AGE
     return _TRANSPOSED if is_transposition(values, a, b) else level
+
+
+def _ring_by_parts(address: int, a: int, b: int) -> int:
+    values = load_comparing(address).values
+    level, first, second = date_ring(values, a, b), int(values.number[a, MAGNITUDE]), int(values.number[b, MAGNITUDE])
+    if level in (SLIP, SWAPPED):
+        return level
+    year, month, day = (
+        first // 10_000 != second // 10_000,
+        first // 100 % 100 != second // 100 % 100,
+        first % 100 != second % 100,
+    )
+    if year + month + day == 1:
+        return 3 if year else 4 if month else 5
+    return FAR if year and month and day else 7 if year else 6
+
+
+# Parts that were keyed in apart go wrong apart.
+_PARTS_RINGS = ("year differs", "month differs", "day differs", "same year", "same month or day")
+BY_PARTS = Comparison("parts of a date", (*DATE_RINGS[: SWAPPED + 1], *_PARTS_RINGS), _ring_by_parts, close=0)
 
 
 def as_numbers(words: pl.Series, _: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""The year, month or day of a birth, or an age. All three parts together are read as one date."""
+"""The year, month or day of a birth, or an age. Beside an address, all three parts are read as one date."""
 
 import numpy as np
 import polars as pl

@@ -3,19 +3,19 @@
 import numpy as np
 import polars as pl
 
-from microlink._jit import helper
 from microlink._columns.roles._role import AS_LEARNED, Role, Scope
 from microlink._columns.spelling import (
     FEW_CHANGES,
+    SHORTENED,
     SIMILAR,
+    TEXT_RINGS,
     TYPO,
     edit_distance,
-    SHORTENED,
-    TEXT_RINGS,
     text_ring,
     unmatched_mark,
 )
-from microlink._model.values import Values, Comparison, load_comparing
+from microlink._jit import helper
+from microlink._model.values import Comparison, Values, load_comparing
 
 _ANOTHER_NUMBER, _ANOTHER_WORD = 6, 7
 _ESTABLISHED = 1.5  # a word in more values than this is a word of its own, and no slip of the pen

@@ -1,0 +1,154 @@
+"""What answers teach about pairs that nobody has looked at.
+
+A few answers are lost among thousands of links if they only count as links. So the log odds of the
+answered pairs are regressed on their answers, which gives each field's evidence a power and every
+link a constant. The regression allows for a mistaken answer.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from microlink._arrays import Lists, leaders_of, neighbourhoods
+from microlink._executors import Threads
+from microlink._fitting.pilot import retune
+from microlink._model.likelihood import Noise
+from microlink._model.model import Model
+from microlink._sampling.sampler import State, Target
+from microlink.priors._weights import log_join_odds
+
+_MISTAKEN = 0.04
+_FEWEST_OF_EACH = 4  # a list of matches alone, or of none, says nothing of where the line runs
+_MOST_ANSWERS = 2000
+# The prior s.d. of the constant, in nats; of a power common to all fields; and of each field's own.
+_LEAN_SD, _COMMON_SD, _OWN_SD = 2.0, 0.25, 0.15
+_POWERS = 0.3, 2.0
+_WORTH_IT = 1.5  # nats; for a smaller gain the model is left as it is, and goes on learning its noise
+_STEPS = 40
+
+
+class Cases(NamedTuple):
+    """Pairs of records, as the regression sees them."""
+
+    evidence: np.ndarray  # pair x field, before any teaching
+    rivals: np.ndarray  # pair x side x field: the same for the best other partner that a source would make a rival
+    has_rival: np.ndarray
+    prior: float
+
+    def take(self, pairs: np.ndarray) -> "Cases":
+        return Cases(self.evidence[pairs], self.rivals[pairs], self.has_rival[pairs], self.prior)
+
+    def log_odds(self, taught: np.ndarray) -> np.ndarray:
+        powers, lean = (taught[:-1], taught[-1]) if len(taught) else (np.ones(self.evidence.shape[1]), 0.0)
+        rivals = np.where(self.has_rival, self.rivals @ powers + lean + self.prior, -np.inf)
+        return self.evidence @ powers + lean + self.prior - np.logaddexp(0, np.logaddexp(rivals[:, 0], rivals[:, 1]))
+
+
+def untaught(model: Model) -> Model:
+    return replace(model, cells=model.cells._replace(taught=np.zeros(0)))
+
+
+def cases_for(target: Target, state: State, left: np.ndarray, right: np.ndarray) -> Cases:
+    model, exclusive, plan = target.records.likelihood, target.records.exclusive, target.records.plan
+    assert isinstance(model, Model)
+    scorer = untaught(model).scorer(state.noise)
+    evidence = scorer.pair_evidence(left, right)
+    rivals, has_rival = np.zeros((len(left), 2, evidence.shape[1])), np.zeros((len(left), 2), bool)
+    for side, (ours, theirs) in enumerate([(left, right), (right, left)] * bool(exclusive.any())):
+        listed = Lists(plan.starts, plan.partners).take(ours)
+        pair = listed.owners()
+        is_rival = (
+            (exclusive[listed.items] == exclusive[theirs[pair]])
+            & (exclusive[listed.items] > 0)
+            & (listed.items != theirs[pair])
+        )
+        pair, rival = pair[is_rival], listed.items[is_rival]
+        found = scorer.pair_evidence(ours[pair], rival)
+        best_last = np.argsort(found.sum(axis=1), kind="stable")
+        rivals[pair[best_last], side], has_rival[pair, side] = found[best_last], True
+    prior = log_join_odds(state.parameters, target.prior.table, state.source_terms, state.leaders, 1)[1]
+    return Cases(evidence, rivals, has_rival, float(prior))
+
+
+def lesson(cases: Cases, match: np.ndarray) -> np.ndarray:
+    """`Cells.taught`, at the posterior mode. It is empty if the answers give no reason to change anything."""
+    if min(match.sum(), (~match).sum()) < _FEWEST_OF_EACH:
+        return np.zeros(0)
+    fields = cases.evidence.shape[1]
+    # Powers turn about the typical case, so that they and the constant are nearly independent.
+    centre = cases.evidence.mean(axis=0)
+    basis = np.zeros((fields + 1, fields + 2))
+    basis[:-1, :fields], basis[:-1, fields], basis[-1, -1] = _OWN_SD * np.eye(fields), _COMMON_SD, _LEAN_SD
+    basis[-1] -= centre @ basis[:-1]
+
+    def taught_by(point: np.ndarray) -> np.ndarray:
+        powers = np.clip(1 + basis[:-1] @ point, *_POWERS)
+        return np.append(powers, _LEAN_SD * point[-1] - centre @ (powers - 1))
+
+    def chances(point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Of a match, and of the answer given."""
+        chance = np.exp(-np.logaddexp(0, -cases.log_odds(taught_by(point))))
+        return chance, _MISTAKEN + (1 - 2 * _MISTAKEN) * np.where(match, chance, 1 - chance)
+
+    def worth(point: np.ndarray) -> float:
+        return float(np.log(chances(point)[1]).sum() - point @ point / 2)
+
+    point = np.zeros(fields + 2)
+    for _ in range(_STEPS):  # Fisher scoring, with halved steps
+        chance, given = chances(point)
+        slopes = (
+            np.column_stack(
+                [
+                    cases.log_odds(taught_by(point + 1e-4 * step)) - cases.log_odds(taught_by(point))
+                    for step in np.eye(len(point))
+                ]
+            )
+            * 1e4
+        )
+        pull = (1 - 2 * _MISTAKEN) * chance * (1 - chance) / given * np.where(match, 1, -1)
+        step = np.linalg.solve(
+            np.eye(len(point)) + slopes.T @ (slopes * (chance * (1 - chance))[:, None]), slopes.T @ pull - point
+        )
+        better = next(
+            (point + step / 2**halved for halved in range(6) if worth(point + step / 2**halved) > worth(point) + 1e-4),
+            None,
+        )
+        if better is None:
+            break
+        point = better
+    return taught_by(point) if worth(point) - worth(0 * point) > _WORTH_IT else np.zeros(0)
+
+
+def with_answers(
+    target: Target,
+    state: State,
+    noise: Noise,
+    answers: tuple[np.ndarray, ...],
+    teachable: bool,
+    executor: Threads,
+    seed: int,
+) -> tuple[Target, State]:
+    """The target, whose bonds are set already, retuned from `state`. `answers` are by record."""
+    model, (left, right, match), state, n = target.records.likelihood, answers, state.copy(), len(state.leaders)
+    assert isinstance(model, Model)
+    bonds, everyone = target.records.bonds, np.arange(n)
+    # A match between two entities is first taken to join them whole.
+    joined = neighbourhoods(n, np.append(everyone, everyone), np.append(state.leaders, bonds.blocks(n)), n)
+    state.leaders[:], state.noise = (
+        bonds.obeyed(leaders_of(joined), target.records.exclusive),
+        Noise(*map(np.copy, noise)),
+    )
+    used = np.unique(np.linspace(0, len(left) - 1, min(len(left), _MOST_ANSWERS)).astype(np.int64))
+
+    def teach(now: State) -> Model:
+        taught = (
+            lesson(cases_for(target, replace(now, noise=noise), left[used], right[used]), match[used])
+            if teachable
+            else np.zeros(0)
+        )
+        if len(taught):
+            now.noise = Noise(*map(np.copy, noise))
+        return replace(model, cells=model.cells._replace(taught=taught))
+
+    return retune(target, state, teach, executor, seed), state

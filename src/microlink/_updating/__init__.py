@@ -1,0 +1,1 @@
+"""Tables that change: rows that are added, replaced, removed or looked up."""

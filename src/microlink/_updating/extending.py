@@ -1,0 +1,87 @@
+"""A run brought up to date with a small edit of its table, without fitting the model again."""
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from microlink._arrays import Lists, group, offsets
+from microlink._candidates.lookup import RecordIndex
+from microlink._executors import Threads
+from microlink._fitting.steps import mixed_in_chaperone_moves
+from microlink._model.model import Model
+from microlink._random import generator
+from microlink._run import Run
+from microlink._sampling.bonds import Bonds
+from microlink._sampling.moves.chaperones import pair_proposal
+from microlink._sampling.sweeper import Shard
+from microlink._tables.read import evidence_frame
+from microlink._tables.typed import take_rows
+from microlink._updating.edits import Edit
+from microlink._updating.newcomers import Coder, with_newcomers
+from microlink._updating.region import Change, find_region, sample_region
+
+_CANDIDATES = 20
+_HOPELESS = 10.0  # nats below even odds
+_LARGEST_REGION = 0.4  # of the table; past it, a refit costs little more
+_CHAPERONE_SETS = 2
+
+
+def _partners(
+    model: Model, run: Run, exclusive: np.ndarray, new: np.ndarray, has_words: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """Pairs of a new record and another that might be one entity, each record's best first."""
+    bags = model.values, model.codes[new, 0] if has_words else new
+    likely = RecordIndex(model.codes, model.values, has_words).likely(model.codes[new], _CANDIDATES, bags)
+    left, right = new[likely.owners()], likely.items
+    evidence = model.scorer(run.chains.states[0].noise).pair_evidence(left, right).sum(axis=1) + model.lean
+    kept = np.flatnonzero(
+        (left != right)
+        & ((exclusive[left] == 0) | (exclusive[left] != exclusive[right]))
+        & (evidence > np.log(len(exclusive)) - _HOPELESS)
+    )
+    kept = kept[np.argsort(-evidence[kept], kind="stable")]
+    return left[kept], right[kept]
+
+
+def extended(run: Run, edit: Edit, exclusive: np.ndarray, bonds: Bonds, executor: Threads) -> Run | None:
+    """`exclusive` and `bonds` are by row of the new table. None if the edit reaches too far."""
+    assert run.vocabulary is not None
+    table, coder, new_rows = edit.table, Coder(run), np.flatnonzero(edit.changed)
+    row_now = np.full(run.frame.height, -1)
+    row_now[edit.was[~edit.changed]] = np.flatnonzero(~edit.changed)
+    kept = np.flatnonzero(row_now[run.rows] >= 0)
+    rows, now = np.append(row_now[run.rows[kept]], new_rows).astype(np.int32), np.full(run.frame.height, -1)
+    now[kept], n = np.arange(len(kept)), len(rows)
+
+    files = table.files[new_rows]
+    newcomers = coder.read(evidence_frame(take_rows(table.frame, new_rows), files, table.inputs), files)
+    fields = np.arange(len(run.vocabulary))
+    field_of = np.repeat(np.tile(fields, 2), [len(words) for words in (*run.vocabulary, *newcomers.words)])
+    model, used = with_newcomers(run.model, kept, newcomers, field_of)
+    words = pl.concat([*run.vocabulary, *newcomers.words]).gather(used)
+    first = offsets(np.bincount(field_of[used], minlength=len(fields))).tolist()
+
+    exclusive, bonds, new = exclusive[rows], bonds.among(rows), np.arange(len(kept), n)
+    left, right = _partners(model, run, exclusive, new, coder.has_words)
+    bound = np.append(bonds.block[new], bonds.apart.take(new).items) if len(bonds.block) else new
+    candidates: Lists = group(np.append(left, right), np.append(right, left).astype(np.int32), n)
+    # The last record is touched in any case, so that the region is never empty.
+    change = Change(now, np.unique(np.concatenate([[n - 1], new, right, bound])), candidates)
+    region = find_region(run.chains, change)
+    if len(region[1]) > _LARGEST_REGION * n:
+        return None
+    before = run.chains.target
+    target = replace(
+        before,
+        records=Shard(model, exclusive, before.records.plan, bonds),
+        source_records=np.bincount(exclusive) if len(before.source_records) else before.source_records,
+        pairs=pair_proposal(model.codes, _CHAPERONE_SETS, generator("chaperones")),
+        chaperone_moves=mixed_in_chaperone_moves(n),
+    )
+    findings = replace(run.findings, inputs=table.inputs, warnings=run.findings.warnings + table.warnings)
+    chains = sample_region(run.chains, target, change, region, executor)
+    vocabulary = [words[start:end] for start, end in zip(first, first[1:], strict=False)]
+    return replace(
+        run, frame=table.frame, files=table.files, findings=findings, rows=rows, chains=chains, vocabulary=vocabulary
+    )

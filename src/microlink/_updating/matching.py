@@ -1,0 +1,72 @@
+"""Looking rows up: the predictive chance that each is a record of a known entity, or of nobody known."""
+
+import numpy as np
+import polars as pl
+
+from microlink._arrays import Lists
+from microlink._model.values import join_values
+from microlink._posterior.frames import Entities
+from microlink._posterior.posterior import Posterior
+from microlink._tables.typed import take_rows
+from microlink._updating.newcomers import Coder, Newcomers, with_newcomers
+
+_CANDIDATES = 10
+_LEAST_LISTED = 0.001
+_ROWS_AT_ONCE = 20_000
+
+
+class Matcher:
+    def __init__(self, posterior: Posterior, entities: Entities) -> None:
+        self._posterior, self._entities, self._coder = posterior, entities, Coder(posterior.run)
+        self._sizes = np.diff(entities.members.starts)
+        odds = posterior.log_join_odds(int(self._sizes.max()))
+        # The prior all but bars a size that it has not seen. That binds the table's own sources, and not a look-up.
+        self._prior = np.maximum(odds, odds[1])
+
+    def _bags(self, new: Newcomers) -> tuple | None:
+        if not self._coder.has_words:
+            return None
+        values, bag = self._posterior.model.values, new.codes[:, 0]
+        known = (bag >= 0) & (bag < self._coder.first[-1])
+        numbers = np.where(
+            known, np.cumsum(known) - 1, np.where(bag < 0, -1, bag - self._coder.first[-1] + known.sum())
+        )
+        return join_values([values.take(bag[known]), new.values]), numbers
+
+    def _match(self, frame: pl.DataFrame, files: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        new, entities = self._coder.read(frame, files), self._entities
+        likely = self._coder.index.likely(new.codes, _CANDIDATES, self._bags(new))
+        row, entity = np.divmod(
+            np.unique(likely.owners().astype(np.int64) << 32 | entities.number[likely.items]), 1 << 32
+        )
+        clusters = entities.members.take(entity)
+        records, local = np.unique(clusters.items, return_inverse=True)
+        scorer = with_newcomers(self._posterior.model, records, new)[0].scorer(self._posterior.noise)
+        log_odds = (
+            scorer.joining_evidence(Lists(clusters.starts, local), len(records) + row)
+            + self._prior[self._sizes[entity]]
+        )
+        total = np.zeros(frame.height)  # nobody known has odds of 1
+        np.logaddexp.at(total, row, log_odds)
+        chance = np.exp(log_odds - total[row])
+        kept = chance >= _LEAST_LISTED
+        nobody = np.arange(frame.height)
+        return (
+            np.append(row[kept], nobody),
+            np.append(entities.ids[entity[kept]], np.full(frame.height, -1)),
+            np.append(chance[kept], np.exp(-total)),
+        )
+
+    def match(self, frame: pl.DataFrame, files: np.ndarray) -> pl.DataFrame:
+        parts = []
+        for start in range(0, frame.height, _ROWS_AT_ONCE):
+            rows = np.arange(start, min(start + _ROWS_AT_ONCE, frame.height))
+            row, entity, chance = self._match(
+                frame if len(rows) == frame.height else take_rows(frame, rows), files[rows]
+            )
+            order = np.lexsort((-chance, row))
+            ids = pl.Series(entity[order]).scatter(np.flatnonzero(entity[order] < 0), None)
+            parts.append(
+                pl.DataFrame({"row": start + row[order], "entity_id": ids, "probability": chance[order].round(6)})
+            )
+        return pl.concat(parts)
