@@ -1,36 +1,33 @@
-"""Accuracy, calibration and whole-process time on labelled files, beside Splink."""
+"""Accuracy, calibration and whole-process time on labelled files, beside Splink and a TF-IDF script."""
 
-import statistics
+import tomllib
+from pathlib import Path
 
-from benchmarks.common import LABELLED_SETS, data_parser, header, row, run_microlink, run_splink, warm_cache
+from benchmarks.common import LABELLED_SETS, PEOPLE, data_parser, header, row, run_microlink, run_peer, warm_cache
 
 
 def main() -> None:
-    parser = data_parser(__doc__, LABELLED_SETS)
-    parser.add_argument("--repeats", type=int, default=1, help="times are medians over this many runs, taken in turn")
-    arguments = parser.parse_args()
+    arguments = data_parser(__doc__, LABELLED_SETS).parse_args()
+    set_up = tuple(tomllib.loads(Path(__file__).with_name("splink_setups.toml").read_text()))
     warm_cache()
-    names = "Set, F1, Splink F1, Seconds, Splink seconds, Ratio, Entity count error, Calibration error, Coverage"
-    header([*names.split(", "), "Converged"])
+    names = "Set, F1, Splink, TF-IDF, Seconds, Time over peer's, Count error, Calibration error, Coverage"
+    header([*names.split(", "), "Converged", "In doubt"])
     for name in arguments.sets:
         path = arguments.data / f"{name}.csv"
-        ours, theirs = zip(*((run_microlink(path), run_splink(path)) for _ in range(arguments.repeats)), strict=True)
-        seconds, peer_seconds = (statistics.median(run.seconds for run in runs) for runs in (ours, theirs))
-        summary = ours[0].output
-        scores, diagnostics = summary["evaluation"], summary["diagnostics"]
+        ours = run_microlink(path)
+        splink = run_peer("splink", path) if name.startswith(set_up) else None
+        script = run_peer("tfidf", path) if name not in PEOPLE or not splink else None
+        scores, diagnostics = ours.output["evaluation"], ours.output["diagnostics"]
         row(
             name,
             f"{scores['f1']:.4f}",
-            f"{theirs[0].output:.4f}",
-            f"{seconds:.1f}",
-            f"{peer_seconds:.1f}",
-            f"{seconds / peer_seconds:.2f}",
-            f"{summary['entities']['mean'] / scores['true_entities'] - 1:+.2%}",
+            *(f"{peer.output:.3f}" if peer else "" for peer in (splink, script)),
+            f"{ours.seconds:.0f}",
+            f"{ours.seconds / (splink or script).seconds:.1f}",
+            f"{ours.output['entities']['mean'] / scores['true_entities'] - 1:+.1%}",
             f"{scores['calibration_error']:.3f}",
             f"{scores['candidate_coverage']:.1%}",
-            "yes"
-            if diagnostics["converged"]
-            else f"no (R-hat {diagnostics['rhat']:.2f}, ESS {diagnostics['ess']:.0f})",
+            *("yes" if diagnostics[flag] else "no" for flag in ("converged", "fit_in_doubt")),
         )
 
 

@@ -31,7 +31,7 @@ def measure(table, executor: type, **options) -> microlink.Result:
     waiting, sent, received = np.median(rounds[-SWEEPS:], axis=0)
     run, n = result.summary["diagnostics"], table.height
     whole = result.summary["seconds"]["sampling"] / (run["warm_up_sweeps"] + SWEEPS)
-    sizes = sent, received, len(pickle.dumps(watched.pieces)), len(pickle.dumps(result._study.run.target))
+    sizes = sent, received, len(pickle.dumps(watched.pieces)), len(pickle.dumps(result._run.chains.target))
     row(executor.__name__, f"{whole:.3f}", f"{whole - waiting:.3f}", *(f"{size / n:.2f}" for size in sizes))
     return result
 

@@ -1,4 +1,4 @@
-"""Running microlink and Splink as whole processes, and printing tables."""
+"""Running microlink and its peers as whole processes, and printing tables."""
 
 import argparse
 import json
@@ -17,7 +17,29 @@ import polars as pl
 import microlink
 
 COMMAND = [sys.executable, "-m", "microlink"]
-LABELLED_SETS = ["rldata10000", "febrl3", "febrl4", "historical50k", "households", "shiw", "restaurant", "cora"]
+PEOPLE = [
+    "rldata10000",
+    "febrl3",
+    "febrl4",
+    "historical50k",
+    "households",
+    "shiw",
+    "union-army",
+    "foreigners",
+    "winkler",
+]
+THINGS = [
+    "restaurant",
+    "parks",
+    "dblp-acm",
+    "review-haematology",
+    "abt-buy",
+    "amazon-google",
+    "imdb-tmdb",
+    "musicbrainz",
+]
+LARGE_ENTITIES = ["cora", "affiliations", "patstat", "inventors"]
+LABELLED_SETS = PEOPLE + THINGS + LARGE_ENTITIES
 
 
 class Timed(NamedTuple):
@@ -49,10 +71,20 @@ def run_microlink(path: Path, *flags: Any, **environment: str) -> Timed:
         return run._replace(output=json.loads(Path(folder, "summary.json").read_text()))
 
 
-def run_splink(path: Path) -> Timed:
+def resolve_labelled(table: pl.DataFrame, **options: Any) -> microlink.Result:
+    """The same, in this process."""
+    sources = {"source": "source", "duplicate_free": "all"} if "source" in table.columns else {}
+    return microlink.resolve(table, truth="entity", **sources, **options)
+
+
+def read_labelled(folder: Path, name: str) -> pl.DataFrame:
+    return pl.read_csv(folder / f"{name}.csv", infer_schema=False)
+
+
+def run_peer(peer: str, path: Path) -> Timed:
     """The output is the F1 at the best threshold."""
     began = time.time()
-    run = timed([sys.executable, "-m", "benchmarks.splink_peer", path])
+    run = timed([sys.executable, "-m", f"benchmarks.{peer}_peer", path])
     found = json.loads(run.output.splitlines()[-1])
     return Timed(found["ended"] - began, run.gigabytes, found["f1"])
 

@@ -38,7 +38,9 @@ def simulation(scenario: int, distortion: float, prior: str, seed: int, known_th
     table = simulate_paper(SCENARIOS[scenario], [CATEGORIES] * 5, [distortion], seed)
     options = {"paper": True, "prior": prior, "distortion": distortion, "sweeps": 100, "chains": 2, "threads": 1}
     # The paper's simulations know theta. Users never do, so `resolve` has no argument for it.
-    uniform = mock.patch("microlink._fitting.fit.empirical_theta", lambda seen: np.full(len(seen.own), 1 / CATEGORIES))
+    uniform = mock.patch(
+        "microlink._fitting.rarity.empirical_theta", lambda seen: np.full(len(seen.own), 1 / CATEGORIES)
+    )
     with uniform if known_theta else contextlib.nullcontext():
         return outcome(microlink.resolve(table, ignore="entity", **options), 2)
 

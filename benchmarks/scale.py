@@ -4,14 +4,14 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from benchmarks.common import header, row, run_microlink, run_splink, simulated_people, warm_cache
+from benchmarks.common import header, row, run_microlink, run_peer, simulated_people, warm_cache
 
 SWEEPS = ["--sweeps", 20, "--chains", 2]
 
 
 def large(folder: Path, records: int) -> None:
     path = simulated_people(folder, records)
-    ours, theirs = run_microlink(path), run_splink(path)
+    ours, theirs = run_microlink(path), run_peer("splink", path)
     header([f"{records:,} records", "Seconds", "GB", "F1"])
     row("microlink", f"{ours.seconds:.0f}", f"{ours.gigabytes:.1f}", f"{ours.output['evaluation']['f1']:.4f}")
     row("Splink", f"{theirs.seconds:.0f}", f"{theirs.gigabytes:.1f}", f"{theirs.output:.4f}")

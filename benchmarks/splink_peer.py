@@ -15,6 +15,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 import splink
+from splink import comparison_level_library as levels
 from splink import comparison_library as library
 
 THRESHOLDS = (0.02, 0.05, 0.1, 0.2, 0.3, 0.5, 0.7, 0.8, 0.9, 0.95, 0.98, 0.99, 0.999, 0.9999, 0.99999)
@@ -22,12 +23,19 @@ COMPARISONS = {
     "name": library.NameComparison,
     "postcode": library.PostcodeComparison,
     "date": lambda column: library.DateOfBirthComparison(column, input_is_string=True),
+    "year": lambda column: library.CustomComparison(
+        [levels.NullLevel(column), *(within(column, years) for years in (0, 1, 2, 5)), levels.ElseLevel()], column
+    ),
     "jaro": lambda column: library.JaroWinklerAtThresholds(column, [0.95, 0.88, 0.8]),
     "exact": lambda column: library.ExactMatch(column).configure(term_frequency_adjustments=True),
     "edit": lambda column: library.DamerauLevenshteinAtThresholds(column, [1, 2]).configure(
         term_frequency_adjustments=True
     ),
 }
+
+
+def within(column: str, distance: int) -> levels.CustomLevel:
+    return levels.CustomLevel(f"abs(try_cast({column}_l AS int) - try_cast({column}_r AS int)) <= {distance}")
 
 
 def rules(listed: list[str]) -> list:

@@ -1,3 +1,5 @@
+import os
+import shutil
 import sys
 from typing import NamedTuple
 
@@ -40,3 +42,17 @@ def people_csv(people, tmp_path):
 @pytest.fixture(scope="session")
 def result(people):
     return microlink.resolve(people.with_row_index("key"), truth="entity", id="key", sweeps=100)
+
+
+@pytest.fixture(scope="session")
+def browser_path():
+    found = shutil.which("chromium") or shutil.which("chromium-browser")
+    if found is None and not os.environ.get("MICROLINK_REQUIRE_BROWSER"):
+        pytest.skip("Chromium is not on PATH")
+    return found
+
+
+@pytest.fixture(scope="session")
+def doubtful():
+    """People with too few columns to be sure of."""
+    return simulate_people(1500, 3).select("first_name", "last_name", "sex", "city", "entity").with_row_index("key")

@@ -9,7 +9,8 @@ import numpy as np
 from scipy import stats
 
 from microlink import priors
-from microlink._model.compare import FAR, LATENT, RINGS, compare
+from microlink._model.scoring import CEILING, CROWDING, FRESH, LATENT, WORDS
+from microlink._model.values import FAR, Comparer
 
 FIXED_PRIORS = {
     "esc-d": priors.ESCD(r=1.5, p=0.45, alpha=2.0),
@@ -88,6 +89,16 @@ def _latent_ratio(values, theta, beta):
     return together / math.prod(theta[value] for value in values)
 
 
+def ring(model, field, first, second):
+    return int(Comparer(model.values).rings(model.comparisons[field], np.array([first]), np.array([second]))[0])
+
+
+def _words_weight(cells, first, second, steps):
+    crowding = (cells.inverse_mass[first, CROWDING] + cells.inverse_mass[second, CROWDING]) / 2
+    likeness = cells.curve[np.clip(int(steps + crowding), 0, len(cells.curve) - 1)]
+    return min(likeness, *cells.inverse_mass[[first, second], CEILING])
+
+
 def _anchor_ratio(model, noise, field, records):
     """Each record in turn as the anchor; the others are drawn one by one from an urn for each parent value."""
     cells, echo = model.cells, noise.echo[field]
@@ -98,14 +109,18 @@ def _anchor_ratio(model, noise, field, records):
         ratio, drawn = 1.0, []
         for record in (record for record in records if record != anchor):
             differ = int(context[record] != context[anchor] and min(context[record], context[anchor]) >= 0)
-            ring = compare(model.values, int(cells.form[field]), value[[record]], value[[anchor]])[0]
+            if differ and cells.tolerance[field]:  # a misspelt parent still agrees
+                differ = int(ring(model, parent, context[record], context[anchor]) > cells.tolerance[field])
+            level = ring(model, field, value[record], value[anchor])
             once = noise.shares[field, differ]
             twice = once[0] * once + np.append(0, once[1:])  # an exact copy meets the noise again
-            shares = once + (twice - once) / (len(records) - 1)
-            weight = shares[RINGS]
-            if ring != FAR:
-                lifted = lift[record] if ring == 0 else min(lift[record], lift[anchor])
-                weight += shares[ring] * lifted * cells.inverse_mass[value[anchor], ring]
+            shares = once + (twice - once) / (len(records) - 1) * (cells.form[field] < WORDS)
+            weight = shares[FRESH]
+            if cells.form[field] == WORDS:
+                weight += _words_weight(cells, value[record], value[anchor], level)
+            elif level != FAR:
+                lifted = lift[record] if level == 0 else min(lift[record], lift[anchor])
+                weight += shares[level] * lifted * cells.inverse_mass[value[anchor], level]
             urn = [value[other] for other in drawn if context[other] == context[record]]
             repeats = urn.count(value[record]) * lift[record] * cells.inverse_mass[value[record], 0]
             ratio *= (weight + echo * repeats) / (1 + echo * len(urn))
@@ -116,16 +131,17 @@ def _anchor_ratio(model, noise, field, records):
 
 def cluster_ratio(model, noise, members):
     """The likelihood of these records as one cluster, over their likelihood apart."""
-    ratio = 1.0
+    ratio = math.exp(model.lean * (len(members) - 1))
+    powers = model.cells.taught if len(model.cells.taught) else np.ones(model.codes.shape[1])
     for field, column in enumerate(model.codes.T):
         observed = [record for record in members if column[record] >= 0]
         if len(observed) < 2:
             continue
         if model.cells.form[field] == LATENT:
             theta = {value: 1 / float(model.cells.inverse_mass[value, 0]) for value in set(column[column >= 0])}
-            ratio *= _latent_ratio(column[observed], theta, noise.shares[field, 0, RINGS])
+            ratio *= _latent_ratio(column[observed], theta, noise.shares[field, 0, FRESH]) ** powers[field]
         else:
-            ratio *= _anchor_ratio(model, noise, field, observed)
+            ratio *= _anchor_ratio(model, noise, field, observed) ** powers[field]
     return ratio
 
 
@@ -144,6 +160,20 @@ def allowed(exclusive):
             for labels in partitions(len(exclusive))
         ]
     )
+
+
+def obeying(n, together=(), apart=()):
+    return np.array(
+        [
+            all(labels[i] == labels[j] for i, j in together) and all(labels[i] != labels[j] for i, j in apart)
+            for labels in partitions(n)
+        ]
+    )
+
+
+def pair_chances(posterior, n):
+    labels = np.array(partitions(n))
+    return np.tensordot(posterior, labels[:, :, None] == labels[:, None, :], 1)
 
 
 def prior_weights(prior, n):

@@ -1,18 +1,29 @@
 """Problems small enough to enumerate."""
 
+import ctypes
+
 import numpy as np
 import polars as pl
 
-from microlink._columns.column import Conventions, read_column
+from microlink._arrays import neighbourhoods, offsets
+from microlink._columns.column import Conventions, read_field
+from microlink._columns.evidence import gather_evidence
+from microlink._columns.recipe import Input, Recipe
+from microlink._columns.roles import ROLES
 from microlink._executors import Threads
 from microlink._fitting.dependence import Link
-from microlink._fitting.fit import Fitter
-from microlink._model.model import offsets
+from microlink._fitting.layout import encode, with_candidates
+from microlink._fitting.rarity import survey_values
+from microlink._fitting.steps import Request, fit_model
+from microlink._options import Options
+from microlink._sampling.bonds import NO_BONDS, make_bonds
 from microlink._sampling.moves.chaperones import pair_proposal
 from microlink._sampling.plan import even_plan
 from microlink._sampling.sampler import Target, starting_state
 from microlink._sampling.sweep import HOP_ALONE
 from microlink._sampling.sweeper import Phase, Shard
+from microlink._tables.grid import Reading
+from microlink._tables.read import read_table
 
 THREADS = Threads(1)
 CATEGORIES = {"a": list("xxxyyzx"), "b": list("ppqqqpr"), "c": list("mnmmnnm")}
@@ -28,18 +39,56 @@ MIXED = {
     "category": ["n", "n", "s", "n", None, "n", "s"],
 }
 
+PRODUCTS = {
+    "title": [
+        "Acme steel kettle KX-200 silver",
+        "ACME kettle KX200, steel",
+        "Acme steel kettle KX-300 silver",
+        "Borel glass teapot large",
+        "Borel large teapot of glass",
+        "Acme steel kettle KX-200 silver",
+        "Corvo toaster with four slots",
+    ],
+    "price": ["20.5", "21.0", "30.5", None, "12.5", "20.5", "45.5"],
+}
 
-def model_of(columns, n=7, distortion=np.nan, parents=None, beta_prior=None):
-    """A column is read as the kind that it is named for, and otherwise as a category."""
-    files = np.zeros(n, np.int32)
-    read = [
-        read_column(name, pl.Series(cells[:n], dtype=str), files, name if name in MIXED else "category", Conventions())
-        for name, cells in columns.items()
-    ]
-    fitter = Fitter(read, n, np.full(len(read), distortion), beta_prior)
-    fitter.survey_rings(*np.triu_indices(n, 1), THREADS)
+
+def field_of(name, cells, role):
+    frame = pl.DataFrame({name: pl.Series(cells, dtype=str)})
+    return read_field(frame, Recipe(name, role, [Input([name])]), np.zeros(len(cells), np.int32), Conventions())
+
+
+def _fitted(layout, entities, distortion=np.nan, parents=None, beta_prior=None):
+    request = Request(None, np.full(len(layout.fields), distortion), beta_prior)
     links = {child: Link(parent, 1.0) for child, parent in (parents or {}).items()}
-    return fitter.fit(np.arange(n), links, THREADS)
+    nearness = survey_values(layout, *np.triu_indices(min(len(entities), 50), 1), THREADS)
+    return fit_model(layout, nearness, entities, links, request, THREADS)
+
+
+def model_of(columns, n=7, **options):
+    """A column has the role that it is named for, and is otherwise a category."""
+    fields = [field_of(name, cells[:n], name if name in ROLES else "category") for name, cells in columns.items()]
+    return _fitted(encode(fields, np.zeros(n, np.int32), THREADS), np.arange(n), **options)
+
+
+def model_of_words():
+    """A bag of words, a detail of it, and a field beside it."""
+    table, entities = read_table([pl.DataFrame(PRODUCTS)], Reading()), np.array([0, 0, 2, 3, 3, 0, 6])
+    evidence = gather_evidence(table, Options(), THREADS)
+    layout = encode(evidence.used, evidence.exclusive, THREADS)
+    return _fitted(with_candidates(layout, entities, THREADS, lambda *_: None), entities)
+
+
+def log_ratio(scorer, members):
+    """As the sampler calls it."""
+    listed = np.array(members, np.int32)
+    function = ctypes.CFUNCTYPE(ctypes.c_double, *[ctypes.c_int64] * 3)(scorer.function)
+    return function(scorer.address, listed.ctypes.data, len(listed))
+
+
+def bonds_of(n, together, apart):
+    blocks = neighbourhoods(n, *np.array(together, np.int32).reshape(-1, 2).T.copy(), n)
+    return make_bonds(blocks, *np.array(apart, np.int64).reshape(-1, 2).T)
 
 
 def plan_of(n, complete=True):
@@ -57,11 +106,11 @@ def plan_of(n, complete=True):
     return plan
 
 
-def target_of(model, prior, *, complete=True, exclusive=None, learn_sources=False, shards=1):
+def target_of(model, prior, *, complete=True, exclusive=None, learn_sources=False, shards=1, bonds=NO_BONDS):
     n = len(model.codes)
     exclusive = np.array(exclusive or [0] * n, np.int32)
     return Target(
-        Shard(model, exclusive, plan_of(n, complete)),
+        Shard(model, exclusive, plan_of(n, complete), bonds),
         prior._for_kernels(n),
         np.bincount(exclusive) if learn_sources else np.zeros(0, np.int64),
         pair_proposal(model.codes, 64, np.random.default_rng(1)),

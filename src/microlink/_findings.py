@@ -1,7 +1,7 @@
 """What reading and warm-up learned about a table, apart from what the user asked for."""
 
 import dataclasses
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from microlink._columns.column import Field
@@ -67,7 +67,7 @@ def findings_from(stored: dict[str, Any]) -> Findings:
         [ColumnFinding(**column) for column in stored["columns"]],
         list(map(recipe_from, stored["fields"])),
     )
-    return Findings(**stored | {"columns": columns, "fields": fields})
+    return replace(Findings(**stored), columns=columns, fields=fields)
 
 
 def _how_read(name: str, field: Field) -> list[str]:

@@ -61,7 +61,10 @@ def answered(runner: Runner, result: Result, new: Answers) -> Result:
     )
     chains.effort = _EFFORT_AFTER_ANSWERS
     audit = run.audit_plan and audit_figures(run.audit_plan, answers)
-    notice = f"{counted(len(answers.match) - len(run.answers.match), 'new answer')} taken in, of {len(answers.match):,} in all."
+    notice = (
+        f"{counted(len(answers.match) - len(run.answers.match), 'new answer')} taken in, "
+        f"of {len(answers.match):,} in all."
+    )
     findings = replace(run.findings, notices=[notice])
     changed = replace(
         run,
@@ -164,7 +167,8 @@ def updated(runner: Runner, result: Result, data: Any, remove: Any, table: str |
     if changed is None:
         changed = _refitted(runner, result, edit, answers)
         notices.append(
-            f"The model was fitted again, from the stored table and entities, since {why or 'the change reaches much of the table'}."
+            "The model was fitted again, from the stored table and entities, "
+            f"since {why or 'the change reaches much of the table'}."
         )
     else:
         changed.chains.seconds = time.monotonic() - began

@@ -20,7 +20,8 @@ def as_inputs(data: Any, table: str | None = None, query: str | None = None) -> 
     urls = sum(map(is_url, listed))
     if urls > 1 or (not urls and (table, query) != (None, None)):
         raise InputError(
-            "--table and --query go with one database URL, such as sqlite:///people.db. For two tables, write a query with UNION ALL."
+            "--table and --query go with one database URL, such as sqlite:///people.db. For two tables, "
+            "write a query with UNION ALL."
         )
     inputs = [
         _database(item, table, query) if is_url(item) else Path(item) if isinstance(item, str | os.PathLike) else item

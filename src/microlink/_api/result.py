@@ -195,7 +195,7 @@ class Result:
         )
 
     def with_answers(self, answers: Any) -> "Result":
-        """The result that obeys and learns from these answers: a table or file of `left_row`, `right_row` and `match`."""
+        """The result that obeys and learns from answers: a table or file of `left_row`, `right_row` and `match`."""
         from microlink._api.changing import answered, answers_in
 
         with running(self._run.options.threads, None, True) as runner:

@@ -55,7 +55,8 @@ def _distortion(evidence: Evidence) -> np.ndarray:
     given, columns = evidence.options.distortion or [math.nan], list(evidence.roles)
     if len(given) not in (1, len(columns)):
         raise InputError(
-            f"--distortion has {len(given)} values for {len(columns)} columns ({', '.join(columns)}). Give one value, or one for each."
+            f"--distortion has {len(given)} values for {len(columns)} columns ({', '.join(columns)}). "
+            "Give one value, or one for each."
         )
     by_column = dict(zip(columns, np.broadcast_to(np.array(given, float), len(columns)), strict=True))
     return np.array(

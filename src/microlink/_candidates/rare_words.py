@@ -10,7 +10,7 @@ import numpy as np
 from microlink._arrays import Lists, group
 from microlink._executors import Threads
 from microlink._jit import kernel
-from microlink._model.likelihood import LIKENESS_STEPS
+from microlink._model.scoring import LIKENESS_STEPS
 from microlink._model.values import Comparer, Comparison, Values
 
 _MET = 6000  # entries of the index that one bag may look at

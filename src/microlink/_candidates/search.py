@@ -173,7 +173,7 @@ class _Search:
         for field in np.argsort(rng.exponential(size=len(self.lead_chance)) / self.lead_chance):
             part = FORWARDS
             if self.sketched[field]:
-                part = (
+                part = int(
                     rng.integers(START, RAREST_WORD + 1) if rng.random() < _BY_A_PART else rng.integers(BACKWARDS + 1)
                 )
             bits = min(int(self.information[field] / math.log(2)) + 4, room)

@@ -13,7 +13,7 @@ from microlink._columns.roles._role import Role, Scope, joined
 from microlink._columns.roles.organisation import without_forms
 from microlink._columns.roles.street import STREET_WORDS
 from microlink._jit import helper, inline, kernel
-from microlink._model.likelihood import LIKENESS_STEPS
+from microlink._model.scoring import LIKENESS_STEPS
 from microlink._model.values import Comparison, Values, load_comparing
 from microlink._random import scramble
 

@@ -67,7 +67,8 @@ def read_field(
     unread = words.is_null() & ~placeholder
     if strict and role.kind in ("date", "number") and cells.share(unread) > 0.5:
         raise InputError(
-            f"Column {recipe.name!r} cannot be read as {role.name}: it holds values such as {given.filter(unread)[0]!r}. "
+            f"Column {recipe.name!r} cannot be read as {role.name}: "
+            f"it holds values such as {given.filter(unread)[0]!r}. "
             f"Use --field {recipe.name}=text, or leave the role to be recognised."
         )
     codes, words = number_values(null_where(words, words.is_in(recipe.stand_ins)))

@@ -52,7 +52,7 @@ def date_style(text: pl.Series) -> DateStyle:
     parts = _split(text)
     a, b, c = (parts[name].cast(pl.Int64, strict=False) for name in "abc")
     open_order = a.is_not_null() & b.is_not_null() & (a < 100)
-    lean = (open_order & (a > 12)).sum() - (open_order & (b > 12)).sum()
+    lean = int((open_order & (a > 12)).sum()) - int((open_order & (b > 12)).sum())
     years = pl.concat([a, c]).drop_nulls()
     latest = years.filter(years.is_between(100, _LAST_REAL_YEAR)).to_numpy().max(initial=0)
     return DateStyle(bool(lean < 0) if lean else None, int(latest) or None)

@@ -110,11 +110,11 @@ class _Reader:
         chosen = {place for place, recipe in enumerate(recipes.values()) if self.chosen(recipe)}
         profiles = [seen[name][0] for name in recipes]
         roles = recognise(profiles, [seen[name][1] for name in recipes], chosen)
-        columns = [
+        recognised = [
             (replace(recipe, role=role), profile)
             for recipe, role, profile in zip(recipes.values(), roles, profiles, strict=True)
         ]
-        return columns, list(map(describe, lineups))
+        return recognised, list(map(describe, lineups))
 
     def read(self, recipe: Recipe) -> Field:
         recipe = replace(recipe, style=self.styles.get(recipe.name, DateStyle()))
@@ -129,7 +129,7 @@ def _in_one_source(field: Field, exclusive: np.ndarray) -> bool:
 def _mend_people(fields: list[Field]) -> list[Field]:
     by_role = {field.role.name: field for field in fields[::-1] if not field.left_out}
     names = [by_role[role] for role in ("given_name", "family_name") if role in by_role]
-    mended = {field.name: field for field in (unswap_names(*names) if len(names) == 2 else names)}
+    mended = {field.name: field for field in (unswap_names(names[0], names[1]) if len(names) == 2 else names)}
     witnesses = list(mended.values()) or [by_role[role] for role in ["full_name"] if role in by_role]
     return [
         mended.get(field.name, field) if field.left_out or field.name in mended else without_stand_ins(field, witnesses)
@@ -208,7 +208,8 @@ def gather_evidence(
     warnings = table.warnings + key_warnings(options, table, sources)
     if earlier:
         warnings.append(
-            f"{' and '.join(earlier)} look like an earlier result, so they are not evidence. --field would make them so."
+            f"{' and '.join(earlier)} look like an earlier result, so they are not evidence. "
+            "--field would make them so."
         )
     if options.paper:
         if options.same:
@@ -216,7 +217,7 @@ def gather_evidence(
                 "--paper reads each column as it is. Drop it, or drop --same and give the columns one name."
             )
         fields: list[Field] = executor.local(lambda name: read_plain_field(frame[name]), names)
-        roles, same = dict.fromkeys(names, "category"), []
+        roles, same = dict.fromkeys(names, "category"), list[str]()
     else:
         reader = _Reader(table, options, sources, executor, styles or {})
         columns, same = reader.lined_up(names)

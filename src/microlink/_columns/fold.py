@@ -31,7 +31,10 @@ _PLACEHOLDER_WORDS = [
     *("nofixedabode", "refused", "dontknow", "tbd", "tbc", "xxx", "xxxx", "xxxxx", "unbekannt", "inconnu"),
     *("desconocido", "onbekend", "sconosciuto"),
 ]
-_PLACEHOLDER_FORMS = r"(?i)^(#?n/a|n\.a\.?|<na>|\\n|#(null|value|ref|div/0|num|spill|calc|field|blocked|connect|busy|unknown)!|#name\?|#getting_data|[-_.?*/ ]+)$"
+_PLACEHOLDER_FORMS = (
+    r"(?i)^(#?n/a|n\.a\.?|<na>|\\n|#(null|value|ref|div/0|num|spill|calc|field|blocked|connect|busy|unknown)!|"
+    r"#name\?|#getting_data|[-_.?*/ ]+)$"
+)
 _PLACEHOLDER_DIGITS = r"^(0{5,}|9{5,}|1{6,}|123456789?0?)$"
 _ORDINALS = "first second third fourth fifth sixth seventh eighth ninth tenth eleventh twelfth".split()  # noqa: SIM905
 _ALSO_NAMES = ["na", "nan", "null", "none", "nil"]

@@ -78,8 +78,8 @@ def group_columns(columns: list[Column]) -> list[Recipe]:
                 fields[recipe.name] = [replace(recipe, unless=whole.name)]
             fields[date[0][0].name].insert(0, whole)
         else:  # keyed in apart, the parts have slips of their own, and not an age's vagueness
-            for (recipe, _), role in zip(date, ("number", "category", "number"), strict=True):
-                fields[recipe.name] = [replace(recipe, role=role)]
+            for (recipe, _), kind in zip(date, ("number", "category", "number"), strict=True):
+                fields[recipe.name] = [replace(recipe, role=kind)]
     taken = {recipe.role for recipe, _ in columns}
     if not taken & {"given_name", "family_name"}:
         for recipe, profile in _of_role(columns, "full_name")[:1]:

@@ -85,7 +85,10 @@ def find_lineups(columns: list[Profile], roles: list[str], held: list[frozenset[
         parts = [
             place for place in others
             if columns[place].words < columns[whole].words - 0.5
-            and (inside[place] > _CONTAINED and columns[place].kind == "text" or roles[place] in by_role and (roles[whole] == "full_name" or inside[place] > _CONTAINED))
+            and (
+                (inside[place] > _CONTAINED and (columns[place].kind == "text" or roles[place] in by_role))
+                or (roles[place] in by_role and roles[whole] == "full_name")
+            )
         ]  # fmt: skip
         parts = [place for place in parts if held[place] == held[parts[0]]]
         if (

@@ -1,4 +1,7 @@
-"""How a field is made from a table's columns. A run keeps its recipes, so that later rows are read as the first were."""
+"""How a field is made from a table's columns.
+
+A run keeps its recipes, so that later rows are read as the first were.
+"""
 
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple

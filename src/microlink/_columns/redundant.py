@@ -129,7 +129,8 @@ def derived_from(field: Field) -> list[str]:
 
 def mark_redundant(fields: list[Field], sources: np.ndarray, issued: set[str]) -> list[Field]:
     """Set `left_out`. Fields that are `issued` to an entity, or that the user chose, are never row keys."""
-    fullest, originals, marked = _fullest(fields), [], []
+    fullest, marked = _fullest(fields), []
+    originals: list[Field] = []
     alike: dict[bytes, Field] = {}
     for field in fields:
         why = ""

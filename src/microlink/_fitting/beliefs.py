@@ -4,8 +4,8 @@ import numpy as np
 
 from microlink._columns.roles._role import Belief
 from microlink._fitting.layout import Layout
-from microlink._model.likelihood import AGREES, DIFFERS, FRESH, LATENT
 from microlink._model.noise import CATEGORY_PRIOR, NoisePrior
+from microlink._model.scoring import AGREES, DIFFERS, FRESH, LATENT
 from microlink._model.values import EXACT, RINGS
 
 _WHERE_MOVED = 0.3  # the weight of a belief where the parent differs, about which less is known

@@ -4,7 +4,7 @@ import numpy as np
 
 from microlink._columns.spelling import SHORTENED, TYPO
 from microlink._fitting.layout import Layout
-from microlink._model.likelihood import FRESH
+from microlink._model.scoring import FRESH
 from microlink._model.values import EXACT, RINGS, Comparer
 
 Pairs = tuple[np.ndarray, np.ndarray]

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from microlink._executors import Threads
-from microlink._model.likelihood import WORDS, Noise
 from microlink._model.model import Model
+from microlink._model.scoring import WORDS, Noise
 from microlink._sampling.likelihood import Likelihood
 from microlink._sampling.plan import empty_survey, even_plan, keep_edges, owners, tuned_plan
 from microlink._sampling.sampler import Sampler, State, Target, sampler_for
@@ -67,7 +67,10 @@ def _windows(records: int, has_words: bool) -> list[Window]:
 
 
 def _cautious(state: State, model: Likelihood) -> None:
-    """Raise the noise to as high as it may plausibly go. A rate drawn near zero would hide links that chains will need."""
+    """Raise the noise to as high as it may plausibly go.
+
+    A rate drawn near zero would hide links that chains will need.
+    """
     if isinstance(model, Model) and len(model.cells.taught) == 0:
         prior, shares = model.noise_prior, Noise(*state.noise).shares
         learned = (prior.weights > 0) & (np.isnan(prior.fixed_distortion) & (model.cells.form < WORDS))[:, None, None]

@@ -13,7 +13,7 @@ from microlink._fitting.dependence import Link
 from microlink._fitting.layout import Layout
 from microlink._fitting.rings import Neighbours, find_neighbours, near_pairs, ring_counts
 from microlink._fitting.theta import conditional_theta, count_entities, empirical_theta, held_out_theta
-from microlink._model.likelihood import CATEGORY, DETAIL, LATENT, RINGED, WORDS, Cells
+from microlink._model.scoring import CATEGORY, DETAIL, LATENT, RINGED, WORDS, Cells
 from microlink._model.values import EXACT, RINGS
 from microlink._random import generator
 

@@ -16,8 +16,8 @@ from microlink._fitting.pilot import run_pilot
 from microlink._fitting.rarity import Nearness, fit_cells, survey_values
 from microlink._fitting.teaching import with_answers
 from microlink._fitting.words import weigh_words
-from microlink._model.likelihood import Noise
 from microlink._model.model import Model
+from microlink._model.scoring import Noise
 from microlink._progress import Progress
 from microlink._random import generator
 from microlink._sampling.bonds import NO_BONDS, Bonds

@@ -13,8 +13,8 @@ import numpy as np
 from microlink._arrays import Lists, leaders_of, neighbourhoods
 from microlink._executors import Threads
 from microlink._fitting.pilot import retune
-from microlink._model.likelihood import Noise
 from microlink._model.model import Model
+from microlink._model.scoring import Noise
 from microlink._sampling.sampler import State, Target
 from microlink.priors._weights import log_join_odds
 

@@ -11,8 +11,8 @@ import numpy as np
 from microlink._fitting.details import SILENT, is_name, weigh_detail
 from microlink._fitting.layout import Layout
 from microlink._fitting.theta import count_entities
-from microlink._model.likelihood import CEILING, CROWDING, FRESH, LIKENESS_STEPS, Cells
 from microlink._model.noise import NoisePrior
+from microlink._model.scoring import CEILING, CROWDING, FRESH, LIKENESS_STEPS, Cells
 from microlink._model.values import EXACT, Comparer
 from microlink._random import generator
 
@@ -136,7 +136,7 @@ def _log_density_of_strangers(likeness: np.ndarray, anyone: np.ndarray, entities
 
 def _last_above(evidence: np.ndarray, level: float) -> float:
     """The likeness at which the evidence falls to this level."""
-    return float(_GRID[min(np.count_nonzero(evidence > level), len(_GRID) - 1)])
+    return float(_GRID[min(int(np.count_nonzero(evidence > level)), len(_GRID) - 1)])
 
 
 def _fitted_evidence(
@@ -144,7 +144,8 @@ def _fitted_evidence(
 ) -> np.ndarray:
     across = bool(layout.exclusive.all())
     left, right = generator("anyone").integers(len(entities), size=(2, _RANDOM_PAIRS))
-    anyone = _pairs(layout, *(side[entities[left] != entities[right]] for side in (left, right)), crowding)
+    apart = entities[left] != entities[right]
+    anyone = _pairs(layout, left[apart], right[apart], crowding)
     evidence = _log_density_of_matches(links.likeness, _FAINT_MATCHES * across)
     evidence -= _log_density_of_strangers(strangers - crowding[:, None], anyone.likeness, partners)
     evidence = np.maximum.accumulate(evidence[::-1])[::-1] + _MISSED * across
@@ -172,7 +173,7 @@ def weigh_words(
         _links(layout, entities if linked else np.arange(n), crowding),
         np.bincount(layout.exclusive)[1:] / n,
     )
-    partners = len(np.unique(entities)) * max(1 - sources @ sources, 1 / n)
+    partners = len(np.unique(entities)) * max(1 - float(sources @ sources), 1 / n)
     if linked and reach is None:
         evidence = _fitted_evidence(layout, entities, links, strangers, crowding, partners)
     else:

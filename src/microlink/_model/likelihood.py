@@ -1,81 +1,42 @@
 """The likelihood of a cluster, as a ratio to that of its records apart. docs/model.md derives it.
 
 A LATENT field sums over the true value, as in the paper. The other forms sum over which record
-(the anchor) holds it. Records with the same value and the same parent value are one *variant*.
+(the anchor) holds it.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from microlink._arrays import Lists
-from microlink._jit import call_address, helper, inline, int32_pointer, kernel, loader
-from microlink._model.memory import empty
-from microlink._model.values import EXACT, FAR, RINGS
+from microlink._jit import call_address, helper, inline, int32_pointer, kernel
+from microlink._model.scoring import (
+    AGREES,
+    CEILING,
+    CONTEXT,
+    COUNT,
+    CROWDING,
+    FRESH,
+    LATENT,
+    LIFT,
+    OPENS_URN,
+    SHIFT,
+    TERM,
+    URN,
+    VALUE,
+    WORDS,
+    Scoring,
+    Scratch,
+    load_scoring,
+)
+from microlink._model.values import EXACT, FAR
+from microlink._model.variants import gather_variants
 from microlink._random import scramble
 
-# How a field is scored: the paper's category, or by an anchor with no rings, with rings, or with a likeness.
-# A DETAIL is a field that the words have counted already. Warm-up fits these last two, and chains leave them be.
-LATENT, CATEGORY, RINGED, WORDS, DETAIL = range(5)
-# The axes of `Noise.shares`: whether the parent field agrees, and the outcome after the rings.
-AGREES, DIFFERS = range(2)
-FRESH = RINGS
-# A comparison of WORDS gives steps of unlikeness, and not a ring. `Cells.inverse_mass` then has two columns in use.
-LIKENESS_STEPS = 200
-CEILING, CROWDING = range(2)
-# Columns of `Scratch.variants` and rows of `Scratch.terms`.
-VALUE, CONTEXT, COUNT, URN, OPENS_URN = range(5)
-TERM, SHIFT, LIFT = range(3)
 # A cluster with many variants tries only its commonest as the anchor, so that its cost is linear in them.
 ANCHOR_BUDGET, FEWEST_ANCHORS = 4096, 4
-_SEARCHED = 16  # up to here, a scan finds a variant sooner than a hash table does
 _MULTIPLIED = 8  # up to here, multiplying is sooner done than lgamma
-
-
-class Cells(NamedTuple):
-    codes: np.ndarray  # record x field: an index into `Values`, or -1 if missing
-    lift: np.ndarray  # record x field: theta(value) / theta(value | parent value)
-    inverse_mass: np.ndarray  # value x ring: 1 / theta-mass of the ring
-    form: np.ndarray
-    parent: np.ndarray  # the field that each field is conditioned on, or -1
-    tolerance: np.ndarray  # by field: the widest ring in which its parent still agrees
-    curve: np.ndarray  # the weight of a WORDS field, by steps of unlikeness
-    taught: np.ndarray  # empty, or from answers: a power for each field's ratio, and last the nats that a link gains
-
-
-class Noise(NamedTuple):
-    shares: np.ndarray  # field x (AGREES, DIFFERS) x (rings..., FRESH)
-    echo: np.ndarray  # by field: how readily records repeat one another; 0 is never
-
-
-class Scratch(NamedTuple):
-    known_rings: np.ndarray  # a cache that threads may share: an entry is written in one word
-    comparisons: np.ndarray  # each field's compiled comparison, and last the values that they read
-    variants: np.ndarray
-    terms: np.ndarray
-    slots: np.ndarray
-
-
-class Scoring(NamedTuple):
-    cells: Cells
-    noise: Noise
-    scratch: Scratch
-
-
-EXAMPLE = Scoring(
-    Cells(
-        empty(np.int32, 2),
-        empty(np.float32, 2),
-        empty(np.float32, 2),
-        *[empty(np.int32)] * 3,
-        empty(float),
-        empty(float),
-    ),
-    Noise(empty(float, 3), empty(float)),
-    Scratch(empty(np.int64), empty(np.int64), empty(np.int32, 2), empty(float, 2), empty(np.int32)),
-)
-load_scoring = loader(EXAMPLE)
 
 
 @inline
@@ -129,68 +90,6 @@ def _words_weight(scoring: Scoring, a: int, b: int, steps: int) -> float:
     curve, by_value = scoring.cells.curve, scoring.cells.inverse_mass
     place = int(steps + 0.5 * (by_value[a, CROWDING] + by_value[b, CROWDING]))
     return min(curve[min(max(place, 0), len(curve) - 1)], by_value[a, CEILING], by_value[b, CEILING])
-
-
-@inline
-def _clear_slots(slots: np.ndarray, count: int) -> int:
-    """Ready a hash table for `count` entries. Returns its last slot."""
-    size = 2 * _SEARCHED
-    while size < 2 * count:
-        size *= 2
-    for slot in range(size):
-        slots[slot] = -1
-    return size - 1
-
-
-@inline
-def _find(scratch: Scratch, last: int, value: int, context: int, new: int) -> int:
-    """The first variant with this context and, unless it is -1, this value; or else `new`.
-
-    With `last` above 0, the hash table is used, and remembers `new`.
-    """
-    variants, slots = scratch.variants, scratch.slots
-    slot = (((value * 40_503 + context) * 0x9E3779B1) >> 15) & last
-    while True:
-        variant = slots[slot] if last else slot
-        if variant < 0 or variant == new:
-            slots[slot] = new
-            return new
-        if variants[variant, CONTEXT] == context and (value < 0 or variants[variant, VALUE] == value):
-            return variant
-        slot = (slot + 1) & last if last else slot + 1
-
-
-@helper
-def gather_variants(scoring: Scoring, field: int, members: Any, count: int) -> tuple[int, int]:
-    """Fill the scratch with the cluster's variants. Returns their number and that of observed cells."""
-    codes, parent, scratch = scoring.cells.codes, scoring.cells.parent[field], scoring.scratch
-    variants = scratch.variants
-    distinct = observed = 0
-    last = _clear_slots(scratch.slots, count) if count > _SEARCHED else 0
-    for position in range(count):
-        record = members[position]
-        value = codes[record, field]
-        if value < 0:
-            continue
-        observed += 1
-        context = codes[record, parent] if parent >= 0 else -1
-        variant = _find(scratch, last, value, context, distinct)
-        if variant == distinct:
-            variants[variant, VALUE], variants[variant, CONTEXT] = value, context
-            variants[variant, COUNT] = variants[variant, URN] = 0
-            scratch.terms[LIFT, variant] = scoring.cells.lift[record, field]
-            distinct += 1
-        variants[variant, COUNT] += 1
-    # Each parent value has an urn, whose size is summed at its first variant.
-    last = _clear_slots(scratch.slots, distinct) if distinct > _SEARCHED else 0
-    for variant in range(distinct):
-        first = _find(scratch, last, -1, variants[variant, CONTEXT], variant)
-        variants[first, URN] += variants[variant, COUNT]
-        variants[variant, OPENS_URN] = first
-    for variant in range(distinct):
-        first = variants[variant, OPENS_URN]
-        variants[variant, URN], variants[variant, OPENS_URN] = variants[first, URN], first == variant
-    return distinct, observed
 
 
 @inline

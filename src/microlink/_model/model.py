@@ -8,21 +8,10 @@ import numpy as np
 
 from microlink._arrays import Lists, writable
 from microlink._jit import callback
-from microlink._model.likelihood import (
-    AGREES,
-    EXAMPLE,
-    LATENT,
-    OPENS_URN,
-    Cells,
-    Noise,
-    Scoring,
-    Scratch,
-    joining_evidence,
-    log_ratio,
-    pair_ratios,
-)
+from microlink._model.likelihood import joining_evidence, log_ratio, pair_ratios
 from microlink._model.memory import publish
 from microlink._model.noise import NoisePrior, Tally, draw_noise, empty_tally, starting_noise, tally_clusters
+from microlink._model.scoring import AGREES, EXAMPLE, LATENT, OPENS_URN, Cells, Noise, Scoring, Scratch
 from microlink._model.values import EXACT, Comparer, Comparison, Values
 
 _ANCHOR_COST = 3  # the work of scoring any other field, in categories

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from microlink._jit import helper, inline, kernel
-from microlink._model.likelihood import (
+from microlink._model.likelihood import copy_weights, echo_weight, relate, second_pass, share, weigh_centres
+from microlink._model.scoring import (
     AGREES,
     CONTEXT,
     COUNT,
@@ -20,16 +21,10 @@ from microlink._model.likelihood import (
     WORDS,
     Noise,
     Scoring,
-    copy_weights,
-    echo_weight,
-    gather_variants,
     load_scoring,
-    relate,
-    second_pass,
-    share,
-    weigh_centres,
 )
 from microlink._model.values import EXACT, RINGS
+from microlink._model.variants import gather_variants
 from microlink._random import gamma, normal, pick, uniform
 
 PAPER_DISTORTION_PRIOR = (0.24375, 48.50625)  # mean 0.005, s.d. 0.01

@@ -8,7 +8,7 @@ import polars as pl
 
 from microlink._columns.bag import weighty_words
 from microlink._errors import InputError
-from microlink._model.likelihood import LIKENESS_STEPS, WORDS
+from microlink._model.scoring import LIKENESS_STEPS, WORDS
 from microlink._model.values import EXACT, FAR, Comparer
 from microlink._posterior.posterior import Posterior
 from microlink._tables.keys import rows_with_ids

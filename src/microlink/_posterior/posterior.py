@@ -4,8 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
-from microlink._model.likelihood import Noise
 from microlink._model.model import Scorer
+from microlink._model.scoring import Noise
 from microlink._posterior.clusters import Affinity, Census, Draws, affinities, take_census
 from microlink._posterior.estimate import numbered
 from microlink._run import Run

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from microlink._arrays import row_labels
-from microlink._model.likelihood import DETAIL, LIKENESS_STEPS, WORDS
+from microlink._model.scoring import DETAIL, LIKENESS_STEPS, WORDS
 from microlink._model.values import FAR, Comparer
 from microlink._posterior.evaluation import score_labels
 from microlink._posterior.frames import Entities
@@ -53,8 +53,10 @@ def _identical_rows_apart(posterior: Posterior, entities: Entities) -> Iterator[
     if codes.size and len(apart) >= max(_ENOUGH_CASES, _MANY_APART * len(copies), 0.01 * n):
         rows = posterior.run.rows[[first[apart[0]], apart[0]]]
         yield (
-            f"{counted(len(apart), 'row')} are kept apart from an identical row, such as rows {min(rows)} and {max(rows)}, since "
-            "strangers agree that far too often. If identical rows are one entity, say so with --known or add a column that tells."
+            f"{counted(len(apart), 'row')} are kept apart from an identical row, "
+            f"such as rows {min(rows)} and {max(rows)}, since "
+            "strangers agree that far too often. If identical rows are one entity, "
+            "say so with --known or add a column that tells."
         )
 
 
@@ -71,7 +73,10 @@ def _close_rows_unlinked(posterior: Posterior, entities: Entities) -> Iterator[s
     close_rows = left[unlike == 0]
     linked = np.diff(entities.members.starts)[entities.number[close_rows]] > 1
     if len(close_rows) >= max(_ENOUGH_CASES, _MANY_CLOSE * min(n, _SAMPLED)) and linked.mean() < _FEW_LINKED:
-        yield f"Many rows differ from another by no more than a typo, yet next to none is linked: the columns cannot tell a duplicate from a lookalike. {_MEASURE}"
+        yield (
+            "Many rows differ from another by no more than a typo, yet next to none is linked: "
+            f"the columns cannot tell a duplicate from a lookalike. {_MEASURE}"
+        )
 
 
 def _name_as_noise(posterior: Posterior, entities: Entities) -> Iterator[str]:
@@ -86,8 +91,10 @@ def _name_as_noise(posterior: Posterior, entities: Entities) -> Iterator[str]:
             noisy += [recipe.name] * bool(np.mean(rings == FAR) > _MOSTLY_NOISE)
     if noisy:
         yield (
-            f"Most linked rows differ wholly in {', '.join(noisy)}, so these entities may only be groups that share something "
-            "else. If that column names the entity, --ignore the columns of a shared place or household; if it is noise, --ignore it."
+            f"Most linked rows differ wholly in {', '.join(noisy)}, "
+            "so these entities may only be groups that share something "
+            "else. If that column names the entity, --ignore the columns of a shared place or household; "
+            "if it is noise, --ignore it."
         )
 
 
@@ -98,7 +105,10 @@ def _starts_disagree(posterior: Posterior, entities: Entities) -> Iterator[str]:
         links >= max(10 * _ENOUGH_CASES, 0.02 * len(first))
         and (agreement := score_labels(first, last)["f1"]) < _LEAST_AGREEMENT
     ):
-        yield f"Searches from different starts agree on only {agreement:.0%} of their links, so the table does not settle which rows belong together. {_MEASURE}"
+        yield (
+            f"Searches from different starts agree on only {agreement:.0%} of their links, "
+            f"so the table does not settle which rows belong together. {_MEASURE}"
+        )
 
 
 def _no_gap(posterior: Posterior, entities: Entities) -> Iterator[str]:
@@ -116,7 +126,10 @@ def _no_gap(posterior: Posterior, entities: Entities) -> Iterator[str]:
     outsider, fellow = nearest[:, nearest[1] > 0]
     share = float(np.mean(fellow - outsider < _NO_GAP)) if len(fellow) >= 10 * _ENOUGH_CASES else 0.0
     if share > _MANY_WITHOUT_GAP and np.median(fellow) < 0.9:
-        yield f"{share:.0%} of linked rows are nearly as like a row of another entity, so the words do not show where an entity ends. {_MEASURE}"
+        yield (
+            f"{share:.0%} of linked rows are nearly as like a row of another entity, "
+            f"so the words do not show where an entity ends. {_MEASURE}"
+        )
 
 
 def doubts_about_the_fit(posterior: Posterior, entities: Entities) -> list[str]:
@@ -160,5 +173,8 @@ def unlikely_answers(posterior: Posterior) -> tuple[list[dict[str, object]], lis
     named = "; ".join(
         f"{each['left_row']} and {each['right_row']} ({each['match']})" for each in listed[:_ANSWERS_NAMED]
     )
-    warning = f"The data make {counted(len(listed), 'answer')} very unlikely. All are obeyed, but take a second look at rows {named}. summary.json lists them."
+    warning = (
+        f"The data make {counted(len(listed), 'answer')} very unlikely. All are obeyed, "
+        f"but take a second look at rows {named}. summary.json lists them."
+    )
     return listed, [warning] * bool(listed)

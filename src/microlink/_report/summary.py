@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from microlink._model.likelihood import AGREES, FRESH, WORDS
+from microlink._model.scoring import AGREES, FRESH, WORDS
 from microlink._options import Options
 from microlink._posterior.evaluation import calibration, error_rates, score_labels
 from microlink._posterior.frames import Entities, unlisted_entities
@@ -113,7 +113,8 @@ def _warnings(posterior: Posterior, entities: Entities, options: Options) -> lis
         warnings.append(_convergence_warning(posterior))
     if len(unlisted := unlisted_entities(entities, options.max_pairs)):
         warnings.append(
-            f"The pairs within the {counted(len(unlisted), 'largest entity', 'largest entities')} (such as {entities.ids[unlisted[-1]]}) "
+            f"The pairs within the {counted(len(unlisted), 'largest entity', 'largest entities')} (such as "
+            f"{entities.ids[unlisted[-1]]}) "
             f"are not listed, since there would be over {options.max_pairs:,} pairs. Raise --max-pairs to have them."
         )
     for name in ("entity_id", "confidence"):

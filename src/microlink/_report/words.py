@@ -27,4 +27,7 @@ def audited(audit: dict[str, Any]) -> str:
     count, *shares = (audit[name] for name in ("entities", "precision", "recall"))
     precision, recall = (f"{each['mean']:.1%} ({each['low']:.1%} to {each['high']:.1%})" for each in shares)
     entities = f"{count['mean']:,.0f} entities ({count['low']:,.0f} to {count['high']:,.0f})"
-    return f"An audit of {counted(audit['records'], 'record')} measured {entities}, precision {precision} and recall {recall}"
+    return (
+        f"An audit of {counted(audit['records'], 'record')} measured {entities}, "
+        f"precision {precision} and recall {recall}"
+    )

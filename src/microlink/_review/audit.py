@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from microlink._candidates.lookup import RecordIndex
-from microlink._model.likelihood import WORDS
+from microlink._model.scoring import WORDS
 from microlink._posterior.frames import Entities
 from microlink._posterior.posterior import Posterior
 from microlink._run import Answers, AuditedRecord, AuditPlan
@@ -99,7 +99,10 @@ def _observed(plan: AuditPlan, answers: Answers) -> np.ndarray:
 
 
 def _figures(weights: np.ndarray, observed: np.ndarray, unseen: np.ndarray) -> np.ndarray:
-    """Entities, precision and recall, for each row of weights. `unseen` is true outsiders a record that nobody was shown."""
+    """Entities, precision and recall, for each row of weights.
+
+    `unseen` is true outsiders a record that nobody was shown.
+    """
     fellows, true, near, further = observed.T
     size, records = 1 + true + near + further, weights.sum(axis=1)
     # A hidden duplicate makes two records' entities larger by one.

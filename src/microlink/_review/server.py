@@ -19,7 +19,8 @@ _ASSETS = {
     "page.css": ("page.css", "text/css"),
 }
 _HEADERS = {
-    "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; frame-ancestors 'none'",
+    "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; "
+    "frame-ancestors 'none'",
     "Cache-Control": "no-store",
     "Referrer-Policy": "same-origin",
     "X-Content-Type-Options": "nosniff",
@@ -48,7 +49,7 @@ def _application(
 
     @application.hook("before_request")
     def guard() -> None:
-        """Host stops DNS rebinding, Origin stops other sites' scripts, and the token stops other users of this machine."""
+        """Host stops DNS rebinding, Origin stops other sites' scripts, and the token other local users."""
         host = request.environ.get("HTTP_HOST")
         is_ours = host in hosts and request.environ.get("HTTP_ORIGIN", f"http://{host}") == f"http://{host}"
         has_token = secrets.compare_digest(request.environ.get("HTTP_X_TOKEN", "").encode(), token.encode())
@@ -87,7 +88,10 @@ def _application(
 
 
 def serve(desk: Desk, announce: Callable[[str], None]) -> None:
-    """Until the reviewer finishes, or presses Ctrl-C. The token is in the address's fragment, which browsers never send."""
+    """Until the reviewer finishes, or presses Ctrl-C.
+
+    The token is in the address's fragment, which browsers never send.
+    """
     token, turn, finished = secrets.token_urlsafe(24), threading.Lock(), threading.Event()
     hosts: list[str] = []
     with make_server("127.0.0.1", 0, _application(desk, token, hosts, turn, finished), _Server, _Quiet) as server:

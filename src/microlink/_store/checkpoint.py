@@ -64,7 +64,8 @@ def load_run(checkpoint: Checkpoint) -> Run:
         raise damaged(table, "its checksum is wrong")
     frame = pl.read_parquet(table, glob=False, hive_partitioning=False)
     with reported_as_damage(checkpoint.path(MODEL)):
-        run = run_from(*(upgrade_model(about, arrays) if is_old else (about, arrays)), frame)
+        about, arrays = upgrade_model(about, arrays) if is_old else (about, arrays)
+        run = run_from(about, arrays, frame)
     if is_old and len(run.findings.inputs) > 1:
         run.findings.file_column = frame.columns[-1]
     if checkpoint.path(CHAINS).exists():

@@ -116,7 +116,10 @@ class Folder:
                         path.rmdir()
 
     def own_outputs(self) -> dict[str, str]:
-        """The results that the run here wrote, with their digests. Version 1 kept none, so its files stand as they are."""
+        """The results that the run here wrote, with their digests.
+
+        Version 1 kept none, so its files stand as they are.
+        """
         checkpoint = self.committed()
         if checkpoint is None or checkpoint.manifest.format_version > 1:
             return checkpoint.manifest.outputs if checkpoint else {}

@@ -11,9 +11,9 @@ from microlink._columns.bag import WORDS
 from microlink._columns.roles import ROLES
 from microlink._columns.roles.birth_date import BY_PARTS
 from microlink._findings import findings_from
-from microlink._model.likelihood import Cells, Noise
 from microlink._model.model import Model
 from microlink._model.noise import NoisePrior
+from microlink._model.scoring import Cells, Noise
 from microlink._model.values import Values
 from microlink._options import make_options
 from microlink._run import Answers, Run
@@ -157,7 +157,12 @@ def run_from(about: dict[str, Any], arrays: Arrays, frame: pl.DataFrame) -> Run:
 
 
 def chain_arrays(chains: Chains) -> tuple[dict[str, Any], Arrays]:
-    about = {"goal": chains.goal, "sweeps": chains.sweeps, "finished": chains.finished, "seconds": chains.seconds}
+    about: dict[str, Any] = {
+        "goal": chains.goal,
+        "sweeps": chains.sweeps,
+        "finished": chains.finished,
+        "seconds": chains.seconds,
+    }
     about |= {"carried": chains.carried, "strides": [history.stride for history in chains.histories]}
     arrays: Arrays = {}
     for chain, (state, history) in enumerate(zip(chains.states, chains.histories, strict=True)):

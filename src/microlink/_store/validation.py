@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from microlink._model.likelihood import DETAIL, RINGED, WORDS, Noise
 from microlink._model.model import Model
+from microlink._model.scoring import DETAIL, RINGED, WORDS, Noise
 from microlink._model.values import EXACT, NO_VALUES, RINGS
 from microlink._run import Run
 from microlink._sampling.bonds import Bonds

@@ -171,11 +171,13 @@ class Database:
                 connection.execute(f"SELECT * FROM ({select}\n) AS input LIMIT 0")
             except importlib.import_module(_DRIVERS[self.kind]).Error:
                 raise InputError(
-                    f"{table!r} is the input, or the input or a view needs it, or it cannot be dropped. Give --write-table another name."
+                    f"{table!r} is the input, or the input or a view needs it, or it cannot be dropped. "
+                    "Give --write-table another name."
                 ) from None
             if not overwrite:
                 raise InputError(
-                    f"The table {table!r} is already there. Add --overwrite to replace it, or give --write-table another name."
+                    f"The table {table!r} is already there. Add --overwrite to replace it, "
+                    "or give --write-table another name."
                 )
         return name
 
@@ -196,7 +198,7 @@ class Database:
         with self._connected(f"write table {table!r}", writing=True) as connection:
             name = self._make_room(connection, table, overwrite)
             connection.execute(
-                f"CREATE TABLE {name} ({', '.join(f'{_quoted(heading)} {kind}' for heading, kind in zip(frame.columns, kinds, strict=True))})"
+                f"CREATE TABLE {name} ({', '.join(map('{} {}'.format, map(_quoted, frame.columns), kinds))})"
             )
             for start in range(0, frame.height, _ROWS_AT_ONCE):
                 cells = [column.slice(start, _ROWS_AT_ONCE).to_list() for column in columns]

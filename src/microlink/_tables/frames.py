@@ -26,7 +26,8 @@ def _naming(table: str, column: str) -> Iterator[None]:
     except _FAILURES as error:
         cause = (str(error).splitlines() or [type(error).__name__])[0][:120]
         raise InputError(
-            f"Column {column!r} of {table} has a type or value that cannot be read ({cause}). Convert it to text, or drop it."
+            f"Column {column!r} of {table} has a type or value that cannot be read ({cause}). Convert it to text, "
+            "or drop it."
         ) from None
 
 
@@ -163,7 +164,8 @@ def _read_with_arrow(path: Path, why: object) -> Sheet:
             table = pyarrow.parquet.ParquetFile(file).read()
     except _FAILURES:
         raise InputError(
-            f"{path.name} cannot be read as Parquet ({why}). Export it again; for pandas' own types, install pandas and pyarrow."
+            f"{path.name} cannot be read as Parquet ({why}). Export it again; for pandas' own types, "
+            "install pandas and pyarrow."
         ) from None
     return read_frame(path.name, table)
 

@@ -133,7 +133,8 @@ def _reconcile_labels(sheets: list[Sheet]) -> list[str]:
         for (sheet, own), labels in zip(coded, meanings, strict=True) if recoded else []:
             sheet.read_as[own] = labels | sheet.read_as.get(own, {})
         warnings.append(
-            f"In column {name!r}, {code} means {meanings[0][code]!r} in {first.name} but {meanings[place][code]!r} in {coded[place][0].name}. "
+            f"In column {name!r}, {code} means {meanings[0][code]!r} in {first.name} but {meanings[place][code]!r} "
+            f"in {coded[place][0].name}. "
             + (
                 "The labels are compared, and the results keep each file's own codes."
                 if recoded

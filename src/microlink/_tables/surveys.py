@@ -42,7 +42,7 @@ def _time(seconds: float) -> Any:
     return _moment(_EPOCH, 1)(seconds).time() if 0 <= seconds < _DAY else clock_time(seconds)
 
 
-# pyreadstat knows display formats only by their full names, wraps durations at 24 hours, and stops at a date out of range.
+# pyreadstat knows formats only by their full names, wraps durations at 24 hours, and stops at a date out of range.
 _SPSS = {
     "DATETIME|YMDHMS": _moment(_SPSS_EPOCH, 1),
     "[AEJS]?DATE|QYR|MOYR|WKYR": _day(_SPSS_EPOCH, 1),
@@ -52,9 +52,8 @@ _STATA = {"%-?t[cC]": _moment(_EPOCH, 1e-3), "%-?t?d": _day(_EPOCH, _DAY)}
 _STATA |= {f"%-?t{letter}": _period(letter, a_year) for letter, a_year in {"w": 52, "m": 12, "q": 4, "h": 2}.items()}
 _SAS = {
     "DATETIME|DATEAMPM|MDYAMPM|NLDATM|DT(DATE|MONYY|YEAR)|[BE]8601D[NTXZ]|IS8601D[NTZ]": _moment(_EPOCH, 1),
-    "DATE|DDMMYY|MMDDYY|YYMM|YYMON|YYQ|MMYY|MONYY|WEEKDAT|WORDDAT|JULIAN|NLDATE|EURDF(DD|DE|MY|W)|([BE]|IS)8601DA": _day(
-        _EPOCH, _DAY
-    ),
+    "DATE|DDMMYY|MMDDYY|YYMM|YYMON|YYQ|MMYY|MONYY|WEEKDAT|WORDDAT|JULIAN|NLDATE|"
+    "EURDF(DD|DE|MY|W)|([BE]|IS)8601DA": _day(_EPOCH, _DAY),
     "TIME|TOD|HHMM|MMSS|([BE]|IS)8601TM": _time,
 }
 _FORMATS = {"read_dta": _STATA, "read_sav": _SPSS, "read_por": _SPSS, "read_sas7bdat": _SAS, "read_xport": _SAS}

@@ -97,7 +97,8 @@ def _as_utf8(path: Path, faulty: list[int], warnings: list[str]) -> str:
             len(faulty) > _LINES_NAMED
         )
         warnings.append(
-            f"{path.name} was read as UTF-8, but has stray bytes in row{'s' * (len(faulty) > 1)} {listed} of the file. They became \ufffd. "
+            f"{path.name} was read as UTF-8, "
+            f"but has stray bytes in row{'s' * (len(faulty) > 1)} {listed} of the file. They became \ufffd. "
             "Mend those rows, or name another --encoding."
         )
     return "utf-8-sig"

@@ -1,4 +1,7 @@
-"""xlsx workbooks. The reader lays out a sheet's whole rectangle and copies each shared string, so sizes are checked first."""
+"""xlsx workbooks.
+
+The reader lays out a sheet's whole rectangle and copies each shared string, so sizes are checked first.
+"""
 
 import posixpath
 import re
@@ -122,12 +125,14 @@ def _check_size(name: str, sheet: _Survey) -> None:
         raise limits.long_cell(name, f"in sheet {sheet.name!r}")
     if sheet.characters > limits.SHEET_CHARACTERS:
         raise InputError(
-            f"Sheet {sheet.name!r} of {name} holds over the limit of {limits.SHEET_CHARACTERS:,} characters. Save it as CSV or Parquet."
+            f"Sheet {sheet.name!r} of {name} holds over the limit of {limits.SHEET_CHARACTERS:,} characters. "
+            "Save it as CSV or Parquet."
         )
     if sheet.rows * sheet.columns > limits.SHEET_CELLS or sheet.columns > limits.COLUMNS:
         raise InputError(
             f"Sheet {sheet.name!r} of {name} spans {sheet.rows:,} rows by {sheet.columns:,} columns, and the limit is "
-            f"{limits.COLUMNS:,} columns and {limits.SHEET_CELLS:,} cells. Delete stray cells far from the table, or save it as CSV."
+            f"{limits.COLUMNS:,} columns and {limits.SHEET_CELLS:,} cells. Delete stray cells far from the table, "
+            "or save it as CSV."
         )
 
 

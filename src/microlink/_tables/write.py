@@ -113,7 +113,8 @@ def check_new_table(path: Path, overwrite: bool, protected: list[Path]) -> None:
         raise InputError(f"{path} is an input or part of the run, and would be replaced. Choose another name.")
     if path.exists() and not overwrite:
         raise InputError(
-            f"{path} is already there. Choose another name, or replace it with --overwrite where the command has that flag."
+            f"{path} is already there. Choose another name, "
+            "or replace it with --overwrite where the command has that flag."
         )
 
 

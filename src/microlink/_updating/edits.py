@@ -41,7 +41,8 @@ def check_columns(run: Run, new: Table) -> None:
         own = [name for name in new.frame.columns if name not in new.absent[described["name"]]]
         if used and not any(has_column(own, name) for name in used):
             raise InputError(
-                f"{described['name']} has none of the columns that the run compares ({', '.join(used[:8])}). Give its columns those names."
+                f"{described['name']} has none of the columns that the run compares ({', '.join(used[:8])}). "
+                "Give its columns those names."
             )
 
 
@@ -83,7 +84,8 @@ def _rows_replaced(run: Run, frame: pl.DataFrame, name: str) -> np.ndarray:
     )
     if len(unclear := met.filter(pl.col("rows") > 1)):
         raise InputError(
-            f"The run has {unclear['rows'][0]} rows with {options.id} {unclear['id'][0]!r}, so {name} cannot replace one. Give the row a new id."
+            f"The run has {unclear['rows'][0]} rows with {options.id} {unclear['id'][0]!r}, "
+            f"so {name} cannot replace one. Give the row a new id."
         )
     return met["row"].cast(pl.Int64).fill_null(-1).to_numpy()
 

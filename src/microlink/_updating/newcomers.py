@@ -18,8 +18,8 @@ from microlink._columns.fold import squeeze
 from microlink._columns.people import unswap_names
 from microlink._columns.recipe import Input, Recipe
 from microlink._columns.redundant import unless_present, without_parts
-from microlink._model.likelihood import WORDS
 from microlink._model.model import Model
+from microlink._model.scoring import WORDS
 from microlink._model.values import MAGNITUDE, POSITION, Values, join_values
 from microlink._run import Run
 
@@ -49,13 +49,13 @@ class Coder:
 
     def _recovered_vocabulary(self) -> list[pl.Series]:
         """Format version 1 kept none. Each value is what a row that has it reads as."""
-        run, vocabulary = self._run, []
+        run, vocabulary = self._run, list[pl.Series]()
         for place, field in enumerate(self._fields(run.frame, run.files)):
             codes = self._model.codes[:, place]
             present = np.flatnonzero(codes >= 0)
             rows = run.rows[present[np.unique(codes[present], return_index=True)[1]]]
             words, end = field.cells().gather(rows).fill_null(""), codes.max() + 1
-            first = sum(map(len, vocabulary))
+            first = sum(len(earlier) for earlier in vocabulary)
             vocabulary.append(
                 pl.repeat("", max(end - first, 0), eager=True).scatter(np.unique(codes[present]) - first, words)
             )

@@ -13,7 +13,7 @@ import numpy as np
 from microlink._arrays import Lists, leaders_of, neighbourhoods
 from microlink._candidates.lists import merge_lists
 from microlink._executors import Threads
-from microlink._model.likelihood import Noise
+from microlink._model.scoring import Noise
 from microlink._random import generator, stream
 from microlink._sampling.chains import Chains
 from microlink._sampling.history import ENTITIES, PAIRS, History

@@ -143,7 +143,7 @@ def weights_for(
 def log_join_odds(
     parameters: np.ndarray, table: np.ndarray, source_terms: np.ndarray, leaders: np.ndarray, largest: int
 ) -> np.ndarray:
-    """For sizes up to `largest`: the log odds that a new record joins a given cluster of this partition, or stays alone."""
+    """For sizes up to `largest`: the log odds that a new record joins a given cluster, or stays alone."""
     counts = np.bincount(np.bincount(leaders), minlength=largest + 2)
     counts[0], out = counts[1:].sum(), np.zeros(largest + 1)
     _join_odds(weights_for(parameters, table, source_terms, counts), out)

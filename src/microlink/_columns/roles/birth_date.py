@@ -10,7 +10,10 @@ from microlink._columns.roles.date import DATE_RINGS, SLIP, SWAPPED, date_ring
 from microlink._columns.spelling import is_transposition
 from microlink._model.values import FAR, MAGNITUDE, Comparison, load_comparing
 
-BIRTH = r"birth\w*|born|dob|\w*geburt\w*|geb|naissance|nacimiento|nascita|nascimento|geboorte\w*|urodzenia|рождения|出生\w*|生年月日"
+BIRTH = (
+    r"birth\w*|born|dob|\w*geburt\w*|geb|naissance|nacimiento|nascita|nascimento|geboorte\w*|urodzenia|рождения|"
+    r"出生\w*|生年月日"
+)
 _TRANSPOSED, _FROM_AN_AGE = 6, 7
 _YEARS_SMOOTHED = np.array([1, 2, 3, 2, 1]) / 9
 _DAYS_A_YEAR = 365.25

@@ -8,7 +8,8 @@ FAMILY_NAME = Role(
     "text",
     AS_NAME,
     clean_name,
-    headings=r"(last|family|sur|l|maiden) ?(names?|nm)|name last|^last$|^family$|^nom( de famille)?$|(nach|familien)name|"
+    headings=r"(last|family|sur|l|maiden) ?(names?|nm)|name last|^last$|^family$|^nom( de famille)?$|(nach|"
+    r"familien)name|"
     r"achternaam|nazwisko|apellidos?|cognome|sobrenome|efternamn|efternavn|sukunimi|фамилия",
     could_be=is_short_name,
     scope=Scope.HOME,

@@ -30,7 +30,7 @@ def _looks_like(column: Profile) -> bool:
     given = fold(name_parts(column.text)["given_name"])
     # Firms named after people start with a given name too, but few words end most of them.
     endings = column.folded.unique().str.extract(r"(\w+)$").value_counts(sort=True, name="n")["n"]
-    alike = endings.head(5).sum() > 0.4 * endings.sum() > 20
+    alike = endings.head(5).sum() > 0.4 * int(endings.sum()) > 20
     return known_given_names(given) > _KNOWN_SHARE and not alike
 
 
@@ -38,7 +38,8 @@ FULL_NAME = Role(
     "full_name",
     "text",
     AS_TEXT,
-    headings=r"full ?name|(person|patient|employee|student|member|voter|respondent)( name)?|nombre completo|nom complet|"
+    headings=r"full ?name|(person|patient|employee|student|member|voter|respondent)( name)?|nombre completo|"
+    r"nom complet|"
     r"姓名|氏名|성명|фио",
     could_be=lambda column: column.is_alphabetic and column.words < 5,
     must_be=_looks_like,

@@ -15,7 +15,8 @@ _TITLES = dict.fromkeys(["mr", "mrs", "ms", "miss", "dr", "prof", "sir", "rev", 
 # Spellings that transliterations and clerks use for one sound, in the order in which they are merged.
 _SOUNDS = [
     ("x", "ks"), ("ph", "f"), ("sch|sh|sz|tch|cz|zh", "s"), ("kh|ch|gh|g", "h"), ("ck|c|q", "k"), ("w|ff$", "v"),
-    ("th|dt", "t"), ("tz|z", "s"), ("[yj]", "i"), ("i+([aeou])", "$1"), ("ou|oo|ue", "u"), ("ee|ei|ae", "e"), ("oe", "o"),
+    ("th|dt", "t"), ("tz|z", "s"), ("[yj]", "i"), ("i+([aeou])", "$1"), ("ou|oo|ue", "u"), ("ee|ei|ae", "e"),
+    ("oe", "o"),
 ]  # fmt: skip
 _DOUBLED = [letter * 2 for letter in "abdefhiklmnoprstv"]
 _KNOWN_SHARE = 0.35  # of surnames, under a fifth are also given names

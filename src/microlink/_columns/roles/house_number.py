@@ -7,7 +7,8 @@ HOUSE_NUMBER = Role(
     "house_number",
     "text",
     AS_TEXT,
-    headings=r"(house|street|building|door) ?(number|no|nr|num)|^(flat|apartment|apt|unit)( (number|no))?$|hausn(umme)?r|huisnummer",
+    headings=r"(house|street|building|door) ?(number|no|nr|num)|^(flat|apartment|apt|unit)( (number|no))?$|"
+    r"hausn(umme)?r|huisnummer",
     could_be=lambda column: column.share(r"^(\w+\.? )?#?\w{1,5}(\.0)?$") > 0.8,
     scope=Scope.HOME,
     noise=PART_OF_AN_ADDRESS,

@@ -13,7 +13,8 @@ from microlink._model.values import FAR, Comparison, load_comparing
 # Headings of codes that are issued to an entity, and so are no row keys even if none repeats.
 ISSUED = (
     r"ssn|sin|nino?|nid|nhs|mrn|bsn|pesel|cpf|cnpj|dni|nif|nie|tin|ein|vat|siren|siret|duns|lei|isbn|doi|ean|gtin|upc|orcid|"
-    r"passport|personnummer|aadhaar|codice fiscale|soc(ial)? ?sec\w*|national ?(id\w*|insurance)|tax( ?(id|no|number|code))?|"
+    r"passport|personnummer|aadhaar|codice fiscale|soc(ial)? ?sec\w*|national ?(id\w*|insurance)|tax( ?(id|no|"
+    r"number|code))?|"
     r"licen[cs]e( (no|number))?|身份证\w*"
 )
 _NATIONAL_SHAPES = r"^(\d{3}-\d\d-\d{4}|[A-Z]{2} ?\d\d ?\d\d ?\d\d ?[A-D]|\d{3}\.\d{3}\.\d{3}-\d\d|\d{6,8}-\d{4})$"

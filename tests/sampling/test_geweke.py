@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 import tiny
 
-from microlink._model.compare import RINGS
 from microlink._model.noise import LOG_ECHO_MEAN, LOG_ECHO_SD
+from microlink._model.scoring import FRESH
 from microlink._sampling.diagnostics import ess
 from microlink._sampling.sampler import Sampler, starting_state
 from microlink._sampling.sweeper import Phase
@@ -72,32 +72,36 @@ def test_prior_parameters_and_distortion(name):
     slots = [CONCENTRATION, DISCOUNT] if name in ("dp", "py") else [R, P]
     for step in range(STEPS):
         true, fresh = values[rng.integers(N, size=(2, N))]
-        model.codes[:, 0] = np.where(rng.random(N) < state.noise.shares[0, 0, RINGS], fresh, true[state.leaders])
+        model.codes[:, 0] = np.where(rng.random(N) < state.noise.shares[0, 0, FRESH], fresh, true[state.leaders])
         sampler.step(state, Phase(), "geweke", step)
-        chain.append(statistics(*state.parameters[slots], exact.sizes(state.leaders), state.noise.shares[0, 0, RINGS]))
+        chain.append(statistics(*state.parameters[slots], exact.sizes(state.leaders), state.noise.shares[0, 0, FRESH]))
     assert _z_scores(forward, chain).max() < 4
 
 
-def test_ring_shares_and_echo():
+@pytest.mark.parametrize("held", [0, 5])
+def test_ring_shares_and_echo(held):
     """Three pairs of words a typo apart, all equally common."""
     model = tiny.model_of({"text": ["abcd", "abce", "klmn", "klmo", "wxyy", "wxyz"]}, N)
     model.cells.inverse_mass[:] = N
-    model.noise_prior.weights[0] = [2, 1, 0, 0, 0, 0, 1]
+    model.noise_prior.weights[0] = [2, 1, *[0] * (FRESH - 2), 1]
+    model.noise_prior.held[:] = held
     rng, prior = np.random.default_rng(4), exact.FIXED_PRIORS["dp"]
 
     def statistics(shares, log_echo, count):
         return *shares, shares[1] ** 2, log_echo, (log_echo - LOG_ECHO_MEAN) ** 2, count
 
+    def drawn_shares():
+        fresh = rng.beta(1, 3 + held)
+        return *(1 - fresh) * rng.dirichlet([2, 1]), fresh
+
     forward = [
-        statistics(
-            rng.dirichlet([2, 1, 1]), rng.normal(LOG_ECHO_MEAN, LOG_ECHO_SD), prior.sample(N, seed=rng).max() + 1
-        )
+        statistics(drawn_shares(), rng.normal(LOG_ECHO_MEAN, LOG_ECHO_SD), prior.sample(N, seed=rng).max() + 1)
         for _ in range(4000)
     ]
     sampler = Sampler(tiny.target_of(model, prior))
     state, chain = starting_state(sampler.target), []
     for step in range(2 * STEPS):
-        shares, echo = state.noise.shares[0, 0, [0, 1, RINGS]], state.noise.echo[0]
+        shares, echo = state.noise.shares[0, 0, [0, 1, FRESH]], state.noise.echo[0]
         for members in exact.clusters(state.leaders):
             true, urn = rng.integers(N), []
             for _ in members[1:]:
@@ -108,7 +112,7 @@ def test_ring_shares_and_echo():
                     again = first == 0 and rng.random() * (len(members) - 1) < 1
                     urn.append([true, true ^ 1, rng.integers(N)][second if again else first])
             model.codes[list(members), 0] = rng.permutation([true, *urn])
-        sampler.step(state, Phase(resting=() if step % 4 else (0,)), "geweke", step)
+        sampler.step(state, Phase(), "geweke", step)
         count = len(set(state.leaders))
-        chain.append(statistics(state.noise.shares[0, 0, [0, 1, RINGS]], math.log(state.noise.echo[0]), count))
+        chain.append(statistics(state.noise.shares[0, 0, [0, 1, FRESH]], math.log(state.noise.echo[0]), count))
     assert _z_scores(forward, chain).max() < 4

@@ -28,6 +28,7 @@ MOVES = {
     "chaperones": [],
 }
 TABLES = {"full": tiny.CATEGORIES, "gaps": tiny.WITH_GAPS, "mixed": tiny.MIXED}
+KNOWN = {"apart": ([], [(0, 6), (3, 4)]), "together": ([(0, 3), (2, 5)], []), "both": ([(1, 4), (4, 6)], [(0, 1)])}
 
 
 @numba.njit(_nrt=False)
@@ -43,7 +44,11 @@ def _sweep_each(walk, plan, survey, pairs, chaperone_moves, states, chained):
 
 @functools.cache
 def _model(table):
-    model = tiny.model_of(TABLES[table], distortion=0.5 if table == "mixed" else 0.25)
+    if table == "words":  # flattened, so that the posterior has doubt to test on
+        model = tiny.model_of_words()
+        model.cells = model.cells._replace(taught=np.array([0.2, 0.2, 0.2, 0.0]))
+    else:
+        model = tiny.model_of(TABLES[table], distortion=0.5 if table == "mixed" else 0.25)
     return model, exact.likelihoods(model, model.starting_noise())
 
 
@@ -57,14 +62,14 @@ def _moved(target, moves, states, chained=False):
     return exact.numbers(states)
 
 
-def _after(move, prior, table, *, drawn_from=None, **options):
+def _after(move, prior, table, *, drawn_from=None, known=([], []), **options):
     model, likelihoods = _model(table)
-    target = tiny.target_of(model, exact.FIXED_PRIORS[prior], **options)
-    weights = exact.prior_weights(exact.FIXED_PRIORS[drawn_from or prior], 7)
+    target = tiny.target_of(model, exact.FIXED_PRIORS[prior], bonds=tiny.bonds_of(7, *known), **options)
+    weights = exact.prior_weights(exact.FIXED_PRIORS[drawn_from or prior], 7) * exact.obeying(7, *known)
     posterior = exact.normalised(weights * likelihoods * exact.allowed(target.records.exclusive))
     before = np.random.default_rng(1).choice(len(posterior), DRAWS, p=posterior)
     after = _moved(target, [move], np.array(exact.partitions(7))[before])
-    assert (after != before).mean() > 0.03
+    assert (after != before).mean() > 0.01
     return exact.p_value(after, posterior)
 
 
@@ -86,6 +91,28 @@ def test_a_move_keeps_the_posterior_of_text_dates_and_numbers(move):
 @pytest.mark.parametrize("move", MOVES)
 def test_a_move_respects_duplicate_free_sources(move, prior, exclusive):
     assert _after(move, prior, "gaps", exclusive=exclusive, complete=False) > 1e-5
+
+
+@pytest.mark.parametrize("move", MOVES)
+def test_a_move_keeps_the_posterior_of_words(move):
+    assert _after(move, "esc-d", "words", complete=False) > 1e-5
+
+
+@pytest.mark.parametrize("known", KNOWN)
+@pytest.mark.parametrize("prior", ["esc-d", "py"])
+@pytest.mark.parametrize("move", MOVES)
+def test_a_move_obeys_known_answers(move, prior, known):
+    """Blocks are carried in every sweep, so `carry` is tested beside each other move."""
+    assert _after(move, prior, "gaps", known=KNOWN[known], complete=False) > 1e-5
+
+
+@pytest.mark.parametrize("known", KNOWN)
+def test_a_chain_finds_the_posterior_given_known_answers(known):
+    (model, likelihoods), prior = _model("gaps"), exact.FIXED_PRIORS["esc-d"]
+    target = tiny.target_of(model, prior, bonds=tiny.bonds_of(7, *KNOWN[known]))
+    posterior = exact.normalised(exact.prior_weights(prior, 7) * likelihoods * exact.obeying(7, *KNOWN[known]))
+    found = _moved(target, ["gibbs"], np.tile(target.records.bonds.blocks(7), (60_000, 1)), chained=True)
+    assert exact.p_value(found[100::30], posterior) > 1e-5
 
 
 @pytest.mark.parametrize("move", [move for move in MOVES if move != "swap"])

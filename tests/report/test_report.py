@@ -1,7 +1,6 @@
 import json
 import os
 import re
-import shutil
 import subprocess
 
 import polars as pl
@@ -48,15 +47,12 @@ def test_the_page_stands_alone(report):
     assert not re.search(r"https?:|<link|@import|url\(", text)
 
 
-def test_the_page_works_in_a_browser(report, tmp_path):
-    browser = shutil.which("chromium") or shutil.which("chromium-browser")
-    if browser is None and not os.environ.get("MICROLINK_REQUIRE_BROWSER"):
-        pytest.skip("Chromium is not on PATH")
+def test_the_page_works_in_a_browser(report, tmp_path, browser_path):
     (report.parent / "probe.html").write_text(PROBE)
     flags = "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update"
     flags += " disable-sync allow-file-access-from-files dump-dom"
     flags += " no-sandbox" * (hasattr(os, "geteuid") and os.geteuid() == 0)
-    command = [browser, *(f"--{flag}" for flag in flags.split()), f"--user-data-dir={tmp_path}"]
+    command = [browser_path, *(f"--{flag}" for flag in flags.split()), f"--user-data-dir={tmp_path}"]
     page = subprocess.run(
         [*command, (report.parent / "probe.html").as_uri()], capture_output=True, text=True, timeout=120
     )

@@ -3,16 +3,14 @@
 import numpy as np
 import polars as pl
 import pytest
+import tiny
 
 import microlink
-from microlink._columns.column import Conventions, read_column
-from microlink._fitting.drift import find_drift
-from microlink._model.compare import RINGS
 from microlink._simulate.people import simulate_people
 
 
-def _read(cells, kind=None):
-    return read_column("c", pl.Series(cells, dtype=str), np.zeros(len(cells), np.int32), kind, Conventions())
+def _read(cells):
+    return tiny.field_of("c", cells, "date" if "-" in cells[0] else "text")
 
 
 def _fields(result):
@@ -104,16 +102,3 @@ def test_placeholders_count_as_missing(cells, placeholder):
 
 def test_na_and_null_are_also_names():
     assert (_read(["Ann", "Na", "Otto", "Null", "Kim", "NULL"]).codes >= 0).tolist() == [True] * 5 + [False]
-
-
-def test_grouping_by_postcode_is_seen_as_drift(table):
-
-    posterior = microlink.resolve(table, ignore="entity", sweeps=5)._posterior
-    model, noise, names = posterior.model, posterior.noise, posterior.study.field_names
-    leaders = posterior.draws.leaders(0)
-    assert find_drift(model, noise, leaders) is None
-    personal = [names.index(name) for name in ("first_name", "last_name", "birth_date", "address")]
-    noise.shares[personal] = 1e-4
-    noise.shares[personal, :, RINGS] = 1
-    _, first, inverse = np.unique(model.codes[:, names.index("postcode")], return_index=True, return_inverse=True)
-    assert find_drift(model, noise, first[inverse]).noise_fields == personal

@@ -8,12 +8,12 @@ import polars as pl
 import pytest
 
 import microlink
-from microlink._store.folder import FORMAT_VERSION
+from microlink._store.manifest import FORMAT_VERSION
 
 
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 def test_a_saved_run_opens_and_goes_on(version, tmp_path):
-    folder = shutil.copytree(Path(__file__).parent / "saved_runs" / f"v{version}", tmp_path / "run")
+    folder = shutil.copytree(Path(__file__).parents[1] / "saved_runs" / f"v{version}", tmp_path / "run")
     result, summary = microlink.load(folder), json.loads((folder / "summary.json").read_text())
     for name in ("records", "entities", "pairs"):
         frame = getattr(result, name)

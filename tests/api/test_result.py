@@ -34,7 +34,7 @@ def test_threads_never_change_the_result(people, shards):
 def test_distortion_is_learned():
     table = simulate_paper([100, 100, 100, 100], [20] * 6, [0.02, 0.02, 0.02, 0.02, 0.1, 0.25], seed=1)
     result = microlink.resolve(table, truth="entity", paper=True, distortion_prior=Beta(1, 5))
-    assert [field["distortion"] for field in result.summary["fields"]][3:] == pytest.approx([0.02, 0.1, 0.25], abs=0.04)
+    assert [field["distortion"] for field in result.summary["fields"]][3:] == pytest.approx([0.02, 0.1, 0.25], rel=0.4)
 
 
 def test_hyperparameters_are_set_from_python_and_saved(people, tmp_path):

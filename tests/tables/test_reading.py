@@ -16,7 +16,8 @@ from hypothesis import strategies as st
 
 import microlink
 from microlink import InputError
-from microlink._columns.column import Conventions, read_column
+from microlink._columns.column import Conventions, read_field
+from microlink._columns.recipe import Input, Recipe
 from microlink._tables import limits
 from microlink._tables.grid import Reading
 from microlink._tables.read import read_table
@@ -181,7 +182,7 @@ def test_every_kind_of_input_gives_the_same_pairs(tmp_path, people, people_csv, 
     ],
 )
 def test_spellings_may_differ_between_files(ours, theirs):
-    column = read_column("c", pl.Series(ours + theirs), np.array([0, 0, 1, 1]), None, Conventions())
+    column = _field(ours + theirs, [0, 0, 1, 1], Conventions())
     assert column.codes[:2].tolist() == column.codes[2:].tolist() and set(column.codes) == {0, 1}
 
 
@@ -194,8 +195,8 @@ def test_spellings_may_differ_between_files(ours, theirs):
 )
 def test_an_ambiguous_spelling_names_its_flag(cells, flag, settled):
     with pytest.raises(InputError, match=flag):
-        read_column("c", pl.Series(cells), np.array([0, 1]), None, Conventions())
-    assert read_column("c", pl.Series(cells), np.array([0, 1]), None, settled).codes.min() == 0
+        _field(cells, [0, 1], Conventions())
+    assert _field(cells, [0, 1], settled).codes.min() == 0
 
 
 @pytest.mark.parametrize(
@@ -231,3 +232,8 @@ def test_a_far_off_cell_is_refused(tmp_path):
         sheet.write(1_000_000, 1500, "stray")
     with pytest.raises(InputError, match="stray cells"):
         read_table([tmp_path / "book.xlsx"], Reading())
+
+
+def _field(cells, files, conventions):
+    role = "date" if any(cell.count("/") + cell.count("-") == 2 for cell in cells) else "number"
+    return read_field(pl.DataFrame({"c": cells}), Recipe("c", role, [Input(["c"])]), np.array(files), conventions)

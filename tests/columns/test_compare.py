@@ -1,3 +1,4 @@
+import exact
 import numba
 import numpy as np
 import pytest
@@ -6,12 +7,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from rapidfuzz.distance import OSA
 
-from microlink._model.compare import FAR, RING_NAMES, _edits, compare
+from microlink._columns.spelling import edit_distance
+from microlink._model.values import FAR
 
 
 @numba.njit(_nrt=False)
 def _distance(letters, split, masks):
-    return _edits(letters, 0, split, split, len(letters), masks)
+    return edit_distance(letters, 0, split, split, len(letters), masks)
 
 
 @settings(derandomize=True, max_examples=300, deadline=None, database=None)
@@ -44,6 +46,14 @@ def test_edit_distance_agrees_with_rapidfuzz(first, second):
         ("number", "1967", "1967.0", "same"),
         ("number", "1967", "1968", "next value"),
         ("number", "1967", "1907", "one digit slip"),
+        ("given_name", "Robert", "Bob", "nickname or sounds alike"),
+        ("given_name", "Robert", "R.", "initial"),
+        ("given_name", "Иван", "Ivan", "same"),
+        ("phone", "+1 (212) 555-0147", "212.555.0147", "same"),
+        ("phone", "212 555 0147", "212 555 0174", "one slip"),
+        ("street", "12 Oak Road", "12 Oak Rd.", "same"),
+        ("street", "195 Oak Road", "173 Oak Road", "another number"),
+        ("street", "Flat A, 12 Oak Road", "Flat D, 12 Oak Road", "another unit"),
     ],
 )
 def test_rings(kind, first, second, ring):
@@ -51,7 +61,7 @@ def test_rings(kind, first, second, ring):
         {kind: [first, second] + [str(year) for year in range(1950, 1960)] * (kind == "number")},
         12 if kind == "number" else 2,
     )
-    form, codes = int(model.cells.form[0]), model.codes[:2, 0]
-    there, back = compare(model.values, form, codes, codes[::-1])
+    a, b = model.codes[:2, 0]
+    there, back = exact.ring(model, 0, a, b), exact.ring(model, 0, b, a)
     assert there == back
-    assert (None if there == FAR else RING_NAMES[form][there]) == ring
+    assert (None if there == FAR else model.comparisons[0].rings[there]) == ring

@@ -9,7 +9,7 @@ import pytest
 import tiny
 from scipy import special
 
-from microlink._model.compare import RINGS
+from microlink._model.scoring import FRESH
 from microlink._sampling.sampler import Sampler, ShardedSampler, starting_state
 from microlink._sampling.sweeper import Phase
 
@@ -38,10 +38,22 @@ def test_with_distortion_learned(shards):
     model, prior = tiny.model_of({"a": list("xxyyz")}, 5, beta_prior=(1.0, 3.0)), exact.FIXED_PRIORS["esc-d"]
     noise, likelihoods = model.starting_noise(), 0
     for node, weight in zip(*special.roots_sh_jacobi(6, 3.0, 1.0), strict=True):  # exact for a Beta(1, 3)
-        noise.shares[0, 0, RINGS] = node
+        noise.shares[0, 0, FRESH] = node
         likelihoods += weight * exact.likelihoods(model, noise)
     target = tiny.target_of(model, prior, shards=shards)
     assert _agrees(target, exact.prior_weights(prior, 5) * likelihoods, learn_noise=True)
+
+
+@pytest.mark.parametrize("shards", [1, 2])
+def test_with_known_answers(shards):
+    model, prior, known = (
+        tiny.model_of(tiny.WITH_GAPS, 6, distortion=0.3),
+        exact.FIXED_PRIORS["esc-d"],
+        ([(0, 4)], [(2, 3)]),
+    )
+    target = tiny.target_of(model, prior, shards=shards, bonds=tiny.bonds_of(6, *known))
+    weights = exact.prior_weights(prior, 6) * exact.likelihoods(model, model.starting_noise())
+    assert _agrees(target, weights * exact.obeying(6, *known))
 
 
 @pytest.mark.parametrize("name", exact.FIXED_PRIORS)

@@ -1,0 +1,69 @@
+"""What a compiled likelihood reads: the fitted cells, the noise, and a thread's scratch."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from microlink._jit import loader
+from microlink._model.memory import empty
+from microlink._model.values import RINGS
+
+# How a field is scored: the paper's category, or by an anchor with no rings, with rings, or with a likeness.
+# A DETAIL is a field that the words have counted already. Warm-up fits these last two, and chains leave them be.
+LATENT, CATEGORY, RINGED, WORDS, DETAIL = range(5)
+# The axes of `Noise.shares`: whether the parent field agrees, and the outcome after the rings.
+AGREES, DIFFERS = range(2)
+FRESH = RINGS
+# A comparison of WORDS gives steps of unlikeness, and not a ring. `Cells.inverse_mass` then has two columns in use.
+LIKENESS_STEPS = 200
+CEILING, CROWDING = range(2)
+# Columns of `Scratch.variants` and rows of `Scratch.terms`.
+VALUE, CONTEXT, COUNT, URN, OPENS_URN = range(5)
+TERM, SHIFT, LIFT = range(3)
+
+
+class Cells(NamedTuple):
+    codes: np.ndarray  # record x field: an index into `Values`, or -1 if missing
+    lift: np.ndarray  # record x field: theta(value) / theta(value | parent value)
+    inverse_mass: np.ndarray  # value x ring: 1 / theta-mass of the ring
+    form: np.ndarray
+    parent: np.ndarray  # the field that each field is conditioned on, or -1
+    tolerance: np.ndarray  # by field: the widest ring in which its parent still agrees
+    curve: np.ndarray  # the weight of a WORDS field, by steps of unlikeness
+    taught: np.ndarray  # empty, or from answers: a power for each field's ratio, and last the nats that a link gains
+
+
+class Noise(NamedTuple):
+    shares: np.ndarray  # field x (AGREES, DIFFERS) x (rings..., FRESH)
+    echo: np.ndarray  # by field: how readily records repeat one another; 0 is never
+
+
+class Scratch(NamedTuple):
+    known_rings: np.ndarray  # a cache that threads may share: an entry is written in one word
+    comparisons: np.ndarray  # each field's compiled comparison, and last the values that they read
+    variants: np.ndarray
+    terms: np.ndarray
+    slots: np.ndarray
+
+
+class Scoring(NamedTuple):
+    cells: Cells
+    noise: Noise
+    scratch: Scratch
+
+
+EXAMPLE = Scoring(
+    Cells(
+        empty(np.int32, 2),
+        empty(np.float32, 2),
+        empty(np.float32, 2),
+        empty(np.int32),
+        empty(np.int32),
+        empty(np.int32),
+        empty(float),
+        empty(float),
+    ),
+    Noise(empty(float, 3), empty(float)),
+    Scratch(empty(np.int64), empty(np.int64), empty(np.int32, 2), empty(float, 2), empty(np.int32)),
+)
+load_scoring = loader(EXAMPLE)

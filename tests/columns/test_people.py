@@ -1,0 +1,113 @@
+"""What people do to their records. Each case is planted in a simulated table, and judged by its own rows."""
+
+import numpy as np
+import polars as pl
+import pytest
+
+import microlink
+from microlink import InputError
+from microlink._simulate.people import simulate_people
+
+ANN = {
+    "first_name": "Margaret",
+    "last_name": "Quillfeather",
+    "sex": "F",
+    "birth_date": "1961-07-23",
+    "address": "14 Larkspur Road",
+    "postcode": "77120",
+    "city": "Marlowe",
+    "phone": "617 555 0142",
+    "email": "quillfeather@post.example",
+    "identifier": "481516234",
+    "suffix": None,
+}
+MOVED = {"address": "902 Tanner Street", "postcode": "30417", "city": "Eastwick"}
+UNKNOWN = {"identifier": None}
+STRANGER = MOVED | {"first_name": "Otto", "last_name": "Lind", "sex": "M", "birth_date": "1990-02-11"}
+STRANGER |= {"phone": "303 555 0911", "email": "olind@mail.example"}
+CASES = {
+    "a move": (True, MOVED | UNKNOWN),
+    "a marriage and a move": (True, MOVED | {"last_name": "Okonkwo"}),
+    "swapped names": (True, UNKNOWN | {"first_name": "Quillfeather", "last_name": "Margaret", "email": None}),
+    "a nickname": (True, UNKNOWN | {"first_name": "Peggy"}),
+    "an initial": (True, UNKNOWN | {"first_name": "M."}),
+    "a twin": (False, UNKNOWN | {"first_name": "Beatrice", "email": None}),
+    "a husband": (False, UNKNOWN | {"first_name": "Harold", "sex": "M", "birth_date": "1958-01-30"}),
+    "a stranger with her identifier": (False, STRANGER),
+}
+
+
+@pytest.fixture(scope="module")
+def table():
+    return simulate_people(2000, 5, contacts=True)
+
+
+def _resolve(table, **options):
+    return microlink.resolve(table, truth="entity", sweeps=40, **options)
+
+
+def _f1(result):
+    return result.summary["evaluation"]["f1"]
+
+
+@pytest.fixture(scope="module")
+def plain(table):
+    return _resolve(table)
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_a_planted_pair(table, case):
+    same, changed = CASES[case]
+    planted = pl.DataFrame([ANN | {"entity": -1}, ANN | changed | {"entity": -2}]).select(table.columns)
+    probability = _resolve(pl.concat([planted.cast(table.schema), table])).explain(0, 1).probability
+    assert probability > 0.8 if same else probability < 0.2
+
+
+def test_roles_are_found_with_and_without_headings(table, plain):
+    names = ["first_name", "last_name", "birth_date", "address", "phone", "email", "identifier", "suffix"]
+    roles = ["given_name", "family_name", "birth_date", "street", "phone", "email", "identifier", "suffix"]
+    assert [plain.summary["settings"]["roles"][name] for name in names] == roles
+    bare = _resolve(table.rename({name: f"v{place}" for place, name in enumerate(table.columns) if name != "entity"}))
+    assert _f1(plain) > 0.98 and _f1(bare) > _f1(plain) - 0.01
+
+
+def test_a_role_can_be_set(table):
+    result = _resolve(table[:300], fields={"identifier": "phone"})
+    assert result.summary["settings"]["roles"]["identifier"] == "phone"
+
+
+@pytest.mark.parametrize("column", ["phone", "email", "identifier"])
+def test_a_true_column_does_no_harm(table, column):
+    without = table.drop("phone", "email", "identifier")
+    assert _f1(_resolve(without.with_columns(table[column]))) > _f1(_resolve(without)) - 0.005
+
+
+def test_a_stand_in_is_found_by_how_it_behaves(table):
+    shelter = np.random.default_rng(1).random(table.height) < 0.05
+    result = _resolve(table.with_columns(address=pl.when(shelter).then(pl.lit("1 Harbour Yard")).otherwise("address")))
+    rows = np.flatnonzero(shelter)[:2].tolist()
+    assert result.explain(*rows).fields.filter(field="address")["bits"].item() == 0
+
+
+def test_sixteen_rows(table):
+    few = table.filter(pl.len().over("entity") == 2).sort("entity")
+    assert _f1(_resolve(few[np.arange(160).reshape(8, 20)[:, :2].ravel()])) == 1
+
+
+def test_files_that_name_and_split_columns_differently(table):
+    other = table[1000:].select(
+        pl.concat_str("last_name", "first_name", separator=", ", ignore_nulls=True).alias("Name"),
+        pl.col("birth_date").alias("DOB"),
+        pl.col("postcode").alias("ZIP"),
+        "entity",
+    )
+    result = _resolve([table[:1000].select("first_name", "last_name", "birth_date", "postcode", "entity"), other])
+    assert _f1(result) > 0.85 and len(result.summary["settings"]["same"]) >= 2
+
+
+def test_files_with_nothing_in_common_name_the_flag(table):
+    ours, theirs = table[:300].select(a="last_name"), table[300:600].select(b="birth_date")
+    with pytest.raises(InputError, match="--same"):
+        microlink.resolve([ours, theirs])
+    joined = microlink.resolve([ours, table[300:600].select(b="last_name")], same=["a=b"], sweeps=5)
+    assert "missing" not in joined.explain(0, 300).fields["comparison"]

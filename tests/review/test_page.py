@@ -1,0 +1,80 @@
+"""The review page, in a real browser."""
+
+import http.client
+import subprocess
+import sys
+from urllib.parse import urlsplit
+
+import polars as pl
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+import microlink
+
+MARKUP = "<img src=x onerror=document.title=1>"
+
+
+@pytest.fixture
+def served(doubtful, tmp_path):
+    table = doubtful[:600].with_columns(note=pl.lit(MARKUP + "x" * 80))
+    microlink.resolve(table, truth="entity", id="key", sweeps=30, out=tmp_path / "run")
+    command = [sys.executable, "-m", "microlink", "review", str(tmp_path / "run"), "--count", "5"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+        yield process, process.stdout.readline().split()[-1]
+        process.kill()
+
+
+@pytest.fixture
+def page(browser_path):
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=browser_path).new_page(viewport={"width": 360, "height": 700})
+
+
+def _press(page, key, done):
+    page.keyboard.press(key)
+    expect(page.locator("#count")).to_have_text(f"{done} of 5 answered")
+
+
+def test_a_review_from_the_keyboard(served, page, tmp_path):
+    (process, address), requests = served, []
+    page.on("request", lambda request: requests.append(request.url))
+    page.goto(address)
+    expect(page.locator("#records")).to_contain_text(MARKUP)
+    assert page.locator("img").count() == 0 and page.locator("mark").count() > 0
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+    first = [int(page.locator(f"#{side}").inner_text().split()[-1]) for side in ("left", "right")]
+    for key, done in (("n", 1), ("z", 0), ("y", 1), ("u", 2), ("n", 3)):
+        _press(page, key, done)
+    page.locator("#finish").click()
+    assert process.wait(120) == 0
+    result = microlink.load(tmp_path / "run")
+    assert [result.summary["answers"][said] for said in ("yes", "no")] == [1, 1] and result.explain(
+        *first
+    ).probability == 1
+    assert all(url.startswith(address.split("#")[0]) for url in requests)
+
+
+def test_an_answer_outlives_a_kill(served, page, tmp_path):
+    process, address = served
+    page.goto(address)
+    expect(page.locator("#yes")).to_be_enabled()
+    _press(page, "y", 1)
+    process.kill()
+    process.wait()
+    assert microlink.resume(tmp_path / "run").summary["answers"]["yes"] == 1
+
+
+def test_only_its_own_page_is_answered(served):
+    address = urlsplit(served[1])
+    assert address.hostname == "127.0.0.1"
+
+    def status(**changed):
+        connection = http.client.HTTPConnection(address.netloc)
+        headers = {"X-Token": address.fragment, "Content-Type": "application/json"}
+        connection.request("POST", "/desk", '{"do": "look"}', headers | changed)
+        return connection.getresponse().status
+
+    assert status() == 200
+    assert {status(**{"X-Token": "guess"}), status(Host="other.invalid"), status(Origin="http://other.invalid")} == {
+        403
+    }

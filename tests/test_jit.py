@@ -1,0 +1,45 @@
+"""Kernels can be debugged, and their cache can do no harm."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+SMALL = (
+    "from microlink._arrays import neighbourhoods as f; import numpy as n; print(f(3, n.array([0]), n.array([{}]), 3))"
+)
+WHOLE = """
+import microlink, polars as pl
+from microlink._simulate.people import simulate_people
+table = simulate_people(300, 1, contacts=True)
+known = pl.DataFrame({"left_row": [0, 2], "right_row": [1, 3], "match": ["yes", "no"]})
+result = microlink.resolve(table, truth="entity", known=known, sweeps=20, shards=2)
+print(result.summary["evaluation"]["f1"] > 0.9, result.match(table[:3]).height >= 3)
+"""
+
+
+def _run(code, **environment):
+    return subprocess.run([sys.executable, "-c", code], env=os.environ | environment, capture_output=True, text=True)
+
+
+def test_a_run_passes_bounds_checks():
+    assert "IndexError" in _run(SMALL.format(7), NUMBA_BOUNDSCHECK="1").stderr
+    ended = _run(WHOLE, NUMBA_BOUNDSCHECK="1")
+    assert (ended.stdout, ended.stderr) == ("True True\n", "")
+
+
+def _made_a_folder(path):
+    path.unlink()
+    path.mkdir()
+
+
+@pytest.mark.parametrize("harm", [lambda path: path.write_bytes(b""), _made_a_folder], ids=["empty", "out of reach"])
+def test_a_bad_cache_file_is_a_miss(tmp_path, harm):
+    expected = _run(SMALL.format(2), MICROLINK_CACHE_DIR=str(tmp_path)).stdout
+    files = list(tmp_path.rglob("*.nb?"))
+    assert expected and files
+    for path in files:
+        harm(path)
+    ended = _run(SMALL.format(2), MICROLINK_CACHE_DIR=str(tmp_path))
+    assert (ended.stdout, ended.stderr) == (expected, "")
