@@ -6,7 +6,7 @@ import pytest
 
 import microlink
 from microlink import InputError
-from microlink._simulate.people import simulate_people
+from microlink._simulate.people import _spoil, simulate_people
 
 ANN = {
     "first_name": "Margaret",
@@ -31,7 +31,7 @@ CASES = {
     "swapped names": (True, UNKNOWN | {"first_name": "Quillfeather", "last_name": "Margaret", "email": None}),
     "a nickname": (True, UNKNOWN | {"first_name": "Peggy"}),
     "an initial": (True, UNKNOWN | {"first_name": "M."}),
-    "a twin": (False, UNKNOWN | {"first_name": "Beatrice", "email": None}),
+    "a twin": (False, UNKNOWN | {"first_name": "Beatrice", "email": "bea@mail.example"}),
     "a husband": (False, UNKNOWN | {"first_name": "Harold", "sex": "M", "birth_date": "1958-01-30"}),
     "a stranger with her identifier": (False, STRANGER),
 }
@@ -111,3 +111,9 @@ def test_files_with_nothing_in_common_name_the_flag(table):
         microlink.resolve([ours, theirs])
     joined = microlink.resolve([ours, table[300:600].select(b="last_name")], same=["a=b"], sweeps=5)
     assert "missing" not in joined.explain(0, 300).fields["comparison"]
+
+
+def test_one_person_with_most_of_the_rows(table):
+    plain = table.drop("phone", "email", "identifier", "suffix")[:500]
+    giant = _spoil(plain.drop_nulls()[[0] * 1500], np.random.default_rng(1))
+    assert _f1(microlink.resolve(pl.concat([plain, giant]), truth="entity", sweeps=5, chains=2)) > 0.99

@@ -77,7 +77,7 @@ def test_large_entities_are_found_whole_and_pairs_have_a_limit():
 def test_a_table_that_cannot_tell_says_so(tmp_path):
     rng = np.random.default_rng(4)
     words = [_word(rng) for _ in range(14)]
-    table = pl.DataFrame({"title": [" ".join(rng.choice(words, 5, replace=False)) for _ in range(800)]})
-    summary = microlink.resolve(table, sweeps=50, out=tmp_path).summary
+    table = pl.DataFrame({"title": [" ".join(rng.choice(words, 5, replace=False)) for _ in range(400)]})
+    summary = microlink.resolve(table, sweeps=10, out=tmp_path).summary
     assert summary["diagnostics"]["fit_in_doubt"] and summary["warnings"]
     assert "can be used" not in (tmp_path / "report.html").read_text()

@@ -29,9 +29,16 @@ def _obeys(result, answers):
 
 
 @pytest.fixture(scope="module")
-def unlikely(people, result):
-    """A pair of strangers said to match, and the surest pair said not to."""
-    left, right = result.pairs.sort("probability").select("left_row", "right_row").row(-1)
+def unlikely(people):
+    """A pair of strangers said to match, and two identical rows said not to."""
+    left, right = (
+        people.with_row_index()
+        .drop_nulls()
+        .group_by(people.columns)
+        .agg("index")
+        .filter(pl.col("index").list.len() > 1)
+        .sort("index")["index"][0][:2]
+    )
     strangers = people.with_row_index().filter(pl.len().over("entity") == 1)["index"]
     return _answers((strangers[0], strangers[1], "yes"), (left, right, "no"))
 

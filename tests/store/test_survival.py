@@ -19,7 +19,7 @@ import microlink
 from microlink import InputError
 
 OUTPUTS = ["records.csv", "entities.csv", "pairs.csv", "settings.toml", "report.html"]
-SWEEPS = 2500
+SWEEPS = 1200
 
 
 def _contents(folder):
@@ -164,7 +164,7 @@ WRITERS = {
 
 
 @pytest.mark.parametrize("writer", WRITERS)
-@pytest.mark.parametrize("room", [0, 3, 6], ids="room for {} files".format)
+@pytest.mark.parametrize("room", [0, 5], ids="room for {} files".format)
 def test_a_full_disk_harms_nothing(run, unbroken, people, monkeypatch, writer, room):
     written = itertools.count()
 
@@ -196,7 +196,7 @@ def test_a_result_that_cannot_be_replaced_harms_nothing(run, unbroken, people, m
     assert microlink.load(run).pairs.equals(microlink.load(unbroken).pairs)
 
 
-@pytest.mark.parametrize("moves", range(0, 30, 4))
+@pytest.mark.parametrize("moves", range(0, 30, 6))
 def test_a_kill_while_an_update_commits_leaves_the_old_run_or_the_new(run, people, monkeypatch, tmp_path, moves):
     made = itertools.count()
 

@@ -10,6 +10,7 @@ import pandas as pd
 import polars as pl
 import pyreadstat
 import pytest
+import re
 import xlsxwriter
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
@@ -140,9 +141,7 @@ def test_a_sheet_can_be_chosen(tmp_path):
 
 
 def _survey(write):
-    return lambda table, path: write(
-        pd.DataFrame(table.rename(lambda name: name[:8]).to_dict(as_series=False)), str(path)
-    )
+    return lambda table, path: write(pd.DataFrame(table.to_dict(as_series=False)), str(path))
 
 
 @pytest.mark.parametrize(
@@ -160,6 +159,8 @@ def _survey(write):
     ],
 )
 def test_every_kind_of_input_gives_the_same_pairs(tmp_path, people, people_csv, suffix, write):
+    people = people.rename(lambda name: name[:8])  # all that a SAS transport file holds
+    people.write_csv(people_csv)
     typed = people.with_columns(pl.col("postcode").cast(float))
     data = write(typed) if suffix is None else tmp_path / f"typed.{suffix}"
     if suffix:
@@ -235,5 +236,5 @@ def test_a_far_off_cell_is_refused(tmp_path):
 
 
 def _field(cells, files, conventions):
-    role = "date" if any(cell.count("/") + cell.count("-") == 2 for cell in cells) else "number"
+    role = "date" if any(re.search("[/-].*[/-]|Mar", cell) for cell in cells) else "number"
     return read_field(pl.DataFrame({"c": cells}), Recipe("c", role, [Input(["c"])]), np.array(files), conventions)

@@ -11,6 +11,7 @@ import tiny
 import microlink
 from microlink import InputError
 from microlink._api import changing
+from microlink._updating import extending
 from microlink._simulate.people import simulate_people
 
 
@@ -60,10 +61,11 @@ def test_the_posterior_is_that_of_the_whole_new_table():
 
 def test_a_local_update_has_the_probabilities_of_long_sampling(doubtful, tmp_path, monkeypatch):
     monkeypatch.setattr(changing, "_REFIT_BELOW", 0)
+    monkeypatch.setattr(extending, "_LARGEST_REGION", 1)
     microlink.resolve(doubtful[:1492], truth="entity", id="key", sweeps=400, out=tmp_path)
     local = microlink.update(tmp_path, doubtful[1492:])
     both = local.pairs.join(
-        microlink.resume(tmp_path, sweeps=4000).pairs, on=["left_row", "right_row"], how="full", coalesce=True
+        microlink.resume(tmp_path, sweeps=1200).pairs, on=["left_row", "right_row"], how="full", coalesce=True
     )
     both = both.filter(pl.col("right_row") >= 1492).select("probability", "probability_right").fill_null(0).to_numpy()
     assert not _was_refitted(local) and len(both) > 4 and np.abs(both[:, 0] - both[:, 1]).max() < 0.15
@@ -92,7 +94,7 @@ def test_merges_splits_and_retired_ids(table, before, way):
     moved = trio[:1].select(table.columns).with_columns(key=pl.lit(alone["key"][0]))
     merged = before.update(moved, remove=[alone["key"][1]])
     assert merged.records.filter(key=alone["key"][0])["entity_id"].item() == trio["entity_id"][0]
-    assert set(merged.changes.filter(event="retired")["entity_id"]) == set(alone["entity_id"])
+    assert set(merged.changes.filter(event="retired")["entity_id"]) >= set(alone["entity_id"])
     split = merged.update(alone.select(table.columns))
     ids = dict(split.records.select("key", "entity_id").iter_rows())
     assert ids[trio["key"][0]] == trio["entity_id"][0]

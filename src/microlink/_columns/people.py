@@ -14,6 +14,7 @@ _UNSEEN = 0.3  # rows that a name counts for where it was not seen
 _STAND_IN_ROLES = ("identifier", "phone", "email", "street", "birth_date")
 # A stand-in is shared by at least so many unrelated people, and by so many times more than nearly any other value.
 _FEWEST_STRANGERS, _TIMES_THE_USUAL = 6, 4
+_ONE_PERSON = 0.75  # of a value's rows
 _HEAPED_SHARE = 0.003  # of rows; a smaller heap of birthdays, such as a 1 January, still tells the year
 
 
@@ -72,13 +73,18 @@ def unswap_names(
 
 
 def _unrelated(field: Field, witnesses: list[Field]) -> np.ndarray:
-    """By value: the fewest different beginnings that any witness has among its rows. Typos seldom add one."""
+    """By value: the fewest different beginnings that any witness has among its rows.
+
+    Typos seldom add one. Among many rows they do, but then most rows still begin alike, and that counts as one.
+    """
     fewest = field.counts()
     for witness in witnesses:
         beginnings = np.append(witness.words.str.head(2).rank("dense").to_numpy().astype(np.int64), 0)[witness.codes]
         rows = (field.codes >= 0) & (beginnings > 0) & (fewest[field.codes] >= 2)
-        pairs = np.unique(field.codes[rows].astype(np.int64) << 32 | beginnings[rows])
-        fewest = np.minimum(fewest, np.bincount(pairs >> 32, minlength=len(fewest)))
+        pairs, counts = np.unique(field.codes[rows].astype(np.int64) << 32 | beginnings[rows], return_counts=True)
+        values = pairs >> 32
+        fewest = np.minimum(fewest, np.bincount(values, minlength=len(fewest)))
+        fewest[values[counts > _ONE_PERSON * np.bincount(values, counts)[values]]] = 1
     return fewest
 
 

@@ -14,6 +14,7 @@ _SOMEONE_ELSE = (
     r"co ?(author|inventor)s?|authors?|editors?|artist|director|composer"
 )
 _MOSTLY = 0.5
+_MORE_SURNAMES = 1.4  # times as varied as given names; short of that, the given name is taken to come first
 _YEARS_OF_BIRTHS = 8  # between the quartiles; the events in one table seldom spread so far
 _CODE = r"^[A-Za-z]{0,4}[ -]?\d[\dA-Za-z -]{5,20}$"
 
@@ -79,8 +80,10 @@ class _Casting:
             dated = any(_could_be_births(self.columns[place]) for place in self.open("event_date"))
             is_personal = self.having("birth_date", "sex")
             if len(short) >= 2 and (is_personal or dated or self.date_in_parts()):
-                by_variety = sorted(short[:2], key=lambda place: self.columns[place].variety)
-                self.roles[by_variety[0]], self.roles[by_variety[1]] = "given_name", "family_name"
+                first, second = short[:2]
+                if self.columns[first].variety > _MORE_SURNAMES * self.columns[second].variety:
+                    first, second = second, first
+                self.roles[first], self.roles[second] = "given_name", "family_name"
             elif is_personal:
                 for place in self.open("title")[:1]:
                     self.roles[place] = "full_name" if self.columns[place].is_alphabetic else "title"

@@ -44,10 +44,12 @@ def weigh_detail(
         )
     if comparison and (is_name(layout, field) or comparison.name == "street"):
         evidence[TYPO] = max(evidence[TYPO], evidence[EXACT])
-        for place, name in enumerate(names):
-            if name in _AGAINST:
-                doubt = _OVERRULING**2 / (_OVERRULING**2 + chance[place] ** 2 * (len(matches[0]) > 0))
-                evidence[place] = min(evidence[place], (1 - doubt) * evidence[place] - doubt * _AGAINST[name])
+        against = {place: _AGAINST[name] for place, name in enumerate(names) if name in _AGAINST}
+        if comparison.name == "street" and is_name(layout, field):  # another street is at least another word
+            against |= dict.fromkeys([names.index("partly alike"), FRESH], _AGAINST["another word"])
+        for place, nats in against.items():
+            doubt = _OVERRULING**2 / (_OVERRULING**2 + chance[place] ** 2 * (len(matches[0]) > 0))
+            evidence[place] = min(evidence[place], (1 - doubt) * evidence[place] - doubt * nats)
     # The model gives a pair FRESH + share / mass, so a ring that counts for less than no ring has a negative mass.
     ratio = np.exp(evidence)
     fresh = min(ratio[FRESH], 0.99)

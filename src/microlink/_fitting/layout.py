@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from microlink._arrays import Lists, neighbourhoods, row_labels
+from microlink._arrays import Lists, leaders_of, neighbourhoods, row_labels
 from microlink._candidates.lists import for_every_copy, from_bags, merge_lists, representatives
 from microlink._candidates.rare_words import Neighbours, find_neighbours
 from microlink._candidates.search import Searched, find_candidates
@@ -23,6 +23,7 @@ from microlink._model.values import Comparison, Values, join_values
 from microlink._progress import Progress
 from microlink._sampling.plan import even_plan, restrict
 
+_MANY_COPIES, _MANY_COPIES_SHARE, _MOST_REPEATED_ROWS = 20, 0.002, 100  # a row with fewer copies hardly moves theta
 _NEIGHBOURHOOD = 64  # records that sit together, which keeps a move's records in the cache
 _BEST_PAIRS, _FEWEST_PAIRS = 5, 50_000  # the candidates, a record and in all, that the model is fitted on
 # Neighbours of a bag. They must reach past its own entity, which a duplicate-free source keeps small.
@@ -69,6 +70,21 @@ class Layout:
         """Labels that group identical records: entities as far as they are known before any sampling."""
         lasting = [place for place, field in enumerate(self.fields) if self.has_words or field.role.scope != Scope.ROW]
         return row_labels([np.zeros(len(self.codes), np.int32), *(self.codes[:, place] for place in lasting)])
+
+    def first_entities(self) -> np.ndarray:
+        """Distinct rows, with the variants of a much repeated row counted as that row.
+
+        Otherwise one huge entity's misspellings would make its own values look too common to link on.
+        """
+        labels = self.distinct_rows()
+        specific = [place for place, field in enumerate(self.fields) if field.role.kind in ("text", "date")]
+        copies, codes = np.bincount(labels), self.codes[:, specific]
+        repeated = np.argsort(-copies, kind="stable")[: 0 if self.has_words else _MOST_REPEATED_ROWS]
+        for row in repeated[copies[repeated] >= max(_MANY_COPIES, _MANY_COPIES_SHARE * len(labels))][::-1]:
+            known = (codes >= 0) & (codes[row] >= 0)
+            same = np.count_nonzero(known & (codes == codes[row]), axis=1)
+            labels[(same >= 2) & (2 * same >= known.sum(axis=1))] = row
+        return leaders_of(labels)
 
     def best_pairs(self) -> tuple[np.ndarray, np.ndarray]:
         """Candidate pairs: each record's best, then each one's second best, and so on."""

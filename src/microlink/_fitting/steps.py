@@ -93,7 +93,7 @@ def make_target(records: Shard, codes: np.ndarray, request: Request) -> Target:
 
 
 def _first_state(target: Target, model: Model, copies: np.ndarray, start: np.ndarray | None) -> State:
-    """An earlier run's entities, or else identical rows together where that is certain and allowed."""
+    """An earlier run's entities, or else near copies together where that is certain and allowed."""
     state, records, n = starting_state(target), target.records, len(copies)
     if start is not None:
         state.leaders[:] = records.bonds.obeyed(leaders_of(start), records.exclusive)
@@ -113,7 +113,7 @@ def for_chaperones_alone(target: Target) -> Target:
 
 def fit(fields: list[Field], exclusive: np.ndarray, request: Request, executor: Threads, progress: Progress) -> Fitted:
     def first_entities(layout: Layout) -> np.ndarray:
-        return np.arange(len(exclusive)) if request.paper else layout.distinct_rows()
+        return np.arange(len(exclusive)) if request.paper else layout.first_entities()
 
     layout = encode(fields, exclusive, executor)
     layout = with_partners_together(with_candidates(layout, first_entities(layout), executor, progress))

@@ -22,7 +22,8 @@ _MANY_APART = 0.2  # of the rows that repeat an earlier one
 _MANY_CLOSE, _FEW_LINKED = 0.05, 0.1  # of all rows, and of those
 _MOSTLY_NOISE = 0.5
 _LEAST_AGREEMENT = 0.8  # pairwise F1 between chains; it is above 0.9 wherever the answer is known to be good
-_NO_GAP, _MANY_WITHOUT_GAP = 0.1, 0.1  # in likeness between a row's fellow and its nearest outsider; of linked rows
+_NO_GAP = 0.1  # in likeness, between a row's fellow and its nearest outsider
+_BLURRED = 0.04  # the share of linked rows with no gap, times the usual unlikeness of fellows: near copies need no gap
 _NAMING_ROLES = ("given_name", "family_name", "full_name", "organisation", "title")
 _UNLIKELY, _ANSWERS_NAMED = math.log(1000), 5  # the odds against an answer
 
@@ -81,10 +82,11 @@ def _close_rows_unlinked(posterior: Posterior, entities: Entities) -> Iterator[s
 
 def _name_as_noise(posterior: Posterior, entities: Entities) -> Iterator[str]:
     model, recipes = posterior.model, posterior.run.findings.fields
-    linked = np.flatnonzero(entities.leaders[entities.number] != np.arange(len(entities.number)))[:_SAMPLED]
+    members = entities.members.items
+    linked = np.flatnonzero(np.diff(entities.number[members]) == 0)[:_SAMPLED]
     worth, noisy = model.information(), []
     for field, recipe in enumerate(recipes):
-        a, b = model.codes[linked, field], model.codes[entities.leaders[entities.number[linked]], field]
+        a, b = model.codes[members[linked], field], model.codes[members[linked + 1], field]
         known, is_name = (a | b) >= 0, recipe.role in _NAMING_ROLES or worth[field] > _MOSTLY_NOISE * worth.sum()
         if is_name and model.cells.form[field] not in (WORDS, DETAIL) and known.sum() >= _ENOUGH_CASES:
             rings = Comparer(model.values).rings(model.comparisons[field], a[known], b[known])
@@ -125,7 +127,7 @@ def _no_gap(posterior: Posterior, entities: Entities) -> Iterator[str]:
     )
     outsider, fellow = nearest[:, nearest[1] > 0]
     share = float(np.mean(fellow - outsider < _NO_GAP)) if len(fellow) >= 10 * _ENOUGH_CASES else 0.0
-    if share > _MANY_WITHOUT_GAP and np.median(fellow) < 0.9:
+    if share and share * (1 - np.median(fellow)) > _BLURRED:
         yield (
             f"{share:.0%} of linked rows are nearly as like a row of another entity, "
             f"so the words do not show where an entity ends. {_MEASURE}"

@@ -12,6 +12,7 @@ _BOLDNESS, _LEAST_PROPOSAL, _LEAST_STAYING_ALONE = 4, 2e-4, 0.2
 _NOW_AND_THEN = 0.004  # a cluster's chance, each sweep, of a move that warm-up saw no need for
 _FULL_VISITS, _SMALL_CLUSTER = 0.002, 4
 _UNTUNED = 0.05
+_COSTLIEST_VISIT = 256  # records scored; costlier moves are tried less often, so a sweep is linear in an entity's size
 # Chances of a Gibbs visit, a split and a swap, for each unit of a record's chance of moving.
 _VISITS, _SPLITS, _SWAPS = 0.3, 0.05, 0.2
 _REGROUPINGS, _MOST_SPLITS = 0.4, 0.5
@@ -127,7 +128,9 @@ def tuned_plan(plan: Plan, survey: Survey, leaders: np.ndarray, least_chance: fl
     rates[:, MERGE] = np.maximum(rates[:, SPLIT], _UNTUNED * (size > 1))
     rates[:, SWAP] = (_NOW_AND_THEN + _SWAPS * moving) / size
     starts, short = offsets(np.bincount(owner[kept], minlength=n)), np.bincount(owner[warm], minlength=n)
-    proposed = (proposed / total[owner[kept]]).astype(np.float32)
+    thinned = np.minimum(_COSTLIEST_VISIT / visit_cost, 1)
+    rates[:, [SHORT_VISIT, FULL_VISIT, SWAP, HOP_ALONE]] *= thinned[:, None]
+    proposed = (proposed * (thinned / total)[owner[kept]]).astype(np.float32)
     return Plan(starts, plan.partners[kept], proposed, short.astype(np.int32), rates), Survey(
         peak_chance[kept], survey.doubt
     )

@@ -100,12 +100,22 @@ def rows_to_remove(run: Run, listed: pl.DataFrame, name: str) -> np.ndarray:
     return np.unique(rows_with_ids(run.frame[run.options.id], listed[column].alias("").drop_nulls(), name))
 
 
+def _numbered_on(new: Table, earlier: int) -> Table:
+    """Frames are named by their place, so that a later one is not taken for the first one's source."""
+    inputs = [
+        described | {"name": f"table{earlier + place + 1}"} if described["name"] == f"table{place + 1}" else described
+        for place, described in enumerate(new.inputs)
+    ]
+    return replace(new, inputs=inputs)
+
+
 def edit_table(run: Run, new: Table | None, removed: np.ndarray) -> Edit:
     old, findings = run.frame.height, run.findings
     frame, files, inputs, warnings = run.frame, run.files, list(findings.inputs), []
     order, was = np.arange(old), np.arange(old)
     if new is not None:
         check_columns(run, new)
+        new = _numbered_on(new, len(inputs))
         added, names = named_as_in(run, new), [described["name"] for described in new.inputs]
         if findings.file_column is not None and findings.file_column not in added.columns:
             added = added.hstack([pl.Series(findings.file_column, names).gather(new.files)])

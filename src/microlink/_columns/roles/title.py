@@ -28,21 +28,22 @@ def established_from(words: pl.Series, _: np.ndarray) -> np.ndarray:
 
 @helper
 def _has_another_word(values: Values, a: int, b: int, masks: np.ndarray) -> bool:
-    """Whether `a` has a word that `b` lacks, and that is no slip: it is established, or starts unlike any of b's."""
-    starts = values.first_letter
+    """Whether `a` has a word that `b`, which is as long, lacks and that is no slip.
+
+    A slip is not established, and starts like the word in its place or is one edit from an established one.
+    """
+    starts, established = values.first_letter, values.number[a, 0]
     for word in range(values.first_word[a], values.first_word[a + 1]):
-        lacked, may_be_slip = True, False
+        in_its_place = values.first_word[b] + word - values.first_word[a]
+        lacked, may_be_slip = True, values.letters[starts[word]] == values.letters[starts[in_its_place]]
         for other in range(values.first_word[b], values.first_word[b + 1]):
-            may_be_slip |= values.letters[starts[word]] == values.letters[starts[other]]
-            if starts[word + 1] - starts[word] == starts[other + 1] - starts[other]:
-                lacked = (
-                    lacked
-                    and edit_distance(
-                        values.letters, starts[word], starts[word + 1], starts[other], starts[other + 1], masks
-                    )
-                    > 0
+            if abs(starts[word + 1] - starts[word] - starts[other + 1] + starts[other]) <= 1:
+                edits = edit_distance(
+                    values.letters, starts[word], starts[word + 1], starts[other], starts[other + 1], masks
                 )
-        if lacked and (values.word_weight[word] < values.number[a, 0] or not may_be_slip):
+                lacked &= edits > 0
+                may_be_slip |= edits == 1 and values.word_weight[other] < established
+        if lacked and (values.word_weight[word] < established or not may_be_slip):
             return True
     return False
 
