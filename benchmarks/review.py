@@ -1,5 +1,6 @@
 """What 100 answers are worth, and whether audits' intervals hold the truth. The truth gives the answers."""
 
+import contextlib
 import time
 
 import numpy as np
@@ -7,6 +8,8 @@ import polars as pl
 
 import microlink
 from benchmarks.common import data_parser, header, read_labelled, resolve_labelled, row
+from microlink._api.changing import answers_in
+from microlink._review.answers import bonds_for, with_answers
 from microlink._review.audit import audit_figures, draw_audit, unanswered
 from microlink._run import Answers
 
@@ -29,18 +32,29 @@ def answer(pairs: pl.DataFrame, truth: np.ndarray, wrong: np.ndarray | bool = Fa
     return pairs.select("left_row", "right_row", match=np.where(same != wrong, "yes", "no"))
 
 
+def taken_in(result: microlink.Result, answers: pl.DataFrame) -> microlink.Result:
+    """An answer that is refused, since the truth repeats an entity in a source or an answer was wrong, is left out."""
+    run, kept = result._run, answers.clear()
+    exclusive = result._posterior.exclusive[result._posterior.record_of]
+    for one in answers.iter_slices(1):
+        with contextlib.suppress(microlink.InputError):
+            bonds_for(with_answers(run.answers, answers_in(run, kept.vstack(one))), run.frame, run.options, exclusive)
+            kept = kept.vstack(one)
+    return result.with_answers(kept)
+
+
 def reviewed(result: microlink.Result, truth: np.ndarray, mistakes: int) -> microlink.Result:
     wrong = np.random.default_rng(1).permutation(ROUNDS * QUESTIONS).reshape(ROUNDS, -1) < mistakes
     for slips in wrong:
         questions = result.questions(QUESTIONS)
-        result = result.with_answers(answer(questions, truth, slips[: questions.height]))
+        result = taken_in(result, answer(questions, truth, slips[: questions.height]))
     return result
 
 
 def review_row(result: microlink.Result, truth: np.ndarray) -> list[str]:
     began, asked = time.monotonic(), reviewed(result, truth, 0)
     seconds = (time.monotonic() - began) / ROUNDS
-    at_random = result.with_answers(answer(result.pairs.sample(ROUNDS * QUESTIONS, seed=1), truth))
+    at_random = taken_in(result, answer(result.pairs.sample(ROUNDS * QUESTIONS, seed=1), truth))
     f1 = [each.summary["evaluation"]["f1"] for each in (result, asked, at_random, reviewed(result, truth, WRONG))]
     return [*(f"{each:.3f}" for each in f1), f"{(f1[1] - f1[0]) / (1 - f1[0]):.0%}", f"{seconds:.0f}"]
 

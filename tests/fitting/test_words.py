@@ -81,3 +81,9 @@ def test_a_table_that_cannot_tell_says_so(tmp_path):
     summary = microlink.resolve(table, sweeps=10, out=tmp_path).summary
     assert summary["diagnostics"]["fit_in_doubt"] and summary["warnings"]
     assert "can be used" not in (tmp_path / "report.html").read_text()
+
+
+def test_one_huge_entity_does_not_coarsen_the_rest():
+    table = _firm_names([1000] + [1, 2] * 150, np.random.default_rng(5))
+    result = microlink.resolve(table, truth="entity", sweeps=5, chains=2)
+    assert result.entities["size"].max() > 990 and result.entity_count.estimate == pytest.approx(301, rel=0.05)

@@ -75,3 +75,15 @@ def test_an_unreachable_scheduler_is_named(command, people_csv, monkeypatch, tmp
         ended = command("resolve", people_csv, "--scheduler", f"tcp://127.0.0.1:{unanswered.getsockname()[1]}")
     assert ended.status == 2 and "No Dask scheduler answers" in ended.err
     assert not (tmp_path / "microlink-out").exists()
+
+
+def test_a_live_cluster_object_is_a_scheduler(client, people):
+    before = sum(_tasks_done(client).values())
+    microlink.resolve(people, truth="entity", sweeps=2, chains=1, scheduler=client.cluster)
+    assert sum(_tasks_done(client).values()) > before
+
+
+def test_resuming_a_small_run_on_a_cluster_obeys_or_says_why_not(client, command, people_csv):
+    command("resolve", people_csv, "--sweeps", 2, "--out", "run")
+    ended = command("resume", "run", "--sweeps", 4, "--scheduler", client.scheduler.address)
+    assert "shard" in ended.out + ended.err

@@ -24,3 +24,18 @@ def test_a_saved_run_opens_and_goes_on(version, tmp_path):
     assert microlink.resume(folder, sweeps=50).summary["diagnostics"]["kept_sweeps"] == 50
     replayed = microlink.resolve(result.records.drop("entity_id", "confidence"), config=folder / "settings.toml")
     assert replayed.summary["settings"]["fields"] == summary["settings"]["fields"]
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_a_saved_run_is_looked_up_in_reviewed_and_updated(version, tmp_path):
+    folder = shutil.copytree(Path(__file__).parents[1] / "saved_runs" / f"v{version}", tmp_path / "run")
+    before = microlink.load(folder)
+    assert before.with_cost_ratio(99).entity_count.estimate >= before.entity_count.estimate
+    known = before.records.drop_nulls(["first_name", "last_name", "birth_date"])[-1]
+    copy = known.drop("entity_id", "confidence").with_columns(key=pl.lit("new"))
+    assert microlink.match(folder, copy)["entity_id"][0] == known["entity_id"].item()
+    answer = pl.DataFrame({"left_row": [2], "right_row": [3], "match": ["no"]})
+    assert microlink.review(folder, answers=answer).explain(2, 3).probability == 0
+    after = microlink.update(folder, copy)
+    assert (after.records["entity_id"][:-1] == before.records["entity_id"]).mean() > 0.9
+    assert microlink.load(folder).records.equals(after.records)

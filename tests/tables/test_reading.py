@@ -3,6 +3,7 @@
 import csv
 import gzip
 import io
+import re
 import zipfile
 
 import numpy as np
@@ -10,7 +11,6 @@ import pandas as pd
 import polars as pl
 import pyreadstat
 import pytest
-import re
 import xlsxwriter
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st

@@ -11,8 +11,8 @@ import tiny
 import microlink
 from microlink import InputError
 from microlink._api import changing
-from microlink._updating import extending
 from microlink._simulate.people import simulate_people
+from microlink._updating import extending
 
 
 @pytest.fixture(params=["refitted", "local"])

@@ -135,6 +135,10 @@ def fit(fields: list[Field], exclusive: np.ndarray, request: Request, executor: 
     records = Shard(model, layout.exclusive, even_plan(*layout.candidates), request.bonds.among(layout.rows))
     target = make_target(records, layout.codes, request)
     state = _first_state(target, model, entities, None if request.start is None else request.start[layout.rows])
+    if layout.has_words and request.start is None and len(records.bonds.block) == 0:
+        # Grown a record at a time, a huge entity would cost the square of its size.
+        huge = np.flatnonzero(np.append(layout.dominant_bags(), False)[layout.local(0)] & (layout.exclusive == 0))
+        state.leaders[huge] = huge[:1]
     target, state = run_pilot(
         target,
         state,

@@ -22,8 +22,11 @@ _MISTAKEN = 0.04
 _FEWEST_OF_EACH = 4  # a list of matches alone, or of none, says nothing of where the line runs
 _MOST_ANSWERS = 2000
 # The prior s.d. of the constant, in nats; of a power common to all fields; and of each field's own.
-_LEAN_SD, _COMMON_SD, _OWN_SD = 2.0, 0.25, 0.15
-_POWERS = 0.3, 2.0
+# The common power is held close: weaken every field, and the share of duplicates drifts away from the data.
+_LEAN_SD, _COMMON_SD, _OWN_SD = 2.0, 0.03, 0.1
+_POWERS = 0.6, 1.6
+# Further nats needed to lower every link's odds. Fits err towards too few links, and the prior follows a fall down.
+_WORTH_LOWERING = 5.0
 _WORTH_IT = 1.5  # nats; for a smaller gain the model is left as it is, and goes on learning its noise
 _STEPS = 40
 
@@ -71,20 +74,26 @@ def cases_for(target: Target, state: State, left: np.ndarray, right: np.ndarray)
     return Cases(evidence, rivals, has_rival, float(prior))
 
 
-def lesson(cases: Cases, match: np.ndarray) -> np.ndarray:
-    """`Cells.taught`, at the posterior mode. It is empty if the answers give no reason to change anything."""
-    if min(match.sum(), (~match).sum()) < _FEWEST_OF_EACH:
-        return np.zeros(0)
+def _shares(cases: Cases) -> np.ndarray:
+    """Each field's part in the differences between cases."""
+    spread = cases.evidence.std(axis=0) + 1e-9
+    return spread / spread.sum()
+
+
+def _regress(cases: Cases, match: np.ndarray, lean_sd: float) -> tuple[np.ndarray, float, bool]:
+    """`Cells.taught` at the posterior mode, what that gains in nats, and whether it lowers a doubtful case."""
     fields = cases.evidence.shape[1]
-    # Powers turn about the typical case, so that they and the constant are nearly independent.
-    centre = cases.evidence.mean(axis=0)
+    # Powers turn about a case at even odds, so that only the constant moves the line between match and none.
+    odds = cases.log_odds(np.zeros(0))
+    doubt = np.exp(np.abs(odds).min() - np.abs(odds))
+    centre = np.average(cases.evidence, axis=0, weights=doubt) - np.average(odds, weights=doubt) * _shares(cases)
     basis = np.zeros((fields + 1, fields + 2))
-    basis[:-1, :fields], basis[:-1, fields], basis[-1, -1] = _OWN_SD * np.eye(fields), _COMMON_SD, _LEAN_SD
+    basis[:-1, :fields], basis[:-1, fields], basis[-1, -1] = _OWN_SD * np.eye(fields), _COMMON_SD, lean_sd
     basis[-1] -= centre @ basis[:-1]
 
     def taught_by(point: np.ndarray) -> np.ndarray:
         powers = np.clip(1 + basis[:-1] @ point, *_POWERS)
-        return np.append(powers, _LEAN_SD * point[-1] - centre @ (powers - 1))
+        return np.append(powers, lean_sd * point[-1] - centre @ (powers - 1))
 
     def chances(point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Of a match, and of the answer given."""
@@ -117,7 +126,17 @@ def lesson(cases: Cases, match: np.ndarray) -> np.ndarray:
         if better is None:
             break
         point = better
-    return taught_by(point) if worth(point) - worth(0 * point) > _WORTH_IT else np.zeros(0)
+    return taught_by(point), worth(point) - worth(0 * point), point[-1] < 0
+
+
+def lesson(cases: Cases, match: np.ndarray) -> np.ndarray:
+    """`Cells.taught`. It is empty if the answers give no reason to change anything."""
+    if min(match.sum(), (~match).sum()) < _FEWEST_OF_EACH:
+        return np.zeros(0)
+    taught, gain, lowers = _regress(cases, match, _LEAN_SD)
+    if lowers and gain < (level := _regress(cases, match, 0.0))[1] + _WORTH_LOWERING:
+        taught, gain, _ = level
+    return taught if gain > _WORTH_IT else np.zeros(0)
 
 
 def with_answers(

@@ -54,7 +54,7 @@ class Coder:
             codes = self._model.codes[:, place]
             present = np.flatnonzero(codes >= 0)
             rows = run.rows[present[np.unique(codes[present], return_index=True)[1]]]
-            words, end = field.cells().gather(rows).fill_null(""), codes.max() + 1
+            words, end = field.cells().gather(rows).fill_null(""), int(codes.max()) + 1
             first = sum(len(earlier) for earlier in vocabulary)
             vocabulary.append(
                 pl.repeat("", max(end - first, 0), eager=True).scatter(np.unique(codes[present]) - first, words)
