@@ -11,7 +11,7 @@ demo: $(VENV)/installed
 	$(BIN)/microlink resolve demo/people.csv --truth entity --out demo/out --overwrite
 
 test: $(VENV)/installed-test
-	$(BIN)/pytest -q -n 2 --dist loadfile
+	$(BIN)/pytest -q -n 2 --dist loadfile --durations 10
 
 lint: $(VENV)/installed-test $(VENV)/installed-lint
 	$(BIN)/ruff check .

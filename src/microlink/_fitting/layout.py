@@ -89,7 +89,7 @@ class Layout:
         return leaders_of(labels)
 
     def dominant_bags(self) -> np.ndarray:
-        """By bag: whether it is a variant of the commonest, where those fill so much of the table as to misrepresent it."""
+        """By bag: whether it is a variant of the commonest, where those crowd out the rest of the table."""
         rows = self.fields[0].counts()
         bags = np.arange(len(rows))
         steps = Comparer(self.values).rings(WORDS.comparison, bags, np.full(len(bags), rows.argmax()))
