@@ -57,7 +57,7 @@ def test_cells_can_be_had_verbatim(tmp_path, options, read):
 
 def test_xlsx_holds_strings_and_no_formulas(tmp_path):
     microlink.resolve(TABLE, out=tmp_path, sweeps=5, format="xlsx")
-    assert pl.read_excel(tmp_path / "records.xlsx")["=note"].to_list() == RISKY + HARMLESS
+    assert pl.read_excel(tmp_path / "records.xlsx", engine="openpyxl")["=note"].to_list() == RISKY + HARMLESS
     assert b"<f>" not in zipfile.ZipFile(tmp_path / "records.xlsx").read("xl/worksheets/sheet1.xml")
 
 

@@ -8,6 +8,8 @@ import pytest
 
 import microlink
 from microlink import InputError
+from microlink._review.audit import audit_figures
+from microlink._run import Answers, AuditedRecord, AuditPlan
 
 
 def _answers(*rows):
@@ -119,3 +121,12 @@ def test_an_audit_measures_what_the_model_cannot(unsure, doubtful, tmp_path):
         if name in ("precision", "recall", "entities"):
             assert 0.6 * true < audit[name]["low"] <= true <= audit[name]["high"] < 1.4 * true
     assert microlink.load(tmp_path / "run").summary["audit"] == audit
+
+
+def test_an_audit_of_two_strata_by_hand():
+    """Ten lone records of 900 have no match; of ten in pairs, of 100, half are wrongly linked."""
+    lone = [AuditedRecord(row, 0, [], [50 + row], [1]) for row in range(10)]
+    paired = [AuditedRecord(row, 1, [50 + row], [], []) for row in range(10, 20)]
+    rows = np.arange(20)
+    figures = audit_figures(AuditPlan(lone + paired, [900, 100]), Answers(rows, 50 + rows, rows >= 15))
+    assert [figures[name]["mean"] for name in ("entities", "precision", "recall")] == [975, 0.5, 1]

@@ -7,6 +7,7 @@ import numpy as np
 
 from microlink._arrays import Lists, leaders_of, neighbourhoods
 from microlink._columns.column import Field
+from microlink._columns.roles._role import Scope
 from microlink._executors import Threads
 from microlink._fitting.beliefs import noise_prior
 from microlink._fitting.dependence import Link
@@ -17,7 +18,7 @@ from microlink._fitting.rarity import Nearness, fit_cells, survey_values
 from microlink._fitting.teaching import with_answers
 from microlink._fitting.words import weigh_words
 from microlink._model.model import Model
-from microlink._model.scoring import Noise
+from microlink._model.scoring import FRESH, Noise
 from microlink._progress import Progress
 from microlink._random import generator
 from microlink._sampling.bonds import NO_BONDS, Bonds
@@ -30,6 +31,7 @@ from microlink.priors import Prior
 _CHAPERONE_MOVES_ALONE = 1000  # an iteration of the paper's sampler
 # Sets of fields that chaperones may agree on: (records x sets, fewest, most), alone and mixed in.
 _FIELD_SETS = {True: (2e7, 8, 1024), False: (1e5, 4, 64)}
+_UNTRUSTED = 0.5  # the chance that a cell is noise
 _CERTAIN = 4.0  # nats beyond even odds
 
 
@@ -104,6 +106,18 @@ def _first_state(target: Target, model: Model, copies: np.ndarray, start: np.nda
     return state
 
 
+def _distrust_unknown_fields(layout: Layout, model: Model, noise: Noise) -> None:
+    """Where fields of known meaning can link by themselves, the first links do not wait for the others to agree.
+
+    A column of noise would hide duplicates, which would then pass for kin.
+    """
+    unknown = np.array([field.role.scope == Scope.UNKNOWN for field in layout.fields], bool)
+    if not layout.has_words and model.information()[~unknown].sum() > np.log(len(layout.codes)) + 2 * _CERTAIN:
+        learned = unknown & np.isnan(model.noise_prior.fixed_distortion)
+        noise.shares[learned] *= 1 - _UNTRUSTED
+        noise.shares[learned, :, FRESH] += _UNTRUSTED
+
+
 def for_chaperones_alone(target: Target) -> Target:
     no_lists = keep_edges(target.records.plan, np.zeros(len(target.records.plan.partners), bool))
     return replace(
@@ -139,6 +153,8 @@ def fit(fields: list[Field], exclusive: np.ndarray, request: Request, executor: 
         # Grown a record at a time, a huge entity would cost the square of its size.
         huge = np.flatnonzero(np.append(layout.dominant_bags(), False)[layout.local(0)] & (layout.exclusive == 0))
         state.leaders[huge] = huge[:1]
+    if not request.paper:
+        _distrust_unknown_fields(layout, model, Noise(*state.noise))
     target, state = run_pilot(
         target,
         state,
