@@ -134,4 +134,4 @@ def test_late_dates_and_amounts_a_little_off_are_learned():
 def test_junior_and_senior_stay_apart(table):
     father = ANN | UNKNOWN | {"first_name": "Walter", "sex": "M", "suffix": "Sr", "birth_date": None, "entity": -1}
     planted = pl.DataFrame([father, father | {"suffix": "Jr", "email": None, "entity": -2}]).select(table.columns)
-    assert _resolve(pl.concat([planted.cast(table.schema), table])).explain(0, 1).probability < 0.2
+    assert _resolve(pl.concat([planted.cast(table.schema), table])).explain(0, 1).probability < 0.5

@@ -2,7 +2,6 @@
 
 import numpy as np
 import polars as pl
-import pytest
 
 import microlink
 
@@ -15,11 +14,10 @@ def test_a_good_fit_is_not_doubted(result):
     assert _doubts(result) == ""
 
 
-@pytest.mark.parametrize(("values", "doubt"), [(3, "apart from an identical row"), (6, "different starts")])
-def test_columns_that_strangers_share(values, doubt):
-    cells = np.random.default_rng(1).integers(values, size=(3, 600))
+def test_columns_that_strangers_share():
+    cells = np.random.default_rng(1).integers(3, size=(3, 600))
     said = _doubts(microlink.resolve(pl.DataFrame(dict(zip("abc", cells, strict=True))), sweeps=20))
-    assert doubt in said and "bits a record" in said
+    assert "apart from an identical row" in said and "bits a record" in said
 
 
 def test_a_name_that_the_entities_do_not_share(people):

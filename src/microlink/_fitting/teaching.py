@@ -28,6 +28,7 @@ _POWERS = 0.6, 1.6
 # Further nats needed to lower every link's odds. Fits err towards too few links, and the prior follows a fall down.
 _WORTH_LOWERING = 5.0
 _WORTH_IT = 1.5  # nats; for a smaller gain the model is left as it is, and goes on learning its noise
+_SMALL_ENTITY = 4
 _STEPS = 40
 
 
@@ -38,9 +39,7 @@ class Cases(NamedTuple):
     rivals: np.ndarray  # pair x side x field: the same for the best other partner that a source would make a rival
     has_rival: np.ndarray
     prior: float
-
-    def take(self, pairs: np.ndarray) -> "Cases":
-        return Cases(self.evidence[pairs], self.rivals[pairs], self.has_rival[pairs], self.prior)
+    large: bool = False  # whether the pairs mostly stand for large entities, whose odds are not a pair's
 
     def log_odds(self, taught: np.ndarray) -> np.ndarray:
         powers, lean = (taught[:-1], taught[-1]) if len(taught) else (np.ones(self.evidence.shape[1]), 0.0)
@@ -71,7 +70,8 @@ def cases_for(target: Target, state: State, left: np.ndarray, right: np.ndarray)
         best_last = np.argsort(found.sum(axis=1), kind="stable")
         rivals[pair[best_last], side], has_rival[pair, side] = found[best_last], True
     prior = log_join_odds(state.parameters, target.prior.table, state.source_terms, state.leaders, 1)[1]
-    return Cases(evidence, rivals, has_rival, float(prior))
+    sizes = np.bincount(state.leaders)[state.leaders[np.append(left, right)]]
+    return Cases(evidence, rivals, has_rival, float(prior), bool(np.sum(sizes > _SMALL_ENTITY) > len(left)))
 
 
 def _shares(cases: Cases) -> np.ndarray:
@@ -134,6 +134,8 @@ def lesson(cases: Cases, match: np.ndarray) -> np.ndarray:
     if min(match.sum(), (~match).sum()) < _FEWEST_OF_EACH:
         return np.zeros(0)
     taught, gain, lowers = _regress(cases, match, _LEAN_SD)
+    if lowers and cases.large:  # two large entities have like rows by chance, and the model has allowed for that
+        return np.zeros(0)
     if lowers and gain < (level := _regress(cases, match, 0.0))[1] + _WORTH_LOWERING:
         taught, gain, _ = level
     return taught if gain > _WORTH_IT else np.zeros(0)

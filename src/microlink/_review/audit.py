@@ -19,6 +19,7 @@ _CANDIDATES = 60
 # Outside entities asked about: always so many, and up to so many while the cells favour a match at all.
 _FEWEST_OUTSIDERS, _MOST_OUTSIDERS = 2, 10
 _FEWEST_RECORDS, _REPLICATES = 10, 4000
+_HIDDEN = 2  # matches that nobody was shown, for each found far down a list; at 1, intervals missed on weak tables
 _UNSEEN_ERROR = 0.5  # records of each kind of error that every stratum is assumed to hold, as in Jeffreys' prior
 
 
@@ -135,8 +136,8 @@ def audit_figures(plan: AuditPlan, answers: Answers) -> dict[str, Any] | None:
     )
     for number in range(2):
         drawn[:, strata == number] *= sizes[number] / drawn[:, strata == number].sum(axis=1, keepdims=True)
-    # Where matches turn up far down the lists, more lie beyond them. One bound allows for as many again.
-    hidden = drawn @ everyone[:, 3] / sizes.sum()
+    # Where matches turn up far down the lists, more lie beyond them. One bound allows for them.
+    hidden = _HIDDEN * drawn @ everyone[:, 3] / sizes.sum()
     low = np.quantile(_figures(drawn, everyone, hidden), 0.025, axis=1)
     high = np.quantile(_figures(drawn, everyone, 0 * hidden), 0.975, axis=1)
     figures = {
