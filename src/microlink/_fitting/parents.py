@@ -15,6 +15,7 @@ _NAMES = ("given_name", "middle_name", "family_name")
 # Strengths that roles expect. At 1, the second entity with a parent value repeats the first's child half the time.
 _FIXED_BY_IT, _USUALLY_SHARED = 0.1, 0.5
 _AMONG_KIN, _MOST_AMONG_KIN = 60.0, 8.0  # twins share a birthday, and a father and son a name
+_AMONG_CONTACTS = 200.0  # the same, among those who share a phone or an email
 _TOLD_APART_BY = {"given_name": "birth_date", "birth_date": "given_name"}
 _LOOSE = 30.0  # given only the parent's class
 _RARE_DATES = 20  # entities a date; strangers who share a rarer one share nothing else, while unlinked duplicates do
@@ -76,6 +77,8 @@ def links_by_data(
             other = _by_role(layout).get(_TOLD_APART_BY[roles[child].name])
             if other is None:
                 return link
+            if roles[link.parent].name != "street":  # a phone is often one person's, so its "kin" are missed links
+                return link._replace(strength=_AMONG_CONTACTS)
             kin = np.unique(row_labels([columns[link.parent], coarse.get(other, columns[other])]))
             kin = kin[columns[other][kin] >= 0]
             return link._replace(
