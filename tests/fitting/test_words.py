@@ -71,7 +71,8 @@ def test_large_entities_are_found_whole_and_pairs_have_a_limit():
     table = _firm_names([400, 150, 60] + [2] * 100, np.random.default_rng(3))
     result = microlink.resolve(table, truth="entity", sweeps=20, max_pairs=5000)
     assert result.summary["evaluation"]["f1"] > 0.95 and result.entities["size"].max() > 390
-    assert result.pairs.height <= 5000 and "--max-pairs" in " ".join(result.summary["warnings"])
+    left, right = (result.records["entity_id"].gather(result.pairs[side]) for side in ("left_row", "right_row"))
+    assert 100 <= (left == right).sum() <= 5000 and "--max-pairs" in " ".join(result.summary["warnings"])
 
 
 def test_a_table_that_cannot_tell_says_so(tmp_path):
