@@ -94,7 +94,7 @@ def make_target(records: Shard, codes: np.ndarray, request: Request) -> Target:
     )
 
 
-def _first_state(target: Target, model: Model, copies: np.ndarray, start: np.ndarray | None) -> State:
+def _first_state(layout: Layout, target: Target, model: Model, copies: np.ndarray, start: np.ndarray | None) -> State:
     """An earlier run's entities, or else near copies together where that is certain and allowed."""
     state, records, n = starting_state(target), target.records, len(copies)
     if start is not None:
@@ -103,6 +103,9 @@ def _first_state(target: Target, model: Model, copies: np.ndarray, start: np.nda
         later = np.flatnonzero((copies != np.arange(n)) & (records.exclusive == 0) & (records.exclusive[copies] == 0))
         later = later[model.scorer().pair_evidence(copies[later], later).sum(axis=1) > np.log(n) + _CERTAIN]
         state.leaders[:] = neighbourhoods(n, copies[later], later, n)
+        if layout.has_words:  # grown a record at a time, a huge entity would cost the square of its size
+            huge = np.flatnonzero(np.append(layout.dominant_bags(), False)[layout.local(0)] & (layout.exclusive == 0))
+            state.leaders[huge] = huge[:1]
     return state
 
 
@@ -148,11 +151,7 @@ def fit(fields: list[Field], exclusive: np.ndarray, request: Request, executor: 
 
     records = Shard(model, layout.exclusive, even_plan(*layout.candidates), request.bonds.among(layout.rows))
     target = make_target(records, layout.codes, request)
-    state = _first_state(target, model, entities, None if request.start is None else request.start[layout.rows])
-    if layout.has_words and request.start is None and len(records.bonds.block) == 0:
-        # Grown a record at a time, a huge entity would cost the square of its size.
-        huge = np.flatnonzero(np.append(layout.dominant_bags(), False)[layout.local(0)] & (layout.exclusive == 0))
-        state.leaders[huge] = huge[:1]
+    state = _first_state(layout, target, model, entities, None if request.start is None else request.start[layout.rows])
     if not request.paper:
         _distrust_unknown_fields(layout, model, Noise(*state.noise))
     target, state = run_pilot(
