@@ -2,14 +2,16 @@
 
 import argparse
 import pickle
+import tempfile
 import time
+from pathlib import Path
 from unittest import mock
 
 import distributed
 import numpy as np
 
 import microlink
-from benchmarks.common import header, row
+from benchmarks.common import header, row, run_microlink, simulated_people
 from microlink._executors import Cluster, Threads
 from microlink._simulate.people import simulate_people
 
@@ -23,7 +25,7 @@ def measure(table, executor: type, **options) -> microlink.Result:
         began = time.monotonic()
         replies = original(self, function, placed, requests)
         rounds.append((time.monotonic() - began, len(pickle.dumps(requests)), len(pickle.dumps(replies))))
-        watched.pieces = placed[0] if self.remote else []
+        watched.placed = placed
         return replies
 
     with mock.patch.object(executor, "map_placed", watched):
@@ -31,7 +33,8 @@ def measure(table, executor: type, **options) -> microlink.Result:
     waiting, sent, received = np.median(rounds[-SWEEPS:], axis=0)
     run, n = result.summary["diagnostics"], table.height
     whole = result.summary["seconds"]["sampling"] / (run["warm_up_sweeps"] + SWEEPS)
-    sizes = sent, received, len(pickle.dumps(watched.pieces)), len(pickle.dumps(result._run.chains.target))
+    split = len(pickle.dumps([watched.placed[0](shard) for shard in range(8)])) if executor.remote else 0
+    sizes = sent, received, split, len(pickle.dumps(result._run.chains.target))
     row(executor.__name__, f"{whole:.3f}", f"{whole - waiting:.3f}", *(f"{size / n:.2f}" for size in sizes))
     return result
 
@@ -45,7 +48,13 @@ def main() -> None:
     options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
     with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
         there = measure(table, Cluster, scheduler=client)
-    print(f"\nSame pairs: {here.pairs.equals(there.pairs)}")
+        print(f"\nSame pairs: {here.pairs.equals(there.pairs)}")
+        with tempfile.TemporaryDirectory() as folder:
+            flags = "--scheduler", client.scheduler.address, "--sweeps", 2
+            small, large = (
+                run_microlink(simulated_people(Path(folder), size), *flags) for size in (1000, table.height)
+            )
+    print(f"The driver's peak: {(large.gigabytes - small.gigabytes) * 1e6 / (table.height - 1000):.1f} kB a record")
 
 
 if __name__ == "__main__":

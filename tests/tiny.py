@@ -5,7 +5,7 @@ import ctypes
 import numpy as np
 import polars as pl
 
-from microlink._arrays import neighbourhoods, offsets
+from microlink._arrays import leaders_of, neighbourhoods, offsets
 from microlink._columns.column import Conventions, read_field
 from microlink._columns.evidence import gather_evidence
 from microlink._columns.recipe import Input, Recipe
@@ -17,10 +17,10 @@ from microlink._fitting.rarity import survey_values
 from microlink._fitting.steps import Request, fit_model
 from microlink._options import Options
 from microlink._sampling.bonds import NO_BONDS, make_bonds
+from microlink._sampling.differences import distinct_jumps, jumps_between
 from microlink._sampling.moves.chaperones import pair_proposal
 from microlink._sampling.plan import even_plan
 from microlink._sampling.sampler import Target, starting_state
-from microlink._sampling.sweep import HOP_ALONE
 from microlink._sampling.sweeper import Phase, Shard
 from microlink._tables.grid import Reading
 from microlink._tables.read import read_table
@@ -101,9 +101,16 @@ def plan_of(n, complete=True):
     plan = even_plan(offsets(lengths), np.concatenate(lists))
     plan.short[:] = np.minimum(lengths, 2)
     plan.proposed[:] = rng.uniform(0.3, 1, lengths.sum()) * np.repeat(0.7 / np.maximum(lengths, 1), lengths)
-    plan.rates[:] = 0.3, 0.3, 0.4, 0.2, 0.4, 0
-    plan.rates[:, HOP_ALONE] = rng.uniform(0.1, 0.3, n)
+    plan.alone[:], plan.exploring[:] = rng.uniform(0.1, 0.3, n), 0.9
     return plan
+
+
+def jumps_of(n):
+    """Between random partitions, at rates that owe nothing to any posterior."""
+    rng = np.random.default_rng(6)
+    pairs = [[leaders_of(rng.integers(rng.integers(2, 3 * n), size=n)) for _ in range(2)] for _ in range(60)]
+    jumps = distinct_jumps([jumps_between(*pair) for pair in pairs])
+    return jumps._replace(tried=rng.uniform(0.2, 0.9, jumps.tried.shape).astype(np.float32))
 
 
 def target_of(model, prior, *, complete=True, exclusive=None, learn_sources=False, shards=1, bonds=NO_BONDS):
@@ -122,6 +129,7 @@ def target_of(model, prior, *, complete=True, exclusive=None, learn_sources=Fals
 def walk(sampler, sweeps, learn_noise=False):
     """The partitions of one chain, which starts with every record alone."""
     state, draws = starting_state(sampler.target), []
+    sampler.use_jumps(jumps_of(len(state.leaders)))
     for sweep in range(sweeps + 20):
         sampler.step(state, Phase(learn_noise=learn_noise), "test", sweep)
         draws.append(state.leaders.copy())

@@ -1,5 +1,6 @@
 """Ragged lists and groups of items, in flat arrays."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,6 +26,14 @@ def leaders_of(labels: np.ndarray) -> np.ndarray:
     """Any labels in canonical form: each item carries the lowest item with its label."""
     _, first, inverse = np.unique(labels, return_index=True, return_inverse=True)
     return first[inverse].astype(np.int32)
+
+
+def scrambled(words: np.ndarray) -> np.ndarray:
+    """Tags whose sums tell sets apart: SplitMix64's output function."""
+    words = words.astype(np.uint64) + np.uint64(0x9E3779B97F4A7C15)
+    words = (words ^ (words >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    words = (words ^ (words >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return words ^ (words >> np.uint64(31))
 
 
 def row_labels(columns: list[np.ndarray]) -> np.ndarray:
@@ -57,6 +66,11 @@ class Lists(NamedTuple):
     def ranks(self) -> np.ndarray:
         """Each item's place in its own list."""
         return np.arange(len(self.items)) - np.repeat(self.starts[:-1], np.diff(self.starts))
+
+
+def joined_lists(parts: Sequence[Lists]) -> Lists:
+    lengths = np.concatenate([part.starts[1:] - part.starts[:-1] for part in parts])
+    return Lists(offsets(lengths), np.concatenate([part.items for part in parts]))
 
 
 def group(owners: np.ndarray, items: np.ndarray, count: int) -> Lists:

@@ -1,6 +1,7 @@
 """Where work runs: on threads, or on a Dask cluster. Both give the same results."""
 
 import contextlib
+import ctypes
 import logging
 import os
 import time
@@ -27,6 +28,12 @@ def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def release_memory() -> None:
+    """Hand freed memory back. Each thread's heap would otherwise keep its own high mark, on Linux."""
+    with contextlib.suppress(OSError, AttributeError, TypeError):
+        ctypes.CDLL(None).malloc_trim(0)
+
+
 class Threads:
     remote = False
 
@@ -46,9 +53,9 @@ class Threads:
         """Map over items that no worker keeps."""
         return self.local(function, items)
 
-    def place(self, items: Sequence[Any]) -> Any:
-        """Hand items to the workers to keep, for `map_placed`."""
-        return items
+    def place(self, make: Callable[[int], Any], count: int) -> Any:
+        """Make items for the workers to keep, for `map_placed`."""
+        return self.local(make, range(count))
 
     def map_placed(self, function: Callable[[Any, Any], Any], placed: Any, requests: Sequence[Any]) -> list[Any]:
         return self.local(function, placed, requests)
@@ -117,28 +124,31 @@ class Cluster(Threads):
                 self._workers()
         raise InputError(f"The Dask workers keep failing ({failure!r}). Check their logs and memory limits.")
 
-    def _send(self, items: Sequence[Any], places: Iterable[int]) -> list[Any]:
+    def _send(self, make: Callable[[int], Any], places: Iterable[int]) -> list[Any]:
         workers = self._workers()
         return [
-            self._client.scatter([items[place]], workers=[workers[place % len(workers)]], hash=False)[0]
+            self._client.scatter([make(place)], workers=[workers[place % len(workers)]], hash=False)[0]
             for place in places
         ]
 
     def map(self, function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
         def attempt() -> list[Any]:
-            return self._client.gather(self._client.map(function, self._send(items, range(len(items))), pure=False))
+            return self._client.gather(
+                self._client.map(function, self._send(items.__getitem__, range(len(items))), pure=False)
+            )
 
         return self._retried(attempt)
 
-    def place(self, items: Sequence[Any]) -> Any:
-        return items, [None] * len(items)
+    def place(self, make: Callable[[int], Any], count: int) -> Any:
+        """No copy stays here. An item that is lost is made again."""
+        return make, [None] * count
 
     def map_placed(self, function: Callable[[Any, Any], Any], placed: Any, requests: Sequence[Any]) -> list[Any]:
-        items, futures = placed
+        make, futures = placed
 
         def attempt() -> list[Any]:
             lost = [place for place, future in enumerate(futures) if future is None or future.status != "finished"]
-            for place, future in zip(lost, self._send(items, lost) if lost else [], strict=True):
+            for place, future in zip(lost, self._send(make, lost) if lost else [], strict=True):
                 futures[place] = future
             return self._client.gather(self._client.map(function, futures, requests, pure=False))
 

@@ -58,7 +58,7 @@ def _cache_folder(layer: str) -> Path | None:
         return None
     digest = hashlib.sha256(f"{numba.__version__}{_PACKAGE}{os.environ.get('NUMBA_BOUNDSCHECK')}".encode())
     folders = [layer, *_CALLED_LAYERS.get(layer, [])]
-    paths = [_PACKAGE / name for name in ("_jit.py", "_random.py", "_arrays.py")]
+    paths = [_PACKAGE / name for name in ("_jit.py", "_references.py", "_random.py", "_arrays.py")]
     for path in paths + [path for name in folders for path in sorted((_PACKAGE / name).rglob("*.py"))]:
         source = path.read_bytes()
         if b"_jit import" in source or path in paths:
@@ -73,7 +73,7 @@ def can_cache() -> bool:
 def cache_is_cold() -> bool:
     """Whether no earlier run has left the likelihood in the cache."""
     folder = _cache_folder("_model")
-    return folder is None or not any(folder.glob("*/noise.tally_clusters*.nbc"))
+    return folder is None or not any(folder.glob("*/tally.tally_clusters*.nbc"))
 
 
 class _Cache(FunctionCache):

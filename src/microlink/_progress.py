@@ -23,7 +23,7 @@ def progress_bar(shown: bool) -> Iterator[Progress]:
 
         def update(stage: str, done: float) -> None:
             if stage == COMPILING:
-                console.print("Compiling for this machine. This happens once, and takes under a minute.")
+                console.print("Compiling for this machine. This happens once, and takes about half a minute.")
             bar.update(task, description=stage, completed=done)
 
         yield update

@@ -11,6 +11,8 @@ import numpy as np
 
 from microlink._jit import helper, inline
 
+_NEARLY_NORMAL = 10.0  # a Gamma's shape
+
 
 def stream(*place: int | str) -> np.ndarray:
     digest = hashlib.blake2b("/".join(map(str, place)).encode(), digest_size=8).digest()
@@ -59,6 +61,24 @@ def gamma(rng: np.ndarray, shape: float) -> float:
         cube = root * root * root
         if cube > 0.0 and math.log(uniform(rng)) < 0.5 * z * z + mode * (1.0 - cube + math.log(cube)):
             return mode * cube * boost
+
+
+@helper
+def gamma_after(rng: np.ndarray, shape: float, last: float, pull: float) -> float:
+    """A Gamma draw to follow `last`, which is one too. Their correlation is about `pull`.
+
+    Below 0 that is overrelaxation (Adler, 1981). A Gamma's cube root is close to normal, and a
+    Metropolis-Hastings test makes up the difference.
+    """
+    if pull == 0.0 or shape < _NEARLY_NORMAL:
+        return gamma(rng, shape)
+    mode, root = (shape - 1.0 / 3.0) ** (1.0 / 3.0), last ** (1.0 / 3.0)
+    proposal = mode + pull * (root - mode) + normal(rng) * math.sqrt((1.0 - pull * pull) / (9.0 * mode))
+    if proposal <= 0.0:
+        return last
+    gain = (3.0 * shape - 1.0) * math.log(proposal / root) - proposal**3 + last
+    gain += 4.5 * mode * ((proposal - mode) ** 2 - (root - mode) ** 2)
+    return proposal**3 if math.log(uniform(rng)) < gain else last
 
 
 @inline

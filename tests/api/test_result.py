@@ -24,6 +24,19 @@ def test_resolve_samples_the_papers_posterior(options):
         assert probability == pytest.approx(posterior @ (labels[:, left] == labels[:, right]), abs=0.07)
 
 
+def test_probabilities_rest_on_every_sweep_and_are_saved(tmp_path):
+    prior, model = exact.FIXED_PRIORS["esc-d"], tiny.model_of(tiny.WITH_GAPS, distortion=0.2)
+    posterior = exact.normalised(exact.prior_weights(prior, 7) * exact.likelihoods(model, model.starting_noise()))
+    labels, options = np.array(exact.partitions(7)), {"sweeps": 30_000, "chains": 2, "threads": 1}
+    result = microlink.resolve(pl.DataFrame(tiny.WITH_GAPS), paper=True, distortion=0.2, prior=prior, **options)
+    assert result.explain(0, 1).draws == 60_000
+    for left, right, probability in result.pairs.rows():
+        assert probability == pytest.approx(posterior @ (labels[:, left] == labels[:, right]), abs=0.01)
+    result.save(tmp_path)
+    loaded = microlink.load(tmp_path)
+    assert loaded.pairs.equals(result.pairs) and loaded.records.equals(result.records)
+
+
 @pytest.mark.parametrize("shards", [1, 4])
 def test_threads_never_change_the_result(people, shards):
     runs = [microlink.resolve(people, ignore="entity", sweeps=30, shards=shards, threads=threads) for threads in (1, 3)]

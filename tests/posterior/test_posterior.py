@@ -8,9 +8,10 @@ import polars as pl
 import pytest
 
 import microlink
-from microlink._posterior.clusters import Draws, affinities, record_pairs, take_census
+from microlink._posterior.clusters import affinities, record_pairs, take_census
 from microlink._posterior.estimate import confidence, point_estimate
 from microlink._posterior.evaluation import calibration, error_rates
+from microlink._sampling.seen import all_seen, seen_in_leaders
 
 N = 6
 PARTITIONS = np.array(exact.partitions(N), np.int32)
@@ -20,7 +21,8 @@ def _draws(seed, exclusive):
     rng = np.random.default_rng(seed)
     favourites = rng.choice(np.flatnonzero(exact.allowed(exclusive)), 4)
     labels = PARTITIONS[rng.choice(favourites, 50, p=rng.dirichlet(np.ones(4)))]
-    return labels, take_census(Draws(PARTITIONS[0], [np.array([np.arange(N), row], np.int32) for row in labels]))
+    reference = labels[0] if seed % 2 else rng.choice(PARTITIONS)
+    return labels, take_census(reference, all_seen([seen_in_leaders(row, reference) for row in labels]))
 
 
 def _together(labels):

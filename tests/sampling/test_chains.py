@@ -10,12 +10,13 @@ import tiny
 from scipy import special
 
 from microlink._model.scoring import FRESH
-from microlink._sampling.sampler import Sampler, ShardedSampler, starting_state
+from microlink._sampling.sampler import starting_state
+from microlink._sampling.sharded import ShardedSampler, sampler_for
 from microlink._sampling.sweeper import Phase
 
 
 def _agrees(target, weights, learn_noise=False):
-    sampler = ShardedSampler(target, tiny.THREADS, 3) if target.shards > 1 else Sampler(target)
+    sampler = sampler_for(target, tiny.THREADS)
     draws = tiny.walk(sampler, 4000 if target.shards > 1 else 9000, learn_noise)
     found, posterior = exact.numbers(draws), exact.normalised(weights)
     return exact.p_value(found[::6], posterior) > 1e-4 and exact.distance(found, posterior) < 5 / math.sqrt(len(found))
@@ -62,7 +63,7 @@ def test_a_sharded_round_alone_keeps_the_posterior(name):
     model, prior = tiny.model_of(tiny.CATEGORIES, 6, distortion=0.4), exact.FIXED_PRIORS[name]
     target = tiny.target_of(model, prior, shards=2)
     target.chaperone_moves = 0
-    sampler, state = ShardedSampler(target, tiny.THREADS, 1), starting_state(target)
+    sampler, state = ShardedSampler(target, tiny.THREADS, [np.arange(6, dtype=np.int32) // 3]), starting_state(target)
     posterior = exact.normalised(exact.prior_weights(prior, 6) * exact.likelihoods(model, model.starting_noise()))
     before, after = np.random.default_rng(2).choice(len(posterior), 3000, p=posterior), []
     for draw, number in enumerate(before):

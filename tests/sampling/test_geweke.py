@@ -7,12 +7,15 @@ partitions as independent draws from the model.
 import math
 
 import exact
+import numba
 import numpy as np
 import pytest
 import tiny
+from scipy import stats
 
 from microlink._model.noise import LOG_ECHO_MEAN, LOG_ECHO_SD
 from microlink._model.scoring import FRESH
+from microlink._random import gamma_after, stream
 from microlink._sampling.diagnostics import ess
 from microlink._sampling.sampler import Sampler, starting_state
 from microlink._sampling.sweeper import Phase
@@ -78,12 +81,12 @@ def test_prior_parameters_and_distortion(name):
     assert _z_scores(forward, chain).max() < 4
 
 
-@pytest.mark.parametrize("held", [0, 5])
-def test_ring_shares_and_echo(held):
-    """Three pairs of words a typo apart, all equally common."""
+@pytest.mark.parametrize(("held", "firmness"), [(0, 1), (5, 1), (5, 10)])
+def test_ring_shares_and_echo(held, firmness):
+    """Three pairs of words a typo apart, all equally common. Only a firm prior makes the shares overrelax."""
     model = tiny.model_of({"text": ["abcd", "abce", "klmn", "klmo", "wxyy", "wxyz"]}, N)
     model.cells.inverse_mass[:] = N
-    model.noise_prior.weights[0] = [2, 1, *[0] * (FRESH - 2), 1]
+    model.noise_prior.weights[0] = firmness * np.array([2, 1, *[0] * (FRESH - 2), 1])
     model.noise_prior.held[:] = held
     rng, prior = np.random.default_rng(4), exact.FIXED_PRIORS["dp"]
 
@@ -91,8 +94,8 @@ def test_ring_shares_and_echo(held):
         return *shares, shares[1] ** 2, log_echo, (log_echo - LOG_ECHO_MEAN) ** 2, count
 
     def drawn_shares():
-        fresh = rng.beta(1, 3 + held)
-        return *(1 - fresh) * rng.dirichlet([2, 1]), fresh
+        fresh = rng.beta(firmness, 3 * firmness + held)
+        return *(1 - fresh) * rng.dirichlet([2 * firmness, firmness]), fresh
 
     forward = [
         statistics(drawn_shares(), rng.normal(LOG_ECHO_MEAN, LOG_ECHO_SD), prior.sample(N, seed=rng).max() + 1)
@@ -116,3 +119,12 @@ def test_ring_shares_and_echo(held):
         count = len(set(state.leaders))
         chain.append(statistics(state.noise.shares[0, 0, [0, 1, FRESH]], math.log(state.noise.echo[0]), count))
     assert _z_scores(forward, chain).max() < 4
+
+
+@pytest.mark.parametrize("shape", [3.0, 10.0, 40.0, 1e7])
+def test_an_overrelaxed_draw_keeps_its_gamma(shape):
+    follow, rng = numba.njit(lambda *arguments: gamma_after(*arguments)), stream("gamma")
+    before = np.random.default_rng(1).gamma(shape, size=100_000)
+    after = np.array([follow(rng, shape, last, -0.9) for last in before])
+    assert stats.kstest(after, stats.gamma(shape).cdf).pvalue > 1e-3
+    assert np.corrcoef(before, after)[0, 1] == pytest.approx(-0.9 * (shape >= 10), abs=0.08)

@@ -12,32 +12,39 @@ import numpy as np
 import pytest
 import tiny
 
-from microlink._random import stream
+from microlink._random import below, stream
+from microlink._references import by_reference
+from microlink._sampling.differences import distinct_jumps, jumps_between
+from microlink._sampling.moves.split_merge import split_merge
+from microlink._sampling.moves.swap import swap
 from microlink._sampling.state import link
-from microlink._sampling.sweep import FULL_VISIT, HOP_ALONE, MERGE, SHORT_VISIT, SPLIT, SWAP, sweep
+from microlink._sampling.sweep import FULL_VISIT, HOP, SHORT_VISIT, make_jumps, sweep
 from microlink._sampling.sweeper import NO_SURVEY, Sweeper
 from microlink.priors._weights import weights_for
 
 DRAWS = 40_000
-MOVES = {
-    "gibbs": [FULL_VISIT],
-    "short gibbs": [SHORT_VISIT],
-    "hop": [HOP_ALONE],
-    "split-merge": [MERGE, SPLIT],
-    "swap": [SWAP],
-    "chaperones": [],
-}
+MOVES = ["gibbs", "short gibbs", "hop", "exploring", "split-merge", "swap", "chaperones", "jump"]
 TABLES = {"full": tiny.CATEGORIES, "gaps": tiny.WITH_GAPS, "mixed": tiny.MIXED}
 KNOWN = {"apart": ([], [(0, 6), (3, 4)]), "together": ([(0, 3), (2, 5)], []), "both": ([(1, 4), (4, 6)], [(0, 1)])}
 
 
 @numba.njit(_nrt=False)
-def _sweep_each(walk, plan, survey, pairs, chaperone_moves, states, chained):
+def _sweep_each(walk, plan, survey, pairs, jumps, gains, wanted, states, chained):
+    visit, chaperone_moves, splits, swaps, jumping = wanted
     for number in range(len(states)):
         for record in range(states.shape[1]):
             walk.partition.leader[record] = states[max(number - chained, 0), record]
         link(walk.partition, walk.weights.counts)
-        sweep(walk, plan, survey, pairs, chaperone_moves)
+        sweep(walk, plan, survey, visit, 0.0, pairs, chaperone_moves)
+        for step in range(splits + swaps):
+            left = below(walk.rng, 7)
+            right = (left + 1 + below(walk.rng, 6)) % 7
+            if step < splits:
+                split_merge(by_reference(walk), left, right)
+            else:
+                swap(by_reference(walk), left, right)
+        if jumping:
+            make_jumps(walk, jumps, gains)
         for record in range(states.shape[1]):
             states[number, record] = walk.partition.leader[record]
 
@@ -54,11 +61,14 @@ def _model(table):
 
 def _moved(target, moves, states, chained=False):
     sweeper, states = Sweeper(target.records), np.array(states, np.int32)
-    sweeper.plan.rates[:, [column for column in range(6) if not any(column in MOVES[move] for move in moves)]] = 0
+    sweeper.plan.alone[:] *= "hop" in moves
+    sweeper.plan.exploring[:] *= "exploring" in moves
     # A cache of three sizes leaves the larger ones to be worked out on the spot.
     weights = weights_for(target.prior.parameters, target.prior.table, np.zeros(0), sweeper.counts, 3)
-    walk, chaperone_moves = sweeper.walk(weights, stream("moves")), 4 * ("chaperones" in moves)
-    _sweep_each(walk, sweeper.plan, NO_SURVEY, target.pairs, chaperone_moves, states, int(chained))
+    visit = FULL_VISIT if "gibbs" in moves else SHORT_VISIT if "short gibbs" in moves else HOP
+    wanted = visit, *(4 * (move in moves) for move in ("chaperones", "split-merge", "swap", "jump"))
+    walk, jumps = sweeper.walk(weights, stream("moves")), tiny.jumps_of(7)
+    _sweep_each(walk, sweeper.plan, NO_SURVEY, target.pairs, jumps, np.zeros(0), wanted, states, int(chained))
     return exact.numbers(states)
 
 
@@ -124,7 +134,7 @@ def test_the_check_notices_another_posterior(move):
 @pytest.mark.parametrize("prior", exact.FIXED_PRIORS)
 @pytest.mark.parametrize(
     ("moves", "complete"),
-    [(["gibbs"], True), (["split-merge"], True), (["hop"], True), (["chaperones"], False), (list(MOVES), False)],
+    [(["gibbs"], True), (["split-merge"], True), (["hop"], True), (["chaperones"], False), (MOVES[2:], False)],
     ids=["gibbs", "split-merge", "hop", "chaperones", "all with few candidates"],
 )
 def test_a_chain_from_single_records_finds_the_posterior(moves, complete, prior, table):
@@ -136,3 +146,21 @@ def test_a_chain_from_single_records_finds_the_posterior(moves, complete, prior,
     found = _moved(target, moves, np.tile(np.arange(7), (120_000, 1)), chained=True)
     assert exact.p_value(found[100::60], posterior) > 1e-5
     assert exact.distance(found, posterior) < 0.07
+
+
+def test_the_jumps_between_two_partitions_lead_from_one_to_the_other_and_are_weighed_exactly():
+    (model, likelihoods), prior = _model("gaps"), exact.FIXED_PRIORS["esc-d"]
+    target, log_posterior = tiny.target_of(model, prior), np.log(exact.prior_weights(prior, 7) * likelihoods)
+    sweeper, partitions, checked = Sweeper(target.records), np.array(exact.partitions(7), np.int32), 0
+    for ours, theirs in np.random.default_rng(3).integers(len(partitions), size=(200, 2)):
+        jumps = jumps_between(partitions[ours], partitions[theirs])
+        back = jumps_between(partitions[theirs], partitions[ours])
+        assert len(back.tried) == len(distinct_jumps([jumps, jumps]).tried) == len(jumps.tried)
+        for start in (ours, theirs) if len(jumps.tried) == 1 else ():
+            sweeper.load(partitions[start], model.starting_noise())
+            weights = weights_for(target.prior.parameters, target.prior.table, np.zeros(0), sweeper.counts)
+            assert sweeper.gains(weights, jumps) == pytest.approx(
+                [log_posterior[theirs] - log_posterior[ours]], abs=1e-5
+            )
+            checked += 1
+    assert checked > 100

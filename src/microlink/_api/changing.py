@@ -29,7 +29,7 @@ from microlink._tables.read import Table, read_table
 from microlink._updating.edits import Edit, edit_table, rows_to_remove, without_examples
 from microlink._updating.extending import extended
 
-_EFFORT_AFTER_ANSWERS = 0.05  # of the usual cap; `resume` can spend more
+_EFFORT_AFTER_ANSWERS = 0.025  # of the usual cap; `resume` can spend more
 _REFIT_BELOW, _REFIT_GROWTH = 10_000, 1.25  # records; a smaller table is refitted in about the time of the rest
 _LASTING_REASONS = ("a row key", "belongs to the row")  # the others may cease to hold
 

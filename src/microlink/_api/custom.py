@@ -102,7 +102,7 @@ class _UserLikelihood:
     def set_noise(self, noise: Arrays) -> None:
         """There is none."""
 
-    def draw_noise(self, noise: Arrays, tallies: Sequence[Arrays], rng: np.ndarray) -> None:
+    def draw_noise(self, noise: Arrays, tallies: Sequence[Arrays], pull: float, rng: np.ndarray) -> None:
         """There is none."""
 
 
@@ -153,7 +153,7 @@ def sample_partitions(
     finally:
         executor.close()
     draws = Draws(reference.leaders, [history.draws[sweep] for history, sweep in run.kept_sweeps()])
-    census, diagnostics = take_census(draws), run.diagnostics()
+    census, diagnostics = take_census(reference.leaders, run.seen()), run.diagnostics()
     return PartitionSample(
         np.array([numbered(leaders) for leaders in draws.each()]),
         numbered(point_estimate(census, affinities(census), exclusive, 1.0)),

@@ -28,9 +28,8 @@ def start(runner: Runner, inputs: list[Any], known: Any, options: Options, check
     if known is not None:
         given = read_table([known], Reading())
         answers = read_answers(given.inputs[0]["name"], given.frame, table.frame, with_exact_names(options, table).id)
-    accepted = accept(table, options, answers, runner.executor)
     with compiling(runner.progress):
-        run = begin_run(accepted, runner.executor, runner.progress)
+        run = begin_run(accept(table, options, answers, runner.executor), runner.executor, runner.progress)
     run.input_paths = tuple(item.absolute() for item in [*inputs, known] if isinstance(item, Path))
     if checkpoint is not None:
         save_model(checkpoint.path, checkpoint.manifest.run, run)

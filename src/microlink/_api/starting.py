@@ -21,13 +21,12 @@ from microlink._progress import Progress
 from microlink._review.answers import bonds_for
 from microlink._run import Answers, Run
 from microlink._sampling.chains import start_chains
+from microlink._sampling.shards import shards_for
 from microlink._tables.read import Table
 from microlink._tables.write import check_fits_xlsx
 from microlink.priors._names import build_prior
 
-# Below these sizes, chains side by side keep the cores busier than shards would.
-_SHARDED_FROM, _ONE_CHAIN_SHARDED_FROM = 100_000, 8_000
-_EIGHT_SHARDS_FROM, _SHARD_RECORDS = 30_000, 62_500  # a shard of that size stays in the cache
+_FEWEST_REMOTE_SHARDS = 4
 
 
 class Accepted(NamedTuple):
@@ -43,11 +42,9 @@ def _shards(records: int, options: Options, remote: bool) -> int:
     """Never set by the number of threads, which must not change the result."""
     if options.shards is not None:
         return min(options.shards, records)
-    if not remote and records < (_ONE_CHAIN_SHARDED_FROM if options.chains == 1 else _SHARDED_FROM):
-        return 1
-    if records < _EIGHT_SHARDS_FROM:
-        return min(4, records)
-    return 8 * math.ceil(records / (8 * _SHARD_RECORDS))
+    if remote:
+        return max(shards_for(records), min(_FEWEST_REMOTE_SHARDS, records))
+    return shards_for(records) if options.chains == 1 else 1  # chains side by side cost less than shards do
 
 
 def _distortion(evidence: Evidence) -> np.ndarray:

@@ -7,6 +7,7 @@ so no blocking rule is needed and no block can grow large.
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -111,18 +112,18 @@ def weigh_chunk(chunk: _Chunk) -> tuple[np.ndarray, np.ndarray]:
 
 @kernel
 def _keep_best(
-    records: np.ndarray, pairs: np.ndarray, weights: np.ndarray, partners: np.ndarray, best: np.ndarray
+    records: np.ndarray, pairs: np.ndarray, weights: np.ndarray, partners: np.ndarray, best: np.ndarray, first: int
 ) -> None:
-    """Insert each pair into both of its records' lists, which stay sorted."""
+    """Insert each pair into both of its records' lists, which stay sorted. Those here are from record `first` on."""
     last = partners.shape[1] - 1
     for pair in range(len(weights)):
         for side in range(2):
             record, partner, weight = (
-                records[pairs[pair, side]],
+                records[pairs[pair, side]] - first,
                 records[pairs[pair, 1 - side]],
                 weights[pair],
             )
-            if weight <= best[record, last]:
+            if not 0 <= record < len(best) or weight <= best[record, last]:
                 continue
             place = 0
             while place <= last and best[record, place] >= weight and partners[record, place] != partner:
@@ -202,6 +203,12 @@ def find_candidates(searched: Searched, executor: Threads, tick: Callable[[float
     partners, best = np.full((n, most), -1, np.int32), np.full((n, most), -np.inf, np.float32)
     passes = _afforded(_PASSES, n)
     at_once = executor.count * int(np.clip(_CHUNK // n, 1, 8))
+    bounds = np.linspace(0, n, executor.count + 1).astype(int).tolist()
+
+    def keep(runs: list[np.ndarray], found: list[tuple[np.ndarray, np.ndarray]], start: int, end: int) -> None:
+        for records, (pairs, weights) in zip(runs, found, strict=True):
+            _keep_best(records, pairs, weights, partners[start:end], best[start:end], start)
+
     for first in range(0, passes, at_once):
         orders = executor.local(search.order, range(first, min(first + at_once, passes)))
         runs = [order[start : start + _CHUNK + search.window] for order in orders for start in range(0, n, _CHUNK)]
@@ -209,8 +216,7 @@ def find_candidates(searched: Searched, executor: Threads, tick: Callable[[float
             found = executor.map(weigh_chunk, executor.local(search.chunk, runs))
         else:
             found = executor.local(lambda records: weigh_chunk(search.chunk(records)), runs)
-        for records, (pairs, weights) in zip(runs, found, strict=True):
-            _keep_best(records, pairs, weights, partners, best)
+        executor.local(partial(keep, runs, found), bounds[:-1], bounds[1:])
         tick(min((first + at_once) / passes, 1))
     listed = partners >= 0
     return Lists(offsets(listed.sum(axis=1)), partners[listed])

@@ -104,8 +104,10 @@ class Layout:
 
 
 def _best_first(candidates: Lists) -> tuple[np.ndarray, np.ndarray]:
-    by_rank = np.argsort(np.minimum(candidates.ranks(), 255).astype(np.uint8), kind="stable")
-    return candidates.owners()[by_rank], candidates.items[by_rank]
+    lengths = np.diff(candidates.starts)
+    owners = [np.flatnonzero(lengths > rank).astype(np.int32) for rank in range(lengths.max() + 1)]
+    partners = [candidates.items[candidates.starts[owner] + rank] for rank, owner in enumerate(owners)]
+    return np.concatenate(owners), np.concatenate(partners)
 
 
 def encode(fields: list[Field], exclusive: np.ndarray, executor: Threads) -> Layout:

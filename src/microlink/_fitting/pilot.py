@@ -9,28 +9,31 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microlink._executors import Threads
+from microlink._executors import Threads, release_memory
 from microlink._model.model import Model
 from microlink._model.scoring import WORDS, Noise
 from microlink._sampling.likelihood import Likelihood
 from microlink._sampling.plan import empty_survey, even_plan, keep_edges, owners, tuned_plan
-from microlink._sampling.sampler import Sampler, State, Target, sampler_for
-from microlink._sampling.sweep import CLIMB_SLACK, FULL_VISIT, REGROUPING, SHORT_VISIT, Plan, Survey
-from microlink._sampling.sweeper import Phase
+from microlink._sampling.sampler import Sampler, State, Target
+from microlink._sampling.sharded import LARGEST_IN_SHARD, ShardedSampler
+from microlink._sampling.shards import shards_for, split_records
+from microlink._sampling.sweep import CLIMB_SLACK, FULL_VISIT, SHORT_VISIT, Plan, Survey
+from microlink._sampling.sweeper import OFTEN, Phase
 
 Tick = Callable[[float], None]
 Refit = Callable[[np.ndarray, bool], Model]  # given the leaders, and whether this is the last time
 _FIRST_LOOK = Phase(FULL_VISIT, CLIMB_SLACK, survey=True, learn_noise=False, neutral_prior=True)
-_LOOK = _FIRST_LOOK._replace(everyone=SHORT_VISIT, learn_noise=True)
+_LOOK = _FIRST_LOOK._replace(visit=SHORT_VISIT, learn_noise=True)
 _LOOK_AT_ALL = _FIRST_LOOK._replace(climb_slack=0.0, learn_noise=True)
 _SETTLE = Phase(survey=True, neutral_prior=True)
 _GO_ON = Phase(survey=True)
-_WATCH = Phase(SHORT_VISIT, split_often=True, survey=True)
+_WATCH = Phase(SHORT_VISIT, splitting=OFTEN, survey=True)
 _HOPELESS_CHANCE, _LEAST_CHANCE = 1e-8, 1e-6  # candidates below these are dropped, early and late
 _SWEPT_RECORDS, _MOST_EXTRA = 12_000, 12  # small tables can afford more sweeps, and need them to see their doubt
 _WORD_REFITS = 4  # the weight of likeness takes that many to settle
 _UNSEEN_ERRORS, _FEWEST_LINKS = 2, 100
-_PAIRS_AT_ONCE = 1 << 15
+_LIKELY, _MOST_PARTED = 0.01, 0.001  # the chance of a pair, and the share of such pairs
+_PAIRS_AT_ONCE, _RUNS = 1 << 15, 4
 
 
 class Window(NamedTuple):
@@ -43,7 +46,7 @@ class Window(NamedTuple):
 
 # The share of duplicates follows what answers teach, and moves the odds again, so teaching is repeated.
 _RETUNING = [
-    Window("answers", [_LOOK_AT_ALL._replace(neutral_prior=False), _GO_ON, _GO_ON]),
+    Window("answers", [_LOOK_AT_ALL._replace(neutral_prior=False)] + [Phase(FULL_VISIT, survey=True)] * 2),
     Window("answers again", [_WATCH, _GO_ON, _GO_ON]),
     Window("doubt after answers", [_WATCH, _GO_ON, _GO_ON, _WATCH]),
 ]
@@ -51,7 +54,11 @@ _RETUNING = [
 
 def _windows(records: int, has_words: bool) -> list[Window]:
     extra = min(max(_SWEPT_RECORDS // records, 1), _MOST_EXTRA)
-    doubt = Window("doubt", [_LOOK_AT_ALL] + [_GO_ON] * 6 + [_GO_ON, _GO_ON, _WATCH] * (2 + extra), refit=False)
+    doubt = Window(
+        "doubt",
+        [_GO_ON, _GO_ON, _GO_ON._replace(climb_slack=0.0)] * 2 + [_GO_ON, _GO_ON, _WATCH] * (1 + extra),
+        refit=False,
+    )
     if has_words:  # their weight is fitted to the links that the real prior makes, and does not split an entity
         again = [_LOOK_AT_ALL, _GO_ON, _WATCH, _GO_ON]
         first = Window("first links", [_LOOK_AT_ALL._replace(learn_noise=False)] * 2)
@@ -115,15 +122,46 @@ def _screened(target: Target, executor: Threads) -> tuple[Target, Survey]:
     return _with(target, model, plan), empty_survey(plan)._replace(peak_chance=chance[kept])
 
 
+def _weighed_afresh(target: Target, state: State, executor: Threads, seed: int) -> Survey:
+    """Offer each record all its candidates. Each thread takes a run of records, on a copy of the state."""
+    plan, seen = target.records.plan, empty_survey(target.records.plan)
+    bounds = np.linspace(0, len(plan.short), _RUNS + 1).astype(int)
+
+    def weigh(run: int) -> None:
+        records, edges = slice(*bounds[run : run + 2]), slice(*plan.starts[bounds[run : run + 2]])
+        own = plan._replace(starts=np.clip(plan.starts, edges.start, edges.stop))
+        sampler = Sampler(_with(target, target.records.likelihood, own))
+        sampler.step(state.copy(), _FIRST_LOOK._replace(climb_slack=None), seed, "pilot", "afresh", run)
+        seen.peak_chance[edges], seen.doubt[records] = sampler.survey.peak_chance[edges], sampler.survey.doubt[records]
+
+    executor.local(weigh, range(_RUNS))
+    return seen
+
+
+def _sampler(target: Target, state: State, seen: Survey, executor: Threads) -> Sampler:
+    """In shards, so that all threads work on the one chain, unless they would come between likely partners."""
+    plan, shards = target.records.plan, target.shards if target.shards > 1 else shards_for(len(state.leaders))
+    if shards == 1 or not isinstance(target.records.likelihood, Model):
+        return Sampler(target)
+    owner = owners(plan)
+    chance = np.maximum(seen.peak_chance, state.leaders[owner] == state.leaders[plan.partners])
+    shard, likely = split_records(plan, chance, shards, 0), chance > _LIKELY
+    parted = np.count_nonzero(shard[owner[likely]] != shard[plan.partners[likely]])
+    if parted > _MOST_PARTED * np.count_nonzero(likely) or np.bincount(state.leaders).max() > LARGEST_IN_SHARD // 2:
+        return Sampler(target)
+    return ShardedSampler(target, executor, [shard])
+
+
 def _run_window(target: Target, state: State, seen: Survey, window: Window, executor: Threads, seed: int) -> Survey:
-    sampler = sampler_for(target, executor, splits=1)
-    if window.phases[0].everyone == FULL_VISIT:  # candidates are weighed afresh, but for those between shards
-        seen.peak_chance[sampler.surveyed()], seen.doubt[:, :REGROUPING] = 0, 0
+    sampler = _sampler(target, state, seen, executor)
     for sweep, phase in enumerate(window.phases):
         if phase.learn_noise:
             _cautious(state, target.records.likelihood)
         sampler.step(state, phase, seed, "pilot", window.name, sweep)
-        seen = Survey(*map(np.maximum, seen, sampler.survey))
+        if sweep == 0 and phase.visit == FULL_VISIT:  # candidates were weighed afresh, but for those between shards
+            seen.peak_chance[~np.isnan(sampler.survey.peak_chance)], seen.doubt[:] = 0, 0
+        for before, now in zip(seen, sampler.survey, strict=True):
+            np.fmax(before, now, out=before)
     return seen
 
 
@@ -142,14 +180,22 @@ def run_pilot(
     target: Target, state: State, refit: Refit | None, executor: Threads, seed: int, tick: Tick
 ) -> tuple[Target, State]:
     """From a first `state`, which is used up. `refit` gives the model for a partition; None keeps it as it is."""
+    model, candidates = target.records.likelihood, target.records.plan
     target, seen = _screened(target, executor)
-    model = target.records.likelihood
-    windows = _windows(len(state.leaders), isinstance(model, Model) and refit is not None and WORDS in model.cells.form)
+    has_words = isinstance(model, Model) and refit is not None and WORDS in model.cells.form
+    windows = _windows(len(state.leaders), has_words)
     for number, window in enumerate(windows):
         left = len(windows) - 1 - number
+        if not left:
+            if has_words:  # their weight has changed so much that dropped candidates may count again
+                target = _screened(_with(target, model, candidates), executor)[0]
+            _cautious(state, model)
+            seen = _weighed_afresh(target, state, executor, seed)
+            plan, seen = tuned_plan(target.records.plan, seen, state.leaders, _HOPELESS_CHANCE)
+            target = _with(target, model, plan)
+        release_memory()
         seen = _run_window(target, state, seen, window, executor, seed)
-        if target.shards > 1 and left == 1:  # join what grew up in different shards
-            Sampler(target).step(state, Phase(climb_slack=0.0, neutral_prior=True), seed, "pilot", "seams")
+        release_memory()
         plan, seen = tuned_plan(target.records.plan, seen, state.leaders, _HOPELESS_CHANCE if left else _LEAST_CHANCE)
         if refit is not None and window.refit and isinstance(model, Model):
             before, model = model, refit(state.leaders, left == 1)

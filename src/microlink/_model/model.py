@@ -10,12 +10,13 @@ from microlink._arrays import Lists, writable
 from microlink._jit import callback
 from microlink._model.likelihood import joining_evidence, log_ratio, pair_ratios
 from microlink._model.memory import publish
-from microlink._model.noise import NoisePrior, Tally, draw_noise, empty_tally, starting_noise, tally_clusters
-from microlink._model.scoring import AGREES, EXAMPLE, LATENT, OPENS_URN, Cells, Noise, Scoring, Scratch
+from microlink._model.noise import NoisePrior, draw_noise, starting_noise
+from microlink._model.scoring import AGREES, EXAMPLE, LATENT, OPENS_URN, WORDS, Cells, Noise, Scoring, Scratch
+from microlink._model.tally import Tally, empty_tally, likeliest_values, tally_clusters, total_tally
 from microlink._model.values import EXACT, Comparer, Comparison, Values
 
-_ANCHOR_COST = 3  # the work of scoring any other field, in categories
-_FEWEST_KNOWN_RINGS, _MOST_KNOWN_RINGS = 1 << 19, 1 << 22
+_COSTS, _ANCHOR_COST = {LATENT: 1, WORDS: 16}, 3  # the work of scoring a field, by its form
+_FEW_KNOWN_RINGS, _MANY_KNOWN_RINGS = 1 << 20, 1 << 22  # bags of words are the dearest to compare again
 _SAMPLED_RECORDS = 20_000
 
 
@@ -40,28 +41,24 @@ class Model:
         return float(self.cells.taught[-1]) if len(self.cells.taught) else 0.0
 
     def cost(self) -> int:
-        return int(np.where(self.cells.form == LATENT, 1, _ANCHOR_COST).sum())
+        return sum(_COSTS.get(form, _ANCHOR_COST) for form in self.cells.form.tolist())
 
     def known_rings(self) -> np.ndarray:
         if self._known_rings is None:
-            wanted = max(
-                2 * len(self.codes) * sum(map(bool, self.comparisons)),
-                min(len(self.values.alphabet) ** 2, _FEWEST_KNOWN_RINGS),
-            )
-            self._known_rings = np.zeros(min(1 << wanted.bit_length(), _MOST_KNOWN_RINGS), np.int64)
+            cells, pairs = len(self.codes) * sum(map(bool, self.comparisons)), len(self.values.alphabet) ** 2
+            wanted = max(2 * cells, min(pairs, _MANY_KNOWN_RINGS if WORDS in self.cells.form else _FEW_KNOWN_RINGS))
+            wanted = min(wanted, max(_MANY_KNOWN_RINGS, cells // 2))
+            self._known_rings = np.zeros(1 << max(wanted - 1, 0).bit_length(), np.int64)
         return self._known_rings
 
     def starting_noise(self) -> Noise:
         return starting_noise(self.noise_prior, self.cells.form)
 
-    def draw_noise(self, noise: Sequence[np.ndarray], tallies: Sequence[Sequence[np.ndarray]], rng: np.ndarray) -> None:
-        if len(self.cells.taught):  # the powers were fitted to this noise
-            return
-        total = empty_tally(len(self.cells.form), max(urns.shape[1] for _, urns in tallies))
-        for draws, urns in tallies:
-            total.draws[:] += draws
-            total.urns[:, : urns.shape[1]] += urns
-        draw_noise(Noise(*noise), self.noise_prior, self.cells.form, total, rng)
+    def draw_noise(
+        self, noise: Sequence[np.ndarray], tallies: Sequence[Sequence[np.ndarray]], pull: float, rng: np.ndarray
+    ) -> None:
+        if len(self.cells.taught) == 0:  # or else the powers were fitted to this noise
+            draw_noise(Noise(*noise), self.noise_prior, self.cells.form, total_tally(tallies), pull, rng)
 
     def distortion(self, noise: Sequence[np.ndarray]) -> np.ndarray:
         return 1 - Noise(*noise).shares[:, AGREES, EXACT]
@@ -115,14 +112,13 @@ class Scorer:
     def tally(self, members: np.ndarray, ends: np.ndarray, largest: int, rng: np.ndarray) -> Tally:
         tally = empty_tally(len(self.scoring.noise.echo), largest)
         if len(self.scoring.cells.taught) == 0:
-            tally_clusters(self.address, members, ends, tally, rng, np.zeros((0, 0), np.int32))
+            tally_clusters(self.address, members, ends, tally, rng)
         return tally
 
     def likeliest_values(self, members: np.ndarray, ends: np.ndarray) -> np.ndarray:
         """Cluster x field, and -1 where no record has a value."""
-        values = np.full((len(ends), len(self.scoring.noise.echo)), -1, np.int32)
-        members, ends = members.astype(np.int32), ends.astype(np.int32)
-        tally_clusters(self.address, members, ends, empty_tally(0, 0), np.zeros(1, np.uint64), values)
+        values = np.empty((len(ends), len(self.scoring.noise.echo)), np.int32)
+        likeliest_values(self.address, members.astype(np.int32), ends.astype(np.int32), values)
         return values
 
     def pair_evidence(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:

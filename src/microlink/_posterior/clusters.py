@@ -1,13 +1,15 @@
-"""Every cluster that any draw holds, with how often. Pair chances and the estimate follow from it."""
+"""Every cluster that any sweep held, with how often. Pair chances and the estimate follow from it."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
-from microlink._arrays import Lists, group, ranges
+from microlink._arrays import Lists, group, joined_lists, leaders_of, offsets, ranges, scrambled
 from microlink._jit import kernel
-from microlink._random import generator, scramble
+from microlink._sampling.seen import Seen, cluster_keys
+
+_ROUNDING = 1e-10
 
 
 class Draws(NamedTuple):
@@ -26,83 +28,37 @@ class Draws(NamedTuple):
 
 
 class Census(NamedTuple):
-    """Records that are together in every draw form one *block*, which keeps large clusters cheap."""
+    """Records that are together in every sweep form one *block*, which keeps large clusters cheap."""
 
     block_of: np.ndarray  # by record
     blocks: Lists  # their records
     clusters: Lists  # their blocks
     chance: np.ndarray  # by cluster
     holding: Lists  # by block: the clusters that hold it
-    size_counts: np.ndarray  # draw x size, with the last size standing for it and all above
+    sweeps: int  # that it rests on
 
 
-SIZES_SHOWN = 30
-
-
-@kernel
-def _note_draw(leaders: np.ndarray, marks: np.ndarray, sizes: np.ndarray, size_counts: np.ndarray) -> None:
-    """Fold a draw into each record's mark, and count its cluster sizes. `sizes` is zeros, and left so."""
-    for record in range(len(leaders) - 1, -1, -1):  # a leader is its cluster's lowest record
-        marks[record] = scramble(marks[record] + np.uint64(leaders[record]))
-        sizes[leaders[record]] += 1
-        size_counts[min(sizes[record], SIZES_SHOWN)] += 1
-        sizes[record] = 0
-    size_counts[0] = 0
-
-
-@kernel
-def _enter(
-    leaders: np.ndarray, tags: np.ndarray, table: np.ndarray, known: int, sums: np.ndarray, new: np.ndarray
-) -> int:
-    """Count a draw's clusters in a hash table of (sum of tags, number, count). Marks those not seen before."""
-    spacing, last = len(table) // len(leaders), len(table) - 1  # the table's length is a power of two
-    for block in range(len(leaders)):
-        sums[block], new[block] = 0, -1
-        sums[leaders[block]] += tags[block]
-    for block in range(len(leaders)):
-        if leaders[block] != block:
-            new[block] = new[leaders[block]]
-            continue
-        # Starting near the leader's own place keeps the walk through memory in order.
-        slot = (block * spacing + (sums[block] & 7)) & last
-        while table[slot, 2] and table[slot, 0] != sums[block]:
-            slot = (slot + 1 + ((sums[block] >> 8) & 0xFFFE)) & last
-        if table[slot, 2] == 0:
-            table[slot, 0], table[slot, 1], new[block] = sums[block], known, known
-            known += 1
-        table[slot, 2] += 1
-    return known
-
-
-def take_census(draws: Draws) -> Census:
-    n = len(draws.reference)
-    marks, sizes = np.zeros(n, np.uint64), np.zeros(n, np.int32)
-    size_counts = np.zeros((len(draws.differences), SIZES_SHOWN + 1), np.int64)
-    for number, leaders in enumerate(draws.each()):
-        _note_draw(leaders, marks, sizes, size_counts[number])
-    _, first, inverse = np.unique(marks, return_index=True, return_inverse=True)
-    heads = np.sort(first)
-    block_of = np.searchsorted(heads, first[inverse]).astype(np.int32)
-    tags = generator("census").integers(1 << 63, size=len(heads))
-    sums, new = np.empty(len(heads), np.int64), np.empty(len(heads), np.int32)
-    slots = 1 << (4 * len(heads)).bit_length()
-    while True:  # a table that fills up is tried again at four times the size
-        table, known, owners, members = np.zeros((slots, 3), np.int64), 0, [], []
-        for leaders in draws.each():
-            if known + len(heads) > 0.8 * slots:
-                break
-            known = _enter(block_of.take(leaders.take(heads)), tags, table, known, sums, new)
-            members.append(np.flatnonzero(new >= 0).astype(np.int32))
-            owners.append(new[members[-1]])
-        else:
-            break
-        slots *= 4
-    used = table[table[:, 2] > 0]
-    chance = np.empty(known)
-    chance[used[:, 1]] = used[:, 2] / len(draws.differences)
-    owner, member = np.concatenate(owners), np.concatenate(members)
-    blocks = group(block_of, np.arange(n, dtype=np.int32), len(heads))
-    return Census(block_of, blocks, group(owner, member, known), chance, group(member, owner, len(heads)), size_counts)
+def take_census(reference: np.ndarray, seen: Seen) -> Census:
+    n, lengths = len(reference), np.diff(seen.clusters.starts)
+    # A cluster of the reference was there whenever its leader was in no other.
+    unchanged = seen.total - np.bincount(seen.clusters.items, np.repeat(seen.sweeps, lengths), n)
+    unchanged *= (reference == np.arange(n)) & (unchanged > _ROUNDING * seen.total)
+    clusters = group(reference, np.arange(n, dtype=np.int32), n).take(np.flatnonzero(unchanged))
+    clusters = joined_lists([clusters, seen.clusters])
+    owner, marks = clusters.owners(), np.zeros(n, np.uint64)
+    np.add.at(marks, clusters.items, scrambled(cluster_keys(clusters))[owner])
+    head = leaders_of(marks)
+    is_head = head == np.arange(n)
+    block_of, count = (np.cumsum(is_head, dtype=np.int32) - 1)[head], int(is_head.sum())
+    owner, member = owner[is_head[clusters.items]], block_of[clusters.items[is_head[clusters.items]]]
+    return Census(
+        block_of,
+        group(block_of, np.arange(n, dtype=np.int32), count),
+        Lists(offsets(np.bincount(owner)), member),
+        np.append(unchanged[unchanged > 0], seen.sweeps) / seen.total,
+        group(member, owner, count),
+        round(seen.total),
+    )
 
 
 class Affinity(NamedTuple):

@@ -21,7 +21,7 @@ class Explanation:
 
     left_row: int
     right_row: int
-    probability: float  # the share of draws in which they are one entity
+    probability: float  # the share of kept sweeps in which they are one entity
     draws: int
     fields: pl.DataFrame  # field, left, right, comparison, bits
     prior_bits: float  # -inf if they are in one duplicate-free source
@@ -89,4 +89,6 @@ def explain(posterior: Posterior, left: int | str, right: int | str) -> Explanat
     )
     prior = _prior_bits(posterior, records)
     alone = float(np.exp2(-np.logaddexp2(0, -(prior + bits.sum()))))
-    return Explanation(rows[0], rows[1], posterior.chance_together(*records), len(posterior.kept), fields, prior, alone)
+    return Explanation(
+        rows[0], rows[1], posterior.chance_together(*records), posterior.census.sweeps, fields, prior, alone
+    )

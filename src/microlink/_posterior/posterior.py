@@ -26,7 +26,7 @@ class Posterior:
 
     @cached_property
     def census(self) -> Census:
-        return take_census(self.draws)
+        return take_census(self.draws.reference, self.run.chains.seen())
 
     @cached_property
     def affinity(self) -> Affinity:

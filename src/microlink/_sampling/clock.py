@@ -6,7 +6,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 
-from microlink._executors import Threads
+from microlink._executors import Threads, release_memory
 from microlink._progress import Progress
 from microlink._sampling.chains import Chains
 
@@ -41,6 +41,7 @@ def sample(run: Chains, executor: Threads, deadline: float, save: Callable[[], N
     def out_of_time() -> bool:
         return time.monotonic() > deadline and run.length >= _FEWEST_SWEEPS
 
+    release_memory()
     sweeps, next_save = 1, time.monotonic() + _CHECKPOINT_SECONDS
     with _deferred_interrupt() as interrupted:
         while not (run.finished or interrupted.is_set() or out_of_time()):
@@ -54,6 +55,7 @@ def sample(run: Chains, executor: Threads, deadline: float, save: Callable[[], N
                 save()
                 next_save = time.monotonic() + max(_CHECKPOINT_SECONDS, 30 * (time.monotonic() - ended))
         run.release()
+        release_memory()
         save()
     if interrupted.is_set():
         raise KeyboardInterrupt

@@ -17,6 +17,11 @@ class History:
     draws: dict[int, np.ndarray] = field(default_factory=dict)  # by sweep: (records, their leaders)
     noise: dict[int, np.ndarray] = field(default_factory=dict)  # for the same sweeps
 
+    def leaders(self, sweep: int, reference: np.ndarray) -> np.ndarray:
+        leaders = reference.copy()
+        leaders[self.draws[sweep][0]] = self.draws[sweep][1]
+        return leaders
+
     def keep(self, sweep: int, leaders: np.ndarray, reference: np.ndarray, noise: np.ndarray, most: int) -> None:
         moved = np.flatnonzero(leaders != reference)
         self.draws[sweep], self.noise[sweep] = np.array([moved, leaders[moved]], np.int32), noise

@@ -31,8 +31,11 @@ class Likelihood(Protocol):
 
     def starting_noise(self) -> Arrays: ...
 
-    def draw_noise(self, noise: Arrays, tallies: Sequence[Arrays], rng: np.ndarray) -> None:
-        """Draw `noise` anew, in place, given tallies that together cover every cluster."""
+    def draw_noise(self, noise: Arrays, tallies: Sequence[Arrays], pull: float, rng: np.ndarray) -> None:
+        """Draw `noise` anew, in place, given tallies that together cover every cluster.
+
+        `pull` is the correlation with the last draw to aim for.
+        """
 
     def distortion(self, noise: Arrays) -> np.ndarray:
         """The figures that the trace keeps of this noise."""

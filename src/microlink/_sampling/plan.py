@@ -1,28 +1,23 @@
-"""Turning what warm-up saw into short lists and visit rates."""
+"""Turning what warm-up saw into short lists, proposals and rates."""
 
 import numpy as np
 
-from microlink._arrays import offsets, ranges
+from microlink._arrays import offsets
 from microlink._jit import kernel
-from microlink._sampling.sweep import FULL_VISIT, HOP_ALONE, MERGE, SHORT_VISIT, SPLIT, SWAP, Plan, Survey
+from microlink._sampling.sweep import BEING_ALONE, MOVING, Plan, Survey
 
 _SHORT_LIST_CHANCE = 2e-3  # below it, a candidate is left to hops
 # Rare choices are proposed more often than they were seen to be taken, in case warm-up underrated them.
-_BOLDNESS, _LEAST_PROPOSAL, _LEAST_STAYING_ALONE = 4, 2e-4, 0.2
+_BOLDNESS, _LEAST_PROPOSAL, _LEAST_STAYING_ALONE = 2, 2e-4, 0.2
 _NOW_AND_THEN = 0.004  # a cluster's chance, each sweep, of a move that warm-up saw no need for
-_FULL_VISITS, _SMALL_CLUSTER = 0.002, 4
-_UNTUNED = 0.05
+_EXPLORING = 0.1  # a cluster's chance of that, for each unit of its records' chance of moving
+_LEAST_EXPLORING, _MOST_EXPLORING = 1500, 0.9  # records scored, which is less than a sweep's fixed cost; a chance
 _COSTLIEST_VISIT = 256  # records scored; costlier moves are tried less often, so a sweep is linear in an entity's size
-# Chances of a Gibbs visit, a split and a swap, for each unit of a record's chance of moving.
-_VISITS, _SPLITS, _SWAPS = 0.3, 0.05, 0.2
-_REGROUPINGS, _MOST_SPLITS = 0.4, 0.5
-_MIDDLING, _MIDDLING_NEED = (4, 12), 0.01  # sizes at which a cluster can hide two, and a split is still cheap
-# Work beyond that, in records scored, in all and for each linked record: little beside a sweep's fixed cost.
-_SPARE, _SPARE_A_LINK, _MOST_TOP_UP = 1500, 0.1, 10
+_UNTUNED = 0.1
 
 
 def empty_survey(plan: Plan) -> Survey:
-    return Survey(np.zeros(len(plan.partners), np.float32), np.zeros((len(plan.short), 3), np.float32))
+    return Survey(np.zeros(len(plan.partners), np.float32), np.zeros((len(plan.short), 2), np.float32))
 
 
 def owners(plan: Plan) -> np.ndarray:
@@ -36,41 +31,50 @@ def on_short_list(plan: Plan) -> np.ndarray:
 
 
 def even_plan(starts: np.ndarray, partners: np.ndarray) -> Plan:
-    """Every record visited every sweep, with all its candidates."""
-    rates = np.zeros((len(starts) - 1, 6), np.float32)
-    rates[:, [FULL_VISIT, MERGE, SPLIT, SWAP]] = 1, _UNTUNED, _UNTUNED, _UNTUNED
+    """For warm-up's visits: every candidate is on the short list, and nothing hops."""
+    n = len(starts) - 1
     return Plan(
-        starts.astype(np.int64),
-        partners.astype(np.int32),
+        np.array(starts, np.int64),
+        np.require(partners, np.int32, ("C", "W")),
         np.zeros(len(partners), np.float32),
         np.diff(starts).astype(np.int32),
-        rates,
+        np.zeros(n, np.float32),
+        np.full(n, _UNTUNED, np.float32),
     )
+
+
+@kernel
+def _gather(plan: Plan, rows: np.ndarray, local: np.ndarray, kept: np.ndarray, out: Plan, edges: np.ndarray) -> None:
+    """Copy the `kept` edges among `rows`. With no room for `edges`, they are only counted."""
+    filled = 0
+    for row in range(len(rows)):
+        start, out.short[row] = plan.starts[rows[row]], 0
+        for edge in range(start, plan.starts[rows[row] + 1]):
+            if local[plan.partners[edge]] >= 0 and (len(kept) == 0 or kept[edge]):
+                if len(edges):
+                    out.partners[filled], out.proposed[filled] = local[plan.partners[edge]], plan.proposed[edge]
+                    edges[filled] = edge
+                out.short[row] += edge - start < plan.short[rows[row]]
+                filled += 1
+        out.starts[row + 1] = filled
+
+
+def restrict(plan: Plan, rows: np.ndarray, kept: np.ndarray | None = None) -> tuple[Plan, np.ndarray]:
+    """The plan among some records, renumbered in the order given, and where its edges came from."""
+    local, rows = np.full(len(plan.short), -1, np.int32), rows.astype(np.int32)
+    local[rows] = np.arange(len(rows))
+    out = even_plan(np.zeros(len(rows) + 1), np.zeros(0))._replace(
+        alone=plan.alone[rows], exploring=plan.exploring[rows]
+    )
+    for _ in range(2):
+        edges = np.empty(out.starts[-1], np.uint32)
+        out = out._replace(partners=np.empty(len(edges), np.int32), proposed=np.empty(len(edges), np.float32))
+        _gather(plan, rows, local, np.zeros(0, bool) if kept is None else kept, out, edges)
+    return out, edges
 
 
 def keep_edges(plan: Plan, kept: np.ndarray) -> Plan:
-    owner, n = owners(plan), len(plan.short)
-    short = np.bincount(owner[kept & on_short_list(plan)], minlength=n).astype(np.int32)
-    return Plan(
-        offsets(np.bincount(owner[kept], minlength=n)),
-        plan.partners[kept],
-        plan.proposed[kept],
-        short,
-        plan.rates,
-    )
-
-
-def restrict(plan: Plan, rows: np.ndarray) -> tuple[Plan, np.ndarray]:
-    """The plan among some records, renumbered in the order given, and where its edges came from."""
-    local = np.full(len(plan.short), -1, np.int32)
-    local[rows] = np.arange(len(rows))
-    lengths = np.diff(plan.starts)[rows]
-    edges = ranges(plan.starts[rows], lengths)
-    whole = Plan(
-        offsets(lengths), local[plan.partners[edges]], plan.proposed[edges], plan.short[rows], plan.rates[rows]
-    )
-    inside = whole.partners >= 0
-    return keep_edges(whole, inside), edges[inside]
+    return restrict(plan, np.arange(len(plan.short)), kept)[0]
 
 
 @kernel
@@ -86,11 +90,6 @@ def _count_fellows(plan: Plan, leaders: np.ndarray, seen: np.ndarray, out: np.nd
             seen[leaders[plan.partners[edge]]] = 0
 
 
-def _topped_up(rates: np.ndarray, need: np.ndarray, cost: np.ndarray, spare: float) -> np.ndarray:
-    """Spend `spare` work on further visits, in proportion to `need`."""
-    return np.minimum(rates + need * min(spare / ((need * cost).sum() + 1), _MOST_TOP_UP), 1)
-
-
 def tuned_plan(plan: Plan, survey: Survey, leaders: np.ndarray, least_chance: float) -> tuple[Plan, Survey]:
     """Put warm candidates first, drop those below `least_chance`, and spend effort where there is doubt."""
     n, owner = len(leaders), owners(plan)
@@ -103,34 +102,21 @@ def tuned_plan(plan: Plan, survey: Survey, leaders: np.ndarray, least_chance: fl
     fellows = np.empty(len(owner), np.float32)
     _count_fellows(plan, leaders, np.zeros(n, np.int32), fellows)
 
-    moving, alone, regrouping = survey.doubt.T
     proposed = ((np.minimum(_BOLDNESS * peak_chance, 1) + _LEAST_PROPOSAL) / fellows)[kept]
+    alone = survey.doubt[:, BEING_ALONE]
     alone = np.where(
         size == 1, np.maximum(alone, _LEAST_STAYING_ALONE), np.minimum(_BOLDNESS * alone, 1) + _NOW_AND_THEN / size
     )
-    total = alone + np.bincount(owner[kept], proposed, n)
-    rates = np.empty((n, 6), np.float32)
-    rates[:, HOP_ALONE] = alone / total
-    rates[:, FULL_VISIT] = _FULL_VISITS * np.minimum(1, _SMALL_CLUSTER / size)
-    spare = _SPARE + _SPARE_A_LINK * np.count_nonzero(size > 1)
-    visit_cost = size + np.bincount(owner[warm], (size[plan.partners[warm]] + 1) / fellows[warm], n)
-    rates[:, SHORT_VISIT] = _topped_up(_VISITS * moving, np.sqrt(moving), visit_cost, spare)
-    splits = (_NOW_AND_THEN + _SPLITS * moving) / size + _REGROUPINGS * np.sqrt(regrouping)
-    rates[:, SPLIT] = np.minimum(
-        _topped_up(
-            splits,
-            np.cbrt(regrouping) + _MIDDLING_NEED * ((size >= _MIDDLING[0]) & (size <= _MIDDLING[1])),
-            size**2 + visit_cost,
-            spare,
-        ),
-        _MOST_SPLITS,
+    cost = size + np.bincount(owner[warm], (size[plan.partners[warm]] + 1) / fellows[warm], n)
+    scale = np.minimum(_COSTLIEST_VISIT / cost, 1) / (alone + np.bincount(owner[kept], proposed, n))
+    exploring = (3 * _NOW_AND_THEN + _EXPLORING * np.sqrt(survey.doubt[:, MOVING])) / size
+    exploring *= max(_LEAST_EXPLORING / ((exploring * cost).sum()), 1)
+    tuned = Plan(
+        offsets(np.bincount(owner[kept], minlength=n)),
+        plan.partners[kept],
+        (proposed * scale[owner[kept]]).astype(np.float32),
+        np.bincount(owner[warm], minlength=n).astype(np.int32),
+        (alone * scale).astype(np.float32),
+        np.minimum(exploring, _MOST_EXPLORING).astype(np.float32),
     )
-    rates[:, MERGE] = np.maximum(rates[:, SPLIT], _UNTUNED * (size > 1))
-    rates[:, SWAP] = (_NOW_AND_THEN + _SWAPS * moving) / size
-    starts, short = offsets(np.bincount(owner[kept], minlength=n)), np.bincount(owner[warm], minlength=n)
-    thinned = np.minimum(_COSTLIEST_VISIT / visit_cost, 1)
-    rates[:, [SHORT_VISIT, FULL_VISIT, SWAP, HOP_ALONE]] *= thinned[:, None]
-    proposed = (proposed * (thinned / total)[owner[kept]]).astype(np.float32)
-    return Plan(starts, plan.partners[kept], proposed, short.astype(np.int32), rates), Survey(
-        peak_chance[kept], survey.doubt
-    )
+    return tuned, Survey(peak_chance[kept], survey.doubt)

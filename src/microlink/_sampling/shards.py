@@ -4,23 +4,42 @@ A split ignores the state. Within a round, clusters that reach across shards are
 others are independent given the auxiliary draws of `independent_table`.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
+from microlink._arrays import neighbourhoods, writable
 from microlink._jit import kernel
+from microlink._random import generator
 from microlink._sampling.likelihood import Arrays
+from microlink._sampling.moves.jump import Jumps
+from microlink._sampling.plan import owners
 from microlink._sampling.state import FROZEN, Partition
-from microlink._sampling.sweep import Survey
+from microlink._sampling.sweep import Plan, Survey
 from microlink._sampling.sweeper import Phase, Shard, Sweeper
 from microlink.priors._weights import table_weights
 
+_SHARDED_FROM, _SHARD_RECORDS = 8_000, 62_500  # fewer gain nothing; a shard of more does not stay in the cache
+_FAINTEST, _JITTER = 1e-6, 3  # a chance that is not worth keeping together; in halvings of a chance
 
-def deal_shards(groups: np.ndarray, shards: int, turn: float) -> np.ndarray:
-    """A shard for each record: runs of whole groups, starting `turn` of the way round."""
-    n = len(groups)
+
+def shards_for(records: int) -> int:
+    """Never set by the number of threads, which must not change the result."""
+    return 1 if records < _SHARDED_FROM else 4 * math.ceil(records / (4 * _SHARD_RECORDS))
+
+
+def split_records(plan: Plan, chance: np.ndarray, shards: int, turn: float) -> np.ndarray:
+    """A shard for each record: runs of whole neighbourhoods, starting `turn` of the way round a shard.
+
+    Candidates are kept together in order of their `chance`, and each `turn` breaks ties its own way.
+    """
+    n, edges = len(plan.short), np.flatnonzero(chance >= _FAINTEST).astype(np.uint32)
+    jitter = generator("split", str(turn)).integers(_JITTER, size=len(edges), dtype=np.uint8)
+    edges = edges[np.argsort((-np.log2(chance[edges])).astype(np.uint8) + jitter, kind="stable")]
+    groups = neighbourhoods(n, owners(plan)[edges], plan.partners[edges], max(n // (2 * shards), 2))
     sizes = np.bincount(groups, minlength=n)
-    return (((np.cumsum(sizes) - sizes + int(turn * n)) % n) * shards // n)[groups].astype(np.int32)
+    return (((np.cumsum(sizes) - sizes + int(turn * n / shards)) % n) * shards // n).astype(np.int32)[groups]
 
 
 @kernel
@@ -49,6 +68,7 @@ class Request(NamedTuple):
     log_w: np.ndarray
     noise: Arrays
     phase: Phase
+    jumps: Jumps
     rng: np.ndarray
 
 
@@ -64,6 +84,7 @@ def advance_shard(records: Shard, request: Request) -> Reply:
     """One sweep of one shard. It changes neither argument, so it is safe to run again."""
     sweeper, rng = Sweeper(records), request.rng.copy()
     sweeper.load(request.leaders, request.noise)
+    sweeper.jumps = writable(request.jumps)
     work = sweeper.move(table_weights(request.log_w.copy(), sweeper.counts), request.phase, rng)
     moved = np.flatnonzero(sweeper.partition.leader != request.leaders).astype(np.int32)
     tally = sweeper.tally(rng) if request.phase.learn_noise else None

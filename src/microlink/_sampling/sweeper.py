@@ -9,15 +9,15 @@ from microlink._arrays import writable
 from microlink._sampling.bonds import NO_BONDS, Bonds
 from microlink._sampling.likelihood import Arrays, Likelihood
 from microlink._sampling.moves.chaperones import PairProposal
+from microlink._sampling.moves.jump import NO_JUMPS, Jumps
 from microlink._sampling.plan import empty_survey
 from microlink._sampling.state import WORK, Partition, Walk, largest_size, link, list_clusters
-from microlink._sampling.sweep import FULL_VISIT, MERGE, SHORT_VISIT, SPLIT, Plan, Survey, climb, sweep
+from microlink._sampling.sweep import HOP, Plan, Survey, climb, make_jumps, sweep
 from microlink.priors._weights import Weights
 
 NO_PAIRS = PairProposal(np.zeros(0, np.int32), np.zeros(1, np.int64), np.zeros(0))
-NO_SURVEY = Survey(np.zeros(0, np.float32), np.zeros((0, 3), np.float32))
-_OFTEN = 0.3  # the chance that a record tries a split or merge, where those are sought
-_VISITED_OF_A_CLUSTER = 64  # a visit costs as much as the cluster is large
+NO_SURVEY = Survey(np.zeros(0, np.float32), np.zeros((0, 2), np.float32))
+OFTEN = 0.8  # `Phase.splitting`, where splits and merges are sought
 
 
 @dataclass
@@ -33,9 +33,10 @@ class Shard:
 class Phase(NamedTuple):
     """How a sweep departs from the plan. Kept sweeps use the defaults."""
 
-    everyone: int | None = None  # SHORT_VISIT or FULL_VISIT: give every record that visit
+    visit: int = HOP
     climb_slack: float | None = None
-    split_often: bool = False
+    splitting: float = 0.0  # splits or merges that a visit tries on each cluster
+    lenience: float = 0.0  # of the climb
     survey: bool = False
     learn_noise: bool = True
     neutral_prior: bool = False  # geometric sizes in place of the real prior, so that no size is barred
@@ -48,7 +49,7 @@ class Sweeper:
         self.scorer = records.likelihood.scorer()
         self.partition = Partition(*(np.empty(n, kind) for kind in (np.int32, np.int32, np.int32, float)))
         self.counts = np.zeros(n + 2, np.int64)
-        self.survey = NO_SURVEY
+        self.survey, self.jumps = NO_SURVEY, NO_JUMPS
         self._exclusive = np.array(records.exclusive, np.int32)
         self._bonds = Bonds(records.bonds.block.copy(), records.bonds.size.copy(), writable(records.bonds.apart))
         self._registers = np.array([self.scorer.function, self.scorer.address, 0])
@@ -76,19 +77,19 @@ class Sweeper:
         walk, plan = self.walk(weights, rng), self.plan
         self._registers[WORK] = 0
         self.survey = empty_survey(plan) if phase.survey else NO_SURVEY
-        if phase.everyone is not None:
-            plan = plan._replace(rates=plan.rates.copy())
-            plan.rates[:, [SHORT_VISIT, FULL_VISIT]] = 0
-            # Only unkept sweeps come here, so the rate may look at the state.
-            size = self.partition.size[np.maximum(self.partition.leader, 0)]
-            plan.rates[:, phase.everyone] = np.minimum(_VISITED_OF_A_CLUSTER / size, 1)
-            if phase.split_often:
-                plan.rates[:, [MERGE, SPLIT]] = np.maximum(plan.rates[:, [MERGE, SPLIT]], _OFTEN)
-        sweep(walk, plan, self.survey, pairs, chaperone_moves)
+        sweep(walk, plan, self.survey, phase.visit, phase.splitting, pairs, chaperone_moves)
+        make_jumps(walk, self.jumps, np.zeros(0))
         if phase.climb_slack is not None:
-            climb(walk, plan, self.survey, phase.climb_slack)
+            climb(walk, plan, self.survey, phase.climb_slack, phase.lenience)
         self.scorer.check()
         return int(self._registers[WORK])
+
+    def gains(self, weights: Weights, jumps: Jumps) -> np.ndarray:
+        """The log posterior ratio of each jump's side 1 to its side 0; NaN if the state is on neither."""
+        gains = np.full(len(jumps.tried), np.nan)
+        make_jumps(self.walk(weights, np.zeros(1, np.uint64)), jumps, gains)
+        self.scorer.check()
+        return gains
 
     def largest(self) -> int:
         return largest_size(self.counts)

@@ -11,15 +11,16 @@ import polars as pl
 from microlink._files import atomic
 from microlink._run import Ledger, Run
 from microlink._sampling.chains import Chains
+from microlink._store import version1, version2
 from microlink._store.archive import Arrays, read_archive, reported_as_damage, write_archive
 from microlink._store.commit import Staging
 from microlink._store.folder import Checkpoint
 from microlink._store.format import chain_arrays, model_arrays, restore_chains, run_from
 from microlink._store.manifest import CHAINS, IDS, MODEL, REVIEW, TABLE, damaged, file_digest
 from microlink._store.review_file import read_review, write_review
-from microlink._store.version1 import upgrade_chains, upgrade_model
 
 Where = Callable[[str], Path]  # from a stored file's name
+_EARLIER_FORMATS = [version1, version2]  # each is read as the next
 
 
 def save_model(where: Where, identity: str, run: Run) -> None:
@@ -57,23 +58,29 @@ def _ledger(about: dict[str, Any], arrays: Arrays, rows: int) -> Ledger:
 
 
 def load_run(checkpoint: Checkpoint) -> Run:
-    is_old = checkpoint.manifest.format_version == 1
+    is_old, upgrades = (
+        checkpoint.manifest.format_version == 1,
+        _EARLIER_FORMATS[checkpoint.manifest.format_version - 1 :],
+    )
     identity, table = None if is_old else checkpoint.manifest.run, checkpoint.path(TABLE)
     about, arrays = read_archive(checkpoint.path(MODEL), identity, lambda *stored: stored)
     if not table.is_file() or file_digest(table) != about.get("table_sha256"):
         raise damaged(table, "its checksum is wrong")
     frame = pl.read_parquet(table, glob=False, hive_partitioning=False)
     with reported_as_damage(checkpoint.path(MODEL)):
-        about, arrays = upgrade_model(about, arrays) if is_old else (about, arrays)
+        for earlier in upgrades:
+            about, arrays = earlier.upgrade_model(about, arrays)
         run = run_from(about, arrays, frame)
     if is_old and len(run.findings.inputs) > 1:
         run.findings.file_column = frame.columns[-1]
+
+    def restore(*stored: Any) -> None:
+        for earlier in upgrades:
+            stored = earlier.upgrade_chains(*stored)
+        restore_chains(run.chains, *stored)
+
     if checkpoint.path(CHAINS).exists():
-        read_archive(
-            checkpoint.path(CHAINS),
-            identity,
-            lambda *stored: restore_chains(run.chains, *(upgrade_chains(*stored) if is_old else stored)),
-        )
+        read_archive(checkpoint.path(CHAINS), identity, restore)
     if not is_old and (checkpoint.manifest.outputs or checkpoint.path(IDS).exists()):
         run.ledger = read_archive(
             checkpoint.path(IDS), identity, lambda *stored: _ledger(stored[0], stored[1], frame.height)

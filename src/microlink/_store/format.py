@@ -1,4 +1,4 @@
-"""Format version 2, as docs/format.md describes it. These names are the format's, whatever the kernels call them."""
+"""Format version 3, as docs/format.md describes it. These names are the format's, whatever the kernels call them."""
 
 import dataclasses
 from typing import Any
@@ -21,7 +21,9 @@ from microlink._sampling.bonds import Bonds
 from microlink._sampling.chains import Chains, start_chains
 from microlink._sampling.history import History
 from microlink._sampling.moves.chaperones import PairProposal
+from microlink._sampling.moves.jump import Jumps
 from microlink._sampling.sampler import State, Target
+from microlink._sampling.seen import Seen
 from microlink._sampling.sweep import Plan
 from microlink._sampling.sweeper import Shard
 from microlink._store.archive import Arrays
@@ -53,10 +55,19 @@ _NAMES: dict[Any, tuple[str, ...]] = {
     KernelPrior: ("prior.start", "prior.hyperparameters", "prior.size_weights"),
     Answers: ("answer.left_row", "answer.right_row", "answer.match"),
     Lists: ("known.first_apart", "known.apart"),
-    Plan: ("tuning.first_candidate", "tuning.candidates", "tuning.proposed", "tuning.short_list", "tuning.rates"),
+    Plan: (
+        "tuning.first_candidate",
+        "tuning.candidates",
+        "tuning.proposed",
+        "tuning.short_list",
+        "tuning.alone",
+        "tuning.exploring",
+    ),
+    Jumps: ("jump.first_record", "jump.records", "jump.places", "jump.tried"),
     PairProposal: ("tuning.chaperones", "tuning.first_chaperone", "tuning.chaperone_chances"),
 }
 _STATE = ("leaders", "prior_parameters", "noise_shares", "echo", "source_shares", "source_terms")
+_ERA = ("first_record", "records", "sweeps")
 COMPARISONS = {role.comparison.name: role.comparison for role in [*ROLES.values(), WORDS] if role.comparison} | {
     BY_PARTS.name: BY_PARTS
 }
@@ -164,7 +175,9 @@ def chain_arrays(chains: Chains) -> tuple[dict[str, Any], Arrays]:
         "seconds": chains.seconds,
     }
     about |= {"carried": chains.carried, "strides": [history.stride for history in chains.histories]}
-    arrays: Arrays = {}
+    about["eras"], arrays = [[start, seen.total] for start, seen in chains.eras.items()], _named(chains.jumps)
+    for start, seen in chains.eras.items():
+        arrays |= {f"era{start}.{name}": array for name, array in zip(_ERA, (*seen.clusters, seen.sweeps), strict=True)}
     for chain, (state, history) in enumerate(zip(chains.states, chains.histories, strict=True)):
         arrays |= _named_state(f"chain{chain}", state) | {
             f"chain{chain}.trace": np.array(history.trace),
@@ -179,6 +192,10 @@ def chain_arrays(chains: Chains) -> tuple[dict[str, Any], Arrays]:
 def restore_chains(chains: Chains, about: dict[str, Any], arrays: Arrays) -> None:
     chains.goal, chains.sweeps, chains.finished = int(about["goal"]), about["sweeps"], str(about["finished"])
     chains.seconds, chains.carried = float(about["seconds"]), bool(about["carried"])
+    chains.jumps = _group(Jumps, arrays)
+    for start, total in about["eras"]:
+        first, records, sweeps = (arrays[f"era{start}.{name}"] for name in _ERA)
+        chains.eras[int(start)] = Seen(Lists(first, records), sweeps, float(total))
     for chain in range(len(chains.states)):
         sweeps, lengths, draws = (arrays[f"chain{chain}.draw{name}"] for name in ("_sweeps", "_lengths", "s"))
         if lengths.min(initial=0) < 0 or lengths.sum() != draws.shape[1]:

@@ -11,7 +11,7 @@ from typing import Any
 from microlink._errors import InputError
 from microlink._options import Options, make_options
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MANIFEST, TABLE, MODEL, CHAINS, IDS, REVIEW = (
     "run.json",
     "table.parquet",

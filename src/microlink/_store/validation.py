@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from microlink._arrays import Lists
 from microlink._model.model import Model
 from microlink._model.scoring import DETAIL, RINGED, WORDS, Noise
 from microlink._model.values import EXACT, NO_VALUES, RINGS
@@ -9,6 +10,7 @@ from microlink._run import Run
 from microlink._sampling.bonds import Bonds
 from microlink._sampling.chains import FIRST_DISTORTION, Chains
 from microlink._sampling.history import ENTITIES
+from microlink._sampling.moves.jump import Jumps
 from microlink._sampling.plan import owners
 from microlink._sampling.sampler import State, Target
 from microlink.priors._weights import FAMILY, SLOTS, TABLE
@@ -140,11 +142,9 @@ def check_run(run: Run) -> None:
     )
     _require(_shaped(target.prior.hyper, float, SLOTS, 2) and _between(target.prior.hyper, 0), "priors")
     _require(_are_offsets(plan.starts, n, len(plan.partners), 0) and _within(plan.partners, 0, n), "candidates")
-    _require(
-        plan.proposed.shape == plan.partners.shape and plan.rates.shape == (n, 6) and plan.short.shape == (n,),
-        "candidates",
-    )
-    _require(_between(plan.proposed, 0, 1.001) and _between(plan.rates, 0, 1.001), "candidates")
+    _require(plan.proposed.shape == plan.partners.shape and plan.short.shape == (n,), "candidates")
+    _require(_shaped(plan.alone, np.float32, n) and _shaped(plan.exploring, np.float32, n), "candidates")
+    _require(all(_between(chances, 0, 1.001) for chances in (plan.proposed, plan.alone, plan.exploring)), "candidates")
     _require(
         ((plan.short >= 0) & (plan.short <= np.diff(plan.starts))).all() and (owners(plan) != plan.partners).all(),
         "candidates",
@@ -157,10 +157,31 @@ def check_run(run: Run) -> None:
     _check_state(run.chains.reference, target, fields)
 
 
+def _are_clusters(lists: Lists, count: int, n: int) -> bool:
+    """Whether there are `count` lists of records, each rising."""
+    if not (
+        _are_offsets(lists.starts, count, len(lists.items), 1) and _shaped(lists.items, np.int32, len(lists.items))
+    ):
+        return False
+    return _within(lists.items, 0, n) and bool(((np.diff(lists.items) > 0) | (np.diff(lists.owners()) > 0)).all())
+
+
+def _check_jumps(jumps: Jumps, n: int) -> None:
+    lists, count = Lists(jumps.starts, jumps.records), len(jumps.tried)
+    _require(_are_clusters(lists, count, n) and _shaped(jumps.places, np.int32, len(jumps.records), 2), "jumps")
+    _require(_shaped(jumps.tried, np.float32, count, 2) and _between(jumps.tried, 0, 1), "jumps")
+    _require(_within(jumps.places, 0, n + 1), "jumps")
+
+
 def check_chains(chains: Chains) -> None:
     reference = chains.reference
     n, fields = len(reference.leaders), len(Noise(*reference.noise).echo)
     entities = np.count_nonzero(reference.leaders == np.arange(n))
+    _check_jumps(chains.jumps, n)
+    for seen in chains.eras.values():
+        _require(
+            _are_clusters(seen.clusters, len(seen.sweeps), n) and _between(seen.sweeps, 0, 1.001 * seen.total), "eras"
+        )
     for state, history in zip(chains.states, chains.histories, strict=True):
         _check_state(state, chains.target, fields)
         trace = np.array(history.trace).reshape(len(history.trace), FIRST_DISTORTION + fields)

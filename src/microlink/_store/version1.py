@@ -1,4 +1,4 @@
-"""Format version 1, read as version 2. Its model is a special case of today's, so its chains go on as they were."""
+"""Format version 1, read as version 2. Its model is a special case of today's, so its chains keep their posterior."""
 
 from typing import Any
 

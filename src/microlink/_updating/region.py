@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microlink._arrays import Lists, leaders_of, neighbourhoods
+from microlink._arrays import Lists, joined_lists, leaders_of, neighbourhoods
 from microlink._candidates.lists import merge_lists
 from microlink._executors import Threads
 from microlink._model.scoring import Noise
@@ -19,14 +19,15 @@ from microlink._sampling.chains import Chains
 from microlink._sampling.history import ENTITIES, PAIRS, History
 from microlink._sampling.plan import empty_survey, even_plan, owners, restrict, tuned_plan
 from microlink._sampling.sampler import State, Target
+from microlink._sampling.seen import Seen, all_seen, seen_in
 from microlink._sampling.sweep import FULL_VISIT, SHORT_VISIT, Plan, Survey
-from microlink._sampling.sweeper import Phase, Shard, Sweeper
+from microlink._sampling.sweeper import OFTEN, Phase, Shard, Sweeper
 from microlink.priors._weights import independent_table, table_weights, weights_for
 
 _WARM_UP = [
     Phase(FULL_VISIT, 0.0, survey=True),
     *[Phase(FULL_VISIT, survey=True)] * 2,
-    *[Phase(SHORT_VISIT, split_often=True, survey=True)] * 6,
+    *[Phase(SHORT_VISIT, splitting=OFTEN, survey=True)] * 6,
 ]
 _SWEEPS_A_DRAW, _FIRST_SWEEPS = 2, 10
 _LARGEST_NEW_SIZE = 64  # beyond the largest that there is
@@ -39,11 +40,11 @@ class Change(NamedTuple):
 
 
 def _ever_together(chains: Chains) -> np.ndarray:
-    """Labels under which no stored draw has a cluster with two labels."""
-    n, pairs = len(chains.reference.leaders), [history.draws[sweep] for history, sweep in chains.kept_sweeps()]
-    keys = np.unique(np.concatenate([draw[0].astype(np.int64) << 32 | draw[1] for draw in pairs]))
-    left = np.concatenate([keys >> 32, *[np.arange(n)] * (1 + len(chains.states))])
-    right = np.concatenate([keys & 0xFFFFFFFF, chains.reference.leaders, *(state.leaders for state in chains.states)])
+    """Labels under which no kept sweep has a cluster with two labels."""
+    n, clusters = len(chains.reference.leaders), chains.seen().clusters
+    pairs = [(clusters.items, clusters.items[clusters.starts[clusters.owners()]])]
+    pairs += [(np.arange(n), state.leaders) for state in (chains.reference, *chains.states)]
+    left, right = map(np.concatenate, zip(*pairs, strict=True))
     return neighbourhoods(n, left, right, n)
 
 
@@ -63,7 +64,8 @@ def _carried_plan(plan: Plan, change: Change) -> Plan:
         kept.partners,
         kept.proposed,
         np.append(kept.short, added.short),
-        np.concatenate([kept.rates, added.rates]),
+        np.append(kept.alone, added.alone),
+        np.append(kept.exploring, added.exploring),
     )
 
 
@@ -72,14 +74,19 @@ def _with_region(plan: Plan, region: np.ndarray, tuned: Plan) -> Plan:
     outside = ~np.isin(owners(plan), region)
     owner = np.append(owners(plan)[outside], region[owners(tuned)])
     order = np.argsort(owner, kind="stable")
-    short, rates = plan.short.copy(), plan.rates.copy()
-    short[region], rates[region] = tuned.short, tuned.rates
+    short, alone, exploring = plan.short.copy(), plan.alone.copy(), plan.exploring.copy()
+    short[region], alone[region], exploring[region] = tuned.short, tuned.alone, tuned.exploring
     partners, proposed = (
         np.append(plan.partners[outside], region[tuned.partners]),
         np.append(plan.proposed[outside], tuned.proposed),
     )
     return Plan(
-        np.searchsorted(owner[order], np.arange(len(short) + 1)), partners[order], proposed[order], short, rates
+        np.searchsorted(owner[order], np.arange(len(short) + 1)),
+        partners[order],
+        proposed[order],
+        short,
+        alone,
+        exploring,
     )
 
 
@@ -133,8 +140,21 @@ class _Region:
         self.shard.plan = tuned_plan(self.shard.plan, seen, sweeper.partition.leader, 0)[0]
         return sweeper.partition.leader.copy()
 
-    def chain(self, chain: int, reference: np.ndarray) -> tuple[State, History]:
-        """`reference` is the region's part of the new reference."""
+    def seen(self, inside: Seen) -> Seen:
+        """The old counts outside the region, and its own scaled to the same number of sweeps."""
+        old = self.old.seen()
+        outside = np.flatnonzero(~self.was_in[old.clusters.items[old.clusters.starts[:-1]]])
+        kept = old.clusters.take(outside)
+        clusters = [
+            Lists(kept.starts, self.change.now[kept.items].astype(np.int32)),
+            Lists(inside.clusters.starts, self.records[inside.clusters.items]),
+        ]
+        return Seen(
+            joined_lists(clusters), np.append(old.sweeps[outside], inside.sweeps * old.total / inside.total), old.total
+        )
+
+    def chain(self, chain: int, reference: np.ndarray, seen: list[Seen]) -> tuple[State, History]:
+        """`reference` is the region's part of the new reference. `seen` gains each sweep of the region."""
         old, now, history, sweeper = self.old, self.change.now, History(), Sweeper(self.shard)
         state, before, place = old.states[chain], old.histories[chain], np.cumsum(self.was_in) - 1
         counts, was, (shares, _) = self.size_counts(state), old.reference.leaders[self.was_in], Noise(*state.noise)
@@ -148,6 +168,7 @@ class _Region:
             )
             for step in range(_SWEEPS_A_DRAW):
                 self.sweep(sweeper, state, counts, Phase(), old.seed, "region", chain, number, step)
+                seen.append(seen_in(sweeper.partition, reference))
             inside, drawn, old_inside = self.was_in[moved], sweeper.partition.leader, was.copy()
             old_inside[place[moved[inside]]] = leaders[inside]
             differs = np.flatnonzero(drawn != reference)
@@ -167,13 +188,16 @@ def sample_region(
     plan = _carried_plan(target.records.plan, change)
     sampled = _Region(old, replace(target, records=replace(target.records, plan=plan)), change, *region)
     inside = sampled.tune()
+    seen: list[Seen] = []
     states, histories = map(
-        list, zip(*executor.local(lambda chain: sampled.chain(chain, inside), range(len(old.states))), strict=True)
+        list,
+        zip(*executor.local(lambda chain: sampled.chain(chain, inside, seen), range(len(old.states))), strict=True),
     )
     target = replace(
         target, records=replace(target.records, plan=_with_region(plan, sampled.records, sampled.shard.plan))
     )
     reference = replace(old.reference.copy(), leaders=sampled.carried(old.reference.leaders, inside))
     chains = Chains(target, reference, old.seed, states, histories, len(histories[0].trace), None, carried=True)
+    chains.eras[0] = sampled.seen(all_seen(seen))
     chains.finished = "converged" if chains.diagnostics().converged else "cap"
     return chains

@@ -103,6 +103,12 @@ def count_cluster(weights: Weights, size: int, change: int) -> None:
 
 
 @helper
+def log_added(weights: Weights, size: int) -> float:
+    """Log prior ratio of one more cluster, up to a constant for the very first."""
+    return log_size(weights, size, weights.counts[size]) + log_open(weights, max(weights.counts[0], 1))
+
+
+@helper
 def log_merge(weights: Weights, left: int, right: int) -> float:
     """Log prior ratio of one cluster to two of these sizes. Neither state is in `counts`."""
     counts = weights.counts

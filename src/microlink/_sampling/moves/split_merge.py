@@ -87,17 +87,12 @@ def merge(walk: Walk, first: int, second: int, score: float) -> None:
 
 
 @helper
-def split_merge(walk: Walk, left: int, right: int, split_share: float) -> float:
-    """Returns the log acceptance ratio, or a bound on it, where both parts hold two or more records.
-
-    Only `split_share` of the splits are tried, and the ratio makes up for it. Anchors that are
-    nearly always together thus cost little, yet are soon mended when apart.
-    """
+def split_merge(walk: Walk, left: int, right: int) -> None:
     partition = walk.partition
     first, second = partition.leader[left], partition.leader[right]
-    if (first == second and uniform(walk.rng) > split_share) or not worth_trying(walk, first, second):
-        return -math.inf
-    needed = math.log(uniform(walk.rng) * (split_share if first == second else 1.0 / split_share))
+    if not worth_trying(walk, first, second):
+        return
+    needed = math.log(uniform(walk.rng))
     if first != second:
         left_size, right_size = partition.size[first], partition.size[second]
         gain, together = merge_gain(walk, first, second)
@@ -116,4 +111,3 @@ def split_merge(walk: Walk, left: int, right: int, split_share: float) -> float:
             form_cluster(walk, walk.rows[2], right_size, right_score)
         else:
             recount(walk, first)
-    return gain if min(left_size, right_size) > 1 else -math.inf
