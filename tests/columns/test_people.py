@@ -77,9 +77,25 @@ def test_a_role_can_be_set(table):
 
 
 @pytest.mark.parametrize("column", ["phone", "email", "identifier"])
-def test_a_true_column_does_no_harm(table, column):
-    without = table.drop("phone", "email", "identifier")
-    assert _f1(_resolve(without.with_columns(table[column]))) > _f1(_resolve(without)) - 0.005
+def test_a_true_column_does_no_harm(column):
+    """On one small table, five pairs of kin would decide it."""
+    changes = []
+    for table in (simulate_people(2000, seed, contacts=True) for seed in (5, 6, 7)):
+        without = table.drop("phone", "email", "identifier")
+        changes.append(_f1(_resolve(without.with_columns(table[column]))) - _f1(_resolve(without)))
+    assert np.mean(changes) > -0.005
+
+
+@pytest.mark.parametrize("unregistered", [True, False])
+def test_a_birth_date_hangs_from_a_country_that_rounds_it(unregistered):
+    table = simulate_people(4000, 5).select("first_name", "last_name", "birth_date", "entity")
+    country = np.random.default_rng(1).integers(30, size=table.height)[table["entity"].cast(int)]
+    rounded = pl.when(pl.lit(pl.Series(country == 0)) & unregistered).then(pl.col("birth_date").str.head(3) + "0-01-01")
+    table = table.with_columns(
+        birth_date=rounded.otherwise("birth_date"), country=np.char.add("land ", country.astype(str))
+    )
+    links = _resolve(table)._run.findings.depends_on
+    assert links.get("birth_date", {}).get("parent") == ("country" if unregistered else None)
 
 
 def test_a_stand_in_is_found_by_how_it_behaves(table):

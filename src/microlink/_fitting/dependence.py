@@ -22,6 +22,8 @@ _QUARTILE, _TIMES_THE_FLOOR = 0.25, 2.5
 # The share of duplicates that may be unlinked, and a share of entities with a common value that they cannot explain.
 _UNLINKED_SHARE, _ALWAYS_ENOUGH_SHARED = 0.1, 0.6
 _LEAST_GAIN, _LEAST_TOTAL_GAIN = 0.03, 15.0  # nats an entity, and in all; less is not worth a parent's cost
+_SMALLEST_HEAP, _FEWEST_HEAPS = 5, 3  # twins and unlinked duplicates make smaller ones
+_HEAP_STRENGTH = 500.0  # so that only a value that several share becomes much commoner
 _DOUBT = 1.2  # the s.d. of a log strength around what a role expects
 
 
@@ -74,6 +76,23 @@ def strength_given(child: np.ndarray, parent: np.ndarray, expected: float) -> fl
     """For a dependence that is known to be there."""
     both = np.flatnonzero((parent >= 0) & (child >= 0))[:_MOST_ENTITIES]
     return _held_out_fit(*_crossed(child[both], parent[both]), expected).strength if len(both) else expected
+
+
+def heaping_link(child: np.ndarray, parents: dict[int, np.ndarray]) -> Link | None:
+    """To the less specific column within whose values the child has most heaps, if it has several.
+
+    Likelihood would miss this, since few entities are in a heap. But each heap would pass for one entity.
+    """
+    offers = []
+    for field, parent in parents.items():
+        both = np.flatnonzero((parent >= 0) & (child >= 0))[:_MOST_ENTITIES]
+        values, given, count = _crossed(child[both], parent[both])
+        expected = np.bincount(values, count)[values] * np.bincount(given, count)[given] / max(len(both), 1)
+        surprise = count * np.log(count / expected) - count + expected  # of a Poisson count
+        heaps = np.count_nonzero((count >= np.maximum(_SMALLEST_HEAP, expected)) & (surprise > _LEAST_TOTAL_GAIN))
+        if heaps >= _FEWEST_HEAPS:
+            offers.append((heaps, Link(field, _HEAP_STRENGTH)))
+    return max(offers)[1] if offers else None
 
 
 def _fits(parent: np.ndarray, children: dict[int, np.ndarray], least_shared: float) -> dict[int, _Fit]:

@@ -7,7 +7,7 @@ import numpy as np
 from microlink._arrays import row_labels
 from microlink._columns.roles._role import HOME_KEYS, Scope
 from microlink._executors import Threads
-from microlink._fitting.dependence import Link, find_links, strength_given
+from microlink._fitting.dependence import Link, find_links, heaping_link, strength_given
 from microlink._fitting.layout import Layout
 
 _ADDRESS = ("street", "postcode", "town", "region")
@@ -18,6 +18,7 @@ _AMONG_KIN, _MOST_AMONG_KIN = 60.0, 8.0  # twins share a birthday, and a father 
 _AMONG_CONTACTS = 200.0  # the same, among those who share a phone or an email
 _TOLD_APART_BY = {"given_name": "birth_date", "birth_date": "given_name"}
 _LOOSE = 30.0  # given only the parent's class
+_FEW_ORIGINS = 300  # values of a field, such as a country, that may foretell a birth date
 _RARE_DATES = 20  # entities a date; strangers who share a rarer one share nothing else, while unlinked duplicates do
 
 
@@ -113,6 +114,14 @@ def links_by_data(
         return theirs.scope != Scope.HOME or ours.scope != Scope.PERSON or theirs.name == "family_name"
 
     found = find_links(columns, coarse, allowed, len(entities) / len(chosen) - 1, executor)
+    born = _by_role(layout).get("birth_date")
+    if born is not None and born not in given:  # where births go unregistered, many are given 1 January
+        origins = {
+            place: columns[place]
+            for place, field in enumerate(layout.fields)
+            if len(field.words) <= _FEW_ORIGINS and field.role.scope != Scope.PERSON and not layout.in_the_bag(place)
+        }
+        found |= {born: link} if (link := heaping_link(columns[born], origins)) else {}
     links = dict(zip(links, executor.local(fitted, links), strict=True))
     for child, link in found.items():
         ancestor = link.parent
