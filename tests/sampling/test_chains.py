@@ -9,7 +9,9 @@ import pytest
 import tiny
 from scipy import special
 
+import microlink
 from microlink._model.scoring import FRESH
+from microlink._sampling.chains import start_chains
 from microlink._sampling.sampler import starting_state
 from microlink._sampling.sharded import ShardedSampler, sampler_for
 from microlink._sampling.sweeper import Phase
@@ -99,3 +101,16 @@ def test_with_the_shares_of_sources_learned(exclusive, shards):
     )
     target = tiny.target_of(model, prior, exclusive=exclusive, learn_sources=True, shards=shards)
     assert _agrees(target, weights)
+
+
+@pytest.mark.parametrize("shards", [1, 3])
+def test_pauses_at_the_start_of_an_era_change_nothing(people, shards):
+    """Jumps are learned there, and a pause can fall before the learning or after it."""
+    whole = microlink.resolve(people, ignore="entity", sweeps=30, chains=2, shards=shards)._run.chains
+    cut = start_chains(whole.target, whole.reference, seed=whole.seed, chains=2, sweeps=30)
+    while not cut.finished:
+        for paused in (True, False):
+            cut.advance(tiny.THREADS, 10, lambda paused=paused: paused)
+            cut.release()
+    assert len(whole.jumps.tried) > 10 and all(map(np.array_equal, cut.jumps, whole.jumps))
+    assert np.array_equal(cut.traces(), whole.traces()) and np.array_equal(cut.seen().sweeps, whole.seen().sweeps)

@@ -105,7 +105,9 @@ def _declare_resolve(parser: Parser) -> None:
     parser.value("--sampler", "NAME", "gibbs (default) or chaperones.")
     parser.value("--sweeps", "N", "Kept sweeps a chain. Default: until converged, or a cap.", int)
     parser.value("--chains", "N", "Default: 4.", int)
-    parser.value("--shards", "N", "Pieces of a chain that run side by side. Default: by size.", int)
+    parser.value(
+        "--shards", "N", "Pieces of a chain that run side by side. Default: by size, for one chain or Dask.", int
+    )
     parser.value("--seed", "N", "Default: 1.", int)
     _declare_running(parser)
     parser.value("--min-probability", "P", "The floor for pairs. Default: 0.01.", float)

@@ -153,25 +153,27 @@ class Chains:
             if sweep >= WARM_UP:
                 seen.append(seen_in(sampler.sweeper.partition, reference))
             if sweep % history.stride == 0:
-                history.keep(
-                    sweep, state.leaders, reference, np.concatenate([np.zeros(0), *map(np.ravel, noise)]), most
-                )
+                flat = np.concatenate([np.zeros(0), *map(np.ravel, noise)])
+                history.keep(sweep, state.leaders, reference, flat, most)
 
-    def _prepare(self, executor: Threads) -> None:
-        """Build the samplers, and at the start of an era learn more jumps. To learn twice changes nothing."""
+    def _prepare(self, executor: Threads) -> Jumps:
+        """Build the samplers. Returns the jumps that they have, of which an era's start brings more."""
         if not self._samplers:
             count = len(self.states) if self.target.shards == 1 else 1
             self._samplers = [sampler_for(self.target, executor) for _ in range(count)]
-        lengths = {len(history.trace) for history in self.histories}
+        jumps, lengths = self.jumps, {len(history.trace) for history in self.histories}
+        for sampler in self._samplers:
+            sampler.use_jumps(jumps)
         if lengths == {_era_from(self.length, _FIRST_ERA)} and len(self.target.records.plan.partners):
             found = learn_jumps(self._samplers, self.states, self.histories, self.reference.leaders, executor)
-            self.jumps = distinct_jumps([self.jumps, *found])
-        for sampler in self._samplers:
-            sampler.use_jumps(self.jumps)
+            jumps = distinct_jumps([jumps, *found])
+            for sampler in self._samplers:
+                sampler.use_jumps(jumps)
+        return jumps
 
     def advance(self, executor: Threads, sweeps: int, should_pause: Callable[[], bool]) -> None:
         """Make up to `sweeps` more sweeps a chain. How a run is cut into such calls does not change it."""
-        self._prepare(executor)
+        jumps, start = self._prepare(executor), self.length
         next_era, abandoned = _era_from(self.length + 1, _FIRST_ERA), threading.Event()
         until = min(self.length + sweeps, self.goal, next_era)
         seen: list[Seen] = []
@@ -184,6 +186,8 @@ class Chains:
             list((executor.local if self.target.shards == 1 else map)(advance_chain, range(len(self.states))))
         finally:
             abandoned.set()
+            if any(len(history.trace) > start for history in self.histories):  # or else they are learned again
+                self.jumps = jumps
             if seen:
                 self.eras[next_era // 2] = all_seen([self.eras.get(next_era // 2, NOTHING_SEEN), *seen])
         if self.length >= self.goal:
