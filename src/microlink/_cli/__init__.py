@@ -1,5 +1,7 @@
 """The `microlink` command. It parses and prints; commands import the rest only when they run."""
 
+import contextlib
+import ctypes
 import gc
 import os
 import sys
@@ -9,6 +11,8 @@ from microlink._cli import linking, tools, upkeep
 from microlink._cli.parsing import Parser
 from microlink._cli.printing import say
 from microlink._errors import InputError, without_passwords
+
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # settings of glibc's mallopt
 
 
 def _parser() -> Parser:
@@ -38,7 +42,16 @@ def run() -> int:
     return 0
 
 
+def _map_large_arrays() -> None:
+    """So that they go back to the system when freed. glibc would keep those of up to 32 MB, for each thread."""
+    with contextlib.suppress(OSError, AttributeError, TypeError):
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(_M_MMAP_THRESHOLD, 2 << 20)
+        mallopt(_M_TRIM_THRESHOLD, 16 << 20)
+
+
 def main() -> None:
+    _map_large_arrays()
     gc.set_threshold(200_000)  # collecting while libraries load finds nothing, and takes a fifth of that time
     try:
         status = run()

@@ -32,7 +32,7 @@ _SETTLING = [
 ] + [Phase(SHORT_VISIT, splitting=OFTEN)]
 _FIRST_ERA = 10  # the sweep at which jumps are first learned. Each later era begins at twice the last
 _LARGEST_DISSOLVED = 50
-_WORK_A_RECORD, _LEAST_WORK, _MOST_WORK = 5e4, 3.5e9, 5e10  # the cap: from under a minute to some minutes
+_WORK_A_RECORD, _LEAST_WORK, _MOST_WORK = 5e4, 3.5e9, 1.3e10  # the cap; a million records would need many times more
 _SWEEP_COST = 20_000  # of a sweep that scores nothing
 
 
