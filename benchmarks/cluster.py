@@ -39,22 +39,27 @@ def measure(table, executor: type, **options) -> microlink.Result:
     return result
 
 
+def drivers_peak(address: str, records: int) -> float:
+    """In kB a record. A child's peak starts at its parent's, so this process must still be small."""
+    with tempfile.TemporaryDirectory() as folder:
+        flags = "--scheduler", address, "--sweeps", 2
+        small, large = (run_microlink(simulated_people(Path(folder), size), *flags) for size in (1000, records))
+    return (large.gigabytes - small.gigabytes) * 1e6 / (records - 1000)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--records", type=int, default=200_000)
-    table = simulate_people(parser.parse_args().records, 1)
-    header(["On", "Seconds a round", "Of them on the driver", "Bytes a record: out", "Back", "A split", "The model"])
-    here = measure(table, Threads)
+    records = parser.parse_args().records
     options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
     with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
-        there = measure(table, Cluster, scheduler=client)
-        print(f"\nSame pairs: {here.pairs.equals(there.pairs)}")
-        with tempfile.TemporaryDirectory() as folder:
-            flags = "--scheduler", client.scheduler.address, "--sweeps", 2
-            small, large = (
-                run_microlink(simulated_people(Path(folder), size), *flags) for size in (1000, table.height)
-            )
-    print(f"The driver's peak: {(large.gigabytes - small.gigabytes) * 1e6 / (table.height - 1000):.1f} kB a record")
+        print(f"The driver's peak: {drivers_peak(client.scheduler.address, records):.1f} kB a record", flush=True)
+        table = simulate_people(records, 1)
+        header(
+            ["On", "Seconds a round", "Of them on the driver", "Bytes a record: out", "Back", "A split", "The model"]
+        )
+        here, there = measure(table, Threads), measure(table, Cluster, scheduler=client)
+    print(f"\nSame pairs: {here.pairs.equals(there.pairs)}")
 
 
 if __name__ == "__main__":

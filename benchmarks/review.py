@@ -20,7 +20,6 @@ BELOW_NINE_TENTHS = [
     "patstat",
     "shiw",
     "union-army",
-    "foreigners",
 ]
 AUDITED = ["shiw", "cora", "amazon-google", "union-army"]
 ROUNDS, QUESTIONS, WRONG = 4, 25, 5
