@@ -7,9 +7,10 @@ import numpy as np
 
 from microlink._arrays import Lists, group, joined_lists, leaders_of, offsets, ranges, scrambled
 from microlink._jit import kernel
+from microlink._sampling.history import restored
 from microlink._sampling.seen import Seen, cluster_keys
 
-_ROUNDING = 1e-10
+_ROUNDING = 1e-10  # an update scales counts, so they may not cancel exactly
 
 
 class Draws(NamedTuple):
@@ -19,9 +20,7 @@ class Draws(NamedTuple):
     differences: list[np.ndarray]
 
     def leaders(self, number: int) -> np.ndarray:
-        leaders = self.reference.copy()
-        leaders[self.differences[number][0]] = self.differences[number][1]
-        return leaders
+        return restored(self.reference, self.differences[number])
 
     def each(self) -> Iterable[np.ndarray]:
         return map(self.leaders, range(len(self.differences)))

@@ -19,7 +19,7 @@ def jumps_between(ours: np.ndarray, theirs: np.ndarray) -> Jumps:
     records = np.flatnonzero(touched[ours] | touched[theirs]).astype(np.int32)
     n = len(records)
     left, right = np.searchsorted(records, ours[records]), np.searchsorted(records, theirs[records])
-    # Two clusters are one place if each has most of its records in the other. The first of those is its anchor.
+    # Two clusters are one place if each is the other's largest overlap. The first shared record is its anchor.
     _, first, overlap, size = np.unique(left * n + right, return_index=True, return_inverse=True, return_counts=True)
     strength, best = (size * n - first)[overlap], np.zeros((2, n), np.int64)
     np.maximum.at(best[0], left, strength)

@@ -8,6 +8,13 @@ import numpy as np
 ENTITIES, PAIRS, WORK, FIRST_PARAMETER = range(4)
 
 
+def restored(reference: np.ndarray, draw: np.ndarray) -> np.ndarray:
+    """A stored draw's leaders."""
+    leaders = reference.copy()
+    leaders[draw[0]] = draw[1]
+    return leaders
+
+
 @dataclass
 class History:
     """Partitions are kept every `stride` sweeps, as their differences from a reference."""
@@ -18,9 +25,7 @@ class History:
     noise: dict[int, np.ndarray] = field(default_factory=dict)  # for the same sweeps
 
     def leaders(self, sweep: int, reference: np.ndarray) -> np.ndarray:
-        leaders = reference.copy()
-        leaders[self.draws[sweep][0]] = self.draws[sweep][1]
-        return leaders
+        return restored(reference, self.draws[sweep])
 
     def keep(self, sweep: int, leaders: np.ndarray, reference: np.ndarray, noise: np.ndarray, most: int) -> None:
         moved = np.flatnonzero(leaders != reference)

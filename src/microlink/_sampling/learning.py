@@ -14,8 +14,8 @@ from microlink._sampling.sampler import Sampler, State
 from microlink._sampling.sweeper import Phase
 
 _STRETCHES = 4  # of each chain
-_MERGING = Phase(climb_slack=0.0, lenience=4.0, learn_noise=False)
 _RECENT = 0.6  # the share of a chain that they are taken from
+_MERGING = Phase(climb_slack=0.0, lenience=4.0, learn_noise=False)  # shows the near misses, which chains seldom try
 
 
 def _consensus(first: np.ndarray, second: np.ndarray, third: np.ndarray) -> np.ndarray:

@@ -58,10 +58,8 @@ def _ledger(about: dict[str, Any], arrays: Arrays, rows: int) -> Ledger:
 
 
 def load_run(checkpoint: Checkpoint) -> Run:
-    is_old, upgrades = (
-        checkpoint.manifest.format_version == 1,
-        _EARLIER_FORMATS[checkpoint.manifest.format_version - 1 :],
-    )
+    version = checkpoint.manifest.format_version
+    is_old, upgrades = version == 1, _EARLIER_FORMATS[version - 1 :]
     identity, table = None if is_old else checkpoint.manifest.run, checkpoint.path(TABLE)
     about, arrays = read_archive(checkpoint.path(MODEL), identity, lambda *stored: stored)
     if not table.is_file() or file_digest(table) != about.get("table_sha256"):
