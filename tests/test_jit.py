@@ -29,6 +29,46 @@ def test_a_run_passes_bounds_checks():
     assert (ended.stdout, ended.stderr) == ("True True\n", "")
 
 
+THREADS = """
+import sys, numba
+from concurrent.futures import ThreadPoolExecutor
+from microlink import _arrays, _jit
+
+class Watched(type(sys)):
+    def __setattr__(self, name, value):
+        print("set", name)
+
+folder = _jit._cache_folder("_arrays")
+numba.config.__class__ = Watched
+with ThreadPoolExecutor(8) as pool:
+    kernels = list(pool.map(_jit.kernel, [_arrays._root.py_func] * 64))
+print(all(each._cache.cache_path.startswith(str(folder)) for each in kernels))
+"""
+NO_HOME = """
+import os, pwd
+def unknown(_):
+    raise KeyError("no such user")
+pwd.getpwuid = unknown
+for name in ("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"):
+    os.environ.pop(name, None)
+from microlink._jit import _cache_root
+print(_cache_root())
+"""
+
+
+def test_threads_cache_in_one_place_and_leave_numbas_setting_alone(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    ended = _run(THREADS, MICROLINK_CACHE_DIR=str(tmp_path / "cache"))
+    assert (ended.stdout, ended.stderr, os.listdir()) == ("True\n", "", ["cache"])
+
+
+@pytest.mark.parametrize("chosen", ["", "cache"])
+def test_a_user_with_no_home_has_a_cache(tmp_path, monkeypatch, chosen):
+    monkeypatch.chdir(tmp_path)
+    ended = _run(NO_HOME, MICROLINK_CACHE_DIR=chosen, TMPDIR=str(tmp_path))
+    assert (ended.stdout.strip(), ended.stderr) == (str(tmp_path / (chosen or f"microlink-{os.getuid()}")), "")
+
+
 def _made_a_folder(path):
     path.unlink()
     path.mkdir()

@@ -10,7 +10,7 @@ import functools
 import hashlib
 import os
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +18,7 @@ import numba
 import platformdirs
 from llvmlite import ir
 from numba.core import types
-from numba.core.caching import FunctionCache
+from numba.core.caching import CompileResultCacheImpl, FunctionCache, UserProvidedCacheLocator
 from numba.core.ccallback import CFunc
 from numba.core.runtime import rtsys
 from numba.extending import intrinsic
@@ -28,17 +28,26 @@ _CALLED_LAYERS = {"_sampling": ["priors"], "_columns": ["_model"], "_fitting": [
 _OPTIONS: dict[str, Any] = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
+def _places_to_cache(temporary_name: str) -> Iterator[Path]:
+    if chosen := os.environ.get("MICROLINK_CACHE_DIR") or os.environ.get("NUMBA_CACHE_DIR"):
+        yield Path(chosen).absolute()
+    # With no home folder, as in many containers, this raises or gives a path that begins with "~".
+    with contextlib.suppress(RuntimeError, KeyError):
+        if (users := platformdirs.user_cache_path("microlink")).is_absolute():
+            yield users
+    with contextlib.suppress(FileNotFoundError):
+        yield Path(tempfile.gettempdir(), temporary_name)
+
+
 @functools.cache
 def _cache_root() -> Path | None:
     """The first writable place for compiled code. The package folder is never used."""
-    chosen = os.environ.get("MICROLINK_CACHE_DIR") or os.environ.get("NUMBA_CACHE_DIR")
     owner = os.getuid() if hasattr(os, "getuid") else None
-    temporary = Path(tempfile.gettempdir(), f"microlink-{owner}")
-    for root in ([Path(chosen)] if chosen else []) + [platformdirs.user_cache_path("microlink"), temporary]:
+    for root in _places_to_cache(f"microlink-{owner}"):
         try:
             root.mkdir(mode=0o700, parents=True, exist_ok=True)
             # Cached code is executed, so a folder that another user planted is not trusted.
-            if root == temporary and owner not in (None, root.lstat().st_uid):
+            if root.name == f"microlink-{owner}" and owner not in (None, root.lstat().st_uid):
                 continue
             tempfile.TemporaryFile(dir=root).close()
         except OSError:
@@ -76,8 +85,26 @@ def cache_is_cold() -> bool:
     return folder is None or not any(folder.glob("*/tally.tally_clusters*.nbc"))
 
 
+class _Locator(UserProvidedCacheLocator):
+    """Where a kernel is cached. Numba's own setting is shared by all threads and by users' code, so it is not used."""
+
+    def __init__(self, function: Callable[..., Any], folder: Path) -> None:
+        super().__init__(function, function.__code__.co_filename)
+        self._cache_path = str(folder / function.__module__.rpartition(".")[0])
+
+
+class _Serialiser(CompileResultCacheImpl):
+    def __init__(self, function: Callable[..., Any], folder: Path) -> None:
+        self._lineno, self._locator = function.__code__.co_firstlineno, _Locator(function, folder)
+        self._filename_base = self.get_filename_base(f"{function.__module__.split('.')[-1]}.{function.__name__}", "")
+
+
 class _Cache(FunctionCache):
     """A cache that cannot fail: a file that is damaged or out of reach is a miss."""
+
+    def __init__(self, function: Callable[..., Any], folder: Path) -> None:
+        self._impl_class = functools.partial(_Serialiser, folder=folder)  # type: ignore[assignment]
+        super().__init__(function)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         # Numba's own method first imports its whole compiler, and SciPy with it.
@@ -97,25 +124,10 @@ class _Cache(FunctionCache):
                 super().save_overload(signature, compiled)
 
 
-@functools.cache
-def _usable(folder: Path) -> bool:
-    folder.mkdir(exist_ok=True)
-    return os.access(folder, os.W_OK)
-
-
 def _cached(compiled: Any, function: Callable[..., Any]) -> Any:
-    folder = _cache_folder(function.__module__.split(".")[1])
-    if folder is not None:
-        config: Any = numba.config
-        before = config.CACHE_DIR
-        config.CACHE_DIR = str(folder)  # read only here, so users' own code is unaffected
-        try:
-            if _usable(folder):  # or else Numba would write beside the source
-                compiled._cache = _Cache(function)
-        except (RuntimeError, OSError):
-            pass
-        finally:
-            config.CACHE_DIR = before
+    if (folder := _cache_folder(function.__module__.split(".")[1])) is not None:
+        with contextlib.suppress(OSError):  # the source cannot be read, as in a zipped package
+            compiled._cache = _Cache(function, folder)
     return compiled
 
 
