@@ -1,9 +1,13 @@
+import contextlib
+import io
 import os
+import re
 import shutil
 import sys
 from typing import NamedTuple
 
 import pytest
+from folders import QUICK
 
 import microlink
 from microlink import _cli
@@ -16,6 +20,14 @@ class Ended(NamedTuple):
     err: str
 
 
+def _check_advice(error, arguments):
+    """In every test, an error may only advise a flag of its own command, or else must name the other command."""
+    with contextlib.redirect_stdout(io.StringIO()) as shown, contextlib.suppress(SystemExit, microlink.InputError):
+        _cli._parser().parse_args([*arguments[: 1 + (arguments[0] == "simulate")], "--help"])
+    own = {*re.findall(r"^  (--[a-z-]+)", shown.getvalue(), re.MULTILINE), *arguments, "--help"}
+    assert set(re.findall(r"(?<!\w)--[a-z][a-z-]+", re.sub(r"`microlink [^`]+`", "", error))) <= own, error
+
+
 @pytest.fixture
 def command(monkeypatch, capsys, tmp_path):
     """Run the command in this process, in an empty folder."""
@@ -23,7 +35,10 @@ def command(monkeypatch, capsys, tmp_path):
 
     def run(*arguments):
         monkeypatch.setattr(sys, "argv", ["microlink", *map(str, arguments)])
-        return Ended(_cli.run(), *capsys.readouterr())
+        ended = Ended(_cli.run(), *capsys.readouterr())
+        if ended.status == 2:
+            _check_advice(ended.err.splitlines()[-1], sys.argv[1:])
+        return ended
 
     return run
 
@@ -42,6 +57,24 @@ def people_csv(people, tmp_path):
 @pytest.fixture(scope="session")
 def result(people):
     return microlink.resolve(people.with_row_index("key"), truth="entity", id="key", sweeps=100)
+
+
+@pytest.fixture(scope="session")
+def keyed():
+    """People as a CSV file gives them, with families, and with keys from 1000."""
+    return simulate_people(160, 2).with_row_index("key", 1000).cast(str)
+
+
+@pytest.fixture(scope="session")
+def _first_night(keyed):
+    return microlink.resolve(keyed[:140], id="key", truth="entity", **QUICK)
+
+
+@pytest.fixture
+def nightly(_first_night, command):
+    """The command, beside a folder `run` that holds the first 140 keyed people."""
+    _first_night.save("run")
+    return command
 
 
 @pytest.fixture(scope="session")

@@ -162,7 +162,9 @@ def allowed(exclusive):
     )
 
 
-def obeying(n, together=(), apart=()):
+def obeying(n, together=(), apart=(), known=()):
+    pairs = itertools.combinations(np.flatnonzero(np.array(known) >= 0), 2)
+    apart = [*apart, *((i, j) for i, j in pairs if known[i] != known[j])]
     return np.array(
         [
             all(labels[i] == labels[j] for i, j in together) and all(labels[i] != labels[j] for i, j in apart)

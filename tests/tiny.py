@@ -86,9 +86,9 @@ def log_ratio(scorer, members):
     return function(scorer.address, listed.ctypes.data, len(listed))
 
 
-def bonds_of(n, together, apart):
+def bonds_of(n, together, apart, labels=()):
     blocks = neighbourhoods(n, *np.array(together, np.int32).reshape(-1, 2).T.copy(), n)
-    return make_bonds(blocks, *np.array(apart, np.int64).reshape(-1, 2).T)
+    return make_bonds(blocks, *np.array(apart, np.int64).reshape(-1, 2).T, np.array(labels, np.int32))
 
 
 def plan_of(n, complete=True):

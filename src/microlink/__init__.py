@@ -3,21 +3,24 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from microlink._errors import InputError
+from microlink._errors import InputError, InputWarning
 
 if TYPE_CHECKING:
     from microlink import priors
     from microlink._api.custom import sample_partitions
     from microlink._api.entry import load, resolve, resume
     from microlink._api.evaluate import evaluate
+    from microlink._api.exporting import export
     from microlink._api.result import Result
     from microlink._api.upkeep import match, review, update
 
 __version__ = "0.2.0"
 __all__ = [
     "InputError",
+    "InputWarning",
     "Result",
     "evaluate",
+    "export",
     "load",
     "match",
     "priors",
@@ -32,6 +35,7 @@ __all__ = [
 _HOMES = {
     "Result": "result",
     "evaluate": "evaluate",
+    "export": "exporting",
     "load": "entry",
     "match": "upkeep",
     "review": "upkeep",

@@ -1,23 +1,43 @@
 """The one error that users are meant to see."""
 
+import os
 import re
+import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
+from pathlib import Path
 from urllib.parse import unquote
 
-_PASSWORD = re.compile(r"(://[^:/@\s]*:)(.+)(?=@)|(password=)([^&\s]+)", re.IGNORECASE)
+# A path keeps only one of a URL's two slashes.
+_PASSWORD = re.compile(r"(\w\w://?[^:/@\s]*:)(.+)(?=@)|(password=)([^&\s]+)", re.IGNORECASE)
+_URL = re.compile(r"[A-Za-z][\w+]+://|(?:postgres|sqlite|duckdb)[\w+]*:/")
 
 
 class InputError(ValueError):
-    """The input or an option is at fault. The message names the cause and the fix."""
+    """The input or an option is at fault. The message names the cause and the fix, and never a password."""
+
+    def __init__(self, message: object = "", *more: object) -> None:
+        super().__init__(_PASSWORD.sub(lambda found: f"{found[1] or found[3]}***", str(message)), *more)
+
+
+class InputWarning(UserWarning):
+    """Something in the input may change the answer. A `Result` has its warnings in `summary` instead."""
+
+
+def warn_of(messages: Iterable[str]) -> None:
+    for message in messages:
+        warnings.warn(message, InputWarning, stacklevel=3)
 
 
 def is_url(data: object) -> bool:
-    return isinstance(data, str) and bool(re.match(r"[A-Za-z][\w+]+://", data))
+    return isinstance(data, str) and "://" in data and bool(_URL.match(data))
 
 
-def without_passwords(text: str) -> str:
-    return _PASSWORD.sub(lambda found: f"{found[1] or found[3]}***", text)
+def as_path(given: str | os.PathLike[str]) -> Path:
+    """For what can only be a file or a folder. A URL would become the name of one, password and all."""
+    if _URL.match(os.fspath(given)):
+        raise InputError(f"{given} is a URL, where the path of a file or folder is needed. Give a path.")
+    return Path(given)
 
 
 def passwords_in(url: str) -> list[str]:

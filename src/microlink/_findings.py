@@ -8,7 +8,6 @@ from microlink._columns.column import Field
 from microlink._columns.evidence import Evidence
 from microlink._columns.recipe import Recipe, recipe_from
 from microlink._columns.redundant import derived_from
-from microlink._columns.roles import ROLES
 from microlink._options import Options
 
 
@@ -35,6 +34,7 @@ class Findings:
     file_column: str | None = None
     candidate_coverage: float | None = None
     notices: list[str] = field(default_factory=list)  # of what the last update or review did
+    alerts: list[str] = field(default_factory=list)  # its warnings, which the next one does not repeat
 
     @property
     def field_names(self) -> list[str]:
@@ -55,7 +55,12 @@ class Findings:
         return dataclasses.replace(
             options,
             fields={column.name: column.kind for column in self.columns},
-            roles={column.name: column.role for column in self.columns if column.role != column.kind},
+            # A plain kind leaves the role to be recognised again, unless the user has said that there is none.
+            roles={
+                column.name: column.role
+                for column in self.columns
+                if column.role != column.kind or column.name in options.roles
+            },
             same=self.same,
             left_out={column.name: column.left_out for column in self.columns if column.left_out},
             depends_on=self.depends_on,
@@ -90,10 +95,8 @@ def describe_columns(evidence: Evidence) -> list[ColumnFinding]:
         for name in each.recipe.columns:
             feeding[name].append(each)
     described = []
-    for name, role in evidence.roles.items():
+    for name, (role, kind) in evidence.roles.items():
         first, used = feeding[name][0], [each for each in feeding[name] if not each.left_out]
         notes = list(dict.fromkeys([note for each in used for note in _how_read(name, each)] + first.notes))
-        described.append(
-            ColumnFinding(name, ROLES[role].kind, role, first.left_out, notes, derived_from(first), len(first.words))
-        )
+        described.append(ColumnFinding(name, kind, role, first.left_out, notes, derived_from(first), len(first.words)))
     return described

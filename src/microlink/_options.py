@@ -17,7 +17,7 @@ _CHOICES = {
     "date_order": ("dmy", "mdy", "ymd"),
     "decimal": (".", ","),
 }
-_LEARNED = ("fields", "roles", "same", "left_out", "depends_on")
+LEARNED = ("fields", "roles", "same", "left_out", "depends_on")
 _READING = ("encoding", "separator", "sheet", "header_row")
 _WHOLE_NUMBERS = {"sweeps": 1, "chains": 1, "threads": 1, "shards": 1, "header_row": 1, "seed": 0, "max_pairs": 0}
 _MOST = {
@@ -53,6 +53,7 @@ class Options:
     duplicate_free: list[str] = field(default_factory=list)
     truth: str | None = None
     known_entity: str | None = None
+    known_apart: str | None = None
     same: list[str] = field(default_factory=list)
     prior: str = "esc-d"
     paper: bool = False
@@ -109,7 +110,11 @@ class Options:
 
     def _check_types(self) -> None:
         kinds: list[tuple[Any, str, list[str]]] = [
-            (str | None, "text", ["id", "source", "truth", "known_entity", "encoding", "separator", *_CHOICES]),
+            (
+                str | None,
+                "text",
+                ["id", "source", "truth", "known_entity", "known_apart", "encoding", "separator", *_CHOICES],
+            ),
             (bool, "true or false", ["paper", "report", "formula_guard"]),
             (
                 dict | None,
@@ -193,7 +198,7 @@ def combine_options(config: Path | None, given: dict[str, Any]) -> Options:
     if given.get("prior", base.prior) != base.prior:
         settings.pop("prior_parameters", None)
     if given.get("paper", base.paper) != base.paper:  # the guesses were made for the other model
-        settings = {name: value for name, value in settings.items() if name not in _LEARNED}
+        settings = {name: value for name, value in settings.items() if name not in LEARNED}
     elif isinstance(chosen := given.get("fields"), dict):
         given["fields"] = base.fields | chosen
         for table in ("left_out", "roles"):

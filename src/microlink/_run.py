@@ -32,6 +32,11 @@ class AuditedRecord(NamedTuple):
     fellows: list[int]  # those asked about
     outsiders: list[int]  # a random row of each of the nearest other entities
     outsider_sizes: list[int]
+    drawn_as_linked: bool = False  # it has no fellows only since they were removed
+
+    @property
+    def stratum(self) -> int:
+        return int(self.fellow_count > 0 or self.drawn_as_linked)
 
 
 class AuditPlan(NamedTuple):
@@ -40,7 +45,7 @@ class AuditPlan(NamedTuple):
 
 
 class Ledger(NamedTuple):
-    """The entity ids as they were last written."""
+    """The entity ids of an earlier result, by row of today's table."""
 
     ids: np.ndarray  # by row; -1 for a row that has come since
     lost: frozenset[int]  # the ids of rows that have been removed since
@@ -59,6 +64,7 @@ class Run:
     answers: Answers = NO_ANSWERS
     waiting: Answers = NO_ANSWERS  # given on the page, and not yet taken in
     ledger: Ledger | None = None
+    written: dict[str, Ledger] = field(default_factory=dict)  # what folders hold of it, by their runs' identities
     audit: dict[str, Any] | None = None  # what summary.json says of the last audit
     audit_plan: AuditPlan | None = None
     input_paths: tuple[Path, ...] = field(default=())  # never to be written over
@@ -74,7 +80,11 @@ class Run:
         """By row."""
         return None if self.options.truth is None else label_codes(self.frame[self.options.truth])
 
-    def settings(self) -> dict[str, Any]:
+    def choices(self) -> Options:
         """Every choice, the guesses too."""
-        options = replace(self.options, sweeps=self.chains.sweeps, shards=self.chains.target.shards)
-        return self.findings.replayed(options).as_settings()
+        return self.findings.replayed(
+            replace(self.options, sweeps=self.chains.sweeps, shards=self.chains.target.shards)
+        )
+
+    def settings(self) -> dict[str, Any]:
+        return self.choices().as_settings()

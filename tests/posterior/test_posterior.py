@@ -6,6 +6,7 @@ import exact
 import numpy as np
 import polars as pl
 import pytest
+import tiny
 
 import microlink
 from microlink._posterior.clusters import affinities, record_pairs, take_census
@@ -53,6 +54,17 @@ def test_the_estimate_has_the_least_expected_loss(cost_ratio, exclusive):
         assert allowed[number]
         misses += losses[number] > losses[allowed].min() + 1e-9
     assert misses <= 2
+
+
+def test_the_estimate_keeps_differently_labelled_records_apart():
+    """So cheap a false link would join them, through a record that has been seen with each."""
+    draws = np.array([[0, 0, 2], [0, 1, 1]], np.int32)
+    census = take_census(draws[0], all_seen([seen_in_leaders(row, draws[0]) for row in draws]))
+    free, bound = (
+        point_estimate(census, affinities(census), np.zeros(3, int), 0.01, tiny.bonds_of(3, [], [], labels))
+        for labels in ([5, -1, 5], [5, -1, 6])
+    )
+    assert len(set(free)) == 1 and len(set(bound)) == 2 and bound[0] != bound[2]
 
 
 def test_scores_follow_their_definitions():

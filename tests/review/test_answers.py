@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 import polars as pl
 import pytest
+from folders import QUICK
 
 import microlink
 from microlink import InputError
@@ -66,9 +67,23 @@ def test_answers_are_listed_for_a_second_look_and_last(people, unlikely, tmp_pat
 
 def test_a_known_entity_is_kept_whole_and_apart(people):
     known = pl.Series([f"k{row % 2}" if row < 6 else None for row in range(people.height)])
-    result = microlink.resolve(people.with_columns(known=known), ignore="entity", known_entity="known", sweeps=20)
+    table = people.with_columns(known=known)
+    result = microlink.resolve(table, ignore="entity", known_entity="known", known_apart="known", sweeps=20)
     pairs = [(i, j, "no" if (i - j) % 2 else "yes") for i, j in itertools.combinations(range(6), 2)]
     assert _obeys(result, _answers(*pairs))
+
+
+def test_only_known_apart_parts_identical_rows_with_different_values(people, unlikely):
+    left, right, _ = unlikely.row(1)
+    table = people.with_columns(known=pl.Series([None] * people.height, dtype=str).scatter([left, right], ["a", "b"]))
+    together, apart = (
+        microlink.resolve(table, ignore="entity", **{flag: "known"}, **QUICK)
+        for flag in ("known_entity", "known_apart")
+    )
+    assert together.explain(left, right).probability > 0.9 and _obeys(apart, unlikely[1:])
+    assert _obeys(apart.update(table[:2]).with_cost_ratio(0.01), unlikely[1:])
+    with pytest.raises(InputError, match="differ in 'known'"):
+        apart.with_answers(_answers((left, right, "yes")))
 
 
 def test_contradictions_are_refused_with_their_rows(people):

@@ -10,6 +10,35 @@ import pytest
 import microlink
 from microlink._store.manifest import FORMAT_VERSION
 
+# The first fixtures are too small to show a model that takes a family for a person.
+WITH_FAMILIES = ["families/v1", "families/v2", "families/v3", "v4"]
+
+
+def _f1(result):
+    return result.summary["evaluation"]["f1"]
+
+
+@pytest.fixture(params=WITH_FAMILIES)
+def families(request, tmp_path):
+    return shutil.copytree(Path(__file__).parents[1] / "saved_runs" / request.param, tmp_path / "run")
+
+
+def test_old_settings_score_as_they_did(families):
+    saved = microlink.load(families)
+    homes = saved.records.drop_nulls("address").group_by("address", "last_name").agg(pl.col("entity").n_unique())
+    assert (homes["entity"] > 1).sum() > 20 and _f1(saved) == 1
+    table = saved.records.drop("entity_id", "confidence")
+    assert _f1(microlink.resolve(table, config=families / "settings.toml")) > 0.98
+
+
+def test_an_old_run_scores_as_it_did_after_an_update_and_keeps_its_ids(families):
+    before = microlink.load(families).records
+    assert _f1(microlink.resume(families, sweeps=30)) > 0.98
+    for key in ("new", "newer"):
+        after = microlink.update(families, before[-1].drop("entity_id", "confidence").with_columns(key=pl.lit(key)))
+        assert _f1(after) > 0.98 and (after.records["entity_id"][: before.height] == before["entity_id"]).mean() > 0.98
+        assert not any("settings.toml" in notice for notice in after.summary["notices"])
+
 
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 def test_a_saved_run_opens_and_goes_on(version, tmp_path):
@@ -24,6 +53,7 @@ def test_a_saved_run_opens_and_goes_on(version, tmp_path):
     assert microlink.resume(folder, sweeps=50).summary["diagnostics"]["kept_sweeps"] == 50
     replayed = microlink.resolve(result.records.drop("entity_id", "confidence"), config=folder / "settings.toml")
     assert replayed.summary["settings"]["fields"] == summary["settings"]["fields"]
+    assert _f1(replayed) > summary["evaluation"]["f1"] - 0.05
 
 
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
@@ -38,4 +68,4 @@ def test_a_saved_run_is_looked_up_in_reviewed_and_updated(version, tmp_path):
     assert microlink.review(folder, answers=answer).explain(2, 3).probability == 0
     after = microlink.update(folder, copy)
     assert (after.records["entity_id"][:-1] == before.records["entity_id"]).mean() > 0.9
-    assert microlink.load(folder).records.equals(after.records)
+    assert microlink.load(folder).records.equals(after.records) and _f1(after) > 0.85

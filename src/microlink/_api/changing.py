@@ -1,107 +1,113 @@
-"""A result that grows from another: with answers, or with its table edited. Nothing here touches a folder."""
+"""The result for an edited table. `plan_update` works out what is to change, and `updated` carries it out.
+
+Nothing here touches a folder.
+"""
 
 import time
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-import polars as pl
 
-from microlink._api.inputs import as_inputs
-from microlink._api.pipeline import finish, reading_for
+from microlink._api.answering import answered
+from microlink._api.inputs import paths_among
+from microlink._api.pipeline import finish
+from microlink._api.reading import Flags, read_arrivals, read_removals
 from microlink._api.result import Result
 from microlink._api.runner import Runner
+from microlink._api.settings import needs_a_fit, pinned, with_edits
 from microlink._api.starting import accept, begin_run
 from microlink._columns.column import read_plain_field
 from microlink._columns.sources import exclusive_sources
 from microlink._errors import InputError
-from microlink._fitting import teaching
-from microlink._options import Options
 from microlink._report.words import counted
-from microlink._review.answers import bonds_for, read_answers, with_answers
-from microlink._review.audit import audit_figures
-from microlink._run import NO_ANSWERS, Answers, Run
-from microlink._sampling.chains import start_chains
+from microlink._review.answers import bonds_for, with_answers
+from microlink._review.audit import carried_plan, unanswered
+from microlink._run import NO_ANSWERS, Answers, Ledger, Run
 from microlink._tables.grid import Reading
-from microlink._tables.keys import key_text
-from microlink._tables.read import Table, read_table
-from microlink._updating.edits import Edit, edit_table, rows_to_remove, without_examples
+from microlink._tables.keys import keys_of
+from microlink._tables.read import Table
+from microlink._tables.write import check_fits_xlsx
+from microlink._updating.arrivals import with_lineups
+from microlink._updating.edits import Edit, edit_table, without_examples
 from microlink._updating.extending import extended
 
-_EFFORT_AFTER_ANSWERS = 0.025  # of the usual cap; `resume` can spend more
 _REFIT_BELOW, _REFIT_GROWTH = 10_000, 1.25  # records; a smaller table is refitted in about the time of the rest
-_LASTING_REASONS = ("a row key", "belongs to the row")  # the others may cease to hold
+_MANY_ROWS = 0.2  # of a run's; a night that replaces or removes more has most likely been given the wrong file
+_ROWS_LISTED = 20  # of each kind, in a dry run
 
 
-def answers_in(run: Run, given: Any) -> Answers:
-    table = read_table(as_inputs(given)[:1], Reading())
-    return read_answers(table.inputs[0]["name"], table.frame, run.frame, run.options.id)
+class Update(NamedTuple):
+    """What an update is to do. It has passed every check."""
 
+    edit: Edit
+    settings: dict[str, Any]  # those that were edited, with their new values
+    exclusive: np.ndarray  # by row of the new table: its duplicate-free source, or 0
+    paths: list[Path]  # the files that were read
+    warnings: list[str]
 
-def answered(runner: Runner, result: Result, new: Answers) -> Result:
-    """The model stays as it was fitted, but for what the answers teach."""
-    run, posterior = result._run, result._posterior
-    answers, target = with_answers(with_answers(run.answers, run.waiting), new), run.chains.target
-    bonds = bonds_for(answers, run.frame, run.options, target.records.exclusive[posterior.record_of]).among(run.rows)
-    by_record = posterior.record_of[answers.left], posterior.record_of[answers.right], answers.match
-    entities, state = result._entities, run.chains.states[0]
-    runner.progress("Taking answers in", 0)
-    target, reference = teaching.with_answers(
-        replace(target, records=replace(target.records, bonds=bonds)),
-        replace(state, leaders=entities.leaders[entities.number]),
-        posterior.noise,
-        by_record,
-        not run.options.paper,
-        runner.executor,
-        run.options.seed,
-    )
-    chains = start_chains(
-        target, reference, seed=run.options.seed, chains=run.options.chains, sweeps=run.options.sweeps
-    )
-    chains.effort = _EFFORT_AFTER_ANSWERS
-    audit = run.audit_plan and audit_figures(run.audit_plan, answers)
-    notice = (
-        f"{counted(len(answers.match) - len(run.answers.match), 'new answer')} taken in, "
-        f"of {len(answers.match):,} in all."
-    )
-    findings = replace(run.findings, notices=[notice])
-    changed = replace(
-        run,
-        chains=chains,
-        findings=findings,
-        answers=answers,
-        waiting=NO_ANSWERS,
-        ledger=result._ledger(),
-        audit=audit or run.audit,
-    )
-    return finish(runner, changed, None, None)
-
-
-def read_more(run: Run, data: Any, table: str | None, query: str | None) -> Table:
-    """A file of the same kind may be saved another way, so only what the user said of reading carries over."""
-    return read_table(as_inputs(data, table, query), reading_for(run.options), run.options.readings)
-
-
-def _rows_to_remove(run: Run, remove: Any) -> np.ndarray:
-    if remove is None:
-        return np.zeros(0, np.int64)
-    if isinstance(remove, list | tuple | set | np.ndarray):
-        return rows_to_remove(run, key_text(pl.Series(list(remove), strict=False)).to_frame("id"), "remove")
-    listed = read_table(as_inputs(remove), Reading(), bare=run.options.id)
-    return rows_to_remove(run, listed.frame, listed.inputs[0]["name"])
+    def counts(self, verb: str) -> str:
+        added, replaced, removed = map(len, (self.edit.added, self.edit.replaced, self.edit.removed))
+        return f"{counted(added, 'row')} {verb}added, {replaced:,} replaced and {removed:,} removed."
 
 
 def _exclusive(run: Run, table: Table) -> np.ndarray:
     source = None if run.options.source is None else read_plain_field(table.frame[run.options.source])
-    return exclusive_sources(run.options, source, table.frame.height)
+    return exclusive_sources(run.options, source, table.frame.height, strict=False)
 
 
-def _why_refit(run: Run, edit: Edit, exclusive: np.ndarray) -> str:
+def plan_update(run: Run, data: Any, remove: Any, flags: Flags, settings: dict[str, Any]) -> Update:
+    if data is None and remove is None and not settings:
+        raise InputError("Nothing to update with. Give files of new rows, or --remove FILE.")
+    run, (inputs, removals) = with_edits(run, settings), flags.inputs_and_removals(data, remove)
+    # Beside files of rows, a list of ids is seldom saved as they are.
+    listed = read_removals(run, removals, Reading(hint=flags.reading) if inputs else flags.reading)
+    edit = edit_table(run, read_arrivals(run, inputs, flags), listed)
+    before, exclusive = with_answers(run.answers, run.waiting), _exclusive(run, edit.table)
+    bonds_for(edit.answers(before), edit.table.frame, run.options, exclusive)
+    if run.options.format == "xlsx":
+        check_fits_xlsx(edit.table.frame)
+    warnings = list(edit.table.warnings)
+    if (lost := len(edit.replaced) + len(edit.removed)) > _MANY_ROWS * run.frame.height:
+        warnings.append(
+            f"This update replaces {len(edit.replaced):,} and removes {len(edit.removed):,} of the run's "
+            f"{run.frame.height:,} rows: {lost:,} in all, which is more than a fifth. Check that its files are right."
+        )
+    if dropped := len(before.match) - len(edit.answers(before).match):
+        warnings.append(
+            f"{counted(dropped, 'answer')} no longer held, since a row was removed or replaced by someone else's."
+        )
+    return Update(edit, settings, exclusive, paths_among(inputs + removals), warnings)
+
+
+def with_notices(result: Result, notices: list[str], warnings: list[str]) -> Result:
+    return result._with(findings=replace(result._run.findings, notices=notices, alerts=warnings))
+
+
+def dry_run_notices(run: Run, update: Update) -> list[str]:
+    edit, options = update.edit, with_edits(run, update.settings).options
+    notices = [f"Dry run, so nothing was changed: {update.counts('would be ')}"]
+    kinds = {
+        "Add": (edit.table.frame, edit.added),
+        "Replace": (run.frame, edit.replaced),
+        "Remove": (run.frame, edit.removed),
+    }
+    for verb, (frame, rows) in kinds.items():
+        if options.id is not None and len(rows):
+            keys = keys_of(frame, options.id, options.source).take(rows[:_ROWS_LISTED])
+            more = f" and {len(rows) - _ROWS_LISTED:,} more" * (len(rows) > _ROWS_LISTED)
+            notices.append(f"{verb}: {options.id} {', '.join(map(keys.named, range(len(keys.ids))))}{more}")
+    return notices + [f"Apply from settings.toml: {', '.join(update.settings)}"] * bool(update.settings)
+
+
+def _why_refit(run: Run, update: Update) -> str:
+    edit, exclusive = update.edit, update.exclusive
     records, fitted, before = edit.table.frame.height, run.findings.fitted_records, run.chains.target.records.exclusive
     stayed = ~edit.changed
     reasons = {
         "the run was saved in an earlier format": run.vocabulary is None,
+        "its settings were edited": needs_a_fit(update.settings),
         "the table is small": records < _REFIT_BELOW,
         f"the table has gone from {fitted:,} to {records:,} rows since the last fit": not 1 / _REFIT_GROWTH
         < records / fitted
@@ -115,73 +121,67 @@ def _why_refit(run: Run, edit: Edit, exclusive: np.ndarray) -> str:
     return next((reason for reason, holds in reasons.items() if holds), "")
 
 
-def _pinned(run: Run) -> Options:
-    """The user's options, with the roles that the run found."""
-    columns, options = run.findings.columns, run.options
-    if options.paper:
-        return options
-    lasting = {column.name: column.left_out for column in columns if column.left_out.startswith(_LASTING_REASONS)}
-    roles = {column.name: column.role for column in columns if not column.left_out}
-    return replace(
-        options,
-        roles=roles,
-        fields={},
-        same=run.findings.same,
-        left_out=lasting | options.left_out,
-        depends_on=options.depends_on if run.vocabulary is not None else None,
-    )
-
-
-def _refitted(runner: Runner, result: Result, edit: Edit, answers: Answers) -> Run:
-    run = result._run
+def _refitted(runner: Runner, run: Run, update: Update, answers: Answers, entities: np.ndarray) -> Run:
+    """`entities` is each old row's. The fit starts from them."""
+    edit, options = update.edit, pinned(run, update.settings)
+    options = replace(options, same=with_lineups(edit.table.frame.columns, options.same, edit.lineups))
     styles = {recipe.name: recipe.style for recipe in run.findings.fields}
-    shards = (
-        None if run.vocabulary is None else run.options.shards
-    )  # version 1 stored its guess as if it were asked for
-    accepted = accept(edit.table, replace(_pinned(run), shards=shards), answers, runner.executor, styles)
-    before = np.append(result._ledger().ids, -1)[np.where(edit.changed, -1, edit.was)]
+    accepted = accept(replace(edit.table, warnings=[]), options, answers, runner.executor, styles)
+    before = np.append(entities, -1)[np.where(edit.changed, -1, edit.was)]
     start = np.where(before >= 0, before + len(before), np.arange(len(before)))
     refitted = begin_run(accepted, runner.executor, runner.progress, start)
     return replace(refitted, options=replace(refitted.options, roles=run.options.roles, fields=run.options.fields))
 
 
-def updated(runner: Runner, result: Result, data: Any, remove: Any, table: str | None, query: str | None) -> Result:
-    if data is None and remove is None:
-        raise InputError("Nothing to update with. Give files of new rows, or --remove FILE.")
-    runner.progress("Reading", 0)
+def _with_audit_carried(run: Run, edit: Edit, entities: np.ndarray) -> tuple[Run, list[str]]:
+    """An audit that still lacks answers goes on among the rows that are left. What one has measured is out of date."""
+    plan, figures = run.audit_plan, run.audit
+    if edit.is_empty:
+        return run, []
+    is_pending = plan is not None and len(unanswered(plan, run.answers)[0]) > 0
+    plan = carried_plan(plan, edit.now, entities) if plan and is_pending else None
+    warnings = ["The audit was given up, since none of its records is left."] * (is_pending and plan is None)
+    return replace(run, audit_plan=plan, audit=figures and figures | {"outdated": True}), warnings
+
+
+def changes_nothing(run: Run, update: Update) -> bool:
+    return update.edit.is_empty and not update.settings and len(run.waiting.match) == 0
+
+
+def updated(runner: Runner, result: Result, update: Update, since: Ledger) -> Result:
+    """Ids last from those in `since`, and so `changes` has all that happened, through waiting answers too."""
+    edit, notices, began = update.edit, [update.counts("")], time.monotonic()
     if len(result._run.waiting.match):
-        result = answered(runner, result, NO_ANSWERS)
-    run, new = result._run, None if data is None else read_more(result._run, data, table, query)
-    edit = edit_table(run, new, _rows_to_remove(run, remove))
-    replaced, added = int((edit.changed & (edit.was >= 0)).sum()), int((edit.was < 0).sum())
-    run = without_examples(run) if replaced or edit.removed else run
-    answers, exclusive = edit.answers(run), _exclusive(run, edit.table)
-    bonds, why, began = (
-        bonds_for(answers, edit.table.frame, run.options, exclusive),
-        _why_refit(run, edit, exclusive),
-        time.monotonic(),
-    )
+        result = answered(runner, result, NO_ANSWERS, since)
+        notices += result._run.findings.notices
+    run, entities = with_edits(result._run, update.settings), result._ledger().ids
+    notices += [f"The edits to settings.toml were applied: {', '.join(update.settings)}."] * bool(update.settings)
+    run, warnings = _with_audit_carried(run, edit, entities)
+    run = without_examples(run) if len(edit.replaced) or len(edit.removed) else run
+    answers, why = edit.answers(run.answers), _why_refit(run, update)
     runner.progress("Updating", 0)
-    changed = None if why else extended(run, edit, exclusive, bonds, runner.executor)
-    notices = [f"{counted(added, 'row')} added, {replaced:,} replaced and {edit.removed:,} removed."]
+    if edit.is_empty and not needs_a_fit(update.settings):
+        changed: Run | None = run
+    elif why:
+        changed = None
+    else:
+        bonds = bonds_for(answers, edit.table.frame, run.options, update.exclusive)
+        if changed := extended(run, edit, update.exclusive, bonds, runner.executor):
+            changed.chains.seconds = time.monotonic() - began
     if changed is None:
-        changed = _refitted(runner, result, edit, answers)
+        changed = _refitted(runner, run, update, answers, entities)
         notices.append(
             "The model was fitted again, from the stored table and entities, "
             f"since {why or 'the change reaches much of the table'}."
         )
-    else:
-        changed.chains.seconds = time.monotonic() - began
-    given = [
-        item.absolute() for item in ([] if data is None else as_inputs(data, table, query)) if isinstance(item, Path)
-    ]
     changed = replace(
         changed,
-        findings=replace(changed.findings, notices=notices),
+        findings=replace(changed.findings, notices=notices, alerts=update.warnings + warnings),
         answers=answers,
-        ledger=edit.ledger(result._ledger()),
+        ledger=edit.ledger(since),
+        written={identity: edit.ledger(ledger) for identity, ledger in run.written.items()},
         audit=run.audit,
-        audit_plan=None if edit.removed else run.audit_plan,  # its row numbers would be wrong
-        input_paths=(*run.input_paths, *given),
+        audit_plan=run.audit_plan,
+        input_paths=(*run.input_paths, *update.paths),
     )
     return finish(runner, changed, None, None)

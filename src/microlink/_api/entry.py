@@ -7,18 +7,17 @@ from dataclasses import astuple, is_dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from microlink._api.inputs import PathLike, as_inputs, database_to_write
+from microlink._api.exporting import database_to_write, finish_writing, to_be_written, write_back
+from microlink._api.inputs import PathLike, as_inputs
 from microlink._api.runner import TooFewSweeps, running
-from microlink._errors import InputError
+from microlink._errors import InputError, as_path, is_url
 from microlink._options import Options, combine_options
 from microlink._store.folder import Folder
-from microlink._store.manifest import Manifest, describe_input
+from microlink._store.manifest import CHAINS, MODEL, Manifest, describe_input
 
 if TYPE_CHECKING:
     from microlink._api.result import Result
     from microlink.priors import Beta, Prior
-
-_READS = 3  # a reader takes no lock, so a commit may come between two of its files
 
 
 def resolve(
@@ -37,6 +36,7 @@ def resolve(
     same: str | Sequence[str] | None = None,
     known: Any = None,
     known_entity: str | None = None,
+    known_apart: str | None = None,
     prior: "str | Prior | None" = None,
     paper: bool | None = None,
     distortion: float | Sequence[float] | None = None,
@@ -82,9 +82,16 @@ def resolve(
         given["distortion_prior"] = list(astuple(distortion_prior))
     if isinstance(fields, Mapping):
         given["fields"] = dict(fields)
-    options = combine_options(None if config is None else Path(config), given)
+    options = combine_options(None if config is None else as_path(config), given)
+    if is_url(known):
+        raise InputError("--known takes a file, and not a database URL. Export the answers to one.")
     inputs, answers = as_inputs(data, table, query), None if known is None else as_inputs(known)[0]
-    database = None if write_table is None else database_to_write(inputs, write_table, overwrite)
+    database = None if write_table is None else database_to_write(inputs)
+
+    def check_columns(columns: list[str]) -> None:
+        if database is not None:
+            database.check_writable(str(write_table), columns, overwrite)
+
     with contextlib.ExitStack() as stack:
         checkpoint = None
         if out is not None:
@@ -97,13 +104,16 @@ def resolve(
             )
             stack.enter_context(folder.locked())
             manifest = Manifest(options, described[: len(inputs)], described[len(inputs) :])
+            if database is not None:
+                manifest.table_to_write = to_be_written(database, str(write_table), folder.path)
             checkpoint = stack.enter_context(folder.beginning(manifest, paths, overwrite))
         runner = stack.enter_context(running(options.threads, scheduler, quiet, began))
         from microlink._api.pipeline import finish, start
 
-        result = finish(runner, start(runner, inputs, answers, options, checkpoint), options.max_time, checkpoint)
-    if database is not None and write_table is not None:
-        database.write(write_table, result.records, overwrite)
+        run = start(runner, inputs, answers, options, checkpoint, check_columns)
+        result = finish(runner, run, options.max_time, checkpoint)
+        if database is not None:
+            write_back(result, database, str(write_table), checkpoint)
     return result
 
 
@@ -134,28 +144,24 @@ def resume(
             with running(asked.threads or before.threads, scheduler, quiet, began) as runner:
                 from microlink._api.resuming import go_on
 
-                return go_on(runner, checkpoint, asked.sweeps is not None, asked.max_time)
+                result = go_on(runner, checkpoint, asked.sweeps is not None, asked.max_time)
         except TooFewSweeps:
             checkpoint.manifest.options = before
             checkpoint.write_manifest()
             raise
+        if pending := checkpoint.manifest.table_to_write:
+            finish_writing(result, pending, checkpoint)
+    return result
 
 
 def load(directory: PathLike) -> "Result":
     """Open a saved result, or what an interrupted run has sampled. No code in the folder is run."""
     folder = Folder(directory)
-    checkpoint = folder.open()
-    from microlink._api.result import Result
-    from microlink._store.checkpoint import load_run
+    with folder.reading() as (checkpoint, files):
+        from microlink._api.result import Result
+        from microlink._store.checkpoint import load_run
 
-    for attempt in range(1, _READS + 1):
-        try:
-            run = load_run(checkpoint) if checkpoint.is_fitted else None
-            break
-        except InputError:
-            read, checkpoint = checkpoint.manifest.run, folder.open()
-            if attempt == _READS or checkpoint.manifest.run == read:
-                raise
+        run = load_run(checkpoint, files) if MODEL in files or CHAINS in files else None
     if run is None or not run.chains.kept_sweeps():
         raise InputError(f"The run in {folder.path} has no draws yet. Go on with `microlink resume {folder.path}`.")
     return Result(run, total_seconds=folder.total_seconds())

@@ -1,24 +1,28 @@
 """Scoring any tool's labels against the truth."""
 
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
-from microlink._api.inputs import as_inputs
+from microlink._api.inputs import FileFlags
+from microlink._api.reading import Flags
 from microlink._columns.column import label_codes
-from microlink._errors import InputError
+from microlink._errors import InputError, warn_of
 from microlink._posterior.evaluation import score_labels
-from microlink._tables.grid import Reading
 from microlink._tables.read import find_column, read_table
 
 
-def evaluate(data: Any, *, truth: str, predicted: str | None = None) -> dict[str, float]:
+def evaluate(data: Any, *, truth: str, predicted: str | None = None, **reading: Unpack[FileFlags]) -> dict[str, float]:
     """Pairwise and B-cubed scores, FNR, FDR and the entity count's error, as fractions.
 
     `data` is a path or a table with both columns. A row with no true label is left out, and a row
     with no predicted label counts as an entity of its own. `predicted` defaults to microlink's `entity_id`.
+    The other keywords are the reading flags: `encoding`, `separator`, `sheet`, `header_row`, `table` and `query`.
     """
-    frame = read_table(as_inputs(data), Reading()).frame
+    flags = Flags(reading, FileFlags)
+    table = read_table(flags.inputs(data), flags.reading)
+    warn_of(table.warnings)
+    frame = table.frame
     ours = max(
         (name for name in frame.columns if name.replace("microlink_", "") == "entity_id"), key=len, default="entity_id"
     )

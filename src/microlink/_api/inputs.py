@@ -1,15 +1,32 @@
-"""What a caller may give as a table."""
+"""What a caller may give as a table, and say of how to read it. Nothing heavy is imported until it is needed."""
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, TypedDict
 
-from microlink._errors import InputError, is_url
-
-if TYPE_CHECKING:
-    from microlink._tables.databases import Database
+from microlink._errors import InputError, as_path, is_url
 
 PathLike = str | os.PathLike[str]
+
+
+class FileFlags(TypedDict, total=False):
+    """How to read a command's files. Each is the flag of its name, and what is not given is guessed."""
+
+    table: str | None
+    query: str | None
+    encoding: str | None
+    separator: str | None
+    sheet: str | int | None
+    header_row: int | None
+
+
+class RowFlags(FileFlags, total=False):
+    """The same, for files whose rows are compared with a run's."""
+
+    date_order: str | None
+    decimal: str | None
+    same: str | Sequence[str] | None
 
 
 def as_inputs(data: Any, table: str | None = None, query: str | None = None) -> list[Any]:
@@ -23,27 +40,16 @@ def as_inputs(data: Any, table: str | None = None, query: str | None = None) -> 
             "--table and --query go with one database URL, such as sqlite:///people.db. For two tables, "
             "write a query with UNION ALL."
         )
-    inputs = [
-        _database(item, table, query) if is_url(item) else Path(item) if isinstance(item, str | os.PathLike) else item
-        for item in listed
-    ]
-    paths = [item.resolve() for item in inputs if isinstance(item, Path)]
+    if urls:
+        from microlink._tables.databases import Database
+
+        listed = [Database(item, table, query) if is_url(item) else item for item in listed]
+    inputs = [as_path(item) if isinstance(item, str | os.PathLike) else item for item in listed]
+    paths = [path.resolve() for path in paths_among(inputs)]
     if len(set(paths)) < len(paths):
         raise InputError("The same file is given twice. Give each file once.")
     return inputs
 
 
-def _database(url: str, table: str | None, query: str | None) -> "Database":
-    from microlink._tables.databases import Database
-
-    return Database(url, table, query)
-
-
-def database_to_write(inputs: list[Any], table: str, overwrite: bool) -> "Database":
-    from microlink._tables.databases import Database
-
-    for item in inputs:
-        if isinstance(item, Database):
-            item.check_writable(table, overwrite)
-            return item
-    raise InputError("--write-table writes to the database that was read. Give a database URL as the input.")
+def paths_among(inputs: Sequence[Any]) -> list[Path]:
+    return [item.absolute() for item in inputs if isinstance(item, Path)]

@@ -6,14 +6,17 @@ import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from pathlib import Path
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 import polars as pl
 import tomli_w
 
+from microlink._api.inputs import FileFlags, RowFlags
+from microlink._api.reading import Flags, answers_in, read_arrivals
 from microlink._api.runner import running
-from microlink._errors import InputError
+from microlink._errors import InputError, warn_of
 from microlink._files import write_text
 from microlink._options import with_seal
 from microlink._posterior import frames
@@ -34,15 +37,14 @@ from microlink._sampling.chains import FIRST_DISTORTION, PARAMETER_NAMES
 from microlink._sampling.history import ENTITIES, FIRST_PARAMETER, PAIRS
 from microlink._store.checkpoint import save_ledger, save_run
 from microlink._store.folder import Checkpoint, Folder
-from microlink._store.manifest import Manifest, output_names
-from microlink._tables.read import evidence_frame
+from microlink._store.manifest import CHANGES, SETTINGS, Manifest, output_names, protecting
 from microlink._tables.typed import text_column
 from microlink._tables.write import check_fits_xlsx, guard_formulas, write_table
-from microlink._updating.edits import check_columns, named_as_in
 from microlink._updating.matching import Matcher
 from microlink.priors._weights import R
 
 _QUESTIONS, _AUDITED_RECORDS = 25, 200
+_SETTINGS_NOTE = "# Every choice of this run, guesses included. Replay or edit it with --config."
 
 
 class EntityCount(NamedTuple):
@@ -150,10 +152,11 @@ class Result:
         return self._with_options(cost_ratio=cost_ratio)
 
     def _with_options(self, **changed: Any) -> "Result":
-        result = Result(
-            replace(self._run, options=replace(self._run.options, **changed)),
-            total_seconds=self.summary["seconds"]["total"],
-        )
+        return self._with(options=replace(self._run.options, **changed))
+
+    def _with(self, **changed: Any) -> "Result":
+        """The same draws, in a run that differs in something that they do not depend on."""
+        result = Result(replace(self._run, **changed), total_seconds=self.summary["seconds"]["total"])
         result._posterior = self._posterior
         return result
 
@@ -194,44 +197,48 @@ class Result:
             self._run, *asker.choose(self._question_count(count, audit), answers, np.zeros((2, 0), np.int64))
         )
 
-    def with_answers(self, answers: Any) -> "Result":
-        """The result that obeys and learns from answers: a table or file of `left_row`, `right_row` and `match`."""
-        from microlink._api.changing import answered, answers_in
+    def with_answers(self, answers: Any, **reading: Unpack[FileFlags]) -> "Result":
+        """The result that obeys and learns from answers: a table or file of `left_row`, `right_row` and `match`.
 
-        with running(self._run.options.threads, None, True) as runner:
-            return answered(runner, self, answers_in(self._run, answers))
+        The keywords say how to read a file: `encoding`, `separator`, `sheet` and `header_row`, or `table` or `query`.
+        """
+        from microlink._api.answering import answered
 
-    def update(
-        self, data: Any = None, *, remove: Any = None, table: str | None = None, query: str | None = None
-    ) -> "Result":
+        run, flags = self._run, Flags(reading, FileFlags)
+        new, warnings = answers_in(flags.inputs(answers)[0], flags.reading, run.frame, run.options)
+        with running(run.options.threads, None, True) as runner:
+            return answered(runner, self, new, self._ledger(), warnings)
+
+    def update(self, data: Any = None, *, remove: Any = None, **reading: Unpack[RowFlags]) -> "Result":
         """The result for the table with the rows of `data` added, and without the ids in `remove`.
 
-        In a run with an `id`, a known id replaces its row. `remove` is a list, a table or a file. Entity ids last.
+        In a run with an `id`, a known source and id replace their row. `remove` is a list, a table or a file. Entity
+        ids last. The other keywords are `with_answers`'s, and `date_order`, `decimal` and `same`.
         """
-        from microlink._api.changing import updated
+        from microlink._api.changing import plan_update, updated
 
+        update = plan_update(self._run, data, remove, Flags(reading, RowFlags), {})
         with running(self._run.options.threads, None, True) as runner:
-            return updated(runner, self, data, remove, table, query)
+            return updated(runner, self, update, self._ledger())
 
     @cached_property
     def _matcher(self) -> Matcher:
         return Matcher(self._posterior, self._entities)
 
-    def match(self, data: Any, *, table: str | None = None, query: str | None = None) -> pl.DataFrame:
+    def match(self, data: Any, **reading: Unpack[RowFlags]) -> pl.DataFrame:
         """For each `row` of `data`, its likely `entity_id`s with their `probability`. A null id is nobody known.
 
-        `data` is a table, a file, or one row as a dict. The first call builds an index.
+        `data` is a table, a file, or one row as a dict. Its own id follows, or all its columns if it has none. The
+        keywords are `update`'s, and anything doubtful gives an `InputWarning`. The first call builds an index.
         """
-        from microlink._api.changing import read_more
-
-        rows = (
-            pl.DataFrame([text_column(str(name), [cell]) for name, cell in data.items()])
-            if isinstance(data, dict)
-            else data
-        )
-        new = read_more(self._run, rows, table, query)
-        check_columns(self._run, new)
-        return self._matcher.match(evidence_frame(named_as_in(self._run, new), new.files, new.inputs), new.files)
+        flags, is_one_row = Flags(reading, RowFlags), isinstance(data, dict)
+        rows = pl.DataFrame([text_column(str(name), [cell]) for name, cell in data.items()]) if is_one_row else data
+        arrivals = read_arrivals(self._run, flags.inputs(rows), flags)
+        compared = {column.name for column in self._run.findings.columns if not column.left_out}
+        for each in arrivals:  # a single row is expected to say only what is known of it
+            lacking = [name for name in each.lacking if name in compared and not is_one_row]
+            warn_of(each.warnings + each._replace(lacking=lacking).warning_of_lacking())
+        return self._matcher.match(arrivals)
 
     def to_arviz(self) -> Any:
         """The traces, for ArviZ: entity count, linked pairs, learned prior parameters and distortion."""
@@ -265,32 +272,48 @@ class Result:
             folder.check_room(manifest, list(self._run.input_paths), overwrite)
             copy._commit(folder, manifest)
 
-    def _commit(self, folder: Folder, manifest: Manifest, *, keep: Checkpoint | None = None) -> None:
+    def _commit(
+        self, folder: Folder, manifest: Manifest, *, keep: Checkpoint | None = None, keeps_settings: bool = False
+    ) -> None:
         """Write the results, and the whole checkpoint too unless it is there to `keep`. The caller holds the lock."""
-        options, summary, ledger = self._run.options, self.summary, self._ledger()
+        run, options, summary, ledger = self._run, self._run.options, self.summary, self._ledger()
         tables = {f"{name}.{options.format}": getattr(self, name) for name in ("records", "entities", "pairs")}
-        if self._run.ledger is not None:
-            tables["changes.csv"] = self.changes
-        names = list(dict.fromkeys([*output_names(options), *tables]))
-        with folder.committing(manifest, names, self._run.input_paths, keep=keep) as staging:
+        replaced = (committed := folder.committed()) and committed.manifest.run
+        last_written = run.written.get(str(replaced))  # if the folder holds a result that this one grew from
+        if run.ledger is not None:
+            tables[CHANGES] = changes(ledger.ids, last_written or run.ledger)
+        spared = [SETTINGS] * keeps_settings
+        names = [name for name in dict.fromkeys([*output_names(options), *tables]) if name not in spared]
+        manifest.protected = protecting(run.input_paths, folder.path)
+        with folder.committing(manifest, names, run.input_paths, keep=keep, spared=spared) as staging:
             if keep is None:
-                save_run(staging, manifest.run, replace(self._run, ledger=ledger))
+                save_run(staging, manifest.run, replace(run, ledger=ledger))
             else:
                 save_ledger(staging.stored, manifest.run, ledger)
             summary["guarded_cells"] = {}
             for name, frame in tables.items():
-                if options.format == "csv" and options.formula_guard and name != "changes.csv":
+                if options.format == "csv" and options.formula_guard and name != CHANGES:
                     frame, summary["guarded_cells"][name.removesuffix(".csv")] = guard_formulas(frame)
                 write_table(frame, staging.path(name))
-            settings = self._run.settings() | {"inputs": list(map(with_seal, summary["inputs"]))}
-            note = "# Every choice of this run, guesses included. Replay or edit it with --config.\n"
-            write_text(staging.path("settings.toml"), note + tomli_w.dumps(settings))
+            if not keeps_settings:
+                write_text(
+                    staging.path(SETTINGS), self._settings_text(folder.path / SETTINGS if last_written else None)
+                )
             if options.report:
                 write_text(
                     staging.path("report.html"), render_report(page_for(self._posterior, self._entities, summary))
                 )
             summary["seconds"] = self._seconds()
             write_text(staging.path("summary.json"), json.dumps(summary, indent=2, allow_nan=False) + "\n")
+        run.written.pop(str(replaced), None)
+        run.written[manifest.run] = ledger
+
+    def _settings_text(self, earlier: Path | None) -> str:
+        """With the lines of comment that the user added to an `earlier` file."""
+        lines = earlier.read_text("utf-8-sig", "replace").splitlines() if earlier and earlier.is_file() else []
+        comments = dict.fromkeys([_SETTINGS_NOTE, *(line for line in lines if line.lstrip().startswith("#"))])
+        settings = self._run.settings() | {"inputs": list(map(with_seal, self.summary["inputs"]))}
+        return "\n".join([*comments, tomli_w.dumps(settings)])
 
     def __repr__(self) -> str:
         return f"<microlink.Result: {headline(self.summary)}>"

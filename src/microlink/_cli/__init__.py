@@ -5,12 +5,15 @@ import ctypes
 import gc
 import os
 import sys
+import warnings
+from collections.abc import Iterator
+from typing import Any
 
 import microlink
 from microlink._cli import linking, tools, upkeep
 from microlink._cli.parsing import Parser
 from microlink._cli.printing import say
-from microlink._errors import InputError, without_passwords
+from microlink._errors import InputError, InputWarning
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # settings of glibc's mallopt
 
@@ -24,16 +27,32 @@ def _parser() -> Parser:
     return parser
 
 
+@contextlib.contextmanager
+def _saying_warnings() -> Iterator[None]:
+    usual = warnings.showwarning
+
+    def show(message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:
+        if issubclass(category, InputWarning):
+            say(f"Warning: {message}", error=True)
+        else:
+            usual(message, category, *where, **more)
+
+    with warnings.catch_warnings(action="always", category=InputWarning):
+        warnings.showwarning = show
+        yield
+
+
 def run() -> int:
     """Carry out the command in `sys.argv`, and return its exit status."""
     try:
         arguments = vars(_parser().parse_args(sys.argv[1:] or ["--help"]))
-        arguments.pop("command")(**arguments)
+        with _saying_warnings():
+            arguments.pop("command")(**arguments)
     except InputError as error:
-        say(f"Error: {without_passwords(str(error))}", error=True)
+        say(f"Error: {error}", error=True)
         return 2
     except MemoryError:
-        say("Error: out of memory. Use fewer columns, rows or --chains, or a machine with more.", error=True)
+        say("Error: out of memory. Use fewer columns, rows or chains, or a machine with more.", error=True)
         return 2
     except KeyboardInterrupt:
         return 130

@@ -3,16 +3,15 @@
 import contextlib
 import math
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import microlink
-from microlink._cli.parsing import Parser, assignments, numbers
+from microlink._cli.parsing import Parser, assignments, declare_reading, numbers
 from microlink._cli.printing import say, say_summary, say_table
 
 
 @contextlib.contextmanager
-def _resumable(folder: Path) -> Iterator[None]:
+def _resumable(folder: str) -> Iterator[None]:
     try:
         yield
     except KeyboardInterrupt:
@@ -21,7 +20,7 @@ def _resumable(folder: Path) -> Iterator[None]:
 
 
 def resolve(
-    files: list[str], out: Path, field: list[str] | None, distortion: str | None, quiet: bool, **given: Any
+    files: list[str], out: str, field: list[str] | None, distortion: str | None, quiet: bool, **given: Any
 ) -> None:
     """Find which rows of one or more tables are the same entity."""
     given["fields"] = field and assignments("--field", field, "born=date")
@@ -30,13 +29,13 @@ def resolve(
         say_summary(microlink.resolve(files, out=out, quiet=quiet, **given).summary, out, quiet)
 
 
-def resume(directory: Path, quiet: bool, **given: Any) -> None:
+def resume(directory: str, quiet: bool, **given: Any) -> None:
     """Go on with a stopped run, or extend a finished one."""
     with _resumable(directory):
         say_summary(microlink.resume(directory, quiet=quiet, **given).summary, directory, quiet)
 
 
-def explain(directory: Path, a: str, b: str, by_id: bool | None) -> None:
+def explain(directory: str, a: str, b: str, by_id: bool | None) -> None:
     """Show the evidence that two records are one entity."""
     result = microlink.load(directory)
     numeric = a.isdecimal() and b.isdecimal() and not by_id
@@ -73,32 +72,27 @@ def _declare_running(parser: Parser) -> None:
     parser.switch("--quiet", "Print only warnings and errors.", default=False)
 
 
-def declare_database(parser: Parser) -> None:
-    parser.value("--table", "NAME", "With a database URL: the table to read.")
-    parser.value("--query", "SQL", "With a database URL: the rows to read.")
-
-
 def _declare_resolve(parser: Parser) -> None:
     parser.value(
         "files", "FILE", "CSV, TSV, xlsx, Parquet, JSON Lines, Stata, SPSS or SAS; or a database URL.", nargs="+"
     )
-    declare_database(parser)
-    parser.value("--write-table", "NAME", "Also write the records to this new table of the database.")
-    parser.value("--out", "DIR", "Where results go. Default: microlink-out.", Path, default="microlink-out")
+    declare_reading(parser, rows=True)
+    parser.value("--write-table", "NAME", "Also write the records to this table of the database.")
+    parser.value("--out", "DIR", "Where results go. Default: microlink-out.", default="microlink-out")
     parser.value("--id", "COL", "Your record key: carried into pairs, never evidence.")
     parser.value("--ignore", "COL[,COL]", "Carried through, never evidence.", action="append")
     parser.value(
         "--field",
         "COL=ROLE",
-        "Read as a role such as given_name, or as category, text, date or number.",
+        "Give it a role such as given_name, or compare it as category, text, date or number.",
         action="append",
     )
-    parser.value("--same", "A=B", "These columns are one across files. A side may be first+last.", action="append")
     parser.value("--source", "COL", "Each record's file or wave. Default: the file name.")
     parser.value("--duplicate-free", "all|NAME[,NAME]", "Sources that hold an entity at most once.", action="append")
     parser.value("--truth", "COL", "Known entities: for scoring, never evidence.")
-    parser.value("--known", "FILE", "Known answers: left_row, right_row (or left_id, right_id) and match.", Path)
+    parser.value("--known", "FILE", "Known answers: left_row, right_row (or left_id, right_id) and match.")
     parser.value("--known-entity", "COL", "Rows with the same value here are one entity.")
+    parser.value("--known-apart", "COL", "Rows with different values here are different entities.")
     parser.value("--prior", "NAME", "esc-d (default), esc-nb, dp, py, nbnb or nbd.")
     parser.switch("--paper", "The paper's model to the letter: every column a category.")
     parser.value("--distortion", "X[,X...]", "Hold distortion fixed: one value, or one a column.")
@@ -116,24 +110,18 @@ def _declare_resolve(parser: Parser) -> None:
     parser.value("--format", "NAME", "csv (default), parquet or xlsx.")
     parser.switch("--no-report", "Skip report.html, which contains records.", dest="report", const=False)
     parser.switch("--no-formula-guard", "Add no apostrophe to formulas in CSV.", dest="formula_guard", const=False)
-    parser.value("--encoding", "NAME", "Such as utf-8 or cp1252. Default: guessed.")
-    parser.value("--separator", "CHAR", "One character, or tab. Default: guessed.")
-    parser.value("--sheet", "NAME|N", "The xlsx sheet. Default: the largest.")
-    parser.value("--header-row", "N", "The header's row, from 1. Default: guessed.", int)
-    parser.value("--date-order", "ORDER", "dmy, mdy or ymd. Default: guessed.")
-    parser.value("--decimal", "MARK", "The decimal mark, a point or a comma. Default: guessed.")
-    parser.value("--config", "FILE.toml", "Replay a settings.toml. Flags win over it.", Path)
-    parser.switch("--overwrite", "Replace earlier results, and the --write-table.", default=False)
+    parser.value("--config", "FILE.toml", "Replay a settings.toml. Flags win over it.")
+    parser.switch("--overwrite", "Replace earlier results, and the rows of a table that microlink made.", default=False)
 
 
 def declare(commands: Parser) -> None:
     _declare_resolve(commands.command(resolve))
     parser = commands.command(resume)
-    parser.value("directory", "DIR", "The folder of a run.", Path)
+    parser.value("directory", "DIR", "The folder of a run.")
     parser.value("--sweeps", "N", "Extend the run to this many kept sweeps a chain in all.", int)
     _declare_running(parser)
     parser = commands.command(explain)
-    parser.value("directory", "DIR", "The folder of a run.", Path)
+    parser.value("directory", "DIR", "The folder of a run.")
     parser.value("a", "A", "A row of records.csv, from 0, or a value of the --id column.")
     parser.value("b", "B", "Another.")
     parser.switch("--by-id", "Take A and B as ids even if they could be rows.")

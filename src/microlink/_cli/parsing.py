@@ -35,6 +35,20 @@ class Parser(argparse.ArgumentParser):
         self.add_argument(name, help=about, action="store_const", const=const, **more)
 
 
+def declare_reading(parser: Parser, *, rows: bool = False) -> None:
+    """The flags of every command that reads a table. `rows` adds those for tables whose rows are compared."""
+    parser.value("--table", "NAME", "With a database URL: the table to read.")
+    parser.value("--query", "SQL", "With a database URL: one SELECT for the rows to read.")
+    parser.value("--encoding", "NAME", "Such as utf-8 or cp1252. Default: guessed.")
+    parser.value("--separator", "CHAR", "One character, or tab. Default: guessed.")
+    parser.value("--sheet", "NAME|N", "The xlsx sheet. Default: the largest, or the only one that could be meant.")
+    parser.value("--header-row", "N", "The header's row, from 1. Default: guessed.", int)
+    if rows:
+        parser.value("--date-order", "ORDER", "dmy, mdy or ymd. Default: guessed.")
+        parser.value("--decimal", "MARK", "The decimal mark, a point or a comma. Default: guessed.")
+        parser.value("--same", "A=B", "These columns are one across files. A side may be first+last.", action="append")
+
+
 def at_least(least: int) -> Callable[[str], int]:
     def whole_number(text: str) -> int:
         if not text.isdecimal() or int(text) < least:

@@ -3,7 +3,6 @@
 import sys
 import unicodedata
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 _MOST_FIELDS = 30
@@ -30,7 +29,7 @@ def say_table(rows: Sequence[Sequence[str]]) -> None:
         say(("  " + "  ".join(map(str.ljust, row, widths))).rstrip())
 
 
-def say_summary(summary: dict[str, Any], folder: Path, quiet: bool) -> None:
+def say_summary(summary: dict[str, Any], folder: str, quiet: bool) -> None:
     from microlink._report.words import audited, counted, headline, reading
 
     if not quiet:
@@ -38,8 +37,8 @@ def say_summary(summary: dict[str, Any], folder: Path, quiet: bool) -> None:
         for notice in summary["notices"]:
             say(notice)
         say(f"{headline(summary)}.")
-        if "audit" in summary:
-            say(f"{audited(summary['audit'])}.")
+        if measured := audited(summary):
+            say(f"{measured}.")
         say(f"The best single grouping has {counted(summary['entities']['estimate'], 'entity', 'entities')}.")
         say()
         rows = [
@@ -66,11 +65,15 @@ def say_summary(summary: dict[str, Any], folder: Path, quiet: bool) -> None:
                 f"recall {scores['recall']:.3f}, F1 {scores['f1']:.3f}; "
                 f"candidates cover {scores['candidate_coverage']:.1%} of true pairs."
             )
-        if guarded := sum(summary["guarded_cells"].values()):
+        if guarded := sum(summary.get("guarded_cells", {}).values()):
             say(
                 f"{counted(guarded, 'cell')} that a spreadsheet would run got a leading apostrophe; "
                 "--no-formula-guard turns that off."
             )
         say(f"Results are in {folder}" + ("; start with report.html." if summary["settings"]["report"] else "."))
+    say_warnings(summary, folder)
+
+
+def say_warnings(summary: dict[str, Any], folder: str) -> None:
     for warning in summary["warnings"]:
         say(f"Warning: {warning.replace('resume DIR', f'resume {folder}')}", error=True)

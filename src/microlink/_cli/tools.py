@@ -2,13 +2,12 @@
 
 import json
 from collections.abc import Callable
-from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import microlink
-from microlink._cli.parsing import Parser, assignments, at_least, numbers
+from microlink._cli.parsing import Parser, assignments, at_least, declare_reading, numbers
 from microlink._cli.printing import say, say_table
-from microlink._errors import InputError
+from microlink._errors import InputError, as_path
 
 if TYPE_CHECKING:
     import polars as pl
@@ -16,9 +15,9 @@ if TYPE_CHECKING:
 _SIZE_BANDS = [1, 2, 3, 4, 5, 6, 11, 101, 1001]
 
 
-def evaluate(file: Path, truth: str, predicted: str | None, as_json: bool) -> None:
+def evaluate(file: str, truth: str, predicted: str | None, as_json: bool, **reading: Any) -> None:
     """Score predicted entities against true ones."""
-    scores = microlink.evaluate(file, truth=truth, predicted=predicted)
+    scores = microlink.evaluate(file, truth=truth, predicted=predicted, **reading)
     if as_json:
         say(json.dumps(scores))
     else:
@@ -56,17 +55,17 @@ def prior(name: str, records: int, draws: int, fix: list[str] | None, seed: int)
     say_table([["", "mean", "2.5%", "median", "97.5%"], *rows])
 
 
-def _write(make: Callable[[], "pl.DataFrame"], out: Path, overwrite: bool) -> None:
+def _write(make: Callable[[], "pl.DataFrame"], out: str, overwrite: bool) -> None:
     from microlink._tables.write import check_new_table, write_for_people
 
-    check_new_table(out, overwrite, [])
-    write_for_people(table := make(), out, marked=False)
+    check_new_table(path := as_path(out), overwrite, [])
+    write_for_people(table := make(), path, marked=False)
     say(
         f"Wrote {table.height:,} records of {table['entity'].n_unique():,} entities to {out}. The truth is in 'entity'."
     )
 
 
-def people(out: Path, records: int, contacts: bool | None, seed: int, overwrite: bool) -> None:
+def people(out: str, records: int, contacts: bool | None, seed: int, overwrite: bool) -> None:
     """Invented people with families, moves, typos and gaps."""
     from microlink._simulate.people import simulate_people
 
@@ -74,7 +73,7 @@ def people(out: Path, records: int, contacts: bool | None, seed: int, overwrite:
 
 
 def paper(
-    out: Path, sizes: str, fields: int | None, categories: str, distortion: str, seed: int, overwrite: bool
+    out: str, sizes: str, fields: int | None, categories: str, distortion: str, seed: int, overwrite: bool
 ) -> None:
     """Categorical records from the paper's model. The defaults are its first scenario."""
     from microlink._simulate.paper import simulate_paper
@@ -95,10 +94,11 @@ def paper(
 
 def declare(commands: Parser) -> None:
     parser = commands.command(evaluate)
-    parser.value("file", "FILE", "A table with true and predicted labels, such as records.csv.", Path)
+    parser.value("file", "FILE", "A table with true and predicted labels, such as records.csv.")
     parser.value("--truth", "COL", "The true labels.", required=True)
     parser.value("--predicted", "COL", "Any tool's labels. Default: microlink's entity_id.")
     parser.switch("--json", "Print JSON.", dest="as_json")
+    declare_reading(parser)
 
     for_prior = parser = commands.command(prior)
     parser.value("--prior", "NAME", "esc-d (default), esc-nb, dp, py, nbnb, nbd or esc.", dest="name", default="esc-d")
@@ -116,7 +116,7 @@ def declare(commands: Parser) -> None:
     parser.value("--categories", "N[,N...]", "Equally likely values: one count, or one a field.", default="10")
     parser.value("--distortion", "X[,X...]", "One rate, or one a field.", default="0.05")
     for parser in (for_people, for_paper):
-        parser.value("--out", "FILE", "A .csv, .parquet or .xlsx file.", Path, required=True)
-        parser.switch("--overwrite", "Replace the file if it is there.")
+        parser.value("--out", "FILE", "A .csv, .parquet or .xlsx file.", required=True)
+        parser.switch("--overwrite", "Replace the file if it is there.", default=False)
     for parser in (for_prior, for_people, for_paper):
         parser.value("--seed", "N", "The same seed gives the same draws. Default: 1.", at_least(0), default=1)

@@ -1,15 +1,13 @@
-"""The commands that keep a run up to date: answers, new rows and look-ups."""
+"""The commands that keep a run up to date: answers, new rows, look-ups and exports."""
 
-from pathlib import Path
 from typing import Any
 
 import microlink
-from microlink._cli.linking import declare_database
-from microlink._cli.parsing import Parser, at_least
-from microlink._cli.printing import say, say_summary
+from microlink._cli.parsing import Parser, at_least, declare_reading
+from microlink._cli.printing import say, say_summary, say_warnings
 
 
-def review(directory: Path, export: Path | None, quiet: bool, **given: Any) -> None:
+def review(directory: str, export: str | None, quiet: bool, **given: Any) -> None:
     """Answer questions about pairs of records, to improve a run or to measure its error."""
     result = microlink.review(directory, export=export, quiet=quiet, **given)
     if export is None:
@@ -18,12 +16,17 @@ def review(directory: Path, export: Path | None, quiet: bool, **given: Any) -> N
         say(f"Write yes or no under match in {export}, then: microlink review {directory} --answers {export}")
 
 
-def update(directory: Path, files: list[str], quiet: bool, **given: Any) -> None:
+def update(directory: str, files: list[str], dry_run: bool, quiet: bool, **given: Any) -> None:
     """Add, replace and remove rows in a run. Entity ids last, and changes.csv says what happened to them."""
-    say_summary(microlink.update(directory, files or None, quiet=quiet, **given).summary, directory, quiet)
+    summary = microlink.update(directory, files or None, dry_run=dry_run, quiet=quiet, **given).summary
+    if not dry_run:
+        return say_summary(summary, directory, quiet)
+    for notice in summary["notices"]:
+        say(notice)
+    say_warnings(summary, directory)
 
 
-def match(directory: Path, file: str, out: Path, quiet: bool, **given: Any) -> None:
+def match(directory: str, file: str, out: str, quiet: bool, **given: Any) -> None:
     """Look rows up in a run, without changing it."""
     found = microlink.match(directory, file, out=out, **given)
     best = found.unique("row", keep="first")
@@ -31,23 +34,35 @@ def match(directory: Path, file: str, out: Path, quiet: bool, **given: Any) -> N
         say(f"{best['entity_id'].count():,} of {best.height:,} rows most likely belong to a known entity. See {out}.")
 
 
+def export(directory: str, target: str, table: str | None, overwrite: bool, quiet: bool) -> None:
+    """Write a run's records to a file or a database."""
+    microlink.export(directory, target, table=table, overwrite=overwrite)
+    if not quiet:
+        say(f"The records are in {target if table is None else f'the table {table!r}'}.")
+
+
 def declare(commands: Parser) -> None:
-    parsers = for_review, for_update, for_match = [commands.command(each) for each in (review, update, match)]
+    parsers = [commands.command(review), commands.command(update), commands.command(match), commands.command(export)]
+    for_review, for_update, for_match, for_export = parsers
     for parser in parsers:
-        parser.value("directory", "DIR", "The folder of a run.", Path)
+        parser.value("directory", "DIR", "The folder of a run.")
     for_review.value("--count", "N", "Questions to ask, or records to audit. Default: 25, or 200.", at_least(1))
     for_review.switch("--audit", "Draw records at random, to measure precision, recall and the count.", default=False)
-    for_review.value("--export", "FILE", "Write the questions to a .csv or .xlsx file, in place of the page.", Path)
-    for_review.value("--answers", "FILE", "Take such a file back, and bring the run up to date.", Path)
+    for_review.value("--export", "FILE", "Write the questions to a .csv or .xlsx file, in place of the page.")
+    for_review.value("--answers", "FILE", "Take such a file back, and bring the run up to date.")
     for_update.value("files", "FILE", "New rows. In a run with --id, a known id replaces its row.", nargs="*")
-    for_update.value("--remove", "FILE", "Ids of rows to remove, one a line.", Path)
-    for_match.value("file", "FILE", "The rows to look up.")
-    for_match.value(
-        "--out", "FILE", "A .csv, .parquet or .xlsx file of row, entity_id and probability.", Path, required=True
+    for_update.value("--remove", "FILE", "Ids of rows to remove: one a line, or in a table with their sources.")
+    for_update.switch(
+        "--dry-run", "Print what would be added, replaced and removed, and change nothing.", default=False
     )
+    for_match.value("file", "FILE", "The rows to look up.")
+    for_match.value("--out", "FILE", "A .csv, .parquet or .xlsx file of each row's likely entities.", required=True)
     for_match.switch("--overwrite", "Replace that file if it is there.", default=False)
-    for parser in (for_update, for_match):
-        declare_database(parser)
+    for_export.value("target", "TARGET", "A .csv, .parquet or .xlsx file, or a database URL.")
+    for_export.value("--table", "NAME", "With a URL: the table to write. Only one that microlink made is replaced.")
+    for_export.switch("--overwrite", "Replace the file if it is there.", default=False)
+    for parser in (for_review, for_update, for_match):
+        declare_reading(parser, rows=parser is not for_review)
     for parser in (for_review, for_update):
         parser.value("--threads", "N", "Default: all cores. It never changes the result.", int)
     for parser in parsers:

@@ -29,7 +29,7 @@ class Field:
 
     @property
     def role(self) -> Role:
-        return role_named(self.recipe.role)
+        return role_named(self.recipe.role, self.recipe.kind)
 
     def counts(self) -> np.ndarray:
         """Rows, by value."""
@@ -57,7 +57,7 @@ def read_field(
     frame: pl.DataFrame, recipe: Recipe, files: np.ndarray, conventions: Conventions, *, strict: bool = False
 ) -> Field:
     """With `strict`, a column that is mostly not of its kind is an error."""
-    role = role_named(recipe.role)
+    role = role_named(recipe.role, recipe.kind)
     cells, given, rows = distinct_cells(recipe.name, raw_cells(frame, recipe), files, conventions, recipe.style)
     words, placeholder = role.clean(cells), cells.text.is_null()
     if role.kind == "date":
@@ -67,7 +67,7 @@ def read_field(
     unread = words.is_null() & ~placeholder
     if strict and role.kind in ("date", "number") and cells.share(unread) > 0.5:
         raise InputError(
-            f"Column {recipe.name!r} cannot be read as {role.name}: "
+            f"Column {recipe.name!r} cannot be read as {recipe.kind or role.name}: "
             f"it holds values such as {given.filter(unread)[0]!r}. "
             f"Use --field {recipe.name}=text, or leave the role to be recognised."
         )

@@ -58,6 +58,15 @@ def date_style(text: pl.Series) -> DateStyle:
     return DateStyle(bool(lean < 0) if lean else None, int(latest) or None)
 
 
+def order_shown(text: pl.Series, usual: str | None) -> str | None:
+    """The order of day and month that these cells prove, if any. Two-digit years stay first if that is `usual`."""
+    parts = _split(text)
+    first, last = (parts[name].cast(pl.Int64, strict=False) for name in "ac")
+    if usual == "ymd" and (first > 31).sum() >= (last > 31).sum():
+        return None
+    return {True: "mdy", False: "dmy", None: None}[date_style(text).month_first]
+
+
 def _month(name: str) -> pl.Expr:
     stem = pl.col(name).str.extract(r"^(juin|juil|[a-z]{3})")
     return stem.replace_strict(_MONTH_NUMBERS, default=None, return_dtype=pl.Int64)
@@ -71,19 +80,20 @@ def _split(text: pl.Series) -> pl.DataFrame:
     return plain.str.extract_groups(_PARTS).struct.unnest()
 
 
-def parse_dates(text: pl.Series, file: pl.Series, order: str | None, column: str, style: DateStyle) -> pl.Series:
-    """Null for what is no date. Each file may have its own order of day and month; `style` settles a tie."""
-    parts = _split(text).with_columns(file=file, text=text)
+def parse_dates(text: pl.Series, file: pl.Series, order: pl.Series, column: str, style: DateStyle) -> pl.Series:
+    """Null for what is no date. Where no `order` is said, each file shows its own, and `style` settles a tie."""
+    parts = _split(text).with_columns(file=file, text=text, order=order)
     if parts["a"].count() == 0:
         return parts["a"]
     a, b, c = (pl.col(name).cast(pl.Int64, strict=False) for name in "abc")
     short = pl.col("c").str.len_chars() <= 2
-    year_first = a.is_not_null() & ((pl.col("a").str.len_chars() == 4) | (short & (order == "ymd")))
+    year_first = a.is_not_null() & ((pl.col("a").str.len_chars() == 4) | (short & (pl.col("order") == "ymd")))
     open_order = a.is_not_null() & b.is_not_null() & ~year_first
     lean = ((open_order & (a > 12)).sum().cast(int) - (open_order & (b > 12)).sum().cast(int)).over("file")
     if style.month_first is not None:
         lean = 2 * lean + (-1 if style.month_first else 1)
-    month_first = open_order & (lean < 0 if order is None else pl.lit(order == "mdy"))
+    unsaid = pl.col("order") == ""
+    month_first = open_order & ((unsaid & (lean < 0)) | (pl.col("order") == "mdy"))
     year = pl.when(year_first).then(a).otherwise(c)
     month = pl.coalesce(_month("a"), _month("b"), pl.when(month_first).then(a).otherwise(b))
     day = pl.when(year_first).then(c).when(month_first | a.is_null()).then(b).otherwise(a)
@@ -96,7 +106,7 @@ def parse_dates(text: pl.Series, file: pl.Series, order: str | None, column: str
     unsettled = parts.filter(open_order & (lean == 0) & (a != b))
     # Where all cells are spelt alike, either order matches the same records.
     mixed = parts.select(((~open_order & a.is_not_null()) | (open_order & (lean != 0))).any()).item()
-    if order is None and len(unsettled) and mixed and dates.count() >= 0.8 * len(text):
+    if len(unsettled) and mixed and (order == "").all() and dates.count() >= 0.8 * len(text):
         raise InputError(
             f"In column {column!r}, {unsettled['text'][0]!r} could be day first or month first, and other dates "
             "there are spelt differently. Say which with --date-order dmy or --date-order mdy."

@@ -4,7 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from microlink._columns.cleaning import Conventions
+from microlink._columns.choices import Choice, cast, choice_for, is_plain, role_alone
+from microlink._columns.cleaning import conventions_for
 from microlink._columns.column import Field, read_field, read_plain_field
 from microlink._columns.dates import DateStyle
 from microlink._columns.grouping import group_columns
@@ -13,17 +14,17 @@ from microlink._columns.naming import bag_recipe, is_about_people, legal_form_re
 from microlink._columns.people import unswap_names, without_stand_ins
 from microlink._columns.profile import Profile, profile_of
 from microlink._columns.recipe import Input, Recipe, raw_cells
-from microlink._columns.recognise import recognise, role_by_itself
 from microlink._columns.redundant import cut_derived, mark_redundant
 from microlink._columns.roles import ROLES
 from microlink._columns.roles.identifier import is_issued
 from microlink._columns.sources import exclusive_sources, key_warnings, with_exact_names
-from microlink._errors import InputError, unknown_name
+from microlink._errors import InputError
 from microlink._executors import Threads
 from microlink._options import Options
 from microlink._tables.read import Table, evidence_frame
 from microlink._tables.typed import as_text
 
+Styles = dict[str, DateStyle]  # how an earlier fit of the table found each field's dates spelt
 _OUR_COLUMNS = ("entity_id", "confidence")
 _IN_ONE_SOURCE = "only one duplicate-free source has it"
 
@@ -32,7 +33,7 @@ _IN_ONE_SOURCE = "only one duplicate-free source has it"
 class Evidence:
     options: Options  # with columns named as the table names them
     fields: list[Field]  # also those that are left out
-    roles: dict[str, str]  # by column of the table
+    roles: dict[str, Choice]  # by column of the table, each with its kind
     same: list[str]  # how columns were lined up, as --same would say it
     exclusive: np.ndarray
     warnings: list[str]
@@ -42,16 +43,7 @@ class Evidence:
         return [field for field in self.fields if not field.left_out]
 
 
-def _chosen_role(options: Options, name: str) -> str | None:
-    """A role in `roles` stands unless `fields` names another kind than its own."""
-    kind, role = options.fields.get(name), options.roles.get(name)
-    for given in (kind, role):
-        if given is not None and given not in ROLES:
-            raise unknown_name("role or kind", str(given), ROLES)
-    return role if role is not None and kind in (None, ROLES[role].kind) else kind
-
-
-def _earlier_results(names: list[str]) -> list[str]:
+def earlier_results(names: list[str]) -> list[str]:
     """Our own columns, in a records.csv that is resolved again."""
     prefixes = [
         name.removesuffix(_OUR_COLUMNS[0]) for name in names if name.replace("microlink_", "") == _OUR_COLUMNS[0]
@@ -61,7 +53,7 @@ def _earlier_results(names: list[str]) -> list[str]:
 
 class _Reader:
     def __init__(
-        self, table: Table, options: Options, sources: np.ndarray, executor: Threads, styles: dict[str, DateStyle]
+        self, table: Table, options: Options, sources: np.ndarray, executor: Threads, styles: Styles | None
     ) -> None:
         self.frame, self.files, self.options, self.sources, self.executor = (
             table.frame,
@@ -70,7 +62,8 @@ class _Reader:
             sources,
             executor,
         )
-        self.conventions, self.styles = Conventions(options.date_order, options.decimal), styles
+        self.conventions, self.styles = conventions_for(options, table.inputs), styles or {}
+        self.is_refit = styles is not None
 
     def profile(self, recipe: Recipe) -> tuple[Profile, str]:
         profile = profile_of(
@@ -80,11 +73,11 @@ class _Reader:
             self.conventions,
             self.styles.get(recipe.name, DateStyle()),
         )
-        return profile, self.chosen(recipe) or role_by_itself(profile)
+        return profile, role_alone(profile, self.choice(recipe))
 
-    def chosen(self, recipe: Recipe) -> str | None:
+    def choice(self, recipe: Recipe) -> Choice:
         whole = [source.columns[0] for source in recipe.inputs if len(source.columns) == 1]
-        return next(filter(None, (_chosen_role(self.options, name) for name in whole)), None)
+        return next(filter(any, (choice_for(self.options, name) for name in whole)), Choice())
 
     def lined_up(self, names: list[str]) -> tuple[list[tuple[Recipe, Profile]], list[str]]:
         """A recipe for each column, or for each set of columns that are one across sources."""
@@ -103,22 +96,22 @@ class _Reader:
             recipes[first] = Recipe(first, "text", list(map(Input, lineup)))
             profile, role = self.profile(recipes[first])
             parts = {seen[name][1] for name in columns}
-            if not self.chosen(recipes[first]):  # what either side was recognised as holds for both
-                known = [role for role in [*roles, role] if role != ROLES[role].kind and role != "event_date"]
+            if not self.choice(recipes[first]).role:  # what either side was recognised as holds for both
+                known = [role for role in [*roles, role] if not is_plain(role) and role != "event_date"]
                 role = "full_name" if parts >= {"given_name", "family_name"} else next(iter(known), role)
             seen[first] = profile, role
-        chosen = {place for place, recipe in enumerate(recipes.values()) if self.chosen(recipe)}
-        profiles = [seen[name][0] for name in recipes]
-        roles = recognise(profiles, [seen[name][1] for name in recipes], chosen)
+        profiles, choices = [seen[name][0] for name in recipes], list(map(self.choice, recipes.values()))
+        roles = cast(profiles, [seen[name][1] for name in recipes], choices)
         recognised = [
-            (replace(recipe, role=role), profile)
-            for recipe, role, profile in zip(recipes.values(), roles, profiles, strict=True)
+            (replace(recipe, role=role, kind="" if choice.kind == ROLES[role].kind else choice.kind), profile)
+            for recipe, role, choice, profile in zip(recipes.values(), roles, choices, profiles, strict=True)
         ]
         return recognised, list(map(describe, lineups))
 
     def read(self, recipe: Recipe) -> Field:
         recipe = replace(recipe, style=self.styles.get(recipe.name, DateStyle()))
-        return read_field(self.frame, recipe, self.files, self.conventions, strict=bool(self.chosen(recipe)))
+        strict = any(self.choice(recipe)) and not self.is_refit
+        return read_field(self.frame, recipe, self.files, self.conventions, strict=strict)
 
 
 def _in_one_source(field: Field, exclusive: np.ndarray) -> bool:
@@ -147,7 +140,7 @@ def _weigh_up(reader: _Reader, columns: list[tuple[Recipe, Profile]], exclusive:
     fields = reader.executor.local(
         reader.read, group_columns([column for column in columns if column[0].name not in options.left_out])
     )
-    chosen = {recipe.name for recipe, _ in columns if reader.chosen(recipe)}
+    chosen = {recipe.name for recipe, _ in columns if any(reader.choice(recipe))}
     issued = {
         recipe.name
         for recipe, profile in columns
@@ -184,7 +177,7 @@ def _check_comparable(table: Table, fields: list[Field]) -> None:
         return
     held = [set(np.unique(table.files[field.codes >= 0]).tolist()) for field in fields if field.role.name != "words"]
     for number, described in enumerate(table.inputs):
-        if described["rows"] and not any(number in files and len(files) > 1 for files in held):
+        if not any(number in files and len(files) > 1 for files in held):
             own = [field.name for field, files in zip(fields[-len(held) :], held, strict=True) if number in files]
             raise InputError(
                 f"{described['name']} has nothing to compare with the other inputs: no column of theirs lines up with "
@@ -192,19 +185,19 @@ def _check_comparable(table: Table, fields: list[Field]) -> None:
             )
 
 
-def gather_evidence(
-    table: Table, options: Options, executor: Threads, styles: dict[str, DateStyle] | None = None
-) -> Evidence:
+def gather_evidence(table: Table, options: Options, executor: Threads, styles: Styles | None = None) -> Evidence:
+    """With `styles` this is a refit. Its options were checked when they were given, and no update may undo that."""
     table = replace(table, frame=evidence_frame(table.frame, table.files, table.inputs))
     options, frame = with_exact_names(options, table), table.frame
-    carried = {options.id, options.source, options.truth, options.known_entity, table.file_column, *options.ignore}
-    earlier = [name for name in _earlier_results(frame.columns) if name not in carried | options.fields.keys()]
+    carried = {options.id, options.source, options.truth, options.known_entity, options.known_apart}
+    carried |= {table.file_column, *options.ignore}
+    earlier = [name for name in earlier_results(frame.columns) if name not in carried | options.fields.keys()]
     names = [name for name in frame.columns if name not in carried and name not in earlier]
     if not names:
         raise InputError("No column is left as evidence. Name fewer of them in --ignore, --id, --source and --truth.")
     source = None if options.source is None else read_plain_field(frame[options.source])
     sources = table.files if source is None else source.codes
-    exclusive = exclusive_sources(options, source, frame.height)
+    exclusive = exclusive_sources(options, source, frame.height, strict=styles is None)
     warnings = table.warnings + key_warnings(options, table, sources)
     if earlier:
         warnings.append(
@@ -217,14 +210,19 @@ def gather_evidence(
                 "--paper reads each column as it is. Drop it, or drop --same and give the columns one name."
             )
         fields: list[Field] = executor.local(lambda name: read_plain_field(frame[name]), names)
-        roles, same = dict.fromkeys(names, "category"), list[str]()
+        roles, same = dict.fromkeys(names, Choice("category", "category")), list[str]()
     else:
-        reader = _Reader(table, options, sources, executor, styles or {})
+        reader = _Reader(table, options, sources, executor, styles)
         columns, same = reader.lined_up(names)
         fields = _weigh_up(reader, columns, exclusive)
-        by_column = {name: recipe.role for recipe, _ in columns for name in recipe.columns}
+        by_column = {
+            name: Choice(recipe.role, recipe.kind or ROLES[recipe.role].kind)
+            for recipe, _ in columns
+            for name in recipe.columns
+        }
         roles = {name: by_column[name] for name in names}
-    _check_comparable(table, fields)
+    if styles is None:
+        _check_comparable(table, fields)
     lined_up = {name for entry in parse_same(same, names) for side in entry for name in side}
     for name, absent in table.absent.items():
         if absent := [column for column in absent if column not in lined_up]:

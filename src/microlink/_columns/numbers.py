@@ -18,26 +18,33 @@ def _read(text: pl.Series, decimal: str) -> pl.Series:
     return plain_numbers(null_where(digits, ~digits.str.contains(PLAIN_NUMBER)))
 
 
-def parse_numbers(text: pl.Series, file: pl.Series, decimal: str | None, column: str) -> pl.Series:
-    """Plain spellings, and null for what is no number. Each file may have its own decimal mark."""
-    bare = text.str.replace_all("−", "-").str.replace_all(r"^[$€£¥]\s*|\s*[$€£¥%]$", "")
+def _without_signs(text: pl.Series) -> pl.Series:
+    return text.str.replace_all("−", "-").str.replace_all(r"^[$€£¥]\s*|\s*[$€£¥%]$", "")
+
+
+def mark_shown(text: pl.Series) -> str | None:
+    """The decimal mark with which more of these cells are numbers, if either."""
+    with_point, with_comma = (_read(_without_signs(text), mark).count() for mark in ".,")
+    return None if with_point == with_comma else "." if with_point > with_comma else ","
+
+
+def parse_numbers(text: pl.Series, file: pl.Series, decimal: pl.Series, column: str) -> pl.Series:
+    """Plain spellings, and null for what is no number. Where no `decimal` mark is said, each file shows its own."""
+    bare = _without_signs(text)
     with_point = _read(bare, ".")
-    if decimal == "." or not bare.str.contains("[.,]").any():
+    if not bare.str.contains("[.,]").any():
         return with_point
-    with_comma = _read(bare, ",")
-    if decimal == ",":
-        return with_comma
-    both = pl.DataFrame({"text": text, "file": file, "point": with_point, "comma": with_comma})
-    point, comma = pl.col("point"), pl.col("comma")
+    both = pl.DataFrame({"text": text, "file": file, "point": with_point, "comma": _read(bare, ","), "said": decimal})
+    point, comma, said = pl.col("point"), pl.col("comma"), pl.col("said")
     lean = (comma.count().cast(int) - point.count().cast(int)).over("file")
     # 1.234 reads both ways. Within one file either reading matches the same cells; across files it may not.
     unsettled = both.filter((lean == 0) & (point != comma))
-    if len(unsettled) and file.n_unique() > 1 and with_point.count() >= 0.9 * len(text):
+    if len(unsettled) and (decimal == "").all() and file.n_unique() > 1 and with_point.count() >= 0.9 * len(text):
         marks = both.select(pl.col("text").str.extract(r"([.,])").alias("mark"), "file").drop_nulls()
         if marks["mark"].n_unique() > 1:
             raise InputError(
                 f"In column {column!r}, {unsettled['text'][0]!r} could have a decimal mark or a thousands mark, "
                 "and the files write numbers differently. Say which is decimal: --decimal . or --decimal ,"
             )
-    chosen = pl.when(lean > 0).then(comma.fill_null(point)).otherwise(point.fill_null(comma))
-    return both.select(chosen).to_series()
+    guessed = pl.when(lean > 0).then(comma.fill_null(point)).otherwise(point.fill_null(comma))
+    return both.select(pl.when(said == ".").then(point).when(said == ",").then(comma).otherwise(guessed)).to_series()

@@ -3,7 +3,8 @@
 A run keeps its recipes, so that later rows are read as the first were.
 """
 
-from dataclasses import dataclass, field
+import functools
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import polars as pl
@@ -33,20 +34,29 @@ class Recipe:
     unless: str = ""  # a field that says the same better, wherever it is present
     stand_ins: list[str] = field(default_factory=list)  # cleaned values that count as missing
     style: DateStyle = DateStyle()
+    kind: str = ""  # the plain kind that the user asked for, if it is not the role's own
 
     @property
     def columns(self) -> list[str]:
         return list(dict.fromkeys(name for source in self.inputs for name in source.columns))
 
 
-def role_named(name: str) -> Role:
-    return WORDS if name == WORDS.name else ROLES[name]
+@functools.cache
+def role_named(name: str, kind: str = "") -> Role:
+    """In another `kind` than its own, a role keeps its meaning and its beliefs, and is compared as that kind is."""
+    role = WORDS if name == WORDS.name else ROLES[name]
+    if kind in ("", role.kind):
+        return role
+    noise = role.noise._replace(rings=ROLES[kind].noise.rings)
+    if ROLES[kind].comparison is None:  # to a category, a slip is another value altogether
+        noise = noise._replace(fresh=noise.fresh + 1 - role.noise.rings[0] / sum(role.noise.rings))
+    return replace(ROLES[kind], name=name, scope=role.scope, noise=noise)
 
 
 def recipe_from(stored: dict[str, Any]) -> Recipe:
     recipe = Recipe(**stored)
     recipe.inputs, recipe.style = [Input(*source) for source in recipe.inputs], DateStyle(*recipe.style)
-    role_named(recipe.role)
+    role_named(recipe.role, recipe.kind)
     return recipe
 
 

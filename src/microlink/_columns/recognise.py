@@ -30,10 +30,15 @@ def role_by_itself(column: Profile) -> str:
     return next((role.name for role in [*(role for role in roles if role.must_be(column)), *by_heading]), column.kind)
 
 
+def has_blank_heading(column: Profile) -> bool:
+    """One such as v3 or column_2, which says nothing."""
+    return column.heading_has(r"^(date|d|v|x|col\w*|field|var)?( ?\d+)?$")
+
+
 def _could_be_births(column: Profile) -> bool:
     years = column.dates.drop_nulls().str.head(4).cast(pl.Int64).sort()
-    is_plain = column.heading_has(r"^(date|d|v|x|col\w*|field|var)?( ?\d+)?$")
-    return is_plain and len(years) > 3 and years[3 * len(years) // 4] - years[len(years) // 4] >= _YEARS_OF_BIRTHS
+    is_spread = len(years) > 3 and years[3 * len(years) // 4] - years[len(years) // 4] >= _YEARS_OF_BIRTHS
+    return is_spread and has_blank_heading(column)
 
 
 def _is_one_name(column: Profile) -> bool:

@@ -28,6 +28,7 @@ def with_exact_names(options: Options, table: Table) -> Options:
         source=find(options.source) or table.file_column,
         truth=find(options.truth),
         known_entity=find(options.known_entity),
+        known_apart=find(options.known_apart),
         roles={find_column(names, name): role for name, role in options.roles.items()},
         ignore=[find_column(names, name) for name in ignored],
         fields={find_column(names, name): kind for name, kind in options.fields.items()},
@@ -38,7 +39,8 @@ def with_exact_names(options: Options, table: Table) -> Options:
     return options
 
 
-def exclusive_sources(options: Options, sources: Field | None, records: int) -> np.ndarray:
+def exclusive_sources(options: Options, sources: Field | None, records: int, *, strict: bool) -> np.ndarray:
+    """By row: a number for its duplicate-free source, or 0. Unless `strict`, a named source may have no rows."""
     if not options.duplicate_free:
         return np.zeros(records, np.int32)
     if sources is None:
@@ -56,7 +58,7 @@ def exclusive_sources(options: Options, sources: Field | None, records: int) -> 
             chosen[:-1] = True
         elif (code := known.get(name.strip(), known.get(PurePath(name).name))) is not None:
             chosen[code] = True
-        else:
+        elif strict:
             raise unknown_name("source", name, names)
     return (np.cumsum(chosen) * chosen)[sources.codes].astype(np.int32)
 

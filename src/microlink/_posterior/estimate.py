@@ -12,6 +12,7 @@ import numpy as np
 from microlink._arrays import Lists, group
 from microlink._jit import helper, kernel
 from microlink._posterior.clusters import Affinity, Census
+from microlink._sampling.bonds import NO_BONDS, Bonds
 
 _REPULSION = -1e12
 _LIKELY_CLUSTER = 0.02  # rarer ones are poor starting points
@@ -21,10 +22,13 @@ class _Search(NamedTuple):
     affinity: Affinity
     weight: np.ndarray  # by block: its records
     sources: np.ndarray  # block x word: a bit for each duplicate-free source in it
+    known: np.ndarray  # by block: its value of --known-apart, or -1
     threshold: float
     label: np.ndarray  # by block
     label_weight: np.ndarray
     label_sources: np.ndarray
+    label_known: np.ndarray  # the value that its blocks have, while any of them has one
+    label_known_blocks: np.ndarray  # how many have
     pull: np.ndarray  # scratch by label, left as zeros
 
 
@@ -50,6 +54,9 @@ def _relabel(search: _Search, block: int, label: int) -> None:
         search.label_weight[target] += change * search.weight[block]
         for word in range(search.sources.shape[1]):
             search.label_sources[target, word] ^= search.sources[block, word]
+        if search.known[block] >= 0:
+            search.label_known[target] = search.known[block]
+            search.label_known_blocks[target] += change
     search.label[block] = label
 
 
@@ -90,6 +97,8 @@ def _improve(search: _Search, units: Lists) -> int:
                 search.pull[target], clash = 0.0, 0
                 for word in range(search.sources.shape[1]):
                     clash |= search.label_sources[target, word] & search.label_sources[alone, word]
+                if search.label_known_blocks[target] and search.label_known_blocks[alone]:
+                    clash |= search.label_known[target] != search.label_known[alone]
                 if target != alone and not clash and gain > best_gain + 1e-9:
                     best, best_gain = target, gain
         moves += best != home
@@ -106,16 +115,19 @@ def _with_repulsion(affinity: Affinity, left: np.ndarray, right: np.ndarray) -> 
 
 
 def point_estimate(
-    census: Census, affinity: Affinity, exclusive: np.ndarray, cost_ratio: float, apart: Lists | None = None
+    census: Census, affinity: Affinity, exclusive: np.ndarray, cost_ratio: float, bonds: Bonds = NO_BONDS
 ) -> np.ndarray:
-    """A label for each record. No label has a duplicate-free source twice, or two records that must be `apart`."""
-    if apart is not None and len(apart.items):
+    """A label for each record. No label has a duplicate-free source twice, or two records that `bonds` keep apart."""
+    apart = bonds.apart
+    if len(apart.items):
         affinity = _with_repulsion(affinity, census.block_of[apart.owners()], census.block_of[apart.items])
     weight = np.diff(census.blocks.starts).astype(float)
     count = len(weight)
     sources = np.zeros((count, int(exclusive.max() + 62) // 63), np.int64)
     word, bit = np.divmod(exclusive[exclusive > 0].astype(np.int64) - 1, 63)
     np.bitwise_or.at(sources, (census.block_of[exclusive > 0], word), 1 << bit)
+    known = np.full(count, -1)
+    np.maximum.at(known, census.block_of[: len(bonds.label)], bonds.label)
     singles = Lists(np.arange(count + 1), np.arange(count, dtype=np.int32))
 
     def search_from(label: np.ndarray) -> _Search:
@@ -124,7 +136,10 @@ def point_estimate(
         np.bitwise_or.at(label_sources, label, sources)
         totals = np.bincount(label, weight, 2 * count)
         threshold = cost_ratio / (1 + cost_ratio)
-        return _Search(affinity, weight, sources, threshold, label, totals, label_sources, np.zeros(2 * count))
+        label_known = np.full(2 * count, -1)
+        np.maximum.at(label_known, label, known)
+        by_label = totals, label_sources, label_known, np.bincount(label, known >= 0, 2 * count), np.zeros(2 * count)
+        return _Search(affinity, weight, sources, known, threshold, label, *by_label)
 
     search = search_from(singles.items)
     likely = census.clusters.take(np.flatnonzero(census.chance >= _LIKELY_CLUSTER))

@@ -11,7 +11,7 @@ from microlink._errors import InputError
 from microlink._model.scoring import LIKENESS_STEPS, WORDS
 from microlink._model.values import EXACT, FAR, Comparer
 from microlink._posterior.posterior import Posterior
-from microlink._tables.keys import rows_with_ids
+from microlink._tables.keys import SPELLINGS, Keys, find_rows, keys_of
 from microlink._tables.typed import as_text
 
 
@@ -33,8 +33,12 @@ def find_row(posterior: Posterior, record: int | str) -> int:
     run = posterior.run
     if isinstance(record, str):
         if run.options.id is None:
-            raise InputError(f"The run had no --id, so {record!r} names no record. Give row numbers, from 0.")
-        return int(rows_with_ids(run.frame[run.options.id], pl.Series([record]), "explain")[0])
+            raise InputError(f"The run has no id column, so {record!r} names no record. Give row numbers, from 0.")
+        found = find_rows(keys_of(run.frame, run.options.id, None), Keys.of(pl.Series([record])), SPELLINGS)
+        if (count := found.holders[0]) != 1:
+            holders = f"{count} records have" if count else "No record has"
+            raise InputError(f"{holders} {run.options.id} {record!r}. Check it, or give row numbers.")
+        return int(found.rows[0])
     if not hasattr(record, "__index__") or not 0 <= record < run.frame.height:
         raise InputError(f"There is no row {record!r}. Rows run from 0 to {run.frame.height - 1}.")
     return int(record)

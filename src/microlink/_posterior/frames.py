@@ -32,7 +32,7 @@ def estimate_entities(posterior: Posterior, cost_ratio: float) -> Entities:
     run = posterior.run
     bonds = run.chains.target.records.bonds
     by_row = posterior.entity_ids(
-        point_estimate(posterior.census, posterior.affinity, posterior.exclusive, cost_ratio, bonds.apart)
+        point_estimate(posterior.census, posterior.affinity, posterior.exclusive, cost_ratio, bonds)
     )
     number = by_row[run.rows]
     members = group(number, np.arange(len(number), dtype=np.int32), number.max() + 1)
@@ -62,9 +62,13 @@ def drawn_frame(frame: pl.DataFrame, ids: np.ndarray) -> pl.DataFrame:
     return pl.DataFrame([*renamed, pl.Series("entity_id", ids)])
 
 
+def record_columns(given: list[str]) -> list[str]:
+    return [*given, spare_name(given, "entity_id"), spare_name(given, "confidence")]
+
+
 def records_frame(posterior: Posterior, entities: Entities) -> pl.DataFrame:
-    frame = with_ids(posterior.run.frame, row_ids(posterior, entities))
-    return frame.hstack([pl.Series(spare_name(frame.columns, "confidence"), entities.confidence[posterior.record_of])])
+    frame, added = posterior.run.frame, (row_ids(posterior, entities), entities.confidence[posterior.record_of])
+    return frame.hstack(list(map(pl.Series, record_columns(frame.columns)[-2:], added)))
 
 
 def _commonest_rows(column: pl.Series, ids: np.ndarray) -> np.ndarray:

@@ -89,6 +89,8 @@ def _environment() -> jinja2.Environment:
         "row_list": _row_list,
         "reading": words.reading,
         "counted": words.counted,
+        "audited": words.audited,
+        "whole_audit": words.whole_audit,
         "whole": lambda number: f"{number:,.0f}",
         "percent": lambda share, digits=0: f"{share:.{digits}%}",
     }

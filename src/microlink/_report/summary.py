@@ -8,7 +8,6 @@ import numpy as np
 import polars as pl
 
 from microlink._model.scoring import AGREES, FRESH, WORDS
-from microlink._options import Options
 from microlink._posterior.evaluation import calibration, error_rates, score_labels
 from microlink._posterior.frames import Entities, unlisted_entities
 from microlink._posterior.posterior import Posterior
@@ -106,9 +105,9 @@ def _convergence_warning(posterior: Posterior) -> str:
     )
 
 
-def _warnings(posterior: Posterior, entities: Entities, options: Options) -> list[str]:
-    run = posterior.run
-    warnings = list(run.findings.warnings)
+def _warnings(posterior: Posterior, entities: Entities, run: Run) -> list[str]:
+    options = run.options
+    warnings = run.findings.alerts + run.findings.warnings
     if not posterior.diagnostics.converged:
         warnings.append(_convergence_warning(posterior))
     if len(unlisted := unlisted_entities(entities, options.max_pairs)):
@@ -130,7 +129,7 @@ def _finite(value: Any) -> Any:
 
 
 def summarise(posterior: Posterior, entities: Entities, pairs: pl.DataFrame, run: Run) -> dict[str, Any]:
-    """All but the timings. `run` may differ from the posterior's in its options."""
+    """All but the timings. `run` may differ from the posterior's in its options and notices."""
     found, chains, options = posterior.diagnostics, run.chains, run.options
     doubts, (unlikely, second_look) = doubts_about_the_fit(posterior, entities), unlikely_answers(posterior)
     summary = {
@@ -149,7 +148,7 @@ def summarise(posterior: Posterior, entities: Entities, pairs: pl.DataFrame, run
             "kept_sweeps": chains.length - chains.warm_up,
             "stored_draws": len(posterior.kept),
         },
-        "warnings": doubts + _warnings(posterior, entities, options) + second_look,
+        "warnings": doubts + _warnings(posterior, entities, run) + second_look,
         "notices": run.findings.notices,
         "inputs": run.findings.inputs,
         "fields": _columns(posterior, entities),
@@ -160,7 +159,7 @@ def summarise(posterior: Posterior, entities: Entities, pairs: pl.DataFrame, run
         yes = int(run.answers.match.sum())
         summary["answers"] = {"yes": yes, "no": len(run.answers.match) - yes, "unlikely": unlikely}
     if run.audit is not None:
-        summary["audit"] = run.audit
+        summary["earlier_audit" if run.audit.get("outdated") else "audit"] = run.audit
     if (truth := posterior.run.truth) is not None and (truth >= 0).any():
         summary["evaluation"] = _evaluation(posterior, entities, pairs, truth[run.rows])
     elif truth is not None:

@@ -23,11 +23,26 @@ def reading(field: dict[str, Any]) -> str:
     return "; ".join(given + field["notes"])
 
 
-def audited(audit: dict[str, Any]) -> str:
+def whole_audit(summary: dict[str, Any]) -> dict[str, Any] | None:
+    """The audit, if it is of the table as it stands."""
+    audit = summary.get("audit")
+    return audit if audit and audit.get("table_records", summary["records"]) == summary["records"] else None
+
+
+def audited(summary: dict[str, Any]) -> str:
+    """Empty if there was no audit."""
+    if not (audit := summary.get("audit") or summary.get("earlier_audit")):
+        return ""
+    if "audit" not in summary:
+        scope = "Out of date, since the table has changed: an"
+    elif not whole_audit(summary):
+        scope = f"Among the {counted(audit['table_records'], 'record')} that it was drawn from, an"
+    else:
+        scope = "An"
     count, *shares = (audit[name] for name in ("entities", "precision", "recall"))
     precision, recall = (f"{each['mean']:.1%} ({each['low']:.1%} to {each['high']:.1%})" for each in shares)
     entities = f"{count['mean']:,.0f} entities ({count['low']:,.0f} to {count['high']:,.0f})"
     return (
-        f"An audit of {counted(audit['records'], 'record')} measured {entities}, "
+        f"{scope} audit of {counted(audit['records'], 'record')} measured {entities}, "
         f"precision {precision} and recall {recall}"
     )

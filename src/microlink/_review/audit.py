@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from microlink._arrays import group
 from microlink._candidates.lookup import RecordIndex
 from microlink._model.scoring import WORDS
 from microlink._posterior.frames import Entities
@@ -75,8 +76,49 @@ def unanswered(plan: AuditPlan, answers: Answers) -> tuple[np.ndarray, np.ndarra
     return np.array([left for left, _ in pairs], np.int64), np.array([right for _, right in pairs], np.int64)
 
 
+def carried_plan(plan: AuditPlan, now: np.ndarray, entities: np.ndarray) -> AuditPlan | None:
+    """The audit of the rows that are left, of which those drawn are still a random sample. None if none of them is.
+
+    `now` is each old row's number now, or -1, and `entities` its entity before. Where a row that was to be asked
+    about has gone, another of its entity takes its place.
+    """
+    entities = np.unique(entities, return_inverse=True)[1]
+    sizes, left = np.bincount(entities), np.flatnonzero(now >= 0)
+    members = group(entities[left], left, len(sizes))
+    lost = (sizes - np.diff(members.starts)).tolist()
+
+    def carried(each: AuditedRecord) -> AuditedRecord:
+        fellow_count = max(each.fellow_count - lost[entities[each.row]], 0)
+        fellows = [row for row in each.fellows if now[row] >= 0]
+        fellows += [row for row in members.of(entities[each.row]).tolist() if row not in (each.row, *fellows)]
+        outsiders = {
+            row if now[row] >= 0 else int(members.of(entities[row])[0]): max(size - lost[entities[row]], 1)
+            for row, size in zip(each.outsiders, each.outsider_sizes, strict=True)
+            if len(members.of(entities[row]))
+        }
+        outsiders.pop(each.row, None)  # answers may have joined the two entities since
+        fellows = fellows[: min(fellow_count, _FELLOWS)]
+        return AuditedRecord(
+            int(now[each.row]),
+            fellow_count if fellows else 0,
+            now[fellows].tolist(),
+            now[list(outsiders)].tolist(),
+            list(outsiders.values()),
+            bool(each.stratum),
+        )
+
+    records = [carried(each) for each in plan.records if now[each.row] >= 0]
+    gone = np.flatnonzero(now[: sum(plan.strata)] < 0)  # later rows came after the draw
+    rows = sum(plan.strata) - len(gone)
+    linked = int(np.clip(plan.strata[1] - np.count_nonzero(sizes[entities[gone]] > 1), 0, rows))
+    return AuditPlan(records, [rows - linked, linked]) if records else None
+
+
 def _observed(plan: AuditPlan, answers: Answers) -> np.ndarray:
-    """For each record with every answer: its fellows, the true ones, and its true outsiders, nearest and further."""
+    """For each record with every answer: its fellows, the true ones, and its true outsiders, nearest and further.
+
+    Last comes its stratum.
+    """
     said = dict(
         zip(zip(answers.left.tolist(), answers.right.tolist(), strict=True), answers.match.tolist(), strict=True)
     )
@@ -94,9 +136,10 @@ def _observed(plan: AuditPlan, answers: Answers) -> np.ndarray:
                     each.fellow_count * sum(map(bool, inside)) / max(len(inside), 1),
                     found[:_FEWEST_OUTSIDERS].sum(),
                     found[_FEWEST_OUTSIDERS:].sum(),
+                    each.stratum,
                 )
             )
-    return np.array(observed, float).reshape(-1, 4)
+    return np.array(observed, float).reshape(-1, 5)
 
 
 def _figures(weights: np.ndarray, observed: np.ndarray, unseen: np.ndarray) -> np.ndarray:
@@ -120,8 +163,8 @@ def _figures(weights: np.ndarray, observed: np.ndarray, unseen: np.ndarray) -> n
 
 def audit_figures(plan: AuditPlan, answers: Answers) -> dict[str, Any] | None:
     """What summary.json says of the audit. None until enough records have all their answers."""
-    observed = _observed(plan, answers)
-    stratum = (observed[:, 0] > 0).astype(int)
+    answered = _observed(plan, answers)
+    observed, stratum = answered[:, :-1], answered[:, -1].astype(int)
     seen, sizes = np.bincount(stratum, minlength=2), np.array(plan.strata)
     if len(observed) < min(_FEWEST_RECORDS, len(plan.records)) or ((seen == 0) & (sizes > 0)).any():
         return None
@@ -148,4 +191,4 @@ def audit_figures(plan: AuditPlan, answers: Answers) -> dict[str, Any] | None:
         }
         for place, name in enumerate(("entities", "precision", "recall"))
     }
-    return figures | {"records": len(observed), "drawn": len(plan.records)}
+    return figures | {"records": len(observed), "drawn": len(plan.records), "table_records": sum(plan.strata)}

@@ -29,7 +29,10 @@ class Asker:
         plan, bonds, rng = self._target.records.plan, self._target.records.bonds, generator(run.options.seed, "pool")
         edges = np.sort(rng.permutation(len(plan.partners))[:_MOST_PAIRS])
         left, right, blocks = owners(plan)[edges], plan.partners[edges], bonds.blocks(len(number))
-        left, right = left[blocks[left] != blocks[right]], right[blocks[left] != blocks[right]]
+        is_open = blocks[left] != blocks[right]
+        if len(label := bonds.label):
+            is_open &= (label[left] == label[right]) | (label[left] < 0) | (label[right] < 0)
+        left, right = left[is_open], right[is_open]
         # Two entities are asked about by their likest records, and one entity by its least alike.
         evidence, within = posterior.scorer().pair_evidence(left, right).sum(axis=1), number[left] == number[right]
         order = np.argsort(np.where(within, evidence, -evidence), kind="stable")

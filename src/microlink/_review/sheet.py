@@ -1,16 +1,33 @@
-"""Questions as a table, for people who answer in a spreadsheet."""
+"""Questions as a table, for people who answer in a spreadsheet, and that table read back."""
+
+from collections.abc import Iterator
 
 import numpy as np
 import polars as pl
 
-from microlink._run import Run
-from microlink._tables.read import spare_name
-from microlink._tables.typed import as_text, gathered, whole_if_possible
+from microlink._columns.fold import fold, plain_numbers
+from microlink._errors import InputError
+from microlink._options import Options
+from microlink._report.words import counted
+from microlink._review.answers import with_answers
+from microlink._run import NO_ANSWERS, Answers, Run
+from microlink._tables.grid import Sheet
+from microlink._tables.keys import LOOSELY, SPELLINGS, Keys, as_a_spreadsheet_saves, find_rows, key_text, keys_of
+from microlink._tables.read import has_column, spare_name
+from microlink._tables.typed import as_text, gathered, take_rows, whole_if_possible
+
+HEADINGS = ("left_row", "right_row", "match", "left_id", "right_id")
+_SIDES = ("left", "right")
+_YES, _NO = ("yes", "y", "true", "1", "match"), ("no", "n", "false", "0")
+_SKIPPED = ("", "unsure", "u", "?")
 
 
-def shown_columns(run: Run) -> list[str]:
-    """Never the truth, which would give the answer away."""
-    return [name for name in run.frame.columns if name != run.options.truth]
+def _shown(columns: list[str], options: Options) -> Iterator[tuple[str, str]]:
+    """Each column that a question shows, and its heading after left_ and right_. The truth would give the answer."""
+    taken = ["row", "id"]
+    for name in sorted((name for name in columns if name != options.truth), key=lambda name: name != options.id):
+        taken.append("id" if name == options.id else spare_name(taken, name))
+        yield name, taken[-1]
 
 
 def question_table(run: Run, left: np.ndarray, right: np.ndarray) -> pl.DataFrame:
@@ -19,9 +36,114 @@ def question_table(run: Run, left: np.ndarray, right: np.ndarray) -> pl.DataFram
         pl.Series("right_row", right),
         pl.Series("match", [None] * len(left), pl.String),
     ]
-    taken = ["row", "id"]
-    for name in sorted(shown_columns(run), key=lambda name: name != run.options.id):
-        taken.append("id" if name == run.options.id else spare_name(taken, name))
-        for side, rows in (("left", left), ("right", right)):
-            columns.append(as_text(whole_if_possible(gathered(run.frame[name], rows))).alias(f"{side}_{taken[-1]}"))
+    for name, heading in _shown(run.frame.columns, run.options):
+        for side, rows in zip(_SIDES, (left, right), strict=True):
+            columns.append(as_text(whole_if_possible(gathered(run.frame[name], rows))).alias(f"{side}_{heading}"))
     return pl.DataFrame(columns)
+
+
+class _Side:
+    """What a sheet's lines say of their left or their right record."""
+
+    def __init__(self, sheet: Sheet, side: str, frame: pl.DataFrame, options: Options) -> None:
+        self._name, self._frame, self._options, self._lines = sheet.name, frame, options, sheet.frame.height
+        headings = [(None, "row"), *_shown(frame.columns, options)]
+        found = {name: has_column(sheet.frame.columns, f"{side}_{heading}") for name, heading in headings}
+        self._cells = {name: sheet.frame[column] for name, column in found.items() if name and column}
+        self._numbers = sheet.frame[column] if (column := found[None]) else None
+        self.has_ids, self.has_numbers = options.id in self._cells, self._numbers is not None
+
+    def _numbered(self) -> np.ndarray:
+        """-1 for what is no row's number."""
+        if self._numbers is None:
+            return np.full(self._lines, -1)
+        numbers = plain_numbers(as_text(self._numbers).str.strip_chars()).cast(pl.Int64, strict=False).fill_null(-1)
+        return np.where(numbers.is_between(0, self._frame.height - 1), numbers, -1)
+
+    def _shown_as_they_are(self, rows: np.ndarray) -> np.ndarray:
+        """The rows, but -1 where most words on the line are another record's. A spreadsheet respells all but words."""
+        lead = np.zeros(self._lines, np.int64)
+        for name in self._cells.keys() - {self._options.id, self._options.source}:
+            ours, theirs = as_text(gathered(self._frame[name], np.maximum(rows, 0))), as_text(self._cells[name])
+            are_words = (ours.str.contains(r"\p{L}{2}") & theirs.str.contains(r"\p{L}{2}")).fill_null(False).to_numpy()
+            lead += are_words * np.where(fold(ours).eq_missing(fold(theirs)), 1, -1)
+        return np.where(lead >= 0, rows, -1)
+
+    def rows_by_number(self) -> np.ndarray:
+        rows = self._numbered()
+        for line in np.flatnonzero(rows < 0).tolist():
+            assert self._numbers is not None
+            raise InputError(
+                f"{self._name}: {self._numbers.name} {self._numbers[line] or ''!r} is no row. "
+                f"Rows run from 0 to {self._frame.height - 1}."
+            )
+        return self._shown_as_they_are(rows)
+
+    def rows_by_key(self) -> np.ndarray:
+        """A line's row number only tells apart ids that are shared or respelt, since a removal changes it."""
+        id_column, source = str(self._options.id), self._options.source
+        stored, wanted = keys_of(self._frame, id_column, source), Keys.of(self._cells[id_column])
+        if source in self._cells:  # a spreadsheet may have made a date of it, and then it says nothing
+            stated, known = key_text(self._cells[source]), as_a_spreadsheet_saves(stored.sources.unique())
+            is_known = as_a_spreadsheet_saves(stated).is_in(known.implode())
+            wanted = wanted._replace(sources=stated) if is_known.any() else wanted
+        numbered = self._numbered()
+        there = stored.take(np.maximum(numbered, 0))
+        has_key = LOOSELY.stored(there.ids).eq_missing(LOOSELY.wanted(wanted.ids)) & (
+            as_a_spreadsheet_saves(there.sources) == as_a_spreadsheet_saves(wanted.sources)
+        ).fill_null(True)
+        hinted, found = self._shown_as_they_are(np.where(has_key, numbered, -1)), find_rows(stored, wanted, SPELLINGS)
+        for line in np.flatnonzero((found.holders > 1) & (numbered < 0)).tolist():
+            how = "row numbers" if source is None else f"left_{source} and right_{source}, or row numbers"
+            raise InputError(
+                f"{self._name}: {found.holders[line]} records have {id_column} {wanted.named(line)}. Give {how} too."
+            )
+        return np.where(hinted >= 0, hinted, self._shown_as_they_are(found.rows))
+
+    def named(self, line: int) -> str:
+        if self.has_ids:
+            return f"{self._options.id} {key_text(self._cells[str(self._options.id)])[line]!r}"
+        return f"row {self._numbered()[line]}"
+
+
+def read_answers(sheet: Sheet, frame: pl.DataFrame, options: Options) -> tuple[Answers, list[str]]:
+    """The answered lines of a table that names pairs of `frame`'s rows, and warnings.
+
+    Ids outlast row numbers, so they come first. A line about a record that has gone is passed over.
+    """
+    name, match = sheet.name, has_column(sheet.frame.columns, "match")
+    said = as_text(sheet.frame[match]) if match else pl.Series([""] * sheet.frame.height, dtype=pl.String)
+    said = plain_numbers(said.str.strip_chars().str.to_lowercase()).fill_null("")
+    is_answered = ~said.is_in(_SKIPPED)
+    answered, said = Sheet(name, take_rows(sheet.frame, is_answered.arg_true())), said.filter(is_answered)
+    sides = [_Side(answered, side, frame, options) for side in _SIDES]
+    by_key = all(side.has_ids for side in sides)
+    if match is None or not (by_key or all(side.has_numbers for side in sides)):
+        raise InputError(
+            f"{name} needs the columns left_row, right_row and match (or, in a run with ids, left_id and right_id). "
+            f"It has {', '.join(sheet.frame.columns[:8])}."
+        )
+    if len(strange := said.filter(~said.is_in([*_YES, *_NO]))):
+        raise InputError(f"{name}: match is {strange[0]!r} in one row. Write yes, no or unsure, or leave it blank.")
+    left, right = (side.rows_by_key() if by_key else side.rows_by_number() for side in sides)
+    is_there, warnings = (left >= 0) & (right >= 0), list(sheet.warnings)
+    if len(gone := np.flatnonzero(~is_there).tolist()):
+        problem = f"no record is {sides[int(left[gone[0]] >= 0)].named(gone[0])} as the sheet has it"
+        if not is_there.any():
+            raise InputError(f"{name}: {problem}, and no other answer can be taken in. Check the ids, or ask anew.")
+        warnings.append(
+            f"{name}: {counted(len(gone), 'answer')} passed over, since records have gone or are no longer the same; "
+            f"for one, {problem}."
+        )
+    left, right = left[is_there], right[is_there]
+    if (left == right).any():
+        raise InputError(
+            f"{name} pairs row {left[left == right][0]} with itself. Each line needs two different records."
+        )
+    answers = Answers(np.minimum(left, right), np.maximum(left, right), said.is_in(_YES).to_numpy()[is_there])
+    keys = answers.left << 32 | answers.right
+    if len(both := np.intersect1d(keys[answers.match], keys[~answers.match])):
+        raise InputError(
+            f"{name} says both yes and no of rows {both[0] >> 32} and {both[0] & 0xFFFFFFFF}. Correct one of the two."
+        )
+    return with_answers(NO_ANSWERS, answers), warnings

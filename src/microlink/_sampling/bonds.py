@@ -7,6 +7,8 @@ import numpy as np
 from microlink._arrays import Lists, group, leaders_of
 from microlink._jit import helper
 
+_NONE = np.zeros(0, np.int32)
+
 
 class Bonds(NamedTuple):
     """Every array is empty where nothing is known."""
@@ -14,6 +16,7 @@ class Bonds(NamedTuple):
     block: np.ndarray  # by record: the lowest record that it must be with, which may be itself
     size: np.ndarray  # by record: how many its block holds
     apart: Lists  # by record: those that it must not be with
+    label: np.ndarray  # by record, or empty: records with different labels are apart, and -1 is no label
 
     def blocks(self, records: int) -> np.ndarray:
         """The finest partition that is allowed."""
@@ -28,7 +31,9 @@ class Bonds(NamedTuple):
         apart = self.apart.take(rows)
         inside = local[apart.items] >= 0
         lists = group(apart.owners()[inside], local[apart.items[inside]], len(rows))
-        return Bonds(leaders_of(self.block[rows]), self.size[rows], lists)
+        return Bonds(
+            leaders_of(self.block[rows]), self.size[rows], lists, self.label[rows] if len(self.label) else _NONE
+        )
 
     def obeyed(self, leaders: np.ndarray, exclusive: np.ndarray) -> np.ndarray:
         """The partition, with each cluster that breaks a bond or repeats a duplicate-free source taken apart."""
@@ -38,29 +43,43 @@ class Bonds(NamedTuple):
         broken[leaders[strayed]] = broken[leaders[blocks[strayed]]] = True
         left = self.apart.owners()
         broken[leaders[left[leaders[left] == leaders[self.apart.items]]]] = True
+        broken[leaders[differently_labelled(leaders, self.label)[0]]] = True
         keys, counts = np.unique((leaders.astype(np.int64) << 32 | exclusive)[exclusive > 0], return_counts=True)
         broken[keys[counts > 1] >> 32] = True
         return np.where(broken[leaders], blocks, leaders).astype(np.int32)
 
 
-NO_BONDS = Bonds(np.zeros(0, np.int32), np.zeros(0, np.int32), Lists(np.zeros(1, np.int64), np.zeros(0, np.int32)))
+NO_BONDS = Bonds(_NONE, _NONE, Lists(np.zeros(1, np.int64), _NONE), _NONE)
 
 
-def make_bonds(blocks: np.ndarray, left: np.ndarray, right: np.ndarray) -> Bonds:
-    """Records with one label in `blocks` are together, and each `left` is apart from its `right`."""
+def differently_labelled(groups: np.ndarray, label: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Pairs of records in one group that have different labels: at least one for each such group."""
+    labelled = np.flatnonzero(label >= 0)
+    labelled = labelled[np.argsort(groups[labelled], kind="stable")]
+    clash = (np.diff(groups[labelled]) == 0) & (np.diff(label[labelled]) != 0)
+    return labelled[:-1][clash], labelled[1:][clash]
+
+
+def make_bonds(blocks: np.ndarray, left: np.ndarray, right: np.ndarray, label: np.ndarray = _NONE) -> Bonds:
+    """Records with one number in `blocks` are together, and each `left` is apart from its `right`."""
     block = leaders_of(blocks)
     size = np.bincount(block)[block].astype(np.int32)
-    if len(left) == 0 and size.max() == 1:
+    if len(left) == len(label) == 0 and size.max() == 1:
         return NO_BONDS
-    return Bonds(block, size, group(np.append(left, right), np.append(right, left).astype(np.int32), len(block)))
+    apart = group(np.append(left, right), np.append(right, left).astype(np.int32), len(block))
+    return Bonds(block, size, apart, label.astype(np.int32))
 
 
 @helper
 def allows(bonds: Bonds, members: np.ndarray, count: int) -> bool:
     """Whether these records, in rising order, hold whole blocks and no two that must be apart."""
-    promised = 0
+    promised, label = 0, -1
     for position in range(count):
         record = members[position]
+        if len(bonds.label) and bonds.label[record] >= 0:
+            if label >= 0 and bonds.label[record] != label:
+                return False
+            label = bonds.label[record]
         if bonds.block[record] == record:
             promised += bonds.size[record]
         elif not _holds(members, position, bonds.block[record]):

@@ -51,7 +51,8 @@ class Sweeper:
         self.counts = np.zeros(n + 2, np.int64)
         self.survey, self.jumps = NO_SURVEY, NO_JUMPS
         self._exclusive = np.array(records.exclusive, np.int32)
-        self._bonds = Bonds(records.bonds.block.copy(), records.bonds.size.copy(), writable(records.bonds.apart))
+        block, size, apart, label = records.bonds
+        self._bonds = Bonds(block.copy(), size.copy(), writable(apart), label.copy())
         self._registers = np.array([self.scorer.function, self.scorer.address, 0])
         self._rows = np.empty((5, n + 1), np.int32)
         self._odds = np.empty((2, n + 1))

@@ -13,6 +13,7 @@ import numpy as np
 
 from microlink._files import atomic
 from microlink._store.manifest import damaged
+from microlink._store.snapshot import Snapshot
 
 Arrays = dict[str, np.ndarray]
 Built = TypeVar("Built")
@@ -51,13 +52,15 @@ def reported_as_damage(path: Path) -> Iterator[None]:
         raise damaged(path, error) from None
 
 
-def read_archive(path: Path, run: str | None, build: Callable[[dict[str, Any], Arrays], Built]) -> Built:
+def read_archive(
+    files: Snapshot, name: str, run: str | None, build: Callable[[dict[str, Any], Arrays], Built]
+) -> Built:
     """Whatever `build` finds wrong is reported as damage. Version 1 has no `run`, and no digest."""
-    with reported_as_damage(path):
-        with zipfile.ZipFile(path) as archive:
+    with reported_as_damage(files.paths[name]):
+        with zipfile.ZipFile(files.file(name)) as archive:
             if any(entry.compress_type != zipfile.ZIP_STORED for entry in archive.infolist()):
                 raise ValueError("it is compressed")
-        with np.load(path, allow_pickle=False) as stored:
+        with np.load(files.file(name), allow_pickle=False) as stored:
             arrays = dict(stored)
         if run is not None and not np.array_equal(arrays["sha256"], _digest(arrays)):
             raise ValueError("its checksum is wrong")

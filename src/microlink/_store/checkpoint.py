@@ -1,5 +1,6 @@
 """Saving and loading a run's stored files."""
 
+import hashlib
 import io
 from collections.abc import Callable
 from pathlib import Path
@@ -11,16 +12,17 @@ import polars as pl
 from microlink._files import atomic
 from microlink._run import Ledger, Run
 from microlink._sampling.chains import Chains
-from microlink._store import version1, version2
+from microlink._store import version1, version2, version3
 from microlink._store.archive import Arrays, read_archive, reported_as_damage, write_archive
 from microlink._store.commit import Staging
 from microlink._store.folder import Checkpoint
 from microlink._store.format import chain_arrays, model_arrays, restore_chains, run_from
 from microlink._store.manifest import CHAINS, IDS, MODEL, REVIEW, TABLE, damaged, file_digest
 from microlink._store.review_file import read_review, write_review
+from microlink._store.snapshot import Snapshot
 
 Where = Callable[[str], Path]  # from a stored file's name
-_EARLIER_FORMATS = [version1, version2]  # each is read as the next
+_EARLIER_FORMATS = [version1, version2, version3]  # each is read as the next
 
 
 def save_model(where: Where, identity: str, run: Run) -> None:
@@ -57,15 +59,16 @@ def _ledger(about: dict[str, Any], arrays: Arrays, rows: int) -> Ledger:
     return Ledger(ids, frozenset(), next_id)
 
 
-def load_run(checkpoint: Checkpoint) -> Run:
-    version = checkpoint.manifest.format_version
-    is_old, upgrades = version == 1, _EARLIER_FORMATS[version - 1 :]
-    identity, table = None if is_old else checkpoint.manifest.run, checkpoint.path(TABLE)
-    about, arrays = read_archive(checkpoint.path(MODEL), identity, lambda *stored: stored)
-    if not table.is_file() or file_digest(table) != about.get("table_sha256"):
-        raise damaged(table, "its checksum is wrong")
-    frame = pl.read_parquet(table, glob=False, hive_partitioning=False)
-    with reported_as_damage(checkpoint.path(MODEL)):
+def load_run(checkpoint: Checkpoint, files: Snapshot) -> Run:
+    """`files` are the checkpoint's, as they all stood at one moment."""
+    manifest = checkpoint.manifest
+    is_old, upgrades = manifest.format_version == 1, _EARLIER_FORMATS[manifest.format_version - 1 :]
+    identity = None if is_old else manifest.run
+    about, arrays = read_archive(files, MODEL, identity, lambda *stored: stored)
+    if TABLE not in files or hashlib.file_digest(files.file(TABLE), "sha256").hexdigest() != about.get("table_sha256"):
+        raise damaged(files.paths[TABLE], "its checksum is wrong")
+    frame = pl.read_parquet(files.file(TABLE).read())
+    with reported_as_damage(files.paths[MODEL]):
         for earlier in upgrades:
             about, arrays = earlier.upgrade_model(about, arrays)
         run = run_from(about, arrays, frame)
@@ -77,12 +80,13 @@ def load_run(checkpoint: Checkpoint) -> Run:
             stored = earlier.upgrade_chains(*stored)
         restore_chains(run.chains, *stored)
 
-    if checkpoint.path(CHAINS).exists():
-        read_archive(checkpoint.path(CHAINS), identity, restore)
-    if not is_old and (checkpoint.manifest.outputs or checkpoint.path(IDS).exists()):
-        run.ledger = read_archive(
-            checkpoint.path(IDS), identity, lambda *stored: _ledger(stored[0], stored[1], frame.height)
-        )
-    run.audit_plan, run.waiting = read_review(checkpoint.path(REVIEW), checkpoint.manifest.run, frame.height)
+    if CHAINS in files:
+        read_archive(files, CHAINS, identity, restore)
+    if not is_old and (manifest.outputs or IDS in files):
+        run.ledger = read_archive(files, IDS, identity, lambda *stored: _ledger(stored[0], stored[1], frame.height))
+        run.written[manifest.run] = run.ledger
+    run.audit_plan, run.waiting = read_review(files, manifest.run, frame.height)
+    if version3 in upgrades:
+        version3.mark_outdated_audit(run)
     run.input_paths = checkpoint.input_paths()
     return run

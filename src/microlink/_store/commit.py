@@ -13,7 +13,7 @@ from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 
 from microlink._errors import InputError
-from microlink._files import write_failure, write_text
+from microlink._files import copy_access, write_failure, write_text
 from microlink._store.manifest import damaged
 
 
@@ -53,22 +53,47 @@ class Staging:
         """The same, for a file of the checkpoint."""
         return self.path(f"checkpoint/{name}")
 
+    def _put_aside(self, name: str, is_replaced: bool) -> None:
+        """A file that is to be replaced stays where it is meanwhile, so that a reader never finds it missing."""
+        path, aside = self._folder / name, self._old / name
+        if is_replaced:
+            os.replace(path, path)  # fails where another program's hold on the file would stop its replacement
+            with contextlib.suppress(OSError):  # not every file system has links
+                aside.unlink(missing_ok=True)
+                os.link(path, aside)
+                return
+        os.replace(path, aside)
+
     def _apply(self, put: list[str], removed: list[str]) -> None:
-        moves: list[tuple[Path, Path]] = []
-        for name in removed + [name for name in put if self.path(name).exists()]:
-            moves += [(self._folder / name, self._old / name)] * os.path.lexists(self._folder / name)
-            moves += [(self.path(name), self._folder / name)] * (name in put)
-        for done, (source, target) in enumerate(moves):
-            try:
-                os.replace(source, target)
-            except OSError as error:
-                for back, there in reversed(moves[:done]):
-                    os.replace(there, back)
-                blocked = target if source.is_relative_to(self._root) else source
-                raise InputError(
-                    f"Cannot replace {blocked}: {error.strerror}. Close any program that has it open, then try again. "
-                    "The earlier results are as they were."
-                ) from None
+        waiting = [name for name in put if self.path(name).exists()]
+        aside: list[str] = []
+        placed: list[str] = []
+        try:
+            for name in removed + waiting:
+                if os.path.lexists(self._folder / name):
+                    self._put_aside(name, name in waiting)
+                    aside.append(name)
+            for name in waiting:
+                os.replace(self.path(name), self._folder / name)
+                placed.append(name)
+        except OSError as error:
+            for undone in placed:
+                os.replace(self._folder / undone, self.path(undone))
+            for undone in aside:
+                os.replace(self._old / undone, self._folder / undone)
+            raise InputError(
+                f"Cannot replace {self._folder / name}: {error.strerror}. Close any program that has it open, then "
+                "try again. The earlier results are as they were."
+            ) from None
+
+    def _pass_on_access(self, put: list[str], removed: list[str]) -> None:
+        """Each file gets the access of the one that it replaces, and a new one that of the most private."""
+        earlier = [path for name in put + removed if (path := self._folder / name).is_file()]
+        most_private = min(earlier, key=lambda path: path.stat().st_mode & 0o077, default=None)
+        for name in put:
+            if like := self._folder / name if self._folder / name in earlier else most_private:
+                copy_access(like, self.path(name))
+        copy_access(self._root, self._new)
 
     def _discard(self) -> None:
         with contextlib.suppress(FileNotFoundError):
@@ -85,10 +110,12 @@ class Staging:
         """What is written to `path` meanwhile is put in place, and the other `removed` names go."""
         try:
             for place in (self._new, self._old):
-                (place / "checkpoint").mkdir(parents=True, exist_ok=True)
+                place.mkdir(mode=0o700, parents=True, exist_ok=True)  # private, until its files have their access
+                (place / "checkpoint").mkdir(exist_ok=True)
             yield
             put = sorted(path.relative_to(self._new).as_posix() for path in self._new.rglob("*") if path.is_file())
             removed = [name for name in removed if name not in put]
+            self._pass_on_access(put, removed)
             write_text(self._journal, json.dumps([put, removed]))
             self._apply(put, removed)
         except OSError as error:

@@ -4,17 +4,18 @@ import contextlib
 import json
 import os
 import shutil
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from microlink._errors import InputError
+from microlink._errors import InputError, as_path
 from microlink._files import partial_path, write_failure, write_text
 from microlink._store.commit import Staging
 from microlink._store.manifest import (
     CHAINS,
     MANIFEST,
     MODEL,
+    SETTINGS,
     STORED,
     TABLE,
     Manifest,
@@ -23,8 +24,7 @@ from microlink._store.manifest import (
     output_names,
     read_manifest,
 )
-
-_MAY_BE_EDITED = "settings.toml"
+from microlink._store.snapshot import Snapshot, snapshot
 
 
 @dataclass
@@ -36,11 +36,14 @@ class Checkpoint:
     is_next: bool = False
 
     def path(self, name: str) -> Path:
-        return self.folder.next / name if self.is_next else self.folder.staging.current(f"checkpoint/{name}")
+        return self.folder.next / name if self.is_next else self.folder.committed_path(name)
 
     @property
     def is_fitted(self) -> bool:
         return self.path(MODEL).exists() or self.path(CHAINS).exists()
+
+    def files(self) -> contextlib.AbstractContextManager[Snapshot]:
+        return snapshot(STORED, self.path)
 
     def write_manifest(self) -> None:
         write_text(self.path(MANIFEST), self.manifest.as_json())
@@ -65,23 +68,42 @@ class Checkpoint:
 
 class Folder:
     def __init__(self, path: str | os.PathLike[str]) -> None:
-        self.path = Path(path)
+        self.path = as_path(path)
         self.checkpoint, self.staging = self.path / "checkpoint", Staging(self.path)
         self.next, self._lock = self.checkpoint / "next", self.checkpoint / "lock"
 
     def committed(self) -> Checkpoint | None:
-        path = self.staging.current(f"checkpoint/{MANIFEST}")
-        return Checkpoint(self, read_manifest(path)) if os.path.isfile(path) else None
+        with snapshot([MANIFEST], self.committed_path) as files:
+            return self._checkpoint_in(files)
+
+    def committed_path(self, name: str) -> Path:
+        return self.staging.current(f"checkpoint/{name}")
+
+    def _checkpoint_in(self, files: Snapshot, is_next: bool = False) -> Checkpoint | None:
+        if MANIFEST not in files:
+            return None
+        return Checkpoint(self, read_manifest(files.paths[MANIFEST], files.file(MANIFEST)), is_next)
+
+    def _no_run(self) -> InputError:
+        return InputError(
+            f"{self.path} holds no run: {self.checkpoint / MANIFEST} is missing. Check the folder's name; if the "
+            "run was stopped in its first moment, start it again with `microlink resolve`."
+        )
+
+    @contextlib.contextmanager
+    def reading(self) -> Iterator[tuple[Checkpoint, Snapshot]]:
+        """For a reader, which takes no lock: the run whose results are here, whatever is committed meanwhile."""
+        with snapshot(STORED, self.committed_path) as files:
+            if (checkpoint := self._checkpoint_in(files)) is None:
+                raise self._no_run()
+            yield checkpoint, files
 
     def open(self, *, latest: bool = False) -> Checkpoint:
         """The run whose results are here or, with `latest`, one that was begun in its place."""
-        if latest and os.path.isfile(self.next / MANIFEST):
-            return Checkpoint(self, read_manifest(self.next / MANIFEST), is_next=True)
-        if (checkpoint := self.committed()) is None:
-            raise InputError(
-                f"{self.path} holds no run: {self.checkpoint / MANIFEST} is missing. Check the folder's name; if the "
-                "run was stopped in its first moment, start it again with `microlink resolve`."
-            )
+        with snapshot([MANIFEST] * latest, self.next.joinpath) as files:
+            checkpoint = self._checkpoint_in(files, is_next=True) or self.committed()
+        if checkpoint is None:
+            raise self._no_run()
         return checkpoint
 
     @contextlib.contextmanager
@@ -118,13 +140,22 @@ class Folder:
     def own_outputs(self) -> dict[str, str]:
         """The results that the run here wrote, with their digests.
 
-        Version 1 kept none, so its files stand as they are.
+        Version 1 kept none, so its files stand as they are, and its settings may have been edited.
         """
         checkpoint = self.committed()
         if checkpoint is None or checkpoint.manifest.format_version > 1:
             return checkpoint.manifest.outputs if checkpoint else {}
         names = output_names(checkpoint.manifest.options) * checkpoint.path(CHAINS).exists()
-        return {name: file_digest(self.path / name) for name in names if (self.path / name).is_file()}
+        return {
+            name: "" if name == SETTINGS else file_digest(self.path / name)
+            for name in names
+            if (self.path / name).is_file()
+        }
+
+    def edited_settings(self) -> Path | None:
+        """settings.toml, unless it is as it was written."""
+        path, written = self.path / SETTINGS, self.own_outputs().get(SETTINGS)
+        return path if written is not None and path.is_file() and file_digest(path) != written else None
 
     def check_outputs(self, names: Iterable[str], inputs: Iterable[Path]) -> list[str]:
         """Refuse to touch any file but a result as we wrote it. Returns our results that may go."""
@@ -138,13 +169,13 @@ class Folder:
                 problem = f"The input {path} would be replaced by a result"
             elif name not in own:
                 problem = f"{path} was not written by a run in that folder, and a result would need its name"
-            elif name != _MAY_BE_EDITED and not (path.is_file() and file_digest(path) == own[name]):
+            elif name != SETTINGS and not (path.is_file() and file_digest(path) == own[name]):
                 problem = f"{path} has been changed since microlink wrote it, and would be replaced"
             else:
                 ours.append(name)
                 continue
             if name in names:
-                raise InputError(f"{problem}. Move or rename it, or choose another --out.")
+                raise InputError(f"{problem}. Move or rename it.")
         return ours
 
     def check_room(self, manifest: Manifest, inputs: list[Path], overwrite: bool) -> bool:
@@ -157,7 +188,7 @@ class Folder:
                 not holds_run or any(source.exists() and path.samefile(source) for source in inputs)
             ):
                 raise InputError(
-                    f"{path} is an input or belongs to no run, and would be replaced. Move it, or choose another --out."
+                    f"{path} is an input or belongs to no run, and would be replaced. Move it, or use another folder."
                 )
         if holds_run and not overwrite:
             raise InputError(
@@ -191,14 +222,21 @@ class Folder:
 
     @contextlib.contextmanager
     def committing(
-        self, manifest: Manifest, names: list[str], inputs: Iterable[Path], *, keep: Checkpoint | None = None
+        self,
+        manifest: Manifest,
+        names: list[str],
+        inputs: Iterable[Path],
+        *,
+        keep: Checkpoint | None = None,
+        spared: Collection[str] = (),
     ) -> Iterator[Staging]:
         """Replace the results with `names`, as written to the staging area, all or none.
 
-        Stored files that are not written there come from `keep`, or else go. With no `names`, results stay.
+        Stored files that are not written there come from `keep`, or else go.
+        Of the other results, only those that are `spared` stay.
         """
-        outputs = self.own_outputs()
-        removed = self.check_outputs(names, inputs) if names else []
+        outputs = {name: digest for name, digest in self.own_outputs().items() if name in spared}
+        removed = [name for name in self.check_outputs(names, inputs) if name not in spared]
         removed += [f"checkpoint/{name}" for name in STORED if keep is None or keep.is_next]
         with self.staging.commit(removed):
             yield self.staging
@@ -208,7 +246,7 @@ class Folder:
                         os.link(keep.path(name), staged)
                     except OSError:
                         shutil.copyfile(keep.path(name), staged)
-            outputs = {name: file_digest(self.staging.path(name)) for name in names} or outputs
+            outputs |= {name: file_digest(self.staging.path(name)) for name in names}
             write_text(self.staging.stored(MANIFEST), replace(manifest, outputs=outputs).as_json())
         manifest.outputs = outputs
         shutil.rmtree(self.next, ignore_errors=True)

@@ -1,4 +1,4 @@
-"""Format version 3, as docs/format.md describes it. These names are the format's, whatever the kernels call them."""
+"""Format version 4, as docs/format.md describes it. These names are the format's, whatever the kernels call them."""
 
 import dataclasses
 from typing import Any
@@ -110,6 +110,7 @@ def model_arrays(run: Run) -> tuple[dict[str, Any], Arrays]:
         "source.records": target.source_records,
         "known.block": records.bonds.block,
         "known.block_size": records.bonds.size,
+        "known.label": records.bonds.label,
     }
     if run.vocabulary is not None:
         words = pl.concat([pl.Series([], dtype=pl.String), *run.vocabulary])
@@ -132,7 +133,7 @@ def run_from(about: dict[str, Any], arrays: Arrays, frame: pl.DataFrame) -> Run:
     """With chains that have not begun."""
     comparisons = [None if name is None else COMPARISONS[name] for name in about["comparisons"]]
     model = Model(_group(Cells, arrays), _group(Values, arrays), comparisons, _group(NoisePrior, arrays))
-    bonds = Bonds(arrays["known.block"], arrays["known.block_size"], _group(Lists, arrays))
+    bonds = Bonds(arrays["known.block"], arrays["known.block_size"], _group(Lists, arrays), arrays["known.label"])
     target = Target(
         Shard(model, arrays["record.duplicate_free_source"], _group(Plan, arrays), bonds),
         _group(KernelPrior, arrays),

@@ -4,14 +4,15 @@ import hashlib
 import json
 import os
 import secrets
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from microlink._errors import InputError
 from microlink._options import Options, make_options
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 MANIFEST, TABLE, MODEL, CHAINS, IDS, REVIEW = (
     "run.json",
     "table.parquet",
@@ -20,6 +21,7 @@ MANIFEST, TABLE, MODEL, CHAINS, IDS, REVIEW = (
     "ids.npz",
     "review.json",
 )
+SETTINGS, CHANGES = "settings.toml", "changes.csv"
 STORED = (MANIFEST, TABLE, MODEL, CHAINS, IDS, REVIEW)
 
 
@@ -38,22 +40,31 @@ def damaged(path: Path, cause: object) -> InputError:
         CHAINS: "Delete that file, and `microlink resume` samples again from the start.",
         MANIFEST: "Restore it from a copy, or run `microlink resolve` again into another folder.",
     }
-    fix = fixes.get(path.name, "Restore it from a copy, or run `microlink resolve` again with --overwrite.")
+    fix = fixes.get(path.name, "Restore it from a copy, or start again with `microlink resolve --overwrite`.")
     return InputError(f"The checkpoint file {path} is damaged or missing ({cause}). {fix}")
 
 
 def output_names(options: Options) -> list[str]:
     tables = [f"{name}.{options.format}" for name in ("records", "entities", "pairs")]
-    return [*tables, "summary.json", "settings.toml"] + ["report.html"] * options.report
+    return [*tables, "summary.json", SETTINGS] + ["report.html"] * options.report
+
+
+def seen_from(folder: Path, path: Path) -> str:
+    """Relative where it can be, so that a project can be moved and no home folder is recorded."""
+    try:
+        return os.path.relpath(path.absolute(), folder.resolve())
+    except ValueError:  # on another drive
+        return str(path.absolute())
 
 
 def describe_input(path: Path, folder: Path) -> dict[str, str]:
-    """Its path is relative where it can be, so that a project can be moved and no home folder is recorded."""
-    try:
-        where = os.path.relpath(path.absolute(), folder.resolve())
-    except ValueError:  # on another drive
-        where = str(path.absolute())
-    return {"path": where, "given": str(path), "sha256": file_digest(path)}
+    return {"path": seen_from(folder, path), "given": str(path), "sha256": file_digest(path)}
+
+
+def protecting(paths: Iterable[Path], folder: Path) -> list[dict[str, str]]:
+    """Entries for files that are never read again, so that only their place matters."""
+    places = dict.fromkeys(seen_from(folder, path) for path in paths)
+    return [{"path": place, "given": place, "sha256": ""} for place in places]
 
 
 def input_path(entry: dict[str, str], folder: Path) -> Path:
@@ -67,6 +78,7 @@ class Manifest:
     known: list[dict[str, str]] = field(default_factory=list)  # likewise, the file of --known
     protected: list[dict[str, str]] = field(default_factory=list)  # earlier inputs, which no result may replace
     outputs: dict[str, str] = field(default_factory=dict)  # the results that this run wrote, with their SHA-256
+    table_to_write: dict[str, str] | None = None  # that of --write-table, until it is written
     run: str = field(default_factory=lambda: secrets.token_hex(16))
     format_version: int = FORMAT_VERSION
 
@@ -81,9 +93,9 @@ def _entries(listed: Any) -> list[dict[str, str]]:
     return [{key: str(entry[key]) for key in ("path", "given", "sha256")} for entry in listed]
 
 
-def read_manifest(path: Path) -> Manifest:
+def read_manifest(path: Path, file: IO[bytes]) -> Manifest:
     try:
-        stored = json.loads(path.read_bytes())
+        stored = json.load(file)
         if (version := int(stored["format_version"])) <= FORMAT_VERSION:
             manifest = Manifest(
                 make_options(stored["options"]), _entries(stored["inputs"]), run="", format_version=version
@@ -94,6 +106,8 @@ def read_manifest(path: Path) -> Manifest:
                 manifest.outputs = {str(name): str(digest) for name, digest in stored["outputs"].items()}
                 if any(Path(name).name != name or name.startswith(".") for name in manifest.outputs):
                     raise ValueError("it lists a file outside the folder")
+                if pending := stored.get("table_to_write"):
+                    manifest.table_to_write = {key: str(pending[key]) for key in ("url", "table")}
             return manifest
     except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
         raise damaged(path, error) from None

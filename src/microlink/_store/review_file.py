@@ -8,6 +8,8 @@ import numpy as np
 from microlink._files import write_text
 from microlink._run import NO_ANSWERS, Answers, AuditedRecord, AuditPlan
 from microlink._store.archive import reported_as_damage
+from microlink._store.manifest import REVIEW
+from microlink._store.snapshot import Snapshot
 
 
 def write_review(path: Path, identity: str, plan: AuditPlan | None, waiting: Answers = NO_ANSWERS) -> None:
@@ -20,11 +22,11 @@ def write_review(path: Path, identity: str, plan: AuditPlan | None, waiting: Ans
     )
 
 
-def read_review(path: Path, identity: str, rows: int) -> tuple[AuditPlan | None, Answers]:
-    if not path.exists():
+def read_review(files: Snapshot, identity: str, rows: int) -> tuple[AuditPlan | None, Answers]:
+    if REVIEW not in files:
         return None, NO_ANSWERS
-    with reported_as_damage(path):
-        stored = json.loads(path.read_bytes())
+    with reported_as_damage(files.paths[REVIEW]):
+        stored = json.load(files.file(REVIEW))
         if stored["run"] != identity:
             raise ValueError("it belongs to another run")
         audit, (left, right, match) = stored["audit"], np.array(stored["answers"], np.int64).reshape(-1, 3).T

@@ -23,7 +23,13 @@ def _fit(lines: list[str], separator: str) -> tuple[float, int]:
     return max(split, default=(0.0, 1))
 
 
-def _guess_separator(name: str, lines: list[str]) -> str:
+def _guess_separator(name: str, lines: list[str], reading: Reading) -> str:
+    def headings_found(separator: str) -> int:
+        return max(map(reading.known_headings, csv.reader(lines, delimiter=separator)), default=0)
+
+    hinted = reading.hint and reading.hint.separator
+    if hinted and headings_found(hinted) >= max(1, *map(headings_found, _SEPARATORS)):
+        return hinted
     fits = {separator: _fit(lines, separator) for separator in _SEPARATORS}
     best = max(fits, key=fits.__getitem__)
     # A decimal comma in every row can split rows as evenly as the real separator, but not the header.
@@ -44,7 +50,7 @@ def _read(path: Path, reading: Reading, encoding: str, quoted: bool) -> Sheet:
         lines = list(itertools.islice(file, _SAMPLE_LINES)) or [""]
         declared = re.fullmatch(r'"?sep=(.)"?[\r\n]*', lines[0], re.IGNORECASE)
         lines = lines[bool(declared) :] or [""]
-        separator = reading.separator or (declared[1] if declared else _guess_separator(path.name, lines))
+        separator = reading.separator or (declared[1] if declared else _guess_separator(path.name, lines, reading))
         sample = "".join(lines)
         spaced = len(re.findall(re.escape(separator) + r"[ \r\n]", sample)) > 0.9 * sample.count(separator)
         reader = csv.reader(
@@ -71,7 +77,7 @@ def _read(path: Path, reading: Reading, encoding: str, quoted: bool) -> Sheet:
 
 def read_delimited(path: Path, reading: Reading) -> Sheet:
     warnings: list[str] = []
-    encoding = choose_encoding(path, reading.encoding, warnings)
+    encoding = choose_encoding(path, reading, warnings)
     previous_limit = csv.field_size_limit(limits.CELL_CHARACTERS)
     try:
         sheet = _read(path, reading, encoding, quoted=True)

@@ -13,7 +13,7 @@ from microlink._errors import InputError
 from microlink._tables.limits import check_columns
 
 Row = Sequence[str]
-_LOOKAHEAD = 60
+LOOKAHEAD = 60  # rows in which a header is looked for
 _CELLS_AT_ONCE = 500_000
 _TOTAL = re.compile(r"(?i)(grand )?(totals?|totale?|sum|summe|gesamt)\W*$")
 _UNIT = re.compile(r"(?i)\W+|[(\[].*[)\]]|kg|g|cm|m|years?|eur|usd|gbp|[dmy]{1,4}\W[dmy]{1,4}\W[dmy]{1,4}")
@@ -21,13 +21,24 @@ _UNIT = re.compile(r"(?i)\W+|[(\[].*[)\]]|kg|g|cm|m|years?|eur|usd|gbp|[dmy]{1,4
 
 @dataclass(frozen=True)
 class Reading:
-    """The user's word on what would otherwise be guessed."""
+    """The user's word on what would otherwise be guessed, and what the caller expects of the file."""
 
     encoding: str | None = None
     separator: str | None = None
     sheet: str | None = None
     header_row: int | None = None
+    hint: "Reading | None" = None  # what was said of other files; it holds only where this one bears it out
+    headings: tuple[str, ...] = ()  # names that the header is likely to have
     bare: str | None = None  # the heading of a one-column list that may have none
+    needs: str | None = None  # a heading by which to pick a sheet, where the wrong one would do harm
+    may_be_empty: bool = False
+
+    def known_headings(self, row: Row) -> int:
+        return len(set(map(name_key, row)) & set(map(name_key, self.headings)))
+
+
+def name_key(name: str) -> str:
+    return re.sub(r"[\s_]+", " ", name.casefold()).strip()
 
 
 @dataclass
@@ -42,6 +53,11 @@ class Sheet:
         default_factory=dict
     )  # by column: cells that count as other text, or as none
     labels: dict[str, dict[str, str]] = field(default_factory=dict)  # by column: what its codes mean
+
+    def described(self) -> dict[str, Any]:
+        """As a run's `inputs` list it."""
+        read_as = {"read_as": self.read_as} if self.read_as else {}
+        return {"name": self.name, "rows": self.frame.height} | self.guesses | read_as
 
 
 def _filled(row: Row) -> int:
@@ -58,6 +74,16 @@ def _find_header(rows: list[Row]) -> int:
         if (2 * _filled(row) > width or unnamed_index) and not is_comment:
             return place
     return 0
+
+
+def _header_place(head: list[Row], reading: Reading) -> tuple[int, bool]:
+    """The header's row from 0, and whether that is a guess."""
+    if reading.header_row is not None:
+        return reading.header_row - 1, False
+    guess, hinted = _find_header(head), (reading.hint and reading.hint.header_row or 0) - 1
+    if 0 <= hinted < len(head) and reading.known_headings(head[hinted]) >= max(reading.known_headings(head[guess]), 1):
+        return hinted, False
+    return guess, True
 
 
 def _stray_rows(name: str, frame: pl.DataFrame) -> list[str]:
@@ -89,23 +115,22 @@ def unique_names(header: Row, name: str, warnings: list[str], *, strip: bool = T
 
 def table_from_rows(name: str, rows: Iterable[Row], reading: Reading) -> Sheet:
     rows, header_row = iter(rows), reading.header_row
-    head = list(itertools.islice(rows, _LOOKAHEAD + (header_row or 0)))
+    head = list(itertools.islice(rows, LOOKAHEAD + (header_row or (reading.hint and reading.hint.header_row) or 0)))
     while head and not any(map(_filled, head)) and (more := next(rows, None)) is not None:
         head.append(more)
     if not any(map(_filled, head)):
+        if reading.may_be_empty:
+            return Sheet(name, pl.DataFrame())
         raise InputError(f"{name} is empty. Give a table with a header row and at least one record.")
     check_columns(name, max(map(len, head)))
-    if (
-        reading.bare is not None
-        and max(map(len, head)) == 1
-        and "".join(head[0]).strip().casefold() not in (reading.bare.casefold(), "id")
-    ):
-        head.insert(0, [reading.bare])
-    place = _find_header(head) if header_row is None else header_row - 1
+    place, is_guess = _header_place(head, reading)
+    is_list = reading.bare is not None and max(map(len, head)) == 1
+    if is_guess and is_list and name_key("".join(head[place])) not in (name_key(str(reading.bare)), "id"):
+        head, place = [[str(reading.bare)], *head], 0
     if place >= len(head) or not _filled(head[place]):
         raise InputError(f"{name} has nothing in row {header_row}. Check --header-row, which counts from 1.")
     header, warnings = head[place], []
-    if header_row is None and (title := next(filter(_filled, head[:place]), None)):
+    if is_guess and (title := next(filter(_filled, head[:place]), None)):
         warnings.append(
             f"{name}: row {place + 1} is taken as the header, and {' '.join(title).strip()[:50]!r} above it as a "
             "title. If that is wrong, use --header-row."
@@ -137,6 +162,8 @@ def table_from_rows(name: str, rows: Iterable[Row], reading: Reading) -> Sheet:
             pl.DataFrame([pl.Series(cells, dtype=pl.String).replace("", None).alias(name) for name, cells in columns])
         )
     if not parts:
+        if reading.may_be_empty:
+            return Sheet(name, pl.DataFrame(schema=dict.fromkeys(names, pl.String)), {}, warnings)
         raise InputError(f"{name} has a header but no records. Give a table with at least one row of data.")
     frame = pl.concat(parts, rechunk=True)
     margins = {

@@ -31,7 +31,7 @@ def _json_text(cell: Any, inside: bool = False) -> str | None:
 
 def read_json_lines(path: Path, reading: Reading) -> Sheet:
     warnings: list[str] = []
-    encoding = choose_encoding(path, reading.encoding, warnings)
+    encoding = choose_encoding(path, reading, warnings)
     columns: dict[str, list[str | None]] = {}
     count = number = 0
     try:

@@ -1,6 +1,5 @@
 """Any input, or several, as one table."""
 
-import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -13,7 +12,7 @@ from microlink._tables import limits
 from microlink._tables.databases import Database
 from microlink._tables.delimited import read_delimited
 from microlink._tables.frames import read_frame, read_parquet
-from microlink._tables.grid import Reading, Sheet
+from microlink._tables.grid import Reading, Sheet, name_key
 from microlink._tables.json_lines import read_json_lines
 from microlink._tables.surveys import SURVEY_READERS, read_survey
 from microlink._tables.typed import as_text, whole_if_possible
@@ -30,13 +29,9 @@ class Table:
     absent: dict[str, list[str]]  # by input: the columns that only others have
 
 
-def _name_key(name: str) -> str:
-    return re.sub(r"[\s_]+", " ", name.casefold()).strip()
-
-
 def has_column(names: list[str], wanted: str) -> str | None:
     """A column by its name, whatever the case."""
-    return wanted if wanted in names else next((name for name in names if _name_key(name) == _name_key(wanted)), None)
+    return wanted if wanted in names else next((name for name in names if name_key(name) == name_key(wanted)), None)
 
 
 def find_column(names: list[str], wanted: str) -> str:
@@ -72,11 +67,13 @@ def _read_file(path: Path, reading: Reading) -> Sheet:
             return read_json_lines(path, reading)
         return read_delimited(path, reading)
     except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path and its permissions.") from None
+        raise InputError(
+            f"Cannot read {path}: {error.strerror or error}. Check the path and its permissions."
+        ) from None
 
 
-def _check(sheet: Sheet) -> Sheet:
-    if sheet.frame.height == 0:
+def _check(sheet: Sheet, reading: Reading) -> Sheet:
+    if sheet.frame.height == 0 and not reading.may_be_empty:
         raise InputError(f"{sheet.name} has no records. Give a table with at least one row of data.")
     limits.check_columns(sheet.name, sheet.frame.width)
     for column in sheet.frame:
@@ -92,7 +89,7 @@ def stack(sheets: list[Sheet]) -> tuple[pl.DataFrame, list[list[str]]]:
     for number, sheet in enumerate(sheets):
         own = set(sheet.frame.columns)
         for column in sheet.frame:
-            alike = by_key.setdefault(_name_key(column.name), [])
+            alike = by_key.setdefault(name_key(column.name), [])
             same = [name for name in alike if number not in columns[name] and name not in own]
             name = same[0] if same and column.name not in columns else column.name
             alike += [name] * (name not in columns)
@@ -111,8 +108,8 @@ def stack(sheets: list[Sheet]) -> tuple[pl.DataFrame, list[list[str]]]:
 def _reconcile_labels(sheets: list[Sheet]) -> list[str]:
     """Where survey files give one code different meanings, have them compared by meaning. Returns warnings."""
     warnings = []
-    for key in dict.fromkeys(_name_key(name) for sheet in sheets for name in sheet.labels):
-        coded = [(sheet, name) for sheet in sheets for name in sheet.labels if _name_key(name) == key]
+    for key in dict.fromkeys(name_key(name) for sheet in sheets for name in sheet.labels):
+        coded = [(sheet, name) for sheet in sheets for name in sheet.labels if name_key(name) == key]
         meanings = [
             {code: label.casefold().strip() for code, label in sheet.labels[name].items()} for sheet, name in coded
         ]
@@ -167,29 +164,23 @@ def _read_one(number: int, data: Any, reading: Reading, by_name: dict[str, dict[
     return data.read() if isinstance(data, Database) else read_frame(f"table{number + 1}", data)
 
 
-def read_table(
-    inputs: list[Any], reading: Reading, by_name: dict[str, dict[str, Any]] | None = None, *, bare: str | None = None
-) -> Table:
-    """Each input is a `Path`, a frame or a `Database`. `by_name` changes the reading for single files.
-
-    A list of one value a line may lack its heading, if that is given as `bare`.
-    """
-    sheets = [
-        _check(_read_one(number, data, replace(reading, bare=bare), by_name or {}))
-        for number, data in enumerate(inputs)
-    ]
+def read_sheets(inputs: list[Any], reading: Reading, by_name: dict[str, dict[str, Any]] | None = None) -> list[Sheet]:
+    """Each input is a `Path`, a frame or a `Database`. `by_name` changes the reading for single files."""
+    sheets = [_check(_read_one(number, data, reading, by_name or {}), reading) for number, data in enumerate(inputs)]
     names = [sheet.name for sheet in sheets]
-    names = [str(data) if names.count(name) > 1 else name for name, data in zip(names, inputs, strict=True)]
-    warnings = [warning for sheet in sheets for warning in sheet.warnings] + _reconcile_labels(sheets)
+    sheets[-1].warnings += _reconcile_labels(sheets)
+    for sheet, data in zip(sheets, inputs, strict=True):
+        sheet.name = str(data) if names.count(sheet.name) > 1 else sheet.name
+    return sheets
+
+
+def read_table(inputs: list[Any], reading: Reading, by_name: dict[str, dict[str, Any]] | None = None) -> Table:
+    sheets = read_sheets(inputs, reading, by_name)
+    names, warnings = [sheet.name for sheet in sheets], [warning for sheet in sheets for warning in sheet.warnings]
     (frame, absent), file_column = stack(sheets), None
     files = np.repeat(np.arange(len(sheets), dtype=np.int32), [sheet.frame.height for sheet in sheets])
     if len(sheets) > 1:
         file_column = spare_name(frame.columns, "source")
         frame = frame.hstack([pl.Series(file_column, names).gather(files)])
-    described = [
-        {"name": name, "rows": sheet.frame.height}
-        | sheet.guesses
-        | ({"read_as": sheet.read_as} if sheet.read_as else {})
-        for name, sheet in zip(names, sheets, strict=True)
-    ]
+    described = [sheet.described() for sheet in sheets]
     return Table(frame, files, file_column, described, warnings, dict(zip(names, absent, strict=True)))

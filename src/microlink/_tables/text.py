@@ -9,6 +9,7 @@ from typing import IO, NamedTuple, cast
 
 from microlink._errors import InputError
 from microlink._tables import limits
+from microlink._tables.grid import Reading
 
 _BLOCK = 1 << 20
 _FOREIGN_LINES, _LINES_NAMED = 2000, 10
@@ -91,6 +92,14 @@ def _code_page(lines: bytes) -> str:
     return best.encoding if best else "cp1252"
 
 
+def _is_code_page_of(encoding: str, lines: bytes) -> bool:
+    try:
+        lines.decode(encoding)
+    except (UnicodeError, LookupError):
+        return False
+    return not codecs.lookup(encoding).name.startswith("utf")
+
+
 def _as_utf8(path: Path, faulty: list[int], warnings: list[str]) -> str:
     if faulty:
         listed = ", ".join(map(str, faulty[:_LINES_NAMED])) + f" and {len(faulty) - _LINES_NAMED:,} more" * (
@@ -104,7 +113,8 @@ def _as_utf8(path: Path, faulty: list[int], warnings: list[str]) -> str:
     return "utf-8-sig"
 
 
-def choose_encoding(path: Path, given: str | None, warnings: list[str]) -> str:
+def choose_encoding(path: Path, reading: Reading, warnings: list[str]) -> str:
+    given, hinted = reading.encoding, reading.hint and reading.hint.encoding
     try:
         start, foreign, numbers, accented = _survey(path)
     except (EOFError, zlib.error, gzip.BadGzipFile) as error:
@@ -125,7 +135,10 @@ def choose_encoding(path: Path, given: str | None, warnings: list[str]) -> str:
         raise InputError(f"{path.name} is not a text table. Save it as CSV, xlsx or Parquet, or name its --encoding.")
     if accented >= _LEAST_UTF8 * (accented + len(numbers)) or start.startswith(codecs.BOM_UTF8):
         return _as_utf8(path, numbers, warnings)
-    encoding = _code_page(b"\n".join(foreign))
+    guess = _code_page(lines := b"\n".join(foreign))
+    encoding = hinted if hinted and _is_code_page_of(hinted, lines) else guess
+    if encoding == hinted and lines.decode(encoding) == lines.decode(guess, "replace"):
+        return encoding
     example = foreign[0].decode(encoding, "replace")[:60]
     warnings.append(
         f"{path.name} is not UTF-8 and was read as {encoding}: {example!r}. If that looks wrong, use --encoding."

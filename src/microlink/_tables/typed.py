@@ -7,6 +7,7 @@ from typing import Any
 import polars as pl
 
 _EXACT_WHOLE_NUMBERS = 2**53  # as far as a double holds each of them
+_DECIMAL_DIGITS = 38  # all that Polars holds
 
 
 def encodable(text: str) -> str:
@@ -63,6 +64,15 @@ def whole_if_possible(column: pl.Series) -> pl.Series:
     numbers = column.alias("").cast(pl.Float64).fill_nan(None)
     is_whole = ((numbers == numbers.round()) & (numbers.abs() < _EXACT_WHOLE_NUMBERS)).all()
     return numbers.cast(pl.Int64).alias(column.name) if is_whole else column
+
+
+def as_decimals(text: pl.Series, least_scale: int = 0) -> pl.Series:
+    """With as many places as any cell has. A cell that is no decimal, or that 38 digits cannot hold, is null."""
+    places = text.str.extract(r"\.(\d*)").str.len_chars().fill_null(0).to_numpy().max(initial=least_scale)
+    if places > _DECIMAL_DIGITS:
+        return text.clear(len(text))
+    plain = text.str.extract(r"^([+-]?\d+(\.\d*)?)$")
+    return plain.cast(pl.Decimal(_DECIMAL_DIGITS, int(places)), strict=False)
 
 
 def gathered(column: pl.Series, rows: Any) -> pl.Series:

@@ -3,6 +3,7 @@
 The reader lays out a sheet's whole rectangle and copies each shared string, so sizes are checked first.
 """
 
+import itertools
 import posixpath
 import re
 import zipfile
@@ -15,10 +16,11 @@ from xml.etree import ElementTree
 
 from microlink._errors import InputError, unknown_name
 from microlink._tables import limits
-from microlink._tables.grid import Reading, Sheet, table_from_rows
+from microlink._tables.grid import LOOKAHEAD, Reading, Sheet, name_key, table_from_rows
 from microlink._tables.typed import cell_text
 
 _BLOCK = 1 << 22
+_UNNAMED = r"[^\W\d]+ ?\d+"  # Sheet2, Tabelle3
 _CELL = re.compile(rb"<(?:\w+:)?c(?: (?:[^>]*? )?r=\"([A-Z]+)(\d+)\"[^>]*)?(?<!/)>")
 _TYPED = (
     rb"<(?:\w+:)?c (?=[^>]*t=\"%s\")%s[^>]*(?<!/)>(?:\s*<(?:\w+:)?f[^>]*>(?:[^<]*</[^>]*>)?)?\s*<(?:\w+:)?v>([^<]*)<"
@@ -101,21 +103,37 @@ def _sheets(archive: zipfile.ZipFile) -> list[tuple[str, _Survey]]:
     return found
 
 
-def _choose(path: Path, wanted: str | None) -> tuple[_Survey, list[str]]:
-    """The sheet to read, and the names of the others that hold a table."""
+def _surveyed(path: Path, reading: Reading) -> list[_Survey]:
+    """The sheet that is asked for, or else all of them."""
     with zipfile.ZipFile(path) as archive:
         limits.check_unpacked(path.name, sum(entry.file_size for entry in archive.infolist()))
         listed = _sheets(archive)
-        if wanted is not None:
-            names = [sheet.name for _, sheet in listed]
-            places = {str(place + 1): place for place in range(len(names))} | {
-                name: place for place, name in enumerate(names)
-            }
-            if wanted not in places:
-                raise unknown_name(f"sheet in {path.name} called", wanted, names)
-            listed = [listed[places[wanted]]]
+        names = [sheet.name for _, sheet in listed]
+        places = {str(place + 1): place for place in range(len(names))}
+        places |= {name: place for place, name in enumerate(names)}
+        if reading.sheet is not None and reading.sheet not in places:
+            raise unknown_name(f"sheet in {path.name} called", reading.sheet, names)
+        if (wanted := reading.sheet or (reading.hint and reading.hint.sheet)) in places:
+            listed = [listed[places[str(wanted)]]]
         lengths = _string_lengths(archive)
-        sheets = [_survey(archive, entry, sheet, lengths) for entry, sheet in listed]
+        return [_survey(archive, entry, sheet, lengths) for entry, sheet in listed]
+
+
+def _choose(path: Path, reading: Reading) -> tuple[_Survey, list[str]]:
+    """The sheet to read, and the names of the others that hold a table."""
+    sheets = _surveyed(path, reading)
+
+    def could_be_meant(sheet: _Survey) -> bool:
+        if reading.bare is not None:  # an empty list is a list too, unless nobody has even named its sheet
+            return bool(sheet.cells or not re.fullmatch(_UNNAMED, sheet.name))
+        top = itertools.islice(_rows(path, sheet), LOOKAHEAD)
+        return any(name_key(cell) == reading.needs for row in top for cell in row)
+
+    if len(sheets) > 1 and (reading.bare or reading.needs) and (meant := list(filter(could_be_meant, sheets))):
+        if len(meant) > 1:
+            listed = ", ".join(repr(sheet.name) for sheet in meant)
+            raise InputError(f"{path.name} has several sheets that could be meant: {listed}. Choose with --sheet.")
+        return meant[0], []
     chosen = max(sheets, key=lambda sheet: (sheet.rows != 1 and sheet.cells > 1 and sheet.visible, sheet.cells))
     return chosen, [sheet.name for sheet in sheets if sheet is not chosen and sheet.rows > 1]
 
@@ -140,14 +158,24 @@ def _text(cell: Any) -> str:
     return cell if isinstance(cell, str) else str(cell).lower() if isinstance(cell, bool) else cell_text(cell) or ""
 
 
+def _rows(path: Path, sheet: _Survey) -> Iterator[list[str]]:
+    import python_calamine
+
+    _check_size(path.name, sheet)
+    with path.open("rb") as file:
+        rows = python_calamine.load_workbook(file).get_sheet_by_name(sheet.name).to_python(skip_empty_area=False)
+    for (row, column), text in sheet.errors.items():
+        if row < len(rows) and column < len(rows[row]):
+            rows[row][column] = text
+    return (list(map(_text, row)) for row in rows)
+
+
 def read_workbook(path: Path, reading: Reading) -> Sheet:
     import python_calamine
 
     try:
-        chosen, others = _choose(path, reading.sheet)
-        _check_size(path.name, chosen)
-        with path.open("rb") as file:
-            rows = python_calamine.load_workbook(file).get_sheet_by_name(chosen.name).to_python(skip_empty_area=False)
+        chosen, others = _choose(path, reading)
+        rows = _rows(path, chosen)
     except InputError:
         raise
     except (
@@ -160,10 +188,7 @@ def read_workbook(path: Path, reading: Reading) -> Sheet:
         StopIteration,
     ) as error:
         raise InputError(f"{path.name} cannot be read as a workbook ({error}). Save it again as xlsx or CSV.") from None
-    for (row, column), text in chosen.errors.items():
-        if row < len(rows) and column < len(rows[row]):
-            rows[row][column] = text
-    sheet = table_from_rows(path.name, (list(map(_text, row)) for row in rows), reading)
+    sheet = table_from_rows(path.name, rows, reading)
     sheet.guesses["sheet"] = chosen.name
     if others:
         sheet.warnings.append(

@@ -21,7 +21,7 @@ _OUR_SHARES = ("probability", "confidence")  # they keep their decimal point eve
 _CSV_ROWS_AT_ONCE = 200_000
 
 
-def _guarded(text: pl.Series) -> tuple[pl.Series, int]:
+def guarded(text: pl.Series) -> tuple[pl.Series, int]:
     text = text.alias("")
     risky = text.str.contains(_FORMULA) & ~text.str.contains(_NUMBER_OR_PHONE)
     count = int(risky.sum())
@@ -36,11 +36,11 @@ def _plain(column: pl.Series) -> pl.Series:
 
 def guard_formulas(frame: pl.DataFrame) -> tuple[pl.DataFrame, int]:
     """Put an apostrophe before each cell or header that a spreadsheet would run. Returns how many."""
-    names, total = _guarded(pl.Series(frame.columns, dtype=pl.String))
+    names, total = guarded(pl.Series(frame.columns, dtype=pl.String))
     columns: dict[str, pl.Series] = {}
     for name, column in zip(names, map(_plain, frame), strict=True):
         if column.dtype == pl.String:
-            column, count = _guarded(column)
+            column, count = guarded(column)
             total += count
         while name in columns:
             name = f"'{name}"
@@ -51,13 +51,13 @@ def guard_formulas(frame: pl.DataFrame) -> tuple[pl.DataFrame, int]:
 def check_fits_xlsx(frame: pl.DataFrame) -> None:
     if frame.height > XLSX_ROWS:
         raise InputError(
-            f"{frame.height:,} rows do not fit an xlsx sheet, which holds {XLSX_ROWS:,}. Use --format csv or parquet."
+            f"{frame.height:,} rows do not fit an xlsx sheet, which holds {XLSX_ROWS:,}. Write CSV or Parquet."
         )
     for column in frame:
         if not column.dtype.is_numeric() and (as_text(column).str.len_chars() > _XLSX_CELL_CHARACTERS).any():
             raise InputError(
                 f"Column {column.name!r} has a cell longer than the {_XLSX_CELL_CHARACTERS:,} characters that xlsx "
-                "holds. Use --format csv or parquet."
+                "holds. Write CSV or Parquet."
             )
 
 
@@ -106,20 +106,26 @@ def write_table(frame: pl.DataFrame, path: Path, start: bytes = b"") -> None:
                 file.write(frame.slice(row, _CSV_ROWS_AT_ONCE).write_csv(include_header=row == 0).encode())
 
 
-def check_new_table(path: Path, overwrite: bool, protected: list[Path]) -> None:
+def _is_same_file(path: Path, other: Path) -> bool:
+    try:
+        return path.samefile(other)
+    except OSError:  # one is not there, or has just gone
+        return False
+
+
+def check_new_table(path: Path, overwrite: bool | None, protected: list[Path]) -> None:
+    """`overwrite` is None for a command that has no such flag."""
     if path.suffix not in (".csv", ".parquet", ".xlsx"):
         raise InputError(f"The file to write must end in .csv, .parquet or .xlsx, not {path.name!r}.")
-    if path.exists() and any(other.exists() and path.samefile(other) for other in protected):
+    if any(_is_same_file(path, other) for other in protected):
         raise InputError(f"{path} is an input or part of the run, and would be replaced. Choose another name.")
     if path.exists() and not overwrite:
-        raise InputError(
-            f"{path} is already there. Choose another name, "
-            "or replace it with --overwrite where the command has that flag."
-        )
+        how = "move it away" if overwrite is None else "replace it with --overwrite"
+        raise InputError(f"{path} is already there. Choose another name, or {how}.")
 
 
-def write_for_people(frame: pl.DataFrame, path: Path, *, marked: bool) -> None:
+def write_for_people(frame: pl.DataFrame, path: Path, *, marked: bool, guard: bool = True) -> None:
     """A table that may be opened in a spreadsheet. Excel only reads CSV as UTF-8 if it is `marked` so."""
     if path.suffix == ".xlsx":
         check_fits_xlsx(frame)
-    write_table(guard_formulas(frame)[0] if path.suffix == ".csv" else frame, path, codecs.BOM_UTF8 * marked)
+    write_table(guard_formulas(frame)[0] if guard and path.suffix == ".csv" else frame, path, codecs.BOM_UTF8 * marked)

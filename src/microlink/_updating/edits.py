@@ -1,155 +1,229 @@
 """A run's table with rows added, replaced and removed."""
 
+import itertools
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
+from microlink._columns.lineup import Lineup
 from microlink._errors import InputError
+from microlink._report.words import counted
 from microlink._run import Answers, Ledger, Run
 from microlink._tables.grid import Sheet
-from microlink._tables.keys import key_text, rows_with_ids
-from microlink._tables.read import Table, has_column, stack
-from microlink._tables.typed import as_text, take_rows, whole_if_possible
-
-_CHANGES_NOTHING = "{} has been taken in already, and would change nothing. Give the file with the new rows."
+from microlink._tables.keys import key_text, keys_of
+from microlink._tables.read import Table, stack
+from microlink._tables.typed import as_text, gathered, take_rows, whole_if_possible
+from microlink._updating.arrivals import Arrival
+from microlink._updating.identity import Identities
+from microlink._updating.stored_types import in_type
 
 
 class Edit(NamedTuple):
     table: Table  # the whole new table
     was: np.ndarray  # by row: its row before, or -1 if it is new
     changed: np.ndarray  # by row: whether its cells are new
-    removed: int
+    removed: np.ndarray  # old rows
+    now: np.ndarray  # by old row: where what was said of it still holds, or -1 if it has gone or a stranger has its id
+    lineups: list[Lineup]  # of new columns with the run's
 
-    def answers(self, run: Run) -> Answers:
+    @property
+    def added(self) -> np.ndarray:
+        return np.flatnonzero(self.was < 0)
+
+    @property
+    def replaced(self) -> np.ndarray:
+        """Old rows."""
+        return self.was[self.changed & (self.was >= 0)]
+
+    @property
+    def is_empty(self) -> bool:
+        return not self.changed.any() and len(self.removed) == 0
+
+    def answers(self, before: Answers) -> Answers:
         """Those whose rows are both still there."""
-        now = np.full(run.frame.height, -1)
-        now[self.was[self.was >= 0]] = np.flatnonzero(self.was >= 0)
-        left, right = now[run.answers.left], now[run.answers.right]
+        left, right = self.now[before.left], self.now[before.right]
         kept = (left | right) >= 0
-        return Answers(left[kept], right[kept], run.answers.match[kept])
+        return Answers(left[kept], right[kept], before.match[kept])
 
     def ledger(self, before: Ledger) -> Ledger:
-        lost = np.delete(before.ids, self.was[self.was >= 0])
-        return Ledger(np.append(before.ids, -1)[self.was], frozenset(lost.tolist()), before.next_id)
+        lost = before.lost | set(before.ids[self.removed].tolist()) - {-1}
+        return Ledger(np.append(before.ids, -1)[self.was], lost, before.next_id)
 
 
-def check_columns(run: Run, new: Table) -> None:
-    used = [column.name for column in run.findings.columns if not column.left_out]
-    for described in new.inputs:
-        own = [name for name in new.frame.columns if name not in new.absent[described["name"]]]
-        if used and not any(has_column(own, name) for name in used):
-            raise InputError(
-                f"{described['name']} has none of the columns that the run compares ({', '.join(used[:8])}). "
-                "Give its columns those names."
+def _text(column: pl.Series, rows: np.ndarray) -> pl.Series:
+    return as_text(whole_if_possible(gathered(column, rows)))
+
+
+def _fingerprints(frame: pl.DataFrame, rows: np.ndarray, skipped: str | None) -> np.ndarray:
+    """Equal for rows with equal cells."""
+    cells = {
+        str(place): as_text(gathered(column, rows)) for place, column in enumerate(frame) if column.name != skipped
+    }
+    return pl.DataFrame(cells).hash_rows().to_numpy()
+
+
+def _as_stored(run: Run, frame: pl.DataFrame, replaced: np.ndarray) -> pl.DataFrame:
+    """A row that replaces another keeps that row's id and source, and a cell that only gained our apostrophe."""
+    lines, columns = np.flatnonzero(replaced >= 0), {column.name: column for column in frame}
+    kept = {run.options.id, run.options.source, run.findings.file_column}
+    for stored in run.frame if len(lines) else []:
+        if stored.name in kept or (stored.name in columns and columns[stored.name].dtype == pl.String):
+            own = columns.get(stored.name, pl.Series(dtype=pl.String).clear(frame.height))
+            ours, text = _text(stored, replaced[lines]), _text(own, np.arange(frame.height))
+            back = ours.ne_missing(text[lines]) if stored.name in kept else ("'" + ours == text[lines]).fill_null(False)
+            if back.any():
+                columns[stored.name] = text.scatter(lines[back.to_numpy()], ours.filter(back)).alias(stored.name)
+    return pl.DataFrame(list(columns.values()))
+
+
+def _source_name(run: Run, name: str, superseded: np.ndarray) -> str:
+    """The source of a file's new rows.
+
+    "Duplicate-free" is said of each file, and not of all files of one name. So a namesake is a source of its own,
+    unless it supersedes every row that came under that name.
+    """
+    if "all" not in run.options.duplicate_free or run.options.source != run.findings.file_column:
+        return name
+    sources = set(np.delete(run.frame[str(run.options.source)].to_numpy(), superseded).tolist())
+    names = itertools.chain([name], (f"{name} ({number})" for number in itertools.count(2)))
+    return next(each for each in names if each not in sources)
+
+
+def _with_file_name(run: Run, frame: pl.DataFrame, name: str) -> pl.DataFrame:
+    if (column := run.findings.file_column) is None:
+        return frame
+    stated = key_text(frame[column]) if column in frame.columns else pl.Series(dtype=pl.String).clear(frame.height)
+    return pl.DataFrame([*(each for each in frame if each.name != column), stated.fill_null(name).alias(column)])
+
+
+def _stacked(run: Run, arrivals: list[Arrival], frames: list[pl.DataFrame], warnings: list[str]) -> pl.DataFrame:
+    """The stored rows and then the new. A column keeps its type if every new cell fits it."""
+    tables = [{column.name: column for column in frame} for frame in (run.frame, *frames)]
+    usual = {name: value for name in ("date_order", "decimal") if (value := getattr(run.options, name))}
+    readings = [{}, *(usual | arrival.described for arrival in arrivals)]
+    for stored in run.frame:
+        having = [(table, described) for table, described in zip(tables, readings, strict=True) if stored.name in table]
+        for dtype in [stored.dtype, *[pl.Int64] * stored.dtype.is_integer()]:
+            typed = [in_type(table[stored.name], dtype, described) for table, described in having]
+            if len(fitting := [column for column in typed if column is not None]) == len(having):
+                for (table, _), column in zip(having, fitting, strict=True):
+                    table[stored.name] = column
+                break
+        else:
+            warnings.append(
+                f"Column {stored.name!r} is now text, since not every new cell fits its type, {stored.dtype}."
             )
+    return stack([Sheet("", pl.DataFrame(list(table.values()))) for table in tables])[0]
 
 
-def named_as_in(run: Run, new: Table) -> pl.DataFrame:
-    columns = [column for column in new.frame if column.name != new.file_column]
-    names = [has_column(run.frame.columns, column.name) or column.name for column in columns]
-    return pl.DataFrame(
-        [
-            column.alias(name if names.count(name) == 1 else column.name)
-            for column, name in zip(columns, names, strict=True)
-        ]
+def _refuse_repeated_files(run: Run, frame: pl.DataFrame, arrivals: list[Arrival], files: np.ndarray) -> None:
+    """With no ids, a row that is there already may be a true duplicate. A whole file, in any order, is not."""
+    old, skipped, sizes = run.frame.height, run.findings.file_column, np.bincount(run.files)
+    for number, arrival in enumerate(arrivals):
+        theirs = old + np.flatnonzero(files == number)
+        earlier = [np.flatnonzero(run.files == each) for each in np.flatnonzero(sizes == len(theirs))]
+        for ours in earlier + [np.arange(old)] * (old == len(theirs)):
+            stored, new = (np.sort(_fingerprints(frame, rows, skipped)) for rows in (ours, theirs))
+            if np.array_equal(stored, new):
+                raise InputError(f"{arrival.name} has been taken in already. Give the file with the new rows.")
+
+
+def _match_rows_without_ids(run: Run, frame: pl.DataFrame, replaced: np.ndarray, warnings: list[str]) -> None:
+    """Such a row is known by its cells alone: its second copy in the file is its second copy in the run."""
+    old, blank = run.frame.height, key_text(frame[str(run.options.id)]).is_null().arg_true().to_numpy().astype(np.int64)
+    rows = pl.DataFrame({"row": blank, "cells": _fingerprints(frame, blank, run.findings.file_column)})
+    ours, theirs = (
+        rows.filter(side).with_columns(copy=pl.int_range(pl.len()).over("cells"))
+        for side in (blank < old, blank >= old)
     )
+    met = theirs.join(ours, on=["cells", "copy"], suffix="_stored")
+    replaced[met["row"].to_numpy() - old] = met["row_stored"].to_numpy()
+    if added := len(theirs) - len(met):
+        warnings.append(f"{counted(added, 'new row')} with no {run.options.id} cannot be replaced or removed later.")
 
 
-def _same_cells(frame: pl.DataFrame, first: np.ndarray, second: np.ndarray, skipped: str | None) -> np.ndarray:
-    same = np.ones(len(first), bool)
-    for column in (column.alias("") for column in frame if column.name != skipped):
-        ours, theirs = (as_text(whole_if_possible(column.gather(rows))) for rows in (first, second))
-        same &= ours.eq_missing(theirs).to_numpy()
-    return same
-
-
-def _rows_replaced(run: Run, frame: pl.DataFrame, name: str) -> np.ndarray:
-    """For each new row of the stacked frame, the old row with its id, or -1."""
-    old, options = run.frame.height, run.options
-    if options.id is None:
-        return np.full(frame.height - old, -1)
-    keys = pl.DataFrame({"id": key_text(frame[options.id])}).with_row_index()
-    # Where sources number their rows apart, an id only counts within its source.
-    if options.source is not None and keys["id"].head(old).drop_nulls().is_duplicated().any():
-        keys = keys.with_columns(source=key_text(frame[options.source]).fill_null(""))
-    on, before, after = keys.columns[1:], keys.head(old).drop_nulls(), keys.slice(old)
-    if len(twice := after.filter(after.select(on).is_duplicated()).drop_nulls()):
+def _refuse_clashes(
+    run: Run, frame: pl.DataFrame, replaced: np.ndarray, removed: np.ndarray, names: np.ndarray
+) -> None:
+    """`names` is each new row's file."""
+    keys = keys_of(frame.slice(run.frame.height), str(run.options.id), run.options.source)
+    twice = pl.DataFrame({"id": keys.ids, "source": keys.sources}).is_duplicated() & keys.ids.is_not_null()
+    for line in twice.arg_true().to_list():
         raise InputError(
-            f"{name} has {options.id} {twice['id'][0]!r} twice, so it is unclear which row stands. Keep one."
+            f"{names[line]} gives {run.options.id} {keys.named(line)} twice, so it is unclear which row stands. "
+            "Keep one."
         )
-    met = after.join(
-        before.group_by(on).agg(row=pl.col("index").min(), rows=pl.len()), on=on, how="left", maintain_order="left"
-    )
-    if len(unclear := met.filter(pl.col("rows") > 1)):
+    for line in np.flatnonzero(np.isin(replaced, removed)).tolist():
         raise InputError(
-            f"The run has {unclear['rows'][0]} rows with {options.id} {unclear['id'][0]!r}, "
-            f"so {name} cannot replace one. Give the row a new id."
+            f"{run.options.id} {keys.named(line)} is both in {names[line]} and listed in --remove. "
+            "Take it out of one of them."
         )
-    return met["row"].cast(pl.Int64).fill_null(-1).to_numpy()
 
 
-def rows_to_remove(run: Run, listed: pl.DataFrame, name: str) -> np.ndarray:
-    """`listed` has a column named as the run's id, or only one column."""
-    if run.options.id is None:
-        raise InputError("--remove lists ids, and the run had no --id. Resolve the table again with one.")
-    column = has_column(listed.columns, run.options.id) or (listed.columns[0] if listed.width == 1 else None)
-    if column is None:
-        raise InputError(f"{name} needs a column {run.options.id!r} of the ids to remove, or one id a line.")
-    return np.unique(rows_with_ids(run.frame[run.options.id], listed[column].alias("").drop_nulls(), name))
-
-
-def _numbered_on(new: Table, earlier: int) -> Table:
+def _numbered_on(arrival: Arrival, place: int, earlier: int) -> Arrival:
     """Frames are named by their place, so that a later one is not taken for the first one's source."""
-    inputs = [
-        described | {"name": f"table{earlier + place + 1}"} if described["name"] == f"table{place + 1}" else described
-        for place, described in enumerate(new.inputs)
+    is_frame = arrival.name == f"table{place + 1}"
+    return (
+        arrival._replace(described=arrival.described | {"name": f"table{earlier + place + 1}"}) if is_frame else arrival
+    )
+
+
+def _spoken_of(run: Run) -> np.ndarray:
+    """The rows that an answer or an audit names."""
+    audited = run.audit_plan.records if run.audit_plan else []
+    asked = [row for each in audited for row in (each.row, *each.fellows, *each.outsiders)]
+    return np.concatenate([*run.answers[:2], *run.waiting[:2], np.array(asked, np.int64)])
+
+
+def edit_table(run: Run, arrivals: list[Arrival], to_remove: Sheet | None) -> Edit:
+    old, file_column, identities = run.frame.height, run.findings.file_column, Identities(run)
+    warnings = [warning for each in arrivals for warning in each.warnings + each.warning_of_lacking()]
+    warnings += to_remove.warnings if to_remove else []
+    arrivals = [_numbered_on(each, place, len(run.findings.inputs)) for place, each in enumerate(arrivals)]
+    arrivals = [each for each in arrivals if each.frame.height]
+    removed = identities.removed_by(to_remove) if to_remove else np.zeros(0, np.int64)
+
+    # First each new row finds the stored row that it is, and then all stand in one frame, the stored ones first.
+    found = [identities.replaced_by(each) if run.options.id else np.full(each.frame.height, -1) for each in arrivals]
+    frames = [
+        _with_file_name(
+            run, _as_stored(run, each.frame, rows), _source_name(run, each.name, np.append(removed, rows[rows >= 0]))
+        )
+        for each, rows in zip(arrivals, found, strict=True)
     ]
-    return replace(new, inputs=inputs)
+    frame, replaced = _stacked(run, arrivals, frames, warnings), np.concatenate([np.zeros(0, np.int64), *found])
+    files = np.repeat(np.arange(len(arrivals)), [each.frame.height for each in arrivals]).astype(np.int32)
+    if run.options.id is None:
+        _refuse_repeated_files(run, frame, arrivals, files)
+    elif arrivals:
+        _refuse_clashes(run, frame, replaced, removed, np.array([each.name for each in arrivals], object)[files])
+        _match_rows_without_ids(run, frame, replaced, warnings)
 
-
-def edit_table(run: Run, new: Table | None, removed: np.ndarray) -> Edit:
-    old, findings = run.frame.height, run.findings
-    frame, files, inputs, warnings = run.frame, run.files, list(findings.inputs), []
-    order, was = np.arange(old), np.arange(old)
-    if new is not None:
-        check_columns(run, new)
-        new = _numbered_on(new, len(inputs))
-        added, names = named_as_in(run, new), [described["name"] for described in new.inputs]
-        if findings.file_column is not None and findings.file_column not in added.columns:
-            added = added.hstack([pl.Series(findings.file_column, names).gather(new.files)])
-        if run.options.id is not None and run.options.id not in added.columns:
-            raise InputError(f"{names[0]} has no column {run.options.id!r}, which is the run's --id. Add it.")
-        frame, (_, absent) = stack([Sheet("", run.frame), Sheet("", added)])
-        files, inputs = np.append(run.files, len(inputs) + new.files).astype(np.int32), inputs + new.inputs
-        warnings = new.warnings + [
-            f"The new rows have no column {', '.join(absent[:8])}; those cells count as missing."
-        ] * bool(absent)
-        for number, name in enumerate(names if run.options.id is None else []):
-            theirs = old + np.flatnonzero(new.files == number)
-            for earlier in np.flatnonzero(np.bincount(run.files) == len(theirs)):
-                if _same_cells(frame, np.flatnonzero(run.files == earlier), theirs, findings.file_column).all():
-                    raise InputError(_CHANGES_NOTHING.format(name))
-        replaced = _rows_replaced(run, frame, names[0])
-        known, fresh = np.flatnonzero(replaced >= 0), np.flatnonzero(replaced < 0)
-        differing = known[~_same_cells(frame, replaced[known], old + known, findings.file_column)]
-        if len(both := np.intersect1d(replaced[known], removed)):
-            raise InputError(f"Row {both[0]} is both in {names[0]} and listed in --remove. Take it out of one of them.")
-        if len(differing) + len(fresh) + len(removed) == 0:
-            raise InputError(_CHANGES_NOTHING.format(names[0]))
-        order[replaced[differing]] = old + differing
-        order, was = np.append(order, old + fresh), np.append(was, np.full(len(fresh), -1))
-    order, was = np.delete(order, removed), np.delete(was, removed)
+    known, fresh = np.flatnonzero(replaced >= 0), np.flatnonzero(replaced < 0)
+    before, after = (_fingerprints(frame, rows, file_column) for rows in (replaced[known], old + known))
+    differing, order = known[before != after], np.arange(old)
+    order[replaced[differing]] = old + differing
+    order = np.delete(np.append(order, old + fresh), removed)  # by row of the new table: its row in `frame`
+    was = np.delete(np.append(np.arange(old), np.full(len(fresh), -1)), removed)
     if len(order) == 0:
         raise InputError("That would remove every row. Delete the run's folder instead.")
-    whole = take_rows(frame, order)
-    if findings.file_column is not None:  # a replaced row stays in its source
-        sources = frame[findings.file_column].gather(np.where(was >= 0, was, order))
-        whole = pl.DataFrame([sources if column.name == sources.name else column for column in whole])
-    counts = np.bincount(files[order], minlength=len(inputs)).tolist()
+
+    now = np.full(old, -1)
+    now[was[was >= 0]] = np.flatnonzero(was >= 0)
+    in_question = differing[np.isin(replaced[differing], _spoken_of(run))]
+    for number, arrival in enumerate(arrivals):
+        lines = in_question[files[in_question] == number]
+        is_alike = identities.resembles(arrival, lines - np.searchsorted(files, number), replaced[lines])
+        now[replaced[lines[~is_alike]]] = -1
+
+    inputs = run.findings.inputs + [each.described for each in arrivals]
+    files = np.append(run.files, len(run.findings.inputs) + files).astype(np.int32)[order]
+    counts = np.bincount(files, minlength=len(inputs)).tolist()
     inputs = [described | {"rows": count} for described, count in zip(inputs, counts, strict=True)]
-    return Edit(Table(whole, files[order], findings.file_column, inputs, warnings, {}), was, order >= old, len(removed))
+    table = Table(take_rows(frame, order), files, file_column, inputs, warnings + identities.warnings, {})
+    return Edit(table, was, order >= old, removed, now, [lineup for each in arrivals for lineup in each.lineups])
 
 
 def without_examples(run: Run) -> Run:

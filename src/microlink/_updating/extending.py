@@ -15,7 +15,6 @@ from microlink._run import Run
 from microlink._sampling.bonds import Bonds
 from microlink._sampling.moves.chaperones import pair_proposal
 from microlink._sampling.sweeper import Shard
-from microlink._tables.read import evidence_frame
 from microlink._tables.typed import take_rows
 from microlink._updating.edits import Edit
 from microlink._updating.newcomers import Coder, with_newcomers
@@ -54,8 +53,7 @@ def extended(run: Run, edit: Edit, exclusive: np.ndarray, bonds: Bonds, executor
     rows, now = np.append(row_now[run.rows[kept]], new_rows).astype(np.int32), np.full(run.frame.height, -1)
     now[kept], n = np.arange(len(kept)), len(rows)
 
-    files = table.files[new_rows]
-    newcomers = coder.read(evidence_frame(take_rows(table.frame, new_rows), files, table.inputs), files)
+    newcomers = coder.read(take_rows(table.frame, new_rows), table.files[new_rows], table.inputs)
     fields = np.arange(len(run.vocabulary))
     field_of = np.repeat(np.tile(fields, 2), [len(words) for words in (*run.vocabulary, *newcomers.words)])
     model, used = with_newcomers(run.model, kept, newcomers, field_of)
@@ -79,7 +77,7 @@ def extended(run: Run, edit: Edit, exclusive: np.ndarray, bonds: Bonds, executor
         pairs=pair_proposal(model.codes, _CHAPERONE_SETS, generator("chaperones")),
         chaperone_moves=mixed_in_chaperone_moves(n),
     )
-    findings = replace(run.findings, inputs=table.inputs, warnings=run.findings.warnings + table.warnings)
+    findings = replace(run.findings, inputs=table.inputs)
     chains = sample_region(run.chains, target, change, region, executor)
     vocabulary = [words[start:end] for start, end in zip(first, first[1:], strict=False)]
     return replace(

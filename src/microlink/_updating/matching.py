@@ -1,5 +1,7 @@
 """Looking rows up: the predictive chance that each is a record of a known entity, or of nobody known."""
 
+from typing import Any
+
 import numpy as np
 import polars as pl
 
@@ -7,12 +9,16 @@ from microlink._arrays import Lists
 from microlink._model.values import join_values
 from microlink._posterior.frames import Entities
 from microlink._posterior.posterior import Posterior
-from microlink._tables.typed import take_rows
+from microlink._tables.grid import Sheet
+from microlink._tables.read import has_column, stack
+from microlink._tables.typed import gathered
+from microlink._updating.arrivals import Arrival
 from microlink._updating.newcomers import Coder, Newcomers, with_newcomers
 
 _CANDIDATES = 10
 _LEAST_LISTED = 0.001
 _ROWS_AT_ONCE = 20_000
+_FOUND = {"row": pl.Int64, "entity_id": pl.Int64, "probability": pl.Float64}
 
 
 class Matcher:
@@ -33,8 +39,8 @@ class Matcher:
         )
         return join_values([values.take(bag[known]), new.values]), numbers
 
-    def _match(self, frame: pl.DataFrame, files: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        new, entities = self._coder.read(frame, files), self._entities
+    def _match(self, frame: pl.DataFrame, described: dict[str, Any]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        new, entities = self._coder.read(frame, np.zeros(frame.height, np.int32), [described]), self._entities
         likely = self._coder.index.likely(new.codes, _CANDIDATES, self._bags(new))
         row, entity = np.divmod(
             np.unique(likely.owners().astype(np.int64) << 32 | entities.number[likely.items]), 1 << 32
@@ -57,16 +63,27 @@ class Matcher:
             np.append(chance[kept], np.exp(-total)),
         )
 
-    def match(self, frame: pl.DataFrame, files: np.ndarray) -> pl.DataFrame:
-        parts = []
-        for start in range(0, frame.height, _ROWS_AT_ONCE):
-            rows = np.arange(start, min(start + _ROWS_AT_ONCE, frame.height))
-            row, entity, chance = self._match(
-                frame if len(rows) == frame.height else take_rows(frame, rows), files[rows]
-            )
-            order = np.lexsort((-chance, row))
-            ids = pl.Series(entity[order]).scatter(np.flatnonzero(entity[order] < 0), None)
-            parts.append(
-                pl.DataFrame({"row": start + row[order], "entity_id": ids, "probability": chance[order].round(6)})
-            )
-        return pl.concat(parts)
+    def _own_columns(self, arrival: Arrival) -> pl.DataFrame:
+        """What tells the user which row is which: its id and source if it has the run's id, and else all of it."""
+        options, names = self._posterior.run.options, arrival.frame.columns
+        if options.id not in names:
+            return arrival.given
+        return pl.DataFrame([arrival.frame[name] for name in (options.id, options.source) if name in names])
+
+    def match(self, arrivals: list[Arrival]) -> pl.DataFrame:
+        """Rows are numbered on from one file to the next."""
+        parts, first = [pl.DataFrame(schema=_FOUND)], 0
+        for arrival in arrivals:
+            for frame in arrival.compared.iter_slices(_ROWS_AT_ONCE):
+                row, entity, chance = self._match(frame, arrival.described)
+                order = np.lexsort((-chance, row))
+                ids = pl.Series(entity[order]).scatter(np.flatnonzero(entity[order] < 0), None)
+                parts.append(pl.DataFrame([first + row[order], ids, chance[order].round(6)], _FOUND, orient="col"))
+                first += frame.height
+        found = pl.concat(parts)
+        for column in stack([Sheet("", self._own_columns(arrival)) for arrival in arrivals])[0]:
+            name = column.name
+            while has_column(found.columns, name):
+                name = f"input_{name}"
+            found = found.hstack([gathered(column, found["row"]).alias(name)])
+        return found

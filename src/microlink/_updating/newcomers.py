@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -11,7 +11,7 @@ from microlink._arrays import offsets
 from microlink._candidates.lookup import RecordIndex
 from microlink._columns.bag import WORDS as BAG
 from microlink._columns.bag import Rarity
-from microlink._columns.cleaning import Conventions
+from microlink._columns.cleaning import conventions_for
 from microlink._columns.column import Field, read_field, read_plain_field
 from microlink._columns.encode import encode_values
 from microlink._columns.fold import squeeze
@@ -22,6 +22,7 @@ from microlink._model.model import Model
 from microlink._model.scoring import WORDS
 from microlink._model.values import MAGNITUDE, POSITION, Values, join_values
 from microlink._run import Run
+from microlink._tables.read import evidence_frame
 
 _TYPICAL_OF = 2000  # the rarest values of a field, whose masses a new value takes
 
@@ -50,7 +51,7 @@ class Coder:
     def _recovered_vocabulary(self) -> list[pl.Series]:
         """Format version 1 kept none. Each value is what a row that has it reads as."""
         run, vocabulary = self._run, list[pl.Series]()
-        for place, field in enumerate(self._fields(run.frame, run.files)):
+        for place, field in enumerate(self._fields(run.frame, run.files, run.findings.inputs)):
             codes = self._model.codes[:, place]
             present = np.flatnonzero(codes >= 0)
             rows = run.rows[present[np.unique(codes[present], return_index=True)[1]]]
@@ -79,9 +80,9 @@ class Coder:
     def _seen(self, field: int, words: pl.Series) -> np.ndarray:
         return np.array([self._codes[field].get(word.replace(" ", ""), -1) for word in words.to_list()], np.int64)
 
-    def _fields(self, frame: pl.DataFrame, files: np.ndarray) -> list[Field]:
+    def _fields(self, frame: pl.DataFrame, files: np.ndarray, inputs: list[dict[str, Any]]) -> list[Field]:
         options, recipes = self._run.options, self._run.findings.fields
-        conventions = Conventions(options.date_order, options.decimal)
+        conventions = conventions_for(options, inputs)
 
         def read(recipe: Recipe) -> Field:
             if options.paper and recipe.name in frame.columns:
@@ -121,8 +122,19 @@ class Coder:
             values.number[:, POSITION] = values.number[:, MAGNITUDE] * largest[POSITION] / largest[MAGNITUDE]
         return values
 
-    def read(self, frame: pl.DataFrame, files: np.ndarray) -> Newcomers:
-        fields, unseen = self._fields(frame, files), len(self._model.values.alphabet)
+    def resembles(self, stored_rows: np.ndarray, frame: pl.DataFrame, described: dict[str, Any]) -> np.ndarray:
+        """For each stored row and its row of `frame`: whether their cells speak for one entity, or not against it."""
+        count, run = len(stored_rows), self._run
+        new = self.read(frame, np.zeros(count, np.int32), [described])
+        scorer = with_newcomers(self._model, np.argsort(run.rows)[stored_rows], new)[0].scorer(
+            run.chains.states[0].noise
+        )
+        return scorer.pair_evidence(np.arange(count), count + np.arange(count)).sum(axis=1) >= 0
+
+    def read(self, frame: pl.DataFrame, files: np.ndarray, inputs: list[dict[str, Any]]) -> Newcomers:
+        """`files` gives each row's place among the `inputs`."""
+        fields = self._fields(evidence_frame(frame, files, inputs), files, inputs)
+        unseen = len(self._model.values.alphabet)
         codes, values, masses, words = (
             np.empty((frame.height, len(fields)), np.int32),
             [],

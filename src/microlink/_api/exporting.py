@@ -1,0 +1,99 @@
+"""A run's records, to a file or a database: `export`, and the table of `resolve --write-table`."""
+
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+from urllib.parse import quote, unquote
+
+from microlink._api.inputs import PathLike, paths_among
+from microlink._errors import InputError, as_path, is_url
+from microlink._store.folder import Checkpoint, Folder
+from microlink._store.manifest import input_path, seen_from
+
+if TYPE_CHECKING:
+    from microlink._api.result import Result
+    from microlink._tables.databases import Database
+
+
+def check_target(directory: PathLike, target: PathLike, overwrite: bool | None, inputs: list[Any]) -> Path:
+    """Refuse to write over any part of the run, or over a file that it or this command reads."""
+    from microlink._tables.write import check_new_table
+
+    folder, path = Folder(directory), as_path(target)
+    ours = [*(folder.path / name for name in folder.own_outputs()), *folder.checkpoint.glob("*")]
+    check_new_table(path, overwrite, [*ours, *folder.open().input_paths(), *paths_among(inputs)])
+    return path
+
+
+def export(directory: PathLike, target: PathLike, *, table: str | None = None, overwrite: bool = False) -> None:
+    """Write a saved run's records to a .csv, .parquet or .xlsx file, or to a `table` of the database at a URL.
+
+    A table that microlink made has its rows replaced, in one transaction, and keeps its types, indexes and grants.
+    No other table is ever replaced. A file that is there needs `overwrite`. The run is not changed.
+    """
+    from microlink._api.entry import load
+    from microlink._tables.databases import Database
+    from microlink._tables.databases.writing import is_the_input
+    from microlink._tables.write import write_for_people
+
+    if is_url(target) != (table is not None):
+        raise InputError("--table NAME goes with a database URL, such as sqlite:///people.db. Give both, or a file.")
+    if table is None:
+        path, result = check_target(directory, target, overwrite, []), load(directory)
+        write_for_people(result.records, path, marked=False, guard=result._run.options.formula_guard)
+        return
+    database, result = Database(str(target)), load(directory)
+    inputs = result._run.findings.inputs
+    if any(each["name"] == table and database.kind in each.get("sql_types", ()) for each in inputs):
+        raise is_the_input(table)
+    database.write(table, result.records, inputs, adopt=overwrite)
+
+
+def database_to_write(inputs: list[Any]) -> "Database":
+    from microlink._tables.databases import Database
+
+    for item in inputs:
+        if isinstance(item, Database):
+            return item
+    raise InputError("--write-table writes to the database that was read. Give a database URL as the input.")
+
+
+def to_be_written(database: "Database", table: str, folder: Path) -> dict[str, str]:
+    """What a run keeps, so that `resume` can write the table: no password, and a file's path as seen from the run."""
+    address = database.url.split("://", 1)[1]
+    if database.kind == "postgresql":
+        address = re.sub(r"(?i)(?<=[?&])\w*password=[^&]*&?", "", address).rstrip("?&")
+        address = re.sub(r"^([^:/@]*):.*@", r"\1@", address)
+    else:
+        address = "/" + quote(seen_from(folder, Path(unquote(address.removeprefix("/")))))
+    return {"url": f"{database.kind}://{address}", "table": table}
+
+
+def write_back(result: "Result", database: "Database", table: str, checkpoint: Checkpoint | None) -> None:
+    """The table has passed `check_writable`. The caller holds the lock."""
+    try:
+        database.write(table, result.records, result._run.findings.inputs, adopt=True)
+    except InputError as error:
+        if checkpoint is None:
+            raise
+        raise InputError(
+            f"The run is saved, but its table is not written. {error} "
+            f"Then write it with `microlink export {checkpoint.folder.path} URL --table {table}`."
+        ) from None
+    if checkpoint is not None:
+        checkpoint = checkpoint.folder.open()
+        checkpoint.manifest.table_to_write = None
+        checkpoint.write_manifest()
+
+
+def finish_writing(result: "Result", pending: dict[str, str], checkpoint: Checkpoint) -> None:
+    """For `resume`, whose own work is done even if the database will not have it without a password."""
+    from microlink._tables.databases import Database
+
+    kind, _, address = pending["url"].partition("://")
+    if kind != "postgresql":
+        address = "/" + quote(str(input_path({"path": unquote(address[1:])}, checkpoint.folder.path)))
+    try:
+        write_back(result, Database(f"{kind}://{address}"), pending["table"], checkpoint)
+    except InputError as error:
+        result.summary["warnings"].append(str(error))

@@ -1,0 +1,81 @@
+"""A run's settings when it is updated: the choices that it keeps, and edits to its settings.toml."""
+
+import dataclasses
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from microlink._columns.sources import with_exact_names
+from microlink._errors import InputError
+from microlink._options import LEARNED, Options, combine_options
+from microlink._run import Run
+from microlink._store.folder import Folder
+from microlink._tables.read import Table
+
+_LASTING_REASONS = ("a row key", "belongs to the row")  # to leave a column out; the others may cease to hold
+_ONLY_OUTPUT = ("min_probability", "max_pairs", "cost_ratio", "format", "report", "formula_guard", "threads")
+
+
+def edited_settings(folder: Folder, run: Run) -> dict[str, Any]:
+    """What the folder's settings.toml now says otherwise than the run did."""
+    if (path := folder.edited_settings()) is None:
+        return {}
+    try:
+        edited, written = combine_options(path, {}), run.choices()
+    except InputError as error:
+        raise InputError(f"{path} has been edited, and cannot be applied: {error}") from None
+    names = [option.name for option in dataclasses.fields(Options)]
+    return {name: getattr(edited, name) for name in names if getattr(edited, name) != getattr(written, name)}
+
+
+def has_edited_settings(folder: Folder, run: Run) -> bool:
+    """For a command that cannot apply edits, and so must leave the file alone, even one that makes no sense."""
+    try:
+        return bool(edited_settings(folder, run))
+    except InputError:
+        return True
+
+
+def needs_a_fit(edits: dict[str, Any]) -> bool:
+    return bool(edits.keys() - set(_ONLY_OUTPUT))
+
+
+def with_edits(run: Run, edits: dict[str, Any]) -> Run:
+    """Edits to what the run learned are left to `pinned`, but for a role, which counts as asked for from now on."""
+    if not edits:
+        return run
+    asked = {name: value for name, value in edits.items() if name not in LEARNED}
+    if "roles" in edits:
+        written = run.choices().roles
+        asked["roles"] = {
+            name: role
+            for name, role in edits["roles"].items()
+            if name in run.options.roles or written.get(name) != role
+        }
+    table = Table(run.frame, np.zeros(0), run.findings.file_column, [], [], {})
+    return replace(run, options=with_exact_names(replace(run.options, **asked), table))
+
+
+def pinned(run: Run, edits: dict[str, Any]) -> Options:
+    """The user's options, with the choices that the run made, or as they were edited."""
+    options, is_version_1 = run.options, run.vocabulary is None
+    if is_version_1:  # it stored its guesses as if they were asked for
+        options = replace(options, shards=None, depends_on=None)
+    if options.paper:
+        return options
+    made = run.choices()
+    wanted = replace(made, **{name: value for name, value in edits.items() if name in LEARNED})
+    left_out = {
+        name: why
+        for name, why in wanted.left_out.items()
+        if why.startswith(_LASTING_REASONS) or name in options.left_out or name not in made.left_out
+    }
+    return replace(
+        options,
+        fields={name: kind for name, kind in wanted.fields.items() if name not in wanted.left_out},
+        roles={name: role for name, role in wanted.roles.items() if name not in wanted.left_out},
+        same=wanted.same,
+        left_out=left_out,
+        depends_on=edits.get("depends_on", options.depends_on),
+    )

@@ -1,0 +1,87 @@
+"""Tables in SQLite, DuckDB and PostgreSQL, through each one's own driver.
+
+`Database` is the way in. It reads with one read-only SELECT, and `writing.py` writes in one transaction. What differs
+between the three is in a `Session` of each. No message repeats a password.
+"""
+
+import contextlib
+import importlib
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import polars as pl
+
+from microlink._errors import InputError, passwords_in
+from microlink._tables import limits
+from microlink._tables.databases import writing
+from microlink._tables.databases.duckdb import DuckDB
+from microlink._tables.databases.postgresql import PostgreSQL
+from microlink._tables.databases.session import Access, Session
+from microlink._tables.databases.sqlite import SQLite
+from microlink._tables.grid import Sheet, unique_names
+
+_SESSIONS: dict[str, type[Session]] = {each.kind: each for each in (SQLite, DuckDB, PostgreSQL)}
+_LONGEST_CAUSE = 400  # characters of a driver's own message
+
+
+@dataclass
+class Database:
+    url: str = field(repr=False)
+    table: str | None = None
+    query: str | None = None
+
+    def __post_init__(self) -> None:
+        scheme, self._address = self.url.split("://", 1)
+        self.kind = {"postgres": "postgresql"}.get(kind := scheme.lower().split("+")[0], kind)
+        if self.kind not in _SESSIONS:
+            raise InputError(
+                f"Cannot read {scheme}:// addresses. Give a file, or a sqlite:///, duckdb:/// or postgresql:// URL."
+            )
+        self._read: writing.WhatWasRead | None = None
+
+    @contextlib.contextmanager
+    def _session(self, doing: str, access: Access) -> Iterator[Session]:
+        """Whatever is not committed is undone when it ends."""
+        kind = _SESSIONS[self.kind]
+        try:
+            driver = importlib.import_module(kind.driver_name)
+        except ImportError:
+            raise InputError(
+                f"That database needs a driver. Install it with: pip install 'microlink[{self.kind}]'"
+            ) from None
+        try:
+            with contextlib.closing(session := kind(driver, self._address, access)):
+                yield session
+        except (driver.Error, UnicodeError) as error:
+            cause = " ".join(str(error).split())
+            for password in passwords_in(self.url):
+                cause = cause.replace(password, "***")
+            raise InputError(f"Cannot {doing}: {cause[:_LONGEST_CAUSE]}. {kind.remedy(error)}") from None
+
+    def read(self) -> Sheet:
+        if (self.table is None) == (self.query is None):
+            raise InputError("A database needs either --table NAME or --query SQL, to say what to read.")
+        name, what = self.table or "query", "the query" if self.table is None else f"table {self.table!r}"
+        with self._session(f"read {what}", Access.READ) as session:
+            select = re.sub(r"[;\s]+$", "", self.query or f"SELECT * FROM {session.quoted_table(name)}")
+            headings, types = session.describe(select)
+            limits.check_columns(name, len(headings))
+            columns = session.fetch(select, types)
+            self._read = writing.WhatWasRead(select, session.tables_read())
+        warnings: list[str] = []
+        names = unique_names(headings, name, warnings, strip=False)
+        declared = {column: sql_type for column, sql_type in zip(names, types, strict=True) if sql_type}
+        frame = pl.DataFrame([column.alias(name) for name, column in zip(names, columns, strict=True)])
+        return Sheet(name, frame, {"sql_types": {self.kind: declared}}, warnings)
+
+    def check_writable(self, table: str, columns: list[str], overwrite: bool) -> None:
+        """After reading and before the run, so that it is not wasted. Nothing is changed."""
+        with self._session(f"write table {table!r}", Access.WRITE) as session:
+            writing.check_writable(session, table, columns, overwrite, self._read)
+
+    def write(self, table: str, records: pl.DataFrame, inputs: list[dict[str, Any]], *, adopt: bool) -> None:
+        """Make the table, or replace the rows of one that microlink made. See `writing.write`."""
+        with self._session(f"write table {table!r}", Access.CREATE) as session:
+            writing.write(session, table, records, inputs, adopt)

@@ -1,0 +1,45 @@
+"""What tests of saved runs share."""
+
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from microlink._run import Answers
+from microlink._store.folder import Folder
+from microlink._store.manifest import REVIEW
+from microlink._store.review_file import read_review, write_review
+
+QUICK = {"sweeps": 10, "chains": 2, "report": False}
+QUICK_FLAGS = ["--sweeps", 10, "--chains", 2, "--no-report"]
+
+
+def read(path):
+    return pl.read_csv(path, infer_schema=False)
+
+
+def ids(folder="run"):
+    """Each key's entity id, as written."""
+    return dict(read(Path(folder) / "records.csv").select("key", "entity_id").iter_rows())
+
+
+def contents(folder="run"):
+    return {path: path.read_bytes() for path in Path(folder).rglob("*") if path.is_file() and path.name != "lock"}
+
+
+def workbook(path, **sheets):
+    import xlsxwriter
+
+    with xlsxwriter.Workbook(path) as book:
+        for name, rows in sheets.items():
+            sheet = book.add_worksheet(name)
+            for number, row in enumerate(rows):
+                sheet.write_row(number, 0, row)
+
+
+def leave_waiting(folder, left, right, match):
+    """One more answer, as the review page leaves it if its terminal is closed."""
+    with Folder(folder).reading() as (checkpoint, files):
+        plan, waiting = read_review(files, checkpoint.manifest.run, 1 << 30)
+    answers = Answers(*map(np.append, waiting, (min(left, right), max(left, right), match)))
+    write_review(checkpoint.path(REVIEW), checkpoint.manifest.run, plan, answers)
