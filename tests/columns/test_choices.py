@@ -38,6 +38,16 @@ def test_people_with_no_birth_date_or_no_headings_stay_people(people):
     assert result.summary["evaluation"]["f1"] > 0.98
 
 
+def test_a_house_number_stays_part_of_its_address(people):
+    parts = pl.col("address").str.splitn(" ", 2).struct.rename_fields(["house_number", "street"])
+    table = people.with_columns(parts).unnest("address")
+    told, untold = (
+        microlink.resolve(table, ignore="entity", fields=fields, **QUICK)
+        for fields in ({"house_number": "number"}, None)
+    )
+    assert told.pairs.equals(untold.pairs)
+
+
 def test_a_plain_kind_still_undoes_a_guess(people):
     table = people.select("last_name", "sex", party=pl.format("Union{}", pl.col("last_name").str.reverse()).shuffle(1))
     guessed, told = (microlink.resolve(table, fields=fields, **QUICK) for fields in (None, {"party": "text"}))

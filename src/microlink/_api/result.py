@@ -14,6 +14,7 @@ import polars as pl
 import tomli_w
 
 from microlink._api.inputs import FileFlags, RowFlags
+from microlink._api.planning import plan_update
 from microlink._api.reading import Flags, answers_in, read_arrivals
 from microlink._api.runner import running
 from microlink._errors import InputError, warn_of
@@ -215,7 +216,7 @@ class Result:
         In a run with an `id`, a known source and id replace their row. `remove` is a list, a table or a file. Entity
         ids last. The other keywords are `with_answers`'s, and `date_order`, `decimal` and `same`.
         """
-        from microlink._api.changing import plan_update, updated
+        from microlink._api.changing import updated
 
         update = plan_update(self._run, data, remove, Flags(reading, RowFlags), {})
         with running(self._run.options.threads, None, True) as runner:

@@ -12,10 +12,11 @@ import numpy as np
 import polars as pl
 
 from microlink._api.answering import answered
-from microlink._api.changing import changes_nothing, dry_run_notices, plan_update, updated, with_notices
+from microlink._api.changing import updated
 from microlink._api.entry import load
 from microlink._api.exporting import check_target
 from microlink._api.inputs import FileFlags, PathLike, RowFlags, paths_among
+from microlink._api.planning import changes_nothing, dry_run_notices, plan_update
 from microlink._api.reading import Flags, answers_in
 from microlink._api.result import Result
 from microlink._api.resuming import EDITS_WAIT, open_run, upgraded
@@ -55,6 +56,10 @@ def _opened(directory: PathLike) -> Iterator[tuple[Checkpoint, Result, Ledger]]:
         yield checkpoint, result, run.ledger or result._ledger()
 
 
+def _with_notices(result: Result, notices: list[str], warnings: list[str]) -> Result:
+    return result._with(findings=replace(result._run.findings, notices=notices, alerts=warnings))
+
+
 def _commit_anew(folder: Folder, result: Result, *, keeps_settings: bool = False) -> None:
     """Put a result in the place of the run that it grew from, whole or not at all."""
     # Its inputs may change from now on, since the stored table is no longer theirs alone.
@@ -90,7 +95,7 @@ def update(
     if dry_run:
         before = load(directory)
         plan = plan_update(before._run, data, remove, flags, edited_settings(Folder(directory), before._run))
-        return with_notices(before, dry_run_notices(before._run, plan), plan.warnings)
+        return _with_notices(before, dry_run_notices(before._run, plan), plan.warnings)
     with _opened(directory) as (checkpoint, before, since), running(threads, None, quiet, began) as runner:
         runner.progress("Reading", 0)
         run = before._run
@@ -101,7 +106,7 @@ def update(
         if changes_nothing(run, plan) and checkpoint.manifest.outputs and before.changes.is_empty():
             run.input_paths += tuple(plan.paths)
             _commit_no_changes(checkpoint, before)
-            return with_notices(before, [plan.counts("")], plan.warnings)
+            return _with_notices(before, [plan.counts("")], plan.warnings)
         result = updated(runner, before, plan, since)
         runner.progress("Writing", 0)
         _commit_anew(checkpoint.folder, result)

@@ -14,7 +14,7 @@ from microlink._options import Options
 
 # These say who or where a row is, however they are compared. Any other role only means something in its own kind:
 # a street that is only equal or not marks a home too poorly to explain why kin share a surname.
-_IN_ANY_KIND = ("given_name", "family_name", "birth_date", "sex", "postcode", "town", "region")
+_IN_ANY_KIND = ("given_name", "family_name", "birth_date", "sex", "house_number", "postcode", "town", "region")
 
 
 class Choice(NamedTuple):

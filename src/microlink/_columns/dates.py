@@ -60,6 +60,8 @@ def date_style(text: pl.Series) -> DateStyle:
 
 def order_shown(text: pl.Series, usual: str | None) -> str | None:
     """The order of day and month that these cells prove, if any. Two-digit years stay first if that is `usual`."""
+    if text.str.contains(r"^\d{4}-").all():  # the usual case, and a look-up must be quick
+        return None
     parts = _split(text)
     first, last = (parts[name].cast(pl.Int64, strict=False) for name in "ac")
     if usual == "ymd" and (first > 31).sum() >= (last > 31).sum():

@@ -13,11 +13,11 @@ from microlink._report.words import counted
 from microlink._run import Answers, Ledger, Run
 from microlink._tables.grid import Sheet
 from microlink._tables.keys import key_text, keys_of
-from microlink._tables.read import Table, stack
+from microlink._tables.read import Table
 from microlink._tables.typed import as_text, gathered, take_rows, whole_if_possible
 from microlink._updating.arrivals import Arrival
 from microlink._updating.identity import Identities
-from microlink._updating.stored_types import in_type
+from microlink._updating.stored_types import stacked_in_stored_types
 
 
 class Edit(NamedTuple):
@@ -98,26 +98,6 @@ def _with_file_name(run: Run, frame: pl.DataFrame, name: str) -> pl.DataFrame:
     return pl.DataFrame([*(each for each in frame if each.name != column), stated.fill_null(name).alias(column)])
 
 
-def _stacked(run: Run, arrivals: list[Arrival], frames: list[pl.DataFrame], warnings: list[str]) -> pl.DataFrame:
-    """The stored rows and then the new. A column keeps its type if every new cell fits it."""
-    tables = [{column.name: column for column in frame} for frame in (run.frame, *frames)]
-    usual = {name: value for name in ("date_order", "decimal") if (value := getattr(run.options, name))}
-    readings = [{}, *(usual | arrival.described for arrival in arrivals)]
-    for stored in run.frame:
-        having = [(table, described) for table, described in zip(tables, readings, strict=True) if stored.name in table]
-        for dtype in [stored.dtype, *[pl.Int64] * stored.dtype.is_integer()]:
-            typed = [in_type(table[stored.name], dtype, described) for table, described in having]
-            if len(fitting := [column for column in typed if column is not None]) == len(having):
-                for (table, _), column in zip(having, fitting, strict=True):
-                    table[stored.name] = column
-                break
-        else:
-            warnings.append(
-                f"Column {stored.name!r} is now text, since not every new cell fits its type, {stored.dtype}."
-            )
-    return stack([Sheet("", pl.DataFrame(list(table.values()))) for table in tables])[0]
-
-
 def _refuse_repeated_files(run: Run, frame: pl.DataFrame, arrivals: list[Arrival], files: np.ndarray) -> None:
     """With no ids, a row that is there already may be a true duplicate. A whole file, in any order, is not."""
     old, skipped, sizes = run.frame.height, run.findings.file_column, np.bincount(run.files)
@@ -170,11 +150,46 @@ def _numbered_on(arrival: Arrival, place: int, earlier: int) -> Arrival:
     )
 
 
-def _spoken_of(run: Run) -> np.ndarray:
-    """The rows that an answer or an audit names."""
+class _Stack(NamedTuple):
+    """The stored rows, and then every row that has arrived, in one frame."""
+
+    frame: pl.DataFrame
+    files: np.ndarray  # by arrived row: its place among the arrivals
+    replaced: np.ndarray  # by arrived row: the stored row that it is, or -1
+
+
+def _stack(
+    run: Run, arrivals: list[Arrival], identities: Identities, removed: np.ndarray, warnings: list[str]
+) -> _Stack:
+    frames, found = [], [np.zeros(0, np.int64)]
+    for arrival in arrivals:
+        rows = identities.replaced_by(arrival) if run.options.id else np.full(arrival.frame.height, -1)
+        source = _source_name(run, arrival.name, np.append(removed, rows[rows >= 0]))
+        frames.append(_with_file_name(run, _as_stored(run, arrival.frame, rows), source))
+        found.append(rows)
+    frame, replaced = stacked_in_stored_types(run, arrivals, frames, warnings), np.concatenate(found)
+    files = np.repeat(np.arange(len(arrivals)), [each.frame.height for each in arrivals]).astype(np.int32)
+    if run.options.id is None:
+        _refuse_repeated_files(run, frame, arrivals, files)
+    elif arrivals:
+        _refuse_clashes(run, frame, replaced, removed, np.array([each.name for each in arrivals], object)[files])
+        _match_rows_without_ids(run, frame, replaced, warnings)
+    return _Stack(frame, files, replaced)
+
+
+def _taken_by_strangers(
+    run: Run, arrivals: list[Arrival], identities: Identities, stack: _Stack, differing: np.ndarray
+) -> np.ndarray:
+    """Of the stored rows that an answer or an audit names, those whose replacement does not resemble them."""
     audited = run.audit_plan.records if run.audit_plan else []
-    asked = [row for each in audited for row in (each.row, *each.fellows, *each.outsiders)]
-    return np.concatenate([*run.answers[:2], *run.waiting[:2], np.array(asked, np.int64)])
+    asked = np.array([row for each in audited for row in (each.row, *each.fellows, *each.outsiders)], np.int64)
+    named = differing[np.isin(stack.replaced[differing], np.concatenate([*run.answers[:2], *run.waiting[:2], asked]))]
+    taken = [np.zeros(0, np.int64)]
+    for number, arrival in enumerate(arrivals):
+        own = named[stack.files[named] == number]
+        lines, rows = own - np.searchsorted(stack.files, number), stack.replaced[own]
+        taken.append(rows[~identities.resembles(arrival, lines, rows)])
+    return np.concatenate(taken)
 
 
 def edit_table(run: Run, arrivals: list[Arrival], to_remove: Sheet | None) -> Edit:
@@ -184,39 +199,18 @@ def edit_table(run: Run, arrivals: list[Arrival], to_remove: Sheet | None) -> Ed
     arrivals = [_numbered_on(each, place, len(run.findings.inputs)) for place, each in enumerate(arrivals)]
     arrivals = [each for each in arrivals if each.frame.height]
     removed = identities.removed_by(to_remove) if to_remove else np.zeros(0, np.int64)
-
-    # First each new row finds the stored row that it is, and then all stand in one frame, the stored ones first.
-    found = [identities.replaced_by(each) if run.options.id else np.full(each.frame.height, -1) for each in arrivals]
-    frames = [
-        _with_file_name(
-            run, _as_stored(run, each.frame, rows), _source_name(run, each.name, np.append(removed, rows[rows >= 0]))
-        )
-        for each, rows in zip(arrivals, found, strict=True)
-    ]
-    frame, replaced = _stacked(run, arrivals, frames, warnings), np.concatenate([np.zeros(0, np.int64), *found])
-    files = np.repeat(np.arange(len(arrivals)), [each.frame.height for each in arrivals]).astype(np.int32)
-    if run.options.id is None:
-        _refuse_repeated_files(run, frame, arrivals, files)
-    elif arrivals:
-        _refuse_clashes(run, frame, replaced, removed, np.array([each.name for each in arrivals], object)[files])
-        _match_rows_without_ids(run, frame, replaced, warnings)
+    stack = frame, files, replaced = _stack(run, arrivals, identities, removed, warnings)
 
     known, fresh = np.flatnonzero(replaced >= 0), np.flatnonzero(replaced < 0)
     before, after = (_fingerprints(frame, rows, file_column) for rows in (replaced[known], old + known))
     differing, order = known[before != after], np.arange(old)
     order[replaced[differing]] = old + differing
     order = np.delete(np.append(order, old + fresh), removed)  # by row of the new table: its row in `frame`
-    was = np.delete(np.append(np.arange(old), np.full(len(fresh), -1)), removed)
     if len(order) == 0:
         raise InputError("That would remove every row. Delete the run's folder instead.")
-
-    now = np.full(old, -1)
+    was, now = np.delete(np.append(np.arange(old), np.full(len(fresh), -1)), removed), np.full(old, -1)
     now[was[was >= 0]] = np.flatnonzero(was >= 0)
-    in_question = differing[np.isin(replaced[differing], _spoken_of(run))]
-    for number, arrival in enumerate(arrivals):
-        lines = in_question[files[in_question] == number]
-        is_alike = identities.resembles(arrival, lines - np.searchsorted(files, number), replaced[lines])
-        now[replaced[lines[~is_alike]]] = -1
+    now[_taken_by_strangers(run, arrivals, identities, stack, differing)] = -1
 
     inputs = run.findings.inputs + [each.described for each in arrivals]
     files = np.append(run.files, len(run.findings.inputs) + files).astype(np.int32)[order]

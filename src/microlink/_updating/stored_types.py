@@ -7,7 +7,11 @@ from typing import Any
 import polars as pl
 
 from microlink._columns.dates import DateStyle, parse_dates, with_serial_days
+from microlink._run import Run
+from microlink._tables.grid import Sheet
+from microlink._tables.read import stack
 from microlink._tables.typed import as_decimals, as_text, whole_if_possible
+from microlink._updating.arrivals import Arrival
 
 _NO_VALUE = ["", "na", "nan", "null", "\\n"]  # as R, pandas and databases write a gap
 _TRUTHS = {"true": True, "t": True, "1": True, "false": False, "f": False, "0": False}
@@ -56,7 +60,7 @@ def _parsed(text: pl.Series, dtype: Any, name: str, described: dict[str, Any]) -
     return text.cast(dtype, strict=False)
 
 
-def in_type(column: pl.Series, dtype: Any, described: dict[str, Any]) -> pl.Series | None:
+def _in_type(column: pl.Series, dtype: Any, described: dict[str, Any]) -> pl.Series | None:
     """None if a cell does not fit. `described` is the column's input, with its date order and decimal mark."""
     if column.dtype == dtype:
         return column
@@ -73,3 +77,25 @@ def in_type(column: pl.Series, dtype: Any, described: dict[str, Any]) -> pl.Seri
         if parsed.null_count() == text.null_count() and getattr(parsed.dtype, "scale", 0) == getattr(dtype, "scale", 0):
             return parsed.cast(dtype).alias(column.name)
     return None
+
+
+def stacked_in_stored_types(
+    run: Run, arrivals: list[Arrival], frames: list[pl.DataFrame], warnings: list[str]
+) -> pl.DataFrame:
+    """The stored rows and then the new. A column keeps its type if every new cell fits it."""
+    tables = [{column.name: column for column in frame} for frame in (run.frame, *frames)]
+    usual = {name: value for name in ("date_order", "decimal") if (value := getattr(run.options, name))}
+    readings = [{}, *(usual | arrival.described for arrival in arrivals)]
+    for stored in run.frame:
+        having = [(table, described) for table, described in zip(tables, readings, strict=True) if stored.name in table]
+        for dtype in [stored.dtype, *[pl.Int64] * stored.dtype.is_integer()]:
+            typed = [_in_type(table[stored.name], dtype, described) for table, described in having]
+            if len(fitting := [column for column in typed if column is not None]) == len(having):
+                for (table, _), column in zip(having, fitting, strict=True):
+                    table[stored.name] = column
+                break
+        else:
+            warnings.append(
+                f"Column {stored.name!r} is now text, since not every new cell fits its type, {stored.dtype}."
+            )
+    return stack([Sheet("", pl.DataFrame(list(table.values()))) for table in tables])[0]

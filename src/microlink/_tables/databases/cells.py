@@ -14,7 +14,7 @@ from microlink._tables.typed import as_decimals, as_text, cell_text
 _WHOLE = r"(?i)u?(tiny|small|big|huge)?int(eger)?$"
 _FLOATING = r"(?i)(real|float|double( precision)?)$"
 _DECIMAL = r"(?i)(numeric|decimal)(\(.*\))?$"
-_TIMESTAMP = r"(?i)timestamp(\(\d\))?( without time zone)?$"
+_TIMESTAMP = r"(?i)timestamp(\(\d\)|_[mn]?s)?( without time zone)?$"
 _ZONED = r"(?i)timestamp(\(\d\))? with time zone$"
 
 
@@ -34,7 +34,8 @@ def _parsed(text: pl.Series, sql_type: str) -> pl.Series:
     if re.match(_DECIMAL, sql_type):
         return as_decimals(text)
     if re.match(_TIMESTAMP, sql_type):
-        return text.str.to_datetime("%Y-%m-%d %H:%M:%S%.f", time_unit="us", strict=False)
+        is_finer = sql_type.upper().endswith("_NS")
+        return text.str.to_datetime("%Y-%m-%d %H:%M:%S%.f", time_unit="ns" if is_finer else "us", strict=False)
     if re.match(_ZONED, sql_type):  # it stays text, with its offset in full
         return text.str.replace(r"([+-]\d\d)$", "${1}:00")
     match sql_type.lower():
