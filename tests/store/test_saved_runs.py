@@ -23,6 +23,13 @@ def families(request, tmp_path):
     return shutil.copytree(Path(__file__).parents[1] / "saved_runs" / request.param, tmp_path / "run")
 
 
+def test_an_audit_that_outlived_its_table_opens_as_out_of_date():
+    """It was of 120 rows, and 40 are left."""
+    folder = Path(__file__).parents[1] / "saved_runs/v3_outlived_audit"
+    summary, written = microlink.load(folder).summary, json.loads((folder / "summary.json").read_text())
+    assert "audit" not in summary and summary["earlier_audit"] == written["audit"] | {"outdated": True}
+
+
 def test_old_settings_score_as_they_did(families):
     saved = microlink.load(families)
     homes = saved.records.drop_nulls("address").group_by("address", "last_name").agg(pl.col("entity").n_unique())

@@ -33,6 +33,17 @@ def test_changes_has_the_merges_of_waiting_answers(nightly, keyed, arguments):
     assert ("merged", lone["entity_id"][1], lone["entity_id"][0]) in read("run/changes.csv").rows()
 
 
+def test_answers_that_wait_in_a_run_with_no_results_yet_are_taken_in(command, keyed, monkeypatch):
+    def interrupt(*_, **__):
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(microlink.Result, "_commit", interrupt)
+        microlink.resolve(keyed[:60], id="key", truth="entity", out="run", **QUICK)
+    leave_waiting("run", 0, 1, True)
+    assert command("resume", "run").status == 0 and ids()["1000"] == ids()["1001"]
+
+
 def test_changes_are_since_the_folder_was_written(nightly, keyed):
     lone = _lone_rows()
     result = microlink.load("run")

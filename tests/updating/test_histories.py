@@ -117,9 +117,11 @@ class NightlyJob(RuleBasedStateMachine):
         self._forget(gone)
         self._note_results()
 
-    @rule(rng=randoms)
-    def update(self, rng):
+    @rule(rng=randoms, after_the_page=st.booleans())
+    def update(self, rng, after_the_page):
         """Some rows are new, some corrected and some the same, and a stranger may take an id."""
+        if after_the_page:
+            self.answer_on_the_page_and_close_it(rng)
         free = [row for row in itertools.product(WAVES, KEYS[3:]) if row not in self.rows]
         new = {row: next(self.unused) for row in rng.sample(free, rng.randint(0, 3))}
         spoken_of = sorted({row for pair in self.answers | self.waiting for row in pair})

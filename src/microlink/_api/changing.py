@@ -33,7 +33,7 @@ def _why_refit(run: Run, update: Update) -> str:
         f"the table has gone from {fitted:,} to {records:,} rows since the last fit": not 1 / _REFIT_GROWTH
         < records / fitted
         < _REFIT_GROWTH,
-        "there are new columns": edit.table.frame.width > run.frame.width,
+        "there are new columns": edit.table.frame.width > run.frame.width or bool(edit.lineups),
         "the duplicate-free sources have changed": set(np.unique(exclusive)) != set(np.unique(before))
         or not np.array_equal(exclusive[stayed], before[np.argsort(run.rows)][edit.was[stayed]]),
         "sampling had not finished": not run.chains.finished,

@@ -69,10 +69,10 @@ def go_on(runner: Runner, checkpoint: Checkpoint, asked: bool, max_time: float |
     else:
         run = _begun_again(runner, checkpoint := upgraded(checkpoint, None))
     keeps_settings = not checkpoint.is_next and has_edited_settings(checkpoint.folder, run)
-    if len(run.waiting.match) and run.ledger is not None:  # from a review that was killed
+    if len(run.waiting.match) and run.chains.kept_sweeps():  # from a review that was killed
         # Sampled only briefly before it is stored, so that the rest has its checkpoints.
-        brief = replace(run.options, sweeps=sweeps and min(sweeps, WARM_UP))
-        taken = answered(runner, Result(replace(run, options=brief)), NO_ANSWERS, run.ledger)
+        before = Result(replace(run, options=replace(run.options, sweeps=sweeps and min(sweeps, WARM_UP))))
+        taken = answered(runner, before, NO_ANSWERS, run.ledger or before._ledger())
         run = replace(taken._run, options=run.options)
         checkpoint = stored_anew(checkpoint, run)
     chains = run.chains
