@@ -1,9 +1,10 @@
-"""What tests of saved runs share."""
+"""What tests of files and saved runs share."""
 
 from pathlib import Path
 
 import numpy as np
 import polars as pl
+import xlsxwriter
 
 from microlink._run import Answers
 from microlink._store.folder import Folder
@@ -28,13 +29,12 @@ def contents(folder="run"):
 
 
 def workbook(path, **sheets):
-    import xlsxwriter
-
     with xlsxwriter.Workbook(path) as book:
         for name, rows in sheets.items():
             sheet = book.add_worksheet(name)
             for number, row in enumerate(rows):
                 sheet.write_row(number, 0, row)
+    return path
 
 
 def leave_waiting(folder, left, right, match):

@@ -12,6 +12,7 @@ import polars as pl
 import pyreadstat
 import pytest
 import xlsxwriter
+from folders import workbook
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
@@ -45,15 +46,6 @@ def _text(rows=ROWS, **dialect):
 def _read(tmp_path, content, name="table.csv", **reading):
     (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
     return read_table([tmp_path / name], Reading(**reading))
-
-
-def _workbook(path, **sheets):
-    with xlsxwriter.Workbook(path) as book:
-        for name, rows in sheets.items():
-            sheet = book.add_worksheet(name)
-            for number, row in enumerate(rows):
-                sheet.write_row(number, 0, row)
-    return path
 
 
 FORMS = {
@@ -132,7 +124,7 @@ def test_a_stray_nul_is_text_but_a_binary_file_is_not(tmp_path):
 
 
 def test_a_sheet_can_be_chosen(tmp_path):
-    path = _workbook(tmp_path / "book.xlsx", notes=[["a", "b"], [1967, 2.5]], people=[["Title"], [], *ROWS])
+    path = workbook(tmp_path / "book.xlsx", notes=[["a", "b"], [1967, 2.5]], people=[["Title"], [], *ROWS])
     assert read_table([path], Reading()).frame.equals(EXPECTED)
     for sheet in ("notes", "1"):
         assert read_table([path], Reading(sheet=sheet)).frame.rows() == [("1967", "2.5")]
@@ -220,7 +212,7 @@ def test_packed_files_are_refused_by_their_unpacked_size(tmp_path, monkeypatch):
     monkeypatch.setattr(limits, "UNPACKED_BYTES", 1 << 20)
     with pytest.raises(InputError, match="unpacks to more"):
         _read(tmp_path, gzip.compress(b"a,b\n" * (1 << 21)))
-    with zipfile.ZipFile(_workbook(tmp_path / "book.xlsx", people=ROWS), "a", zipfile.ZIP_DEFLATED) as archive:
+    with zipfile.ZipFile(workbook(tmp_path / "book.xlsx", people=ROWS), "a", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/padding.xml", bytes(1 << 21))
     with pytest.raises(InputError, match="unpacks to more"):
         read_table([tmp_path / "book.xlsx"], Reading())
