@@ -9,6 +9,7 @@ import numpy as np
 from scipy import stats
 
 from microlink import priors
+from microlink._model.likelihood import SLIPS_IN_A_GROUP
 from microlink._model.scoring import CEILING, CROWDING, FRESH, LATENT, WORDS
 from microlink._model.values import FAR, Comparer
 
@@ -86,6 +87,8 @@ def _latent_ratio(values, theta, beta):
         chance * math.prod((1 - beta) * (value == true) + beta * theta[value] for value in values)
         for true, chance in theta.items()
     )
+    # A theta that holds out each record's own count leaves some chance for values that no record shows.
+    together += max(1 - sum(theta.values()), 0) * math.prod(beta * theta[value] for value in values)
     return together / math.prod(theta[value] for value in values)
 
 
@@ -104,6 +107,20 @@ def _anchor_ratio(model, noise, field, records):
     cells, echo = model.cells, noise.echo[field]
     value, lift, parent = cells.codes[:, field], cells.lift[:, field].astype(float), cells.parent[field]
     context = cells.codes[:, parent] if parent >= 0 else np.full(len(value), -1)
+
+    def taken_along(record):
+        """The records under one parent value share one coincidence."""
+        share = 1 / sum(context[other] == context[record] for other in records)
+        return cells.lift_apart[record, field] ** share * lift[record] ** (1 - share)
+
+    def ring_mass(record, mass, differ):
+        """Within its group, a value's further chance brings a share of slips with it."""
+        if differ:
+            return mass / taken_along(record)
+        apart, theta = float(cells.lift_apart[record, field]), 1 / float(cells.inverse_mass[value[record], 0])
+        further = theta / lift[record] - theta / apart
+        return mass / apart + SLIPS_IN_A_GROUP * further if further > 0 else mass / lift[record]
+
     total = 0.0
     for anchor in records:
         ratio, drawn = 1.0, []
@@ -119,8 +136,11 @@ def _anchor_ratio(model, noise, field, records):
             if cells.form[field] == WORDS:
                 weight += _words_weight(cells, value[record], value[anchor], level)
             elif level != FAR:
-                lifted = lift[record] if level == 0 else min(lift[record], lift[anchor])
-                weight += shares[level] * lifted * cells.inverse_mass[value[anchor], level]
+                mass = 1 / float(cells.inverse_mass[value[anchor], level])
+                if level == 0:
+                    weight += shares[level] * (taken_along(record) if differ else lift[record]) / mass
+                else:
+                    weight += shares[level] / max(ring_mass(each, mass, differ) for each in (record, anchor))
             urn = [value[other] for other in drawn if context[other] == context[record]]
             repeats = urn.count(value[record]) * lift[record] * cells.inverse_mass[value[record], 0]
             ratio *= (weight + echo * repeats) / (1 + echo * len(urn))

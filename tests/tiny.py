@@ -1,12 +1,13 @@
 """Problems small enough to enumerate."""
 
 import ctypes
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
 from microlink._arrays import leaders_of, neighbourhoods, offsets
-from microlink._columns.column import Conventions, read_field
+from microlink._columns.column import Conventions, field_of_labels, read_field
 from microlink._columns.evidence import gather_evidence
 from microlink._columns.recipe import Input, Recipe
 from microlink._columns.roles import ROLES
@@ -14,7 +15,8 @@ from microlink._executors import Threads
 from microlink._fitting.dependence import Link
 from microlink._fitting.layout import encode, with_candidates
 from microlink._fitting.rarity import survey_values
-from microlink._fitting.steps import Request, fit_model
+from microlink._fitting.request import Request
+from microlink._fitting.warm_up import fit_model
 from microlink._options import Options
 from microlink._sampling.bonds import NO_BONDS, make_bonds
 from microlink._sampling.differences import distinct_jumps, jumps_between
@@ -77,6 +79,20 @@ def model_of_words():
     evidence = gather_evidence(table, Options(), THREADS)
     layout = encode(evidence.used, evidence.exclusive, THREADS)
     return _fitted(with_candidates(layout, entities, THREADS, lambda *_: None), entities)
+
+
+def model_with_groups(n=7):
+    """Two homes, and someone who moved from one to the other."""
+    columns = {
+        "given_name": ["Anna", "Ana", "Otto", "Anna", "Anna", None, "Mia"],
+        "family_name": ["Berg", "Berg", "Berg", "Berg", "Burg", "Lind", "Lind"],
+        "street": ["12 Oak Road", "12 Oak Rd", "12 Oak Road", "9 Elm Way", "9 Elm Way", None, "9 Elm Way"],
+    }
+    fields = [field_of(role, cells[:n], role) for role, cells in columns.items()]
+    fields = [replace(field, recipe=replace(field.recipe, names=field.name != "street")) for field in fields]
+    group = Recipe("(group)", "group", [Input(["family_name", "street"])])
+    layout = encode(fields, np.zeros(n, np.int32), THREADS)
+    return _fitted(layout.with_group(field_of_labels(group, np.array([0, 0, 0, 1, 1, -1, 1])[:n]), 0.2), np.arange(n))
 
 
 def log_ratio(scorer, members):

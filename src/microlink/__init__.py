@@ -8,7 +8,7 @@ from microlink._errors import InputError, InputWarning
 if TYPE_CHECKING:
     from microlink import priors
     from microlink._api.custom import sample_partitions
-    from microlink._api.entry import load, resolve, resume
+    from microlink._api.entry import link, load, resolve, resume
     from microlink._api.evaluate import evaluate
     from microlink._api.exporting import export
     from microlink._api.result import Result
@@ -21,6 +21,7 @@ __all__ = [
     "Result",
     "evaluate",
     "export",
+    "link",
     "load",
     "match",
     "priors",
@@ -36,6 +37,7 @@ _HOMES = {
     "Result": "result",
     "evaluate": "evaluate",
     "export": "exporting",
+    "link": "entry",
     "load": "entry",
     "match": "upkeep",
     "review": "upkeep",

@@ -96,6 +96,11 @@ def _join(left: np.ndarray, right: np.ndarray, largest: int, parents: np.ndarray
         parents[item] = _root(parents, item)
 
 
+def joined_labels(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """The finest partition that holds each cluster of two others, which are in canonical form."""
+    return neighbourhoods(len(first), np.tile(np.arange(len(first)), 2), np.append(first, second), len(first))
+
+
 def neighbourhoods(n: int, left: np.ndarray, right: np.ndarray, largest: int) -> np.ndarray:
     """Join items along the edges, in order, into groups of at most `largest`. Returns their leaders.
 

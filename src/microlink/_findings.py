@@ -8,6 +8,7 @@ from microlink._columns.column import Field
 from microlink._columns.evidence import Evidence
 from microlink._columns.recipe import Recipe, recipe_from
 from microlink._columns.redundant import derived_from
+from microlink._columns.roles.group import GROUP
 from microlink._options import Options
 
 
@@ -35,6 +36,13 @@ class Findings:
     candidate_coverage: float | None = None
     notices: list[str] = field(default_factory=list)  # of what the last update or review did
     alerts: list[str] = field(default_factory=list)  # its warnings, which the next one does not repeat
+    other_names: list[str] = field(default_factory=list)  # columns that name persons or firms, but not the entities
+    read_by_earlier_rules: bool = False  # its values were cleaned by a release that knew fewer units and legal forms
+
+    @property
+    def group(self) -> int | None:
+        """The field that says which group each record is in."""
+        return next((place for place, recipe in enumerate(self.fields) if recipe.role == GROUP.name), None)
 
     @property
     def field_names(self) -> list[str]:
@@ -46,7 +54,7 @@ class Findings:
         for place, recipe in sorted(
             enumerate(self.fields), key=lambda entry: (entry[1].role == "words", bool(entry[1].unless))
         ):
-            for name in recipe.columns:
+            for name in recipe.columns * (not recipe.is_label):
                 feeding[name].append(place)
         return list(feeding.values())
 
@@ -92,7 +100,7 @@ def describe_columns(evidence: Evidence) -> list[ColumnFinding]:
     for each in sorted(
         evidence.fields, key=lambda each: (bool(each.left_out), each.role.name == "words", bool(each.recipe.unless))
     ):
-        for name in each.recipe.columns:
+        for name in each.recipe.columns * (not each.recipe.is_label):
             feeding[name].append(each)
     described = []
     for name, (role, kind) in evidence.roles.items():

@@ -51,10 +51,12 @@ class Options:
     ignore: list[str] = field(default_factory=list)
     source: str | None = None
     duplicate_free: list[str] = field(default_factory=list)
+    nearly_duplicate_free: bool = False  # all sources are, as `link` says
     truth: str | None = None
     known_entity: str | None = None
     known_apart: str | None = None
     same: list[str] = field(default_factory=list)
+    about: list[str] = field(default_factory=list)
     prior: str = "esc-d"
     paper: bool = False
     distortion: list[float] = field(default_factory=list)
@@ -89,6 +91,7 @@ class Options:
         self.ignore = [str(name) for name in _listed("ignore", self.ignore)]
         self.duplicate_free = [str(name) for name in _listed("duplicate_free", self.duplicate_free)]
         self.same = [str(entry) for entry in _listed("same", self.same)]
+        self.about = [str(name) for name in _listed("about", self.about)]
         self.distortion = _listed("distortion", self.distortion)
         self.sheet = None if self.sheet is None else str(self.sheet)
         self.separator = "\t" if self.separator in ("tab", "\\t") else self.separator
@@ -100,6 +103,8 @@ class Options:
         for column, kind in self.fields.items():
             if self.paper and kind != "category":
                 raise InputError(f"--paper reads every column as a category. Drop it, or drop --field {column}={kind}.")
+        if self.paper and self.about:
+            raise InputError("--paper weighs every column alike. Drop it, or drop --about.")
         for name, reading in self.readings.items():
             if not isinstance(reading, dict) or reading.keys() - set(_READING):
                 raise InputError(f"readings.{name} takes {', '.join(_READING)}, not {reading!r}.")
@@ -115,7 +120,7 @@ class Options:
                 "text",
                 ["id", "source", "truth", "known_entity", "known_apart", "encoding", "separator", *_CHOICES],
             ),
-            (bool, "true or false", ["paper", "report", "formula_guard"]),
+            (bool, "true or false", ["paper", "report", "formula_guard", "nearly_duplicate_free"]),
             (
                 dict | None,
                 "a table of columns",

@@ -26,7 +26,7 @@ def test_the_folder_holds_what_is_promised(command, people_csv, tmp_path):
     assert summary["diagnostics"]["converged"] and summary["evaluation"]["f1"] > 0.9
     assert 0 < summary["seconds"]["sampling"] <= summary["seconds"]["total"]
     records, given = (pl.read_csv(path, infer_schema=False) for path in (out / "records.csv", people_csv))
-    assert records.drop("entity_id", "confidence").equals(given)
+    assert records.drop("entity_id", "confidence", "group_id").equals(given)
     assert pl.read_csv(out / "entities.csv").height == summary["entities"]["estimate"]
     assert pl.read_csv(out / "pairs.csv").columns == ["left_row", "right_row", "probability"]
     assert str(tmp_path) not in (out / "settings.toml").read_text() + (out / "report.html").read_text()
@@ -71,7 +71,7 @@ def test_the_users_own_columns_are_kept(people):
     table = people.rename({"entity": "entity_id", "city": "confidence"})
     records = microlink.resolve(table, ignore="entity_id", sweeps=5).records
     assert records.select(table.columns).equals(table)
-    assert records.columns[-2:] == ["microlink_entity_id", "microlink_confidence"]
+    assert records.columns[-3:] == ["microlink_entity_id", "microlink_confidence", "group_id"]
 
 
 def test_results_are_replaced_only_when_asked(command, people_csv, tmp_path):

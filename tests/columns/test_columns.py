@@ -31,7 +31,10 @@ def test_people_are_found_with_no_settings(plain):
     scores, fields = plain.summary["evaluation"], _fields(plain)
     assert scores["f1"] > 0.97 and scores["candidate_coverage"] > 0.99
     assert [fields[name]["kind"] for name in ("first_name", "sex", "birth_date")] == ["text", "category", "date"]
-    assert fields["city"]["depends_on"] in ("postcode", "address")
+    assert (
+        fields["city"]["depends_on"] == "(group)"
+        and plain.summary["settings"]["depends_on"]["city"]["parent"] == "postcode"
+    )
     assert fields["birth_date"]["distortion"] < 0.2
 
 

@@ -50,6 +50,17 @@ STREETS = ["12 Oak Road", "12 Oak Rd", "14 Oak Road", "12 Oak Road Flat B", None
 SAMPLES = {
     "email": ["ann@x.org", "anm@x.org", "ann@y.org", "ann@x.org; bo@z.org", None, "ann@x.org", "otto@q.org"],
     "identifier": CODES,
+    "checked_identifier": [
+        "4006381333931",
+        "4006381333932",
+        "4006381333948",
+        "0306406152",
+        None,
+        "9780306406157",
+        "17",
+    ],
+    "website": ["acme.com", "www.acme.com/a", "shop.acme.com", "acme.org", None, "http://acme.com", "borel.fr"],
+    "quantity": ["1kg", "1000 g", "500g", "2 L", None, "1kg", "500 g"],
     "phone": CODES,
     "street": STREETS,
     "title": STREETS,
@@ -74,6 +85,20 @@ def test_words_and_their_details():
     _check_every_cluster(model, model.starting_noise())
     same, sibling, stranger = (tiny.log_ratio(model.scorer(), [0, other]) for other in (1, 2, 6))
     assert same > sibling > stranger
+
+
+@pytest.mark.parametrize("echo", [0, 1, 30])
+def test_fields_that_depend_on_a_group(echo):
+    model = tiny.model_with_groups()
+    assert model.cells.parent.tolist() == [3, 3, 3, -1] and (model.cells.lift != model.cells.lift_apart).any()
+    noise = model.starting_noise()
+    noise.echo[:] *= echo
+    _check_every_cluster(model, noise)
+
+
+def test_a_surname_counts_for_a_mover_and_not_within_the_home():
+    at_home, moved = tiny.model_with_groups().scorer().pair_evidence(np.array([0, 0]), np.array([1, 3]))[:, 1]
+    assert at_home < 0.3 < moved
 
 
 def test_a_likelihood_that_answers_have_taught():

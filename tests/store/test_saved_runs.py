@@ -11,7 +11,7 @@ import microlink
 from microlink._store.manifest import FORMAT_VERSION
 
 # The first fixtures are too small to show a model that takes a family for a person.
-WITH_FAMILIES = ["families/v1", "families/v2", "families/v3", "v4"]
+WITH_FAMILIES = ["families/v1", "families/v2", "families/v3", "v4", "v5"]
 
 
 def _f1(result):

@@ -151,7 +151,7 @@ def test_only_a_table_that_we_made_is_replaced(command, database):
 
 
 def test_a_table_from_an_earlier_release_is_still_ours(command, database):
-    columns = _written(database, write_table=None).records.columns
+    columns = _written(database, write_table=None).records.drop("group_id").columns
     types = ["BIGINT", *["TEXT"] * (len(columns) - 3), "BIGINT", "DOUBLE PRECISION"]
     listed = ", ".join(map("{} {}".format, map(_quoted, columns), types))
     database.run(f"create table {_quoted(database.linked)} ({listed})")

@@ -115,7 +115,7 @@ def test_an_update_lines_columns_up(nightly, keyed):
     keyed[140:150].rename({"key": "nr", "last_name": "surname", "city": "q"}).write_csv("new.csv")
     assert "--same key=" in nightly("update", "run", "new.csv").err
     assert nightly("update", "run", "new.csv", "--same", "nr=key", "--same", "city=q").status == 0
-    assert read("run/records.csv").drop("entity_id", "confidence").equals(keyed[:150])
+    assert read("run/records.csv").drop("entity_id", "confidence", "group_id").equals(keyed[:150])
     again = (
         keyed[:140]
         .drop_nulls()[:8]

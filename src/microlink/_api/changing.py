@@ -22,12 +22,20 @@ from microlink._updating.extending import extended
 _REFIT_BELOW, _REFIT_GROWTH = 10_000, 1.25  # records; a smaller table is refitted in about the time of the rest
 
 
+def _with_repeats_kept(run: Run, update: Update) -> np.ndarray:
+    """By row of the new table: its duplicate-free source, or 0 as before for a row that `link` found to be a repeat."""
+    edit, before = update.edit, run.chains.target.records.exclusive[np.argsort(run.rows)]
+    was_free = ~edit.changed & (np.append(before, 1)[edit.was] == 0)
+    return np.where(was_free & run.options.nearly_duplicate_free, 0, update.exclusive).astype(np.int32)
+
+
 def _why_refit(run: Run, update: Update) -> str:
-    edit, exclusive = update.edit, update.exclusive
+    edit = update.edit
     records, fitted, before = edit.table.frame.height, run.findings.fitted_records, run.chains.target.records.exclusive
     stayed = ~edit.changed
+    exclusive = _with_repeats_kept(run, update)
     reasons = {
-        "the run was saved in an earlier format": run.vocabulary is None,
+        "the run was saved in an earlier format": run.findings.read_by_earlier_rules,
         "its settings were edited": needs_a_fit(update.settings),
         "the table is small": records < _REFIT_BELOW,
         f"the table has gone from {fitted:,} to {records:,} rows since the last fit": not 1 / _REFIT_GROWTH
@@ -82,8 +90,9 @@ def updated(runner: Runner, result: Result, update: Update, since: Ledger) -> Re
     elif why:
         changed = None
     else:
-        bonds = bonds_for(answers, edit.table.frame, run.options, update.exclusive)
-        if changed := extended(run, edit, update.exclusive, bonds, runner.executor):
+        exclusive = _with_repeats_kept(run, update)
+        bonds = bonds_for(answers, edit.table.frame, run.options, exclusive)
+        if changed := extended(run, edit, exclusive, bonds, runner.executor):
             changed.chains.seconds = time.monotonic() - began
     if changed is None:
         changed = _refitted(runner, run, update, answers, entities)

@@ -13,7 +13,7 @@ from microlink._arrays import offsets
 from microlink._errors import InputError
 from microlink._executors import Threads
 from microlink._fitting.pilot import run_pilot
-from microlink._fitting.steps import mixed_in_chaperone_moves
+from microlink._fitting.warm_up import mixed_in_chaperone_moves
 from microlink._options import Options
 from microlink._posterior.clusters import Draws, affinities, take_census
 from microlink._posterior.estimate import numbered, point_estimate

@@ -1,4 +1,4 @@
-"""`resolve`, `resume` and `load`. Heavy imports wait until a run's manifest is safely on disk."""
+"""`resolve`, `link`, `resume` and `load`. Heavy imports wait until a run's manifest is safely on disk."""
 
 import contextlib
 import time
@@ -32,8 +32,10 @@ def resolve(
     fields: Mapping[str, str] | None = None,
     source: str | None = None,
     duplicate_free: str | Sequence[str] | None = None,
+    nearly_duplicate_free: bool | None = None,
     truth: str | None = None,
     same: str | Sequence[str] | None = None,
+    about: str | Sequence[str] | None = None,
     known: Any = None,
     known_entity: str | None = None,
     known_apart: str | None = None,
@@ -115,6 +117,16 @@ def resolve(
         if database is not None:
             write_back(result, database, str(write_table), checkpoint)
     return result
+
+
+def link(*data: Any, **options: Any) -> "Result":
+    """`resolve`, for sources that each list an entity once, or nearly. The keywords are `resolve`'s.
+
+    `data` is two tables or more, a list of them, or one with a `source` column. Two rows of one source are linked only
+    if the evidence is overwhelming, and never in a source that `duplicate_free` names.
+    """
+    options["nearly_duplicate_free"] = True
+    return resolve(data[0] if len(data) == 1 else list(data), **options)
 
 
 def resume(

@@ -80,7 +80,10 @@ class Result:
 
     @cached_property
     def records(self) -> pl.DataFrame:
-        """Every input row, with its `entity_id` and the `confidence` that its entity is exactly right."""
+        """Every input row, with its `entity_id` and the `confidence` that its entity is exactly right.
+
+        Where entities come in groups, such as homes, `group_id` follows.
+        """
         return frames.records_frame(self._posterior, self._entities)
 
     @cached_property

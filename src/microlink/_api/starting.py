@@ -13,7 +13,8 @@ from microlink._errors import InputError, unknown_name
 from microlink._executors import Threads
 from microlink._findings import Findings, describe_columns
 from microlink._fitting.dependence import Link
-from microlink._fitting.steps import Request, fit
+from microlink._fitting.request import Request
+from microlink._fitting.steps import fit
 from microlink._model.noise import PAPER_DISTORTION_PRIOR
 from microlink._options import Options
 from microlink._posterior.evaluation import candidate_coverage
@@ -57,7 +58,10 @@ def _distortion(evidence: Evidence) -> np.ndarray:
         )
     by_column = dict(zip(columns, np.broadcast_to(np.array(given, float), len(columns)), strict=True))
     return np.array(
-        [math.nan if field.role.name == "words" else by_column[field.recipe.columns[0]] for field in evidence.used],
+        [
+            math.nan if field.role.name == "words" or field.recipe.is_label else by_column[field.recipe.columns[0]]
+            for field in evidence.used
+        ],
         float,
     )
 
@@ -119,6 +123,7 @@ def accept(
         links=_links(evidence),
         bonds=bonds_for(answers, table.frame, options, evidence.exclusive),
         answers=answers,
+        may_repeat=evidence.may_repeat,
     )
     request.prior._for_kernels(records)  # which refuses a prior that no posterior can have
     return Accepted(table, evidence, request, answers)
@@ -127,8 +132,8 @@ def accept(
 def begin_run(accepted: Accepted, executor: Threads, progress: Progress, start: np.ndarray | None = None) -> Run:
     """`start` is labels by row from an earlier run."""
     table, evidence, request, answers = accepted
-    options, used = evidence.options, evidence.used
-    fitted = fit(used, evidence.exclusive, replace(request, start=start), executor, progress)
+    fitted = fit(evidence.used, evidence.exclusive, replace(request, start=start), executor, progress)
+    options, used = evidence.options, fitted.fields
     findings = Findings(
         inputs=table.inputs,
         columns=describe_columns(evidence),
@@ -138,6 +143,7 @@ def begin_run(accepted: Accepted, executor: Threads, progress: Progress, start: 
         warnings=evidence.warnings,
         fitted_records=table.frame.height,
         file_column=table.file_column,
+        other_names=evidence.other_names,
     )
     if options.truth is not None:
         truth = label_codes(table.frame[options.truth])[fitted.rows]

@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import microlink
@@ -19,14 +19,29 @@ def _resumable(folder: str) -> Iterator[None]:
         raise
 
 
-def resolve(
-    files: list[str], out: str, field: list[str] | None, distortion: str | None, quiet: bool, **given: Any
+def _run(
+    start: Callable[..., Any],
+    files: list[str],
+    out: str,
+    field: list[str] | None,
+    distortion: str | None,
+    quiet: bool,
+    **given: Any,
 ) -> None:
-    """Find which rows of one or more tables are the same entity."""
     given["fields"] = field and assignments("--field", field, "born=date")
     given["distortion"] = None if distortion is None else numbers("--distortion", distortion, float)
     with _resumable(out):
-        say_summary(microlink.resolve(files, out=out, quiet=quiet, **given).summary, out, quiet)
+        say_summary(start(files, out=out, quiet=quiet, **given).summary, out, quiet)
+
+
+def resolve(**given: Any) -> None:
+    """Find which rows of one or more tables are the same entity."""
+    _run(microlink.resolve, **given)
+
+
+def link(**given: Any) -> None:
+    """Join tables that each list an entity once, or nearly."""
+    _run(microlink.link, **given)
 
 
 def resume(directory: str, quiet: bool, **given: Any) -> None:
@@ -81,6 +96,7 @@ def _declare_resolve(parser: Parser) -> None:
     parser.value("--out", "DIR", "Where results go. Default: microlink-out.", default="microlink-out")
     parser.value("--id", "COL", "Your record key: carried into pairs, never evidence.")
     parser.value("--ignore", "COL[,COL]", "Carried through, never evidence.", action="append")
+    parser.value("--about", "COL[,COL]", "The columns that name what is sought. Default: guessed.", action="append")
     parser.value(
         "--field",
         "COL=ROLE",
@@ -116,6 +132,7 @@ def _declare_resolve(parser: Parser) -> None:
 
 def declare(commands: Parser) -> None:
     _declare_resolve(commands.command(resolve))
+    _declare_resolve(commands.command(link))
     parser = commands.command(resume)
     parser.value("directory", "DIR", "The folder of a run.")
     parser.value("--sweeps", "N", "Extend the run to this many kept sweeps a chain in all.", int)

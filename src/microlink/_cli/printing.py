@@ -30,6 +30,7 @@ def say_table(rows: Sequence[Sequence[str]]) -> None:
 
 
 def say_summary(summary: dict[str, Any], folder: str, quiet: bool) -> None:
+    from microlink._report.subject import subject_line
     from microlink._report.words import audited, counted, headline, reading
 
     if not quiet:
@@ -37,6 +38,7 @@ def say_summary(summary: dict[str, Any], folder: str, quiet: bool) -> None:
         for notice in summary["notices"]:
             say(notice)
         say(f"{headline(summary)}.")
+        say(subject_line(summary))
         if measured := audited(summary):
             say(f"{measured}.")
         say(f"The best single grouping has {counted(summary['entities']['estimate'], 'entity', 'entities')}.")

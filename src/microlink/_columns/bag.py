@@ -9,8 +9,10 @@ import polars as pl
 from microlink._arrays import offsets
 from microlink._columns.cleaning import Cells
 from microlink._columns.fold import fold_text, null_where, replace_words
+from microlink._columns.legal_forms import without_common_forms
 from microlink._columns.roles._role import Role, Scope, joined
-from microlink._columns.roles.organisation import without_forms
+from microlink._columns.roles.organisation import abbreviated
+from microlink._columns.roles.quantity import in_standard_units
 from microlink._columns.roles.street import STREET_WORDS
 from microlink._jit import helper, inline, kernel
 from microlink._model.scoring import LIKENESS_STEPS
@@ -24,18 +26,19 @@ ALL_LETTERS, NAME_LETTERS, NUMBERS, MODELS = range(4)
 _WEIGHTS = (1.4 / 3, 0.8 / 3, 0.4 / 3, 0.4 / 3)
 _OTHER_CHARACTERS, _NAME_CHARACTERS = 300, 2000  # of a cell; prose says what it is about early
 _MODEL_PIECE, _WORDS_NAMED = 4, 4
+_NO_INITIAL = dict.fromkeys(["of", "for", "de", "des", "du", "la", "fur", "und", "et", "y"], "")
 NAME_ENDS = "\x02"  # in a cell that is not yet cleaned
 _SPACE, _BAR, _ZERO, _NINE, _FIRST_IDEOGRAPH = ord(" "), ord("|"), ord("0"), ord("9"), 0x2E80
 
 
 def bag_words(text: pl.Series) -> pl.Series:
     """Folded words. Punctuation inside a model number goes, so DVD-LS83 is DVDLS83."""
-    text = text.str.replace_all(r"&#?\w+;", " ").str.replace_all(r"(\d)[.,](\d)", "$1$2")
+    text = in_standard_units(text).str.replace_all(r"&#?\w+;", " ").str.replace_all(r"(\d)[.,](\d)", "$1$2")
     for _ in range(2):
         text = text.str.replace_all(r"(\p{L})[-/._](\p{L}*\d)", "$1$2").str.replace_all(
             r"(\p{L}\d+\p{L}*|\d\p{L}+)[-/._](\w)", "$1$2"
         )
-    return replace_words(without_forms(fold_text(text)), STREET_WORDS)
+    return replace_words(abbreviated(without_common_forms(fold_text(text))), STREET_WORDS)
 
 
 def _real(cells: pl.Series) -> pl.Series:
@@ -119,10 +122,20 @@ class Rarity:
         return (weights / np.sqrt(np.bincount(group, weights**2))[group]).astype(np.float32)
 
 
-def kinds_held(starts: np.ndarray, tags: np.ndarray) -> np.ndarray:
-    """`Values.number` for bags: a bit for each kind of feature that each has."""
+def _initials(bags: pl.Series) -> np.ndarray:
+    """A name's initials as a number, and a name of one short word as minus that number. Any other has 0."""
+    names = replace_words(bags.str.extract(r"^([^|]*)"), _NO_INITIAL)
+    letters = names.str.replace_all(r"(\S)\S* ?", "$1")
+    short, long = (
+        text.str.extract(r"^([a-z]{3,8})$").str.to_integer(base=36).fill_null(0).to_numpy() for text in (names, letters)
+    )
+    return long - short
+
+
+def bag_numbers(bags: pl.Series, starts: np.ndarray, tags: np.ndarray) -> np.ndarray:
+    """`Values.number` for bags: a bit for each kind of feature that each has, and its name's initials."""
     held = np.bitwise_or.reduceat(1 << (tags & 3), starts[:-1]) if len(tags) else np.zeros(0)
-    return np.tile(held[:, None], 2).astype(float)
+    return np.column_stack([held, _initials(bags)]).astype(float)
 
 
 @helper
@@ -133,6 +146,8 @@ def likeness(values: Values, a: int, b: int) -> float:
     numbers, models = _WEIGHTS[NUMBERS] * (both >> NUMBERS & 1), _WEIGHTS[MODELS] * (both >> MODELS & 1)
     name = (_WEIGHTS[NAME_LETTERS] + _WEIGHTS[MODELS] - models) * (both >> NAME_LETTERS & 1)
     by_kind, total = (1.0 - name - numbers - models, name, numbers, models), 0.0
+    if values.number[a, 1] == -values.number[b, 1] != 0:  # one name is the other's acronym
+        by_kind, total = (by_kind[ALL_LETTERS], 0.0, numbers, models), name
     while ours < values.first_tag[a + 1] and theirs < values.first_tag[b + 1]:
         first, second = tags[ours], tags[theirs]
         if first == second:

@@ -40,19 +40,20 @@ def _allows(kind: str, role: str) -> bool:
     return role in _IN_ANY_KIND or (role in ROLES and ROLES[role].kind == kind)
 
 
-def role_alone(column: Profile, choice: Choice) -> str:
+def role_alone(column: Profile, choice: Choice, is_sought: bool = False) -> str:
     """Before the other columns are looked at."""
     try:
-        return choice.role or role_by_itself(column)
+        return choice.role or role_by_itself(column, is_sought)
     except InputError:  # its dates or numbers are ambiguous, which is no matter if it is read as something else
         if not choice.kind:
             raise
         return choice.kind
 
 
-def cast(columns: list[Profile], alone: list[str], choices: list[Choice]) -> list[str]:
+def cast(columns: list[Profile], alone: list[str], choices: list[Choice], about: list[str]) -> list[str]:
     """Each column's role. One that is given a plain kind keeps the role that it is recognised in, if that is sure."""
     fixed = {place for place, choice in enumerate(choices) if choice.role}
+    fixed |= {place for place, column in enumerate(columns) if column.name in about and alone[place] == "full_name"}
     found = recognise(columns, alone, fixed)
 
     def keeps(place: int) -> bool:

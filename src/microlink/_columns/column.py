@@ -11,6 +11,7 @@ from microlink._columns.fold import PLAIN_NUMBER, null_where, plain_numbers, squ
 from microlink._columns.profile import distinct_cells
 from microlink._columns.recipe import Input, Recipe, raw_cells, role_named
 from microlink._columns.roles import Role
+from microlink._columns.roles._role import Scope
 from microlink._errors import InputError
 from microlink._tables.typed import as_text
 
@@ -30,6 +31,16 @@ class Field:
     @property
     def role(self) -> Role:
         return role_named(self.recipe.role, self.recipe.kind)
+
+    @property
+    def is_own(self) -> bool:
+        """Whether it is a lasting trait of one entity, which the others of its group share only by chance."""
+        return self.role.scope == Scope.PERSON or self.recipe.own
+
+    @property
+    def tells_apart(self) -> bool:
+        """Whether it names the entity among the others of its group, as a given name does and a surname does not."""
+        return self.recipe.names and self.role.scope == Scope.PERSON
 
     def counts(self) -> np.ndarray:
         """Rows, by value."""
@@ -78,6 +89,15 @@ def read_field(
             found = pl.DataFrame({"count": cells.counts, "text": given}).filter(mask).sort("count", "text")
             notes.append(f"{what} count as missing: {found['count'].sum():,}, such as {found['text'][-1][:40]!r}")
     return Field(recipe, np.append(codes, -1)[rows].astype(np.int32), words, notes)
+
+
+def field_of_labels(recipe: Recipe, labels: np.ndarray) -> Field:
+    """A row with a negative label has no value."""
+    shared = labels >= 0
+    found, codes = np.unique(labels[shared], return_inverse=True)
+    cells = np.full(len(labels), -1, np.int32)
+    cells[shared] = codes
+    return Field(recipe, cells, pl.Series(np.arange(len(found))).cast(pl.String))
 
 
 def _labels(cells: pl.Series) -> pl.Series:

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from microlink._arrays import offsets
-from microlink._columns.bag import WORDS, Rarity, bag_tags, kinds_held
+from microlink._columns.bag import WORDS, Rarity, bag_numbers, bag_tags
 from microlink._columns.column import Field
 from microlink._columns.roles import Role
 from microlink._model.values import Values
@@ -78,7 +78,8 @@ def encode_values(role: Role, values: pl.Series, counts: np.ndarray, rarity: Rar
     tag_weight = np.ones(len(tags), np.float32)
     if role is WORDS and len(values):
         first_tag, tags = bag_tags(values)
-        tag_weight, number = (rarity or Rarity(tags, len(values))).weigh(first_tag, tags), kinds_held(first_tag, tags)
+        tag_weight = (rarity or Rarity(tags, len(values))).weigh(first_tag, tags)
+        number = bag_numbers(values, first_tag, tags)
     number = np.ascontiguousarray(number, float)
     return Values(
         letters, first_word, first_letter, weights.astype(np.float32), alphabet, number, first_tag, tags, tag_weight

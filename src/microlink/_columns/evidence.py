@@ -3,21 +3,21 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import polars as pl
 
 from microlink._columns.choices import Choice, cast, choice_for, is_plain, role_alone
 from microlink._columns.cleaning import conventions_for
 from microlink._columns.column import Field, read_field, read_plain_field
 from microlink._columns.dates import DateStyle
-from microlink._columns.grouping import group_columns
+from microlink._columns.grouping import Column, group_columns
 from microlink._columns.lineup import describe, find_lineups, parse_same, sources_holding
-from microlink._columns.naming import bag_recipe, is_about_people, legal_form_recipes, naming_fields, without_row_fields
-from microlink._columns.people import unswap_names, without_stand_ins
 from microlink._columns.profile import Profile, profile_of
 from microlink._columns.recipe import Input, Recipe, raw_cells
-from microlink._columns.redundant import cut_derived, mark_redundant
+from microlink._columns.redundant import mark_redundant
 from microlink._columns.roles import ROLES
 from microlink._columns.roles.identifier import is_issued
 from microlink._columns.sources import exclusive_sources, key_warnings, with_exact_names
+from microlink._columns.subject import contradicted, used, with_subject
 from microlink._errors import InputError
 from microlink._executors import Threads
 from microlink._options import Options
@@ -25,7 +25,7 @@ from microlink._tables.read import Table, evidence_frame
 from microlink._tables.typed import as_text
 
 Styles = dict[str, DateStyle]  # how an earlier fit of the table found each field's dates spelt
-_OUR_COLUMNS = ("entity_id", "confidence")
+_OUR_COLUMNS = ("entity_id", "confidence", "group_id")
 _IN_ONE_SOURCE = "only one duplicate-free source has it"
 
 
@@ -37,10 +37,12 @@ class Evidence:
     same: list[str]  # how columns were lined up, as --same would say it
     exclusive: np.ndarray
     warnings: list[str]
+    other_names: list[str]  # columns that --about could name
+    may_repeat: np.ndarray  # by row: whether its source is only nearly duplicate-free
 
     @property
     def used(self) -> list[Field]:
-        return [field for field in self.fields if not field.left_out]
+        return used(self.fields)
 
 
 def earlier_results(names: list[str]) -> list[str]:
@@ -48,7 +50,10 @@ def earlier_results(names: list[str]) -> list[str]:
     prefixes = [
         name.removesuffix(_OUR_COLUMNS[0]) for name in names if name.replace("microlink_", "") == _OUR_COLUMNS[0]
     ]
-    return [prefix + ours for prefix in prefixes if prefix + _OUR_COLUMNS[1] in names for ours in _OUR_COLUMNS]
+    found = [prefix + ours for prefix in prefixes if prefix + _OUR_COLUMNS[1] in names for ours in _OUR_COLUMNS[:2]]
+    # Ours comes last, so a group_id that stands before the others is the user's own.
+    later = names[names.index(found[-1]) :] if found else []
+    return found + [name for name in later if name.replace("microlink_", "") == _OUR_COLUMNS[2]]
 
 
 class _Reader:
@@ -73,13 +78,16 @@ class _Reader:
             self.conventions,
             self.styles.get(recipe.name, DateStyle()),
         )
-        return profile, role_alone(profile, self.choice(recipe))
+        return profile, role_alone(profile, self.choice(recipe), is_sought=recipe.name in self.options.about)
 
     def choice(self, recipe: Recipe) -> Choice:
         whole = [source.columns[0] for source in recipe.inputs if len(source.columns) == 1]
         return next(filter(any, (choice_for(self.options, name) for name in whole)), Choice())
 
-    def lined_up(self, names: list[str]) -> tuple[list[tuple[Recipe, Profile]], list[str]]:
+    def chosen(self, columns: list[Column]) -> set[str]:
+        return {recipe.name for recipe, _ in columns if any(self.choice(recipe))}
+
+    def lined_up(self, names: list[str]) -> tuple[list[Column], list[str]]:
         """A recipe for each column, or for each set of columns that are one across sources."""
         recipes = {name: Recipe(name, "text", [Input([name])]) for name in names}
         seen = dict(zip(names, self.executor.local(self.profile, recipes.values()), strict=True))
@@ -98,10 +106,11 @@ class _Reader:
             parts = {seen[name][1] for name in columns}
             if not self.choice(recipes[first]).role:  # what either side was recognised as holds for both
                 known = [role for role in [*roles, role] if not is_plain(role) and role != "event_date"]
+                known += ["birth_date"] * ("birth_part" in parts and role == "event_date")
                 role = "full_name" if parts >= {"given_name", "family_name"} else next(iter(known), role)
             seen[first] = profile, role
         profiles, choices = [seen[name][0] for name in recipes], list(map(self.choice, recipes.values()))
-        roles = cast(profiles, [seen[name][1] for name in recipes], choices)
+        roles = cast(profiles, [seen[name][1] for name in recipes], choices, self.options.about)
         recognised = [
             (replace(recipe, role=role, kind="" if choice.kind == ROLES[role].kind else choice.kind), profile)
             for recipe, role, choice, profile in zip(recipes.values(), roles, choices, profiles, strict=True)
@@ -119,19 +128,9 @@ def _in_one_source(field: Field, exclusive: np.ndarray) -> bool:
     return bool(len(held) > 0 and held.min() == held.max() > 0 and exclusive.min() < exclusive.max())
 
 
-def _mend_people(fields: list[Field]) -> list[Field]:
-    by_role = {field.role.name: field for field in fields[::-1] if not field.left_out}
-    names = [by_role[role] for role in ("given_name", "family_name") if role in by_role]
-    mended = {field.name: field for field in (unswap_names(names[0], names[1]) if len(names) == 2 else names)}
-    witnesses = list(mended.values()) or [by_role[role] for role in ["full_name"] if role in by_role]
-    return [
-        mended.get(field.name, field) if field.left_out or field.name in mended else without_stand_ins(field, witnesses)
-        for field in fields
-    ]
-
-
-def _weigh_up(reader: _Reader, columns: list[tuple[Recipe, Profile]], exclusive: np.ndarray) -> list[Field]:
-    options, profiles = reader.options, {recipe.name: profile for recipe, profile in columns}
+def _read_columns(reader: _Reader, columns: list[Column], exclusive: np.ndarray) -> list[Field]:
+    """Their fields, with those left out that can say nothing."""
+    options, names = reader.options, {recipe.name for recipe, _ in columns}
     dropped = [
         replace(reader.read(recipe), left_out=options.left_out[recipe.name])
         for recipe, _ in columns
@@ -140,36 +139,49 @@ def _weigh_up(reader: _Reader, columns: list[tuple[Recipe, Profile]], exclusive:
     fields = reader.executor.local(
         reader.read, group_columns([column for column in columns if column[0].name not in options.left_out])
     )
-    chosen = {recipe.name for recipe, _ in columns if any(reader.choice(recipe))}
     issued = {
         recipe.name
         for recipe, profile in columns
         if is_issued(profile) or recipe.role not in (ROLES[recipe.role].kind, "identifier")
     }
-    issued |= {field.name for field in fields if field.name not in profiles}
-    fields = mark_redundant(fields, np.maximum(reader.sources, 0), chosen | issued)
-    fields = [
-        replace(field, left_out=field.left_out or _IN_ONE_SOURCE * _in_one_source(field, exclusive)) for field in fields
-    ]
+    issued |= reader.chosen(columns) | {field.name for field in fields if field.name not in names}
+    return [
+        replace(field, left_out=field.left_out or _IN_ONE_SOURCE * _in_one_source(field, exclusive))
+        for field in mark_redundant(fields, np.maximum(reader.sources, 0), issued)
+    ] + dropped
 
-    may_be_large = not exclusive.all()
 
-    def used() -> list[Field]:
-        return [field for field in fields if not field.left_out]
-
-    if not is_about_people(used()) and (names := naming_fields(used(), profiles)):
-        fields = without_row_fields(fields, names[:1] * may_be_large, chosen)
-        fields = [
-            reader.read(bag_recipe(used(), names)),
-            *fields,
-            *(form for form in map(reader.read, legal_form_recipes(names)) if len(form.words) > 1),
+def _weigh_up(reader: _Reader, columns: list[Column], exclusive: np.ndarray) -> tuple[list[Column], list[Field]]:
+    """The columns as they are read in the end, and their fields."""
+    fields, chosen = _read_columns(reader, columns, exclusive), reader.chosen(columns)
+    guessed = {
+        recipe.name
+        for recipe, profile in columns
+        if recipe.role.endswith("identifier") or not profile.heading_has(ROLES[recipe.role].headings)
+    }
+    if wrong := contradicted(fields, guessed - chosen):
+        columns = [
+            (replace(recipe, role=ROLES[recipe.role].kind) if recipe.name in wrong else recipe, profile)
+            for recipe, profile in columns
         ]
-        return [
-            without_stand_ins(field, fields[:1]) if field.role.name != "street" else field for field in fields
-        ] + dropped
-    fields = _mend_people(cut_derived(fields))
-    names = [field for field in used() if field.role.name in ("given_name", "family_name", "birth_date", "identifier")]
-    return without_row_fields(fields, names * (len(names) > 1 and may_be_large), chosen) + dropped
+        fields = _read_columns(reader, columns, exclusive)
+    # Rows of one name in a duplicate-free source are namesakes, and so show nothing of what varies in an entity.
+    kept = {field.name for field in fields} if exclusive.all() else chosen
+    profiles = {recipe.name: profile for recipe, profile in columns}
+    return columns, with_subject(reader.frame, reader.read, fields, profiles, reader.options.about, kept)
+
+
+def _other_names(columns: list[Column], fields: list[Field]) -> list[str]:
+    """The columns that name persons, firms or works, but not the entities."""
+    naming = {name for field in fields if field.recipe.names for name in field.recipe.columns}
+    return [
+        recipe.name
+        for recipe, profile in columns
+        if recipe.name not in naming
+        and ROLES[recipe.role].kind == "text"
+        and role_alone(profile, Choice(kind="text")) in ("full_name", "organisation", "title")
+        and profile.words > 1.5
+    ]
 
 
 def _check_comparable(table: Table, fields: list[Field]) -> None:
@@ -185,13 +197,22 @@ def _check_comparable(table: Table, fields: list[Field]) -> None:
             )
 
 
+def _stray_group_ids(frame: pl.DataFrame) -> list[str]:
+    """Our group_id by itself, as a program leaves it that drops only the columns of an earlier release."""
+    if frame.columns[-1] != _OUR_COLUMNS[2] or (ids := as_text(frame[:, -1]).cast(pl.Int64, strict=False)).has_nulls():
+        return []
+    in_order = ids.unique(maintain_order=True)
+    return frame.columns[-1:] * bool((in_order.to_numpy() == np.arange(len(in_order))).all())
+
+
 def gather_evidence(table: Table, options: Options, executor: Threads, styles: Styles | None = None) -> Evidence:
     """With `styles` this is a refit. Its options were checked when they were given, and no update may undo that."""
     table = replace(table, frame=evidence_frame(table.frame, table.files, table.inputs))
     options, frame = with_exact_names(options, table), table.frame
     carried = {options.id, options.source, options.truth, options.known_entity, options.known_apart}
     carried |= {table.file_column, *options.ignore}
-    earlier = [name for name in earlier_results(frame.columns) if name not in carried | options.fields.keys()]
+    earlier = earlier_results(frame.columns) or _stray_group_ids(frame)
+    earlier = [name for name in earlier if name not in carried | options.fields.keys()]
     names = [name for name in frame.columns if name not in carried and name not in earlier]
     if not names:
         raise InputError("No column is left as evidence. Name fewer of them in --ignore, --id, --source and --truth.")
@@ -201,8 +222,7 @@ def gather_evidence(table: Table, options: Options, executor: Threads, styles: S
     warnings = table.warnings + key_warnings(options, table, sources)
     if earlier:
         warnings.append(
-            f"{' and '.join(earlier)} look like an earlier result, so they are not evidence. "
-            "--field would make them so."
+            f"What looks like an earlier result is not evidence: {', '.join(earlier)}. --field would make it so."
         )
     if options.paper:
         if options.same:
@@ -210,11 +230,12 @@ def gather_evidence(table: Table, options: Options, executor: Threads, styles: S
                 "--paper reads each column as it is. Drop it, or drop --same and give the columns one name."
             )
         fields: list[Field] = executor.local(lambda name: read_plain_field(frame[name]), names)
-        roles, same = dict.fromkeys(names, Choice("category", "category")), list[str]()
+        roles, same, other_names = dict.fromkeys(names, Choice("category", "category")), list[str](), list[str]()
     else:
         reader = _Reader(table, options, sources, executor, styles)
         columns, same = reader.lined_up(names)
-        fields = _weigh_up(reader, columns, exclusive)
+        columns, fields = _weigh_up(reader, columns, exclusive)
+        other_names = _other_names(columns, fields)
         by_column = {
             name: Choice(recipe.role, recipe.kind or ROLES[recipe.role].kind)
             for recipe, _ in columns
@@ -227,4 +248,5 @@ def gather_evidence(table: Table, options: Options, executor: Threads, styles: S
     for name, absent in table.absent.items():
         if absent := [column for column in absent if column not in lined_up]:
             warnings.append(f"{name} has no column {', '.join(absent[:8])}; those cells count as missing.")
-    return Evidence(options, fields, roles, same, exclusive, warnings)
+    strict = exclusive_sources(replace(options, nearly_duplicate_free=False), source, frame.height, strict=False)
+    return Evidence(options, fields, roles, same, exclusive, warnings, other_names, (exclusive > 0) & (strict == 0))

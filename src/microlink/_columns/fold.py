@@ -65,6 +65,11 @@ def null_where(text: pl.Series, mask: pl.Series) -> pl.Series:
     return pl.select(pl.when(~mask.fill_null(False)).then(text)).to_series()
 
 
+def without_rounded(codes: pl.Series) -> pl.Series:
+    """A spreadsheet that shows a long code as 4.47912E+11 has lost its last digits."""
+    return null_where(codes, codes.str.contains(r"^\d[.,]\d{1,7}[eE]\+?\d\d$"))
+
+
 def plain_numbers(text: pl.Series) -> pl.Series:
     """Spell 01967 and 1967.0 as 1967. This is done on the text, so long identifiers lose no digit."""
     tidy = text.str.replace(r"^\+?(-?)0*(\d)", "${1}${2}").str.replace(r"^(-?\d+\.\d*?)0+$", "${1}")

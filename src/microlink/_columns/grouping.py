@@ -3,10 +3,10 @@
 from dataclasses import replace
 
 from microlink._columns.profile import Profile
-from microlink._columns.recipe import DATE_PARTS, UNIT, Input, Recipe
+from microlink._columns.recipe import DATE_PARTS, UNIT, YEAR_LESS_AGE, Input, Recipe
 from microlink._columns.roles import ROLES
 from microlink._columns.roles._role import HOME_KEYS
-from microlink._columns.roles.birth_part import part_of_date
+from microlink._columns.roles.birth_part import AGE, part_of_date
 from microlink._columns.roles.coordinate import LONGITUDE
 from microlink._columns.roles.full_name import name_parts
 
@@ -46,6 +46,17 @@ def _split_name(recipe: Recipe, profile: Profile, taken: set[str]) -> list[Recip
     ]
 
 
+def _age_and_its_date(columns: list[Column]) -> list[Column]:
+    """An age and the row's own date or year, which together give a year of birth. Empty if either is lacking."""
+    ages = [column for column in _of_role(columns, "birth_part") if column[1].heading_has(AGE)]
+    years = [
+        column for column in columns if column[0].role in ("number", "category") and part_of_date(column[1]) == "year"
+    ]
+    dates = [column for column in _of_role(columns, "event_date") if column[1].share(r"\d{4}") > _WHOLE_DATES] + years
+    is_needed = len(ages) == len(dates) == len(_of_role(columns, "birth_part")) == 1
+    return ages + dates if is_needed and not _of_role(columns, "birth_date") else []
+
+
 def group_columns(columns: list[Column]) -> list[Recipe]:
     """Each field stands where its first column stood."""
     fields = {recipe.name: [recipe] for recipe, _ in columns}
@@ -63,8 +74,10 @@ def group_columns(columns: list[Column]) -> list[Recipe]:
     if numbers and streets:
         numbers.sort(key=lambda part: not part[1].heading_has("flat|apartment|apt|unit"))
         merge(numbers + streets, "street", UNIT * numbers[0][1].heading_has("flat|apartment|apt|unit"))
+    if parts := _age_and_its_date(columns):
+        merge(parts, "birth_part", YEAR_LESS_AGE)
     by_part = {
-        part_of_date(part[1]): part for part in _of_role(columns, "birth_part")[::-1] if not part[1].heading_has("age")
+        part_of_date(part[1]): part for part in _of_role(columns, "birth_part")[::-1] if not part[1].heading_has(AGE)
     }
     date = [by_part[part] for part in ("year", "month", "day") if part in by_part]
     if (
@@ -79,7 +92,7 @@ def group_columns(columns: list[Column]) -> list[Recipe]:
             fields[date[0][0].name].insert(0, whole)
         else:  # keyed in apart, the parts have slips of their own, and not an age's vagueness
             for (recipe, _), kind in zip(date, ("number", "category", "number"), strict=True):
-                fields[recipe.name] = [replace(recipe, role=kind)]
+                fields[recipe.name] = [replace(recipe, role=kind, own=True)]
     taken = {recipe.role for recipe, _ in columns}
     if not taken & {"given_name", "family_name"}:
         for recipe, profile in _of_role(columns, "full_name")[:1]:

@@ -8,10 +8,12 @@ import polars as pl
 
 from microlink._columns.profile import Profile
 from microlink._columns.roles import ROLES
+from microlink._columns.roles.birth_part import part_of_date
 from microlink._errors import InputError
 from microlink._tables.read import find_column
 
 Lineup = list[list[str]]  # ways to get one cell: each is a column, or several to be joined
+Held = list[frozenset[int]]  # by column: the sources in which it has values
 _ALIKE = 0.45  # the cosine of two columns' words; strangers' columns stay below 0.3
 _CONTAINED = 0.6
 _MOST_COLUMNS = 60
@@ -67,8 +69,48 @@ def _place_in(part: Counter[str], whole: Profile) -> float:
     return float(np.mean(places)) if places else 1.0
 
 
-def find_lineups(columns: list[Profile], roles: list[str], held: list[frozenset[int]]) -> list[Lineup]:
-    """`held` is the sources in which each column has values. Only columns that share none are lined up."""
+def _dates_in_parts(columns: list[Profile], free: list[int], held: Held) -> list[list[list[int]]]:
+    """Neighbouring columns that are a year, a month and a day, each lined up with the date that has the same years."""
+    offers, found = [], list[list[list[int]]]()
+    for first, whole in itertools.product(free, [place for place in free if columns[place].kind == "date"]):
+        three = [place for place in range(first, first + 3) if place in free and not held[place] & held[whole]]
+        by_part = {part_of_date(columns[place]): place for place in three}
+        if by_part.keys() == {"year", "month", "day"}:
+            years = (columns[by_part["year"]].text, columns[whole].dates.drop_nulls())
+            alike = _cosine(*(Counter(each.str.head(4).to_list()) for each in years))
+            offers.append((alike, whole, [by_part["year"], by_part["month"], by_part["day"]]))
+    for alike, whole, parts in sorted(offers, reverse=True):
+        if alike > _CONTAINED and not {whole, *parts} & {place for each in found for side in each for place in side}:
+            found.append([[whole], parts])
+    return found
+
+
+def _text_in_parts(columns: list[Profile], roles: list[str], whole: int, others: list[int], held: Held) -> list[int]:
+    """Those of the `others` whose words make up the whole's, in its order. Empty unless there are several."""
+    words, by_role = {place: _words(columns[place]) for place in [whole, *others]}, _PARTS.get(roles[whole], ())
+
+    def is_part(place: int) -> bool:
+        inside = sum(n for word, n in words[place].items() if word in words[whole]) / max(words[place].total(), 1)
+        is_inside = inside > _CONTAINED and (columns[place].kind == "text" or roles[place] in by_role)
+        is_of_a_name = roles[place] in by_role and roles[whole] == "full_name"
+        return columns[place].words < columns[whole].words - 0.5 and (is_inside or is_of_a_name)
+
+    if {"given_name", "family_name"} <= {
+        role for role, sources in zip(roles, held, strict=True) if sources == held[whole]
+    }:
+        others = [place for place in others if roles[place] not in _PARTS["full_name"]]  # they have their like
+
+    parts = list(filter(is_part, others))
+    parts = [place for place in parts if held[place] == held[parts[0]]]
+    length = sum(columns[place].words * min(columns[place].filled / columns[parts[0]].filled, 1) for place in parts)
+    if len(parts) < 2 or abs(length / columns[whole].words - 1) >= 0.35:
+        return []
+    by_order = roles[whole] == "full_name" and all(roles[place] in by_role for place in parts)
+    return sorted(parts, key=lambda p: by_role.index(roles[p]) if by_order else _place_in(words[p], columns[whole]))
+
+
+def find_lineups(columns: list[Profile], roles: list[str], held: Held) -> list[Lineup]:
+    """Only columns that share no source are lined up."""
     everywhere = frozenset().union(*held)
     free = [place for place in range(len(columns)) if held[place] and held[place] != everywhere][:_MOST_COLUMNS]
     words = {place: _words(columns[place]) for place in free}
@@ -76,32 +118,8 @@ def find_lineups(columns: list[Profile], roles: list[str], held: list[frozenset[
 
     for whole in sorted(free, key=lambda place: -columns[place].words):
         others = [place for place in free if not held[place] & held[whole]]
-        if whole not in free or columns[whole].kind != "text" or not others:
-            continue
-        inside = {
-            p: sum(n for word, n in words[p].items() if word in words[whole]) / max(words[p].total(), 1) for p in others
-        }
-        by_role = _PARTS.get(roles[whole], ())
-        parts = [
-            place for place in others
-            if columns[place].words < columns[whole].words - 0.5
-            and (
-                (inside[place] > _CONTAINED and (columns[place].kind == "text" or roles[place] in by_role))
-                or (roles[place] in by_role and roles[whole] == "full_name")
-            )
-        ]  # fmt: skip
-        parts = [place for place in parts if held[place] == held[parts[0]]]
-        if (
-            len(parts) > 1
-            and abs(
-                sum(columns[place].words * min(columns[place].filled / columns[parts[0]].filled, 1) for place in parts)
-                / columns[whole].words
-                - 1
-            )
-            < 0.35
-        ):
-            by_order = roles[whole] == "full_name" and all(roles[place] in by_role for place in parts)
-            parts.sort(key=lambda p: by_role.index(roles[p]) if by_order else _place_in(words[p], columns[whole]))
+        is_text = whole in free and columns[whole].kind == "text"
+        if is_text and (parts := _text_in_parts(columns, roles, whole, others, held)):
             sides.append([[whole], parts])
             free = [place for place in free if place != whole and place not in parts]
 
@@ -124,6 +142,7 @@ def find_lineups(columns: list[Profile], roles: list[str], held: list[frozenset[
         if score >= _ALIKE and not any(held[a] & held[b] for a in ours for b in theirs):
             groups |= dict.fromkeys(ours + theirs, sorted(ours + theirs))
     sides += [[[place] for place in group] for first, group in groups.items() if len(group) > 1 and group[0] == first]
+    sides += _dates_in_parts(columns, [place for place, group in groups.items() if len(group) == 1], held)
     return [[[columns[place].name for place in side] for side in lineup] for lineup in sides]
 
 

@@ -11,7 +11,7 @@ from microlink._columns.fold import null_where
 
 _SWAP_ODDS = 30.0  # against a swap, before the names are seen
 _UNSEEN = 0.3  # rows that a name counts for where it was not seen
-_STAND_IN_ROLES = ("identifier", "phone", "email", "street", "birth_date")
+_STAND_IN_ROLES = ("identifier", "checked_identifier", "website", "phone", "email", "street", "birth_date")
 # A stand-in is shared by at least so many unrelated people, and by so many times more than nearly any other value.
 _FEWEST_STRANGERS, _TIMES_THE_USUAL = 6, 4
 _ONE_PERSON = 0.75  # of a value's rows
@@ -106,3 +106,14 @@ def without_stand_ins(field: Field, witnesses: list[Field]) -> Field:
     )
     field = field.with_cells(null_where(cells, cells.is_in(values.implode())), note)
     return replace(field, recipe=replace(field.recipe, stand_ins=values.to_list()))
+
+
+def mend_people(fields: list[Field]) -> list[Field]:
+    by_role = {field.role.name: field for field in fields[::-1] if not field.left_out}
+    names = [by_role[role] for role in ("given_name", "family_name") if role in by_role]
+    mended = {field.name: field for field in (unswap_names(names[0], names[1]) if len(names) == 2 else names)}
+    witnesses = list(mended.values()) or [by_role[role] for role in ["full_name"] if role in by_role]
+    return [
+        mended.get(field.name, field) if field.left_out or field.name in mended else without_stand_ins(field, witnesses)
+        for field in fields
+    ]

@@ -11,13 +11,18 @@ import polars as pl
 
 from microlink._columns.bag import NAME_ENDS, WORDS
 from microlink._columns.dates import DateStyle
+from microlink._columns.legal_forms import bare_names, legal_form
 from microlink._columns.roles import ROLES, Role
 from microlink._columns.roles.full_name import name_parts
-from microlink._columns.roles.organisation import legal_form
+from microlink._columns.roles.group import CIRCLE, GROUP
+from microlink._columns.roles.quantity import QUANTITY, quantities, without_quantities
 from microlink._tables.typed import as_text
 
 # What an input takes from its columns, if not their text. It may also be the role of a part of a full name.
 DATE_PARTS, UNIT, LEGAL_FORM = "year, month, day", "unit", "legal form"
+BARE_NAME, SIZELESS, YEAR_LESS_AGE = "bare name", "without quantity", "year less age"
+_TAKES = {LEGAL_FORM: legal_form, BARE_NAME: bare_names, QUANTITY.name: quantities, SIZELESS: without_quantities}
+_MADE = {role.name: role for role in (WORDS, GROUP, CIRCLE)}  # of fields that no one column holds
 
 
 class Input(NamedTuple):
@@ -35,6 +40,13 @@ class Recipe:
     stand_ins: list[str] = field(default_factory=list)  # cleaned values that count as missing
     style: DateStyle = DateStyle()
     kind: str = ""  # the plain kind that the user asked for, if it is not the role's own
+    own: bool = False  # whether it is one entity's trait, though its role is a plain kind
+    names: bool = False  # whether it is one of the fields that name the entity
+
+    @property
+    def is_label(self) -> bool:
+        """Whether its values are found from the whole table, and so cannot be read from a row."""
+        return self.role in (GROUP.name, CIRCLE.name)
 
     @property
     def columns(self) -> list[str]:
@@ -44,7 +56,7 @@ class Recipe:
 @functools.cache
 def role_named(name: str, kind: str = "") -> Role:
     """In another `kind` than its own, a role keeps its meaning and its beliefs, and is compared as that kind is."""
-    role = WORDS if name == WORDS.name else ROLES[name]
+    role = _MADE.get(name) or ROLES[name]
     if kind in ("", role.kind):
         return role
     noise = role.noise._replace(rings=ROLES[kind].noise.rings)
@@ -66,11 +78,14 @@ def _taken(frame: pl.DataFrame, source: Input, role: Role) -> pl.Series:
     if source.take == DATE_PARTS:
         year, month, day = (part.str.strip_chars().str.strip_suffix(".0") for part in cells)
         return year + "-" + month + "-" + day
+    if source.take == YEAR_LESS_AGE:
+        age, year = cells[0].str.extract(r"^\s*(\d{1,3})\b"), cells[1].str.extract(r"((?:1[5-9]|20)\d\d)")
+        return (year.cast(pl.Int32) - age.cast(pl.Int32)).cast(pl.String)
     if source.take == UNIT:
         cells[0] = cells[0].str.replace(r"^\s*(\w{1,4})\s*$", "unit $1")
     text = cells[0] if len(cells) == 1 and role is not WORDS else role.join(cells)
-    if source.take == LEGAL_FORM:
-        return legal_form(text)
+    if source.take in _TAKES:
+        return _TAKES[source.take](text)
     return name_parts(text)[source.take] if source.take in ROLES else text
 
 

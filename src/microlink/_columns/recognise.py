@@ -7,8 +7,8 @@ from microlink._columns.roles import ROLES
 from microlink._columns.roles.birth_part import part_of_date
 
 _NAMES = ("given_name", "family_name", "full_name")
-_PERSONAL = (*_NAMES, "middle_name", "suffix", "birth_date", "birth_part")
-# Someone else's name or birthday says less about a row than its own does.
+_PERSONAL = (*_NAMES, "middle_name", "suffix", "birth_date", "birth_part", "identifier")
+# Someone else's name, birthday or number is no trait of the row's own. It is read plainly, and may mark a group.
 _SOMEONE_ELSE = (
     r"mothers?|fathers?|parents?|spouse|partner|child|guardian|kin|emergency|doctor|physician|manager|agent|"
     r"co ?(author|inventor)s?|authors?|editors?|artist|director|composer"
@@ -19,8 +19,10 @@ _YEARS_OF_BIRTHS = 8  # between the quartiles; the events in one table seldom sp
 _CODE = r"^[A-Za-z]{0,4}[ -]?\d[\dA-Za-z -]{5,20}$"
 
 
-def role_by_itself(column: Profile) -> str:
-    roles = [role for role in ROLES.values() if not (role.name in _PERSONAL and column.heading_has(_SOMEONE_ELSE))]
+def role_by_itself(column: Profile, is_sought: bool = False) -> str:
+    """A column that `is_sought` is about the entity, whoever its heading names."""
+    is_own = is_sought or not column.heading_has(_SOMEONE_ELSE)
+    roles = [role for role in ROLES.values() if is_own or role.name not in _PERSONAL]
     if len(column.text) == 0:
         return column.kind
     by_heading = [role for role in roles if column.heading_has(role.headings) and role.could_be(column)]
@@ -70,12 +72,20 @@ class _Casting:
             three = [first, first + 1, first + 2]
             parts = {part_of_date(self.columns[place]) for place in three if place in numeric}
             if parts == {"year", "month", "day"}:
-                return three
+                low, _, high = max(self.columns[place].numbers.tolist() for place in three)
+                return three * (high - low >= 2 * _YEARS_OF_BIRTHS)
         return []
 
+    def find_children(self) -> None:
+        """A table that names nobody but a child and its parents is about the child."""
+        for place in self.open("text", "title", "event_date", "number") if not self.having(*_NAMES) else []:
+            if self.columns[place].heading_has("child"):
+                self.roles[place] = role_by_itself(self.columns[place], is_sought=True)
+
     def find_names(self) -> None:
-        """Where a table has a birth date or one half of a name, short words beside it are names."""
+        """Names that no list knows: short words beside a birth date or half a name, or before a street."""
         short = [place for place in self.open("text", "title") if _is_one_name(self.columns[place])]
+        short = [place for place in short if not self.columns[place].heading_has(_SOMEONE_ELSE)]
         given, family = self.having("given_name"), self.having("family_name")
         if len(given + family) == 1:
             (known,) = given + family
@@ -84,7 +94,8 @@ class _Casting:
         elif not self.having(*_NAMES):
             dated = any(_could_be_births(self.columns[place]) for place in self.open("event_date"))
             is_personal = self.having("birth_date", "sex")
-            if len(short) >= 2 and (is_personal or dated or self.date_in_parts()):
+            is_addressed = self.having("street")[:1] > short[1:2] and not self.having("title", "organisation")
+            if len(short) >= 2 and (is_personal or dated or is_addressed or self.date_in_parts()):
                 first, second = short[:2]
                 if self.columns[first].variety > _MORE_SURNAMES * self.columns[second].variety:
                     first, second = second, first
@@ -135,17 +146,17 @@ class _Casting:
         """Beside people's names, a long code that few rows share is taken for what it looks like."""
         for place in self.open("text") if self.having(*_NAMES) else []:
             column = self.columns[place]
+            is_numbered = column.heading_has("id|identifier|number|no|nr") and not column.heading_has(_SOMEONE_ELSE)
             if column.share(r"^\d{5}$") > 0.8 and column.variety < 0.7 and not self.having("postcode"):
                 self.roles[place] = "postcode"
-            elif (
-                column.share(_CODE) > 0.9 and column.heading_has("id|identifier|number|no|nr") and column.variety > 0.3
-            ):
+            elif column.share(_CODE) > 0.9 and is_numbered and column.variety > 0.3:
                 self.roles[place] = "identifier"
 
 
 def recognise(columns: list[Profile], alone: list[str], chosen: set[int]) -> list[str]:
     """`alone` is each column's role by itself, or as the user has `chosen` it."""
     casting = _Casting(columns, list(alone), chosen)
+    casting.find_children()
     casting.keep_one_of_each_name()
     casting.find_names()
     casting.find_births()

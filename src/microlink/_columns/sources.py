@@ -20,8 +20,11 @@ def with_exact_names(options: Options, table: Table) -> Options:
     def find(name: str | None) -> str | None:
         return None if name is None else find_column(names, name)
 
-    # A name may itself hold a comma, so the whole is tried first.
-    ignored = [part for entry in options.ignore for part in ([entry] if entry in names else entry.split(",")) if part]
+    def find_all(entries: list[str]) -> list[str]:
+        """A name may itself hold a comma, so the whole is tried first."""
+        parts = [part for entry in entries for part in ([entry] if entry in names else entry.split(","))]
+        return [find_column(names, part) for part in parts if part]
+
     options = replace(
         options,
         id=find(options.id),
@@ -30,10 +33,13 @@ def with_exact_names(options: Options, table: Table) -> Options:
         known_entity=find(options.known_entity),
         known_apart=find(options.known_apart),
         roles={find_column(names, name): role for name, role in options.roles.items()},
-        ignore=[find_column(names, name) for name in ignored],
+        ignore=find_all(options.ignore),
+        about=find_all(options.about),
         fields={find_column(names, name): kind for name, kind in options.fields.items()},
         left_out={find_column(names, name): why for name, why in options.left_out.items()},
     )
+    for name in set(options.about) & {options.id, options.source, options.truth, *options.ignore}:
+        raise InputError(f"--about names {name!r}, which is no evidence. Take it out of --id, --source or --ignore.")
     if options.truth is not None and options.truth == options.source:
         raise InputError(f"Column {options.truth!r} cannot be both --truth and --source. Choose one.")
     return options
@@ -41,6 +47,10 @@ def with_exact_names(options: Options, table: Table) -> Options:
 
 def exclusive_sources(options: Options, sources: Field | None, records: int, *, strict: bool) -> np.ndarray:
     """By row: a number for its duplicate-free source, or 0. Unless `strict`, a named source may have no rows."""
+    if options.nearly_duplicate_free:
+        if sources is None or (strict and len(sources.words) < 2):
+            raise InputError("link needs two sources or more. Give several files, or name the column with --source.")
+        return (sources.codes + 1).astype(np.int32)
     if not options.duplicate_free:
         return np.zeros(records, np.int32)
     if sources is None:

@@ -2,13 +2,21 @@
 
 import numpy as np
 
-from microlink._columns.roles._role import Belief
+from microlink._columns.column import Field
+from microlink._columns.roles._role import AS_LEARNED, Belief
+from microlink._columns.roles.given_name import AS_NAME
 from microlink._fitting.layout import Layout
 from microlink._model.noise import CATEGORY_PRIOR, NoisePrior
 from microlink._model.scoring import AGREES, DIFFERS, FRESH, LATENT
 from microlink._model.values import EXACT, RINGS
 
+# What names an entity cannot be noise. A count of imaginary links would fade as the table grows, and a bound does not.
+_MOST_FRESH_IN_A_NAME = 0.15
+_MOST_FRESH_AMONG_KIN = 0.01  # in a field that is all that tells the entities of a group apart
 _WHERE_MOVED = 0.3  # the weight of a belief where the parent differs, about which less is known
+_LEAST_MOVED = 0.3  # the chance that a field of the group's is another in an entity's other group
+_STRAY_LINKS = 20  # what the namesakes' word on how often an entity is in two groups counts for
+_SHORTENED = AS_NAME.rings.index("shortened or extended")
 
 
 def _weights(belief: Belief, rings: int, fresh: float, scale: float, held: float) -> np.ndarray:
@@ -18,18 +26,43 @@ def _weights(belief: Belief, rings: int, fresh: float, scale: float, held: float
     return weights
 
 
+def _belief(field: Field) -> Belief:
+    """Where some rows give two names and others one, an entity's rows are taken to do the same."""
+    belief, rings = field.role.noise, list(field.role.noise.rings)
+    if field.role.comparison is AS_NAME:
+        long = float(field.counts() @ field.words.str.contains(" ").to_numpy()) / max(field.counts().sum(), 1)
+        rings[_SHORTENED] += rings[EXACT] * 2 * long * (1 - long)
+    return belief._replace(rings=tuple(rings))
+
+
+def _most_fresh(layout: Layout, field: Field) -> float:
+    """A name that is compared as a category has its typos as fresh draws, so the bound leaves room for its belief."""
+    if not field.recipe.names or (layout.has_words and not field.tells_apart):
+        return 1.0
+    is_among_kin = field.tells_apart and layout.group is not None
+    return max(_MOST_FRESH_AMONG_KIN if is_among_kin else _MOST_FRESH_IN_A_NAME, min(2 * field.role.noise.fresh, 1))
+
+
 def noise_prior(
-    layout: Layout, form: np.ndarray, distortion: np.ndarray, beta_prior: tuple[float, ...] | None
+    layout: Layout, form: np.ndarray, parent: np.ndarray, distortion: np.ndarray, beta_prior: tuple[float, ...] | None
 ) -> NoisePrior:
-    """`distortion` is by field, and NaN where it is learned. `beta_prior` is for plain categories."""
+    """`parent` and `distortion` are by field, the latter NaN where it is learned. `beta_prior` is for categories."""
     weights, held = np.zeros((len(form), 2, RINGS + 1)), np.zeros((len(form), 2))
     for place, field in enumerate(layout.fields):
-        belief, comparison = field.role.noise, layout.comparison(place)
+        belief, comparison = _belief(field), layout.comparison(place)
         rings = len(comparison.rings) if comparison else 1
         weights[place], held[place] = _weights(belief, rings, belief.fresh, 1, belief.firmness), belief.firmness
-        if belief.moved is not None:
+        if parent[place] == layout.group and not field.recipe.names:
+            # Within a group a copy and a fresh draw look alike, so a role's belief has no meaning there.
+            weights[place, AGREES], held[place] = _weights(AS_LEARNED, rings, AS_LEARNED.fresh, 1, 0), 0
+            weights[place, DIFFERS] = _weights(belief, rings, max(belief.moved or 0, _LEAST_MOVED), 1, 0)
+        elif belief.moved is not None:
             weights[place, DIFFERS], held[place, DIFFERS] = _weights(belief, rings, belief.moved, _WHERE_MOVED, 0), 0
-        if form[place] == LATENT and (beta_prior or not held[place, AGREES]):
+        if place == layout.group:  # a pair is in two groups if either record strays
+            stays = np.sqrt(np.clip(1 - layout.strays, AS_LEARNED.fresh, 1 - _MOST_FRESH_AMONG_KIN))
+            weights[place, :, FRESH], weights[place, :, EXACT] = _STRAY_LINKS * (1 - stays), _STRAY_LINKS * stays
+            held[place] = 1
+        elif form[place] == LATENT and (beta_prior or not held[place, AGREES]):
             weights[place, :, FRESH], weights[place, :, EXACT] = beta_prior or CATEGORY_PRIOR
             held[place] = 0
-    return NoisePrior(weights, held, distortion)
+    return NoisePrior(weights, held, distortion, np.array([_most_fresh(layout, field) for field in layout.fields]))

@@ -11,6 +11,7 @@ Pairs = tuple[np.ndarray, np.ndarray]
 _UNSEEN = np.array([3, 1, 0.5, 0.3, 0.2, 0.1, 0.1, 0.1, 0.2])  # pairs assumed in each ring, so that none is empty
 _TRUST = 0.7  # details repeat one another, so each counts for this much of itself
 _MOST_FOR = 2.0  # nats; agreement is mostly counted in the bag already
+_MOST_FOR_IN_LARGE = 0.5  # any more, and a large entity splits by house style
 # Nats against two names that differ so, until this share of sure matches shows that matches do.
 _AGAINST, _OVERRULING = {"another number": 4.0, "another word": 6.0, "another unit": 12.0}, 0.1
 _FAINTEST = 1e-5  # of the weight of no ring; any less would be lost in rounding
@@ -37,7 +38,7 @@ def weigh_detail(
     chance = seen(*matches)
     evidence = _TRUST * np.log(chance / seen(*strangers))
     if large:  # an entity has many house styles, so its outer rings may count for it too
-        evidence = np.minimum(evidence, _MOST_FOR)
+        evidence = np.minimum(evidence, _MOST_FOR_IN_LARGE)
     else:  # strangers are few in the outer rings only because they were chosen as the nearest
         evidence = np.minimum(
             evidence, np.where(ring > SHORTENED * bool(comparison), 0, np.clip(evidence[EXACT], 0, _MOST_FOR))
@@ -47,8 +48,11 @@ def weigh_detail(
         against = {place: _AGAINST[name] for place, name in enumerate(names) if name in _AGAINST}
         if comparison.name == "street" and is_name(layout, field):  # another street is at least another word
             against |= dict.fromkeys([names.index("partly alike"), FRESH], _AGAINST["another word"])
+        if layout.group is not None:  # siblings differ in one word by design, and no number of links may deny it
+            against = dict.fromkeys(against, max(_AGAINST.values()))
         for place, nats in against.items():
-            doubt = _OVERRULING**2 / (_OVERRULING**2 + chance[place] ** 2 * (len(matches[0]) > 0))
+            differing = chance[place] * (len(matches[0]) > 0 and layout.group is None)
+            doubt = _OVERRULING**2 / (_OVERRULING**2 + differing**2)
             evidence[place] = min(evidence[place], (1 - doubt) * evidence[place] - doubt * nats)
     # The model gives a pair FRESH + share / mass, so a ring that counts for less than no ring has a negative mass.
     ratio = np.exp(evidence)

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from microlink._arrays import Lists, leaders_of, neighbourhoods, row_labels
+from microlink._arrays import Lists, leaders_of, neighbourhoods, offsets, ranges, row_labels
 from microlink._candidates.lists import for_every_copy, from_bags, merge_lists, representatives
 from microlink._candidates.rare_words import Neighbours, find_neighbours
 from microlink._candidates.search import Searched, find_candidates
@@ -16,6 +16,7 @@ from microlink._columns.encode import encode_cells, encode_values, first_codes
 from microlink._columns.recipe import DATE_PARTS
 from microlink._columns.roles._role import Scope
 from microlink._columns.roles.birth_date import BY_PARTS
+from microlink._columns.roles.group import GROUP
 from microlink._columns.roles.title import AS_PHRASE
 from microlink._executors import Threads
 from microlink._fitting.theta import count_entities, empirical_theta
@@ -26,6 +27,7 @@ from microlink._sampling.plan import even_plan, restrict
 
 _MANY_COPIES, _MANY_COPIES_SHARE, _MOST_REPEATED_ROWS = 20, 0.002, 100  # a row with fewer copies hardly moves theta
 _VARIANT, _DOMINANT, _FEWEST_DOMINANT = 0.7, 1 / 3, 200  # a likeness; a share of the rows, and a number of them
+_NEARLY_ALL = 0.9
 _NEIGHBOURHOOD = 64  # records that sit together, which keeps a move's records in the cache
 _BEST_PAIRS, _FEWEST_PAIRS = 5, 50_000  # the candidates, a record and in all, that the model is fitted on
 # Neighbours of a bag. They must reach past its own entity, which a duplicate-free source keeps small.
@@ -41,6 +43,7 @@ class Layout:
     rows: np.ndarray  # the table's row for each record
     candidates: Lists
     bags: Neighbours | None = None  # where the first field is a bag of words
+    strays: float = 0.0  # where the last field is the group: the share of an entity's pairs that are in two
 
     @cached_property
     def first(self) -> np.ndarray:
@@ -50,12 +53,18 @@ class Layout:
     def has_words(self) -> bool:
         return bool(self.fields) and self.fields[0].role is WORDS
 
+    @cached_property
+    def is_across_sources(self) -> bool:
+        """Whether links run between duplicate-free sources. A few rows may be free of theirs, as repeats."""
+        return bool(np.mean(self.exclusive > 0) > _NEARLY_ALL)
+
     def in_the_bag(self, field: int) -> bool:
         """Whether the bag of words has counted this field already."""
         return (
             self.has_words
             and field > 0
-            and set(self.fields[field].recipe.columns) <= set(self.fields[0].recipe.columns)
+            and not self.fields[field].tells_apart
+            and (field == self.group or set(self.fields[field].recipe.columns) <= set(self.fields[0].recipe.columns))
         )
 
     def comparison(self, field: int) -> Comparison | None:
@@ -67,6 +76,39 @@ class Layout:
     def local(self, field: int) -> np.ndarray:
         """A field's values numbered from 0, with -1 for missing."""
         return np.maximum(self.codes[:, field] - np.int32(self.first[field]), -1)
+
+    def only(self, places: list[int]) -> "Layout":
+        """The same records and candidates, with some of the fields."""
+        sizes = np.diff(self.first)[places]
+        shift = (offsets(sizes)[:-1] - self.first[places]).astype(np.int32)
+        codes = self.codes.take(places, axis=1)
+        return replace(
+            self,
+            fields=[self.fields[place] for place in places],
+            codes=np.where(codes < 0, codes, codes + shift),
+            values=self.values.take(ranges(self.first[places], sizes)),
+        )
+
+    def with_group(self, field: Field, strays: float) -> "Layout":
+        codes = np.where(field.codes < 0, -1, field.codes + self.first[-1]).astype(np.int32)
+        return replace(
+            self,
+            fields=[*self.fields, field],
+            codes=np.column_stack([self.codes, codes[self.rows]]),
+            values=join_values([self.values, encode_values(field.role, field.words, field.counts())]),
+            strays=strays,
+        )
+
+    @property
+    def group(self) -> int | None:
+        """The field that says which group each record is in."""
+        return next((place for place, field in enumerate(self.fields) if field.role is GROUP), None)
+
+    def information(self, field: int) -> float:
+        """The nats that a record's cell holds, on average."""
+        codes = self.local(field)
+        codes = codes[codes >= 0]
+        return float(np.log(len(codes) / np.bincount(codes)[codes]).sum()) / len(self.codes)
 
     def distinct_rows(self) -> np.ndarray:
         """Labels that group identical records: entities as far as they are known before any sampling."""
@@ -145,7 +187,7 @@ def with_candidates(layout: Layout, entities: np.ndarray, executor: Threads, pro
     least, most = np.full(len(layout.fields[0].words), exclusive.max()), np.zeros(len(layout.fields[0].words), np.int32)
     np.minimum.at(least, bag[present], exclusive[present])
     np.maximum.at(most, bag[present], exclusive[present])
-    wanted = _NEIGHBOURS_ACROSS_SOURCES if exclusive.all() else _NEIGHBOURS
+    wanted = _NEIGHBOURS_ACROSS_SOURCES if layout.is_across_sources else _NEIGHBOURS
     assert WORDS.comparison is not None
     bags = find_neighbours(layout.values, WORDS.comparison, most * (least == most), wanted, executor)
     candidates = from_bags(bag, bags, exclusive, _BAGS_LISTED)

@@ -177,15 +177,20 @@ def retune(target: Target, state: State, teach: Callable[[State], Likelihood], e
 
 
 def run_pilot(
-    target: Target, state: State, refit: Refit | None, executor: Threads, seed: int, tick: Tick
+    target: Target, state: State, refit: Refit | None, executor: Threads, seed: int, tick: Tick, *, tunes: bool = True
 ) -> tuple[Target, State]:
-    """From a first `state`, which is used up. `refit` gives the model for a partition; None keeps it as it is."""
+    """From a first `state`, which is used up. `refit` gives the model for a partition; None keeps it as it is.
+
+    Unless it `tunes` the plan for chains to come, it ends as soon as it has a good state.
+    """
     model, candidates = target.records.likelihood, target.records.plan
     target, seen = _screened(target, executor)
     has_words = isinstance(model, Model) and refit is not None and WORDS in model.cells.form
     windows = _windows(len(state.leaders), has_words)
     for number, window in enumerate(windows):
         left = len(windows) - 1 - number
+        if not left and not tunes:
+            break
         if not left:
             if has_words:  # their weight has changed so much that dropped candidates may count again
                 target = _screened(_with(target, model, candidates), executor)[0]

@@ -5,28 +5,35 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microlink._arrays import neighbourhoods
+from microlink._arrays import neighbourhoods, row_labels
 from microlink._columns.bag import WORDS as BAG
 from microlink._columns.encode import is_code, prefix_codes
 from microlink._executors import Threads
 from microlink._fitting.dependence import Link
+from microlink._fitting.kin import find_kin
 from microlink._fitting.layout import Layout
 from microlink._fitting.rings import Neighbours, find_neighbours, near_pairs, ring_counts
-from microlink._fitting.theta import conditional_theta, count_entities, empirical_theta, held_out_theta
+from microlink._fitting.theta import (
+    conditional_theta,
+    count_entities,
+    empirical_theta,
+    held_out_theta,
+    lift_across_sources,
+)
 from microlink._model.scoring import CATEGORY, DETAIL, LATENT, RINGED, WORDS, Cells
-from microlink._model.values import EXACT, RINGS
+from microlink._model.values import EXACT, RINGS, Comparer
 from microlink._random import generator
 
 _SAME_CLASS_RING, _LARGEST_CLASS = 3, 6  # near spellings; larger groups would chain unlike values together
 # A parent may make a value much commoner, but only this much rarer: the parent may itself be the mistake.
 _MOST_LIFT = 6.0
+_NAMES_AVOIDED = 4  # kin avoid one another's given names, so one is rarer in a group by 1 + this / its entities
 
 
 class Nearness(NamedTuple):
     """Which of a field's values are near which. It does not depend on the entities."""
 
     neighbours: Neighbours | None = None
-    typos: tuple[np.ndarray, np.ndarray] | None = None  # candidate pairs of records whose values are a typo apart
     classes: np.ndarray | None = None  # by value, with a last entry for missing: a code's start, or near spellings
     is_code: bool = False
 
@@ -51,29 +58,63 @@ def survey_values(layout: Layout, left: np.ndarray, right: np.ndarray, executor:
                 neighbourhoods(len(field.words), pairs.low[close], pairs.high[close], _LARGEST_CLASS), np.int32(-1)
             )
         neighbours = find_neighbours(layout.values, comparison, first, field.counts(), pairs, generator("rings"))
-        return Nearness(neighbours, (left[pairs.typos], right[pairs.typos]), classes, coded)
+        return Nearness(neighbours, classes, coded)
 
     return executor.local(survey, range(len(layout.fields)))
 
 
+def _commonest(values: np.ndarray, among: np.ndarray) -> np.ndarray:
+    """For each record, the commonest value among the records that have its label, or -1."""
+    known = (values >= 0) & (among >= 0)
+    keys, counts = np.unique(among[known].astype(np.int64) << 32 | values[known], return_counts=True)
+    keys, commonest = keys[np.argsort(counts, kind="stable")], np.full(among.max() + 2, -1, np.int32)
+    commonest[keys >> 32] = keys & 0xFFFFFFFF
+    return commonest[among]
+
+
+def _as_the_others_spell_it(layout: Layout, field: int, values: np.ndarray, among: np.ndarray) -> np.ndarray:
+    """Smyth at the Smiths' address is as little surprise as Smith, so it counts as the commonest value there."""
+    comparison, known = layout.comparison(field), np.flatnonzero((values >= 0) & (among >= 0))
+    if comparison is None or len(known) == 0:
+        return values
+    theirs, first = _commonest(values, among)[known], layout.first[field]
+    near = Comparer(layout.values).rings(comparison, values[known] + first, theirs + first) <= comparison.close
+    values = values.copy()
+    values[known[near]] = theirs[near]
+    return values
+
+
 def _lifts(
-    layout: Layout, nearness: list[Nearness], field: int, link: Link, entities: np.ndarray, theta: np.ndarray
+    layout: Layout,
+    field: int,
+    given: list[tuple[np.ndarray, float]],
+    entities: np.ndarray,
+    theta: np.ndarray,
+    lift: np.ndarray | float = 1.0,
 ) -> np.ndarray:
-    values, parents, by_value = layout.local(field), layout.local(link.parent), nearness[link.parent].classes
-    classes = parents if by_value is None else by_value[parents]
-    if (typos := nearness[field].typos) is not None:  # Smyth at the Smiths' address is as little surprise as Smith
-        left, right = typos
-        together = (classes[left] == classes[right]) & (classes[left] >= 0)
-        left, right = left[together], right[together]
-        ours, theirs = values[left], values[right]
-        rarer = (theta[ours] < theta[theirs]) | ((theta[ours] == theta[theirs]) & (ours < theirs))
-        values[np.where(rarer, left, right)] = np.where(rarer, theirs, ours)
-    conditional = theta[values]
-    broadest = layout.local(link.fallback), link.fallback_strength
-    for given, strength in (broadest, (classes, link.class_strength), (parents, link.strength)):
+    """`given` is what theta is conditioned on, the broadest first, each with its strength."""
+    values = layout.local(field)
+    for among, strength in given:
         if strength < math.inf:
-            conditional = conditional_theta(values, given, entities, conditional, strength)
-    return theta[values] / np.maximum(conditional, theta[values] / _MOST_LIFT)
+            spelt = _as_the_others_spell_it(layout, field, values, among)
+            lift = theta[spelt] / conditional_theta(spelt, among, entities, theta[spelt] / lift, strength)
+    return np.minimum(lift, _MOST_LIFT)
+
+
+def _conditions(layout: Layout, nearness: list[Nearness], link: Link) -> list[tuple[np.ndarray, float]]:
+    parents, by_value = layout.local(link.parent), nearness[link.parent].classes
+    return [
+        (layout.local(link.fallback), link.fallback_strength),
+        (parents if by_value is None else by_value[parents], link.class_strength),
+        (parents, link.strength),
+    ]
+
+
+def _form(layout: Layout, place: int, has_parent: bool) -> int:
+    role = layout.fields[place].role
+    if role is BAG or layout.in_the_bag(place):
+        return WORDS if role is BAG else DETAIL
+    return RINGED if role.comparison else CATEGORY if has_parent else LATENT
 
 
 def fit_cells(
@@ -81,40 +122,47 @@ def fit_cells(
 ) -> Cells:
     """The bag of words, and the fields in it, are left for `words.py` to weigh."""
     count, first = len(layout.fields), layout.first
-    inverse_mass, lift = np.ones((first[-1], RINGS), np.float32), np.ones(layout.codes.shape, np.float32)
-    form, parent, tolerance = np.empty(count, np.int32), np.full(count, -1, np.int32), np.zeros(count, np.int32)
+    inverse_mass, (lift, lift_apart) = (
+        np.ones((first[-1], RINGS), np.float32),
+        np.ones((2, *layout.codes.shape), np.float32),
+    )
+    parent, tolerance = np.full(count, -1, np.int32), np.zeros(count, np.int32)
+    spellings = {
+        place: near.classes for place, near in enumerate(nearness) if near.classes is not None and not near.is_code
+    }
+    kin = find_kin(layout, spellings, entities)
+    form = np.array(
+        [_form(layout, place, place in links or place in kin.strengths) for place in range(count)], np.int32
+    )
+    is_of_two_files = layout.is_across_sources and layout.exclusive.max() == 2
 
     def fit_field(place: int) -> None:
-        field, link, near = layout.fields[place], links.get(place), nearness[place]
-        role = field.role
-        form[place] = (
-            WORDS
-            if role is BAG
-            else DETAIL
-            if layout.in_the_bag(place)
-            else RINGED
-            if role.comparison
-            else CATEGORY
-            if link
-            else LATENT
-        )
-        if form[place] >= WORDS:
-            return
+        field, near, role = layout.fields[place], nearness[place], layout.fields[place].role
         counts = count_entities(layout.local(place), entities, len(field.words))
-        if form[place] == LATENT:
+        if form[place] == LATENT and place != layout.group:
             theta = empirical_theta(counts)
         else:
             spelling = role.spelling(field.words, counts.entities) if role.spelling else None
-            specific = near.is_code or role.kind == "date" or role.pooled
-            theta = held_out_theta(counts, specific, spelling, role.shared)
+            theta = held_out_theta(counts, near.is_code or role.kind == "date" or role.specific, spelling, role.shared)
         rings = inverse_mass[first[place] : first[place + 1]]
         if near.neighbours is not None:
             rings[:] = counts.entities.sum() / ring_counts(near.neighbours, counts.entities)
         rings[:, EXACT] = 1 / theta
-        if link:
+        if link := links.get(place):
             above = layout.comparison(link.parent)
             parent[place], tolerance[place] = link.parent, above.close if above else EXACT
-            lift[:, place] = _lifts(layout, nearness, place, link, entities, theta)
+            lift[:, place] = _lifts(layout, place, _conditions(layout, nearness, link), entities, theta)
+        if is_of_two_files and form[place] != LATENT:
+            lift[:, place] *= lift_across_sources(layout.local(place), layout.exclusive == 1, len(field.words))
+        lift_apart[:, place] = lift[:, place]
+        if layout.group is not None and place in kin.strengths:
+            parent[place], tolerance[place], groups = layout.group, EXACT, layout.local(layout.group)
+            if role.name == "given_name":
+                lift[:, place] *= 1 + _NAMES_AVOIDED / np.bincount(groups[np.unique(kin.members)] + 1)[groups + 1]
+            given = [(groups, kin.strengths[place])]
+            lift[:, place] = _lifts(layout, place, given, kin.members, theta, lift[:, place])
+            variant = row_labels([layout.codes[:, place], groups])  # the likelihood takes these records as one
+            lift[:, place], lift_apart[:, place] = lift[variant, place], lift_apart[variant, place]
 
-    executor.local(fit_field, range(count))
-    return Cells(layout.codes, lift, inverse_mass, form, parent, tolerance, np.zeros(0), np.zeros(0))
+    executor.local(fit_field, np.flatnonzero(form < WORDS).tolist())
+    return Cells(layout.codes, lift, lift_apart, inverse_mass, form, parent, tolerance, np.zeros(0), np.zeros(0))

@@ -11,7 +11,6 @@ import numpy as np
 from microlink._model.values import FAR, RINGS, Comparer, Comparison, Values
 
 _COMPARISONS = 1.5e6  # a field; about a tenth of a second
-_TYPO_RINGS = 2
 _FEWEST_REFERENCES = 96
 _ROWS_AT_ONCE = 4096
 
@@ -32,7 +31,6 @@ class NearPairs(NamedTuple):
     low: np.ndarray
     high: np.ndarray
     level: np.ndarray
-    typos: np.ndarray  # the candidate pairs whose values are a typo or two apart
 
 
 def near_pairs(values: Values, comparison: Comparison, first: int, left: np.ndarray, right: np.ndarray) -> NearPairs:
@@ -40,10 +38,9 @@ def near_pairs(values: Values, comparison: Comparison, first: int, left: np.ndar
     low, high = np.minimum(left, right), np.maximum(left, right)
     differing = np.flatnonzero((low != high) & (low >= 0))
     level = Comparer(values).rings(comparison, low[differing] + first, high[differing] + first)
-    typos = differing[level <= min(comparison.close, _TYPO_RINGS)]
     low, high, level = low[differing[level < FAR]], high[differing[level < FAR]], level[level < FAR]
     once = np.sort(np.unique(low.astype(np.int64) << 32 | high, return_index=True)[1])
-    return NearPairs(low[once], high[once], level[once], typos)
+    return NearPairs(low[once], high[once], level[once])
 
 
 def find_neighbours(
@@ -70,7 +67,7 @@ def find_neighbours(
     is_common = np.zeros(size, bool)
     is_common[common] = True
     if len(rest):
-        low, high, levels, _ = pairs
+        low, high, levels = pairs
         known = []
         for centre, value in ((low, high), (high, low)):
             new = ~is_common[value]

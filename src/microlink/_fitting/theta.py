@@ -11,6 +11,7 @@ import numpy as np
 # Ney's estimate of the discount is inflated by the pilot's own links, so only half of it is taken. For a code
 # or date that next to no two entities share, nearly all is; the sharpness keeps that to estimates near 1.
 _SHARE_OF_NEY, _NEARLY_ALL, _SHARPNESS = 0.5, 0.98, 8
+_EVEN_ROWS = 10  # a value is taken to be as common in one file as in the other, until more rows than this show it
 _CAUTION = 10  # values seen twice that a small table is assumed to have missed
 _WEIGHTS_OF_COUNTS = np.array([0.01, 0.03, 0.1, 0.2, 0.4, 0.6, 0.8, 0.9])
 
@@ -76,3 +77,17 @@ def conditional_theta(
     total = np.bincount(keys // size, counts)[keys // size]
     theta[both] = ((counts - own)[pair] + strength * broader[both]) / ((total - own)[pair] + strength)
     return theta
+
+
+def lift_across_sources(values: np.ndarray, is_first: np.ndarray, size: int) -> np.ndarray:
+    """By record, for two files that cover different populations, such as soldiers and a census.
+
+    Those who are in both are taken to be where the two overlap, which makes an agreement there worth more.
+    """
+    present = values >= 0
+    rows, in_first = np.bincount(values[present], minlength=size), np.bincount(values[present], is_first[present], size)
+    usual = (in_first.sum() + 1) / (rows.sum() + 2)
+    share = (in_first + _EVEN_ROWS * usual) / (rows + _EVEN_ROWS)
+    by_source = np.array([share / usual, (1 - share) / (1 - usual)])  # each one's theta, over the table's
+    overlap = (rows @ by_source.min(axis=0) + 1) / (rows.sum() + 1)
+    return np.append(1 / (overlap * by_source.max(axis=0)), 1)[values]

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from microlink._arrays import joined_labels
 from microlink._fitting.details import SILENT, is_name, weigh_detail
 from microlink._fitting.layout import Layout
 from microlink._fitting.theta import count_entities
@@ -77,9 +78,10 @@ def reach_of_large_entities(layout: Layout) -> float | None:
     rest = ~layout.dominant_bags()
     rows, variants, likeness = rows[rest], variants[rest], likeness[rest]
     if (
-        layout.exclusive.all()
+        layout.is_across_sources
+        or layout.group is not None
         or not rest.any()
-        or np.median(np.repeat(rows - 1 + variants, rows)) < _CLOSE_ROWS
+        or np.median(np.repeat(variants, rows)) < _CLOSE_ROWS
         or (variants > 0).mean() < _VARIED_BAGS
     ):
         return None
@@ -145,7 +147,7 @@ def _last_above(evidence: np.ndarray, level: float) -> float:
 def _fitted_evidence(
     layout: Layout, entities: np.ndarray, links: _Pairs, strangers: np.ndarray, crowding: np.ndarray, partners: float
 ) -> np.ndarray:
-    across = bool(layout.exclusive.all())
+    across = layout.is_across_sources
     left, right = generator("anyone").integers(len(entities), size=(2, _RANDOM_PAIRS))
     apart = entities[left] != entities[right]
     anyone = _pairs(layout, left[apart], right[apart], crowding)
@@ -168,7 +170,9 @@ def weigh_words(
     layout: Layout, cells: Cells, prior: NoisePrior, entities: np.ndarray, linked: bool
 ) -> tuple[Cells, NoisePrior]:
     """`cells` and `prior` with the bag and its fields filled in. Until records are `linked`, likeness alone counts."""
-    first, n, across, reach = layout.first, len(entities), bool(layout.exclusive.all()), reach_of_large_entities(layout)
+    first, n, across, reach = layout.first, len(entities), layout.is_across_sources, reach_of_large_entities(layout)
+    if not across:  # nothing tells identical rows apart, so a missed link between them makes no namesakes
+        entities = joined_labels(entities, layout.distinct_rows())
     strangers = _strangers(layout, entities)
     crowding = strangers[:, _CROWD].mean(axis=1)
     crowding = _LOCAL * (crowding - crowding.mean())
@@ -210,7 +214,7 @@ def weigh_words(
         )
         # A large entity's name has many forms, and to reward the very same one would split it.
         weights[field], inverse_mass[first[field] : first[field + 1]] = (
-            SILENT if reach is not None and is_name(layout, field) else found
+            SILENT if (reach is not None and is_name(layout, field)) else found
         )
         held[field] = 0
     return cells._replace(inverse_mass=inverse_mass, curve=curve), prior._replace(weights=weights, held=held)

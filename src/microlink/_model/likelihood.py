@@ -20,8 +20,10 @@ from microlink._model.scoring import (
     FRESH,
     LATENT,
     LIFT,
+    LIFT_APART,
     OPENS_URN,
     SHIFT,
+    TAKEN_ALONG,
     TERM,
     URN,
     VALUE,
@@ -36,6 +38,8 @@ from microlink._random import scramble
 
 # A cluster with many variants tries only its commonest as the anchor, so that its cost is linear in them.
 ANCHOR_BUDGET, FEWEST_ANCHORS = 4096, 4
+SLIPS_IN_A_GROUP = 0.1  # the share of the cells with a value that are taken to fall in any one ring around it
+Cell = tuple[int, float, float]  # a value, its lift, and its lift with no regard to the group
 _MULTIPLIED = 8  # up to here, multiplying is sooner done than lgamma
 
 
@@ -79,9 +83,40 @@ def share(scoring: Scoring, field: int, differ: int, level: int, again: float) -
 
 
 @inline
-def _lift(level: int, copy: float, original: float) -> float:
-    """A parent that makes a value common makes its misspellings common too."""
-    return copy if level == EXACT else min(copy, original)
+def _ring_rarity(scoring: Scoring, value: int, inverse_mass: float, lift: float, apart: float) -> float:
+    """One over a ring's mass, as one cell's parent and group make it.
+
+    A parent that makes a value common makes the whole ring common. A group adds only its own slips of the value.
+    """
+    if lift >= apart:
+        return lift * inverse_mass
+    in_the_group = (1.0 / lift - 1.0 / apart) / scoring.cells.inverse_mass[value, EXACT]
+    return 1.0 / (1.0 / (apart * inverse_mass) + SLIPS_IN_A_GROUP * in_the_group)
+
+
+@inline
+def _rarity(scoring: Scoring, level: int, copy: Cell, original: Cell) -> float:
+    """One over the chance that a stranger shows the `copy`, or any value of its ring around the `original`."""
+    inverse_mass = np.float64(scoring.cells.inverse_mass[original[0], level])
+    if level == EXACT:
+        return copy[1] * inverse_mass
+    ours = _ring_rarity(scoring, copy[0], inverse_mass, copy[1], copy[2])
+    return min(ours, _ring_rarity(scoring, original[0], inverse_mass, original[1], original[2]))
+
+
+@inline
+def _cell_of_variant(scoring: Scoring, variant: int, differ: int) -> Cell:
+    terms = scoring.scratch.terms
+    lift, apart = terms[TAKEN_ALONG if differ else LIFT, variant], terms[TAKEN_ALONG if differ else LIFT_APART, variant]
+    return scoring.scratch.variants[variant, VALUE], lift, apart
+
+
+@inline
+def _cell_of_record(scoring: Scoring, field: int, record: int, differ: int, level: int) -> Cell:
+    cells = scoring.cells
+    lift = cells.lift_apart[record, field] if differ else cells.lift[record, field]
+    apart = lift if level == EXACT else cells.lift_apart[record, field]  # which saves most pairs a wait for memory
+    return cells.codes[record, field], np.float64(lift), np.float64(apart)
 
 
 @inline
@@ -103,8 +138,8 @@ def copy_weights(scoring: Scoring, field: int, variant: int, centre: int, again:
         return differ, EXACT, _words_weight(scoring, value, true_value, level)
     if level == FAR:
         return differ, level, 0.0
-    lift = _lift(level, scoring.scratch.terms[LIFT, variant], scoring.scratch.terms[LIFT, centre])
-    rarity = lift * scoring.cells.inverse_mass[true_value, level]
+    copy, original = _cell_of_variant(scoring, variant, differ), _cell_of_variant(scoring, centre, differ)
+    rarity = _rarity(scoring, level, copy, original)
     return differ, level, share(scoring, field, differ, level, again) * rarity
 
 
@@ -205,13 +240,12 @@ def relate(scoring: Scoring, field: int, left: int, right: int, again: float) ->
         return differ, EXACT, weight, weight
     if level == FAR:
         return differ, level, 0.0, 0.0
-    chance, ours, theirs = (
-        share(scoring, field, differ, level, again),
-        cells.lift[left, field],
-        cells.lift[right, field],
+    chance = share(scoring, field, differ, level, again)
+    ours, theirs = (
+        _cell_of_record(scoring, field, left, differ, level),
+        _cell_of_record(scoring, field, right, differ, level),
     )
-    forward = chance * _lift(level, ours, theirs) * cells.inverse_mass[b, level]
-    return differ, level, forward, chance * _lift(level, theirs, ours) * cells.inverse_mass[a, level]
+    return differ, level, chance * _rarity(scoring, level, ours, theirs), chance * _rarity(scoring, level, theirs, ours)
 
 
 @inline
@@ -244,6 +278,16 @@ def _both_ways(scoring: Scoring, field: int, left: int, right: int) -> tuple[flo
     differ, _, forward, backward = relate(scoring, field, left, right, 0.5)
     fresh = share(scoring, field, differ, FRESH, 0.5)
     return forward + fresh, backward + fresh
+
+
+@inline
+def _two_share_a_parent(scoring: Scoring, field: int, i: int, j: int, k: int) -> bool:
+    """Whether just two of three records do, which the closed form does not cover."""
+    codes, parent = scoring.cells.codes, scoring.cells.parent[field]
+    if parent < 0:
+        return False
+    a, b, c = codes[i, parent], codes[j, parent], codes[k, parent]
+    return (a == b) + (a == c) + (b == c) == 1
 
 
 @inline
@@ -286,7 +330,7 @@ def log_ratio(address: int, members_address: int, count: int) -> float:
     for field in range(len(scoring.cells.form)):
         if count == 2:
             ratio, more = _pair_ratio(scoring, field, members[0], members[1]), 0.0
-        elif count == 3:
+        elif count == 3 and not _two_share_a_parent(scoring, field, members[0], members[1], members[2]):
             ratio, more = _triple_ratio(scoring, field, members[0], members[1], members[2]), 0.0
         else:
             ratio, more = _large_ratio(scoring, field, members, count)

@@ -11,7 +11,18 @@ from microlink._jit import callback
 from microlink._model.likelihood import joining_evidence, log_ratio, pair_ratios
 from microlink._model.memory import publish
 from microlink._model.noise import NoisePrior, draw_noise, starting_noise
-from microlink._model.scoring import AGREES, EXAMPLE, LATENT, OPENS_URN, WORDS, Cells, Noise, Scoring, Scratch
+from microlink._model.scoring import (
+    AGREES,
+    EXAMPLE,
+    LATENT,
+    OPENS_URN,
+    TAKEN_ALONG,
+    WORDS,
+    Cells,
+    Noise,
+    Scoring,
+    Scratch,
+)
 from microlink._model.tally import Tally, empty_tally, likeliest_values, tally_clusters, total_tally
 from microlink._model.values import EXACT, Comparer, Comparison, Values
 
@@ -67,7 +78,7 @@ class Model:
         """By field, in nats: what an exact agreement is worth on average, counting missing cells as nothing."""
         rows = slice(None, None, len(self.codes) // _SAMPLED_RECORDS + 1)
         codes, cells = self.codes[rows], self.cells
-        weights = np.log(np.maximum(cells.lift[rows] * cells.inverse_mass[codes, EXACT], 1)) * (codes >= 0)
+        weights = np.log(np.maximum(cells.lift_apart[rows] * cells.inverse_mass[codes, EXACT], 1)) * (codes >= 0)
         return weights.mean(axis=0, dtype=float) * (codes >= 0).mean(axis=0)
 
     def scorer(self, noise: Sequence[np.ndarray] | None = None) -> "Scorer":
@@ -78,7 +89,9 @@ class Model:
 
     def subset(self, rows: np.ndarray, *, own_values: bool = False) -> "Model":
         """The same likelihood on some records. With `own_values`, nothing of the others' is kept."""
-        cells = self.cells._replace(codes=self.codes[rows], lift=self.cells.lift[rows])
+        cells = self.cells._replace(
+            codes=self.codes[rows], lift=self.cells.lift[rows], lift_apart=self.cells.lift_apart[rows]
+        )
         if not own_values:
             return replace(self, cells=cells, _known_rings=self.known_rings())
         used = np.unique(cells.codes[cells.codes >= 0])
@@ -98,7 +111,7 @@ class Scorer:
             model.known_rings(),
             np.array([*addresses, self._comparer.address], np.int64),
             np.empty((room, OPENS_URN + 1), np.int32),
-            np.empty((3, room)),
+            np.empty((TAKEN_ALONG + 1, room)),
             np.empty(4 * room + 64, np.int32),
         )
         self.scoring = Scoring(writable(model.cells), model.starting_noise(), scratch)

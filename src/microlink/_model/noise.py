@@ -16,6 +16,7 @@ CATEGORY_PRIOR = (1.0, 12.0)  # real data is dirtier than the paper's
 LOG_ECHO_MEAN, LOG_ECHO_SD = -3.0, 1.5
 _SMALLEST_SHARE = 1e-12
 _ECHO_STEPS = 10
+_FAR_FROM_A_BOUND = 4.0  # standard deviations
 
 
 class NoisePrior(NamedTuple):
@@ -24,6 +25,7 @@ class NoisePrior(NamedTuple):
     weights: np.ndarray  # shaped like `Noise.shares`; 0 marks a ring that the field lacks
     held: np.ndarray  # field x (AGREES, DIFFERS): further copies' worth of belief that a cell is no fresh draw
     fixed_distortion: np.ndarray  # by field; NaN where it is learned
+    most_fresh: np.ndarray  # by field: the chance of FRESH is cut off here, however many links there are
 
 
 def starting_noise(prior: NoisePrior, form: np.ndarray) -> Noise:
@@ -33,6 +35,9 @@ def starting_noise(prior: NoisePrior, form: np.ndarray) -> Noise:
     weights[timid, :, FRESH], weights[timid, :, EXACT] = CATEGORY_PRIOR
     weights[:, :, :FRESH] *= 1 + (prior.held / weights[:, :, :FRESH].sum(axis=2))[:, :, None]
     shares = weights / weights.sum(axis=2, keepdims=True)
+    fresh = np.minimum(shares[:, :, FRESH:], prior.most_fresh[:, None, None])
+    shares[:, :, :FRESH] *= (1 - fresh) / (1 - shares[:, :, FRESH:])
+    shares[:, :, FRESH:] = fresh
     fixed = ~np.isnan(prior.fixed_distortion) & (form < WORDS)
     distortion = np.clip(prior.fixed_distortion[fixed], _SMALLEST_SHARE, 1 - _SMALLEST_SHARE)[:, None, None]
     shares[fixed, :, 1:] *= distortion / (1 - shares[fixed, :, :1])
@@ -70,10 +75,29 @@ def _draw_echo(urns: np.ndarray, repeats: np.ndarray, exact: float, echo: float,
 
 
 @helper
+def _beta_below(a: float, b: float, bound: float, rng: np.ndarray) -> float:
+    """A Beta draw, given that it is at most `bound`. A density that still rises there lies under its tangent."""
+    slope = (a - 1.0) / bound - (b - 1.0) / (1.0 - bound)
+    while True:
+        if slope <= 0.0 or min(a, b) < 1.0:
+            part = gamma(rng, a)
+            drawn = part / (part + gamma(rng, b))
+            if drawn <= bound:
+                return drawn
+        else:
+            drawn = bound + math.log1p(uniform(rng) * math.expm1(-slope * bound)) / slope
+            fall = (a - 1.0) * math.log(drawn / bound) + (b - 1.0) * math.log((1.0 - drawn) / (1.0 - bound))
+            if math.log(uniform(rng)) < fall + slope * (bound - drawn):
+                return drawn
+
+
+@helper
 def _draw_shares(
-    shares: np.ndarray, weights: np.ndarray, draws: np.ndarray, held: float, first: int, pull: float, rng: np.ndarray
+    shares: np.ndarray, prior: NoisePrior, at: tuple[int, int], draws: np.ndarray, pull: float, rng: np.ndarray
 ) -> None:
-    """Shares are Gamma variables over their sum, which is independent of them. Those below `first` are fixed."""
+    """Shares are Gamma variables over their sum, which is independent of them."""
+    weights, held, bound = prior.weights[at], prior.held[at], prior.most_fresh[at[0]]
+    first = int(not math.isnan(prior.fixed_distortion[at[0]]))  # the shares below it are fixed
     copies = shape = 0.0
     for level in range(first, FRESH):
         if weights[level] > 0.0:
@@ -91,6 +115,12 @@ def _draw_shares(
     scale = gamma(rng, shape + fresh_shape) / room
     copies = max(gamma_after(rng, shape, scale * copies, pull), _SMALLEST_SHARE)
     fresh = max(gamma_after(rng, fresh_shape, scale * fresh, pull), _SMALLEST_SHARE) if weights[FRESH] > 0.0 else 0.0
+    if bound < 1.0 and fresh > 0.0 and first == 0:
+        if fresh_shape + _FAR_FROM_A_BOUND * math.sqrt(fresh_shape) > bound * (fresh_shape + shape):
+            fresh = max(_beta_below(fresh_shape, shape, bound, rng), _SMALLEST_SHARE)
+        else:  # the pull is kept, as a Metropolis step that is all but never refused
+            fresh = fresh / (copies + fresh) if fresh <= bound * (copies + fresh) else shares[FRESH]
+        copies = 1.0 - fresh
     for level in range(first, FRESH):
         shares[level] *= room * copies / (total * (copies + fresh))
     shares[FRESH] = room * fresh / (copies + fresh)
@@ -100,10 +130,9 @@ def _draw_shares(
 def draw_noise(noise: Noise, prior: NoisePrior, form: np.ndarray, tally: Tally, pull: float, rng: np.ndarray) -> None:
     """`pull` is that of `gamma_after`."""
     for field in range(len(form)):
-        first = int(not math.isnan(prior.fixed_distortion[field]))
         for differ in range(2 if form[field] < WORDS else 0):
             at = field, differ
-            _draw_shares(noise.shares[at], prior.weights[at], tally.draws[at], prior.held[at], first, pull, rng)
+            _draw_shares(noise.shares[at], prior, at, tally.draws[at], pull, rng)
         if noise.echo[field] > 0.0 and form[field] < WORDS:
             exact = noise.shares[field, AGREES, EXACT]
             noise.echo[field] = _draw_echo(tally.urns[field], tally.repeats[field], exact, noise.echo[field], rng)

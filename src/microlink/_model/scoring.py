@@ -19,12 +19,13 @@ LIKENESS_STEPS = 200
 CEILING, CROWDING = range(2)
 # Columns of `Scratch.variants` and rows of `Scratch.terms`.
 VALUE, CONTEXT, COUNT, URN, OPENS_URN = range(5)
-TERM, SHIFT, LIFT = range(3)
+TERM, SHIFT, LIFT, LIFT_APART, TAKEN_ALONG = range(5)
 
 
 class Cells(NamedTuple):
     codes: np.ndarray  # record x field: an index into `Values`, or -1 if missing
     lift: np.ndarray  # record x field: theta(value) / theta(value | parent value)
+    lift_apart: np.ndarray  # the same where a copy is in another group: one who moves takes a surname along
     inverse_mass: np.ndarray  # value x ring: 1 / theta-mass of the ring
     form: np.ndarray
     parent: np.ndarray  # the field that each field is conditioned on, or -1
@@ -55,6 +56,7 @@ class Scoring(NamedTuple):
 EXAMPLE = Scoring(
     Cells(
         empty(np.int32, 2),
+        empty(np.float32, 2),
         empty(np.float32, 2),
         empty(np.float32, 2),
         empty(np.int32),

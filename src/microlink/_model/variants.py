@@ -5,7 +5,18 @@ from typing import Any
 import numpy as np
 
 from microlink._jit import helper, inline
-from microlink._model.scoring import CONTEXT, COUNT, LIFT, OPENS_URN, URN, VALUE, Scoring, Scratch
+from microlink._model.scoring import (
+    CONTEXT,
+    COUNT,
+    LIFT,
+    LIFT_APART,
+    OPENS_URN,
+    TAKEN_ALONG,
+    URN,
+    VALUE,
+    Scoring,
+    Scratch,
+)
 
 _SEARCHED = 16  # up to here, a scan finds a variant sooner than a hash table does
 
@@ -58,6 +69,7 @@ def gather_variants(scoring: Scoring, field: int, members: Any, count: int) -> t
             variants[variant, VALUE], variants[variant, CONTEXT] = value, context
             variants[variant, COUNT] = variants[variant, URN] = 0
             scratch.terms[LIFT, variant] = scoring.cells.lift[record, field]
+            scratch.terms[LIFT_APART, variant] = scoring.cells.lift_apart[record, field]
             distinct += 1
         variants[variant, COUNT] += 1
     # Each parent value has an urn, whose size is summed at its first variant.
@@ -69,4 +81,10 @@ def gather_variants(scoring: Scoring, field: int, members: Any, count: int) -> t
     for variant in range(distinct):
         first = variants[variant, OPENS_URN]
         variants[variant, URN], variants[variant, OPENS_URN] = variants[first, URN], first == variant
+        # A value that was taken along is one coincidence, however many records show it under that parent.
+        lift, apart = scratch.terms[LIFT, variant], scratch.terms[LIFT_APART, variant]
+        is_shared = variants[variant, URN] > 1 and apart != lift
+        scratch.terms[TAKEN_ALONG, variant] = (
+            lift * (apart / lift) ** (1.0 / variants[variant, URN]) if is_shared else apart
+        )
     return distinct, observed

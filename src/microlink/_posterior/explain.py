@@ -76,6 +76,7 @@ def explain(posterior: Posterior, left: int | str, right: int | str) -> Explanat
     def cells(row: int) -> pl.Series:
         frame = posterior.run.frame
         shown = [recipe.inputs[0].columns if recipe.role == "words" else recipe.columns for recipe in recipes]
+        shown = [names[:0] if recipe.is_label else names for recipe, names in zip(recipes, shown, strict=True)]
         parts = [filter(None, (as_text(frame[name].slice(row, 1)).item() for name in names)) for names in shown]
         return pl.Series([" | ".join(part) or None for part in parts], dtype=pl.String)
 

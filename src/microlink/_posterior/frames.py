@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from microlink._arrays import Lists, group
+from microlink._arrays import Lists, group, leaders_of
 from microlink._posterior.clusters import Affinity, record_pairs
 from microlink._posterior.estimate import confidence, point_estimate
 from microlink._posterior.ids import lasting_ids
@@ -63,12 +63,23 @@ def drawn_frame(frame: pl.DataFrame, ids: np.ndarray) -> pl.DataFrame:
 
 
 def record_columns(given: list[str]) -> list[str]:
+    """Those that the records of any run have."""
     return [*given, spare_name(given, "entity_id"), spare_name(given, "confidence")]
+
+
+def group_ids(posterior: Posterior, entities: Entities, field: int) -> np.ndarray:
+    """By row: its entity's likeliest group, in order of first appearance. An entity that shows none is one alone."""
+    groups = entities.values[:, field]
+    groups = np.where(groups < 0, -1 - np.arange(len(groups)), groups)[entities.number[posterior.record_of]]
+    return np.unique(leaders_of(groups), return_inverse=True)[1].astype(np.int64)
 
 
 def records_frame(posterior: Posterior, entities: Entities) -> pl.DataFrame:
     frame, added = posterior.run.frame, (row_ids(posterior, entities), entities.confidence[posterior.record_of])
-    return frame.hstack(list(map(pl.Series, record_columns(frame.columns)[-2:], added)))
+    columns = list(map(pl.Series, record_columns(frame.columns)[-2:], added))
+    if (field := posterior.run.findings.group) is not None:
+        columns.append(pl.Series(spare_name(frame.columns, "group_id"), group_ids(posterior, entities, field)))
+    return frame.hstack(columns)
 
 
 def _commonest_rows(column: pl.Series, ids: np.ndarray) -> np.ndarray:

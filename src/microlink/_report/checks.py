@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from microlink._arrays import row_labels
+from microlink._columns.column import read_plain_field
 from microlink._model.scoring import DETAIL, LIKENESS_STEPS, WORDS
 from microlink._model.values import FAR, Comparer
 from microlink._posterior.evaluation import score_labels
@@ -20,6 +21,7 @@ _MEASURE = (
 _ENOUGH_CASES, _SAMPLED = 5, 20_000
 _MANY_APART = 0.2  # of the rows that repeat an earlier one
 _MANY_CLOSE, _FEW_LINKED = 0.05, 0.1  # of all rows, and of those
+_MANY_WITHIN = 0.1  # of all links
 _MOSTLY_NOISE = 0.5
 _LEAST_AGREEMENT = 0.88  # pairwise F1 between chains; it is above 0.9 wherever the answer is known to be good
 _NO_GAP = 0.1  # in likeness, between a row's fellow and its nearest outsider
@@ -95,8 +97,7 @@ def _name_as_noise(posterior: Posterior, entities: Entities) -> Iterator[str]:
         yield (
             f"Most linked rows differ wholly in {', '.join(noisy)}, "
             "so these entities may only be groups that share something "
-            "else. If that column names the entity, --ignore the columns of a shared place or household; "
-            "if it is noise, --ignore it."
+            "else. If that column names the entity, say so with --about; if it is noise, --ignore it."
         )
 
 
@@ -144,6 +145,21 @@ def doubts_about_the_fit(posterior: Posterior, entities: Entities) -> list[str]:
         _no_gap,
     )
     return [warning for check in checks for warning in check(posterior, entities)]
+
+
+def links_within_sources(posterior: Posterior, entities: Entities) -> list[str]:
+    """The data cannot show that a source lists each entity once, so the user is prompted to say so."""
+    run, links = posterior.run, len(entities.number) - len(entities.ids)
+    if run.options.source is None or posterior.exclusive.any():
+        return []
+    sources = read_plain_field(run.frame[run.options.source]).codes[run.rows]
+    repeats = len(sources) - len(np.unique(row_labels([entities.number, sources])))
+    if sources.max() < 1 or repeats < max(_ENOUGH_CASES, _MANY_WITHIN * links):
+        return []
+    return [
+        f"{counted(repeats, 'row')} are linked to another row of their own source, of {links:,} links in all. "
+        "If each source lists an entity once, or nearly, run `microlink link` instead: it is then far more accurate."
+    ]
 
 
 def unlikely_answers(posterior: Posterior) -> tuple[list[dict[str, object]], list[str]]:

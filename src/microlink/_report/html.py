@@ -12,6 +12,7 @@ import numpy as np
 from markupsafe import Markup
 
 from microlink._report import charts, words
+from microlink._report.subject import subject_line
 
 _CELL_CHARACTERS = 120
 _DOUBT_BYTES = 2_500_000
@@ -90,6 +91,7 @@ def _environment() -> jinja2.Environment:
         "reading": words.reading,
         "counted": words.counted,
         "audited": words.audited,
+        "subject_line": subject_line,
         "whole_audit": words.whole_audit,
         "whole": lambda number: f"{number:,.0f}",
         "percent": lambda share, digits=0: f"{share:.{digits}%}",

@@ -11,7 +11,8 @@ from microlink._model.scoring import AGREES, FRESH, WORDS
 from microlink._posterior.evaluation import calibration, error_rates, score_labels
 from microlink._posterior.frames import Entities, unlisted_entities
 from microlink._posterior.posterior import Posterior
-from microlink._report.checks import doubts_about_the_fit, unlikely_answers
+from microlink._report.checks import doubts_about_the_fit, links_within_sources, unlikely_answers
+from microlink._report.subject import subject
 from microlink._report.words import counted
 from microlink._run import Run
 from microlink._sampling.chains import ESS_NEEDED, FIRST_DISTORTION, RHAT_LIMIT
@@ -107,7 +108,7 @@ def _convergence_warning(posterior: Posterior) -> str:
 
 def _warnings(posterior: Posterior, entities: Entities, run: Run) -> list[str]:
     options = run.options
-    warnings = run.findings.alerts + run.findings.warnings
+    warnings = run.findings.alerts + run.findings.warnings + links_within_sources(posterior, entities)
     if not posterior.diagnostics.converged:
         warnings.append(_convergence_warning(posterior))
     if len(unlisted := unlisted_entities(entities, options.max_pairs)):
@@ -116,7 +117,7 @@ def _warnings(posterior: Posterior, entities: Entities, run: Run) -> list[str]:
             f"{entities.ids[unlisted[-1]]}) "
             f"are not listed, since there would be over {options.max_pairs:,} pairs. Raise --max-pairs to have them."
         )
-    for name in ("entity_id", "confidence"):
+    for name in ["entity_id", "confidence"] + ["group_id"] * (run.findings.group is not None):
         if (ours := spare_name(run.frame.columns, name)) != name:
             warnings.append(f"The input has its own column {name!r}, so microlink's is called {ours!r}.")
     return warnings
@@ -136,6 +137,7 @@ def summarise(posterior: Posterior, entities: Entities, pairs: pl.DataFrame, run
         "format_version": FORMAT_VERSION,
         "records": run.frame.height,
         "entities": entity_count(posterior, entities),
+        **subject(posterior, entities),
         "diagnostics": {
             "rhat": round(min(found.rhat, _LARGEST_RHAT), 4),
             "ess": round(found.ess, 1),

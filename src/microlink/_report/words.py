@@ -19,7 +19,8 @@ def reading(field: dict[str, Any]) -> str:
     """How a column was used, beyond its kind."""
     if not field["used"]:
         return f"left out: {field['left_out']}"
-    given = [f"counted for what it adds to {field['depends_on']}"] if field["depends_on"] else []
+    parent = "its group" if field["depends_on"] == "(group)" else field["depends_on"]
+    given = [f"counted for what it adds to {parent}"] if field["depends_on"] else []
     return "; ".join(given + field["notes"])
 
 

@@ -32,7 +32,8 @@ _SETTLING = [
 ] + [Phase(SHORT_VISIT, splitting=OFTEN)]
 _FIRST_ERA = 10  # the sweep at which jumps are first learned. Each later era begins at twice the last
 _LARGEST_DISSOLVED = 50
-_WORK_A_RECORD, _LEAST_WORK, _MOST_WORK = 5e4, 3.5e9, 1.3e10  # the cap; a million records would need many times more
+# The cap on work, by the number of records. A small table answers in seconds, and a million would need far more.
+_WORK_BY_RECORDS = {1500: 5e8, 9000: 3.5e9, 70_000: 3.5e9, 260_000: 1.3e10}
 _SWEEP_COST = 20_000  # of a sweep that scores nothing
 
 
@@ -100,7 +101,7 @@ class Chains:
 
     def cap(self) -> int:
         """The most sweeps a chain makes unasked."""
-        budget = np.clip(_WORK_A_RECORD * len(self.reference.leaders), _LEAST_WORK, _MOST_WORK)
+        budget = np.interp(len(self.reference.leaders), list(_WORK_BY_RECORDS), list(_WORK_BY_RECORDS.values()))
         return int(np.clip(self._sweeps_within(self.effort * budget), WARM_UP + _FIRST_CHECK, _MOST_SWEEPS))
 
     def kept_sweeps(self) -> list[tuple[History, int]]:

@@ -12,7 +12,7 @@ import polars as pl
 from microlink._files import atomic
 from microlink._run import Ledger, Run
 from microlink._sampling.chains import Chains
-from microlink._store import version1, version2, version3
+from microlink._store import version1, version2, version3, version4
 from microlink._store.archive import Arrays, read_archive, reported_as_damage, write_archive
 from microlink._store.commit import Staging
 from microlink._store.folder import Checkpoint
@@ -22,7 +22,7 @@ from microlink._store.review_file import read_review, write_review
 from microlink._store.snapshot import Snapshot
 
 Where = Callable[[str], Path]  # from a stored file's name
-_EARLIER_FORMATS = [version1, version2, version3]  # each is read as the next
+_EARLIER_FORMATS = [version1, version2, version3, version4]  # each is read as the next
 
 
 def save_model(where: Where, identity: str, run: Run) -> None:

@@ -1,4 +1,4 @@
-"""Format version 4, as docs/format.md describes it. These names are the format's, whatever the kernels call them."""
+"""Format version 5, as docs/format.md describes it. These names are the format's, whatever the kernels call them."""
 
 import dataclasses
 from typing import Any
@@ -34,6 +34,7 @@ _NAMES: dict[Any, tuple[str, ...]] = {
     Cells: (
         "cell.value",
         "cell.lift",
+        "cell.lift_apart",
         "value.inverse_mass",
         "field.form",
         "field.parent",
@@ -51,7 +52,7 @@ _NAMES: dict[Any, tuple[str, ...]] = {
         ),
         *("value.numbers", "value.first_tag", "value.tags", "value.tag_weight"),
     ),
-    NoisePrior: ("noise_prior.weights", "noise_prior.held", "noise_prior.fixed_distortion"),
+    NoisePrior: ("noise_prior.weights", "noise_prior.held", "noise_prior.fixed_distortion", "noise_prior.most_fresh"),
     KernelPrior: ("prior.start", "prior.hyperparameters", "prior.size_weights"),
     Answers: ("answer.left_row", "answer.right_row", "answer.match"),
     Lists: ("known.first_apart", "known.apart"),

@@ -12,7 +12,7 @@ from typing import IO, Any
 from microlink._errors import InputError
 from microlink._options import Options, make_options
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 MANIFEST, TABLE, MODEL, CHAINS, IDS, REVIEW = (
     "run.json",
     "table.parquet",

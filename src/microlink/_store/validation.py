@@ -68,7 +68,8 @@ def _check_model(model: Model, n: int, fields: int) -> None:
         "values",
     )
     _require(_shaped(cells.codes, np.int32, n, fields) and _within(cells.codes, -1, count), "cells")
-    _require(_shaped(cells.lift, np.float32, n, fields) and _between(cells.lift, 1e-30), "cells")
+    for lift in (cells.lift, cells.lift_apart):
+        _require(_shaped(lift, np.float32, n, fields) and _between(lift, 1e-30), "cells")
     _require(_shaped(cells.inverse_mass, np.float32, count, RINGS) and np.isfinite(cells.inverse_mass).all(), "values")
     _require(
         values.number.shape == (count, 2) and not np.isnan(values.number).any() and _between(values.word_weight, 0),
@@ -110,6 +111,7 @@ def _check_model(model: Model, n: int, fields: int) -> None:
     _require(cells.taught.shape in ((0,), (fields + 1,)) and _between(np.abs(cells.taught), 0), "fields")
     _require(_shaped(prior.weights, float, fields, 2, RINGS + 1) and _between(prior.weights, 0), "priors")
     _require(_shaped(prior.held, float, fields, 2) and _between(prior.held, 0), "priors")
+    _require(_shaped(prior.most_fresh, float, fields) and _between(prior.most_fresh, 1e-6, 1), "priors")
     _require(
         _shaped(prior.fixed_distortion, float, fields) and _between(np.nan_to_num(prior.fixed_distortion), 0, 1),
         "priors",

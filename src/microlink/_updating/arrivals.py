@@ -7,7 +7,7 @@ import polars as pl
 
 from microlink._columns.choices import Choice, role_alone
 from microlink._columns.cleaning import conventions_for
-from microlink._columns.dates import DateStyle, order_shown
+from microlink._columns.dates import DateStyle, order_shown, parse_dates
 from microlink._columns.evidence import earlier_results
 from microlink._columns.lineup import Lineup, describe, find_lineups, parse_same
 from microlink._columns.numbers import mark_shown
@@ -48,8 +48,9 @@ def _renamed(frame: pl.DataFrame, names: dict[str, str]) -> pl.DataFrame:
 
 
 def _named_as_in(run: Run, frame: pl.DataFrame) -> pl.DataFrame:
-    """Whatever the case. Rows that come back from records.csv leave their `entity_id` and `confidence` behind."""
-    ours = set(earlier_results(frame.columns)) - set(run.frame.columns)
+    """Whatever the case. Rows that come back from records.csv leave our columns behind."""
+    ours = set(earlier_results(frame.columns)) | ({"group_id"} if run.findings.group is not None else set())
+    ours -= set(run.frame.columns)
     names = {name: has_column(run.frame.columns, name) or name for name in frame.columns if name not in ours}
     wanted = list(names.values())
     kept = pl.DataFrame([frame[name] for name in names])
@@ -114,11 +115,20 @@ def _lineups_found(run: Run, frame: pl.DataFrame, flags: Options, taken: set[str
 
 
 def _derived(run: Run, frame: pl.DataFrame, lineup: Lineup) -> list[pl.Series]:
-    """The run's side of a lineup, from the file's. Only a name can be split; another whole stands for its street."""
+    """The run's side of a lineup, from the file's. Names and dates are split; another whole stands for its street."""
     ours, whole = lineup[0], with_spaces([as_text(frame[name]) for name in lineup[1]])
     roles = {column.role: column.name for column in run.findings.columns if column.name in ours}
     if len(ours) > 1 and {"given_name", "family_name"} <= roles.keys():
         return [part.alias(roles[part.name]) for part in name_parts(whole) if part.name in roles]
+    order = pl.Series([run.options.date_order or ""] * len(whole))
+    dates = (
+        parse_dates(whole, pl.Series([0] * len(whole)), order, ours[0], DateStyle()) if len(ours) == 3 else whole[:0]
+    )
+    if 2 * dates.count() > whole.count():
+        return [
+            dates.str.slice(start, size).alias(name)
+            for name, start, size in zip(ours, (0, 4, 6), (4, 2, 2), strict=True)
+        ]
     return [whole.alias(roles.get("street", ours[0]))]
 
 

@@ -8,7 +8,7 @@ import polars as pl
 from microlink._arrays import Lists, group, offsets
 from microlink._candidates.lookup import RecordIndex
 from microlink._executors import Threads
-from microlink._fitting.steps import mixed_in_chaperone_moves
+from microlink._fitting.warm_up import mixed_in_chaperone_moves
 from microlink._model.model import Model
 from microlink._random import generator
 from microlink._run import Run
@@ -16,8 +16,9 @@ from microlink._sampling.bonds import Bonds
 from microlink._sampling.moves.chaperones import pair_proposal
 from microlink._sampling.sweeper import Shard
 from microlink._tables.typed import take_rows
+from microlink._updating.coder import Coder
 from microlink._updating.edits import Edit
-from microlink._updating.newcomers import Coder, with_newcomers
+from microlink._updating.newcomers import with_newcomers
 from microlink._updating.region import Change, find_region, sample_region
 
 _CANDIDATES = 20

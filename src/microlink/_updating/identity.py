@@ -16,7 +16,7 @@ from microlink._tables.keys import EXACT, LOOSELY, SPELLINGS, Keys, all_holders,
 from microlink._tables.read import has_column
 from microlink._tables.typed import take_rows
 from microlink._updating.arrivals import Arrival
-from microlink._updating.newcomers import Coder
+from microlink._updating.coder import Coder
 
 _CORRECTIONS = 0.5  # of the rows whose ids other sources have, that must resemble those rows for the file to mend them
 

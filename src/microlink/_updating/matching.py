@@ -6,14 +6,14 @@ import numpy as np
 import polars as pl
 
 from microlink._arrays import Lists
-from microlink._model.values import join_values
 from microlink._posterior.frames import Entities
 from microlink._posterior.posterior import Posterior
 from microlink._tables.grid import Sheet
 from microlink._tables.read import has_column, stack
 from microlink._tables.typed import gathered
 from microlink._updating.arrivals import Arrival
-from microlink._updating.newcomers import Coder, Newcomers, with_newcomers
+from microlink._updating.coder import Coder
+from microlink._updating.newcomers import with_newcomers
 
 _CANDIDATES = 10
 _LEAST_LISTED = 0.001
@@ -29,19 +29,9 @@ class Matcher:
         # The prior all but bars a size that it has not seen. That binds the table's own sources, and not a look-up.
         self._prior = np.maximum(odds, odds[1])
 
-    def _bags(self, new: Newcomers) -> tuple | None:
-        if not self._coder.has_words:
-            return None
-        values, bag = self._posterior.model.values, new.codes[:, 0]
-        known = (bag >= 0) & (bag < self._coder.first[-1])
-        numbers = np.where(
-            known, np.cumsum(known) - 1, np.where(bag < 0, -1, bag - self._coder.first[-1] + known.sum())
-        )
-        return join_values([values.take(bag[known]), new.values]), numbers
-
     def _match(self, frame: pl.DataFrame, described: dict[str, Any]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         new, entities = self._coder.read(frame, np.zeros(frame.height, np.int32), [described]), self._entities
-        likely = self._coder.index.likely(new.codes, _CANDIDATES, self._bags(new))
+        likely = self._coder.index.likely(new.codes, _CANDIDATES, self._coder.bags(new))
         row, entity = np.divmod(
             np.unique(likely.owners().astype(np.int64) << 32 | entities.number[likely.items]), 1 << 32
         )

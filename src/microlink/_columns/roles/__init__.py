@@ -5,6 +5,7 @@ from microlink._columns.roles import (
     birth_date,
     birth_part,
     category,
+    checked_identifier,
     coordinate,
     date,
     description,
@@ -21,6 +22,7 @@ from microlink._columns.roles import (
     organisation,
     phone,
     postcode,
+    quantity,
     region,
     sex,
     street,
@@ -28,6 +30,7 @@ from microlink._columns.roles import (
     text,
     title,
     town,
+    website,
 )
 from microlink._columns.roles._role import Role
 
@@ -36,7 +39,9 @@ ROLES: dict[str, Role] = {
     role.name: role
     for role in (
         email.EMAIL,
+        checked_identifier.CHECKED_IDENTIFIER,
         identifier.IDENTIFIER,
+        website.WEBSITE,
         phone.PHONE,
         birth_date.BIRTH_DATE,
         birth_part.BIRTH_PART,
@@ -56,6 +61,7 @@ ROLES: dict[str, Role] = {
         title.TITLE,
         description.DESCRIPTION,
         items.LIST,
+        quantity.QUANTITY,
         amount.AMOUNT,
         event_date.EVENT_DATE,
         text.TEXT,

@@ -10,6 +10,7 @@ from microlink._columns.roles.birth_date import BIRTH
 from microlink._columns.spelling import edits_between
 from microlink._model.values import FAR, MAGNITUDE, Comparison, load_comparing
 
+AGE = "age|alter|edad|leeftijd"
 _EARLIEST_YEAR, _LATEST_YEAR = 1500, 2100
 
 
@@ -37,7 +38,7 @@ BIRTH_PART = Role(
         "years", ("same", "1 apart", "2 apart", "3 to 5 apart", "6 to 10 apart", "one digit slip"), _ring, close=0
     ),
     clean_number,
-    headings=rf"{BIRTH}|yob|age|alter|edad|leeftijd",
+    headings=rf"{BIRTH}|yob|{AGE}",
     could_be=lambda column: (
         0 <= column.numbers[1] <= _LATEST_YEAR and not column.heading_has("place|region|weight|order|country")
     ),

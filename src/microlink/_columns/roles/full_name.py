@@ -3,15 +3,17 @@
 import polars as pl
 
 from microlink._columns.fold import fold
+from microlink._columns.known_names import FAMILY, GIVEN, is_known, known_share
 from microlink._columns.profile import Profile
 from microlink._columns.roles._role import Belief, Role, Scope
-from microlink._columns.roles.given_name import known_given_names
 from microlink._columns.roles.suffix import ANY_SUFFIX
 from microlink._columns.roles.text import AS_TEXT
 
 _PARTICLES = "van|von|der|den|de|del|della|di|da|dos|du|la|le|ten|ter|al|el|bin|ibn|mac|mc|st"
 _TITLES = "mr|mrs|ms|miss|dr|prof|sir|rev|herr|frau|mme"
 _PARTS = rf"^(?P<given_name>\S+)(?: (?P<middle_name>.+?))??(?: (?P<family_name>(?:(?:{_PARTICLES}) )*\S+))?$"
+# A name of three words that ends so is surname, given name and patronymic. In Latin letters -ovich ends surnames too.
+_PATRONYMIC = "вич|ьич|вна|ична|оглы|кызы|[oe]vna|ivna|ichna|[oe]v[iy]t?ch"
 _KNOWN_SHARE = 0.35
 
 
@@ -21,6 +23,7 @@ def name_parts(text: pl.Series) -> pl.DataFrame:
     suffix = text.str.extract(rf"[ ,]({ANY_SUFFIX})\b")
     text = text.str.replace(rf"[ ,]+({ANY_SUFFIX})\b", "").str.replace(r"^([^,]+),\s*(.+)$", "$2 $1")
     text = text.str.replace_all(r"[\s,]+", " ").str.replace(rf"^(({_TITLES}) )+", "").str.strip_chars()
+    text = text.str.replace(rf"^(\S+) (\S+ \S+(?:{_PATRONYMIC}))$", "$2 $1")
     return text.str.extract_groups(_PARTS).struct.unnest().with_columns(suffix=suffix)
 
 
@@ -29,18 +32,18 @@ def _looks_like(column: Profile) -> bool:
         return False
     given = fold(name_parts(column.text)["given_name"])
     # Firms named after people start with a given name too, but few words end most of them.
-    endings = column.folded.unique().str.extract(r"(\w+)$").value_counts(sort=True, name="n")["n"]
-    alike = endings.head(5).sum() > 0.4 * int(endings.sum()) > 20
-    return known_given_names(given) > _KNOWN_SHARE and not alike
+    endings = column.folded.unique().str.extract(r"(\w+)$")
+    commonest = endings.filter(~is_known(endings, FAMILY)).value_counts(sort=True, name="n")["n"].head(5)
+    alike = commonest.sum() > 0.4 * len(endings) > 20
+    return known_share(given, GIVEN) > _KNOWN_SHARE and not alike
 
 
 FULL_NAME = Role(
     "full_name",
     "text",
     AS_TEXT,
-    headings=r"full ?name|(person|patient|employee|student|member|voter|respondent)( name)?|nombre completo|"
-    r"nom complet|"
-    r"姓名|氏名|성명|фио",
+    headings=r"full ?name|(person|patient|employee|student|member|voter|respondent|candidate|applicant|victim|donor|"
+    r"baby|child)( s)?( name)?|nombre completo|nom complet|姓名|氏名|성명|фио",
     could_be=lambda column: column.is_alphabetic and column.words < 5,
     must_be=_looks_like,
     scope=Scope.PERSON,

@@ -6,12 +6,17 @@ import polars as pl
 
 from microlink._columns.cleaning import Cells
 from microlink._columns.fold import fold, null_where, replace_words, squeeze
+from microlink._columns.known_names import FAMILY, GIVEN, known_share
 from microlink._columns.profile import Profile
 from microlink._columns.roles._role import FIRM, RARELY, Belief, Role, Scope
 from microlink._columns.spelling import FEW_CHANGES, SHORTENED, TEXT_RINGS, TYPO, shared_tags, span, text_ring
 from microlink._model.values import FAR, Comparison, load_comparing
 
 _TITLES = dict.fromkeys(["mr", "mrs", "ms", "miss", "dr", "prof", "sir", "rev", "herr", "frau", "mme"], "")
+# What a register writes for a child who has no name yet, or for a first or last name that is unknown.
+_STAND_INS = (
+    r"^((baby|infant|newborn|twin) ?(boy|girl|male|female|of .*)?( ?[a-d1-4])?|boy|girl|(fe)?male|[fl]nu|unnamed)$"
+)
 # Spellings that transliterations and clerks use for one sound, in the order in which they are merged.
 _SOUNDS = [
     ("x", "ks"), ("ph", "f"), ("sch|sh|sz|tch|cz|zh", "s"), ("kh|ch|gh|g", "h"), ("ck|c|q", "k"), ("w|ff$", "v"),
@@ -19,7 +24,7 @@ _SOUNDS = [
     ("oe", "o"),
 ]  # fmt: skip
 _DOUBLED = [letter * 2 for letter in "abdefhiklmnoprstv"]
-_KNOWN_SHARE = 0.35  # of surnames, under a fifth are also given names
+_KNOWN_SHARE = 0.35  # of distinct values; towns, brands and the like stay below a quarter
 
 
 @functools.cache
@@ -32,8 +37,12 @@ def _full_forms() -> pl.DataFrame:
     return pl.concat([listed.select(name=name, tag="name1") for name in ("name1", "name2")]).unique()
 
 
-def known_given_names(words: pl.Series) -> float:
-    return float(words.is_in(_full_forms()["name"].implode()).sum()) / max(len(words), 1)
+def is_mostly_listed(column: Profile, part: str) -> bool:
+    """Whether its cells are single names of this part. Many names are in both lists, so the fuller one decides."""
+    if not (column.words < 1.5 and column.kind == "text" and column.is_varied and column.is_alphabetic):
+        return False
+    names = column.folded.unique()
+    return known_share(names, part) >= max(_KNOWN_SHARE, known_share(names, GIVEN), known_share(names, FAMILY))
 
 
 def sounds(words: pl.Series) -> pl.Series:
@@ -61,7 +70,7 @@ def clean_name(cells: Cells) -> pl.Series:
         text = text.clone().scatter(rows, [anyascii(cell) for cell in text.gather(rows)])
     words = fold(text)
     bare = replace_words(words, _TITLES)
-    return null_where(bare, bare == "").fill_null(words)
+    return null_where(null_where(bare, bare == "").fill_null(words), words.str.contains(_STAND_INS))
 
 
 def _ring(address: int, a: int, b: int) -> int:
@@ -93,12 +102,7 @@ GIVEN_NAME = Role(
     headings=r"(first|given|fore|christian|f) ?(names?|nm)|name first|^first$|^given$|prenoms?|vornamen?|voornaam|imie|"
     r"nombres?|fornamn|fornavn|etunimi|имя",
     could_be=is_short_name,
-    must_be=lambda column: (
-        column.words < 1.5
-        and column.kind == "text"
-        and column.is_varied
-        and known_given_names(column.folded) > _KNOWN_SHARE
-    ),
+    must_be=lambda column: is_mostly_listed(column, GIVEN),
     scope=Scope.PERSON,
     noise=Belief(RARELY, FIRM, (30, 2, 0.7, 0.4, 0.3, 0.3, 0.1, 0.05), moved=None),
     tags=sounds_and_full_forms,

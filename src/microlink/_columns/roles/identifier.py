@@ -1,24 +1,28 @@
 """A number or code issued to one entity: hardly ever shared, and two unlike ones speak against a match."""
 
+import math
+
 import numpy as np
 import polars as pl
 
-from microlink._columns.cleaning import Cells
-from microlink._columns.fold import fold, squeeze
+from microlink._columns.fold import fold, squeeze, without_rounded
 from microlink._columns.profile import Profile
 from microlink._columns.roles._role import Belief, Role, Scope
 from microlink._columns.spelling import edits_between, span
-from microlink._model.values import FAR, Comparison, load_comparing
+from microlink._jit import helper
+from microlink._model.values import FAR, Comparison, Values, load_comparing
 
 # Headings of codes that are issued to an entity, and so are no row keys even if none repeats.
 ISSUED = (
     r"ssn|sin|nino?|nid|nhs|mrn|bsn|pesel|cpf|cnpj|dni|nif|nie|tin|ein|vat|siren|siret|duns|lei|isbn|doi|ean|gtin|upc|orcid|"
     r"passport|personnummer|aadhaar|codice fiscale|soc(ial)? ?sec\w*|national ?(id\w*|insurance)|tax( ?(id|no|"
     r"number|code))?|"
-    r"licen[cs]e( (no|number))?|身份证\w*"
+    r"licen[cs]e( (no|number))?|(invoice|receipt|serial) ?(id|no|nr|num|number)|身份证\w*"
 )
 _NATIONAL_SHAPES = r"^(\d{3}-\d\d-\d{4}|[A-Z]{2} ?\d\d ?\d\d ?\d\d ?[A-D]|\d{3}\.\d{3}\.\d{3}-\d\d|\d{6,8}-\d{4})$"
 _PLACES = 16
+_SAME_NUMBER, _FOUR_DIGITS = 3, 1000  # the ring of INV-7204 and of 2023/7204 around 7204, and the least such number
+_RUN_OF_A_SERIES = 100  # several numbers this close were issued in turn, and are no slips
 # A slip of the keys gives a stranger the same code about once in so many entities.
 _SHARED_BY_MISTAKE = 0.002
 
@@ -31,14 +35,38 @@ def _could_be(column: Profile) -> bool:
     return column.share(r"\d.*\d.*\d.*\d") > 0.8 and column.kind != "date" and column.share(r"^\d*[.,]\d\d?$") < 0.3
 
 
-def _clean(cells: Cells) -> pl.Series:
-    return squeeze(fold(cells.text.str.replace(r"^(\d+)\.0$", "$1"))).str.strip_chars_start("0")
+def clean_code(text: pl.Series) -> pl.Series:
+    text = text.str.replace(r"^(\d+)\.0$", "$1").str.replace(r"(?i)^(https?://(dx\.)?doi\.org/|doi: ?)", "")
+    return squeeze(fold(without_rounded(text))).str.strip_chars_start("0")
+
+
+def _digits(words: pl.Series) -> pl.Series:
+    """The number, without the letters before it."""
+    return words.str.extract(r"^\pL*0*(\d{1,15})$")
+
+
+def _number_and_series(words: pl.Series, _: np.ndarray) -> np.ndarray:
+    """Each code's number, or 0, and whether it is in a series: it has more close numbers than one slip would give."""
+    numbers = _digits(words).cast(pl.Float64).fill_null(0).to_numpy()
+    first, end = np.searchsorted(np.unique(numbers), [numbers - _RUN_OF_A_SERIES, numbers + _RUN_OF_A_SERIES])
+    return np.column_stack([numbers, (numbers > 0) & (end - first > 2)])
+
+
+@helper
+def slips_between(values: Values, a: int, b: int, masks: np.ndarray) -> int:
+    (left, left_end), edits = span(values, a), edits_between(values, a, b, masks)
+    return edits if edits == 1 or (edits == 2 and left_end - left >= 6) else FAR
 
 
 def _ring(address: int, a: int, b: int) -> int:
     values, masks = load_comparing(address)
-    (left, left_end), edits = span(values, a), edits_between(values, a, b, masks)
-    return edits if edits == 1 or (edits == 2 and left_end - left >= 6) else FAR
+    ours, theirs = values.number[a, 0], values.number[b, 0]
+    short = min(ours, theirs)
+    if short >= _FOUR_DIGITS and max(ours, theirs) % 10 ** (math.floor(math.log10(short)) + 1) == short:
+        return _SAME_NUMBER
+    if abs(ours - theirs) < _RUN_OF_A_SERIES and values.number[a, 1] + values.number[b, 1] > 0:
+        return FAR
+    return slips_between(values, a, b, masks)
 
 
 def _character_by_character(words: pl.Series, entities: np.ndarray) -> np.ndarray:
@@ -52,13 +80,15 @@ def _character_by_character(words: pl.Series, entities: np.ndarray) -> np.ndarra
 IDENTIFIER = Role(
     "identifier",
     "text",
-    Comparison("identifier", ("same", "one slip", "two slips"), _ring, close=1),
-    _clean,
-    headings=rf"{ISSUED}|(patient|person|customer|client|member|student|employee|voter) ?(id|no|number)",
+    Comparison("identifier", ("same", "one slip", "two slips", "same number"), _ring, close=3),
+    lambda cells: clean_code(cells.text),
+    headings=rf"{ISSUED}|(patient|person|customer|client|member|student|employee|voter) ?"
+    r"(id|no|nr|num|number)",
     could_be=_could_be,
     must_be=lambda column: column.share(_NATIONAL_SHAPES) > 0.8,
     scope=Scope.PERSON,
-    noise=Belief(0.01, 30, (30, 1.5, 0.3), moved=None),
+    noise=Belief(0.01, 30, (30, 1.5, 0.3, 0.3), moved=None),
+    numbers=_number_and_series,
     spelling=_character_by_character,
     shared=_SHARED_BY_MISTAKE,
 )

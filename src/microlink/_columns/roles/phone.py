@@ -3,6 +3,7 @@
 import polars as pl
 
 from microlink._columns.cleaning import Cells
+from microlink._columns.fold import without_rounded
 from microlink._columns.roles._role import Belief, Role, Scope, joined
 from microlink._columns.roles.items import as_set, each_item
 from microlink._columns.spelling import edit_distance, shared_tags
@@ -14,7 +15,7 @@ _FORMATTED = r"^(\+\d|00\d|\(\d{2,5}\)|\d{3}[-. ]\d{3}[-. ]\d{4}|0\d{1,4}[ /-]\d
 
 
 def _clean(cells: Cells) -> pl.Series:
-    text = cells.text.str.replace_all(r"(?i)\s*(x|ext\.?|#)\s*\d{1,5}\b|\.0\b", "")
+    text = without_rounded(cells.text).str.replace_all(r"(?i)\s*(x|ext\.?|#)\s*\d{1,5}\b|\.0\b", "")
     text = text.str.replace_all(r"(\d{4})\s*(/|or)\s*([\d(+][\d ()-]{8})", "$1;$3").str.replace_all(r"[,|\n]", ";")
     items = text.str.replace_all(r"[^\d;]", "").str.split(";")
     number = pl.element().filter(pl.element().str.len_chars() >= _FEWEST_DIGITS)
@@ -51,5 +52,6 @@ PHONE = Role(
     noise=MAY_CHANGE,
     join=lambda columns: joined(columns, ";"),
     pooled=True,
+    specific=True,
     tags=each_item,
 )

@@ -3,9 +3,13 @@
 import numpy as np
 import polars as pl
 
+from microlink._columns.cleaning import Cells
+from microlink._columns.fold import fold_text
 from microlink._columns.roles._role import AS_LEARNED, Role, Scope
+from microlink._columns.roles.quantity import in_standard_units
 from microlink._columns.spelling import (
     FEW_CHANGES,
+    LAST_DIGIT,
     SHORTENED,
     SIMILAR,
     TEXT_RINGS,
@@ -18,7 +22,24 @@ from microlink._jit import helper
 from microlink._model.values import Comparison, Values, load_comparing
 
 _ANOTHER_NUMBER, _ANOTHER_WORD = 6, 7
+_NUMERALS = {
+    numeral: str(number)
+    for spelt in ("i ii iii iv v vi vii viii", "one two three four five six seven eight")
+    for number, numeral in enumerate(spelt.split(), 1)
+}
+_PART = rf"(?: (?:part|pt|vol|volume|teil|tome|parte))? (\d|{'|'.join(_NUMERALS)})$"
+_LONGEST_NAME = 12  # words; a longer title with one word changed is more often a variant than another work
 _ESTABLISHED = 1.5  # a word in more values than this is a word of its own, and no slip of the pen
+
+
+def _clean(cells: Cells) -> pl.Series:
+    return with_numbered_parts(fold_text(in_standard_units(cells.text)))
+
+
+def with_numbered_parts(words: pl.Series) -> pl.Series:
+    """Folded text in which Rocky II and Rocky, Part Two are both "rocky 2"."""
+    numeral = words.str.extract(_PART).replace(_NUMERALS)
+    return (words.str.replace(_PART, " ") + numeral).fill_null(words)
 
 
 def established_from(words: pl.Series, _: np.ndarray) -> np.ndarray:
@@ -48,15 +69,24 @@ def _has_another_word(values: Values, a: int, b: int, masks: np.ndarray) -> bool
     return False
 
 
+@helper
+def _is_sequel(values: Values, a: int, b: int) -> bool:
+    """Whether `a` has as many words as `b` and then a lone digit, which `b` lacks."""
+    words, starts = values.first_word, values.first_letter
+    last = words[a + 1] - 1
+    is_digit = starts[last + 1] - starts[last] == 1 and ord("2") <= values.letters[starts[last]] <= LAST_DIGIT
+    return is_digit and last - words[a] == words[b + 1] - words[b] and unmatched_mark(values, a, b) > 0
+
+
 def _ring(address: int, a: int, b: int) -> int:
     values, masks = load_comparing(address)
     if unmatched_mark(values, a, b) and unmatched_mark(values, b, a):
         return _ANOTHER_NUMBER
+    if _is_sequel(values, a, b) or _is_sequel(values, b, a):
+        return _ANOTHER_NUMBER
     level = text_ring(values, a, b, masks)
-    is_close = (
-        level in (TYPO, FEW_CHANGES, SIMILAR)
-        and values.first_word[a + 1] - values.first_word[a] == values.first_word[b + 1] - values.first_word[b]
-    )
+    ours, theirs = values.first_word[a + 1] - values.first_word[a], values.first_word[b + 1] - values.first_word[b]
+    is_close = level in (TYPO, FEW_CHANGES, SIMILAR) and ours == theirs <= _LONGEST_NAME
     return (
         _ANOTHER_WORD
         if is_close and _has_another_word(values, a, b, masks) and _has_another_word(values, b, a, masks)
@@ -69,6 +99,7 @@ TITLE = Role(
     "title",
     "text",
     AS_PHRASE,
+    _clean,
     headings=r"title|titel|titre|titulo|titolo|product|item|^(name|naam|nazwa|nome|название|名称)$",
     could_be=lambda column: column.kind == "text" and column.share(r"\p{L}") > 0.7,
     scope=Scope.ROW,

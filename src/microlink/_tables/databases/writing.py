@@ -30,6 +30,7 @@ class WhatWasRead(NamedTuple):
 def _looks_like_ours(session: Session, stored: Stored, columns: list[str]) -> bool:
     """Earlier releases left no mark. Their tables have the records' columns, in the few types that they knew."""
     types = list(stored.columns.values())
+    columns = columns[:-1] if columns[-1].endswith("group_id") else columns  # they wrote none
     return (
         list(map(session.as_stored, stored.columns)) == list(map(session.as_stored, columns))
         and all(re.fullmatch(_UNMARKED_TYPES, sql_type) for sql_type in types)

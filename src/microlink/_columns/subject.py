@@ -1,0 +1,117 @@
+"""What a table is about: the fields that name its entities, and the fields that follow from that choice.
+
+The finest level that has a name is taken, unless `--about` says another. A field that varies among the rows of one
+name is the row's, and is left out. What several entities share is left for `_fitting/groups.py` to find.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import polars as pl
+
+from microlink._columns.circles import circles
+from microlink._columns.column import Field
+from microlink._columns.levels import Namesakes, belongs_to_the_row, without_row_fields
+from microlink._columns.naming import bag_recipe, is_about_people, legal_form_recipes, naming_fields
+from microlink._columns.people import mend_people, without_stand_ins
+from microlink._columns.profile import Profile
+from microlink._columns.recipe import Input, Recipe
+from microlink._columns.redundant import cut_derived
+from microlink._columns.roles._role import Scope
+from microlink._columns.roles.quantity import QUANTITY
+
+Read = Callable[[Recipe], Field]
+_CODES = ("identifier", "checked_identifier", "quantity")
+_MOSTLY = 0.5
+# A naming column agrees in this share of the rows that the other names take for one person.
+_LASTING_IN_A_NAME = 0.6
+# Where a title has several rows, as a vendor has invoices, a code names something finer only if it has duplicates too.
+_FEW_ROWS, _FEWEST_REPEATS = 2, 0.005
+
+
+def used(fields: list[Field]) -> list[Field]:
+    return [field for field in fields if not field.left_out]
+
+
+def _having(fields: list[Field], *roles: str) -> list[Field]:
+    return [field for field in fields if field.role.name in roles]
+
+
+def _persons_name(fields: list[Field]) -> list[Field]:
+    return _having(fields, "given_name", "family_name") or _having(fields, "full_name")[:1]
+
+
+def contradicted(fields: list[Field], guessed: set[str]) -> set[str]:
+    """The `guessed` fields that vary too much among one person's rows to name anyone.
+
+    A party is then no given name, and a household's number no person's.
+    """
+    fields, found = used(fields), set()
+    name, born = _persons_name(fields), _having(fields, "birth_date")[:1]
+    beyond_the_name = born or _having(fields, "street", "phone", "email")[:1]
+    for field in _having(fields, "given_name", *_CODES) if name and beyond_the_name else []:
+        others = [other for other in name + beyond_the_name if other is not field]
+        if field.name in guessed and any(other.is_own for other in others):
+            lasting = Namesakes(others).lasting(field)
+            found |= {field.name} if lasting is not None and lasting < _LASTING_IN_A_NAME else set()
+    return found
+
+
+def _with_names(fields: list[Field], names: list[Field]) -> list[Field]:
+    marked = {field.name for field in names}
+    return [replace(field, recipe=replace(field.recipe, names=field.name in marked)) for field in fields]
+
+
+def _of_people(frame: pl.DataFrame, fields: list[Field], told: set[str], kept: set[str]) -> list[Field]:
+    """Also for a table with no name at all, such as a survey."""
+    fields = mend_people(cut_derived(fields))
+    sought = [field for field in used(fields) if field.name in told or not told]
+    name = _persons_name(sought) or sought * bool(told)
+    names = sought if told else name + _having(sought, "birth_date", *_CODES)
+    if not name:
+        return _with_names(fields, names)
+    if not told:  # namesakes are common, so a trait or an address is kept to tell them apart
+        kept = kept | {field.name for field in fields if field.is_own or field.role.scope == Scope.HOME}
+    namesakes = Namesakes(name)
+    fields = _with_names(without_row_fields(fields, namesakes, kept | told, told=bool(told)), names)
+    company = [field for field in fields if belongs_to_the_row(field) and field.role.kind == "text"]
+    if company and all(field.role.name.endswith(("_name", "suffix", "sex")) for field in used(fields)):
+        fields.append(circles(frame, company, name, namesakes.labels))
+    return fields
+
+
+def _sizes(read: Read, title: Field) -> list[Field]:
+    """The size of a pack is a field of its own, where most titles give one."""
+    inputs = [Input(source.columns, QUANTITY.name) for source in title.recipe.inputs]
+    size = read(Recipe(f"{title.name} ({QUANTITY.name})", QUANTITY.name, inputs))
+    return [size] * bool((size.codes >= 0).mean() > _MOSTLY and len(size.words) > 1)
+
+
+def _of_things(read: Read, fields: list[Field], titles: list[Field], told: set[str], kept: set[str]) -> list[Field]:
+    sizes, namesakes = _sizes(read, titles[0]), Namesakes(titles[:1])
+    sought = [field for field in used(fields) if field.name in told or not told]
+    is_of_payments = bool(_having(sought, "amount") and _having(sought, "event_date"))
+    codes = [
+        code
+        for code in _having(sought, *_CODES)
+        if told or is_of_payments or namesakes.typical_rows < _FEW_ROWS or namesakes.repeated(code) >= _FEWEST_REPEATS
+    ] + sizes
+    if not (codes or is_of_payments):  # or else the title names a group, and what varies under it is the entity's
+        fields = without_row_fields(fields, namesakes, kept | told | {title.name for title in titles}, told=bool(told))
+    fields = _with_names(fields + sizes, (sought if told else titles) + codes)
+    forms = [form for form in map(read, legal_form_recipes(titles)) if len(form.words) > 1]
+    bag = read(bag_recipe(used(fields), titles))
+    return (
+        [bag] + [field if field.role.name == "street" else without_stand_ins(field, [bag]) for field in fields] + forms
+    )
+
+
+def with_subject(
+    frame: pl.DataFrame, read: Read, fields: list[Field], profiles: dict[str, Profile], about: list[str], kept: set[str]
+) -> list[Field]:
+    """The fields, with `Recipe.names` set. Those that are `kept` are never taken for the row's."""
+    told = [field for field in used(fields) if set(field.recipe.columns) & set(about)]
+    sought, named = told or used(fields), {field.name for field in told}
+    if titles := [] if is_about_people(sought) else naming_fields(sought, profiles):
+        return _of_things(read, fields, titles, named, kept)
+    return _of_people(frame, fields, named, kept)

@@ -1,0 +1,95 @@
+"""The level above the entity: homes, vendors, product lines, events.
+
+Groups are a partition too. Warm-up finds them as it finds entities, but without the fields that tell an entity from
+the others of its group. Each record's group is then one more field, which carries what the shared fields had to say.
+They count only for what they add to it, so that a shared home counts once, however many columns describe it.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from microlink._arrays import joined_labels, row_labels
+from microlink._columns.column import Field, field_of_labels
+from microlink._columns.levels import Namesakes
+from microlink._columns.recipe import Input, Recipe
+from microlink._columns.roles._role import Scope
+from microlink._columns.roles.group import GROUP
+from microlink._columns.roles.quantity import QUANTITY
+from microlink._executors import Threads
+from microlink._fitting.layout import Layout
+from microlink._fitting.pilot import Tick
+from microlink._fitting.rarity import Nearness
+from microlink._fitting.request import Request
+from microlink._fitting.warm_up import warm_up
+from microlink._model.values import FAR, Comparer
+from microlink.priors._names import build_prior
+
+# Groups are a level of their own if this share of records has kin in its group. Fewer could be duplicates with a
+# wholly wrong name.
+_FEWEST_KIN = 0.04
+_LEAST_TO_SPARE = 2.0  # nats that the shared fields must hold, beyond what it takes to single out a record
+_MOST_BY_CHANCE = 12  # records, about as many as a large home has
+_USUAL_STRAYS = 0.1  # the share of an entity's pairs that are in two groups, where no names show it
+
+
+def _shared_fields(layout: Layout) -> list[int]:
+    """A bag of words stands for the names of things, since siblings differ in a word of theirs."""
+
+    def is_shared(place: int, field: Field) -> bool:
+        if layout.has_words:
+            return place == 0 or field.role.scope == Scope.HOME or (layout.in_the_bag(place) and not field.recipe.names)
+        return not (field.is_own or field.recipe.is_label)
+
+    return [place for place, field in enumerate(layout.fields) if is_shared(place, field)]
+
+
+def _share_with_kin(layout: Layout, telling: list[int], groups: np.ndarray) -> float:
+    """The share of records that differ wholly, in two `telling` fields or the only one, from the next of their group.
+
+    Duplicate-free sources are taken one at a time, since across them a duplicate may be as noisy as that.
+    """
+    order = np.lexsort((layout.exclusive, groups))
+    together = np.flatnonzero(np.diff(groups[order]) == 0)
+    left, right = order[together], order[together + 1]
+    seen, differing = np.zeros((2, len(together)))
+    for field in telling:
+        ours, theirs = layout.codes[left, field], layout.codes[right, field]
+        known = (ours | theirs) >= 0
+        seen[known] += 1
+        differing[known] += Comparer(layout.values).rings(layout.comparison(field), ours[known], theirs[known]) == FAR
+    needed = np.clip(seen.max(initial=0), 1, 2)
+    are_kin = (differing >= needed) & (layout.exclusive[left] == layout.exclusive[right])
+    return are_kin.sum() / max(np.sum(seen >= needed), 1) * len(together) / len(groups)
+
+
+def _alike_but_for_a_name(above: Layout) -> np.ndarray:
+    """Labels for records that agree in all but a surname, and not by chance. Two families may share a home."""
+    n, unnamed = len(above.codes), [place for place, field in enumerate(above.fields) if not field.recipe.names]
+    columns = [np.zeros(n, np.int32), *map(above.local, unnamed)]
+    chance = np.prod([np.where(codes < 0, 1, np.bincount(codes + 1)[codes + 1] / n) for codes in columns], axis=0)
+    has_the_best = above.codes[:, max(unnamed, key=above.information, default=0)] >= 0
+    return np.where(has_the_best & (n * chance < _MOST_BY_CHANCE), row_labels(columns), np.arange(n))
+
+
+def with_groups(layout: Layout, nearness: list[Nearness], seed: int, executor: Threads, tick: Tick) -> Layout:
+    """The layout with the group as its last field, or as it was if the table has no such level."""
+    n, shared = len(layout.codes), _shared_fields(layout)
+    telling = [place for place, field in enumerate(layout.fields) if field.tells_apart]
+    if not telling or not (layout.has_words or sum(map(layout.information, shared)) > np.log(n) + _LEAST_TO_SPARE):
+        return layout
+    above = replace(layout.only(shared), exclusive=np.zeros(n, np.int32))
+    request = Request(build_prior("esc-d", {}), np.full(len(shared), np.nan), seed=seed)
+    groups = warm_up(above, [nearness[place] for place in shared], request, executor, tick, of_groups=True)[1].leaders
+    groups = joined_labels(groups, _alike_but_for_a_name(above))
+    columns = list(dict.fromkeys(name for field in above.fields for name in field.recipe.columns))
+    by_row = np.where((above.codes >= 0).any(axis=1), groups, -1)[np.argsort(layout.rows)]
+    group = field_of_labels(Recipe("(group)", GROUP.name, [Input(columns)]), by_row)
+
+    names = [field for field in layout.fields if field.recipe.names and field.role.name.endswith("_name")]
+    lasting = Namesakes(names).lasting(group) if names else None
+    strays = _USUAL_STRAYS if lasting is None else 1 - lasting
+    # Groups that part an entity's rows twice as often as they gather kin, such as seats at elections, are the rows'.
+    is_a_level = _share_with_kin(layout, telling, groups) > max(_FEWEST_KIN, strays / 2)
+    is_sized = any(layout.fields[place].role is QUANTITY for place in telling)
+    return layout.with_group(group, strays) if is_a_level or is_sized else layout

@@ -1,0 +1,55 @@
+"""How far the entities of a group share each field: nearly always an address, and seldom a birthday."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from microlink._arrays import joined_labels, row_labels
+from microlink._fitting.dependence import strength_given
+from microlink._fitting.layout import Layout
+
+# Strengths to expect. At 1, the second entity of a group repeats the first's value half the time.
+_USUALLY_SHARED = 0.5
+_AMONG_KIN = 60.0  # twins share a birthday, and a father and son a name
+_LEAST_AMONG_KIN = 8.0
+_ONLY_BY_CHANCE = 2048.0
+
+
+class Kin(NamedTuple):
+    members: np.ndarray  # by record: a label for each entity of each group, as far as they are known
+    strengths: dict[int, float]  # by field that depends on the group
+
+
+def _members(groups: np.ndarray, name: np.ndarray, entities: np.ndarray) -> np.ndarray:
+    """Records of a group count as one if they are linked or have one name, so that a missed link makes no twins."""
+    namesakes = np.where(name >= 0, row_labels([groups, name]), np.arange(len(groups)))
+    return joined_labels(namesakes, row_labels([groups, entities]))
+
+
+def find_kin(layout: Layout, classes: dict[int, np.ndarray], entities: np.ndarray) -> Kin:
+    """`classes` gives, for some fields, each value's class of near spellings."""
+    if layout.group is None:
+        return Kin(entities, {})
+    groups, shared = layout.local(layout.group), set(layout.fields[layout.group].recipe.columns)
+    names = {
+        place: classes[place][layout.local(place)] if place in classes else layout.local(place)
+        for place, field in enumerate(layout.fields)
+        if field.tells_apart
+    }
+    members = {place: _members(groups, name, entities) for place, name in names.items()}
+
+    def strength(field: int) -> float:
+        """Only those who differ in another name are surely kin. With no other, namesakes in a group are one entity."""
+        other = next((place for place in names if place != field), None)
+        if other is None:
+            return _ONLY_BY_CHANCE
+        kin = np.unique(members[other])
+        kin, expected = kin[names[other][kin] >= 0], _AMONG_KIN if field in names else _USUALLY_SHARED
+        return max(strength_given(layout.local(field)[kin], groups[kin], expected), _LEAST_AMONG_KIN * (field in names))
+
+    dependent = [
+        place
+        for place, field in enumerate(layout.fields[: layout.group])
+        if place in names or (layout.has_words or set(field.recipe.columns) <= shared and not field.is_own)
+    ]
+    return Kin(members[min(names)], {place: strength(place) for place in dependent if not layout.in_the_bag(place)})

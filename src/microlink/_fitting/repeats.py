@@ -1,0 +1,43 @@
+"""The few rows that repeat another of their own source, where sources are only nearly duplicate-free."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from microlink._columns.spelling import TYPO
+from microlink._executors import Threads
+from microlink._fitting.layout import Layout, with_candidates
+from microlink._fitting.parents import first_links
+from microlink._fitting.rarity import survey_values
+from microlink._fitting.request import Request
+from microlink._fitting.warm_up import CERTAIN, fit_model
+from microlink._model.values import FAR, Comparer
+from microlink._progress import Progress
+
+
+def with_repeats_freed(layout: Layout, request: Request, executor: Threads, progress: Progress) -> Layout:
+    """Each such row is taken out of its source, so that the sampler may link it as it would any other.
+
+    The evidence must be overwhelming: a certain link, no more than a typo in any name, and no field wholly different.
+    """
+    assert request.may_repeat is not None
+    loose = replace(layout, exclusive=np.zeros_like(layout.exclusive))
+    entities = loose.first_entities()
+    loose = with_candidates(loose, entities, executor, progress)
+    left, right = np.sort(loose.best_pairs(), axis=0)
+    nearness, links = survey_values(loose, left, right, executor), first_links(loose, entities, executor)
+    scorer = fit_model(loose, nearness, entities, links, request, executor, linked=False).scorer()
+
+    within = (layout.exclusive[left] == layout.exclusive[right]) & request.may_repeat[left]
+    left, right = left[within], right[within]
+    is_repeat = scorer.pair_evidence(left, right).sum(axis=1) > np.log(len(entities)) + CERTAIN
+    for place, field in list(enumerate(layout.fields))[layout.has_words :]:
+        ours, theirs = layout.codes[left, place], layout.codes[right, place]
+        known = (ours | theirs) >= 0
+        rings = Comparer(layout.values).rings(layout.comparison(place), ours[known], theirs[known])
+        is_repeat[known] &= rings <= (TYPO if field.recipe.names else FAR - 1)
+        if field.recipe.names:  # a gap in a name is all that some relatives differ in
+            is_repeat &= (ours < 0) == (theirs < 0)
+    exclusive = layout.exclusive.copy()
+    exclusive[right[is_repeat]] = 0
+    return replace(layout, exclusive=exclusive)

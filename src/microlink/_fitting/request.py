@@ -1,0 +1,25 @@
+"""What the user asked of the fit."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from microlink._fitting.dependence import Link
+from microlink._sampling.bonds import NO_BONDS, Bonds
+from microlink.priors import Prior
+
+
+@dataclass(frozen=True)
+class Request:
+    prior: Prior
+    distortion: np.ndarray  # by field; NaN where it is learned
+    beta_prior: tuple[float, ...] | None = None
+    paper: bool = False
+    chaperones_alone: bool = False
+    shards: int = 1
+    seed: int = 1
+    links: dict[int, Link] | None = None  # None finds them
+    bonds: Bonds = NO_BONDS  # in the table's rows
+    answers: tuple[np.ndarray, ...] = ()  # left rows, right rows, and whether each pair is a match
+    start: np.ndarray | None = None  # labels by row from an earlier run
+    may_repeat: np.ndarray | None = None  # by row: whether its source is only nearly duplicate-free

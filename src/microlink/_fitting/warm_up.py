@@ -1,0 +1,131 @@
+"""One warm-up: a first model, a first state, and the pilot that improves both. Groups and entities each have one."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from microlink._arrays import leaders_of, neighbourhoods
+from microlink._executors import Threads
+from microlink._fitting.beliefs import noise_prior
+from microlink._fitting.dependence import Link
+from microlink._fitting.layout import Layout
+from microlink._fitting.parents import first_links, links_by_data, links_by_role
+from microlink._fitting.pilot import Tick, run_pilot
+from microlink._fitting.rarity import Nearness, fit_cells
+from microlink._fitting.request import Request
+from microlink._fitting.words import weigh_words
+from microlink._model.model import Model
+from microlink._model.scoring import FRESH, WORDS, Noise
+from microlink._random import generator
+from microlink._sampling.moves.chaperones import pair_proposal
+from microlink._sampling.plan import even_plan
+from microlink._sampling.sampler import State, Target, starting_state
+from microlink._sampling.sweeper import Shard
+
+# Sets of fields that chaperones may agree on: (records x sets, fewest, most), alone and mixed in.
+_FIELD_SETS = {True: (2e7, 8, 1024), False: (1e5, 4, 64)}
+_JUDGED_PAIRS = 20_000
+_CLEAN_PAIRS = 20  # assumed beside those that are judged, so that a few do not make a field noise
+CERTAIN = 4.0  # nats beyond even odds
+
+
+def mixed_in_chaperone_moves(records: int) -> int:
+    """A sweep. They find links that no candidate list holds, and cost a few percent of it."""
+    return 2 + min(records // 500, 20 + records // 5000)
+
+
+def fit_model(
+    layout: Layout,
+    nearness: list[Nearness],
+    entities: np.ndarray,
+    links: dict[int, Link],
+    request: Request,
+    executor: Threads,
+    *,
+    linked: bool = True,
+) -> Model:
+    cells = fit_cells(layout, nearness, entities, links, executor)
+    prior = noise_prior(layout, cells.form, cells.parent, request.distortion, request.beta_prior)
+    if layout.has_words:
+        cells, prior = weigh_words(layout, cells, prior, entities, linked)
+    return Model(cells, layout.values, list(map(layout.comparison, range(len(layout.fields)))), prior)
+
+
+def make_target(records: Shard, codes: np.ndarray, request: Request) -> Target:
+    n, exclusive = len(codes), records.exclusive
+    source_records = np.bincount(exclusive) if exclusive.any() and not request.paper else np.zeros(0, np.int64)
+    budget, fewest, most = _FIELD_SETS[request.chaperones_alone]
+    pairs = pair_proposal(codes, int(np.clip(budget / n, fewest, most)), generator("chaperones"))
+    return Target(
+        records, request.prior._for_kernels(n), source_records, pairs, mixed_in_chaperone_moves(n), request.shards
+    )
+
+
+def _first_state(layout: Layout, target: Target, model: Model, copies: np.ndarray, start: np.ndarray | None) -> State:
+    """An earlier run's entities, or else near copies together where that is certain and allowed."""
+    state, records, n = starting_state(target), target.records, len(copies)
+    if start is not None:
+        state.leaders[:] = records.bonds.obeyed(leaders_of(start), records.exclusive)
+    elif len(records.bonds.block) == 0:
+        later = np.flatnonzero((copies != np.arange(n)) & (records.exclusive == 0) & (records.exclusive[copies] == 0))
+        later = later[model.scorer().pair_evidence(copies[later], later).sum(axis=1) > np.log(n) + CERTAIN]
+        state.leaders[:] = neighbourhoods(n, copies[later], later, n)
+        if layout.has_words:  # grown a record at a time, a huge entity would cost the square of its size
+            huge = np.flatnonzero(np.append(layout.dominant_bags(), False)[layout.local(0)] & (layout.exclusive == 0))
+            state.leaders[huge] = huge[:1]
+    return state
+
+
+def _distrust_unknown_fields(layout: Layout, model: Model, noise: Noise) -> None:
+    """Start each field as noisy as it is in the pairs that the other fields would link by themselves.
+
+    Otherwise a column of noise would hide duplicates, and so never be seen for what it is.
+    """
+    left, right = (side[:_JUDGED_PAIRS] for side in layout.best_pairs())
+    ours, theirs = layout.codes[left], layout.codes[right]
+    evidence = np.maximum(model.scorer().pair_evidence(left, right), 0)
+    by_the_others = evidence.sum(axis=1, keepdims=True) - evidence
+    is_sure = (by_the_others > np.log(len(layout.codes)) + CERTAIN / 2) & ((ours | theirs) >= 0)
+    differing = np.sum(is_sure & (evidence == 0) & (ours != theirs), axis=0) / (is_sure.sum(axis=0) + _CLEAN_PAIRS)
+    free = ~np.array(
+        [field.is_own and (field.recipe.names or field.role.kind != "text") for field in layout.fields], bool
+    )
+    free &= (model.cells.form < WORDS) & np.isnan(model.noise_prior.fixed_distortion)
+    noise.shares[free] *= 1 - differing[free, None, None]
+    noise.shares[free, :, FRESH] += differing[free, None]
+
+
+def warm_up(
+    layout: Layout,
+    nearness: list[Nearness],
+    request: Request,
+    executor: Threads,
+    tick: Tick,
+    *,
+    of_groups: bool = False,
+) -> tuple[Target, State, dict[int, Link]]:
+    """In a warm-up `of_groups`, only roles give parents: the data would take each group for a dependence."""
+    entities = np.arange(len(layout.codes)) if request.paper else layout.first_entities()
+    links = {} if request.paper else links_by_role(layout) if of_groups else first_links(layout, entities, executor)
+    model = fit_model(layout, nearness, entities, links, request, executor, linked=False)
+    classes = {field: near.classes for field, near in enumerate(nearness) if near.classes is not None}
+
+    def refit(leaders: np.ndarray, last: bool) -> Model:
+        nonlocal links
+        # Given links only replace the last search, so replaying a run's settings retraces its pilot.
+        if last and request.links is not None:
+            links = request.links
+        elif not of_groups:
+            links = links_by_data(layout, classes, leaders, executor)
+        refitted = fit_model(layout, nearness, leaders, links, request, executor)
+        return replace(refitted, _known_rings=model.known_rings())
+
+    records = Shard(model, layout.exclusive, even_plan(*layout.candidates), request.bonds.among(layout.rows))
+    target = make_target(records, layout.codes, request)
+    state = _first_state(layout, target, model, entities, None if request.start is None else request.start[layout.rows])
+    if not request.paper and layout.group is None:  # given its group, a field that agrees is no evidence either
+        _distrust_unknown_fields(layout, model, Noise(*state.noise))
+    target, state = run_pilot(
+        target, state, None if request.paper else refit, executor, request.seed, tick, tunes=not of_groups
+    )
+    return target, state, links

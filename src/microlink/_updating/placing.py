@@ -1,0 +1,51 @@
+"""The groups of new rows, which no cell holds. A row joins the group of the stored record that it is most like."""
+
+import numpy as np
+
+from microlink._arrays import row_labels
+from microlink._columns.recipe import Recipe
+from microlink._columns.roles import ROLES
+from microlink._columns.roles._role import Scope
+from microlink._model.model import Model
+from microlink._model.scoring import WORDS
+from microlink._model.values import EXACT, FAR, Comparer
+
+# The chance that two records of a group show a shared field alike, near or wholly different.
+_ALIKE, _NEAR, _DIFFERENT = 0.8, 0.02, 0.15
+
+
+def shared_fields(recipes: list[Recipe], group: int) -> list[int]:
+    """Those that the groups were found on. A bag of words stands for the fields in it."""
+    columns = set(recipes[group].columns)
+    in_the_bag = set(recipes[0].columns) if recipes[0].role == "words" else set()
+    return [
+        place
+        for place, recipe in enumerate(recipes[:group])
+        if recipe.role == "words"
+        or (set(recipe.columns) <= columns - in_the_bag and not recipe.own and ROLES[recipe.role].scope != Scope.PERSON)
+    ]
+
+
+def evidence_of_one_group(model: Model, shared: list[int], stored: np.ndarray, new: np.ndarray) -> np.ndarray:
+    """In nats, for pairs of records. Rarity is that of the stored record's cells, as if its group were unknown."""
+    cells, total = model.cells, np.zeros(len(stored))
+    for field in shared:
+        if cells.form[field] == WORDS:
+            total += model.scorer().pair_evidence(stored, new)[:, field]
+            continue
+        known = np.flatnonzero((cells.codes[stored, field] | cells.codes[new, field]) >= 0)
+        theirs, ours = cells.codes[stored[known], field], cells.codes[new[known], field]
+        rings = Comparer(model.values).rings(model.comparisons[field], theirs, ours)
+        rarity = cells.lift_apart[stored[known], field] * cells.inverse_mass[theirs, np.minimum(rings, FAR - 1)]
+        total[known] += np.log(_DIFFERENT + np.select([rings == EXACT, rings < FAR], [_ALIKE, _NEAR]) * rarity)
+    return total
+
+
+def groups_among(codes: np.ndarray, shared: list[int], rarity: np.ndarray) -> np.ndarray:
+    """Labels for rows that joined no stored group: those that agree in the most telling of the `shared` fields are one.
+
+    `rarity` is by field. A row that lacks that field goes by the next.
+    """
+    order = np.array(shared)[np.argsort(-rarity[shared], kind="stable")]
+    field = order[np.argmax(codes[:, order] >= 0, axis=1)]
+    return row_labels([codes[np.arange(len(codes)), field]])

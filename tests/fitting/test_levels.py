@@ -1,0 +1,196 @@
+"""Tables with a level above the entity, or below it. All are made up here."""
+
+import numpy as np
+import polars as pl
+import pytest
+from folders import QUICK
+from stdnum import ean
+
+import microlink
+from microlink._simulate.people import simulate_people
+
+SYLLABLES = [first + second for first in "bdfgklmnprstvz" for second in "aeiou"]
+
+
+def _word(rng):
+    return "".join(rng.choice(SYLLABLES, 3)).title()
+
+
+def _resolve(table, **options):
+    return microlink.resolve(table, truth="entity", **QUICK | options)
+
+
+def _f1(result):
+    return result.summary["evaluation"]["f1"]
+
+
+def _agreement(table, first, second):
+    return microlink.evaluate(table, truth=first, predicted=second)["f1"]
+
+
+def _with_repeats(rows, rng, restyle=dict):
+    """A quarter of the rows are there twice."""
+    rows = [row | {"entity": entity} for entity, row in enumerate(rows)]
+    rows += [restyle(row) for row in rows if rng.random() < 0.25]
+    return pl.DataFrame(rows).sample(fraction=1, shuffle=True, seed=1)
+
+
+@pytest.fixture(scope="module")
+def invoices():
+    """Each vendor has a standing charge, so only the number and the date tell its invoices apart."""
+    rng = np.random.default_rng(1)
+    vendors = [
+        (f"{_word(rng)} {_word(rng)} Ltd", rng.integers(10_000, 90_000), rng.integers(50, 900)) for _ in range(40)
+    ]
+    rows = [
+        {"vendor": name, "invoice_no": f"INV-{first + month}", "date": f"2023-{month:02}-05", "amount": f"{charge}.00"}
+        for name, first, charge in vendors
+        for month in range(1, 9)
+    ]
+    return _with_repeats(
+        rows, rng, lambda row: row | {"invoice_no": row["invoice_no"][4:], "vendor": row["vendor"].upper()}
+    )
+
+
+def test_invoices_are_found_within_their_vendors(invoices, command):
+    invoices.write_csv("invoices.csv")
+    ended = command("resolve", "invoices.csv", "--truth", "entity", "--sweeps", 10, "--out", "run")
+    result = microlink.load("run")
+    assert _f1(result) > 0.97 and result.summary["about"] == ["vendor", "invoice_no"]
+    assert "An entity is named by vendor and invoice_no" in ended.out and "use --about vendor." in ended.out
+    records = pl.read_csv("run/records.csv").with_columns(pl.col("vendor").str.to_uppercase())
+    assert records.columns[-3:] == ["entity_id", "confidence", "group_id"]
+    assert _agreement(records, "vendor", "group_id") > 0.97
+
+
+def test_about_finds_the_other_level(invoices):
+    result = _resolve(invoices.with_columns(entity=pl.col("vendor").str.to_uppercase()), about="vendor")
+    assert _f1(result) > 0.97 and result.summary["about"] == ["vendor"] and "group_id" not in result.records
+
+
+def test_about_refuses_what_is_no_evidence(invoices):
+    for options, said in [({"ignore": "vendor"}, "no evidence"), ({"paper": True}, "--paper")]:
+        with pytest.raises(microlink.InputError, match=said):
+            microlink.resolve(invoices, about="vendor", **options)
+
+
+@pytest.mark.parametrize("with_codes", [True, False])
+def test_sizes_and_flavours_of_a_line_stay_apart(with_codes):
+    rng, rows = np.random.default_rng(2), []
+    for brand in (_word(rng) for _ in range(30)):
+        for flavour, kilos in ((flavour, kilos) for flavour in ("Mango", "Peach", "Cherry") for kilos in (1, 2)):
+            code = str(rng.integers(10**11, 10**12))
+            rows.append(
+                {"product": f"{brand} {flavour} Yoghurt {kilos}kg", "barcode": code + ean.calc_check_digit(code)}
+            )
+    table = _with_repeats(rows, rng, lambda row: row | {"product": row["product"].upper().replace("KG", "000 g")})
+    assert _f1(_resolve(table if with_codes else table.drop("barcode"))) > 0.95
+
+
+def test_a_mothers_columns_belong_to_the_group():
+    rng, mothers = np.random.default_rng(3), simulate_people(400, 3).drop_nulls().unique("entity", maintain_order=True)
+    names = simulate_people(3000, 4)["first_name"].drop_nulls()
+    rows = [
+        {
+            "child_first_name": names[int(rng.integers(len(names)))],
+            "child_birth_date": f"{2001 + 3 * child + rng.integers(3)}-{rng.integers(1, 13):02}-{rng.integers(1, 29):02}",
+            "mother_first_name": mother["first_name"],
+            "mother_last_name": mother["last_name"],
+            "mother_birth_date": mother["birth_date"],
+            "mother_ssn": f"{100 + mother['entity']}-{rng.integers(1) + 45}-{7919 * mother['entity'] % 9000 + 1000}",
+        }
+        for mother in mothers.iter_rows(named=True)
+        for child in range(rng.integers(1, 4))
+    ]
+    result = _resolve(_with_repeats(rows, rng))
+    assert _f1(result) > 0.97 and result.summary["about"] == ["child_first_name", "child_birth_date"]
+    assert _agreement(result.records, "mother_ssn", "group_id") > 0.97
+
+
+@pytest.fixture(scope="module")
+def residents():
+    return simulate_people(1200, 5)
+
+
+def test_people_with_no_headings_birth_date_or_sex_are_still_people(residents):
+    headed = residents.drop("sex", "birth_date")
+    bare = headed.rename({name: f"v{place}" for place, name in enumerate(headed.columns[:-1])})
+    assert _f1(_resolve(bare)) > max(_f1(_resolve(headed)) - 0.05, 0.88)
+
+
+def test_an_entity_is_in_one_group_and_homes_are_the_other_level(residents):
+    result = _resolve(residents)
+    assert result.records.group_by("entity_id").agg(pl.col("group_id").n_unique())["group_id"].max() == 1
+    assert result.summary["other_levels"] == [["address"]]
+    homes = _resolve(residents, about="address").records.hstack([result.records["group_id"].alias("home")])
+    assert _agreement(homes, "home", "entity_id") > 0.8
+
+
+def test_a_households_number_is_read_again_as_no_persons(residents):
+    """It is issued anew at each visit, so it varies among one person's rows."""
+    numbers = np.random.default_rng(1).integers(10**7, 10**7 + 10**6, residents.height // 3)
+    table = residents.with_columns(patient_id=np.resize(numbers, residents.height))
+    result = _resolve(table)
+    assert result.summary["settings"]["roles"].get("patient_id") is None and _f1(result) > 0.98
+
+
+def test_a_party_beside_a_surname_is_read_again_as_no_given_name(residents):
+    rng = np.random.default_rng(1)
+    parties = rng.choice([_word(rng) for _ in range(60)], residents.height)
+    result = _resolve(residents.select("last_name", pl.Series("party", parties), "birth_date", "address", "entity"))
+    assert "party" not in result.summary["about"] and _f1(result) > 0.9
+
+
+def test_a_rows_own_columns_do_not_split_a_small_entity():
+    rng = np.random.default_rng(4)
+    rows = [
+        {
+            "organisation": name,
+            "agency": f"Office of {SYLLABLES[rng.integers(12)]}",
+            "year": rng.integers(2000, 2020),
+            "entity": name,
+        }
+        for name in (f"{_word(rng)} {_word(rng)} Trust" for _ in range(150))
+        for _ in range(rng.integers(1, 5))
+    ]
+    result = _resolve(pl.DataFrame(rows))
+    assert _f1(result) > 0.97 and set(result.summary["settings"]["left_out"]) == {"agency", "year"}
+
+
+def test_authors_are_found_when_asked_for_and_told_apart_by_their_company():
+    """Each name is two authors', who have co-authors of their own."""
+    rng, rows = np.random.default_rng(5), []
+    for entity in range(80):
+        name = ["John", "Mary", "David", "Susan"][entity // 2 % 4] + " " + SYLLABLES[entity // 2].title() + "ford"
+        circle = [f"{_word(rng)} {_word(rng)}" for _ in range(4)]
+        for _ in range(10):
+            title, authors = " ".join(_word(rng) for _ in range(5)), "; ".join(rng.choice(circle, 1))
+            rows.append(
+                {"name": name, "title": title, "coauthors": f"{authors}; {circle[0]}; {_word(rng)}", "entity": entity}
+            )
+    untold = _resolve(pl.DataFrame(rows)).summary
+    assert sorted([untold["about"], *untold["other_levels"]]) == [["name"], ["title"]]
+    assert _f1(_resolve(pl.DataFrame(rows), about="name")) > 0.9
+
+
+def test_new_rows_are_placed_in_groups(residents, monkeypatch):
+    """Without a refit, a new relative must not pass for a known one, nor a new family for one person."""
+    monkeypatch.setattr("microlink._api.changing._REFIT_BELOW", 0)
+    before = _resolve(residents[:1100])
+    known = before.records.drop_nulls()[0]
+    others = {"first_name": ["Odile", "Tancred"], "birth_date": ["1931-02-03", "2011-10-09"]}
+    kin = known[[0, 0]].select(residents.columns).with_columns(*map(pl.Series, others, others.values()))
+    family = kin.with_columns(last_name=pl.lit("Quill"), address=pl.lit("7 Yew Way"), postcode=pl.lit("99991"))
+    family = family.with_columns(
+        first_name=pl.Series(["Ines", "Bruno"]), birth_date=pl.Series(["1950-05-06", "1979-07-08"])
+    )
+    found = before.match(pl.concat([known.select(residents.columns), kin])).unique(
+        "row", keep="first", maintain_order=True
+    )
+    assert found["entity_id"].to_list() == [known["entity_id"].item(), None, None]
+    after = before.update(pl.concat([kin, family, family[:1]]))
+    assert not any("fitted again" in notice for notice in after.summary["notices"])
+    entities, groups = (after.records[name].to_list() for name in ("entity_id", "group_id"))
+    assert len(set(entities[-5:])) == 4 and entities[-1] == entities[-3] and not set(entities[-5:]) & set(entities[:-5])
+    home = groups[entities.index(known["entity_id"].item())]
+    assert groups[-5:] == [home, home, *[max(groups)] * 3]
