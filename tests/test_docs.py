@@ -30,6 +30,7 @@ def test_the_reference_names_every_flag_and_method(command):
     reference = (DOCS / "reference.md").read_text("utf-8")
     commands = [
         "resolve",
+        "link",
         "resume",
         "explain",
         "evaluate",

@@ -1,5 +1,7 @@
 """Tables with a level above the entity, or below it. All are made up here."""
 
+from datetime import date, timedelta
+
 import numpy as np
 import polars as pl
 import pytest
@@ -93,11 +95,11 @@ def test_a_mothers_columns_belong_to_the_group():
     rows = [
         {
             "child_first_name": names[int(rng.integers(len(names)))],
-            "child_birth_date": f"{2001 + 3 * child + rng.integers(3)}-{rng.integers(1, 13):02}-{rng.integers(1, 29):02}",
+            "child_birth_date": str(date(2001 + 3 * child, 1, 1) + timedelta(int(rng.integers(1000)))),
             "mother_first_name": mother["first_name"],
             "mother_last_name": mother["last_name"],
             "mother_birth_date": mother["birth_date"],
-            "mother_ssn": f"{100 + mother['entity']}-{rng.integers(1) + 45}-{7919 * mother['entity'] % 9000 + 1000}",
+            "mother_ssn": f"{100 + mother['entity']}-45-{7919 * mother['entity'] % 9000 + 1000}",
         }
         for mother in mothers.iter_rows(named=True)
         for child in range(rng.integers(1, 4))
