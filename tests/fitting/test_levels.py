@@ -196,3 +196,21 @@ def test_new_rows_are_placed_in_groups(residents, monkeypatch):
     assert len(set(entities[-5:])) == 4 and entities[-1] == entities[-3] and not set(entities[-5:]) & set(entities[:-5])
     home = groups[entities.index(known["entity_id"].item())]
     assert groups[-5:] == [home, home, *[max(groups)] * 3]
+
+
+def test_a_column_that_each_source_spells_its_own_way_is_not_the_rows():
+    rng, rows = np.random.default_rng(6), []
+    journals = [(_word(rng), _word(rng)) for _ in range(5)]
+    for entity in range(150):
+        title = " ".join(_word(rng) for _ in range(5))
+        rows += [
+            {
+                "title": title,
+                "journal": spelt,
+                "shelf": str(rng.choice(["upper", "middle", "lower", "back"])),
+                "entity": entity,
+            }
+            for spelt in journals[entity % 5]
+        ]
+    left_out = {field["name"]: bool(field.get("left_out")) for field in _resolve(pl.DataFrame(rows)).summary["fields"]}
+    assert left_out == {"title": False, "journal": False, "shelf": True}

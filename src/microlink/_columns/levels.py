@@ -28,8 +28,9 @@ class Namesakes:
 
     def __init__(self, names: list[Field]) -> None:
         labels, rows = row_labels([field.codes for field in names]), len(names[0].codes)
-        chances = [np.append(field.counts(), rows * rows)[field.codes] / rows for field in names]
         sizes = np.bincount(labels)[labels]
+        # A name's own rows count once, or an entity with many would make its name look common.
+        chances = [(np.append(field.counts(), rows)[field.codes] - sizes + 1) / rows for field in names]
         is_named = np.all([field.codes >= 0 for field in names], axis=0)
         is_rare = (sizes - 1 > _TIMES_CHANCE * rows * np.prod(chances, axis=0)) | (len(names) == 1)
         self.is_title = names[0].role.name == "title"
@@ -53,6 +54,19 @@ class Namesakes:
             for others in (theirs, np.roll(theirs, len(theirs) // 2))
         )
         return (agreement - chance) / (1 - chance) if chance < 1 else None
+
+    def lasting_in_translation(self, field: Field) -> float:
+        """How far one row's value foretells its namesake's, as where two sources spell each journal their own way."""
+        rows = self._rows[field.codes[self._rows] >= 0]
+        pairs = np.flatnonzero(np.diff(self.labels[rows]) == 0)
+        pairs = pairs[np.unique(self.labels[rows[pairs]], return_index=True)[1]]
+        ours, theirs = field.codes[rows[pairs]], field.codes[rows[pairs + 1]]
+        order = np.argsort(ours, kind="stable")
+        is_repeated = np.diff(ours[order]) == 0
+        if is_repeated.sum() < _FEWEST_NAMES:
+            return 0.0
+        chance = np.sum((np.bincount(theirs) / len(theirs)) ** 2)
+        return float(np.mean(np.diff(theirs[order])[is_repeated] == 0) - chance) / (1 - chance) if chance < 1 else 0.0
 
     def repeated(self, code: Field) -> float:
         """The share of all rows that repeat the code of another row of their name, with or without a prefix."""
@@ -91,6 +105,8 @@ def without_row_fields(fields: list[Field], namesakes: Namesakes, kept: set[str]
 
     def varies(field: Field) -> bool:
         lasting = None if field.left_out or field.name in kept else namesakes.lasting(field)
+        if lasting is not None and namesakes.is_title:  # a detail of a bag can learn what such a column means
+            lasting = max(lasting, namesakes.lasting_in_translation(field))
         return lasting is not None and lasting < needed
 
     why = f"{_BELONGS_TO_THE_ROW}: it varies among rows with one name"
