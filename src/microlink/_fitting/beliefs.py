@@ -14,7 +14,7 @@ from microlink._model.values import EXACT, RINGS
 _MOST_FRESH_IN_A_NAME = 0.15
 _MOST_FRESH_AMONG_KIN = 0.01  # in a field that is all that tells the entities of a group apart
 _WHERE_MOVED = 0.3  # the weight of a belief where the parent differs, about which less is known
-_LEAST_MOVED = 0.3  # the chance that a field of the group's is another in an entity's other group
+_MOVED_WITH_THE_GROUP = 0.5  # the chance that a field of the group's is another in an entity's other group
 _STRAY_LINKS = 20  # what the namesakes' word on how often an entity is in two groups counts for
 _SHORTENED = AS_NAME.rings.index("shortened or extended")
 
@@ -55,7 +55,7 @@ def noise_prior(
         if parent[place] == layout.group and not field.recipe.names:
             # Within a group a copy and a fresh draw look alike, so a role's belief has no meaning there.
             weights[place, AGREES], held[place] = _weights(AS_LEARNED, rings, AS_LEARNED.fresh, 1, 0), 0
-            weights[place, DIFFERS] = _weights(belief, rings, max(belief.moved or 0, _LEAST_MOVED), 1, 0)
+            weights[place, DIFFERS] = _weights(AS_LEARNED, rings, _MOVED_WITH_THE_GROUP, 1, 0)
         elif belief.moved is not None:
             weights[place, DIFFERS], held[place, DIFFERS] = _weights(belief, rings, belief.moved, _WHERE_MOVED, 0), 0
         if place == layout.group:  # a pair is in two groups if either record strays

@@ -19,6 +19,7 @@ from microlink._fitting.theta import (
     empirical_theta,
     held_out_theta,
     lift_across_sources,
+    lift_beyond_the_group,
 )
 from microlink._model.scoring import CATEGORY, DETAIL, LATENT, RINGED, WORDS, Cells
 from microlink._model.values import EXACT, RINGS, Comparer
@@ -161,6 +162,8 @@ def fit_cells(
                 lift[:, place] *= 1 + _NAMES_AVOIDED / np.bincount(groups[np.unique(kin.members)] + 1)[groups + 1]
             given = [(groups, kin.strengths[place])]
             lift[:, place] = _lifts(layout, place, given, kin.members, theta, lift[:, place])
+            beyond = lift_beyond_the_group(layout.local(place), groups, kin.members)
+            lift_apart[:, place] = np.minimum(lift_apart[:, place] * beyond, _MOST_LIFT)
             variant = row_labels([layout.codes[:, place], groups])  # the likelihood takes these records as one
             lift[:, place], lift_apart[:, place] = lift[variant, place], lift_apart[variant, place]
 

@@ -19,6 +19,7 @@ _WEIGHTS_OF_COUNTS = np.array([0.01, 0.03, 0.1, 0.2, 0.4, 0.6, 0.8, 0.9])
 class Counts(NamedTuple):
     entities: np.ndarray  # by value: the entities that show it
     own: np.ndarray  # by value: the share of its records that alone show it in their entity
+    records: np.ndarray  # by value
 
 
 def count_entities(values: np.ndarray, entities: np.ndarray, size: int) -> Counts:
@@ -26,18 +27,26 @@ def count_entities(values: np.ndarray, entities: np.ndarray, size: int) -> Count
     shown, records = np.unique(entities[present].astype(np.int64) * size + values[present], return_counts=True)
     value = shown % size
     alone = np.bincount(value, records == 1, size) / np.maximum(np.bincount(value, records, size), 1)
-    return Counts(np.bincount(value, minlength=size), alone)
+    return Counts(np.bincount(value, minlength=size), alone, np.bincount(values[present], minlength=size))
 
 
 def empirical_theta(counts: Counts) -> np.ndarray:
     return np.maximum(counts.entities, 1e-6) / max(counts.entities.sum(), 1)
 
 
+def _ney(counts: np.ndarray) -> float:
+    once, twice = np.sum(counts == 1), np.sum(counts == 2)
+    return float(once / (once + 2 * twice + _CAUTION))
+
+
 def _discount(counts: Counts, specific: bool) -> float:
-    """Where most values occur once, a stranger usually brings a new one, so counts are discounted."""
-    once, twice = np.sum(counts.entities == 1), np.sum(counts.entities == 2)
-    ney = once / (once + 2 * twice + _CAUTION)
-    return float(ney * (_SHARE_OF_NEY + (_NEARLY_ALL - _SHARE_OF_NEY) * specific * ney**_SHARPNESS))
+    """Where most values occur once, a stranger usually brings a new one, so counts are discounted.
+
+    Ney's estimate among records is too low, since it takes duplicates for strangers, and so it is a floor.
+    """
+    ney = _ney(counts.entities)
+    trusted = _SHARE_OF_NEY + (_NEARLY_ALL - _SHARE_OF_NEY) * specific * ney**_SHARPNESS
+    return max(ney * trusted, min(_ney(counts.records), ney))
 
 
 def _weight_of_counts(counts: Counts, spelling: np.ndarray) -> float:
@@ -73,7 +82,7 @@ def conditional_theta(
     theta, size = broader.copy(), child.max() + 1
     both = np.flatnonzero((child >= 0) & (parent >= 0))
     keys, pair = np.unique(parent[both].astype(np.int64) * size + child[both], return_inverse=True)
-    counts, own = count_entities(pair, entities[both], len(keys))
+    counts, own, _ = count_entities(pair, entities[both], len(keys))
     total = np.bincount(keys // size, counts)[keys // size]
     theta[both] = ((counts - own)[pair] + strength * broader[both]) / ((total - own)[pair] + strength)
     return theta
@@ -91,3 +100,13 @@ def lift_across_sources(values: np.ndarray, is_first: np.ndarray, size: int) -> 
     by_source = np.array([share / usual, (1 - share) / (1 - usual)])  # each one's theta, over the table's
     overlap = (rows @ by_source.min(axis=0) + 1) / (rows.sum() + 1)
     return np.append(1 / (overlap * by_source.max(axis=0)), 1)[values]
+
+
+def lift_beyond_the_group(values: np.ndarray, groups: np.ndarray, entities: np.ndarray) -> np.ndarray:
+    """By record: how much rarer its value is among strangers of other groups than among all, its own kin included."""
+    lift, both = np.ones(len(values)), np.flatnonzero((values >= 0) & (groups >= 0))
+    keys, pair = np.unique(groups[both].astype(np.int64) << 32 | values[both], return_inverse=True)
+    at_home = count_entities(pair, entities[both], len(keys)).entities[pair]
+    anywhere = count_entities(values, entities, values.max() + 1).entities[values[both]]
+    lift[both] = np.maximum(anywhere - 1, 1) / np.maximum(anywhere - at_home, 1)
+    return lift
