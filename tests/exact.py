@@ -143,6 +143,7 @@ def _anchor_ratio(model, noise, field, records):
                     weight += shares[level] / max(ring_mass(each, mass, differ) for each in (record, anchor))
             urn = [value[other] for other in drawn if context[other] == context[record]]
             repeats = urn.count(value[record]) * lift[record] * cells.inverse_mass[value[record], 0]
+            repeats *= level != FAR or not cells.strict[field]
             ratio *= (weight + echo * repeats) / (1 + echo * len(urn))
             drawn.append(record)
         total += ratio / len(records)

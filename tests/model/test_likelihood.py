@@ -1,5 +1,6 @@
 import itertools
 import math
+from dataclasses import replace
 
 import exact
 import numpy as np
@@ -94,6 +95,16 @@ def test_fields_that_depend_on_a_group(echo):
     noise = model.starting_noise()
     noise.echo[:] *= echo
     _check_every_cluster(model, noise)
+
+
+def test_a_wholly_different_name_is_not_echoed_among_kin():
+    """Otto is the only record with his name, so Anna's records are the ones that would echo one another."""
+    model = tiny.model_with_groups()
+    assert model.cells.strict.tolist() == [1, 0, 0, 0]
+    lax = replace(model, cells=model.cells._replace(strict=np.zeros(4, np.int32)))
+    for members in ([2, 3, 4], [0, 2, 3, 4]):
+        assert tiny.log_ratio(model.scorer(), members) < tiny.log_ratio(lax.scorer(), members)
+    assert tiny.log_ratio(model.scorer(), [0, 1, 3, 4]) == tiny.log_ratio(lax.scorer(), [0, 1, 3, 4])
 
 
 def test_a_surname_counts_for_a_mover_and_not_within_the_home():

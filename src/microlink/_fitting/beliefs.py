@@ -35,12 +35,13 @@ def _belief(field: Field) -> Belief:
     return belief._replace(rings=tuple(rings))
 
 
-def _most_fresh(layout: Layout, field: Field) -> float:
+def _most_fresh(layout: Layout, place: int) -> float:
     """A name that is compared as a category has its typos as fresh draws, so the bound leaves room for its belief."""
+    field = layout.fields[place]
     if not field.recipe.names or (layout.has_words and not field.tells_apart):
         return 1.0
-    is_among_kin = field.tells_apart and layout.group is not None
-    return max(_MOST_FRESH_AMONG_KIN if is_among_kin else _MOST_FRESH_IN_A_NAME, min(2 * field.role.noise.fresh, 1))
+    bound = _MOST_FRESH_AMONG_KIN if layout.tells_kin_apart(place) else _MOST_FRESH_IN_A_NAME
+    return max(bound, min(2 * field.role.noise.fresh, 1))
 
 
 def noise_prior(
@@ -65,4 +66,4 @@ def noise_prior(
         elif form[place] == LATENT and (beta_prior or not held[place, AGREES]):
             weights[place, :, FRESH], weights[place, :, EXACT] = beta_prior or CATEGORY_PRIOR
             held[place] = 0
-    return NoisePrior(weights, held, distortion, np.array([_most_fresh(layout, field) for field in layout.fields]))
+    return NoisePrior(weights, held, distortion, np.array([_most_fresh(layout, place) for place in range(len(form))]))

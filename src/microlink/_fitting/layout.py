@@ -104,6 +104,10 @@ class Layout:
         """The field that says which group each record is in."""
         return next((place for place, field in enumerate(self.fields) if field.role is GROUP), None)
 
+    def tells_kin_apart(self, field: int) -> bool:
+        """Whether this field, and those like it, are all that tells the entities of a group apart."""
+        return self.group is not None and self.fields[field].tells_apart
+
     def information(self, field: int) -> float:
         """The nats that a record's cell holds, on average."""
         codes = self.local(field)

@@ -168,4 +168,5 @@ def fit_cells(
             lift[:, place], lift_apart[:, place] = lift[variant, place], lift_apart[variant, place]
 
     executor.local(fit_field, np.flatnonzero(form < WORDS).tolist())
-    return Cells(layout.codes, lift, lift_apart, inverse_mass, form, parent, tolerance, np.zeros(0), np.zeros(0))
+    strict = ((form == RINGED) & list(map(layout.tells_kin_apart, range(count)))).astype(np.int32)
+    return Cells(layout.codes, lift, lift_apart, inverse_mass, form, parent, tolerance, strict, *np.zeros((2, 0)))

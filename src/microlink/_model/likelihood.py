@@ -144,8 +144,13 @@ def copy_weights(scoring: Scoring, field: int, variant: int, centre: int, again:
 
 
 @inline
-def echo_weight(scoring: Scoring, field: int, variant: int) -> float:
-    """What each earlier record of this variant adds to the weight of one more."""
+def echo_weight(scoring: Scoring, field: int, variant: int, level: int) -> float:
+    """What each earlier record of this variant, at this `level` from the true value, adds to the weight of one more.
+
+    If a wholly different name could be echoed, two relatives with many rows each would merge for the price of one slip.
+    """
+    if level == FAR and scoring.cells.strict[field]:
+        return 0.0
     own = scoring.cells.inverse_mass[scoring.scratch.variants[variant, VALUE], EXACT]
     return scoring.noise.echo[field] * scoring.scratch.terms[LIFT, variant] * own
 
@@ -207,10 +212,10 @@ def weigh_centres(scoring: Scoring, field: int, distinct: int, observed: int) ->
             product = variants[centre, COUNT] * (1.0 + (variants[centre, URN] - 1) * echo) / observed
         shift = 0.0
         for variant in range(distinct):
-            differ, _, weight = copy_weights(scoring, field, variant, centre, again)
+            differ, level, weight = copy_weights(scoring, field, variant, centre, again)
             weight += share(scoring, field, differ, FRESH, again)
             copies = variants[variant, COUNT] - (variant == centre and not latent)
-            step = echo_weight(scoring, field, variant) if copies > 1 else 0.0
+            step = echo_weight(scoring, field, variant, level) if copies > 1 else 0.0
             product, shift = _rising(product, shift, weight, step, copies)
         terms[TERM, centre], terms[SHIFT, centre] = product, shift
         top = max(top, shift)
@@ -263,12 +268,14 @@ def _pair_ratio(scoring: Scoring, field: int, left: int, right: int) -> float:
 
 
 @inline
-def _two_copies(scoring: Scoring, field: int, first: int, second: int, ours: float, theirs: float) -> float:
-    """The weight of two copies of a third record, from the weight of each alone."""
-    cells, echo = scoring.cells, scoring.noise.echo[field]
+def _two_copies(scoring: Scoring, field: int, records: tuple[int, int, int], ours: float, theirs: float) -> float:
+    """The weight of the first two `records` as copies of the third, from the weight of each alone."""
+    cells, echo, (first, second, anchor) = scoring.cells, scoring.noise.echo[field], records
     value, parent = cells.codes[first, field], cells.parent[field]
     shared = echo * (parent < 0 or cells.codes[first, parent] == cells.codes[second, parent])
     step = shared * cells.lift[first, field] * cells.inverse_mass[value, EXACT] * (value == cells.codes[second, field])
+    if step > 0.0 and cells.strict[field] and cached_ring(scoring, field, value, cells.codes[anchor, field]) == FAR:
+        step = 0.0
     return ours * (theirs + step) / (1.0 + shared)
 
 
@@ -305,8 +312,8 @@ def _triple_ratio(scoring: Scoring, field: int, i: int, j: int, k: int) -> float
     ij, ji = _both_ways(scoring, field, i, j)
     ik, ki = _both_ways(scoring, field, i, k)
     jk, kj = _both_ways(scoring, field, j, k)
-    total = _two_copies(scoring, field, j, k, ji, ki) + _two_copies(scoring, field, i, k, ij, kj)
-    return (total + _two_copies(scoring, field, i, j, ik, jk)) * (1.0 / 3.0)
+    total = _two_copies(scoring, field, (j, k, i), ji, ki) + _two_copies(scoring, field, (i, k, j), ij, kj)
+    return (total + _two_copies(scoring, field, (i, j, k), ik, jk)) * (1.0 / 3.0)
 
 
 @inline

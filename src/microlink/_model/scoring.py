@@ -30,6 +30,7 @@ class Cells(NamedTuple):
     form: np.ndarray
     parent: np.ndarray  # the field that each field is conditioned on, or -1
     tolerance: np.ndarray  # by field: the widest ring in which its parent still agrees
+    strict: np.ndarray  # by field: 1 if records never echo a wholly different value
     curve: np.ndarray  # the weight of a WORDS field, by steps of unlikeness
     taught: np.ndarray  # empty, or from answers: a power for each field's ratio, and last the nats that a link gains
 
@@ -59,6 +60,7 @@ EXAMPLE = Scoring(
         empty(np.float32, 2),
         empty(np.float32, 2),
         empty(np.float32, 2),
+        empty(np.int32),
         empty(np.int32),
         empty(np.int32),
         empty(np.int32),

@@ -136,7 +136,7 @@ def _tally_variants(scoring: Scoring, field: int, cluster: Any, tally: Tally, rn
             continue
         differ, level, near = copy_weights(scoring, field, variant, centre, again)
         base = near + share(scoring, field, differ, FRESH, again)
-        step = echo_weight(scoring, field, variant) if variants[variant, COUNT] > 1 else 0.0
+        step = echo_weight(scoring, field, variant, level) if variants[variant, COUNT] > 1 else 0.0
         for earlier in range(variants[variant, COUNT]):
             point = uniform(rng) * (base + earlier * step)
             if point > base:

@@ -39,6 +39,7 @@ _NAMES: dict[Any, tuple[str, ...]] = {
         "field.form",
         "field.parent",
         "field.tolerance",
+        "field.strict",
         "words.weight",
         "field.taught",
     ),

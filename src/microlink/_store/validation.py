@@ -75,7 +75,8 @@ def _check_model(model: Model, n: int, fields: int) -> None:
         values.number.shape == (count, 2) and not np.isnan(values.number).any() and _between(values.word_weight, 0),
         "values",
     )
-    _require(all(_shaped(array, np.int32, fields) for array in (cells.form, cells.parent, cells.tolerance)), "fields")
+    for array in (cells.form, cells.parent, cells.tolerance, cells.strict):
+        _require(_shaped(array, np.int32, fields), "fields")
     rated = cells.codes[:, cells.form != DETAIL]
     _require(_between(cells.inverse_mass[:, EXACT][rated[rated >= 0]], 1e-30), "values")
     _require(

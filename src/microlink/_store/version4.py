@@ -8,7 +8,11 @@ from microlink._store.archive import Arrays
 
 
 def upgrade_model(about: dict[str, Any], arrays: Arrays) -> tuple[dict[str, Any], Arrays]:
-    added = {"cell.lift_apart": arrays["cell.lift"], "noise_prior.most_fresh": np.ones(len(arrays["field.form"]))}
+    added = {
+        "cell.lift_apart": arrays["cell.lift"],
+        "field.strict": np.zeros(len(arrays["field.form"]), np.int32),
+        "noise_prior.most_fresh": np.ones(len(arrays["field.form"])),
+    }
     return about | {"findings": about["findings"] | {"read_by_earlier_rules": True}}, arrays | added
 
 
