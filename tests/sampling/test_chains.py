@@ -106,7 +106,8 @@ def test_with_the_shares_of_sources_learned(exclusive, shards):
 @pytest.mark.parametrize("shards", [1, 3])
 def test_pauses_at_the_start_of_an_era_change_nothing(people, shards):
     """Jumps are learned there, and a pause can fall before the learning or after it."""
-    whole = microlink.resolve(people, ignore="entity", sweeps=30, chains=2, shards=shards)._run.chains
+    doubtful = people.drop("entity", "birth_date", "address")
+    whole = microlink.resolve(doubtful, sweeps=30, chains=2, shards=shards)._run.chains
     cut = start_chains(whole.target, whole.reference, seed=whole.seed, chains=2, sweeps=30)
     while not cut.finished:
         for paused in (True, False):

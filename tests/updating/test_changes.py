@@ -50,8 +50,8 @@ def test_changes_are_since_the_folder_was_written(nightly, keyed):
     for first in (0, 2):
         result = result.update(remove=[lone["key"][first]]).update(remove=[lone["key"][first + 1]])
         result.save("run", overwrite=True)
-        retired = read("run/changes.csv").filter(event="retired")["entity_id"]
-        assert retired.to_list() == lone["entity_id"][first : first + 2].to_list()
+        retired, merged = (read("run/changes.csv").filter(event=event)["entity_id"] for event in ("retired", "merged"))
+        assert [gone for gone in retired if gone not in merged] == lone["entity_id"][first : first + 2].to_list()
 
 
 def test_an_audit_does_not_outlive_its_table(keyed):

@@ -168,5 +168,5 @@ def fit_cells(
             lift[:, place], lift_apart[:, place] = lift[variant, place], lift_apart[variant, place]
 
     executor.local(fit_field, np.flatnonzero(form < WORDS).tolist())
-    strict = ((form == RINGED) & list(map(layout.tells_kin_apart, range(count)))).astype(np.int32)
+    strict = np.array([form[place] == RINGED and layout.tells_kin_apart(place) for place in range(count)], np.int32)
     return Cells(layout.codes, lift, lift_apart, inverse_mass, form, parent, tolerance, strict, *np.zeros((2, 0)))
