@@ -42,6 +42,17 @@ def test_a_firms_name_without_what_surrounds_it(given, bare, form):
     assert (bare_names(pl.Series([given])).item(), legal_form(pl.Series([given])).item()) == (bare, form)
 
 
+@pytest.mark.parametrize(
+    ("role", "spellings"),
+    [
+        ("title", ["The Paper Orchard II", "Paper Orchard II, The", "The Paper Orchard, Part Two"]),
+        ("street", ["Gartenstraße 7", "Garten-Strasse 7", "Gartenstr. 7"]),
+    ],
+)
+def test_spellings_of_one_value(role, spellings):
+    assert len(tiny.field_of(role, spellings, role).words) == 1
+
+
 def test_a_patronymic_shows_that_the_surname_comes_first():
     parts = name_parts(pl.Series(["Петров Иван Сергеевич", "Ivan Petrovich"]))
     assert parts["given_name"].to_list() == ["иван", "ivan"] and parts["family_name"].to_list() == [

@@ -26,6 +26,7 @@ def _clean(cells: Cells) -> pl.Series:
     words = fold_text(cells.text.str.replace_all(r"#\s*", " unit ")).str.replace_all(r"\b(\d+) ([a-d])\b", "$1$2")
     words = words.str.replace_all(r"\b(\d+)([a-h])\b", "$1 unit $2").str.replace_all(r"\b(unit|apt) unit\b", "unit")
     words = words.str.replace(r"^\pL{2,5} ?\b([a-h]) (\d)", "unit $1 $2")  # however "flat" is misspelt
+    words = words.str.replace_all(r"(\pL) ?str(asse)?\b", "$1 str")  # German joins it to the street's name, or does not
     return replace_words(words.str.replace_all(_UNIT, "#$1"), STREET_WORDS | _POINTS)
 
 

@@ -28,12 +28,13 @@ _NUMERALS = {
     for number, numeral in enumerate(spelt.split(), 1)
 }
 _PART = rf"(?: (?:part|pt|vol|volume|teil|tome|parte))? (\d|{'|'.join(_NUMERALS)})$"
+_ARTICLE_LAST = r"(?i)^(.+), (the|an?|le|la|les|el|der|die|das)$"  # as catalogues file a title
 _LONGEST_NAME = 12  # words; a longer title with one word changed is more often a variant than another work
 _ESTABLISHED = 1.5  # a word in more values than this is a word of its own, and no slip of the pen
 
 
 def _clean(cells: Cells) -> pl.Series:
-    return with_numbered_parts(fold_text(in_standard_units(cells.text)))
+    return with_numbered_parts(fold_text(in_standard_units(cells.text).str.replace(_ARTICLE_LAST, "$2 $1")))
 
 
 def with_numbered_parts(words: pl.Series) -> pl.Series:
