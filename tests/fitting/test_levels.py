@@ -214,3 +214,17 @@ def test_a_column_that_each_source_spells_its_own_way_is_not_the_rows():
         ]
     left_out = {field["name"]: bool(field.get("left_out")) for field in _resolve(pl.DataFrame(rows)).summary["fields"]}
     assert left_out == {"title": False, "journal": False, "shelf": True}
+
+
+def test_a_few_couples_who_share_their_contacts_stay_apart():
+    """They are too few to count, but a wrong name seldom comes with a wrong sex."""
+    people = simulate_people(3000, 7, contacts=True).drop_nulls(["first_name", "sex", "phone", "email"])
+    people = people.unique("address", keep="first", maintain_order=True).unique("entity", maintain_order=True)[:400]
+    people = people.unique("phone", maintain_order=True).select("first_name", "last_name", "sex", "phone", "email")
+    spouses = people[:8].with_columns(
+        first_name=people["first_name"][-16:-8], sex=pl.col("sex").replace({"M": "F", "F": "M"})
+    )
+    table = pl.concat([people, spouses]).with_row_index("entity")
+    records = _resolve(pl.concat([table, table[100:200]])).records
+    couples = pl.concat([records[:8], records[len(people) : len(table)]])
+    assert (couples["entity_id"].n_unique(), couples["group_id"].n_unique()) == (16, 8)

@@ -25,9 +25,8 @@ from microlink._fitting.warm_up import warm_up
 from microlink._model.values import FAR, Comparer
 from microlink.priors._names import build_prior
 
-# Groups are a level of their own if this share of records has kin in its group. Fewer could be duplicates with a
-# wholly wrong name.
-_FEWEST_KIN = 0.04
+_MANY_KIN = 0.04  # of the records; fewer could be duplicates with a wholly wrong name
+_FEWEST_KIN = 3  # pairs; so few could be strangers who were grouped by chance
 _LEAST_TO_SPARE = 2.0  # nats that the shared fields must hold, beyond what it takes to single out a record
 _MOST_BY_CHANCE = 12  # records, about as many as a large home has
 _USUAL_STRAYS = 0.1  # the share of an entity's pairs that are in two groups, where no names show it
@@ -44,8 +43,8 @@ def _shared_fields(layout: Layout) -> list[int]:
     return [place for place, field in enumerate(layout.fields) if is_shared(place, field)]
 
 
-def _share_with_kin(layout: Layout, telling: list[int], groups: np.ndarray) -> float:
-    """The share of records that differ wholly, in two `telling` fields or the only one, from the next of their group.
+def _differences(layout: Layout, fields: list[int], groups: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each record with the next of its group: how many `fields` both show, and how many differ wholly.
 
     Duplicate-free sources are taken one at a time, since across them a duplicate may be as noisy as that.
     """
@@ -53,14 +52,26 @@ def _share_with_kin(layout: Layout, telling: list[int], groups: np.ndarray) -> f
     together = np.flatnonzero(np.diff(groups[order]) == 0)
     left, right = order[together], order[together + 1]
     seen, differing = np.zeros((2, len(together)))
-    for field in telling:
+    for field in fields:
         ours, theirs = layout.codes[left, field], layout.codes[right, field]
         known = (ours | theirs) >= 0
         seen[known] += 1
         differing[known] += Comparer(layout.values).rings(layout.comparison(field), ours[known], theirs[known]) == FAR
+    return seen, differing * (layout.exclusive[left] == layout.exclusive[right])
+
+
+def _has_kin(layout: Layout, telling: list[int], groups: np.ndarray) -> bool:
+    """Whether groups hold different entities, and not only duplicates with a wholly wrong name.
+
+    Kin differ in two `telling` fields, or in the only one. Either they are many, or they differ in two traits far more
+    often than separate slips would: a wrong name seldom comes with a wrong sex.
+    """
+    seen, differing = _differences(layout, telling, groups)
     needed = np.clip(seen.max(initial=0), 1, 2)
-    are_kin = (differing >= needed) & (layout.exclusive[left] == layout.exclusive[right])
-    return are_kin.sum() / max(np.sum(seen >= needed), 1) * len(together) / len(groups)
+    share = np.sum(differing >= needed) / max(np.sum(seen >= needed), 1) * len(seen) / len(groups)
+    sex = [place for place, field in enumerate(layout.fields) if field.role.name == "sex"]
+    differing = _differences(layout, telling + sex, groups)[1]
+    return bool(share > _MANY_KIN or np.sum(differing >= 2) > max(np.sum(differing == 1) / 2, _FEWEST_KIN))
 
 
 def _alike_but_for_a_name(above: Layout) -> np.ndarray:
@@ -82,14 +93,12 @@ def with_groups(layout: Layout, nearness: list[Nearness], seed: int, executor: T
     request = Request(build_prior("esc-d", {}), np.full(len(shared), np.nan), seed=seed)
     groups = warm_up(above, [nearness[place] for place in shared], request, executor, tick, of_groups=True)[1].leaders
     groups = joined_labels(groups, _alike_but_for_a_name(above))
+    if not (_has_kin(layout, telling, groups) or any(layout.fields[place].role is QUANTITY for place in telling)):
+        return layout
     columns = list(dict.fromkeys(name for field in above.fields for name in field.recipe.columns))
     by_row = np.where((above.codes >= 0).any(axis=1), groups, -1)[np.argsort(layout.rows)]
     group = field_of_labels(Recipe("(group)", GROUP.name, [Input(columns)]), by_row)
 
     names = [field for field in layout.fields if field.recipe.names and field.role.name.endswith("_name")]
     lasting = Namesakes(names).lasting(group) if names else None
-    strays = _USUAL_STRAYS if lasting is None else 1 - lasting
-    # Groups that part an entity's rows twice as often as they gather kin, such as seats at elections, are the rows'.
-    is_a_level = _share_with_kin(layout, telling, groups) > max(_FEWEST_KIN, strays / 2)
-    is_sized = any(layout.fields[place].role is QUANTITY for place in telling)
-    return layout.with_group(group, strays) if is_a_level or is_sized else layout
+    return layout.with_group(group, _USUAL_STRAYS if lasting is None else 1 - lasting)

@@ -22,15 +22,13 @@ from microlink._sampling.sweeper import OFTEN, Phase
 
 Tick = Callable[[float], None]
 Refit = Callable[[np.ndarray, bool], Model]  # given the leaders, and whether this is the last time
-_FIRST_LOOK = Phase(FULL_VISIT, CLIMB_SLACK, survey=True, learn_noise=False, neutral_prior=True)
-_LOOK = _FIRST_LOOK._replace(visit=SHORT_VISIT, learn_noise=True)
-_LOOK_AT_ALL = _FIRST_LOOK._replace(climb_slack=0.0, learn_noise=True)
-_SETTLE = Phase(survey=True, neutral_prior=True)
+# Offers each record all its candidates, and takes every merge that raises the posterior.
+_CLIMB = Phase(FULL_VISIT, climb_slack=0.0, survey=True, neutral_prior=True)
 _GO_ON = Phase(survey=True)
 _WATCH = Phase(SHORT_VISIT, splitting=OFTEN, survey=True)
 _HOPELESS_CHANCE, _LEAST_CHANCE = 1e-8, 1e-6  # candidates below these are dropped, early and late
 _SWEPT_RECORDS, _MOST_EXTRA = 12_000, 12  # small tables can afford more sweeps, and need them to see their doubt
-_WORD_REFITS = 4  # the weight of likeness takes that many to settle
+_REFITS = 4  # the weight of likeness takes that many to settle
 _UNSEEN_ERRORS, _FEWEST_LINKS = 2, 100
 _LIKELY, _MOST_PARTED = 0.01, 0.001  # the chance of a pair, and the share of such pairs
 _PAIRS_AT_ONCE, _RUNS = 1 << 15, 4
@@ -41,36 +39,31 @@ class Window(NamedTuple):
 
     name: str
     phases: list[Phase]
-    refit: bool = True
 
 
 # The share of duplicates follows what answers teach, and moves the odds again, so teaching is repeated.
 _RETUNING = [
-    Window("answers", [_LOOK_AT_ALL._replace(neutral_prior=False)] + [Phase(FULL_VISIT, survey=True)] * 2),
+    Window("answers", [_CLIMB._replace(neutral_prior=False)] + [Phase(FULL_VISIT, survey=True)] * 2),
     Window("answers again", [_WATCH, _GO_ON, _GO_ON]),
     Window("doubt after answers", [_WATCH, _GO_ON, _GO_ON, _WATCH]),
 ]
 
 
-def _windows(records: int, has_words: bool) -> list[Window]:
+def _fitting(model: Likelihood) -> list[Window]:
+    """Each window ends under the real prior, so that the model is refitted to links that the chains would make.
+
+    No noise is learned until there are links to learn it from. The first climb has slack, or a large entity that has
+    moved would stay in two. A bag of words gets none, since its bounded evidence would not undo a wrong merge.
+    """
+    slack = CLIMB_SLACK * (not isinstance(model, Model) or WORDS not in model.cells.form)
+    first = Window("first links", [_CLIMB._replace(climb_slack=each, learn_noise=False) for each in (slack, 0.0)])
+    return [first, *(Window(f"refit {number}", [_CLIMB, _GO_ON, _WATCH, _GO_ON]) for number in range(_REFITS))]
+
+
+def _watching_for_doubt(records: int) -> Window:
     extra = min(max(_SWEPT_RECORDS // records, 1), _MOST_EXTRA)
-    doubt = Window(
-        "doubt",
-        [_GO_ON, _GO_ON, _GO_ON._replace(climb_slack=0.0)] * 2 + [_GO_ON, _GO_ON, _WATCH] * (1 + extra),
-        refit=False,
-    )
-    if has_words:  # their weight is fitted to the links that the real prior makes, and does not split an entity
-        again = [_LOOK_AT_ALL, _GO_ON, _WATCH, _GO_ON]
-        first = Window("first links", [_LOOK_AT_ALL._replace(learn_noise=False)] * 2)
-        return [first, *(Window(f"words {number}", again) for number in range(_WORD_REFITS)), doubt]
-    return [
-        Window("first links", [_FIRST_LOOK], refit=False),
-        # The share of duplicates settles before any noise is learned, so chance links do not teach it.
-        Window("share of duplicates", [phase._replace(learn_noise=False) for phase in (_LOOK, _SETTLE, _SETTLE)]),
-        Window("noise", [_LOOK] + [_SETTLE] * (2 + extra)),
-        Window("noise and dependence", [_LOOK] + [_SETTLE] * (2 + extra) + [_LOOK] * (extra - 1)),
-        doubt,
-    ]
+    settling, watching = [_GO_ON, _GO_ON, _GO_ON._replace(climb_slack=0.0)], [_GO_ON, _GO_ON, _WATCH]
+    return Window("doubt", settling * 2 + watching * (1 + extra))
 
 
 def _cautious(state: State, model: Likelihood) -> None:
@@ -131,7 +124,7 @@ def _weighed_afresh(target: Target, state: State, executor: Threads, seed: int) 
         records, edges = slice(*bounds[run : run + 2]), slice(*plan.starts[bounds[run : run + 2]])
         own = plan._replace(starts=np.clip(plan.starts, edges.start, edges.stop))
         sampler = Sampler(_with(target, target.records.likelihood, own))
-        sampler.step(state.copy(), _FIRST_LOOK._replace(climb_slack=None), seed, "pilot", "afresh", run)
+        sampler.step(state.copy(), _CLIMB._replace(climb_slack=None, learn_noise=False), seed, "pilot", "afresh", run)
         seen.peak_chance[edges], seen.doubt[records] = sampler.survey.peak_chance[edges], sampler.survey.doubt[records]
 
     executor.local(weigh, range(_RUNS))
@@ -153,6 +146,7 @@ def _sampler(target: Target, state: State, seen: Survey, executor: Threads) -> S
 
 
 def _run_window(target: Target, state: State, seen: Survey, window: Window, executor: Threads, seed: int) -> Survey:
+    release_memory()
     sampler = _sampler(target, state, seen, executor)
     for sweep, phase in enumerate(window.phases):
         if phase.learn_noise:
@@ -176,6 +170,16 @@ def retune(target: Target, state: State, teach: Callable[[State], Likelihood], e
     return _with(target, target.records.likelihood, plan)
 
 
+def _tuned(target: Target, state: State, executor: Threads, seed: int) -> Target:
+    """With a plan for the chains. The model has changed so much that candidates dropped earlier may count again."""
+    model, (target, _) = target.records.likelihood, _screened(target, executor)
+    _cautious(state, model)
+    seen = _weighed_afresh(target, state, executor, seed)
+    plan, seen = tuned_plan(target.records.plan, seen, state.leaders, _HOPELESS_CHANCE)
+    seen = _run_window(_with(target, model, plan), state, seen, _watching_for_doubt(len(state.leaders)), executor, seed)
+    return _with(target, model, tuned_plan(plan, seen, state.leaders, _LEAST_CHANCE)[0])
+
+
 def run_pilot(
     target: Target, state: State, refit: Refit | None, executor: Threads, seed: int, tick: Tick, *, tunes: bool = True
 ) -> tuple[Target, State]:
@@ -185,26 +189,13 @@ def run_pilot(
     """
     model, candidates = target.records.likelihood, target.records.plan
     target, seen = _screened(target, executor)
-    has_words = isinstance(model, Model) and refit is not None and WORDS in model.cells.form
-    windows = _windows(len(state.leaders), has_words)
+    windows = _fitting(model)
     for number, window in enumerate(windows):
-        left = len(windows) - 1 - number
-        if not left and not tunes:
-            break
-        if not left:
-            if has_words:  # their weight has changed so much that dropped candidates may count again
-                target = _screened(_with(target, model, candidates), executor)[0]
-            _cautious(state, model)
-            seen = _weighed_afresh(target, state, executor, seed)
-            plan, seen = tuned_plan(target.records.plan, seen, state.leaders, _HOPELESS_CHANCE)
-            target = _with(target, model, plan)
-        release_memory()
         seen = _run_window(target, state, seen, window, executor, seed)
-        release_memory()
-        plan, seen = tuned_plan(target.records.plan, seen, state.leaders, _HOPELESS_CHANCE if left else _LEAST_CHANCE)
-        if refit is not None and window.refit and isinstance(model, Model):
-            before, model = model, refit(state.leaders, left == 1)
+        plan, seen = tuned_plan(target.records.plan, seen, state.leaders, _HOPELESS_CHANCE)
+        if refit is not None and isinstance(model, Model):
+            before, model = model, refit(state.leaders, window is windows[-1])
             state.noise = _carry_over(Noise(*state.noise), before, model)
         target = _with(target, model, plan)
-        tick((number + 1) / len(windows))
-    return target, state
+        tick((number + 1) / (len(windows) + 1))
+    return _tuned(_with(target, model, candidates), state, executor, seed) if tunes else target, state
