@@ -27,6 +27,7 @@ PEOPLE = [
     "union-army",
     "foreigners",
     "winkler",
+    "el-salvador",
 ]
 THINGS = [
     "restaurant",
@@ -38,7 +39,7 @@ THINGS = [
     "imdb-tmdb",
     "musicbrainz",
 ]
-LARGE_ENTITIES = ["cora", "affiliations", "patstat", "inventors"]
+LARGE_ENTITIES = ["cora", "affiliations", "patstat", "inventors", "nyc-funding"]
 LABELLED_SETS = PEOPLE + THINGS + LARGE_ENTITIES
 
 

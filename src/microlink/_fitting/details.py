@@ -11,11 +11,11 @@ Pairs = tuple[np.ndarray, np.ndarray]
 _UNSEEN = np.array([3, 1, 0.5, 0.3, 0.2, 0.1, 0.1, 0.1, 0.2])  # pairs assumed in each ring, so that none is empty
 _TRUST = 0.7  # details repeat one another, so each counts for this much of itself
 _MOST_FOR = 2.0  # nats; agreement is mostly counted in the bag already
-_MOST_FOR_IN_LARGE = 0.5  # any more, and a large entity splits by house style
+_SHARE_IN_LARGE = 0.5  # a large entity repeats each of its styles and addresses, and would pay for every repeat
+_MOST_FOR_IN_LARGE = 0.25  # nats; any more, and it splits by house style
 # Nats against two names that differ so, until this share of sure matches shows that matches do.
 _AGAINST, _OVERRULING = {"another number": 4.0, "another word": 6.0, "another unit": 12.0}, 0.1
 _FAINTEST = 1e-5  # of the weight of no ring; any less would be lost in rounding
-SILENT = np.append(np.full(RINGS, 1e-9), 1), np.ones(RINGS)
 
 
 def is_name(layout: Layout, field: int) -> bool:
@@ -38,7 +38,7 @@ def weigh_detail(
     chance = seen(*matches)
     evidence = _TRUST * np.log(chance / seen(*strangers))
     if large:  # an entity has many house styles, so its outer rings may count for it too
-        evidence = np.minimum(evidence, _MOST_FOR_IN_LARGE)
+        evidence = np.minimum(evidence * _SHARE_IN_LARGE, _MOST_FOR_IN_LARGE)
     else:  # strangers are few in the outer rings only because they were chosen as the nearest
         evidence = np.minimum(
             evidence, np.where(ring > SHORTENED * bool(comparison), 0, np.clip(evidence[EXACT], 0, _MOST_FOR))

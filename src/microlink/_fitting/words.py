@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from microlink._arrays import joined_labels
-from microlink._fitting.details import SILENT, is_name, weigh_detail
+from microlink._fitting.details import weigh_detail
 from microlink._fitting.layout import Layout
 from microlink._fitting.theta import count_entities
 from microlink._model.noise import NoisePrior
@@ -205,16 +205,12 @@ def weigh_words(
     apart = apart[np.argsort(-near.likeness[apart], kind="stable")[: int(strangers_a_bag * first[1])]]
     surest = links.likeness >= (np.quantile(links.likeness, surest_from) if len(links.likeness) else 0)
     for field in filter(layout.in_the_bag, range(len(layout.fields))):
-        found = weigh_detail(
+        weights[field], inverse_mass[first[field] : first[field + 1]] = weigh_detail(
             layout,
             field,
             (links.left[surest], links.right[surest]),
             (near.left[apart], near.right[apart]),
             reach is not None,
-        )
-        # A large entity's name has many forms, and to reward the very same one would split it.
-        weights[field], inverse_mass[first[field] : first[field + 1]] = (
-            SILENT if (reach is not None and is_name(layout, field)) else found
         )
         held[field] = 0
     return cells._replace(inverse_mass=inverse_mass, curve=curve), prior._replace(weights=weights, held=held)
