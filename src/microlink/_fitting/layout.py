@@ -99,7 +99,7 @@ class Layout:
             strays=strays,
         )
 
-    @property
+    @cached_property
     def group(self) -> int | None:
         """The field that says which group each record is in."""
         return next((place for place, field in enumerate(self.fields) if field.role is GROUP), None)
