@@ -114,7 +114,7 @@ def test_the_same_file_twice_is_caught(command, people):
 
 
 def test_ids_last_through_resume(doubtful, tmp_path):
-    old = _entities(microlink.resolve(doubtful, truth="entity", id="key", sweeps=5, out=tmp_path))
+    old = _entities(microlink.resolve(doubtful.drop("last_name"), truth="entity", id="key", sweeps=5, out=tmp_path))
     new = _entities(microlink.resume(tmp_path, sweeps=100))
     assert old.keys() != new.keys() and all(new[keys] == number for keys, number in old.items() if keys in new)
     assert _entities(microlink.load(tmp_path)) == new
