@@ -50,7 +50,7 @@ _RETUNING = [
 
 
 def _fitting(model: Likelihood) -> list[Window]:
-    """Each window ends under the real prior, so that the model is refitted to links that the chains would make.
+    """Each later window ends under the real prior, so the model is refitted to links that the chains would make.
 
     No noise is learned until there are links to learn it from. The first climb has slack, or a large entity that has
     moved would stay in two. A bag of words gets none, since its bounded evidence would not undo a wrong merge.
