@@ -61,6 +61,11 @@ def test_a_patronymic_shows_that_the_surname_comes_first():
     ]
 
 
+def test_initials_show_that_the_surname_comes_first():
+    parts = name_parts(pl.Series(["Berg A. M.", "Berg, A.M.", "A. M. Berg", "BERG.A.M"]))
+    assert set(parts.select("given_name", "middle_name", "family_name").rows()) == {("a", "m", "berg")}
+
+
 def test_a_stand_in_is_no_given_name():
     assert tiny.field_of("name", ["Baby Boy", "INFANT GIRL", "Twin A", "Boyd"], "given_name").codes.tolist() == [
         -1

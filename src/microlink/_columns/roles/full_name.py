@@ -14,6 +14,7 @@ _TITLES = "mr|mrs|ms|miss|dr|prof|sir|rev|herr|frau|mme"
 _PARTS = rf"^(?P<given_name>\S+)(?: (?P<middle_name>.+?))??(?: (?P<family_name>(?:(?:{_PARTICLES}) )*\S+))?$"
 # A name of three words that ends so is surname, given name and patronymic. In Latin letters -ovich ends surnames too.
 _PATRONYMIC = "вич|ьич|вна|ична|оглы|кызы|[oe]vna|ivna|ichna|[oe]v[iy]t?ch"
+_INITIALS = "[a-zа-я](?: [a-zа-я])*"  # they too follow a surname, as in "Berg A. M."
 _KNOWN_SHARE = 0.35
 
 
@@ -23,7 +24,7 @@ def name_parts(text: pl.Series) -> pl.DataFrame:
     suffix = text.str.extract(rf"[ ,]({ANY_SUFFIX})\b")
     text = text.str.replace(rf"[ ,]+({ANY_SUFFIX})\b", "").str.replace(r"^([^,]+),\s*(.+)$", "$2 $1")
     text = text.str.replace_all(r"[\s,]+", " ").str.replace(rf"^(({_TITLES}) )+", "").str.strip_chars()
-    text = text.str.replace(rf"^(\S+) (\S+ \S+(?:{_PATRONYMIC}))$", "$2 $1")
+    text = text.str.replace(rf"^(\S+) (\S+ \S+(?:{_PATRONYMIC})|{_INITIALS})$", "$2 $1")
     return text.str.extract_groups(_PARTS).struct.unnest().with_columns(suffix=suffix)
 
 
