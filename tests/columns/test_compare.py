@@ -47,6 +47,8 @@ def test_edit_distance_agrees_with_rapidfuzz(first, second):
         ("number", "1967", "1968", "next value"),
         ("number", "1967", "1907", "one digit slip"),
         ("given_name", "Robert", "Bob", "nickname or sounds alike"),
+        ("given_name", "Juana", "Juanita", "nickname or sounds alike"),
+        ("given_name", "Paulo", "Paulinho", "nickname or sounds alike"),
         ("given_name", "Robert", "R.", "initial"),
         ("given_name", "Иван", "Ivan", "same"),
         ("phone", "+1 (212) 555-0147", "212.555.0147", "same"),

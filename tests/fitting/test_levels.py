@@ -228,3 +228,26 @@ def test_a_few_couples_who_share_their_contacts_stay_apart():
     records = _resolve(pl.concat([table, table[100:200]])).records
     couples = pl.concat([records[:8], records[len(people) : len(table)]])
     assert (couples["entity_id"].n_unique(), couples["group_id"].n_unique()) == (16, 8)
+
+
+def test_a_region_is_no_group(residents):
+    """Namesakes of one region are strangers, so they must not be weighed as a family."""
+    rng = np.random.default_rng(7)
+    regions = rng.integers(4, size=residents["entity"].max() + 1)[residents["entity"]]
+    of_the_region = {f"trait_{place}": regions * 7 + rng.integers(7, size=residents.height) for place in range(6)}
+    table = residents.select("first_name", "last_name", "entity").with_columns(**of_the_region)
+    assert "group_id" not in _resolve(table).records
+
+
+def test_a_title_names_the_rows_that_are_no_persons(residents):
+    """Episodes of a series share all but their titles."""
+    rng = np.random.default_rng(8)
+    episodes = [
+        {"title": f"{_word(rng)} {_word(rng)}", "studio": studio, "released": f"{1980 + series}-03-0{1 + number}"}
+        for series, studio in enumerate(_word(rng) for _ in range(40))
+        for number in range(5)
+    ]
+    people = residents[:500].select("first_name", "last_name", "birth_date", entity=-1 - pl.col("entity"))
+    result = _resolve(pl.concat([people, _with_repeats(episodes, rng)], how="diagonal_relaxed"))
+    titled = result.records.drop_nulls("title")
+    assert "title" in result.summary["about"] and _agreement(titled, "entity", "entity_id") > 0.97

@@ -7,6 +7,7 @@ name is the row's, and is left out. What several entities share is left for `_fi
 from collections.abc import Callable
 from dataclasses import replace
 
+import numpy as np
 import polars as pl
 
 from microlink._columns.circles import circles
@@ -22,7 +23,7 @@ from microlink._columns.roles.quantity import QUANTITY
 
 Read = Callable[[Recipe], Field]
 _CODES = ("identifier", "checked_identifier", "quantity")
-_MOSTLY = 0.5
+_MOSTLY, _HARDLY_ANY = 0.5, 0.2
 # A naming column agrees in this share of the rows that the other names take for one person.
 _LASTING_IN_A_NAME = 0.6
 # Where a title has several rows, as a vendor has invoices, a code names something finer only if it has duplicates too.
@@ -70,6 +71,9 @@ def _of_people(frame: pl.DataFrame, fields: list[Field], told: set[str], kept: s
     names = sought if told else name + _having(sought, "birth_date", *_CODES)
     if not name:
         return _with_names(fields, names)
+    # Where a table mixes kinds, a title names the rows that are no person's.
+    is_person = np.any([field.codes >= 0 for field in name], axis=0)
+    names = names + [title for title in _having(sought, "title") if is_person[title.codes >= 0].mean() < _HARDLY_ANY]
     if not told:  # namesakes are common, so a trait or an address is kept to tell them apart
         kept = kept | {field.name for field in fields if field.is_own or field.role.scope == Scope.HOME}
     namesakes = Namesakes(name)

@@ -4,8 +4,9 @@ import numpy as np
 
 from microlink._columns.column import Field
 from microlink._columns.roles._role import AS_LEARNED, Belief
-from microlink._columns.roles.given_name import AS_NAME
+from microlink._columns.roles.given_name import AS_NAME, SHORT_FORM
 from microlink._fitting.layout import Layout
+from microlink._fitting.names import share_with_several_words
 from microlink._model.noise import CATEGORY_PRIOR, NoisePrior
 from microlink._model.scoring import AGREES, DIFFERS, FRESH, LATENT
 from microlink._model.values import EXACT, RINGS
@@ -16,7 +17,6 @@ _MOST_FRESH_AMONG_KIN = 0.01  # in a field that is all that tells the entities o
 _WHERE_MOVED = 0.3  # the weight of a belief where the parent differs, about which less is known
 _MOVED_WITH_THE_GROUP = 0.5  # the chance that a field of the group's is another in an entity's other group
 _STRAY_LINKS = 20  # what the namesakes' word on how often an entity is in two groups counts for
-_SHORTENED = AS_NAME.rings.index("shortened or extended")
 
 
 def _weights(belief: Belief, rings: int, fresh: float, scale: float, held: float) -> np.ndarray:
@@ -30,8 +30,8 @@ def _belief(field: Field) -> Belief:
     """Where some rows give two names and others one, an entity's rows are taken to do the same."""
     belief, rings = field.role.noise, list(field.role.noise.rings)
     if field.role.comparison is AS_NAME:
-        long = float(field.counts() @ field.words.str.contains(" ").to_numpy()) / max(field.counts().sum(), 1)
-        rings[_SHORTENED] += rings[EXACT] * 2 * long * (1 - long)
+        double = share_with_several_words(field)
+        rings[SHORT_FORM] += rings[EXACT] * 2 * double * (1 - double)
     return belief._replace(rings=tuple(rings))
 
 
@@ -40,6 +40,8 @@ def _most_fresh(layout: Layout, place: int) -> float:
     field = layout.fields[place]
     if not field.recipe.names or (layout.has_words and not field.tells_apart):
         return 1.0
+    if field.role.name == "title":  # the episodes of a series, in a table of people too, differ in little else
+        return _MOST_FRESH_AMONG_KIN
     bound = _MOST_FRESH_AMONG_KIN if layout.tells_kin_apart(place) else _MOST_FRESH_IN_A_NAME
     return max(bound, min(2 * field.role.noise.fresh, 1))
 

@@ -93,7 +93,10 @@ def with_groups(layout: Layout, nearness: list[Nearness], seed: int, executor: T
     request = Request(build_prior("esc-d", {}), np.full(len(shared), np.nan), seed=seed)
     groups = warm_up(above, [nearness[place] for place in shared], request, executor, tick, of_groups=True)[1].leaders
     groups = joined_labels(groups, _alike_but_for_a_name(above))
-    if not (_has_kin(layout, telling, groups) or any(layout.fields[place].role is QUANTITY for place in telling)):
+    is_sized = any(layout.fields[place].role is QUANTITY for place in telling)
+    # People whose groups are fewer than their members have been sorted by region or the like, and are no kin.
+    is_fine = layout.has_words or np.median(np.bincount(groups)[groups]) ** 2 < n
+    if not (is_fine and (is_sized or _has_kin(layout, telling, groups))):
         return layout
     columns = list(dict.fromkeys(name for field in above.fields for name in field.recipe.columns))
     by_row = np.where((above.codes >= 0).any(axis=1), groups, -1)[np.argsort(layout.rows)]

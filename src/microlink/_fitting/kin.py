@@ -1,5 +1,6 @@
 """How far the entities of a group share each field: nearly always an address, and seldom a birthday."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,6 @@ from microlink._fitting.layout import Layout
 _USUALLY_SHARED = 0.5
 _AMONG_KIN = 60.0  # twins share a birthday, and a father and son a name
 _LEAST_AMONG_KIN = 8.0
-_ONLY_BY_CHANCE = 2048.0
 
 
 class Kin(NamedTuple):
@@ -42,7 +42,7 @@ def find_kin(layout: Layout, classes: dict[int, np.ndarray], entities: np.ndarra
         """Only those who differ in another name are surely kin. With no other, namesakes in a group are one entity."""
         other = next((place for place in names if place != field), None)
         if other is None:
-            return _ONLY_BY_CHANCE
+            return math.inf
         kin = np.unique(members[other])
         kin, expected = kin[names[other][kin] >= 0], _AMONG_KIN if field in names else _USUALLY_SHARED
         return max(strength_given(layout.local(field)[kin], groups[kin], expected), _LEAST_AMONG_KIN * (field in names))

@@ -8,10 +8,12 @@ import numpy as np
 from microlink._arrays import neighbourhoods, row_labels
 from microlink._columns.bag import WORDS as BAG
 from microlink._columns.encode import is_code, prefix_codes
+from microlink._columns.roles.given_name import AS_NAME
 from microlink._executors import Threads
 from microlink._fitting.dependence import Link
 from microlink._fitting.kin import find_kin
 from microlink._fitting.layout import Layout
+from microlink._fitting.names import lift_in_a_family, shares_by_length
 from microlink._fitting.rings import Neighbours, find_neighbours, near_pairs, ring_counts
 from microlink._fitting.theta import (
     conditional_theta,
@@ -22,13 +24,12 @@ from microlink._fitting.theta import (
     lift_beyond_the_group,
 )
 from microlink._model.scoring import CATEGORY, DETAIL, LATENT, RINGED, WORDS, Cells
-from microlink._model.values import EXACT, RINGS, Comparer
+from microlink._model.values import EXACT, RINGS
 from microlink._random import generator
 
 _SAME_CLASS_RING, _LARGEST_CLASS = 3, 6  # near spellings; larger groups would chain unlike values together
 # A parent may make a value much commoner, but only this much rarer: the parent may itself be the mistake.
 _MOST_LIFT = 6.0
-_NAMES_AVOIDED = 4  # kin avoid one another's given names, so one is rarer in a group by 1 + this / its entities
 
 
 class Nearness(NamedTuple):
@@ -64,51 +65,20 @@ def survey_values(layout: Layout, left: np.ndarray, right: np.ndarray, executor:
     return executor.local(survey, range(len(layout.fields)))
 
 
-def _commonest(values: np.ndarray, among: np.ndarray) -> np.ndarray:
-    """For each record, the commonest value among the records that have its label, or -1."""
-    known = (values >= 0) & (among >= 0)
-    keys, counts = np.unique(among[known].astype(np.int64) << 32 | values[known], return_counts=True)
-    keys, commonest = keys[np.argsort(counts, kind="stable")], np.full(among.max() + 2, -1, np.int32)
-    commonest[keys >> 32] = keys & 0xFFFFFFFF
-    return commonest[among]
-
-
-def _as_the_others_spell_it(layout: Layout, field: int, values: np.ndarray, among: np.ndarray) -> np.ndarray:
-    """Smyth at the Smiths' address is as little surprise as Smith, so it counts as the commonest value there."""
-    comparison, known = layout.comparison(field), np.flatnonzero((values >= 0) & (among >= 0))
-    if comparison is None or len(known) == 0:
-        return values
-    theirs, first = _commonest(values, among)[known], layout.first[field]
-    near = Comparer(layout.values).rings(comparison, values[known] + first, theirs + first) <= comparison.close
-    values = values.copy()
-    values[known[near]] = theirs[near]
-    return values
-
-
 def _lifts(
-    layout: Layout,
-    field: int,
-    given: list[tuple[np.ndarray, float]],
-    entities: np.ndarray,
-    theta: np.ndarray,
-    lift: np.ndarray | float = 1.0,
+    layout: Layout, nearness: list[Nearness], field: int, link: Link, entities: np.ndarray, theta: np.ndarray
 ) -> np.ndarray:
-    """`given` is what theta is conditioned on, the broadest first, each with its strength."""
-    values = layout.local(field)
-    for among, strength in given:
-        if strength < math.inf:
-            spelt = _as_the_others_spell_it(layout, field, values, among)
-            lift = theta[spelt] / conditional_theta(spelt, among, entities, theta[spelt] / lift, strength)
-    return np.minimum(lift, _MOST_LIFT)
-
-
-def _conditions(layout: Layout, nearness: list[Nearness], link: Link) -> list[tuple[np.ndarray, float]]:
-    parents, by_value = layout.local(link.parent), nearness[link.parent].classes
-    return [
+    """Theta is conditioned on the broadest first: the fallback, the parent's class, and then the parent."""
+    values, parents, classes = layout.local(field), layout.local(link.parent), nearness[link.parent].classes
+    given = theta[values]
+    for among, strength in [
         (layout.local(link.fallback), link.fallback_strength),
-        (parents if by_value is None else by_value[parents], link.class_strength),
+        (parents if classes is None else classes[parents], link.class_strength),
         (parents, link.strength),
-    ]
+    ]:
+        if strength < math.inf:
+            given = conditional_theta(values, among, entities, given, strength)
+    return np.minimum(theta[values] / given, _MOST_LIFT)
 
 
 def _form(layout: Layout, place: int, has_parent: bool) -> int:
@@ -149,20 +119,26 @@ def fit_cells(
         if near.neighbours is not None:
             rings[:] = counts.entities.sum() / ring_counts(near.neighbours, counts.entities)
         rings[:, EXACT] = 1 / theta
+        if role.comparison is AS_NAME:
+            rings *= shares_by_length(field, layout.local(place), entities)
         if link := links.get(place):
             above = layout.comparison(link.parent)
             parent[place], tolerance[place] = link.parent, above.close if above else EXACT
-            lift[:, place] = _lifts(layout, place, _conditions(layout, nearness, link), entities, theta)
+            lift[:, place] = _lifts(layout, nearness, place, link, entities, theta)
         if is_of_two_files and form[place] != LATENT:
             lift[:, place] *= lift_across_sources(layout.local(place), layout.exclusive == 1, len(field.words))
         lift_apart[:, place] = lift[:, place]
         if layout.group is not None and place in kin.strengths:
             parent[place], tolerance[place], groups = layout.group, EXACT, layout.local(layout.group)
+            values = layout.local(place)
             if role.name == "given_name":
-                lift[:, place] *= 1 + _NAMES_AVOIDED / np.bincount(groups[np.unique(kin.members)] + 1)[groups + 1]
-            given = [(groups, kin.strengths[place])]
-            lift[:, place] = _lifts(layout, place, given, kin.members, theta, lift[:, place])
-            beyond = lift_beyond_the_group(layout.local(place), groups, kin.members)
+                lift[:, place] *= lift_in_a_family(layout, place, groups)
+            # Kin may copy a record's value, or misspell it, even if no other record shows it.
+            at_home = conditional_theta(
+                values, groups, kin.members, theta[values] / lift[:, place], kin.strengths[place], 1
+            )
+            lift[:, place] = theta[values] / at_home
+            beyond = lift_beyond_the_group(values, groups, kin.members)
             lift_apart[:, place] = np.minimum(lift_apart[:, place] * beyond, _MOST_LIFT)
             variant = row_labels([layout.codes[:, place], groups])  # the likelihood takes these records as one
             lift[:, place], lift_apart[:, place] = lift[variant, place], lift_apart[variant, place]

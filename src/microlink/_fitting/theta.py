@@ -75,16 +75,23 @@ def held_out_theta(
     return (1 - weight) * spelling + weight * theta
 
 
+def _counts_given(child: np.ndarray, parent: np.ndarray, entities: np.ndarray) -> tuple[np.ndarray, ...]:
+    """For records that show both: the entities with their two values, with their parent's, and their `Counts.own`."""
+    keys, pair = np.unique(parent.astype(np.int64) << 32 | child, return_inverse=True)
+    counts, own, _ = count_entities(pair, entities, len(keys))
+    return counts[pair], np.bincount(keys >> 32, counts)[parent], own[pair]
+
+
 def conditional_theta(
-    child: np.ndarray, parent: np.ndarray, entities: np.ndarray, broader: np.ndarray, strength: float
+    child: np.ndarray, parent: np.ndarray, entities: np.ndarray, broader: np.ndarray, strength: float, fewest: int = 0
 ) -> np.ndarray:
-    """For each record, theta(child | parent), shrunk towards its `broader` theta as if by `strength` entities."""
-    theta, size = broader.copy(), child.max() + 1
-    both = np.flatnonzero((child >= 0) & (parent >= 0))
-    keys, pair = np.unique(parent[both].astype(np.int64) * size + child[both], return_inverse=True)
-    counts, own, _ = count_entities(pair, entities[both], len(keys))
-    total = np.bincount(keys // size, counts)[keys // size]
-    theta[both] = ((counts - own)[pair] + strength * broader[both]) / ((total - own)[pair] + strength)
+    """For each record, theta(child | parent), shrunk towards its `broader` theta as if by `strength` entities.
+
+    At least the `fewest` other entities are taken to have both its values.
+    """
+    theta, both = broader.copy(), np.flatnonzero((child >= 0) & (parent >= 0))
+    alike, total, own = _counts_given(child[both], parent[both], entities[both])
+    theta[both] = (np.maximum(alike - own, fewest) / strength + broader[both]) / ((total - own) / strength + 1)
     return theta
 
 
@@ -105,8 +112,7 @@ def lift_across_sources(values: np.ndarray, is_first: np.ndarray, size: int) -> 
 def lift_beyond_the_group(values: np.ndarray, groups: np.ndarray, entities: np.ndarray) -> np.ndarray:
     """By record: how much rarer its value is among strangers of other groups than among all, its own kin included."""
     lift, both = np.ones(len(values)), np.flatnonzero((values >= 0) & (groups >= 0))
-    keys, pair = np.unique(groups[both].astype(np.int64) << 32 | values[both], return_inverse=True)
-    at_home = count_entities(pair, entities[both], len(keys)).entities[pair]
+    at_home = _counts_given(values[both], groups[both], entities[both])[0]
     anywhere = count_entities(values, entities, values.max() + 1).entities[values[both]]
     lift[both] = np.maximum(anywhere - 1, 1) / np.maximum(anywhere - at_home, 1)
     return lift

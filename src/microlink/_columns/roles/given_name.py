@@ -24,6 +24,8 @@ _SOUNDS = [
     ("oe", "o"),
 ]  # fmt: skip
 _DOUBLED = [letter * 2 for letter in "abdefhiklmnoprstv"]
+_DIMINUTIVE = r"(\w{3})(?:it|inh)([ao])\b"  # Juanita and Paulinho
+NICKNAME, _SOME_CHANGES, _INITIAL, SHORT_FORM = range(2, 6)  # rings of a name
 _KNOWN_SHARE = 0.35  # of distinct values; towns, brands and the like stay below a quarter
 
 
@@ -54,7 +56,8 @@ def sounds(words: pl.Series) -> pl.Series:
 
 
 def sounds_and_full_forms(words: pl.Series) -> pl.Series:
-    names = pl.DataFrame({"name": words, "sound": sounds(words)})
+    grown_up = sounds(words.str.replace_all(_DIMINUTIVE, "$1$2"))
+    names = pl.DataFrame({"name": words, "sound": sounds(words).list.set_union(grown_up)})
     names = names.join(_full_forms().group_by("name").agg("tag"), on="name", how="left", maintain_order="left")
     return names.select(pl.concat_list("sound", pl.col("tag").fill_null([]))).to_series()
 
@@ -77,11 +80,11 @@ def _ring(address: int, a: int, b: int) -> int:
     values, masks = load_comparing(address)
     (left, left_end), (right, right_end) = span(values, a), span(values, b)
     if min(left_end - left, right_end - right) == 1 and values.letters[left] <= ord("z"):
-        return 4 if values.letters[left] == values.letters[right] else FAR
+        return _INITIAL if values.letters[left] == values.letters[right] else FAR
     level = text_ring(values, a, b, masks)
     if level > TYPO and shared_tags(values, a, b):
-        return 2
-    return level if level in (TYPO, FAR) else 3 if level == FEW_CHANGES else level + 2
+        return NICKNAME
+    return level if level in (TYPO, FAR) else _SOME_CHANGES if level == FEW_CHANGES else level + 2
 
 
 def is_short_name(column: Profile) -> bool:
@@ -92,7 +95,7 @@ AS_NAME = Comparison(
     "name",
     ("same", "one typo or reordered", "nickname or sounds alike", "a few changes", "initial", *TEXT_RINGS[SHORTENED:]),
     _ring,
-    close=5,
+    close=SHORT_FORM,
 )
 GIVEN_NAME = Role(
     "given_name",

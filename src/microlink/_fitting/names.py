@@ -1,0 +1,54 @@
+"""What is known of people's names beyond their rarity: rows give more or fewer of them, and kin avoid one another's."""
+
+import numpy as np
+
+from microlink._columns.column import Field
+from microlink._columns.roles.given_name import AS_NAME, NICKNAME, SHORT_FORM
+from microlink._fitting.layout import Layout
+from microlink._model.values import EXACT, RINGS, Comparer
+
+_UNSEEN_LINKS = 30  # taken to choose their number of names afresh, until real links show that it lasts
+_CUT_SHORT = 0.01  # the share of pairs in which a name loses letters, and not a whole word
+_AVOIDED = 10.0  # times rarer: siblings never share a given name, but cousins, or a father and son, may
+
+
+def share_with_several_words(field: Field) -> float:
+    counts = field.counts()
+    return float(counts @ field.words.str.contains(" ").to_numpy()) / max(counts.sum(), 1)
+
+
+def shares_by_length(field: Field, values: np.ndarray, entities: np.ndarray) -> np.ndarray:
+    """Value x ring: how much likelier a copy of this name is to fall there than a copy of any.
+
+    As many names gain a word as lose one. So where few are double, a double name is often halved, and a single one
+    is mostly copied as it is.
+    """
+    is_double, double = field.words.str.contains(" ").to_numpy(), share_with_several_words(field)
+    shown = np.flatnonzero(values >= 0)
+    shown = shown[np.argsort(entities[shown], kind="stable")]
+    changed = np.diff(is_double[values[shown]])[np.diff(entities[shown]) == 0]
+    afresh = 2 * double * (1 - double)
+    usual = min((changed.sum() + _UNSEEN_LINKS * afresh) / (len(changed) + _UNSEEN_LINKS), afresh)
+    changes = usual / (2 * np.where(is_double, double, 1 - double))
+    factors = np.ones((len(is_double), RINGS))
+    factors[:, EXACT] = (1 - changes) / (1 - usual)
+    factors[:, SHORT_FORM] = (changes + _CUT_SHORT) / (usual + _CUT_SHORT)
+    return factors
+
+
+def lift_in_a_family(layout: Layout, given_name: int, groups: np.ndarray) -> np.ndarray:
+    """By record: how much rarer its given name is for being borne by another record of its group and surname.
+
+    Kin do not avoid names that are only alike, and those who merely share a home or an event avoid nothing.
+    """
+    left, right = layout.best_pairs()
+    kin = (groups[left] == groups[right]) & (groups[left] >= 0)
+    surnames = [place for place, field in enumerate(layout.fields) if field.role.name == "family_name"]
+    same = dict.fromkeys(surnames[:1], tuple(range(AS_NAME.close + 1))) | {given_name: (EXACT, NICKNAME, SHORT_FORM)}
+    for field, rings in same.items():
+        ours, theirs = layout.codes[left, field], layout.codes[right, field]
+        kin &= (ours | theirs) >= 0
+        kin[kin] = np.isin(Comparer(layout.values).rings(layout.comparison(field), ours[kin], theirs[kin]), rings)
+    lift = np.ones(len(groups))
+    lift[left[kin]] = lift[right[kin]] = _AVOIDED
+    return lift
