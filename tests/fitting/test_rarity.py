@@ -7,7 +7,7 @@ import tiny
 from microlink._columns.roles.given_name import SHORT_FORM
 from microlink._fitting.layout import encode, with_candidates
 from microlink._fitting.names import lift_in_a_family, shares_by_length
-from microlink._fitting.theta import conditional_theta, count_entities, held_out_theta, lift_beyond_the_group
+from microlink._fitting.theta import conditional_theta, count_entities, held_out_theta
 from microlink._model.values import EXACT
 
 
@@ -55,15 +55,10 @@ def test_theta_given_a_parent():
     assert conditional_theta(child, parent, np.arange(4), broader, np.inf) == pytest.approx(broader)
 
 
-def test_kin_do_not_make_a_surname_common_for_one_who_moves():
-    values, groups = np.array([0, 0, 0, 0, 1]), np.array([0, 0, 0, 1, 1])
-    assert lift_beyond_the_group(values, groups, np.arange(5)).tolist() == [3, 3, 3, 1, 1]
-
-
 def test_linking_duplicates_never_makes_the_other_values_look_commoner():
     values = np.append(np.arange(300), np.arange(100))
     apart, linked = (
-        held_out_theta(counts := count_entities(values, entities, 300), False)[-1] * counts.entities.sum()
+        held_out_theta(counts := count_entities(values, entities, 300))[-1] * counts.entities.sum()
         for entities in (np.arange(400), values)
     )
     assert apart == pytest.approx(1 - 200 / 410) and linked <= apart

@@ -40,15 +40,20 @@ class Namesakes:
         scattered = repeated * 0x9E3779B1 % (1 << 32)  # neighbours in a sorted table agree too readily
         self._rows = repeated[np.lexsort((scattered, labels[repeated]))]
 
+    def _pairs(self, field: Field) -> tuple[np.ndarray, np.ndarray]:
+        """Each row that shows this field, with the next of its name that does."""
+        rows = self._rows[field.codes[self._rows] >= 0]
+        together = np.diff(self.labels[rows]) == 0
+        return rows[:-1][together], rows[1:][together]
+
     def lasting(self, field: Field) -> float | None:
         """How far a name's rows agree in this field: 1 always, and 0 as strangers do. None if too few show it."""
-        rows = self._rows[field.codes[self._rows] >= 0]
-        pairs = np.flatnonzero(np.diff(self.labels[rows]) == 0)
-        pairs = pairs[spread(len(pairs), _MOST_PAIRS)]
-        _, name, count = np.unique(self.labels[rows[pairs]], return_inverse=True, return_counts=True)
+        left, right = self._pairs(field)
+        judged = spread(len(left), _MOST_PAIRS)
+        _, name, count = np.unique(self.labels[left[judged]], return_inverse=True, return_counts=True)
         if len(count) < _FEWEST_NAMES:
             return None
-        ours, theirs = field.codes[rows[pairs]], field.codes[rows[pairs + 1]]
+        ours, theirs = field.codes[left[judged]], field.codes[right[judged]]
         agreement, chance = (
             float(np.average(_agree(field, ours, others), weights=1 / count[name]))
             for others in (theirs, np.roll(theirs, len(theirs) // 2))
@@ -57,10 +62,9 @@ class Namesakes:
 
     def lasting_in_translation(self, field: Field) -> float:
         """How far one row's value foretells its namesake's, as where two sources spell each journal their own way."""
-        rows = self._rows[field.codes[self._rows] >= 0]
-        pairs = np.flatnonzero(np.diff(self.labels[rows]) == 0)
-        pairs = pairs[np.unique(self.labels[rows[pairs]], return_index=True)[1]]
-        ours, theirs = field.codes[rows[pairs]], field.codes[rows[pairs + 1]]
+        left, right = self._pairs(field)
+        one_a_name = np.unique(self.labels[left], return_index=True)[1]
+        ours, theirs = field.codes[left[one_a_name]], field.codes[right[one_a_name]]
         order = np.argsort(ours, kind="stable")
         is_repeated = np.diff(ours[order]) == 0
         if is_repeated.sum() < _FEWEST_NAMES:

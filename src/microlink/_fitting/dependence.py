@@ -19,8 +19,6 @@ _FEWEST_SHARING = 10
 _LEAST_AGREEMENT = 1e-3  # below it the likelihoods are not worth working out
 # Unlinked duplicates bring agreement to all columns. A dependence must stand this far above its lower quartile.
 _QUARTILE, _TIMES_THE_FLOOR = 0.25, 2.5
-# The share of duplicates that may be unlinked, and a share of entities with a common value that they cannot explain.
-_UNLINKED_SHARE, _ALWAYS_ENOUGH_SHARED = 0.1, 0.6
 _LEAST_GAIN, _LEAST_TOTAL_GAIN = 0.03, 15.0  # nats an entity, and in all; less is not worth a parent's cost
 _SMALLEST_HEAP, _FEWEST_HEAPS = 5, 3  # twins and unlinked duplicates make smaller ones
 _HEAP_STRENGTH = 500.0  # so that only a value that several share becomes much commoner
@@ -95,12 +93,10 @@ def heaping_link(child: np.ndarray, parents: dict[int, np.ndarray]) -> Link | No
     return max(offers)[1] if offers else None
 
 
-def _fits(parent: np.ndarray, children: dict[int, np.ndarray], least_shared: float) -> dict[int, _Fit]:
+def _fits(parent: np.ndarray, children: dict[int, np.ndarray]) -> dict[int, _Fit]:
     known = parent >= 0
     shared = known & (np.bincount(parent + 1)[parent + 1] > 1)
     fits: dict[int, _Fit] = {}
-    if shared.sum() < least_shared * known.sum():
-        return fits
     for field, child in children.items():
         both = np.flatnonzero(known & (child >= 0))[:_MOST_ENTITIES]
         if shared[both].sum() >= _FEWEST_SHARING:
@@ -130,16 +126,13 @@ def find_links(
     columns: list[np.ndarray],
     classes: dict[int, np.ndarray],
     allowed: Callable[[int, int], bool],
-    duplicates: float,
     executor: Threads,
 ) -> dict[int, Link]:
     """The best parent of each dependent column. Each array has a value from 0, or -1, for each entity.
 
     Parents are the more specific columns, which rules out cycles: a postcode explains its state.
-    `allowed` takes a parent and a child. `duplicates` is the number of further records an entity.
+    `allowed` takes a parent and a child.
     """
-    # Where duplicates abound, a few are still unlinked, and they alone would make any identifier a parent.
-    least_shared = min(_UNLINKED_SHARE * duplicates, _ALWAYS_ENOUGH_SHARED)
     filled = {field: int((column >= 0).sum()) for field, column in enumerate(columns)}
     fields = [field for field in sorted(filled, key=lambda field: -filled[field])[:_MOST_COLUMNS] if filled[field]]
     information = {field: _information(columns[field][columns[field] >= 0]) for field in fields}
@@ -153,7 +146,7 @@ def find_links(
             if not any(allowed(parent, child) for child in ordered[ordered.index(parent) + 1 :])
             else [columns[parent], classes.get(parent)]
         )
-        return [{} if view is None else _real(_fits(view, others, least_shared), worth) for view in views]
+        return [{} if view is None else _real(_fits(view, others), worth) for view in views]
 
     offers: dict[int, list[tuple[float, Link]]] = {field: [] for field in fields}
     for place, (whole, coarse) in enumerate(executor.local(fits_given, ordered[:-1])):

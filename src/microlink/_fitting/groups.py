@@ -70,7 +70,7 @@ def _has_kin(layout: Layout, telling: list[int], groups: np.ndarray) -> bool:
     needed = np.clip(seen.max(initial=0), 1, 2)
     share = np.sum(differing >= needed) / max(np.sum(seen >= needed), 1) * len(seen) / len(groups)
     sex = [place for place, field in enumerate(layout.fields) if field.role.name == "sex"]
-    differing = _differences(layout, telling + sex, groups)[1]
+    differing += _differences(layout, sex, groups)[1]
     return bool(share > _MANY_KIN or np.sum(differing >= 2) > max(np.sum(differing == 1) / 2, _FEWEST_KIN))
 
 

@@ -20,13 +20,11 @@ from microlink._columns.roles.group import GROUP
 from microlink._columns.roles.title import AS_PHRASE
 from microlink._executors import Threads
 from microlink._fitting.theta import count_entities, empirical_theta
-from microlink._model.scoring import LIKENESS_STEPS
-from microlink._model.values import Comparer, Comparison, Values, join_values
+from microlink._model.values import Comparison, Values, join_values
 from microlink._progress import Progress
 from microlink._sampling.plan import even_plan, restrict
 
 _MANY_COPIES, _MANY_COPIES_SHARE, _MOST_REPEATED_ROWS = 20, 0.002, 100  # a row with fewer copies hardly moves theta
-_VARIANT, _DOMINANT, _FEWEST_DOMINANT = 0.7, 1 / 3, 200  # a likeness; a share of the rows, and a number of them
 _NEARLY_ALL = 0.9
 _NEIGHBOURHOOD = 64  # records that sit together, which keeps a move's records in the cache
 _BEST_PAIRS, _FEWEST_PAIRS = 5, 50_000  # the candidates, a record and in all, that the model is fitted on
@@ -133,14 +131,6 @@ class Layout:
             same = np.count_nonzero(known & (codes == codes[row]), axis=1)
             labels[(same >= 2) & (2 * same >= known.sum(axis=1))] = row
         return leaders_of(labels)
-
-    def dominant_bags(self) -> np.ndarray:
-        """By bag: whether it is a variant of the commonest, where those crowd out the rest of the table."""
-        rows = self.fields[0].counts()
-        bags = np.arange(len(rows))
-        steps = Comparer(self.values).rings(WORDS.comparison, bags, np.full(len(bags), rows.argmax()))
-        near = steps <= (1 - _VARIANT) * LIKENESS_STEPS
-        return near & (rows[near].sum() > max(_DOMINANT * len(self.codes), _FEWEST_DOMINANT))
 
     def best_pairs(self) -> tuple[np.ndarray, np.ndarray]:
         """Candidate pairs: each record's best, then each one's second best, and so on."""

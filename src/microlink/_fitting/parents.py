@@ -16,7 +16,6 @@ _NAMES = ("given_name", "middle_name", "family_name")
 # Strengths that roles expect. At 1, the second entity with a parent value repeats the first's child half the time.
 _FIXED_BY_IT, _USUALLY_SHARED = 0.1, 0.5
 _FEW_ORIGINS = 300  # values of a field, such as a country, that may foretell a birth date
-_RARE_DATES = 20  # entities a date; strangers who share a rarer one share nothing else, while unlinked duplicates do
 
 
 def _by_role(layout: Layout) -> dict[str, int]:
@@ -79,11 +78,9 @@ def links_by_data(
 
     def allowed(parent: int, child: int) -> bool:
         ours, theirs = roles[parent], roles[child]
-        is_rare_date = ours.kind == "date" and _RARE_DATES * len(layout.fields[parent].words) > len(chosen)
         if (
             child in given
             or parent == layout.group
-            or is_rare_date
             or ours.name in ("identifier", "checked_identifier", "birth_date", "words")
             or layout.in_the_bag(parent)
             or layout.in_the_bag(child)
@@ -93,7 +90,7 @@ def links_by_data(
             return ours.name in _NAMES and theirs.name in _NAMES
         return theirs.scope != Scope.HOME or ours.scope != Scope.PERSON or theirs.name == "family_name"
 
-    found = find_links(columns, coarse, allowed, len(entities) / len(chosen) - 1, executor)
+    found = find_links(columns, coarse, allowed, executor)
     born = _by_role(layout).get("birth_date")
     if born is not None and born not in given:  # where births go unregistered, many are given 1 January
         origins = {

@@ -8,10 +8,10 @@ import numpy as np
 from microlink._arrays import neighbourhoods, row_labels
 from microlink._columns.bag import WORDS as BAG
 from microlink._columns.encode import is_code, prefix_codes
-from microlink._columns.roles.given_name import AS_NAME
+from microlink._columns.roles.given_name import AS_NAME, GIVEN_NAME
 from microlink._executors import Threads
 from microlink._fitting.dependence import Link
-from microlink._fitting.kin import find_kin
+from microlink._fitting.kin import Kin, find_kin
 from microlink._fitting.layout import Layout
 from microlink._fitting.names import lift_in_a_family, shares_by_length
 from microlink._fitting.rings import Neighbours, find_neighbours, near_pairs, ring_counts
@@ -21,7 +21,6 @@ from microlink._fitting.theta import (
     empirical_theta,
     held_out_theta,
     lift_across_sources,
-    lift_beyond_the_group,
 )
 from microlink._model.scoring import CATEGORY, DETAIL, LATENT, RINGED, WORDS, Cells
 from microlink._model.values import EXACT, RINGS
@@ -81,6 +80,17 @@ def _lifts(
     return np.minimum(theta[values] / given, _MOST_LIFT)
 
 
+def _lifts_among_kin(
+    layout: Layout, field: int, groups: np.ndarray, kin: Kin, theta: np.ndarray, lift: np.ndarray
+) -> np.ndarray:
+    """Kin may copy a record's value, or misspell it, even if no other record shows it. So it counts at least once."""
+    values = layout.local(field)
+    if layout.fields[field].role is GIVEN_NAME:
+        lift = lift * lift_in_a_family(layout, field, groups)
+    at_home = conditional_theta(values, groups, kin.members, theta[values] / lift, kin.strengths[field], fewest=1)
+    return theta[values] / at_home
+
+
 def _form(layout: Layout, place: int, has_parent: bool) -> int:
     role = layout.fields[place].role
     if role is BAG or layout.in_the_bag(place):
@@ -114,7 +124,7 @@ def fit_cells(
             theta = empirical_theta(counts)
         else:
             spelling = role.spelling(field.words, counts.entities) if role.spelling else None
-            theta = held_out_theta(counts, near.is_code or role.kind == "date" or role.specific, spelling, role.shared)
+            theta = held_out_theta(counts, spelling, role.shared)
         rings = inverse_mass[first[place] : first[place + 1]]
         if near.neighbours is not None:
             rings[:] = counts.entities.sum() / ring_counts(near.neighbours, counts.entities)
@@ -130,16 +140,7 @@ def fit_cells(
         lift_apart[:, place] = lift[:, place]
         if layout.group is not None and place in kin.strengths:
             parent[place], tolerance[place], groups = layout.group, EXACT, layout.local(layout.group)
-            values = layout.local(place)
-            if role.name == "given_name":
-                lift[:, place] *= lift_in_a_family(layout, place, groups)
-            # Kin may copy a record's value, or misspell it, even if no other record shows it.
-            at_home = conditional_theta(
-                values, groups, kin.members, theta[values] / lift[:, place], kin.strengths[place], 1
-            )
-            lift[:, place] = theta[values] / at_home
-            beyond = lift_beyond_the_group(values, groups, kin.members)
-            lift_apart[:, place] = np.minimum(lift_apart[:, place] * beyond, _MOST_LIFT)
+            lift[:, place] = _lifts_among_kin(layout, place, groups, kin, theta, lift[:, place])
             variant = row_labels([layout.codes[:, place], groups])  # the likelihood takes these records as one
             lift[:, place], lift_apart[:, place] = lift[variant, place], lift_apart[variant, place]
 

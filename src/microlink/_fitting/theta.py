@@ -8,9 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-# Ney's estimate of the discount is inflated by the pilot's own links, so only half of it is taken. For a code
-# or date that next to no two entities share, nearly all is; the sharpness keeps that to estimates near 1.
-_SHARE_OF_NEY, _NEARLY_ALL, _SHARPNESS = 0.5, 0.98, 8
+_SHARE_OF_NEY = 0.5  # Ney's estimate of the discount among entities is inflated by the pilot's own links
 _EVEN_ROWS = 10  # a value is taken to be as common in one file as in the other, until more rows than this show it
 _CAUTION = 10  # values seen twice that a small table is assumed to have missed
 _WEIGHTS_OF_COUNTS = np.array([0.01, 0.03, 0.1, 0.2, 0.4, 0.6, 0.8, 0.9])
@@ -39,14 +37,13 @@ def _ney(counts: np.ndarray) -> float:
     return float(once / (once + 2 * twice + _CAUTION))
 
 
-def _discount(counts: Counts, specific: bool) -> float:
+def _discount(counts: Counts) -> float:
     """Where most values occur once, a stranger usually brings a new one, so counts are discounted.
 
     Ney's estimate among records is too low, since it takes duplicates for strangers, and so it is a floor.
     """
     ney = _ney(counts.entities)
-    trusted = _SHARE_OF_NEY + (_NEARLY_ALL - _SHARE_OF_NEY) * specific * ney**_SHARPNESS
-    return max(ney * trusted, min(_ney(counts.records), ney))
+    return max(ney * _SHARE_OF_NEY, min(_ney(counts.records), ney))
 
 
 def _weight_of_counts(counts: Counts, spelling: np.ndarray) -> float:
@@ -57,29 +54,20 @@ def _weight_of_counts(counts: Counts, spelling: np.ndarray) -> float:
     return float(_WEIGHTS_OF_COUNTS[np.argmax(fits)])
 
 
-def held_out_theta(
-    counts: Counts, specific: bool, spelling: np.ndarray | None = None, shared: float | None = None
-) -> np.ndarray:
+def held_out_theta(counts: Counts, spelling: np.ndarray | None = None, shared: float | None = None) -> np.ndarray:
     """The chance that a stranger shows each value.
 
     `spelling` is each value's chance from its looks alone, and `shared` the role's word on how often
-    a value seen once is also another entity's. A `specific` field is a code or a date.
+    a value seen once is also another entity's.
     """
     others, total = np.maximum(counts.entities - counts.own, 1), max(counts.entities.sum(), 1)
-    theta = (others - (_discount(counts, specific) if shared is None else 1 - shared)) / total
+    theta = (others - (_discount(counts) if shared is None else 1 - shared)) / total
     if spelling is None:
         return theta
     if shared is not None:
         return np.minimum(theta + spelling, 1)
     weight = _weight_of_counts(counts, spelling)
     return (1 - weight) * spelling + weight * theta
-
-
-def _counts_given(child: np.ndarray, parent: np.ndarray, entities: np.ndarray) -> tuple[np.ndarray, ...]:
-    """For records that show both: the entities with their two values, with their parent's, and their `Counts.own`."""
-    keys, pair = np.unique(parent.astype(np.int64) << 32 | child, return_inverse=True)
-    counts, own, _ = count_entities(pair, entities, len(keys))
-    return counts[pair], np.bincount(keys >> 32, counts)[parent], own[pair]
 
 
 def conditional_theta(
@@ -90,8 +78,10 @@ def conditional_theta(
     At least the `fewest` other entities are taken to have both its values.
     """
     theta, both = broader.copy(), np.flatnonzero((child >= 0) & (parent >= 0))
-    alike, total, own = _counts_given(child[both], parent[both], entities[both])
-    theta[both] = (np.maximum(alike - own, fewest) / strength + broader[both]) / ((total - own) / strength + 1)
+    keys, pair = np.unique(parent[both].astype(np.int64) << 32 | child[both], return_inverse=True)
+    counts, own, _ = count_entities(pair, entities[both], len(keys))
+    alike, others = np.maximum(counts - own, fewest)[pair], np.bincount(keys >> 32, counts)[parent[both]] - own[pair]
+    theta[both] = (alike / strength + broader[both]) / (others / strength + 1)
     return theta
 
 
@@ -107,12 +97,3 @@ def lift_across_sources(values: np.ndarray, is_first: np.ndarray, size: int) -> 
     by_source = np.array([share / usual, (1 - share) / (1 - usual)])  # each one's theta, over the table's
     overlap = (rows @ by_source.min(axis=0) + 1) / (rows.sum() + 1)
     return np.append(1 / (overlap * by_source.max(axis=0)), 1)[values]
-
-
-def lift_beyond_the_group(values: np.ndarray, groups: np.ndarray, entities: np.ndarray) -> np.ndarray:
-    """By record: how much rarer its value is among strangers of other groups than among all, its own kin included."""
-    lift, both = np.ones(len(values)), np.flatnonzero((values >= 0) & (groups >= 0))
-    at_home = _counts_given(values[both], groups[both], entities[both])[0]
-    anywhere = count_entities(values, entities, values.max() + 1).entities[values[both]]
-    lift[both] = np.maximum(anywhere - 1, 1) / np.maximum(anywhere - at_home, 1)
-    return lift

@@ -61,7 +61,7 @@ def make_target(records: Shard, codes: np.ndarray, request: Request) -> Target:
     )
 
 
-def _first_state(layout: Layout, target: Target, model: Model, copies: np.ndarray, start: np.ndarray | None) -> State:
+def _first_state(target: Target, model: Model, copies: np.ndarray, start: np.ndarray | None) -> State:
     """An earlier run's entities, or else near copies together where that is certain and allowed."""
     state, records, n = starting_state(target), target.records, len(copies)
     if start is not None:
@@ -70,9 +70,6 @@ def _first_state(layout: Layout, target: Target, model: Model, copies: np.ndarra
         later = np.flatnonzero((copies != np.arange(n)) & (records.exclusive == 0) & (records.exclusive[copies] == 0))
         later = later[model.scorer().pair_evidence(copies[later], later).sum(axis=1) > np.log(n) + CERTAIN]
         state.leaders[:] = neighbourhoods(n, copies[later], later, n)
-        if layout.has_words:  # grown a record at a time, a huge entity would cost the square of its size
-            huge = np.flatnonzero(np.append(layout.dominant_bags(), False)[layout.local(0)] & (layout.exclusive == 0))
-            state.leaders[huge] = huge[:1]
     return state
 
 
@@ -122,7 +119,7 @@ def warm_up(
 
     records = Shard(model, layout.exclusive, even_plan(*layout.candidates), request.bonds.among(layout.rows))
     target = make_target(records, layout.codes, request)
-    state = _first_state(layout, target, model, entities, None if request.start is None else request.start[layout.rows])
+    state = _first_state(target, model, entities, None if request.start is None else request.start[layout.rows])
     if not request.paper and layout.group is None:  # given its group, a field that agrees is no evidence either
         _distrust_unknown_fields(layout, model, Noise(*state.noise))
     target, state = run_pilot(

@@ -75,12 +75,9 @@ def reach_of_large_entities(layout: Layout) -> float | None:
     assert layout.bags is not None
     (other, likeness), rows = layout.bags, layout.fields[0].counts()
     variants = (rows[other] * (likeness >= _CLOSE)).sum(axis=1)
-    rest = ~layout.dominant_bags()
-    rows, variants, likeness = rows[rest], variants[rest], likeness[rest]
     if (
         layout.is_across_sources
         or layout.group is not None
-        or not rest.any()
         or np.median(np.repeat(variants, rows)) < _CLOSE_ROWS
         or (variants > 0).mean() < _VARIED_BAGS
     ):

@@ -67,7 +67,6 @@ class Role:
     noise: Belief = Belief()
     join: Callable[[list[pl.Series]], pl.Series] = with_spaces  # several columns as one
     pooled: bool = False  # all columns of this role are one field
-    specific: bool = False  # a value is made up for its holder, so strangers all but never share one
     tags: Callable[[pl.Series], pl.Series] | None = None  # lists of strings, for `Values.tags`
     numbers: Callable[[pl.Series, np.ndarray], np.ndarray] | None = None  # `Values.number`, from values and counts
     spelling: Callable[[pl.Series, np.ndarray], np.ndarray] | None = None  # each value's chance, from how values look

@@ -25,6 +25,5 @@ EMAIL = Role(
     noise=MAY_CHANGE,
     join=lambda columns: joined(columns, ";"),
     pooled=True,
-    specific=True,
     tags=each_item,
 )

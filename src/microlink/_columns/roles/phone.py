@@ -52,6 +52,5 @@ PHONE = Role(
     noise=MAY_CHANGE,
     join=lambda columns: joined(columns, ";"),
     pooled=True,
-    specific=True,
     tags=each_item,
 )

@@ -51,6 +51,5 @@ WEBSITE = Role(
     must_be=lambda column: column.share(r"(?i)^(https?://|www\.)") > 0.5 and column.share(r"(?i)doi\.org/") < 0.1,
     scope=Scope.HOME,
     noise=Belief(0.05, 0, (10, 3), moved=0.3),
-    specific=True,
     tags=_registered_domains,
 )
