@@ -64,6 +64,7 @@ def test_a_patronymic_shows_that_the_surname_comes_first():
 def test_initials_show_that_the_surname_comes_first():
     parts = name_parts(pl.Series(["Berg A. M.", "Berg, A.M.", "A. M. Berg", "BERG.A.M"]))
     assert set(parts.select("given_name", "middle_name", "family_name").rows()) == {("a", "m", "berg")}
+    assert name_parts(pl.Series(["Anna B."])).select("given_name", "family_name").row(0) == ("anna", "b")
 
 
 def test_a_stand_in_is_no_given_name():
