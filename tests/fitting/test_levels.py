@@ -251,3 +251,4 @@ def test_a_title_names_the_rows_that_are_no_persons(residents):
     result = _resolve(pl.concat([people, _with_repeats(episodes, rng)], how="diagonal_relaxed"))
     titled = result.records.drop_nulls("title")
     assert "title" in result.summary["about"] and _agreement(titled, "entity", "entity_id") > 0.97
+    assert all(field.get("depends_on") != "title" for field in result.summary["fields"])

@@ -13,6 +13,8 @@ from microlink._fitting.layout import Layout
 
 _ADDRESS = ("street", "postcode", "town", "region")
 _NAMES = ("given_name", "middle_name", "family_name")
+# Never parents: rows that share one of these are mostly duplicates, whose agreement would pass for dependence.
+_NEARLY_UNIQUE = ("identifier", "checked_identifier", "birth_date", "title", "words")
 # Strengths that roles expect. At 1, the second entity with a parent value repeats the first's child half the time.
 _FIXED_BY_IT, _USUALLY_SHARED = 0.1, 0.5
 _FEW_ORIGINS = 300  # values of a field, such as a country, that may foretell a birth date
@@ -81,7 +83,7 @@ def links_by_data(
         if (
             child in given
             or parent == layout.group
-            or ours.name in ("identifier", "checked_identifier", "birth_date", "words")
+            or ours.name in _NEARLY_UNIQUE
             or layout.in_the_bag(parent)
             or layout.in_the_bag(child)
         ):

@@ -21,7 +21,7 @@ _MEASURE = (
 _ENOUGH_CASES, _SAMPLED = 5, 20_000
 _MANY_APART = 0.2  # of the rows that repeat an earlier one
 _MANY_CLOSE, _FEW_LINKED = 0.05, 0.1  # of all rows, and of those
-_MANY_WITHIN = 0.1  # of all links
+_MANY_WITHIN = 0.03  # of all links; one in twenty can already cost a tenth of the F1
 _MOSTLY_NOISE = 0.5
 _LEAST_AGREEMENT = 0.88  # pairwise F1 between chains; it is above 0.9 wherever the answer is known to be good
 _NO_GAP = 0.1  # in likeness, between a row's fellow and its nearest outsider
@@ -158,7 +158,7 @@ def links_within_sources(posterior: Posterior, entities: Entities) -> list[str]:
         return []
     return [
         f"{counted(repeats, 'row')} are linked to another row of their own source, of {links:,} links in all. "
-        "If each source lists an entity once, or nearly, run `microlink link` instead: it is then far more accurate."
+        "If each source lists an entity once, or nearly, run `microlink link` instead: it is then more accurate."
     ]
 
 
