@@ -1,8 +1,8 @@
 """How kernels are compiled and cached, and the few intrinsics that they need.
 
-Kernels cannot allocate, so callers pass scratch arrays. To debug them, set NUMBA_BOUNDSCHECK=1: a
-bad index then raises, and the checked code is cached apart. CONTRIBUTING.md lists the private names
-of Numba that are used here, each with what it saves.
+Kernels cannot allocate, so callers pass scratch arrays. Nor does a negative index count from the end. To debug them,
+set NUMBA_BOUNDSCHECK=1: a bad index then raises, and the checked code is cached apart. CONTRIBUTING.md lists the
+private names of Numba that are used here, each with what it saves.
 """
 
 import contextlib
@@ -20,12 +20,51 @@ from llvmlite import ir
 from numba.core import types
 from numba.core.caching import CompileResultCacheImpl, FunctionCache, UserProvidedCacheLocator
 from numba.core.ccallback import CFunc
+from numba.core.compiler import CompilerBase, DefaultPassBuilder
+from numba.core.compiler_machinery import FunctionPass, register_pass
 from numba.core.runtime import rtsys
+from numba.core.typed_passes import NopythonRewrites
 from numba.extending import intrinsic
 
 _PACKAGE = Path(__file__).parent
 _CALLED_LAYERS = {"_sampling": ["priors"], "_columns": ["_model"], "_fitting": ["_model"], "_candidates": ["_model"]}
-_OPTIONS: dict[str, Any] = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def _unsigned(index: Any) -> Any:
+    if isinstance(index, types.BaseTuple):
+        return types.BaseTuple.from_types(list(map(_unsigned, index)))
+    return types.uint64 if isinstance(index, types.Integer) else index
+
+
+@register_pass(mutates_CFG=False, analysis_only=False)
+class _UnsignedIndices(FunctionPass):
+    """Numba tests every signed index for counting from the end, which takes a quarter of the likelihood's time."""
+
+    _name = "microlink_unsigned_indices"
+
+    def __init__(self) -> None:
+        super().__init__()
+
+    def run_pass(self, state: Any) -> bool:
+        for node, signature in list(state.calltypes.items()):
+            is_indexing = isinstance(node, numba.core.ir.SetItem) or getattr(node, "op", "") == "getitem"
+            if is_indexing and isinstance(signature.args[0], types.Array):
+                array, index, *value = signature.args
+                del state.calltypes[node]
+                state.calltypes[node] = signature.replace(args=(array, _unsigned(index), *value))
+        return True
+
+
+class _Compiler(CompilerBase):
+    def define_pipelines(self) -> list[Any]:
+        passes = DefaultPassBuilder.define_nopython_pipeline(self.state)
+        passes.add_pass_after(_UnsignedIndices, NopythonRewrites)
+        passes.finalize()
+        return [passes]
+
+
+_TARGET = {"_nrt": False, "error_model": "numpy"}
+_OPTIONS: dict[str, Any] = _TARGET | {"nogil": True, "no_cfunc_wrapper": True, "pipeline_class": _Compiler}
 
 
 def _places_to_cache(temporary_name: str) -> Iterator[Path]:
@@ -140,7 +179,7 @@ def kernel(function: Callable[..., Any]) -> Any:
 def callback(function: Callable[..., Any]) -> Any:
     """Compile a function of three whole numbers that returns a float, for `call_address`."""
     signature = (types.int64,) * 3, types.float64
-    compiled = _cached(CFunc(function, signature, {}, {"_nrt": False, "error_model": "numpy"}), function)
+    compiled = _cached(CFunc(function, signature, {}, dict(_TARGET), _Compiler), function)
     compiled.compile()
     return compiled
 

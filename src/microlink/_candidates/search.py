@@ -142,7 +142,8 @@ def _sort_keys(codes: np.ndarray, keys: np.ndarray, recipe: np.ndarray, salt: in
     for record in range(len(out)):
         word = 0
         for step in range(len(recipe)):
-            key = np.uint64(keys[codes[record, recipe[step, 0]], recipe[step, 1]])
+            value = codes[record, recipe[step, 0]]
+            key = np.uint64(keys[value if value >= 0 else len(keys) - 1, recipe[step, 1]])
             key = key << np.uint64(32) if recipe[step, 1] <= BACKWARDS else scramble(key + np.uint64(salt))
             word = (word << recipe[step, 2]) | np.int64(key >> np.uint64(64 - recipe[step, 2]))
         out[record] = word

@@ -10,12 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from microlink._jit import call_address, helper, inline, kernel
+from microlink._random import scramble
 from microlink._sampling.bonds import Bonds, allows
 from microlink.priors._weights import Weights, count_cluster
 
 FROZEN = -1  # the leader of a record whose cluster reaches outside the shard
 # Slots of `Walk.registers`.
-FUNCTION, DATA, WORK = range(3)
+FUNCTION, DATA, WORK, EPOCH = range(4)
 
 
 class Partition(NamedTuple):
@@ -25,6 +26,13 @@ class Partition(NamedTuple):
     score: np.ndarray  # by leader: the log likelihood ratio, or NaN until needed
 
 
+class Memory(NamedTuple):
+    """The scores of clusters that were weighed lately. A key is a hash of the records and of the epoch."""
+
+    keys: np.ndarray
+    scores: np.ndarray
+
+
 class Walk(NamedTuple):
     """A partition, with all that a move needs to change it."""
 
@@ -32,7 +40,8 @@ class Walk(NamedTuple):
     weights: Weights
     exclusive: np.ndarray  # by record: its duplicate-free source counted from 1, or 0
     bonds: Bonds
-    registers: np.ndarray  # the likelihood's addresses, and a count of the records scored
+    registers: np.ndarray  # the likelihood's addresses, the records scored, and how often the noise has changed
+    memory: Memory
     rng: np.ndarray
     rows: np.ndarray  # scratch: five lists of records
     odds: np.ndarray  # scratch: two lists of numbers
@@ -50,8 +59,16 @@ def score_of(walk: Walk, members: np.ndarray, count: int) -> float:
         for earlier in range(later if source > 0 else 0):
             if walk.exclusive[members[earlier]] == source:
                 return -math.inf
-    walk.registers[WORK] += count
-    return call_address(walk.registers[FUNCTION], walk.registers[DATA], np.int64(members.ctypes.data), count)
+    registers, memory = walk.registers, walk.memory
+    key = scramble(np.uint64(registers[EPOCH]))
+    for position in range(count):
+        key += scramble(np.uint64(~np.int64(members[position])))
+    slot = key & np.uint64(len(memory.keys) - 1)
+    if memory.keys[slot] != key:
+        registers[WORK] += count
+        memory.scores[slot] = call_address(registers[FUNCTION], registers[DATA], np.int64(members.ctypes.data), count)
+        memory.keys[slot] = key
+    return memory.scores[slot]
 
 
 @inline

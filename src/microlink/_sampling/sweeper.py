@@ -11,12 +11,13 @@ from microlink._sampling.likelihood import Arrays, Likelihood
 from microlink._sampling.moves.chaperones import PairProposal
 from microlink._sampling.moves.jump import NO_JUMPS, Jumps
 from microlink._sampling.plan import empty_survey
-from microlink._sampling.state import WORK, Partition, Walk, largest_size, link, list_clusters
+from microlink._sampling.state import EPOCH, WORK, Memory, Partition, Walk, largest_size, link, list_clusters
 from microlink._sampling.sweep import HOP, Plan, Survey, climb, make_jumps, sweep
 from microlink.priors._weights import Weights
 
 NO_PAIRS = PairProposal(np.zeros(0, np.int32), np.zeros(1, np.int64), np.zeros(0))
 NO_SURVEY = Survey(np.zeros(0, np.float32), np.zeros((0, 2), np.float32))
+_REMEMBERED_A_RECORD, _MOST_REMEMBERED = 2, 30_000  # clusters; more would not stay in the cache
 OFTEN = 0.8  # `Phase.splitting`, where splits and merges are sought
 
 
@@ -53,7 +54,9 @@ class Sweeper:
         self._exclusive = np.array(records.exclusive, np.int32)
         block, size, apart, label = records.bonds
         self._bonds = Bonds(block.copy(), size.copy(), writable(apart), label.copy())
-        self._registers = np.array([self.scorer.function, self.scorer.address, 0])
+        self._registers = np.array([self.scorer.function, self.scorer.address, 0, 1])
+        slots = 1 << min(_REMEMBERED_A_RECORD * n, _MOST_REMEMBERED).bit_length()
+        self._memory = Memory(np.zeros(slots, np.uint64), np.empty(slots))
         self._rows = np.empty((5, n + 1), np.int32)
         self._odds = np.empty((2, n + 1))
         self._everyone = np.ones(n, bool)
@@ -61,10 +64,17 @@ class Sweeper:
     def load(self, leaders: np.ndarray, noise: Arrays) -> None:
         self.partition.leader[:] = leaders
         link(self.partition, self.counts)
+        self.set_noise(noise)
+
+    def set_noise(self, noise: Arrays) -> None:
+        """Every score is forgotten."""
         self.scorer.set_noise(noise)
+        self.partition.score[:] = np.nan
+        self._registers[EPOCH] += 1
 
     def walk(self, weights: Weights, rng: np.ndarray) -> Walk:
-        return Walk(self.partition, weights, self._exclusive, self._bonds, self._registers, rng, self._rows, self._odds)
+        known = self._exclusive, self._bonds, self._registers, self._memory
+        return Walk(self.partition, weights, *known, rng, self._rows, self._odds)
 
     def move(
         self,
