@@ -11,6 +11,7 @@ from folders import QUICK
 
 import microlink
 from microlink import _cli
+from microlink._sampling import neighbourhoods, starting
 from microlink._simulate.people import simulate_people
 
 
@@ -89,3 +90,11 @@ def browser_path():
 def doubtful():
     """People with too few columns to be sure of."""
     return simulate_people(1500, 3).select("first_name", "last_name", "sex", "city", "entity").with_row_index("key")
+
+
+@pytest.fixture
+def solving(monkeypatch):
+    """Any table is fitted on a sample and then solved, in pieces of 400 records."""
+    monkeypatch.setattr(starting, "_SOLVED_FROM", 0)
+    monkeypatch.setattr(starting, "_FITTED", 250)
+    monkeypatch.setattr(neighbourhoods, "_PIECE_RECORDS", 400)

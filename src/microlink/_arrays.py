@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from microlink._jit import inline, kernel
+from microlink._random import scramble
 
 
 def ranges(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
@@ -22,10 +23,29 @@ def writable(arrays: Any) -> Any:
     return type(arrays)(*(np.require(array, requirements=("C", "A", "W")) for array in arrays))
 
 
+@kernel
+def _first_with_label(labels: np.ndarray, slots: np.ndarray, out: np.ndarray) -> None:
+    last = len(slots) - 1
+    for item in range(len(labels)):
+        slot = np.int64(scramble(np.uint64(labels[item])) >> np.uint64(1)) & last
+        while slots[slot] >= 0 and labels[slots[slot]] != labels[item]:
+            slot = (slot + 1) & last
+        if slots[slot] < 0:
+            slots[slot] = item
+        out[item] = slots[slot]
+
+
 def leaders_of(labels: np.ndarray) -> np.ndarray:
-    """Any labels in canonical form: each item carries the lowest item with its label."""
-    _, first, inverse = np.unique(labels, return_index=True, return_inverse=True)
-    return first[inverse].astype(np.int32)
+    """Any whole numbers as labels in canonical form: each item carries the lowest item with its label."""
+    labels = np.require(labels, np.int64, "CW")
+    out, slots = np.empty(len(labels), np.int32), np.full(2 << len(labels).bit_length(), -1, np.int32)
+    _first_with_label(labels, slots, out)
+    return out
+
+
+def firsts(leaders: np.ndarray) -> np.ndarray:
+    """The items that lead, of labels in canonical form."""
+    return np.flatnonzero(leaders == np.arange(len(leaders)))
 
 
 def scrambled(words: np.ndarray) -> np.ndarray:
@@ -41,7 +61,7 @@ def row_labels(columns: list[np.ndarray]) -> np.ndarray:
     keys = np.zeros(len(columns[0]), np.uint64)
     for column in columns:
         keys = (keys ^ (keys >> np.uint64(29)) ^ column.astype(np.uint64)) * np.uint64(0x9E3779B97F4A7C15)
-    return leaders_of(keys)
+    return leaders_of(keys.view(np.int64))
 
 
 class Lists(NamedTuple):
@@ -98,14 +118,17 @@ def _join(left: np.ndarray, right: np.ndarray, largest: int, parents: np.ndarray
 
 def joined_labels(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """The finest partition that holds each cluster of two others, which are in canonical form."""
-    return neighbourhoods(len(first), np.tile(np.arange(len(first)), 2), np.append(first, second), len(first))
+    return neighbourhoods(len(first), np.arange(len(first)), second, len(first), first)
 
 
-def neighbourhoods(n: int, left: np.ndarray, right: np.ndarray, largest: int) -> np.ndarray:
+def neighbourhoods(
+    n: int, left: np.ndarray, right: np.ndarray, largest: int, leaders: np.ndarray | None = None
+) -> np.ndarray:
     """Join items along the edges, in order, into groups of at most `largest`. Returns their leaders.
 
-    The cap keeps weak edges from chaining everything together.
+    The cap keeps weak edges from chaining everything together. Items with one of the given `leaders` start as one.
     """
-    parents = np.arange(n, dtype=np.int32)
-    _join(left.astype(np.int32), right.astype(np.int32), largest, parents, np.ones(n, np.int32))
+    parents = np.arange(n, dtype=np.int32) if leaders is None else leaders.astype(np.int32)
+    sizes = np.bincount(parents, minlength=n).astype(np.int32)
+    _join(np.require(left, np.int32, "CW"), np.require(right, np.int32, "CW"), largest, parents, sizes)
     return parents

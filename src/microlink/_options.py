@@ -12,7 +12,7 @@ from microlink._errors import InputError, unknown_name
 
 _CHOICES = {
     "prior": ("esc-d", "esc-nb", "dp", "py", "nbnb", "nbd", "esc"),
-    "sampler": ("gibbs", "chaperones"),
+    "sampler": ("gibbs", "joint", "chaperones"),
     "format": ("csv", "parquet", "xlsx"),
     "date_order": ("dmy", "mdy", "ymd"),
     "decimal": (".", ","),
@@ -154,6 +154,11 @@ class Options:
         shape = _listed("distortion_prior", self.distortion_prior)
         if len(shape) not in (0, 2) or not all(_is_number(value) and value > 0 for value in shape):
             raise InputError(f"distortion_prior must be a Beta's two positive shapes, not {shape!r}.")
+
+    @property
+    def samples_exactly(self) -> bool:
+        """Whether the joint chains take the whole table, however large it is."""
+        return self.paper or self.sampler != "gibbs"
 
     def as_settings(self) -> dict[str, Any]:
         return {name: value for name, value in dataclasses.asdict(self).items() if value is not None}

@@ -12,7 +12,7 @@ from microlink._columns.column import label_codes
 from microlink._findings import Findings
 from microlink._model.model import Model
 from microlink._options import Options
-from microlink._sampling.chains import Chains
+from microlink._sampling.sampled import Sampled
 
 
 class Answers(NamedTuple):
@@ -59,7 +59,7 @@ class Run:
     options: Options
     findings: Findings
     rows: np.ndarray  # the table's row for each of the sampler's records
-    chains: Chains
+    chains: Sampled
     vocabulary: list[pl.Series] | None = None  # each field's cleaned values; a run of format version 1 has none
     answers: Answers = NO_ANSWERS
     waiting: Answers = NO_ANSWERS  # given on the page, and not yet taken in

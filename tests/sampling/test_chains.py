@@ -61,11 +61,11 @@ def test_with_known_answers(shards):
 
 @pytest.mark.parametrize("name", exact.FIXED_PRIORS)
 def test_a_sharded_round_alone_keeps_the_posterior(name):
-    """With one split and no chaperones, nothing but the shards' own moves can hide a fault."""
+    """With no seams and no chaperones, nothing but the shards' own moves can hide a fault."""
     model, prior = tiny.model_of(tiny.CATEGORIES, 6, distortion=0.4), exact.FIXED_PRIORS[name]
     target = tiny.target_of(model, prior, shards=2)
     target.chaperone_moves = 0
-    sampler, state = ShardedSampler(target, tiny.THREADS, [np.arange(6, dtype=np.int32) // 3]), starting_state(target)
+    sampler, state = ShardedSampler(target, tiny.THREADS, np.arange(6, dtype=np.int32) // 3), starting_state(target)
     posterior = exact.normalised(exact.prior_weights(prior, 6) * exact.likelihoods(model, model.starting_noise()))
     before, after = np.random.default_rng(2).choice(len(posterior), 3000, p=posterior), []
     for draw, number in enumerate(before):

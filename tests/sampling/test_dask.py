@@ -87,3 +87,10 @@ def test_resuming_a_small_run_on_a_cluster_obeys_or_says_why_not(client, command
     command("resolve", people_csv, "--sweeps", 2, "--out", "run")
     ended = command("resume", "run", "--sweeps", 4, "--scheduler", client.scheduler.address)
     assert "shard" in ended.out + ended.err
+
+
+def test_a_cluster_solves_as_one_machine_does(client, doubtful, solving):
+    options, before = {"ignore": ["entity", "key"], "sweeps": 10, "shards": 4}, sum(_tasks_done(client).values())
+    there = microlink.resolve(doubtful, scheduler=client, **options)
+    assert not there.summary["diagnostics"]["exact"] and sum(_tasks_done(client).values()) > before
+    assert there.pairs.equals(microlink.resolve(doubtful, **options).pairs)

@@ -20,7 +20,7 @@ import microlink
 from microlink import InputError
 from microlink._columns.column import Conventions, read_field
 from microlink._columns.recipe import Input, Recipe
-from microlink._tables import limits
+from microlink._tables import delimited, limits
 from microlink._tables.grid import Reading
 from microlink._tables.read import read_table
 
@@ -230,3 +230,49 @@ def test_a_far_off_cell_is_refused(tmp_path):
 def _field(cells, files, conventions):
     role = "date" if any(re.search("[/-].*[/-]|Mar", cell) for cell in cells) else "number"
     return read_field(pl.DataFrame({"c": cells}), Recipe("c", role, [Input(["c"])]), np.array(files), conventions)
+
+
+def test_the_quick_way_through_a_clean_file_reads_what_the_slow_one_does(tmp_path, monkeypatch):
+    rng, path, quick = np.random.default_rng(1), tmp_path / "any.csv", []
+    cells = [
+        "x",
+        "y z",
+        "é",
+        "",
+        "",
+        " ",
+        "a",
+        "b",
+        "007",
+        "NA",
+        '"q,r"',
+        '"s""t"',
+        '"u\nv"',
+        '""',
+        'w"',
+        "#",
+        "\r",
+        "\x1f",
+    ]
+    read_if_clean = delimited._read_if_clean
+
+    def read():
+        try:
+            sheet = delimited.read_delimited(path, Reading(separator=","))
+        except InputError as error:
+            return str(error)
+        return sheet.frame.columns, sheet.frame.rows(), sheet.warnings, sheet.guesses
+
+    for _ in range(400):
+        width, used = rng.integers(1, 4), cells[: rng.integers(3, len(cells) + 1)]
+        rows = [rng.choice(used, width + rng.choice([0, -1, 1], p=[0.96, 0.02, 0.02])) for _ in range(4)]
+        ending = str(rng.choice(["\n", "\r\n"]))
+        text = ending.join(",".join(row) for row in [["a", "b", "c"][:width], *rows]) + ending * int(rng.integers(3))
+        path.write_bytes(text.encode())
+        monkeypatch.setattr(
+            delimited, "_read_if_clean", lambda *given: quick.append(read_if_clean(*given)) or quick[-1]
+        )
+        found = read()
+        monkeypatch.setattr(delimited, "_read_if_clean", lambda *_: None)
+        assert found == read(), text
+    assert sum(frame is not None for frame in quick) > 100

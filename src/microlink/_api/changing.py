@@ -92,7 +92,7 @@ def updated(runner: Runner, result: Result, update: Update, since: Ledger) -> Re
     else:
         exclusive = _with_repeats_kept(run, update)
         bonds = bonds_for(answers, edit.table.frame, run.options, exclusive)
-        if changed := extended(run, edit, exclusive, bonds, runner.executor):
+        if changed := extended(run, edit, exclusive, bonds):
             changed.chains.seconds = time.monotonic() - began
     if changed is None:
         changed = _refitted(runner, run, update, answers, entities)

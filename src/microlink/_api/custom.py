@@ -160,5 +160,5 @@ def sample_partitions(
         run.traces()[:, :, ENTITIES].astype(int),
         diagnostics.rhat,
         diagnostics.ess,
-        diagnostics.converged,
+        run.converged,
     )

@@ -34,11 +34,10 @@ from microlink._review.audit import draw_audit, unanswered
 from microlink._review.questions import Asker
 from microlink._review.sheet import question_table
 from microlink._run import AuditPlan, Ledger, Run
-from microlink._sampling.chains import FIRST_DISTORTION, PARAMETER_NAMES
-from microlink._sampling.history import ENTITIES, FIRST_PARAMETER, PAIRS
+from microlink._sampling.history import ENTITIES, FIRST_DISTORTION, FIRST_PARAMETER, PAIRS, PARAMETER_NAMES
 from microlink._store.checkpoint import save_ledger, save_run
 from microlink._store.folder import Checkpoint, Folder
-from microlink._store.manifest import CHANGES, SETTINGS, Manifest, output_names, protecting
+from microlink._store.manifest import CHANGES, SETTINGS, UNSETTLED, Manifest, output_names, protecting
 from microlink._tables.typed import text_column
 from microlink._tables.write import check_fits_xlsx, guard_formulas, write_table
 from microlink._updating.matching import Matcher
@@ -97,6 +96,11 @@ class Result:
         return frames.pairs_frame(
             self._posterior, self._entities, self._run.options.min_probability, self._run.options.max_pairs
         )
+
+    @cached_property
+    def unsettled(self) -> pl.DataFrame:
+        """The rows on which the chains did not come to agree, so that their `confidence` and pairs are rough."""
+        return frames.unsettled_frame(self._posterior, self._entities)
 
     @cached_property
     def changes(self) -> pl.DataFrame:
@@ -282,6 +286,8 @@ class Result:
         """Write the results, and the whole checkpoint too unless it is there to `keep`. The caller holds the lock."""
         run, options, summary, ledger = self._run, self._run.options, self.summary, self._ledger()
         tables = {f"{name}.{options.format}": getattr(self, name) for name in ("records", "entities", "pairs")}
+        if self.unsettled.height:
+            tables[f"{UNSETTLED}.{options.format}"] = self.unsettled
         replaced = (committed := folder.committed()) and committed.manifest.run
         last_written = run.written.get(str(replaced))  # if the folder holds a result that this one grew from
         if run.ledger is not None:

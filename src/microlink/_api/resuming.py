@@ -9,7 +9,8 @@ from microlink._api.runner import Runner, TooFewSweeps
 from microlink._api.settings import has_edited_settings
 from microlink._errors import InputError
 from microlink._run import NO_ANSWERS, Run
-from microlink._sampling.chains import WARM_UP, warm_up_for
+from microlink._sampling.chains import WARM_UP, Chains
+from microlink._sampling.starting import extended, has_made_more, joint_chains
 from microlink._store.checkpoint import load_run, save_run
 from microlink._store.folder import Checkpoint
 from microlink._store.manifest import FORMAT_VERSION, Manifest
@@ -76,15 +77,17 @@ def go_on(runner: Runner, checkpoint: Checkpoint, asked: bool, max_time: float |
         run = replace(taken._run, options=run.options)
         checkpoint = stored_anew(checkpoint, run)
     chains = run.chains
-    too_few = sweeps is not None and warm_up_for(sweeps) + sweeps < chains.length
+    too_few = sweeps is not None and has_made_more(chains, sweeps)
     if asked and too_few:
+        made = (joint_chains(chains) or chains).length
         raise TooFewSweeps(
-            f"The run has already made {chains.length:,} sweeps a chain, warm-up included. To extend "
-            f"it, give --sweeps a larger total, such as {2 * chains.length}."
+            f"The run has already made {made:,} sweeps a chain, warm-up included. To extend "
+            f"it, give --sweeps a larger total, such as {2 * made}."
         )
     checkpoint = upgraded(checkpoint, run)
     if sweeps is not None and not too_few and (asked or sweeps != chains.sweeps):
-        chains.extend(sweeps)
-    alerts = [_NOT_SHARDED] * (runner.executor.remote and chains.target.shards == 1) + [EDITS_WAIT] * keeps_settings
+        run.chains = extended(chains, sweeps, exactly=run.options.samples_exactly)
+    is_whole = isinstance(run.chains, Chains) and chains.target.shards == 1
+    alerts = [_NOT_SHARDED] * (runner.executor.remote and is_whole) + [EDITS_WAIT] * keeps_settings
     run.findings = replace(run.findings, alerts=alerts)
     return finish(runner, run, max_time, checkpoint, keeps_settings=keeps_settings)

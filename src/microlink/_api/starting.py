@@ -21,8 +21,8 @@ from microlink._posterior.evaluation import candidate_coverage
 from microlink._progress import Progress
 from microlink._review.answers import bonds_for
 from microlink._run import Answers, Run
-from microlink._sampling.chains import start_chains
 from microlink._sampling.shards import shards_for
+from microlink._sampling.starting import start_sampling
 from microlink._tables.read import Table
 from microlink._tables.write import check_fits_xlsx
 from microlink.priors._names import build_prior
@@ -148,8 +148,13 @@ def begin_run(accepted: Accepted, executor: Threads, progress: Progress, start: 
     if options.truth is not None:
         truth = label_codes(table.frame[options.truth])[fitted.rows]
         findings.candidate_coverage = candidate_coverage(fitted.candidates.owners(), fitted.candidates.items, truth)
-    chains = start_chains(
-        fitted.target, fitted.reference, seed=options.seed, chains=options.chains, sweeps=options.sweeps
+    chains = start_sampling(
+        fitted.target,
+        fitted.reference,
+        seed=options.seed,
+        chains=options.chains,
+        sweeps=options.sweeps,
+        exactly=options.samples_exactly,
     )
     return Run(
         table.frame, table.files, options, findings, fitted.rows, chains, [field.words for field in used], answers

@@ -19,8 +19,10 @@ from microlink._jit import count_bits, helper, inline, kernel
 from microlink._random import generator, scramble
 
 _DISAGREEMENT = -2.0  # nats; mild, so that dirty duplicates stay on the lists
-# Small tables can afford more of each: (records x the quantity, least, most).
-_WINDOW, _PARTNERS, _PASSES = (160_000, 6, 32), (320_000, 20, 64), (640_000, 40, 64)
+# By the number of records, since small tables can afford more of each.
+_WINDOW = {5000: 32, 10_000: 16, 27_000: 6}
+_PARTNERS = {5000: 64, 10_000: 32, 16_000: 20, 60_000: 20, 300_000: 8, 1_000_000: 6}
+_PASSES = {10_000: 64, 16_000: 40, 60_000: 40, 300_000: 24, 1_000_000: 20}
 _BY_A_PART = 0.4  # the chance that a pass sorts by part of a field, which survives a typo elsewhere
 _NEGLIGIBLE = 9.0  # nats below even odds
 _CHUNK = 32_768
@@ -48,7 +50,7 @@ class _Chunk(NamedTuple):
     exclusive: np.ndarray
     needed_overlap: np.ndarray  # by field: what sketches must share to count as alike at all
     window: int
-    least_weight: float
+    least_weight: np.ndarray  # by record: what a pair needs to get on its list
 
 
 @helper
@@ -96,7 +98,8 @@ def _weigh_window(chunk: _Chunk, scratch: np.ndarray, pairs: np.ndarray, weights
                 _add_field(ours, theirs, chunk.needed_overlap[field], totals)
             for left in range(start, end):
                 weight = totals[left - start]
-                if weight > chunk.least_weight and not (exclusive[left] and exclusive[left] == exclusive[left + gap]):
+                is_listed = weight > min(chunk.least_weight[left], chunk.least_weight[left + gap])
+                if is_listed and not (exclusive[left] and exclusive[left] == exclusive[left + gap]):
                     pairs[found, 0], pairs[found, 1], weights[found] = left, left + gap, weight
                     found += 1
     return found
@@ -105,7 +108,13 @@ def _weigh_window(chunk: _Chunk, scratch: np.ndarray, pairs: np.ndarray, weights
 def weigh_chunk(chunk: _Chunk) -> tuple[np.ndarray, np.ndarray]:
     room = len(chunk.exclusive) * chunk.window
     pairs, weights = np.empty((room, 2), np.int32), np.empty(room, np.float32)
-    chunk = _Chunk(writable(chunk.rows), chunk.exclusive.copy(), chunk.needed_overlap.copy(), *chunk[3:])
+    chunk = _Chunk(
+        writable(chunk.rows),
+        chunk.exclusive.copy(),
+        chunk.needed_overlap.copy(),
+        chunk.window,
+        chunk.least_weight.copy(),
+    )
     found = _weigh_window(chunk, np.empty(512, np.float32), pairs, weights)
     return pairs[:found].copy(), weights[:found].copy()
 
@@ -149,8 +158,9 @@ def _sort_keys(codes: np.ndarray, keys: np.ndarray, recipe: np.ndarray, salt: in
         out[record] = word
 
 
-def _afforded(budget: tuple[int, int, int], records: int) -> int:
-    return int(np.clip(budget[0] // records, *budget[1:]))
+def _afforded(by_records: dict[int, int], records: int) -> int:
+    """Between the listed sizes, it is linear in one over the records."""
+    return int(np.interp(-1 / records, [-1 / size for size in by_records], list(by_records.values())) + 1e-9)
 
 
 class _Search:
@@ -188,10 +198,10 @@ class _Search:
         shuffle = rng.permutation(self.n)
         return shuffle[np.sort(keys[shuffle] << index_bits | np.arange(self.n)) & ((1 << index_bits) - 1)]
 
-    def chunk(self, records: np.ndarray) -> _Chunk:
+    def chunk(self, records: np.ndarray, least_weight: np.ndarray) -> _Chunk:
         codes = np.ascontiguousarray(self.codes.take(records, axis=0).T)
         rows = _Rows(codes, self.value_information.take(codes), self.sketches.bits.take(codes))
-        return _Chunk(rows, self.exclusive[records], self.needed_overlap, self.window, math.log(self.n) - _NEGLIGIBLE)
+        return _Chunk(rows, self.exclusive[records], self.needed_overlap, self.window, least_weight[records])
 
 
 def find_candidates(searched: Searched, executor: Threads, tick: Callable[[float], None]) -> Lists:
@@ -213,10 +223,11 @@ def find_candidates(searched: Searched, executor: Threads, tick: Callable[[float
     for first in range(0, passes, at_once):
         orders = executor.local(search.order, range(first, min(first + at_once, passes)))
         runs = [order[start : start + _CHUNK + search.window] for order in orders for start in range(0, n, _CHUNK)]
+        chunk = partial(search.chunk, least_weight=np.maximum(best[:, -1], np.float32(math.log(n) - _NEGLIGIBLE)))
         if executor.remote:
-            found = executor.map(weigh_chunk, executor.local(search.chunk, runs))
+            found = executor.map(weigh_chunk, executor.local(chunk, runs))
         else:
-            found = executor.local(lambda records: weigh_chunk(search.chunk(records)), runs)
+            found = executor.local(lambda records, chunk=chunk: weigh_chunk(chunk(records)), runs)
         executor.local(partial(keep, runs, found), bounds[:-1], bounds[1:])
         tick(min((first + at_once) / passes, 1))
     listed = partners >= 0

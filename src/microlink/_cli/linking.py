@@ -112,7 +112,7 @@ def _declare_resolve(parser: Parser) -> None:
     parser.value("--prior", "NAME", "esc-d (default), esc-nb, dp, py, nbnb or nbd.")
     parser.switch("--paper", "The paper's model to the letter: every column a category.")
     parser.value("--distortion", "X[,X...]", "Hold distortion fixed: one value, or one a column.")
-    parser.value("--sampler", "NAME", "gibbs (default) or chaperones.")
+    parser.value("--sampler", "NAME", "gibbs (default), joint (exact on a table of any size) or chaperones.")
     parser.value("--sweeps", "N", "Kept sweeps a chain. Default: until converged, or a cap.", int)
     parser.value("--chains", "N", "Default: 4.", int)
     parser.value(

@@ -57,7 +57,7 @@ def say_summary(summary: dict[str, Any], folder: str, quiet: bool) -> None:
             say(f"  and {len(rows) - _MOST_FIELDS} more in summary.json")
         say()
         say(
-            f"{'Converged' if run['converged'] else 'Not converged'}: R-hat {run['rhat']:.3f}, "
+            f"{'Converged' if run['converged'] else 'Not converged'}: R-hat {max(run['rhat'], run['pairs_rhat']):.3f}, "
             f"{run['ess']:,.0f} effective draws from {run['chains']} x {run['kept_sweeps']:,} sweeps, "
             f"{summary['seconds']['total']:.1f} s."
         )

@@ -55,13 +55,18 @@ class Field:
         return replace(self, codes=codes, words=words, notes=self.notes + [note] * bool(note))
 
 
+def _places(cells: pl.Series, distinct: pl.Series) -> np.ndarray:
+    """Each cell's place among the `distinct` values, or -1."""
+    found = cells.to_frame("key").join(distinct.to_frame("key").with_row_index(), "key", "left", maintain_order="left")
+    return found["index"].cast(pl.Int32).fill_null(-1).to_numpy()
+
+
 def number_values(words: pl.Series) -> tuple[np.ndarray, pl.Series]:
     """Codes in sorted order for values that differ by more than spacing, and one spelling of each."""
     frame = pl.DataFrame({"words": null_where(words, words == "")})
     frame = frame.with_columns(key=squeeze(frame["words"]))
-    codes = (frame["key"].rank("dense").cast(pl.Int32) - 1).fill_null(-1).to_numpy()
     spellings = frame.drop_nulls().group_by("key").agg(pl.col("words").min()).sort("key")
-    return codes, spellings["words"]
+    return _places(frame["key"], spellings["key"]), spellings["words"]
 
 
 def read_field(
@@ -106,8 +111,8 @@ def _labels(cells: pl.Series) -> pl.Series:
 
 
 def _categories(name: str, text: pl.Series) -> Field:
-    codes = (text.rank("dense").cast(pl.Int32) - 1).fill_null(-1).to_numpy()
-    return Field(Recipe(name, "category", [Input([name])]), codes, text.drop_nulls().unique().sort())
+    words = text.drop_nulls().unique().sort()
+    return Field(Recipe(name, "category", [Input([name])]), _places(text, words), words)
 
 
 def read_plain_field(cells: pl.Series) -> Field:

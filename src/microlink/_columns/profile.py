@@ -17,17 +17,25 @@ _FEWEST_NAMES = 30
 _SHOWN_ROWS = 1500
 
 
+def first_alike(frame: pl.DataFrame) -> np.ndarray:
+    """By row, the first that is equal to it."""
+    rows = frame.with_row_index("row").select(pl.col("row").min().over(frame.columns))
+    return rows.to_series().to_numpy().astype(np.int64)
+
+
 def distinct_cells(
     name: str, cells: pl.Series, files: np.ndarray, conventions: Conventions, style: DateStyle
 ) -> tuple[Cells, pl.Series, np.ndarray]:
     """So that cleaning is done once a value. Also the cells with their placeholders, and each row's place or -1."""
     text = cells.str.strip_chars()
     frame = pl.DataFrame({"text": null_where(text, text == ""), "file": files})
-    distinct = frame.drop_nulls().group_by("text", "file", maintain_order=True).len().with_row_index()
-    rows = frame.join(distinct, on=["text", "file"], how="left", maintain_order="left")["index"]
-    text, counts = distinct["text"], distinct["len"]
-    real = Cells(name, null_where(text, is_placeholder(text, counts)), distinct["file"], counts, conventions, style)
-    return real, text, rows.cast(pl.Int64).fill_null(-1).to_numpy()
+    first = first_alike(frame)
+    distinct = np.flatnonzero((first == np.arange(len(first))) & frame["text"].is_not_null().to_numpy())
+    place = np.full(len(first), -1)
+    place[distinct] = np.arange(len(distinct))
+    text, counts = frame["text"].gather(distinct), pl.Series("len", np.bincount(first)[distinct], pl.UInt32)
+    real = null_where(text, is_placeholder(text, counts))
+    return Cells(name, real, frame["file"].gather(distinct), counts, conventions, style), text, place[first]
 
 
 def spread(rows: int, most: int) -> np.ndarray:

@@ -54,12 +54,11 @@ def _held_out_fit(child: np.ndarray, parent: np.ndarray, together: np.ndarray, e
     agreement = (((together - 1) / others - theta) * together).sum() / max(((1 - theta) * together).sum(), 1)
     if agreement < _LEAST_AGREEMENT and expected is None:
         return _NO_FIT._replace(agreement=float(agreement))
-    gains = np.array(
-        [
-            (np.log(((together - 1) / theta + strength) / (others + strength)) * together).sum()
-            for strength in _STRENGTHS
-        ]
-    )
+    # Each entity gains for the others with both its values, and loses for all the others with its parent's.
+    shared, with_so_many = together > 1, np.bincount(others.astype(np.int64), together)
+    sizes = np.flatnonzero(with_so_many)
+    gains = np.log1p((together[shared] - 1) / theta[shared] / _STRENGTHS[:, None]) @ together[shared]
+    gains -= np.log1p(sizes / _STRENGTHS[:, None]) @ with_so_many[sizes]
     if expected is not None:
         gains -= 0.5 * (np.log(_STRENGTHS / expected) / _DOUBT) ** 2
     return _Fit(float(gains.max()), float(_STRENGTHS[gains.argmax()]), float(agreement))

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from microlink._arrays import joined_labels, row_labels
+from microlink._arrays import firsts, joined_labels, row_labels
 from microlink._columns.column import Field, field_of_labels
 from microlink._columns.levels import Namesakes
 from microlink._columns.recipe import Input, Recipe
@@ -95,7 +95,7 @@ def with_groups(layout: Layout, nearness: list[Nearness], seed: int, executor: T
     groups = joined_labels(groups, _alike_but_for_a_name(above))
     is_sized = any(layout.fields[place].role is QUANTITY for place in telling)
     # People whose groups are fewer than their members have been sorted by region or the like, and are no kin.
-    members = np.unique(row_labels([groups, layout.local(telling[0])]))  # a large entity's many rows count once
+    members = firsts(row_labels([groups, layout.local(telling[0])]))  # a large entity's many rows count once
     is_fine = layout.has_words or np.median(np.bincount(groups[members])[groups]) ** 2 < n
     if not (is_fine and (is_sized or _has_kin(layout, telling, groups))):
         return layout

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microlink._arrays import joined_labels, row_labels
+from microlink._arrays import firsts, joined_labels, row_labels
 from microlink._fitting.dependence import strength_given
 from microlink._fitting.layout import Layout
 
@@ -43,7 +43,7 @@ def find_kin(layout: Layout, classes: dict[int, np.ndarray], entities: np.ndarra
         other = next((place for place in names if place != field), None)
         if other is None:
             return math.inf
-        kin = np.unique(members[other])
+        kin = firsts(members[other])
         kin, expected = kin[names[other][kin] >= 0], _AMONG_KIN if field in names else _USUALLY_SHARED
         return max(strength_given(layout.local(field)[kin], groups[kin], expected), _LEAST_AMONG_KIN * (field in names))
 

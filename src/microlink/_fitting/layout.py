@@ -27,7 +27,8 @@ from microlink._sampling.plan import even_plan, restrict
 _MANY_COPIES, _MANY_COPIES_SHARE, _MOST_REPEATED_ROWS = 20, 0.002, 100  # a row with fewer copies hardly moves theta
 _NEARLY_ALL = 0.9
 _NEIGHBOURHOOD = 64  # records that sit together, which keeps a move's records in the cache
-_BEST_PAIRS, _FEWEST_PAIRS = 5, 50_000  # the candidates, a record and in all, that the model is fitted on
+# The candidates that the model is fitted on: so many a record and so many more, or fewer a record in a large table.
+_BEST_PAIRS, _FEWEST_PAIRS, _PAIRS_OF_A_LARGE_TABLE = 5, 50_000, (2, 500_000)
 # Neighbours of a bag. They must reach past its own entity, which a duplicate-free source keeps small.
 _NEIGHBOURS, _NEIGHBOURS_ACROSS_SOURCES, _BAGS_LISTED = 96, 24, 24
 
@@ -134,16 +135,17 @@ class Layout:
 
     def best_pairs(self) -> tuple[np.ndarray, np.ndarray]:
         """Candidate pairs: each record's best, then each one's second best, and so on."""
-        left, right = _best_first(self.candidates)
-        kept = _BEST_PAIRS * len(self.codes) + _FEWEST_PAIRS
-        return left[:kept].copy(), right[:kept].copy()
+        n, (a_record, more) = len(self.codes), _PAIRS_OF_A_LARGE_TABLE
+        return _best_first(self.candidates, min(_BEST_PAIRS * n + _FEWEST_PAIRS, a_record * n + more))
 
 
-def _best_first(candidates: Lists) -> tuple[np.ndarray, np.ndarray]:
+def _best_first(candidates: Lists, most: int) -> tuple[np.ndarray, np.ndarray]:
     lengths = np.diff(candidates.starts)
-    owners = [np.flatnonzero(lengths > rank).astype(np.int32) for rank in range(lengths.max() + 1)]
+    up_to_rank = np.cumsum(len(lengths) - np.cumsum(np.bincount(lengths)))
+    ranks = range(min(np.searchsorted(up_to_rank, most) + 1, len(up_to_rank)))
+    owners = [np.flatnonzero(lengths > rank).astype(np.int32) for rank in ranks]
     partners = [candidates.items[candidates.starts[owner] + rank] for rank, owner in enumerate(owners)]
-    return np.concatenate(owners), np.concatenate(partners)
+    return np.concatenate(owners)[:most], np.concatenate(partners)[:most]
 
 
 def encode(fields: list[Field], exclusive: np.ndarray, executor: Threads) -> Layout:
@@ -195,7 +197,7 @@ def with_candidates(layout: Layout, entities: np.ndarray, executor: Threads, pro
 
 
 def with_partners_together(layout: Layout) -> Layout:
-    groups = neighbourhoods(len(layout.codes), *_best_first(layout.candidates), _NEIGHBOURHOOD)
+    groups = neighbourhoods(len(layout.codes), *layout.best_pairs(), _NEIGHBOURHOOD)
     rows = np.argsort(groups, kind="stable").astype(np.int32)
     plan, _ = restrict(even_plan(*layout.candidates), rows)
     return replace(

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from microlink._arrays import joined_labels, leaders_of
+from microlink._arrays import firsts, joined_labels, leaders_of
 from microlink._columns.roles._role import Scope
 from microlink._executors import Threads
 from microlink._fitting.dependence import Link, find_links, heaping_link, strength_given
@@ -46,7 +46,7 @@ def links_by_role(layout: Layout) -> dict[int, Link]:
 
 def _one_record_an_entity(layout: Layout, entities: np.ndarray) -> np.ndarray:
     fullest = np.argsort((layout.codes < 0).sum(axis=1, dtype=np.int16), kind="stable")
-    return np.sort(fullest[np.unique(entities[fullest], return_index=True)[1]])
+    return np.sort(fullest[firsts(leaders_of(entities[fullest]))])
 
 
 def links_by_data(

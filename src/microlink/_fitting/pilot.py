@@ -13,7 +13,7 @@ from microlink._executors import Threads, release_memory
 from microlink._model.model import Model
 from microlink._model.scoring import WORDS, Noise
 from microlink._sampling.likelihood import Likelihood
-from microlink._sampling.plan import empty_survey, even_plan, keep_edges, owners, tuned_plan
+from microlink._sampling.plan import empty_survey, even_plan, keep_edges, owners, tuned_plan, weigh_pairs
 from microlink._sampling.sampler import Sampler, State, Target
 from microlink._sampling.sharded import LARGEST_IN_SHARD, ShardedSampler
 from microlink._sampling.shards import shards_for, split_records
@@ -27,11 +27,14 @@ _CLIMB = Phase(FULL_VISIT, climb_slack=0.0, survey=True, neutral_prior=True)
 _GO_ON = Phase(survey=True)
 _WATCH = Phase(SHORT_VISIT, splitting=OFTEN, survey=True)
 _HOPELESS_CHANCE, _LEAST_CHANCE = 1e-8, 1e-6  # candidates below these are dropped, early and late
+_HOPELESS_A_RECORD = 1e-11  # or below this for each record, since a large table cannot afford so many
 _SWEPT_RECORDS, _MOST_EXTRA = 12_000, 12  # small tables can afford more sweeps, and need them to see their doubt
-_REFITS = 4  # the weight of likeness takes that many to settle
+_REFITS, _REFITS_OF_GROUPS = 4, 1  # at most. The weight of likeness takes four to settle
+_STEADY, _MANY_LINKS = 0.01, 1000  # refits end once they change the links by less, if there are enough to tell
 _UNSEEN_ERRORS, _FEWEST_LINKS = 2, 100
-_LIKELY, _MOST_PARTED = 0.01, 0.001  # the chance of a pair, and the share of such pairs
-_PAIRS_AT_ONCE, _RUNS = 1 << 15, 4
+_MOST_PARTED = 0.02  # the share of the candidates' chances that shards may come between
+_LARGE = 150_000  # records. So many teach the model in one refit, and candidates that it drops are not weighed again
+_RUNS = 4  # of records, which threads take one at a time
 
 
 class Window(NamedTuple):
@@ -49,19 +52,30 @@ _RETUNING = [
 ]
 
 
-def _fitting(model: Likelihood) -> list[Window]:
+def _hopeless(records: int) -> float:
+    return max(_HOPELESS_CHANCE, _HOPELESS_A_RECORD * records)
+
+
+def _has_words(model: Likelihood) -> bool:
+    return isinstance(model, Model) and WORDS in model.cells.form
+
+
+def _fitting(model: Likelihood, tunes: bool, records: int) -> list[Window]:
     """Each later window ends under the real prior, so the model is refitted to links that the chains would make.
 
     No noise is learned until there are links to learn it from. The first climb has slack, or a large entity that has
     moved would stay in two. A bag of words gets none, since its bounded evidence would not undo a wrong merge.
     """
-    slack = CLIMB_SLACK * (not isinstance(model, Model) or WORDS not in model.cells.form)
-    first = Window("first links", [_CLIMB._replace(climb_slack=each, learn_noise=False) for each in (slack, 0.0)])
-    return [first, *(Window(f"refit {number}", [_CLIMB, _GO_ON, _WATCH, _GO_ON]) for number in range(_REFITS))]
+    slack = CLIMB_SLACK * (not _has_words(model))
+    first = [_CLIMB._replace(climb_slack=each, learn_noise=False) for each in (slack, 0.0)]
+    later, refits = [_CLIMB, _GO_ON, _WATCH, _GO_ON], _REFITS if tunes or _has_words(model) else _REFITS_OF_GROUPS
+    if records > _LARGE and not _has_words(model):
+        first, later, refits = (first, [_CLIMB, _GO_ON, _GO_ON], 1) if tunes else (first[:1], [_CLIMB], 1)
+    return [Window("first links", first), *(Window(f"refit {number}", later) for number in range(refits))]
 
 
 def _watching_for_doubt(records: int) -> Window:
-    extra = min(max(_SWEPT_RECORDS // records, 1), _MOST_EXTRA)
+    extra = min(_SWEPT_RECORDS // records, _MOST_EXTRA)
     settling, watching = [_GO_ON, _GO_ON, _GO_ON._replace(climb_slack=0.0)], [_GO_ON, _GO_ON, _WATCH]
     return Window("doubt", settling * 2 + watching * (1 + extra))
 
@@ -74,7 +88,7 @@ def _cautious(state: State, model: Likelihood) -> None:
     if isinstance(model, Model) and len(model.cells.taught) == 0:
         prior, shares = model.noise_prior, Noise(*state.noise).shares
         learned = (prior.weights > 0) & (np.isnan(prior.fixed_distortion) & (model.cells.form < WORDS))[:, None, None]
-        links = np.count_nonzero(state.leaders != np.arange(len(state.leaders)))
+        links = _links(state)
         shares += (
             learned
             * _UNSEEN_ERRORS
@@ -102,15 +116,15 @@ def _screened(target: Target, executor: Threads) -> tuple[Target, Survey]:
     model, plan, n = target.records.likelihood, target.records.plan, len(target.records.exclusive)
     if not isinstance(model, Model):
         return target, empty_survey(plan)
-    owner = owners(plan)
+    evidence, bounds = np.empty(len(plan.partners), np.float32), np.linspace(0, n, _RUNS + 1).astype(int).tolist()
 
-    def weigh(start: int) -> np.ndarray:
-        part = slice(start, start + _PAIRS_AT_ONCE)
-        evidence = model.scorer().pair_evidence(owner[part], plan.partners[part]).sum(axis=1)
-        return np.exp(np.minimum(evidence - np.log(n), 0)).astype(np.float32)
+    def weigh(first: int, end: int) -> None:
+        scorer = model.scorer()
+        weigh_pairs(scorer.function, scorer.address, plan, (first, end), np.empty(2, np.int32), evidence)
 
-    chance = np.concatenate(executor.local(weigh, range(0, len(owner) + 1, _PAIRS_AT_ONCE)))
-    kept = chance >= _HOPELESS_CHANCE
+    executor.local(weigh, bounds[:-1], bounds[1:])
+    chance = np.exp(np.minimum(evidence - np.float32(np.log(n)), 0))
+    kept = chance >= _hopeless(n)
     plan = keep_edges(plan, kept)
     return _with(target, model, plan), empty_survey(plan)._replace(peak_chance=chance[kept])
 
@@ -138,11 +152,11 @@ def _sampler(target: Target, state: State, seen: Survey, executor: Threads) -> S
         return Sampler(target)
     owner = owners(plan)
     chance = np.maximum(seen.peak_chance, state.leaders[owner] == state.leaders[plan.partners])
-    shard, likely = split_records(plan, chance, shards, 0), chance > _LIKELY
-    parted = np.count_nonzero(shard[owner[likely]] != shard[plan.partners[likely]])
-    if parted > _MOST_PARTED * np.count_nonzero(likely) or np.bincount(state.leaders).max() > LARGEST_IN_SHARD // 2:
+    shard = split_records(plan, chance, shards)
+    parted = chance[shard[owner] != shard[plan.partners]].sum()
+    if parted > _MOST_PARTED * chance.sum() or np.bincount(state.leaders).max() > LARGEST_IN_SHARD // 2:
         return Sampler(target)
-    return ShardedSampler(target, executor, [shard])
+    return ShardedSampler(target, executor, shard)
 
 
 def _run_window(target: Target, state: State, seen: Survey, window: Window, executor: Threads, seed: int) -> Survey:
@@ -172,12 +186,16 @@ def retune(target: Target, state: State, teach: Callable[[State], Likelihood], e
 
 def _tuned(target: Target, state: State, executor: Threads, seed: int) -> Target:
     """With a plan for the chains. The model has changed so much that candidates dropped earlier may count again."""
-    model, (target, _) = target.records.likelihood, _screened(target, executor)
+    model, n, (target, _) = target.records.likelihood, len(state.leaders), _screened(target, executor)
     _cautious(state, model)
     seen = _weighed_afresh(target, state, executor, seed)
-    plan, seen = tuned_plan(target.records.plan, seen, state.leaders, _HOPELESS_CHANCE)
-    seen = _run_window(_with(target, model, plan), state, seen, _watching_for_doubt(len(state.leaders)), executor, seed)
-    return _with(target, model, tuned_plan(plan, seen, state.leaders, _LEAST_CHANCE)[0])
+    plan, seen = tuned_plan(target.records.plan, seen, state.leaders, _hopeless(n))
+    seen = _run_window(_with(target, model, plan), state, seen, _watching_for_doubt(n), executor, seed)
+    return _with(target, model, tuned_plan(plan, seen, state.leaders, max(_LEAST_CHANCE, _hopeless(n)))[0])
+
+
+def _links(state: State) -> int:
+    return np.count_nonzero(state.leaders != np.arange(len(state.leaders)))
 
 
 def run_pilot(
@@ -187,15 +205,24 @@ def run_pilot(
 
     Unless it `tunes` the plan for chains to come, it ends as soon as it has a good state.
     """
-    model, candidates = target.records.likelihood, target.records.plan
+    model, candidates, n = target.records.likelihood, target.records.plan, len(state.leaders)
     target, seen = _screened(target, executor)
-    windows = _fitting(model)
+    candidates = target.records.plan if n > _LARGE else candidates
+    windows, links = _fitting(model, tunes, n), 0
     for number, window in enumerate(windows):
         seen = _run_window(target, state, seen, window, executor, seed)
-        plan, seen = tuned_plan(target.records.plan, seen, state.leaders, _HOPELESS_CHANCE)
+        links, before = _links(state), links * (number > 1)  # the first links are made under another prior
+        is_last = window is windows[-1] or (
+            links > _MANY_LINKS and abs(links - before) < _STEADY * links and not _has_words(model)
+        )
+        if is_last and not tunes:
+            break
+        plan, seen = tuned_plan(target.records.plan, seen, state.leaders, _hopeless(n))
         if refit is not None and isinstance(model, Model):
-            before, model = model, refit(state.leaders, window is windows[-1])
-            state.noise = _carry_over(Noise(*state.noise), before, model)
+            earlier, model = model, refit(state.leaders, is_last)
+            state.noise = _carry_over(Noise(*state.noise), earlier, model)
         target = _with(target, model, plan)
         tick((number + 1) / (len(windows) + 1))
+        if is_last:
+            break
     return _tuned(_with(target, model, candidates), state, executor, seed) if tunes else target, state

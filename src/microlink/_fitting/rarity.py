@@ -37,6 +37,7 @@ class Nearness(NamedTuple):
     neighbours: Neighbours | None = None
     classes: np.ndarray | None = None  # by value, with a last entry for missing: a code's start, or near spellings
     is_code: bool = False
+    in_a_family: np.ndarray | float = 1.0  # by record, of a given name: see `lift_in_a_family`
 
 
 def survey_values(layout: Layout, left: np.ndarray, right: np.ndarray, executor: Threads) -> list[Nearness]:
@@ -64,6 +65,15 @@ def survey_values(layout: Layout, left: np.ndarray, right: np.ndarray, executor:
     return executor.local(survey, range(len(layout.fields)))
 
 
+def with_the_group(layout: Layout, nearness: list[Nearness]) -> list[Nearness]:
+    """For a layout that has gained its last field."""
+    groups = layout.local(len(nearness))
+    return [
+        near._replace(in_a_family=lift_in_a_family(layout, place, groups)) if field.role is GIVEN_NAME else near
+        for place, (field, near) in enumerate(zip(layout.fields, [*nearness, Nearness()], strict=True))
+    ]
+
+
 def _lifts(
     layout: Layout, nearness: list[Nearness], field: int, link: Link, entities: np.ndarray, theta: np.ndarray
 ) -> np.ndarray:
@@ -85,8 +95,6 @@ def _lifts_among_kin(
 ) -> np.ndarray:
     """Kin may copy a record's value, or misspell it, even if no other record shows it. So it counts at least once."""
     values = layout.local(field)
-    if layout.fields[field].role is GIVEN_NAME:
-        lift = lift * lift_in_a_family(layout, field, groups)
     at_home = conditional_theta(values, groups, kin.members, theta[values] / lift, kin.strengths[field], fewest=1)
     return theta[values] / at_home
 
@@ -140,7 +148,7 @@ def fit_cells(
         lift_apart[:, place] = lift[:, place]
         if layout.group is not None and place in kin.strengths:
             parent[place], tolerance[place], groups = layout.group, EXACT, layout.local(layout.group)
-            lift[:, place] = _lifts_among_kin(layout, place, groups, kin, theta, lift[:, place])
+            lift[:, place] = _lifts_among_kin(layout, place, groups, kin, theta, lift[:, place] * near.in_a_family)
             variant = row_labels([layout.codes[:, place], groups])  # the likelihood takes these records as one
             lift[:, place], lift_apart[:, place] = lift[variant, place], lift_apart[variant, place]
 

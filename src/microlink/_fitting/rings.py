@@ -8,10 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from microlink._arrays import firsts, leaders_of
 from microlink._model.values import FAR, RINGS, Comparer, Comparison, Values
 
-_COMPARISONS = 1.5e6  # a field; about a tenth of a second
-_FEWEST_REFERENCES = 96
+# Each value is compared with some references. These are the comparisons of words that a field may take: in any case,
+# and in order to have enough references. A field with more values than that is nearly all values that are seen once.
+_COMPARISONS, _MOST_COMPARISONS = 5e5, 6e6
+_ENOUGH_REFERENCES, _FEWEST_REFERENCES = 96, 4
 _ROWS_AT_ONCE = 4096
 
 
@@ -37,10 +40,9 @@ def near_pairs(values: Values, comparison: Comparison, first: int, left: np.ndar
     """`left` and `right` are numbered from the field's `first` code, with -1 for missing."""
     low, high = np.minimum(left, right), np.maximum(left, right)
     differing = np.flatnonzero((low != high) & (low >= 0))
-    level = Comparer(values).rings(comparison, low[differing] + first, high[differing] + first)
-    low, high, level = low[differing[level < FAR]], high[differing[level < FAR]], level[level < FAR]
-    once = np.sort(np.unique(low.astype(np.int64) << 32 | high, return_index=True)[1])
-    return NearPairs(low[once], high[once], level[once])
+    once = differing[firsts(leaders_of(low[differing].astype(np.int64) << 32 | high[differing]))]
+    level = Comparer(values).rings(comparison, low[once] + first, high[once] + first)
+    return NearPairs(low[once[level < FAR]], high[once[level < FAR]], level[level < FAR])
 
 
 def find_neighbours(
@@ -48,8 +50,8 @@ def find_neighbours(
 ) -> Neighbours:
     """`counts` is by value, from code `first`."""
     size = len(counts)
-    words = (values.first_word[first + size] - values.first_word[first]) / size
-    references = max(int(_COMPARISONS / (size * words)), _FEWEST_REFERENCES)
+    words = values.first_word[first + size] - values.first_word[first]
+    references = int(max(_COMPARISONS / words, min(_MOST_COMPARISONS / words, _ENOUGH_REFERENCES), _FEWEST_REFERENCES))
     by_count = np.argsort(-counts, kind="stable")
     common = by_count if references >= size else by_count[: references // 2]
     rest = by_count[len(common) :]
@@ -75,7 +77,8 @@ def find_neighbours(
         known_slot, known_value = map(np.concatenate, zip(*known, strict=True))
         slot, value, is_sampled = np.concatenate(slots), np.concatenate(found), np.concatenate(sampled)
         in_sample = np.isin(known_value, sample)
-        twice = np.isin(slot * np.int64(size) + value, (known_slot * np.int64(size) + known_value)[in_sample])
+        known_keys = (known_slot * np.int64(size) + known_value)[in_sample]
+        twice = leaders_of(np.append(known_keys, slot * np.int64(size) + value))[len(known_keys) :] < len(known_keys)
         slots, found = [slot[~twice], known_slot], [value[~twice], known_value]
         sampled = [is_sampled[~twice], np.zeros(len(known_slot), bool)]
     return Neighbours(np.concatenate(slots), np.concatenate(found), np.concatenate(sampled), is_common, sample)

@@ -11,7 +11,7 @@ from microlink._executors import Threads
 from microlink._fitting.dependence import Link
 from microlink._fitting.groups import with_groups
 from microlink._fitting.layout import encode, with_candidates, with_partners_together
-from microlink._fitting.rarity import Nearness, survey_values
+from microlink._fitting.rarity import survey_values, with_the_group
 from microlink._fitting.repeats import with_repeats_freed
 from microlink._fitting.request import Request
 from microlink._fitting.teaching import with_answers
@@ -52,7 +52,8 @@ def fit(fields: list[Field], exclusive: np.ndarray, request: Request, executor: 
     nearness = survey_values(layout, *layout.best_pairs(), executor)
     layout = with_groups(layout, nearness, request.seed, executor, lambda done: progress("Finding groups", done))
     if layout.group is not None:
-        nearness, request = [*nearness, Nearness()], replace(request, distortion=np.append(request.distortion, np.nan))
+        nearness = with_the_group(layout, nearness)
+        request = replace(request, distortion=np.append(request.distortion, np.nan))
     target, state, links = warm_up(layout, nearness, request, executor, lambda done: progress("Warming up", done))
     if request.answers and len(request.answers[0]) and not request.paper:
         record_of, (left, right, match) = np.argsort(layout.rows), request.answers

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microlink._arrays import Lists, leaders_of, neighbourhoods
+from microlink._arrays import Lists
 from microlink._executors import Threads
 from microlink._fitting.pilot import retune
 from microlink._model.model import Model
@@ -141,6 +141,19 @@ def lesson(cases: Cases, match: np.ndarray) -> np.ndarray:
     return taught if gain > _WORTH_IT else np.zeros(0)
 
 
+def _lesson_of(target: Target, state: State, answers: tuple[np.ndarray, ...]) -> np.ndarray:
+    left, right, match = answers
+    used = np.unique(np.linspace(0, len(left) - 1, min(len(left), _MOST_ANSWERS)).astype(np.int64))
+    return lesson(cases_for(target, state, left[used], right[used]), match[used])
+
+
+def changes_the_model(target: Target, state: State, answers: tuple[np.ndarray, ...]) -> bool:
+    """Whether these answers, which are by record, teach something, or earlier ones did."""
+    model = target.records.likelihood
+    assert isinstance(model, Model)
+    return len(model.cells.taught) > 0 or len(_lesson_of(target, state, answers)) > 0
+
+
 def with_answers(
     target: Target,
     state: State,
@@ -151,23 +164,12 @@ def with_answers(
     seed: int,
 ) -> tuple[Target, State]:
     """The target, whose bonds are set already, retuned from `state`. `answers` are by record."""
-    model, (left, right, match), state, n = target.records.likelihood, answers, state.copy(), len(state.leaders)
+    model, leaders = target.records.likelihood, target.records.bonds.imposed(state.leaders, target.records.exclusive)
     assert isinstance(model, Model)
-    bonds, everyone = target.records.bonds, np.arange(n)
-    # A match between two entities is first taken to join them whole.
-    joined = neighbourhoods(n, np.append(everyone, everyone), np.append(state.leaders, bonds.blocks(n)), n)
-    state.leaders[:], state.noise = (
-        bonds.obeyed(leaders_of(joined), target.records.exclusive),
-        Noise(*map(np.copy, noise)),
-    )
-    used = np.unique(np.linspace(0, len(left) - 1, min(len(left), _MOST_ANSWERS)).astype(np.int64))
+    state = replace(state.copy(), leaders=leaders, noise=Noise(*map(np.copy, noise)))
 
     def teach(now: State) -> Model:
-        taught = (
-            lesson(cases_for(target, replace(now, noise=noise), left[used], right[used]), match[used])
-            if teachable
-            else np.zeros(0)
-        )
+        taught = _lesson_of(target, replace(now, noise=noise), answers) if teachable else np.zeros(0)
         if len(taught):
             now.noise = Noise(*map(np.copy, noise))
         return replace(model, cells=model.cells._replace(taught=taught))

@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from microlink._arrays import leaders_of
+
 _SHARE_OF_NEY = 0.5  # Ney's estimate of the discount among entities is inflated by the pilot's own links
 _EVEN_ROWS = 10  # a value is taken to be as common in one file as in the other, until more rows than this show it
 _CAUTION = 10  # values seen twice that a small table is assumed to have missed
@@ -22,10 +24,10 @@ class Counts(NamedTuple):
 
 def count_entities(values: np.ndarray, entities: np.ndarray, size: int) -> Counts:
     present = values >= 0
-    shown, records = np.unique(entities[present].astype(np.int64) * size + values[present], return_counts=True)
-    value = shown % size
-    alone = np.bincount(value, records == 1, size) / np.maximum(np.bincount(value, records, size), 1)
-    return Counts(np.bincount(value, minlength=size), alone, np.bincount(values[present], minlength=size))
+    values = values[present]
+    showing = np.bincount(leaders_of(entities[present].astype(np.int64) << 32 | values), minlength=len(values))
+    records, alone = np.bincount(values, minlength=size), np.bincount(values[showing == 1], minlength=size)
+    return Counts(np.bincount(values[showing > 0], minlength=size), alone / np.maximum(records, 1), records)
 
 
 def empirical_theta(counts: Counts) -> np.ndarray:
@@ -78,9 +80,10 @@ def conditional_theta(
     At least the `fewest` other entities are taken to have both its values.
     """
     theta, both = broader.copy(), np.flatnonzero((child >= 0) & (parent >= 0))
-    keys, pair = np.unique(parent[both].astype(np.int64) << 32 | child[both], return_inverse=True)
-    counts, own, _ = count_entities(pair, entities[both], len(keys))
-    alike, others = np.maximum(counts - own, fewest)[pair], np.bincount(keys >> 32, counts)[parent[both]] - own[pair]
+    parent = parent[both]
+    pair = leaders_of(parent.astype(np.int64) << 32 | child[both])
+    counts, own, _ = count_entities(pair, entities[both], len(pair))
+    alike, others = np.maximum(counts - own, fewest)[pair], np.bincount(parent, counts)[parent] - own[pair]
     theta[both] = (alike / strength + broader[both]) / (others / strength + 1)
     return theta
 

@@ -23,7 +23,7 @@ from microlink._sampling.sampler import State, Target, starting_state
 from microlink._sampling.sweeper import Shard
 
 # Sets of fields that chaperones may agree on: (records x sets, fewest, most), alone and mixed in.
-_FIELD_SETS = {True: (2e7, 8, 1024), False: (1e5, 4, 64)}
+_FIELD_SETS = {True: (2e7, 8, 1024), False: (1e5, 1, 64)}
 _JUDGED_PAIRS = 20_000
 _CLEAN_PAIRS = 20  # assumed beside those that are judged, so that a few do not make a field noise
 CERTAIN = 4.0  # nats beyond even odds

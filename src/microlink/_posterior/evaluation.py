@@ -4,6 +4,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from microlink._arrays import firsts, leaders_of
+
 _BINS = 10
 
 
@@ -73,4 +75,4 @@ def candidate_coverage(owner: np.ndarray, partner: np.ndarray, truth: np.ndarray
     """The share of true pairs in which one record lists the other."""
     hit = (truth[owner] == truth[partner]) & (truth[owner] >= 0)
     keys = np.minimum(owner, partner)[hit].astype(np.int64) << 32 | np.maximum(owner, partner)[hit]
-    return _ratio(len(np.unique(keys)), _pairs(np.bincount(truth[truth >= 0])))
+    return _ratio(len(firsts(leaders_of(keys))), _pairs(np.bincount(truth[truth >= 0])))

@@ -147,3 +147,12 @@ def pairs_frame(posterior: Posterior, entities: Entities, least: float, most_pai
         ids = whole_if_possible(run.frame[run.options.id]).alias("")
         pairs = pairs.with_columns(left_id=ids.gather(pairs["left_row"]), right_id=ids.gather(pairs["right_row"]))
     return pairs
+
+
+def unsettled_frame(posterior: Posterior, entities: Entities) -> pl.DataFrame:
+    run = posterior.run
+    rows = np.sort(run.rows[run.chains.unsettled]).astype(np.int64)
+    unsettled = pl.DataFrame({"row": rows, "entity_id": row_ids(posterior, entities)[rows]})
+    if run.options.id is None:
+        return unsettled
+    return unsettled.with_columns(id=whole_if_possible(run.frame[run.options.id]).gather(rows))

@@ -9,7 +9,8 @@ from microlink._model.scoring import Noise
 from microlink._posterior.clusters import Affinity, Census, Draws, affinities, take_census
 from microlink._posterior.estimate import numbered
 from microlink._run import Run
-from microlink._sampling.chains import Diagnostics
+from microlink._sampling.history import shaped_like
+from microlink._sampling.sampled import Diagnostics
 from microlink.priors._weights import log_join_odds
 
 
@@ -35,9 +36,8 @@ class Posterior:
     @cached_property
     def noise(self) -> Noise:
         """The posterior mean."""
-        shares, echo = self.run.chains.reference.noise
         mean = np.mean([history.noise[sweep] for history, sweep in self.kept], axis=0)
-        return Noise(mean[: shares.size].reshape(shares.shape), mean[shares.size :].reshape(echo.shape))
+        return Noise(*shaped_like(self.run.chains.reference.noise, mean))
 
     def scorer(self) -> Scorer:
         return self.model.scorer(self.noise)

@@ -15,9 +15,11 @@ from microlink._report.checks import doubts_about_the_fit, links_within_sources,
 from microlink._report.subject import subject
 from microlink._report.words import counted
 from microlink._run import Run
-from microlink._sampling.chains import ESS_NEEDED, FIRST_DISTORTION, RHAT_LIMIT
-from microlink._sampling.history import ENTITIES
-from microlink._store.manifest import FORMAT_VERSION
+from microlink._sampling.chains import Chains
+from microlink._sampling.history import ENTITIES, FIRST_DISTORTION
+from microlink._sampling.sampled import ESS_NEEDED, MOST_UNSETTLED, RHAT_LIMIT
+from microlink._sampling.starting import joint_chains
+from microlink._store.manifest import FORMAT_VERSION, UNSETTLED
 from microlink._tables.read import spare_name
 
 _SCORED_RECORDS = 1_000_000  # over all draws, for the posterior error rates
@@ -94,23 +96,34 @@ def _evaluation(posterior: Posterior, entities: Entities, pairs: pl.DataFrame, t
     }
 
 
-def _convergence_warning(posterior: Posterior) -> str:
-    run, found = posterior.run.chains, posterior.diagnostics
-    why = {"cap": f"at its cap of {run.length:,} sweeps a chain", "sweeps": "after the sweeps asked for"}
-    longer = f" --sweeps {4 * run.length}" if run.finished else ""
-    rhat = min(max(found.rhat, found.pairs_rhat), _LARGEST_RHAT)
-    return (
-        f"Not converged: sampling stopped {why.get(run.finished, 'early')}, with R-hat {rhat:.3f} (at most "
-        f"{RHAT_LIMIT} needed) and {found.ess:.0f} effective draws (at least {ESS_NEEDED}). Intervals and "
-        f"probabilities are rough. To go on: microlink resume DIR{longer}"
-    )
+def _convergence_warnings(posterior: Posterior, file_format: str) -> list[str]:
+    run, found, warnings = posterior.run.chains, posterior.diagnostics, []
+    made = (joint_chains(run) or run).length
+    if not run.converged:
+        why = {"cap": f"at its cap of {made:,} sweeps a chain", "sweeps": "after the sweeps asked for"}
+        rhat = min(max(found.rhat, found.pairs_rhat), _LARGEST_RHAT)
+        short = (
+            f"over {MOST_UNSETTLED:.0%} of the rows unsettled"
+            if found.passed
+            else f"R-hat {rhat:.3f} (at most {RHAT_LIMIT} needed) and {found.ess:.0f} effective draws "
+            f"(at least {ESS_NEEDED})"
+        )
+        warnings.append(
+            f"Not converged: sampling stopped {why.get(run.finished, 'early')}, with {short}. Intervals and "
+            f"probabilities are rough. To go on: microlink resume DIR{f' --sweeps {4 * made}' * bool(run.finished)}"
+        )
+    if len(run.unsettled):
+        warnings.append(
+            f"The chains did not come to agree on {counted(len(run.unsettled), 'row')}, whose probabilities are "
+            f"therefore rough. {UNSETTLED}.{file_format} lists them, as does `Result.unsettled`."
+        )
+    return warnings
 
 
 def _warnings(posterior: Posterior, entities: Entities, run: Run) -> list[str]:
     options = run.options
     warnings = run.findings.alerts + run.findings.warnings + links_within_sources(posterior, entities)
-    if not posterior.diagnostics.converged:
-        warnings.append(_convergence_warning(posterior))
+    warnings += _convergence_warnings(posterior, options.format)
     if len(unlisted := unlisted_entities(entities, options.max_pairs)):
         warnings.append(
             f"The pairs within the {counted(len(unlisted), 'largest entity', 'largest entities')} (such as "
@@ -141,13 +154,15 @@ def summarise(posterior: Posterior, entities: Entities, pairs: pl.DataFrame, run
         "diagnostics": {
             "rhat": round(min(found.rhat, _LARGEST_RHAT), 4),
             "ess": round(found.ess, 1),
-            "converged": bool(found.converged),
+            "converged": bool(chains.converged),
             "fit_in_doubt": bool(doubts),
             "pairs_rhat": round(min(found.pairs_rhat, _LARGEST_RHAT), 4),
             "stopped": chains.finished or "early",
             "chains": len(chains.states),
-            "warm_up_sweeps": chains.warm_up,
-            "kept_sweeps": chains.length - chains.warm_up,
+            "warm_up_sweeps": chains.sweeps_made[0],
+            "kept_sweeps": chains.sweeps_made[1],
+            "unsettled_rows": len(chains.unsettled),
+            "exact": isinstance(chains, Chains),
             "stored_draws": len(posterior.kept),
         },
         "warnings": doubts + _warnings(posterior, entities, run) + second_look,

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microlink._arrays import Lists, group, leaders_of
+from microlink._arrays import Lists, group, joined_labels, leaders_of
 from microlink._jit import helper
 
 _NONE = np.zeros(0, np.int32)
@@ -47,6 +47,10 @@ class Bonds(NamedTuple):
         keys, counts = np.unique((leaders.astype(np.int64) << 32 | exclusive)[exclusive > 0], return_counts=True)
         broken[keys[counts > 1] >> 32] = True
         return np.where(broken[leaders], blocks, leaders).astype(np.int32)
+
+    def imposed(self, leaders: np.ndarray, exclusive: np.ndarray) -> np.ndarray:
+        """The same, but a match between two clusters is first taken to join them whole."""
+        return self.obeyed(joined_labels(leaders, self.blocks(len(leaders))), exclusive)
 
 
 NO_BONDS = Bonds(_NONE, _NONE, Lists(np.zeros(1, np.int64), _NONE), _NONE)

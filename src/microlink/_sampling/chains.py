@@ -1,79 +1,61 @@
-"""Several chains, from different starts, until the diagnostics pass or a limit is met."""
+"""The joint chains: links and parameters move together, from different starts, until the diagnostics pass."""
 
 import math
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 
 from microlink._executors import Threads
-from microlink._random import generator
-from microlink._sampling.diagnostics import ess, rhat
+from microlink._random import generator, stream
 from microlink._sampling.differences import distinct_jumps
-from microlink._sampling.history import ENTITIES, FIRST_PARAMETER, PAIRS, WORK, History
-from microlink._sampling.learning import learn_jumps
+from microlink._sampling.history import (
+    ENTITIES,
+    PAIRS,
+    WORK,
+    History,
+    as_draw,
+    flattened,
+    restored,
+    trace_row,
+)
+from microlink._sampling.learning import learn_jumps, stretches_of
 from microlink._sampling.moves.jump import NO_JUMPS, Jumps
+from microlink._sampling.sampled import ESS_NEEDED, Diagnostics, Sampled, diagnose, no_records
 from microlink._sampling.sampler import Sampler, State, Target
-from microlink._sampling.seen import NOTHING_SEEN, Seen, all_seen, seen_in, seen_in_leaders
+from microlink._sampling.seen import NOTHING_SEEN, Seen, all_seen, seen_in
+from microlink._sampling.settling import seen_by_stretch, unsettled_records
 from microlink._sampling.sharded import sampler_for
 from microlink._sampling.sweep import CLIMB_SLACK, SHORT_VISIT
-from microlink._sampling.sweeper import OFTEN, Phase
-from microlink.priors._weights import DISCOUNT, R
+from microlink._sampling.sweeper import OFTEN, Phase, Sweeper
 
-RHAT_LIMIT, ESS_NEEDED = 1.05, 200
 _RHAT_AIM, _ESS_AIM, _CHEAP_WORK = 1.01, 400, 5e7  # a run that passes goes on towards these while it is cheap
-PARAMETER_NAMES = ["r", "p", "alpha", "concentration", "discount"]
-FIRST_DISTORTION = FIRST_PARAMETER + len(PARAMETER_NAMES)
 WARM_UP, _FIRST_CHECK, _MOST_SWEEPS = 20, 70, 20_000
-_SETTLING = [
+_FEWEST_SWEEPS = 8  # of a run that is out of time
+_REGROWING = [
     Phase(SHORT_VISIT, slack, learn_noise=False, neutral_prior=True) for slack in (None, CLIMB_SLACK, CLIMB_SLACK)
 ] + [Phase(SHORT_VISIT, splitting=OFTEN)]
 _FIRST_ERA = 10  # the sweep at which jumps are first learned. Each later era begins at twice the last
+_RECENT = 0.6  # the share of a chain that jumps are learned from
 _LARGEST_DISSOLVED = 50
-# The cap on work, by the number of records. A small table answers in seconds, and a million would need far more.
-_WORK_BY_RECORDS = {1500: 5e8, 9000: 3.5e9, 70_000: 3.5e9, 260_000: 1.3e10}
+# Where entities have more records than this, noise hardly follows the links. It is then drawn only every few sweeps.
+_LARGE_ENTITY, _NOISE_HELD = 4, 5
+_WORK_BY_RECORDS = {1500: 5e8, 9000: 2e9}  # the cap. A small table should answer in seconds
 _SWEEP_COST = 20_000  # of a sweep that scores nothing
 
 
-class Diagnostics(NamedTuple):
-    rhat: float  # of the entity count
-    ess: float
-    pairs_rhat: float
-    converged: bool
-
-
-@dataclass
-class Chains:
-    """All that a run has done so far. Continuing it gives what an unbroken run would have."""
-
-    target: Target
-    reference: State  # the pilot's last state
-    seed: int
-    states: list[State]
-    histories: list[History]
+@dataclass(kw_only=True)
+class Chains(Sampled):
     goal: int  # the sweep that all chains are heading for
-    sweeps: int | None  # kept sweeps asked for; None to run until converged
-    finished: str = ""  # "converged", "cap" or "sweeps"
-    seconds: float = 0.0
-    carried: bool = False  # the draws were carried over from before an update, and so need no warm-up
-    effort: float = 1.0  # the share of the usual cap that may be spent
     jumps: Jumps = NO_JUMPS
     eras: dict[int, Seen] = field(default_factory=dict)  # by first sweep, for all chains together
     _samplers: list[Sampler] = field(default_factory=list)
 
     @property
-    def length(self) -> int:
-        """The sweeps that every chain has made."""
-        return min(len(history.trace) for history in self.histories)
-
-    @property
     def warm_up(self) -> int:
         """Without a set number of sweeps, at least the first tenth is dropped, however long the run gets."""
         length = self.length
-        if self.carried:
-            return 0
         wanted = max(WARM_UP, length // 10)
         if self.sweeps is not None:
             wanted = self.goal - self.sweeps
@@ -81,17 +63,28 @@ class Chains:
             wanted = _era_from(wanted)
         return min(wanted, length // 2) if length < self.goal else wanted
 
-    def traces(self) -> np.ndarray:
-        """Kept sweeps, as chain x sweep x quantity."""
-        return np.array([history.trace[self.warm_up : self.length] for history in self.histories])
+    def _kept_draws(self) -> list[list[np.ndarray]]:
+        by_chain = zip(self.histories, self.kept_by_chain(), strict=True)
+        return [[history.draws[sweep] for sweep in sweeps] for history, sweeps in by_chain]
+
+    def _diagnose_settled(self) -> Diagnostics:
+        """On the stored draws, as if the table lacked its unsettled records."""
+        reference, traces = self.reference.leaders, list[list[tuple[int, int]]]()
+        for draws in self._kept_draws():
+            traces.append([])
+            for draw in draws:
+                sizes = np.bincount(np.delete(restored(reference, draw), self.unsettled))
+                traces[-1].append((np.count_nonzero(sizes), sizes @ (sizes - 1) // 2))
+        return diagnose(*np.moveaxis(np.array(traces), 2, 0))
 
     def diagnostics(self) -> Diagnostics:
         traces = self.traces()
         if traces.ndim < 3:
-            return Diagnostics(math.inf, 0.0, math.inf, False)
-        count, pairs = traces[:, :, ENTITIES], traces[:, :, PAIRS]
-        found = rhat(count), ess(count), rhat(pairs)
-        return Diagnostics(*found, max(found[0], found[2]) <= RHAT_LIMIT and found[1] >= ESS_NEEDED)
+            return Diagnostics(math.inf, 0.0, math.inf)
+        found = diagnose(traces[:, :, ENTITIES], traces[:, :, PAIRS])
+        if found.passed or len(self.unsettled) == 0:
+            return found
+        return settled if (settled := self._diagnose_settled()).passed else found
 
     def _sweeps_within(self, budget: float) -> float:
         """Budgets are in work, not seconds, so that a run is the same on any machine."""
@@ -102,60 +95,74 @@ class Chains:
     def cap(self) -> int:
         """The most sweeps a chain makes unasked."""
         budget = np.interp(len(self.reference.leaders), list(_WORK_BY_RECORDS), list(_WORK_BY_RECORDS.values()))
-        return int(np.clip(self._sweeps_within(self.effort * budget), WARM_UP + _FIRST_CHECK, _MOST_SWEEPS))
-
-    def kept_sweeps(self) -> list[tuple[History, int]]:
-        """The stored draws that are past warm-up, chain by chain."""
-        first, end = self.warm_up, self.length
-        return [(history, sweep) for history in self.histories for sweep in history.draws if first <= sweep < end]
+        return int(np.clip(self._sweeps_within(budget), WARM_UP + _FIRST_CHECK, _MOST_SWEEPS))
 
     def seen(self) -> Seen:
-        """The clusters of every kept sweep. Where no whole era was counted, the stored draws stand in."""
+        """Where no whole era was counted, the stored draws stand in."""
         eras = {start: seen for start, seen in self.eras.items() if start >= self.warm_up}
-        counted_from, reference = min(eras, default=self.length), self.reference.leaders
-        uncounted = [
-            seen_in_leaders(history.leaders(sweep, reference), reference)
-            for history, sweep in self.kept_sweeps()
-            if sweep < counted_from
-        ]
-        return all_seen([*eras.values(), *uncounted])
+        counted_from = min(eras, default=self.length)
+        uncounted = [history.draws[sweep] for history, sweep in self.kept_sweeps() if sweep < counted_from]
+        return all_seen([*eras.values(), seen_in(self.reference.leaders, uncounted)])
+
+    def progress(self) -> tuple[str, float]:
+        return "Sampling", self.length / self.goal
 
     def extend(self, sweeps: int) -> None:
         """Ask for this many kept sweeps in all."""
-        self.sweeps, self.finished, self.carried = sweeps, "", False
+        self.sweeps, self.finished, self.unsettled = sweeps, "", no_records()
         self.goal = warm_up_for(sweeps) + sweeps
 
-    def _decide(self) -> None:
-        if self.sweeps is not None:
-            self.finished = "sweeps"
-            return
-        found, cheap = self.diagnostics(), self.goal < self._sweeps_within(_CHEAP_WORK)
-        content = found.converged and (not cheap or (found.rhat <= _RHAT_AIM and found.ess >= _ESS_AIM))
-        if content or self.goal >= self.cap():
-            self.finished = "converged" if found.converged else "cap"
-        else:
-            growth = min(max((_ESS_AIM if cheap else ESS_NEEDED) / max(found.ess, 1), 1.05), 1.2)
-            self.goal = min(int(self.goal * growth), self.cap())
+    def _mark_unsettled(self, executor: Threads) -> None:
+        reference, chains = self.reference.leaders, len(self.states)
+        by_chain = executor.local(lambda draws: seen_by_stretch(reference, draws, chains), self._kept_draws())
+        self.unsettled = unsettled_records(reference, [seen for stretches in by_chain for seen in stretches])
+
+    def _decide(self, executor: Threads) -> None:
+        """Stop, or set the next goal. No record is given up as unsettled while sweeps are cheap."""
+        cheap = self.goal < min(self._sweeps_within(_CHEAP_WORK), self.cap())
+        found = self.diagnostics()
+        is_content = found.passed and found.rhat <= _RHAT_AIM and found.ess >= _ESS_AIM
+        if self.sweeps is not None or is_content or not cheap:
+            self._mark_unsettled(executor)
+            if self.sweeps is not None or self.converged or self.goal >= self.cap():
+                self.finished = "sweeps" if self.sweeps is not None else "converged" if self.converged else "cap"
+                return
+        growth = min(max((_ESS_AIM if cheap else ESS_NEEDED) / max(found.ess, 1), 1.1), 1.3)
+        self.goal, self.unsettled = min(int(self.goal * growth), self.cap()), no_records()
 
     def _advance_chain(
         self, chain: int, sampler: Sampler, until: int, should_pause: Callable[[], bool], seen: list[Seen]
     ) -> None:
-        state, history, reference = self.states[chain], self.histories[chain], self.reference.leaders
-        most = max(int(np.clip(2e8 / len(state.leaders), 200, 1000)) // len(self.states), 2)
-        while (sweep := len(history.trace)) < until and not should_pause():
-            after = state.copy() if self.target.shards > 1 else state  # a failed round must change nothing
-            phase = _SETTLING[sweep] if chain and sweep < len(_SETTLING) else Phase()
-            work = sampler.step(after, phase, self.seed, chain, sweep)
-            state = self.states[chain] = after
-            sizes, noise = np.arange(len(sampler.counts)), state.noise
-            totals = sampler.counts[0], sampler.counts @ (sizes * (sizes - 1) // 2), work
-            distortion = self.target.records.likelihood.distortion(noise)
-            history.trace.append(np.concatenate([totals, state.parameters[R : DISCOUNT + 1], distortion]))
-            if sweep >= WARM_UP:
-                seen.append(seen_in(sampler.sweeper.partition, reference))
-            if sweep % history.stride == 0:
-                flat = np.concatenate([np.zeros(0), *map(np.ravel, noise)])
-                history.keep(sweep, state.leaders, reference, flat, most)
+        state, history, reference, draws = self.states[chain], self.histories[chain], self.reference.leaders, []
+        most, entities = self.most_draws, np.count_nonzero(reference == np.arange(len(reference)))
+        every = _NOISE_HELD if len(reference) > _LARGE_ENTITY * entities else 1
+        try:
+            while (sweep := len(history.trace)) < until and not should_pause():
+                after = state.copy() if self.target.shards > 1 else state  # a failed round must change nothing
+                phase = (
+                    _REGROWING[sweep] if chain and sweep < len(_REGROWING) else Phase(learn_noise=sweep % every == 0)
+                )
+                work = sampler.step(after, phase, self.seed, chain, sweep)
+                state = self.states[chain] = after
+                draw = as_draw(state.leaders, reference)
+                history.add(trace_row(self.target, state, sampler.counts, work), draw, flattened(state.noise), most)
+                draws += [draw] * (sweep >= WARM_UP)
+        finally:
+            seen += [seen_in(reference, draws)] if draws else []
+
+    def _learned_jumps(self, executor: Threads) -> list[Jumps]:
+        def stretches(history: History) -> list[np.ndarray]:
+            recent = [draw for sweep, draw in history.draws.items() if sweep >= (1 - _RECENT) * self.length]
+            return stretches_of(self.reference.leaders, recent)
+
+        def learn(chain: int) -> Jumps:
+            sweeper, state = Sweeper(self.target.records), self.states[chain]
+            sweeper.load(state.leaders, state.noise)
+            weights, rng = self.target.weights(state, sweeper.counts), stream("merging", chain, self.length)
+            return learn_jumps(sweeper, weights, by_chain, chain, rng)
+
+        by_chain = executor.local(stretches, self.histories)
+        return executor.local(learn, range(len(self.states)))
 
     def _prepare(self, executor: Threads) -> Jumps:
         """Build the samplers. Returns the jumps that they have, of which an era's start brings more."""
@@ -163,20 +170,17 @@ class Chains:
             count = len(self.states) if self.target.shards == 1 else 1
             self._samplers = [sampler_for(self.target, executor) for _ in range(count)]
         jumps, lengths = self.jumps, {len(history.trace) for history in self.histories}
+        if lengths == {_era_from(self.length, _FIRST_ERA)} and len(self.target.records.plan.partners):
+            jumps = distinct_jumps([jumps, *self._learned_jumps(executor)])
         for sampler in self._samplers:
             sampler.use_jumps(jumps)
-        if lengths == {_era_from(self.length, _FIRST_ERA)} and len(self.target.records.plan.partners):
-            found = learn_jumps(self._samplers, self.states, self.histories, self.reference.leaders, executor)
-            jumps = distinct_jumps([jumps, *found])
-            for sampler in self._samplers:
-                sampler.use_jumps(jumps)
         return jumps
 
-    def advance(self, executor: Threads, sweeps: int, should_pause: Callable[[], bool]) -> None:
-        """Make up to `sweeps` more sweeps a chain. How a run is cut into such calls does not change it."""
+    def advance(self, executor: Threads, steps: int, should_pause: Callable[[], bool]) -> None:
+        """A step is a sweep of each chain."""
         jumps, start = self._prepare(executor), self.length
         next_era, abandoned = _era_from(self.length + 1, _FIRST_ERA), threading.Event()
-        until = min(self.length + sweeps, self.goal, next_era)
+        until = min(self.length + steps, self.goal, next_era)
         seen: list[Seen] = []
 
         def advance_chain(chain: int) -> None:
@@ -192,10 +196,13 @@ class Chains:
             if seen:
                 self.eras[next_era // 2] = all_seen([self.eras.get(next_era // 2, NOTHING_SEEN), *seen])
         if self.length >= self.goal:
-            self._decide()
+            self._decide(executor)
+
+    def wind_up(self, executor: Threads) -> None:
+        while self.length < _FEWEST_SWEEPS and not self.finished:
+            self.advance(executor, _FEWEST_SWEEPS - self.length, lambda: False)
 
     def release(self) -> None:
-        """Free the samplers' memory. `advance` would build them again."""
         self._samplers = []
 
 
@@ -208,20 +215,21 @@ def warm_up_for(sweeps: int) -> int:
     return _era_from(sweeps // 4)
 
 
-def _start(reference: State, blocks: np.ndarray, chain: int, seed: int) -> State:
-    """Chain 0 goes on from the pilot. The others dissolve all, half or a quarter of its clusters."""
-    state, n = reference.copy(), len(reference.leaders)
-    chance = 0.0 if chain == 0 else 0.5 ** ((chain - 1) % 3)
-    small = np.bincount(state.leaders, minlength=n) <= _LARGEST_DISSOLVED
-    dissolved = (small & (generator(seed, "start", chain).random(n) < chance))[state.leaders]
-    state.leaders[dissolved] = blocks[dissolved]
-    return state
+def dispersed(leaders: np.ndarray, blocks: np.ndarray, chain: int, rng: np.random.Generator) -> np.ndarray:
+    """A chain's start. Chain 0 goes on from `leaders`. The others dissolve all, half or a quarter of its clusters."""
+    n, chance = len(leaders), 0.0 if chain == 0 else 0.5 ** ((chain - 1) % 3)
+    small = np.bincount(leaders, minlength=n) <= _LARGEST_DISSOLVED
+    return np.where((small & (rng.random(n) < chance))[leaders], blocks, leaders)
 
 
 def start_chains(target: Target, reference: State, *, seed: int, chains: int, sweeps: int | None) -> Chains:
-    blocks = target.records.bonds.blocks(len(reference.leaders))
-    states = [_start(reference, blocks, chain, seed) for chain in range(chains)]
-    run = Chains(target, reference, seed, states, [History() for _ in states], WARM_UP + _FIRST_CHECK, None)
+    blocks, states = target.records.bonds.blocks(len(reference.leaders)), [reference.copy() for _ in range(chains)]
+    for chain, state in enumerate(states):
+        state.leaders[:] = dispersed(reference.leaders, blocks, chain, generator(seed, "start", chain))
+    histories, goal = [History() for _ in states], WARM_UP + _FIRST_CHECK
+    run = Chains(
+        target=target, reference=reference, seed=seed, states=states, histories=histories, sweeps=None, goal=goal
+    )
     if sweeps is not None:
         run.extend(sweeps)
     return run

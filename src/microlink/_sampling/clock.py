@@ -8,11 +8,11 @@ from collections.abc import Callable, Iterator
 
 from microlink._executors import Threads, release_memory
 from microlink._progress import Progress
-from microlink._sampling.chains import Chains
+from microlink._sampling.sampled import Sampled
 
-_SLICE_SECONDS = 1.0
+_SLICE_SECONDS = 1.5
+_MOST_STEPS = 1000  # in a slice
 _CHECKPOINT_SECONDS = 5.0
-_FEWEST_SWEEPS = 8
 
 
 @contextlib.contextmanager
@@ -35,25 +35,27 @@ def _deferred_interrupt() -> Iterator[threading.Event]:
         signal.signal(signal.SIGINT, previous or signal.SIG_DFL)
 
 
-def sample(run: Chains, executor: Threads, deadline: float, save: Callable[[], None], progress: Progress) -> None:
+def sample(run: Sampled, executor: Threads, deadline: float, save: Callable[[], None], progress: Progress) -> None:
     """Go on until the run finishes or `time.monotonic()` passes the deadline."""
 
     def out_of_time() -> bool:
-        return time.monotonic() > deadline and run.length >= _FEWEST_SWEEPS
+        return time.monotonic() > deadline
 
     release_memory()
-    sweeps, next_save = 1, time.monotonic() + _CHECKPOINT_SECONDS
+    stage, steps, next_save = "", 1, time.monotonic() + _CHECKPOINT_SECONDS
     with _deferred_interrupt() as interrupted:
         while not (run.finished or interrupted.is_set() or out_of_time()):
-            progress("Sampling", run.length / run.goal)
-            began, before = time.monotonic(), run.length
-            run.advance(executor, sweeps, lambda: interrupted.is_set() or out_of_time())
+            progress(*(now := run.progress()))
+            stage, steps, began = now[0], steps if now[0] == stage else executor.count, time.monotonic()
+            run.advance(executor, steps, lambda: interrupted.is_set() or out_of_time())
             ended = time.monotonic()
             run.seconds += ended - began
-            sweeps = int(min(_SLICE_SECONDS * (run.length - before) / (ended - began + 1e-6), 8 * sweeps)) + 1
+            steps = min(int(steps * min(_SLICE_SECONDS / (ended - began + 1e-6), 8)) + 1, _MOST_STEPS)
             if ended > next_save and not interrupted.is_set():
                 save()
                 next_save = time.monotonic() + max(_CHECKPOINT_SECONDS, 30 * (time.monotonic() - ended))
+        if not (run.finished or interrupted.is_set()):
+            run.wind_up(executor)
         run.release()
         release_memory()
         save()

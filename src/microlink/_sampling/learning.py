@@ -3,19 +3,18 @@
 A chain that adapts ever more rarely keeps its posterior (Chimisov, Łatuszyński and Roberts, 2018).
 """
 
-from dataclasses import replace
+from collections.abc import Sequence
 
 import numpy as np
 
-from microlink._executors import Threads
-from microlink._sampling.history import History
+from microlink._sampling.differences import distinct_jumps, jumps_between, with_rates
+from microlink._sampling.history import restored
 from microlink._sampling.moves.jump import Jumps
-from microlink._sampling.sampler import Sampler, State
-from microlink._sampling.sweeper import Phase
+from microlink._sampling.sweeper import Phase, Sweeper
+from microlink.priors._weights import Weights
 
 _STRETCHES = 4  # of each chain
-_RECENT = 0.6  # the share of a chain that they are taken from
-_MERGING = Phase(climb_slack=0.0, lenience=4.0, learn_noise=False)  # shows the near misses, which chains seldom try
+_MERGING = Phase(climb_slack=0.0, lenience=4.0)  # shows the near misses, which chains seldom try
 
 
 def _consensus(first: np.ndarray, second: np.ndarray, third: np.ndarray) -> np.ndarray:
@@ -26,27 +25,28 @@ def _consensus(first: np.ndarray, second: np.ndarray, third: np.ndarray) -> np.n
     return leaders[labels]
 
 
-def _stretches(history: History, reference: np.ndarray) -> list[np.ndarray]:
-    """The consensus of each, the latest first."""
-    sweeps = np.array([sweep for sweep in history.draws if sweep >= (1 - _RECENT) * len(history.trace)])
-    chosen = sweeps[np.linspace(len(sweeps) - 1, 0, 3 * min(len(sweeps) // 3, _STRETCHES)).astype(int)]
-    return [_consensus(*(history.leaders(sweep, reference) for sweep in three)) for three in chosen.reshape(-1, 3)]
+def stretches_of(reference: np.ndarray, draws: Sequence[np.ndarray]) -> list[np.ndarray]:
+    """The consensus of each stretch of one chain's draws, the latest first."""
+    chosen = np.linspace(len(draws) - 1, 0, 3 * min(len(draws) // 3, _STRETCHES)).astype(int)
+    return [_consensus(*(restored(reference, draws[place]) for place in three)) for three in chosen.reshape(-1, 3)]
 
 
 def learn_jumps(
-    samplers: list[Sampler], states: list[State], histories: list[History], reference: np.ndarray, executor: Threads
-) -> list[Jumps]:
-    """From each stretch to the one before it, and to that of each other chain in turn."""
-    chains, stretches = len(states), executor.local(lambda history: _stretches(history, reference), histories)
+    sweeper: Sweeper, weights: Weights, stretches: list[list[np.ndarray]], chain: int, rng: np.ndarray
+) -> Jumps:
+    """From each stretch of a chain to the one before it, and to that of each other chain in turn.
 
-    def learn(chain: int) -> list[Jumps]:
-        found, sampler = [], samplers[chain % len(samplers)]
-        for number, leaders in enumerate(stretches[chain]):
-            other = stretches[(chain + 1 + number % max(chains - 1, 1)) % chains]
-            compared = stretches[chain][number + 1 : number + 2] + other[number : number + 1]
-            found.append(sampler.jumps_from(replace(states[chain], leaders=leaders), compared))
-        merged = states[chain].copy()
-        sampler.step(merged, _MERGING, "merging", chain, len(histories[chain].trace))
-        return [*found, sampler.jumps_from(states[chain], [merged.leaders])]
-
-    return [jumps for found in (executor.local if len(samplers) > 1 else map)(learn, range(chains)) for jumps in found]
+    The `sweeper` holds the chain's present state, and is left in another.
+    """
+    present, chains = sweeper.partition.leader.copy(), len(stretches)
+    sweeper.move(weights, _MERGING, rng)
+    compared = [(present, [sweeper.partition.leader.copy()])]
+    for number, leaders in enumerate(stretches[chain]):
+        other = stretches[(chain + 1 + number % max(chains - 1, 1)) % chains]
+        compared.append((leaders, stretches[chain][number + 1 : number + 2] + other[number : number + 1]))
+    found = []
+    for leaders, others in compared:
+        jumps = distinct_jumps([jumps_between(leaders, other) for other in others])
+        sweeper.load(leaders)
+        found.append(with_rates(jumps, sweeper.gains(weights, jumps)))
+    return distinct_jumps(found)

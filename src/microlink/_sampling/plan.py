@@ -1,9 +1,12 @@
 """Turning what warm-up saw into short lists, proposals and rates."""
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 
-from microlink._arrays import offsets
-from microlink._jit import kernel
+from microlink._arrays import writable
+from microlink._jit import call_address, kernel
 from microlink._sampling.sweep import BEING_ALONE, MOVING, Plan, Survey
 
 _SHORT_LIST_CHANCE = 2e-3  # below it, a candidate is left to hops
@@ -14,6 +17,14 @@ _EXPLORING = 0.1  # a cluster's chance of that, for each unit of its records' ch
 _LEAST_EXPLORING, _MOST_EXPLORING = 1500, 0.9  # records scored, which is less than a sweep's fixed cost; a chance
 _COSTLIEST_VISIT = 256  # records scored; costlier moves are tried less often, so a sweep is linear in an entity's size
 _UNTUNED = 0.1
+_CALM = 5e-4  # a record's highest chance of moving
+
+
+class _Room(NamedTuple):
+    size: np.ndarray  # by leader
+    fellows: np.ndarray  # by leader: how many of one record's candidates are in its cluster
+    cost: np.ndarray  # by record: those that a visit scores
+    peak_chance: np.ndarray  # by candidate that is kept
 
 
 def empty_survey(plan: Plan) -> Survey:
@@ -45,15 +56,14 @@ def even_plan(starts: np.ndarray, partners: np.ndarray) -> Plan:
 
 @kernel
 def _gather(plan: Plan, rows: np.ndarray, local: np.ndarray, kept: np.ndarray, out: Plan, edges: np.ndarray) -> None:
-    """Copy the `kept` edges among `rows`. With no room for `edges`, they are only counted."""
+    """Copy the `kept` edges among `rows`."""
     filled = 0
     for row in range(len(rows)):
         start, out.short[row] = plan.starts[rows[row]], 0
         for edge in range(start, plan.starts[rows[row] + 1]):
             if local[plan.partners[edge]] >= 0 and (len(kept) == 0 or kept[edge]):
-                if len(edges):
-                    out.partners[filled], out.proposed[filled] = local[plan.partners[edge]], plan.proposed[edge]
-                    edges[filled] = edge
+                out.partners[filled], out.proposed[filled] = local[plan.partners[edge]], plan.proposed[edge]
+                edges[filled] = edge
                 out.short[row] += edge - start < plan.short[rows[row]]
                 filled += 1
         out.starts[row + 1] = filled
@@ -63,14 +73,11 @@ def restrict(plan: Plan, rows: np.ndarray, kept: np.ndarray | None = None) -> tu
     """The plan among some records, renumbered in the order given, and where its edges came from."""
     local, rows = np.full(len(plan.short), -1, np.int32), rows.astype(np.int32)
     local[rows] = np.arange(len(rows))
-    out = even_plan(np.zeros(len(rows) + 1), np.zeros(0))._replace(
-        alone=plan.alone[rows], exploring=plan.exploring[rows]
-    )
-    for _ in range(2):
-        edges = np.empty(out.starts[-1], np.uint32)
-        out = out._replace(partners=np.empty(len(edges), np.int32), proposed=np.empty(len(edges), np.float32))
-        _gather(plan, rows, local, np.zeros(0, bool) if kept is None else kept, out, edges)
-    return out, edges
+    edges = np.empty((plan.starts[rows + 1] - plan.starts[rows]).sum(), np.uint32)
+    out = even_plan(np.zeros(len(rows) + 1), np.empty(len(edges), np.int32))
+    _gather(plan, rows, local, np.zeros(0, bool) if kept is None else kept, out, edges)
+    partners, proposed, edges = (array[: out.starts[-1]].copy() for array in (out.partners, out.proposed, edges))
+    return Plan(out.starts, partners, proposed, out.short, plan.alone[rows], plan.exploring[rows]), edges
 
 
 def keep_edges(plan: Plan, kept: np.ndarray) -> Plan:
@@ -78,45 +85,68 @@ def keep_edges(plan: Plan, kept: np.ndarray) -> Plan:
 
 
 @kernel
-def _count_fellows(plan: Plan, leaders: np.ndarray, seen: np.ndarray, out: np.ndarray) -> None:
-    """For each candidate, how many on the same list share its cluster."""
-    for record in range(len(plan.short)):
-        edges = range(plan.starts[record], plan.starts[record + 1])
+def weigh_pairs(
+    function: int, address: int, plan: Plan, run: tuple[int, int], pair: np.ndarray, out: np.ndarray
+) -> None:
+    """The log likelihood ratio of a `run` of records with each of their candidates. Most pairs are listed twice."""
+    for record in range(run[0], run[1]):
+        for edge in range(plan.starts[record], plan.starts[record + 1]):
+            partner, known = plan.partners[edge], -1
+            if run[0] <= partner < record:
+                for back in range(plan.starts[partner], plan.starts[partner + 1]):
+                    known = back if plan.partners[back] == record else known
+            pair[0], pair[1] = min(record, partner), max(record, partner)
+            out[edge] = out[known] if known >= 0 else call_address(function, address, np.int64(pair.ctypes.data), 2)
+
+
+@kernel
+def _tune(plan: Plan, survey: Survey, leaders: np.ndarray, least_chance: float, room: _Room, out: Plan) -> None:
+    """`out.exploring` is left to be scaled to the whole table's work."""
+    size, fellows, filled = room.size, room.fellows, 0
+    for record in range(len(leaders)):
+        edges, ours = range(plan.starts[record], plan.starts[record + 1]), size[leaders[record]]
         for edge in edges:
-            seen[leaders[plan.partners[edge]]] += 1
+            fellows[leaders[plan.partners[edge]]] += 1
+        alone = np.float64(survey.doubt[record, BEING_ALONE])
+        alone = max(alone, _LEAST_STAYING_ALONE) if ours == 1 else min(_BOLDNESS * alone, 1.0) + _NOW_AND_THEN / ours
+        cost, total = np.float64(ours), alone
+        for is_short in (True, False):
+            for edge in edges:
+                theirs, chance = leaders[plan.partners[edge]], np.float64(survey.peak_chance[edge])
+                chance = 1.0 if theirs == leaders[record] and chance == 0 else chance
+                is_warm = theirs == leaders[record] or chance >= _SHORT_LIST_CHANCE
+                if is_warm == is_short and (is_warm or chance >= least_chance):
+                    proposed = (min(_BOLDNESS * chance, 1.0) + _LEAST_PROPOSAL) / fellows[theirs]
+                    out.partners[filled], out.proposed[filled] = plan.partners[edge], proposed
+                    room.peak_chance[filled], total, filled = chance, total + proposed, filled + 1
+                    cost += is_warm * (size[theirs] + 1) / fellows[theirs]
+            if is_short:
+                out.short[record] = filled - out.starts[record]
+        scale = min(_COSTLIEST_VISIT / cost, 1.0) / total
+        for edge in range(out.starts[record], filled):
+            out.proposed[edge] *= scale
         for edge in edges:
-            out[edge] = seen[leaders[plan.partners[edge]]]
-        for edge in edges:
-            seen[leaders[plan.partners[edge]]] = 0
+            fellows[leaders[plan.partners[edge]]] = 0
+        out.starts[record + 1], out.alone[record], room.cost[record] = filled, alone * scale, cost
+        out.exploring[record] = (3 * _NOW_AND_THEN + _EXPLORING * math.sqrt(survey.doubt[record, MOVING])) / ours
 
 
 def tuned_plan(plan: Plan, survey: Survey, leaders: np.ndarray, least_chance: float) -> tuple[Plan, Survey]:
     """Put warm candidates first, drop those below `least_chance`, and spend effort where there is doubt."""
-    n, owner = len(leaders), owners(plan)
-    size = np.bincount(leaders, minlength=n)[leaders]
-    together = leaders[owner] == leaders[plan.partners]
-    peak_chance = np.where(together & (survey.peak_chance == 0), np.float32(1), survey.peak_chance)
-    warm = together | (peak_chance >= _SHORT_LIST_CHANCE)
-    kept = np.flatnonzero(warm | (peak_chance >= least_chance))
-    kept = kept[np.argsort(2 * owner[kept].astype(np.int64) + ~warm[kept], kind="stable")]
-    fellows = np.empty(len(owner), np.float32)
-    _count_fellows(plan, leaders, np.zeros(n, np.int32), fellows)
+    n, edges = len(leaders), len(plan.partners)
+    room = _Room(np.bincount(leaders, minlength=n), np.zeros(n, np.int32), np.empty(n), np.empty(edges, np.float32))
+    out = even_plan(np.zeros(n + 1), np.empty(edges, np.int32))
+    _tune(writable(plan), writable(survey), np.require(leaders, np.int32, "CW"), float(least_chance), room, out)
+    kept, more = slice(out.starts[-1]), max(_LEAST_EXPLORING / (out.exploring * room.cost).sum(), 1)
+    tuned = out._replace(
+        partners=out.partners[kept].copy(),
+        proposed=out.proposed[kept].copy(),
+        exploring=np.minimum(out.exploring * more, _MOST_EXPLORING).astype(np.float32),
+    )
+    return tuned, Survey(room.peak_chance[kept].copy(), survey.doubt)
 
-    proposed = ((np.minimum(_BOLDNESS * peak_chance, 1) + _LEAST_PROPOSAL) / fellows)[kept]
-    alone = survey.doubt[:, BEING_ALONE]
-    alone = np.where(
-        size == 1, np.maximum(alone, _LEAST_STAYING_ALONE), np.minimum(_BOLDNESS * alone, 1) + _NOW_AND_THEN / size
-    )
-    cost = size + np.bincount(owner[warm], (size[plan.partners[warm]] + 1) / fellows[warm], n)
-    scale = np.minimum(_COSTLIEST_VISIT / cost, 1) / (alone + np.bincount(owner[kept], proposed, n))
-    exploring = (3 * _NOW_AND_THEN + _EXPLORING * np.sqrt(survey.doubt[:, MOVING])) / size
-    exploring *= max(_LEAST_EXPLORING / ((exploring * cost).sum()), 1)
-    tuned = Plan(
-        offsets(np.bincount(owner[kept], minlength=n)),
-        plan.partners[kept],
-        (proposed * scale[owner[kept]]).astype(np.float32),
-        np.bincount(owner[warm], minlength=n).astype(np.int32),
-        (alone * scale).astype(np.float32),
-        np.minimum(exploring, _MOST_EXPLORING).astype(np.float32),
-    )
-    return tuned, Survey(peak_chance[kept], survey.doubt)
+
+def for_the_restless(plan: Plan, leaders: np.ndarray) -> Plan:
+    """Without the lists of the records in which warm-up saw next to no doubt, so that a sweep passes them over."""
+    is_restless = plan.exploring * np.bincount(leaders)[leaders] > 3 * _NOW_AND_THEN + _EXPLORING * math.sqrt(_CALM)
+    return keep_edges(plan, is_restless[owners(plan)])

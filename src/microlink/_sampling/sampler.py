@@ -1,13 +1,11 @@
 """A chain's state, and one step of it: move the records, then update the parameters."""
 
 import copy
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from microlink._random import stream
-from microlink._sampling.differences import distinct_jumps, jumps_between, with_rates
 from microlink._sampling.likelihood import Arrays
 from microlink._sampling.moves.chaperones import PairProposal
 from microlink._sampling.moves.jump import Jumps
@@ -30,6 +28,7 @@ from microlink.priors._weights import (
 )
 
 _SHARE_STEPS = 8
+_CACHED_SIZES = 24  # the weight of a larger cluster is worked out when it is needed
 # Noise and links follow one another in small steps. Noise that overshoots its mean halves the sweeps that this takes.
 _OVERRELAXED = -0.9
 
@@ -44,6 +43,17 @@ class Target:
     pairs: PairProposal
     chaperone_moves: int
     shards: int
+
+    def weights(self, state: "State", counts: np.ndarray, sizes: int = _CACHED_SIZES) -> Weights:
+        return weights_for(state.parameters, self.prior.table, state.source_terms, counts, sizes)
+
+    def update_prior(self, state: "State", counts: np.ndarray, rng: np.ndarray) -> None:
+        """Draw the prior's parameters anew, given the clusters by size."""
+        update_parameters(state.parameters, self.prior.hyper, counts, rng)
+        if len(self.source_records):
+            update_source_shares(
+                state.source_shares, self.source_records, counts, state.source_terms, rng, _SHARE_STEPS
+            )
 
 
 @dataclass
@@ -76,7 +86,7 @@ class Sampler:
         self.survey: Survey = self.sweeper.survey  # NaN for a candidate that could not be weighed
         self.counts = np.zeros(1, np.int64)  # clusters by size after the last step; their total at 0
 
-    def _weights(self, state: State, phase: Phase, sizes: int = 24) -> Weights:
+    def _weights(self, state: State, phase: Phase, sizes: int = _CACHED_SIZES) -> Weights:
         parameters, counts = state.parameters, self.sweeper.counts
         if phase.neutral_prior and parameters[FAMILY] != TABLE:
             parameters = np.zeros(SLOTS)
@@ -86,12 +96,6 @@ class Sampler:
 
     def use_jumps(self, jumps: Jumps) -> None:
         self.sweeper.jumps = jumps
-
-    def jumps_from(self, state: State, others: Sequence[np.ndarray]) -> Jumps:
-        """To each way in which other partitions differ from this state's."""
-        jumps = distinct_jumps([jumps_between(state.leaders, other) for other in others])
-        self.sweeper.load(state.leaders, state.noise)
-        return with_rates(jumps, self.sweeper.gains(self._weights(state, Phase()), jumps))
 
     def _move(self, state: State, phase: Phase, place: tuple, rng: np.ndarray) -> tuple[list[Arrays], int]:
         target, sweeper = self.target, self.sweeper
@@ -110,8 +114,5 @@ class Sampler:
         self.counts = counts[: largest + 1]
         if tallies:
             target.records.likelihood.draw_noise(state.noise, tallies, _OVERRELAXED if phase == Phase() else 0.0, rng)
-        update_parameters(state.parameters, target.prior.hyper, self.counts, rng)
-        if len(target.source_records):
-            shares = state.source_shares
-            update_source_shares(shares, target.source_records, self.counts, state.source_terms, rng, _SHARE_STEPS)
+        target.update_prior(state, self.counts, rng)
         return work + 2 * int(len(state.leaders) - counts[1]) + len(state.leaders) // 8

@@ -9,14 +9,13 @@ from microlink._random import generator, stream
 from microlink._sampling.differences import jumps_within, take_jumps
 from microlink._sampling.likelihood import Arrays
 from microlink._sampling.moves.jump import NO_JUMPS, Jumps
-from microlink._sampling.plan import empty_survey, keep_edges, on_short_list, owners, restrict
+from microlink._sampling.plan import empty_survey, even_plan, keep_edges, on_short_list, owners, restrict
 from microlink._sampling.sampler import Sampler, State, Target
 from microlink._sampling.shards import Request, advance_shard, localise, split_records
 from microlink._sampling.sweeper import Phase, Shard
 from microlink.priors._weights import independent_table
 
 LARGEST_IN_SHARD = 1024  # larger clusters move only between rounds
-_SPLITS = 3
 
 
 class _Split:
@@ -45,32 +44,30 @@ class _Split:
 
 
 class ShardedSampler(Sampler):
-    def __init__(self, target: Target, executor: Threads, splits: list[np.ndarray]) -> None:
-        """A split is a shard for each record. Those that every split parts from a close candidate are seams."""
+    def __init__(self, target: Target, executor: Threads, shard: np.ndarray, *, sews: bool = False) -> None:
+        """`shard` is by record. Those that it parts from a close candidate are seams, which move only if it `sews`."""
         plan, n = target.records.plan, len(target.records.exclusive)
-        seams = np.zeros(len(plan.partners), bool)
-        if len(splits) > 1:
-            owner, cut = owners(plan), on_short_list(plan)
-            for shard in splits:
-                cut &= shard[owner] != shard[plan.partners]
-            seams = (np.bincount(owner[cut], minlength=n) > 0)[owner]
-        super().__init__(replace(target, records=replace(target.records, plan=keep_edges(plan, seams))))
+        seams = even_plan(np.zeros(n + 1), np.zeros(0))
+        if sews:
+            owner = owners(plan)
+            cut = on_short_list(plan) & (shard[owner] != shard[plan.partners])
+            seams = keep_edges(plan, (np.bincount(owner[cut], minlength=n) > 0)[owner])
+        super().__init__(replace(target, records=replace(target.records, plan=seams)))
         self.target, self._executor, self._jumps = target, executor, NO_JUMPS
-        self._splits = [_Split(target.records, shard, executor) for shard in splits]
+        self._split = _Split(target.records, shard, executor)
         self._frozen, self._local_leaders = np.empty(n, bool), np.empty(n, np.int32)
 
     def use_jumps(self, jumps: Jumps) -> None:
-        for split in self._splits if jumps is not self._jumps else []:
-            split.share_out(jumps)
+        if jumps is not self._jumps:
+            self._split.share_out(jumps)
         self._jumps = jumps
 
     def _move(self, state: State, phase: Phase, place: tuple, rng: np.ndarray) -> tuple[list[Arrays], int]:
-        target, sweeper, auxiliary = self.target, self.sweeper, generator(*place, "auxiliary")
-        split = self._splits[auxiliary.integers(len(self._splits))]
+        target, sweeper, split = self.target, self.sweeper, self._split
         weights = self._weights(state, phase, min(LARGEST_IN_SHARD, len(state.leaders)) + 1)
         sweeper.jumps = split.seam_jumps
         work = sweeper.move(weights, Phase(phase.visit), rng, target.pairs, target.chaperone_moves)
-        log_w = independent_table(weights, auxiliary)
+        log_w = independent_table(weights, generator(*place, "auxiliary"))
         localise(sweeper.partition, split.shard, split.local, len(log_w) - 1, self._frozen, self._local_leaders)
         requests = [
             Request(self._local_leaders.take(rows), log_w, state.noise, phase, jumps, stream(*place, number))
@@ -92,7 +89,7 @@ class ShardedSampler(Sampler):
                 tallies.append(reply.tally)
             if phase.survey:
                 self.survey.peak_chance[edges], self.survey.doubt[rows] = reply.survey
-        sweeper.load(state.leaders, state.noise)
+        sweeper.load(state.leaders)
         return tallies if phase.learn_noise else [], work
 
 
@@ -100,5 +97,4 @@ def sampler_for(target: Target, executor: Threads) -> Sampler:
     if target.shards == 1:
         return Sampler(target)
     plan = target.records.plan
-    splits = [split_records(plan, plan.proposed, target.shards, number / _SPLITS) for number in range(_SPLITS)]
-    return ShardedSampler(target, executor, splits)
+    return ShardedSampler(target, executor, split_records(plan, plan.proposed, target.shards), sews=True)

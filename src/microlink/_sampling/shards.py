@@ -9,19 +9,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microlink._arrays import neighbourhoods, writable
+from microlink._arrays import writable
 from microlink._jit import kernel
-from microlink._random import generator
 from microlink._sampling.likelihood import Arrays
 from microlink._sampling.moves.jump import Jumps
-from microlink._sampling.plan import owners
+from microlink._sampling.neighbourhoods import in_runs, joined
 from microlink._sampling.state import FROZEN, Partition
 from microlink._sampling.sweep import Plan, Survey
 from microlink._sampling.sweeper import Phase, Shard, Sweeper
 from microlink.priors._weights import table_weights
 
 _SHARDED_FROM, _SHARD_RECORDS = 8_000, 62_500  # fewer gain nothing; a shard of more does not stay in the cache
-_FAINTEST, _JITTER = 1e-6, 3  # a chance that is not worth keeping together; in halvings of a chance
+_FAINTEST = 1e-6  # a chance that is not worth keeping together
 
 
 def shards_for(records: int) -> int:
@@ -29,17 +28,10 @@ def shards_for(records: int) -> int:
     return 1 if records < _SHARDED_FROM else 4 * math.ceil(records / (4 * _SHARD_RECORDS))
 
 
-def split_records(plan: Plan, chance: np.ndarray, shards: int, turn: float) -> np.ndarray:
-    """A shard for each record: runs of whole neighbourhoods, starting `turn` of the way round a shard.
-
-    Candidates are kept together in order of their `chance`, and each `turn` breaks ties its own way.
-    """
-    n, edges = len(plan.short), np.flatnonzero(chance >= _FAINTEST).astype(np.uint32)
-    jitter = generator("split", str(turn)).integers(_JITTER, size=len(edges), dtype=np.uint8)
-    edges = edges[np.argsort((-np.log2(chance[edges])).astype(np.uint8) + jitter, kind="stable")]
-    groups = neighbourhoods(n, owners(plan)[edges], plan.partners[edges], max(n // (2 * shards), 2))
-    sizes = np.bincount(groups, minlength=n)
-    return (((np.cumsum(sizes) - sizes + int(turn * n / shards)) % n) * shards // n).astype(np.int32)[groups]
+def split_records(plan: Plan, chance: np.ndarray, shards: int) -> np.ndarray:
+    """A shard for each record: runs of whole neighbourhoods. Candidates are kept together in order of `chance`."""
+    n = len(plan.short)
+    return in_runs(joined(plan, chance, np.arange(n), chance >= _FAINTEST, max(n // shards, 2)), shards)
 
 
 @kernel

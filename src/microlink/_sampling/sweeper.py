@@ -17,7 +17,7 @@ from microlink.priors._weights import Weights
 
 NO_PAIRS = PairProposal(np.zeros(0, np.int32), np.zeros(1, np.int64), np.zeros(0))
 NO_SURVEY = Survey(np.zeros(0, np.float32), np.zeros((0, 2), np.float32))
-_REMEMBERED_A_RECORD, _MOST_REMEMBERED = 2, 30_000  # clusters; more would not stay in the cache
+_REMEMBERED_A_RECORD, _MOST_REMEMBERED = 16, 60_000  # clusters; more would not stay in the cache
 OFTEN = 0.8  # `Phase.splitting`, where splits and merges are sought
 
 
@@ -51,26 +51,29 @@ class Sweeper:
         self.partition = Partition(*(np.empty(n, kind) for kind in (np.int32, np.int32, np.int32, float)))
         self.counts = np.zeros(n + 2, np.int64)
         self.survey, self.jumps = NO_SURVEY, NO_JUMPS
+        self._noise: bytes | None = None
         self._exclusive = np.array(records.exclusive, np.int32)
         block, size, apart, label = records.bonds
         self._bonds = Bonds(block.copy(), size.copy(), writable(apart), label.copy())
         self._registers = np.array([self.scorer.function, self.scorer.address, 0, 1])
         slots = 1 << min(_REMEMBERED_A_RECORD * n, _MOST_REMEMBERED).bit_length()
         self._memory = Memory(np.zeros(slots, np.uint64), np.empty(slots))
-        self._rows = np.empty((5, n + 1), np.int32)
+        self._rows = np.empty((5, 2 * n + 1), np.int32)  # a jump lists an old cluster behind the new ones
         self._odds = np.empty((2, n + 1))
         self._everyone = np.ones(n, bool)
 
-    def load(self, leaders: np.ndarray, noise: Arrays) -> None:
+    def load(self, leaders: np.ndarray, noise: Arrays | None = None) -> None:
         self.partition.leader[:] = leaders
         link(self.partition, self.counts)
-        self.set_noise(noise)
+        if noise is not None:
+            self.set_noise(noise)
 
     def set_noise(self, noise: Arrays) -> None:
-        """Every score is forgotten."""
-        self.scorer.set_noise(noise)
-        self.partition.score[:] = np.nan
-        self._registers[EPOCH] += 1
+        """If it has changed, every score is forgotten."""
+        if (written := b"".join(part.tobytes() for part in noise)) != self._noise:
+            self.scorer.set_noise(noise)
+            self.partition.score[:], self._noise = np.nan, written
+            self._registers[EPOCH] += 1
 
     def walk(self, weights: Weights, rng: np.ndarray) -> Walk:
         known = self._exclusive, self._bonds, self._registers, self._memory
@@ -89,7 +92,8 @@ class Sweeper:
         self._registers[WORK] = 0
         self.survey = empty_survey(plan) if phase.survey else NO_SURVEY
         sweep(walk, plan, self.survey, phase.visit, phase.splitting, pairs, chaperone_moves)
-        make_jumps(walk, self.jumps, np.zeros(0))
+        if len(self.jumps.tried):
+            make_jumps(walk, self.jumps, np.zeros(0))
         if phase.climb_slack is not None:
             climb(walk, plan, self.survey, phase.climb_slack, phase.lenience)
         self.scorer.check()

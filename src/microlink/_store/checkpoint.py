@@ -11,12 +11,13 @@ import polars as pl
 
 from microlink._files import atomic
 from microlink._run import Ledger, Run
-from microlink._sampling.chains import Chains
+from microlink._sampling.sampled import Sampled
 from microlink._store import version1, version2, version3, version4
 from microlink._store.archive import Arrays, read_archive, reported_as_damage, write_archive
 from microlink._store.commit import Staging
+from microlink._store.draws import chain_arrays, restored
 from microlink._store.folder import Checkpoint
-from microlink._store.format import chain_arrays, model_arrays, restore_chains, run_from
+from microlink._store.format import model_arrays, run_from
 from microlink._store.manifest import CHAINS, IDS, MODEL, REVIEW, TABLE, damaged, file_digest
 from microlink._store.review_file import read_review, write_review
 from microlink._store.snapshot import Snapshot
@@ -34,7 +35,7 @@ def save_model(where: Where, identity: str, run: Run) -> None:
     write_archive(where(MODEL), identity, about | {"table_sha256": file_digest(where(TABLE))}, arrays)
 
 
-def save_chains(where: Where, identity: str, chains: Chains) -> None:
+def save_chains(where: Where, identity: str, chains: Sampled) -> None:
     write_archive(where(CHAINS), identity, *chain_arrays(chains))
 
 
@@ -78,7 +79,7 @@ def load_run(checkpoint: Checkpoint, files: Snapshot) -> Run:
     def restore(*stored: Any) -> None:
         for earlier in upgrades:
             stored = earlier.upgrade_chains(*stored)
-        restore_chains(run.chains, *stored)
+        run.chains = restored(run.chains, *stored)
 
     if CHAINS in files:
         read_archive(files, CHAINS, identity, restore)

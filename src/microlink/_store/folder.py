@@ -18,6 +18,7 @@ from microlink._store.manifest import (
     SETTINGS,
     STORED,
     TABLE,
+    UNSETTLED,
     Manifest,
     file_digest,
     input_path,
@@ -180,7 +181,7 @@ class Folder:
 
     def check_room(self, manifest: Manifest, inputs: list[Path], overwrite: bool) -> bool:
         """Refuse a folder that cannot take a new run. Returns whether it holds one."""
-        self.check_outputs(output_names(manifest.options), inputs)
+        self.check_outputs([*output_names(manifest.options), f"{UNSETTLED}.{manifest.options.format}"], inputs)
         holds_run = self.committed() is not None
         for name in STORED:
             path = self.checkpoint / name

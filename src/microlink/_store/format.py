@@ -18,16 +18,15 @@ from microlink._model.values import Values
 from microlink._options import make_options
 from microlink._run import Answers, Run
 from microlink._sampling.bonds import Bonds
-from microlink._sampling.chains import Chains, start_chains
-from microlink._sampling.history import History
+from microlink._sampling.chains import Chains
 from microlink._sampling.moves.chaperones import PairProposal
 from microlink._sampling.moves.jump import Jumps
 from microlink._sampling.sampler import State, Target
-from microlink._sampling.seen import Seen
+from microlink._sampling.starting import start_sampling
 from microlink._sampling.sweep import Plan
 from microlink._sampling.sweeper import Shard
 from microlink._store.archive import Arrays
-from microlink._store.validation import check_chains, check_run
+from microlink._store.validation import check_run
 from microlink.priors._base import KernelPrior
 
 _NAMES: dict[Any, tuple[str, ...]] = {
@@ -69,26 +68,25 @@ _NAMES: dict[Any, tuple[str, ...]] = {
     PairProposal: ("tuning.chaperones", "tuning.first_chaperone", "tuning.chaperone_chances"),
 }
 _STATE = ("leaders", "prior_parameters", "noise_shares", "echo", "source_shares", "source_terms")
-_ERA = ("first_record", "records", "sweeps")
 COMPARISONS = {role.comparison.name: role.comparison for role in [*ROLES.values(), WORDS] if role.comparison} | {
     BY_PARTS.name: BY_PARTS
 }
 
 
-def _named(*groups: Any) -> Arrays:
+def named(*groups: Any) -> Arrays:
     return {name: array for group in groups for name, array in zip(_NAMES[type(group)], group, strict=True)}
 
 
-def _group(kind: Any, arrays: Arrays) -> Any:
+def group_from(kind: Any, arrays: Arrays) -> Any:
     return kind(*(arrays[name] for name in _NAMES[kind]))
 
 
-def _named_state(prefix: str, state: State) -> Arrays:
+def named_state(prefix: str, state: State) -> Arrays:
     parts = state.leaders, state.parameters, *state.noise, state.source_shares, state.source_terms
     return {f"{prefix}.{name}": array for name, array in zip(_STATE, parts, strict=True)}
 
 
-def _state(prefix: str, arrays: Arrays) -> State:
+def state_from(prefix: str, arrays: Arrays) -> State:
     leaders, parameters, shares, echo, source_shares, source_terms = (arrays[f"{prefix}.{name}"] for name in _STATE)
     return State(leaders, parameters, Noise(shares, echo), source_shares, source_terms)
 
@@ -128,19 +126,19 @@ def model_arrays(run: Run) -> tuple[dict[str, Any], Arrays]:
         records.plan,
         target.pairs,
     )
-    return about, arrays | _named(*groups) | _named_state("reference", run.chains.reference)
+    return about, arrays | named(*groups) | named_state("reference", run.chains.reference)
 
 
 def run_from(about: dict[str, Any], arrays: Arrays, frame: pl.DataFrame) -> Run:
     """With chains that have not begun."""
     comparisons = [None if name is None else COMPARISONS[name] for name in about["comparisons"]]
-    model = Model(_group(Cells, arrays), _group(Values, arrays), comparisons, _group(NoisePrior, arrays))
-    bonds = Bonds(arrays["known.block"], arrays["known.block_size"], _group(Lists, arrays), arrays["known.label"])
+    model = Model(group_from(Cells, arrays), group_from(Values, arrays), comparisons, group_from(NoisePrior, arrays))
+    bonds = Bonds(arrays["known.block"], arrays["known.block_size"], group_from(Lists, arrays), arrays["known.label"])
     target = Target(
-        Shard(model, arrays["record.duplicate_free_source"], _group(Plan, arrays), bonds),
-        _group(KernelPrior, arrays),
+        Shard(model, arrays["record.duplicate_free_source"], group_from(Plan, arrays), bonds),
+        group_from(KernelPrior, arrays),
         arrays["source.records"],
-        _group(PairProposal, arrays),
+        group_from(PairProposal, arrays),
         int(about["chaperone_moves"]),
         int(about["shards"]),
     )
@@ -151,9 +149,11 @@ def run_from(about: dict[str, Any], arrays: Arrays, frame: pl.DataFrame) -> Run:
             arrays["field.first_value"].tolist(),
         )
         vocabulary = [words[start:end] for start, end in zip(first, first[1:], strict=False)]
-    options, reference = make_options(about["options"]), _state("reference", arrays)
-    unstarted = Chains(target, reference, options.seed, [], [], 0, None)
-    findings, answers = findings_from(about["findings"]), _group(Answers, arrays)
+    options, reference = make_options(about["options"]), state_from("reference", arrays)
+    unstarted = Chains(
+        target=target, reference=reference, seed=options.seed, states=[], histories=[], sweeps=None, goal=0
+    )
+    findings, answers = findings_from(about["findings"]), group_from(Answers, arrays)
     run = Run(
         frame,
         arrays["row.input"],
@@ -166,48 +166,12 @@ def run_from(about: dict[str, Any], arrays: Arrays, frame: pl.DataFrame) -> Run:
         audit=about["audit"],
     )
     check_run(run)
-    run.chains = start_chains(target, reference, seed=options.seed, chains=options.chains, sweeps=options.sweeps)
+    run.chains = start_sampling(
+        target,
+        reference,
+        seed=options.seed,
+        chains=options.chains,
+        sweeps=options.sweeps,
+        exactly=options.samples_exactly,
+    )
     return run
-
-
-def chain_arrays(chains: Chains) -> tuple[dict[str, Any], Arrays]:
-    about: dict[str, Any] = {
-        "goal": chains.goal,
-        "sweeps": chains.sweeps,
-        "finished": chains.finished,
-        "seconds": chains.seconds,
-    }
-    about |= {"carried": chains.carried, "strides": [history.stride for history in chains.histories]}
-    about["eras"], arrays = [[start, seen.total] for start, seen in chains.eras.items()], _named(chains.jumps)
-    for start, seen in chains.eras.items():
-        arrays |= {f"era{start}.{name}": array for name, array in zip(_ERA, (*seen.clusters, seen.sweeps), strict=True)}
-    for chain, (state, history) in enumerate(zip(chains.states, chains.histories, strict=True)):
-        arrays |= _named_state(f"chain{chain}", state) | {
-            f"chain{chain}.trace": np.array(history.trace),
-            f"chain{chain}.draw_sweeps": np.array(list(history.draws), np.int64),
-            f"chain{chain}.draw_lengths": np.array([draw.shape[1] for draw in history.draws.values()], np.int64),
-            f"chain{chain}.draws": np.concatenate([np.zeros((2, 0), np.int32), *history.draws.values()], axis=1),
-            f"chain{chain}.draw_noise": np.array(list(history.noise.values())),
-        }
-    return about, arrays
-
-
-def restore_chains(chains: Chains, about: dict[str, Any], arrays: Arrays) -> None:
-    chains.goal, chains.sweeps, chains.finished = int(about["goal"]), about["sweeps"], str(about["finished"])
-    chains.seconds, chains.carried = float(about["seconds"]), bool(about["carried"])
-    chains.jumps = _group(Jumps, arrays)
-    for start, total in about["eras"]:
-        first, records, sweeps = (arrays[f"era{start}.{name}"] for name in _ERA)
-        chains.eras[int(start)] = Seen(Lists(first, records), sweeps, float(total))
-    for chain in range(len(chains.states)):
-        sweeps, lengths, draws = (arrays[f"chain{chain}.draw{name}"] for name in ("_sweeps", "_lengths", "s"))
-        if lengths.min(initial=0) < 0 or lengths.sum() != draws.shape[1]:
-            raise ValueError("its draws are inconsistent")
-        chains.states[chain] = _state(f"chain{chain}", arrays)
-        chains.histories[chain] = History(
-            int(about["strides"][chain]),
-            list(arrays[f"chain{chain}.trace"]),
-            dict(zip(sweeps.tolist(), np.split(draws, np.cumsum(lengths), axis=1)[:-1], strict=True)),
-            dict(zip(sweeps.tolist(), arrays[f"chain{chain}.draw_noise"], strict=True)),
-        )
-    check_chains(chains)

@@ -21,7 +21,7 @@ MANIFEST, TABLE, MODEL, CHAINS, IDS, REVIEW = (
     "ids.npz",
     "review.json",
 )
-SETTINGS, CHANGES = "settings.toml", "changes.csv"
+SETTINGS, CHANGES, UNSETTLED = "settings.toml", "changes.csv", "unsettled"
 STORED = (MANIFEST, TABLE, MODEL, CHAINS, IDS, REVIEW)
 
 

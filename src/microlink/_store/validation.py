@@ -8,11 +8,14 @@ from microlink._model.scoring import DETAIL, RINGED, WORDS, Noise
 from microlink._model.values import EXACT, NO_VALUES, RINGS
 from microlink._run import Run
 from microlink._sampling.bonds import Bonds
-from microlink._sampling.chains import FIRST_DISTORTION, Chains
-from microlink._sampling.history import ENTITIES
+from microlink._sampling.chains import Chains
+from microlink._sampling.history import ENTITIES, FIRST_DISTORTION
 from microlink._sampling.moves.jump import Jumps
 from microlink._sampling.plan import owners
+from microlink._sampling.sampled import Sampled
 from microlink._sampling.sampler import State, Target
+from microlink._sampling.seen import Seen
+from microlink._sampling.solution import Solution
 from microlink.priors._weights import FAMILY, SLOTS, TABLE
 
 
@@ -177,15 +180,41 @@ def _check_jumps(jumps: Jumps, n: int) -> None:
     _require(_within(jumps.places, 0, n + 1), "jumps")
 
 
+def check_records(records: np.ndarray, leaders: np.ndarray) -> None:
+    """That they are in rising order, and hold whole clusters."""
+    _require(_are_clusters(Lists(np.array([0, len(records)]), records), 1, len(leaders)), "pieces")
+    _require(np.array_equal(np.flatnonzero(np.isin(leaders, leaders[records])), records), "pieces")
+
+
+def _check_seen(seen: Seen, n: int) -> None:
+    _require(_are_clusters(seen.clusters, len(seen.sweeps), n) and _between(seen.sweeps, 0, 1.001 * seen.total), "eras")
+
+
 def check_chains(chains: Chains) -> None:
+    _check_jumps(chains.jumps, len(chains.reference.leaders))
+    for seen in chains.eras.values():
+        _check_seen(seen, len(chains.reference.leaders))
+    _check_draws(chains)
+
+
+def check_solution(solution: Solution) -> None:
+    leaders, pieces = solution.reference.leaders, solution.pieces
+    n, count = len(leaders), len(pieces.starts) - 1
+    _check_seen(solution.counted, n)
+    _check_draws(solution)
+    _require(_are_clusters(pieces, count, n) and 0 <= solution.pieces_done <= count and solution.thinning > 0, "pieces")
+    _require(solution.finished or solution.fit is not None, "pieces")
+    piece_of = np.full(n, -1)
+    piece_of[pieces.items] = pieces.owners()
+    draws = [(np.arange(n), leaders), *(draw for history in solution.histories for draw in history.draws.values())]
+    _require(all(np.array_equal(piece_of[moved], piece_of[led_by]) for moved, led_by in draws), "pieces")
+
+
+def _check_draws(chains: Sampled) -> None:
     reference = chains.reference
     n, fields = len(reference.leaders), len(Noise(*reference.noise).echo)
     entities = np.count_nonzero(reference.leaders == np.arange(n))
-    _check_jumps(chains.jumps, n)
-    for seen in chains.eras.values():
-        _require(
-            _are_clusters(seen.clusters, len(seen.sweeps), n) and _between(seen.sweeps, 0, 1.001 * seen.total), "eras"
-        )
+    _require(chains.unsettled.ndim == 1 and _within(chains.unsettled, 0, n), "marks")
     for state, history in zip(chains.states, chains.histories, strict=True):
         _check_state(state, chains.target, fields)
         trace = np.array(history.trace).reshape(len(history.trace), FIRST_DISTORTION + fields)
@@ -195,6 +224,7 @@ def check_chains(chains: Chains) -> None:
         )
         _require(history.stride > 0 and list(history.draws) == list(range(0, len(trace), history.stride)), "draws")
         for sweep, (moved, leaders) in history.draws.items():
+            _require(moved.dtype == np.int32 and (np.diff(moved) != 0).all(), "draws")
             _require(_within(moved, 0, n) and _within(leaders, 0, n) and (leaders <= moved).all(), "draws")
             gained = np.count_nonzero(leaders == moved) - np.count_nonzero(reference.leaders[moved] == moved)
             _require(trace[sweep, ENTITIES] - gained == entities, "draws")

@@ -17,4 +17,13 @@ def upgrade_model(about: dict[str, Any], arrays: Arrays) -> tuple[dict[str, Any]
 
 
 def upgrade_chains(about: dict[str, Any], arrays: Arrays) -> tuple[dict[str, Any], Arrays]:
-    return about, arrays
+    """It marked no record as unsettled. The draws of an update were `carried`, which is now a solution with no fit."""
+    none = np.zeros(0, np.int32)
+    arrays = arrays | {"unsettled": none}
+    if not about["carried"]:
+        return about, arrays
+    empty = {"first_record": np.zeros(1, np.int64), "records": none, "sweeps": np.zeros(0)}
+    arrays |= {f"counted.{name}": arrays.get(f"era0.{name}", array) for name, array in empty.items()}
+    solution = {"passes": 1, "thinning": 1, "pieces_done": 0, "verdict": None, "counted": dict(about["eras"]).get(0, 0)}
+    pieces = {"piece.first_record": empty["first_record"], "piece.records": none}
+    return about | {"solution": solution}, arrays | pieces | {"sample": none}

@@ -1,15 +1,19 @@
 """CSV, TSV and their relatives."""
 
+import codecs
 import csv
+import io
 import itertools
 import re
 from collections import Counter
 from pathlib import Path
 
+import polars as pl
+
 from microlink._errors import InputError
 from microlink._tables import limits
 from microlink._tables.grid import Reading, Sheet, table_from_rows
-from microlink._tables.text import choose_encoding, open_text, undecodable
+from microlink._tables.text import choose_encoding, is_packed, open_text, undecodable
 
 _SEPARATORS = ["\t", ";", "|", ","]
 _SAMPLE_LINES = 200
@@ -45,6 +49,26 @@ def _guess_separator(name: str, lines: list[str], reading: Reading) -> str:
     return best
 
 
+def _read_if_clean(path: Path, separator: str) -> pl.DataFrame | None:
+    """By Polars, which forgives much that must be reported. So it is trusted only if its cells spell the very file."""
+    text = path.read_bytes().removeprefix(codecs.BOM_UTF8)
+    ending = "\r\n" if text[: text.find(b"\n") + 1].endswith(b"\r\n") else "\n"
+    try:
+        cells = pl.read_csv(text, has_header=False, separator=separator, infer_schema=False)
+    except pl.exceptions.PolarsError:
+        return None
+    written = io.BytesIO()
+    cells.write_csv(
+        written,
+        include_header=False,
+        separator=separator,
+        line_terminator=ending,
+        quote_style="always" if text.startswith(b'"') else "necessary",
+    )
+    spelt = written.getvalue()
+    return cells if spelt.startswith(text) and spelt[len(text) :] in (b"", ending.encode()) else None
+
+
 def _read(path: Path, reading: Reading, encoding: str, quoted: bool) -> Sheet:
     with open_text(path, encoding) as file:
         lines = list(itertools.islice(file, _SAMPLE_LINES)) or [""]
@@ -60,8 +84,11 @@ def _read(path: Path, reading: Reading, encoding: str, quoted: bool) -> Sheet:
             quoting=csv.QUOTE_MINIMAL if quoted else csv.QUOTE_NONE,
             strict=True,
         )
+        is_plain = encoding == "utf-8-sig" and quoted and separator.isascii() and not (spaced or is_packed(path))
         try:
-            sheet = table_from_rows(path.name, reader, reading)
+            sheet = table_from_rows(
+                path.name, reader, reading, lambda: _read_if_clean(path, separator) if is_plain else None
+            )
         except csv.Error as error:
             if "field limit" in str(error):
                 raise

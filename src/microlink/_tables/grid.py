@@ -3,7 +3,7 @@
 import itertools
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -113,7 +113,21 @@ def unique_names(header: Row, name: str, warnings: list[str], *, strip: bool = T
     return list(names)
 
 
-def table_from_rows(name: str, rows: Iterable[Row], reading: Reading) -> Sheet:
+def _if_regular(cells: pl.DataFrame | None, header: Row) -> pl.DataFrame | None:
+    """The records below a first row that is the `header`, unless one of them is empty or repeats it."""
+    if cells is None or cells.height < 2 or [cell or "" for cell in cells.row(0)] != list(header):
+        return None
+    is_blank = pl.all_horizontal(~pl.all().str.contains(r"[^\s\x1c-\x1f]").fill_null(False))
+    is_header = pl.all_horizontal(pl.nth(place).fill_null("") == cell for place, cell in enumerate(header))
+    if cells[1:].select((is_blank | is_header).any()).item():
+        return None
+    return cells[1:].select(pl.all().replace("", None)).rechunk()
+
+
+def table_from_rows(
+    name: str, rows: Iterable[Row], reading: Reading, at_once: Callable[[], pl.DataFrame | None] = lambda: None
+) -> Sheet:
+    """`at_once` may give the same rows much sooner, as a frame of text."""
     rows, header_row = iter(rows), reading.header_row
     head = list(itertools.islice(rows, LOOKAHEAD + (header_row or (reading.hint and reading.hint.header_row) or 0)))
     while head and not any(map(_filled, head)) and (more := next(rows, None)) is not None:
@@ -155,7 +169,9 @@ def table_from_rows(name: str, rows: Iterable[Row], reading: Reading) -> Sheet:
                 skipped["rows are shorter than the header; their last cells count as missing"] += len(row) < width
                 yield [*row[:width], *[""] * (width - len(row))]
 
-    parts, remaining = [], iter(records())
+    whole = _if_regular(at_once(), header) if place == 0 else None
+    parts = [] if whole is None else [pl.DataFrame(list(map(pl.Series.alias, whole, names)))]
+    remaining = iter(records() if whole is None else ())
     while batch := list(itertools.islice(remaining, _CELLS_AT_ONCE // width)):
         columns = zip(names, zip(*batch, strict=True), strict=True)
         parts.append(

@@ -25,13 +25,13 @@ _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp12
 _CODE_PAGES += ["cp932", "gb18030", "cp949", "cp950", "cp850", "mac_roman"]
 
 
-def _is_packed(path: Path) -> bool:
+def is_packed(path: Path) -> bool:
     with path.open("rb") as file:
         return file.read(2) == b"\x1f\x8b"
 
 
 def _open_bytes(path: Path) -> IO[bytes]:
-    return cast(IO[bytes], gzip.open(path)) if _is_packed(path) else path.open("rb")
+    return cast(IO[bytes], gzip.open(path)) if is_packed(path) else path.open("rb")
 
 
 class _Survey(NamedTuple):
@@ -51,7 +51,7 @@ def _is_utf8(line: bytes) -> bool:
 
 def _survey(path: Path) -> _Survey:
     """Check the limits without holding the file."""
-    start, rest, size, lines, accented, packed = b"", b"", 0, 0, 0, _is_packed(path)
+    start, rest, size, lines, accented, packed = b"", b"", 0, 0, 0, is_packed(path)
     foreign: list[bytes] = []
     numbers: list[int] = []
     with _open_bytes(path) as file:

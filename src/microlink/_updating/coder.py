@@ -81,6 +81,14 @@ class Coder:
         return RecordIndex(self._model.codes, self._model.values, self.has_words)
 
     @cached_property
+    def _information(self) -> np.ndarray:
+        return self._model.information()
+
+    @cached_property
+    def _next_group(self) -> int:
+        return max(map(int, self._codes[-1]), default=0) + 1
+
+    @cached_property
     def _rarity(self) -> Rarity:
         values = self._model.values
         return Rarity(values.tags[: values.first_tag[self.first[1]]], int(self.first[1]))
@@ -188,9 +196,9 @@ class Coder:
         codes = new.codes.copy()
         codes[likely.owners()[sure], group] = model.codes[likely.items[sure], group]
         alone = np.flatnonzero((codes[:, group] < 0) & (asked >= 0).any(axis=1))
-        found, number = np.unique(groups_among(asked[alone], shared, model.information()), return_inverse=True)
+        found, number = np.unique(groups_among(asked[alone], shared, self._information), return_inverse=True)
         codes[alone, group] = self.first[-1] + len(new.inverse_mass) + number
-        words = pl.Series(max(map(int, self._codes[group]), default=0) + 1 + np.arange(len(found))).cast(pl.String)
+        words = pl.Series(self._next_group + np.arange(len(found))).cast(pl.String)
         values = join_values([new.values, encode_values(GROUP, words, np.ones(len(found), np.int64))])
         masses = np.concatenate([new.inverse_mass, np.tile(self._typical[group], (len(found), 1))])
         return Newcomers(codes, values, masses, [*new.words[:group], words])

@@ -7,7 +7,6 @@ import polars as pl
 
 from microlink._arrays import Lists, group, offsets
 from microlink._candidates.lookup import RecordIndex
-from microlink._executors import Threads
 from microlink._fitting.warm_up import mixed_in_chaperone_moves
 from microlink._model.model import Model
 from microlink._random import generator
@@ -19,7 +18,7 @@ from microlink._tables.typed import take_rows
 from microlink._updating.coder import Coder
 from microlink._updating.edits import Edit
 from microlink._updating.newcomers import with_newcomers
-from microlink._updating.region import Change, find_region, sample_region
+from microlink._updating.region import Change, find_region, to_solve
 
 _CANDIDATES = 20
 _HOPELESS = 10.0  # nats below even odds
@@ -44,7 +43,7 @@ def _partners(
     return left[kept], right[kept]
 
 
-def extended(run: Run, edit: Edit, exclusive: np.ndarray, bonds: Bonds, executor: Threads) -> Run | None:
+def extended(run: Run, edit: Edit, exclusive: np.ndarray, bonds: Bonds) -> Run | None:
     """`exclusive` and `bonds` are by row of the new table. None if the edit reaches too far."""
     assert run.vocabulary is not None
     table, coder, new_rows = edit.table, Coder(run), np.flatnonzero(edit.changed)
@@ -68,7 +67,7 @@ def extended(run: Run, edit: Edit, exclusive: np.ndarray, bonds: Bonds, executor
     # The last record is touched in any case, so that the region is never empty.
     change = Change(now, np.unique(np.concatenate([[n - 1], new, right, bound])), candidates)
     region = find_region(run.chains, change)
-    if len(region[1]) > _LARGEST_REGION * n:
+    if len(region.records) > _LARGEST_REGION * n:
         return None
     before = run.chains.target
     target = replace(
@@ -79,7 +78,7 @@ def extended(run: Run, edit: Edit, exclusive: np.ndarray, bonds: Bonds, executor
         chaperone_moves=mixed_in_chaperone_moves(n),
     )
     findings = replace(run.findings, inputs=table.inputs)
-    chains = sample_region(run.chains, target, change, region, executor)
+    chains = to_solve(run.chains, target, change, region)
     vocabulary = [words[start:end] for start, end in zip(first, first[1:], strict=False)]
     return replace(
         run, frame=table.frame, files=table.files, findings=findings, rows=rows, chains=chains, vocabulary=vocabulary

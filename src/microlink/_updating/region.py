@@ -1,8 +1,7 @@
-"""Sampling only where a change reaches, and carrying the stored draws over everywhere else.
+"""Solving only where a change reaches, and carrying the stored draws over everywhere else.
 
-Given the parameters, clusters are independent. So each stored draw keeps its clusters outside the
-region and its parameters, and is joined to a fresh draw of the region. What the new rows would say
-about the parameters is left out until the next refit.
+Each stored draw keeps its parameters and its clusters outside the region, and is joined to a fresh draw of the region.
+What the change would say about the parameters is left out until the next fit.
 """
 
 from dataclasses import replace
@@ -10,27 +9,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microlink._arrays import Lists, joined_lists, leaders_of, neighbourhoods
+from microlink._arrays import Lists, leaders_of
 from microlink._candidates.lists import merge_lists
-from microlink._executors import Threads
-from microlink._model.scoring import Noise
-from microlink._random import generator, stream
-from microlink._sampling.chains import Chains
-from microlink._sampling.history import ENTITIES, PAIRS, History
-from microlink._sampling.plan import empty_survey, even_plan, owners, restrict, tuned_plan
-from microlink._sampling.sampler import State, Target
-from microlink._sampling.seen import Seen, all_seen, seen_in
-from microlink._sampling.sweep import FULL_VISIT, SHORT_VISIT, Plan, Survey
-from microlink._sampling.sweeper import OFTEN, Phase, Shard, Sweeper
-from microlink.priors._weights import independent_table, table_weights, weights_for
-
-_WARM_UP = [
-    Phase(FULL_VISIT, 0.0, survey=True),
-    *[Phase(FULL_VISIT, survey=True)] * 2,
-    *[Phase(SHORT_VISIT, splitting=OFTEN, survey=True)] * 6,
-]
-_SWEEPS_A_DRAW, _FIRST_SWEEPS = 2, 10
-_LARGEST_NEW_SIZE = 64  # beyond the largest that there is
+from microlink._sampling.history import ENTITIES, PAIRS, History, SizeCounter, totals
+from microlink._sampling.holding import held_as_before
+from microlink._sampling.neighbourhoods import ever_together, part_of
+from microlink._sampling.plan import even_plan, owners, restrict
+from microlink._sampling.sampled import Sampled
+from microlink._sampling.sampler import Target
+from microlink._sampling.solution import Solution
+from microlink._sampling.solver import tuned
+from microlink._sampling.sweep import Plan
 
 
 class Change(NamedTuple):
@@ -39,21 +28,18 @@ class Change(NamedTuple):
     candidates: Lists  # for each record now: partners that the old plan lacks
 
 
-def _ever_together(chains: Chains) -> np.ndarray:
-    """Labels under which no kept sweep has a cluster with two labels."""
-    n, clusters = len(chains.reference.leaders), chains.seen().clusters
-    pairs = [(clusters.items, clusters.items[clusters.starts[clusters.owners()]])]
-    pairs += [(np.arange(n), state.leaders) for state in (chains.reference, *chains.states)]
-    left, right = map(np.concatenate, zip(*pairs, strict=True))
-    return neighbourhoods(n, left, right, n)
+class Region(NamedTuple):
+    was_in: np.ndarray  # by old record
+    records: np.ndarray  # those in it now
 
 
-def find_region(chains: Chains, change: Change) -> tuple[np.ndarray, np.ndarray]:
-    """The old records in it, as a mask, and the records in it now."""
-    groups, is_touched = _ever_together(chains), np.zeros(len(change.candidates.starts), bool)
+def find_region(old: Sampled, change: Change) -> Region:
+    """The records that are touched, and all that were ever in one cluster with those or with one that has gone."""
+    groups = ever_together(old.reference.leaders, old.seen())
+    is_touched = np.zeros(len(change.candidates.starts), bool)
     is_touched[change.touched] = True
     was_in = np.isin(groups, groups[(change.now < 0) | is_touched[change.now]])
-    return was_in, np.union1d(change.touched, change.now[was_in & (change.now >= 0)]).astype(np.int32)
+    return Region(was_in, np.union1d(change.touched, change.now[was_in & (change.now >= 0)]).astype(np.int32))
 
 
 def _carried_plan(plan: Plan, change: Change) -> Plan:
@@ -90,114 +76,48 @@ def _with_region(plan: Plan, region: np.ndarray, tuned: Plan) -> Plan:
     )
 
 
-def _totals(leaders: np.ndarray) -> np.ndarray:
-    sizes = np.bincount(leaders)
-    return np.array([np.count_nonzero(sizes), sizes @ (sizes - 1) // 2])
+def _carried_leaders(leaders: np.ndarray, change: Change) -> np.ndarray:
+    """An old partition among the records now. The new ones are alone."""
+    now = change.now
+    labels = np.arange(len(change.candidates.starts) - 1) + len(now)
+    labels[now[now >= 0]] = leaders[now >= 0]
+    return leaders_of(labels)
 
 
-class _Region:
-    def __init__(self, old: Chains, target: Target, change: Change, was_in: np.ndarray, records: np.ndarray) -> None:
-        self.old, self.target, self.change, self.was_in, self.records = old, target, change, was_in, records
-        whole = target.records
-        lists = merge_lists(change.candidates, Lists(whole.plan.starts, whole.plan.partners))
-        plan = restrict(even_plan(*lists), records)[0]
-        self.shard = Shard(whole.likelihood.subset(records), whole.exclusive[records], plan, whole.bonds.among(records))
-
-    def carried(self, leaders: np.ndarray, inside: np.ndarray | None = None) -> np.ndarray:
-        """An old partition among the records now. The new ones are alone, unless the region's leaders are given."""
-        now, n = self.change.now, len(self.target.records.exclusive)
-        labels = np.arange(n) + len(now)
-        labels[now[now >= 0]] = leaders[now >= 0]
-        carried = leaders_of(labels)
-        if inside is not None:
-            carried[self.records] = self.records[inside]
-        return carried
-
-    def inside(self, state: State) -> np.ndarray:
-        return self.shard.bonds.obeyed(leaders_of(self.carried(state.leaders)[self.records]), self.shard.exclusive)
-
-    def sweep(self, sweeper: Sweeper, state: State, counts: np.ndarray, phase: Phase, *place: int | str) -> None:
-        weights = weights_for(state.parameters, self.target.prior.table, state.source_terms, counts, len(counts) - 1)
-        sweeper.move(
-            table_weights(independent_table(weights, generator(*place, "auxiliary")), sweeper.counts),
-            phase,
-            stream(*place),
-        )
-
-    def size_counts(self, state: State) -> np.ndarray:
-        counts = np.append(np.bincount(np.bincount(state.leaders)), np.zeros(_LARGEST_NEW_SIZE, np.int64))
-        counts[0] = counts[1:].sum()
-        return counts
-
-    def tune(self) -> np.ndarray:
-        """Fit the region's plan. Returns its leaders after that."""
-        state, sweeper, seen = self.old.states[0], Sweeper(self.shard), empty_survey(self.shard.plan)
-        sweeper.load(self.inside(state), state.noise)
-        counts = self.size_counts(state)
-        for number, phase in enumerate(_WARM_UP):
-            self.sweep(sweeper, state, counts, phase, self.old.seed, "region", number)
-            seen = Survey(*map(np.maximum, seen, sweeper.survey))
-        self.shard.plan = tuned_plan(self.shard.plan, seen, sweeper.partition.leader, 0)[0]
-        return sweeper.partition.leader.copy()
-
-    def seen(self, inside: Seen) -> Seen:
-        """The old counts outside the region, and its own scaled to the same number of sweeps."""
-        old = self.old.seen()
-        outside = np.flatnonzero(~self.was_in[old.clusters.items[old.clusters.starts[:-1]]])
-        kept = old.clusters.take(outside)
-        clusters = [
-            Lists(kept.starts, self.change.now[kept.items].astype(np.int32)),
-            Lists(inside.clusters.starts, self.records[inside.clusters.items]),
-        ]
-        return Seen(
-            joined_lists(clusters), np.append(old.sweeps[outside], inside.sweeps * old.total / inside.total), old.total
-        )
-
-    def chain(self, chain: int, reference: np.ndarray, seen: list[Seen]) -> tuple[State, History]:
-        """`reference` is the region's part of the new reference. `seen` gains each sweep of the region."""
-        old, now, history, sweeper = self.old, self.change.now, History(), Sweeper(self.shard)
-        state, before, place = old.states[chain], old.histories[chain], np.cumsum(self.was_in) - 1
-        counts, was, (shares, _) = self.size_counts(state), old.reference.leaders[self.was_in], Noise(*state.noise)
-        sweeper.load(self.inside(state), state.noise)
-        for number in range(_FIRST_SWEEPS):
-            self.sweep(sweeper, state, counts, Phase(SHORT_VISIT), old.seed, "region", chain, "first", number)
-        for number, sweep in enumerate(sweep for kept, sweep in old.kept_sweeps() if kept is before):
-            noise, (moved, leaders) = before.noise[sweep], before.draws[sweep]
-            sweeper.load(
-                sweeper.partition.leader, Noise(noise[: shares.size].reshape(shares.shape), noise[shares.size :])
-            )
-            for step in range(_SWEEPS_A_DRAW):
-                self.sweep(sweeper, state, counts, Phase(), old.seed, "region", chain, number, step)
-                seen.append(seen_in(sweeper.partition, reference))
-            inside, drawn, old_inside = self.was_in[moved], sweeper.partition.leader, was.copy()
-            old_inside[place[moved[inside]]] = leaders[inside]
-            differs = np.flatnonzero(drawn != reference)
-            history.draws[number] = np.hstack(
-                [now[[moved[~inside], leaders[~inside]]], self.records[[differs, drawn[differs]]]]
-            ).astype(np.int32)
-            history.noise[number], row = noise, before.trace[sweep].copy()
-            row[[ENTITIES, PAIRS]] += _totals(drawn) - _totals(place[old_inside])
-            history.trace.append(row)
-        return replace(state.copy(), leaders=self.carried(state.leaders, sweeper.partition.leader)), history
+def _carried_histories(old: Sampled, change: Change, region: Region, reference: np.ndarray) -> list[History]:
+    """The stored draws, in which the region now stands as in the new `reference`."""
+    counter, histories = SizeCounter(reference), []
+    for before, sweeps in zip(old.histories, old.kept_by_chain(), strict=True):
+        histories.append(History())
+        for sweep in sweeps:
+            draw, row = before.draws[sweep], before.trace[sweep].copy()
+            draw = change.now[draw[:, ~region.was_in[draw[0]]]].astype(np.int32)
+            row[[ENTITIES, PAIRS]] = totals(counter(draw))
+            histories[-1].add(row, draw, before.noise[sweep], len(sweeps))
+    return histories
 
 
-def sample_region(
-    old: Chains, target: Target, change: Change, region: tuple[np.ndarray, np.ndarray], executor: Threads
-) -> Chains:
-    """`target` is the new table's, but still has the old plan. `region` is from `find_region`."""
-    plan = _carried_plan(target.records.plan, change)
-    sampled = _Region(old, replace(target, records=replace(target.records, plan=plan)), change, *region)
-    inside = sampled.tune()
-    seen: list[Seen] = []
-    states, histories = map(
-        list,
-        zip(*executor.local(lambda chain: sampled.chain(chain, inside, seen), range(len(old.states))), strict=True),
+def to_solve(old: Sampled, target: Target, change: Change, region: Region) -> Solution:
+    """With a first pass open on the region. `target` is the new table's, but still has the old plan."""
+    plan, rows, held = _carried_plan(target.records.plan, change), region.records, held_as_before(old, target)
+    lists = merge_lists(change.candidates, Lists(plan.starts, plan.partners))
+    inside = part_of(replace(target.records, plan=even_plan(*lists)), rows)
+    leaders = _carried_leaders(old.reference.leaders, change)
+    start = inside.bonds.imposed(leaders_of(leaders[rows]), inside.exclusive)
+    inside_plan, start = tuned(inside, start, held[0][0], old.seed)
+    leaders[rows] = rows[start]
+    solution = Solution(
+        target=replace(target, records=replace(target.records, plan=_with_region(plan, rows, inside_plan))),
+        reference=replace(old.reference.copy(), leaders=leaders),
+        seed=old.seed,
+        states=[replace(state.copy(), leaders=leaders) for state in old.states],
+        histories=_carried_histories(old, change, region, leaders),
+        sweeps=old.sweeps,
+        unsettled=change.now[old.unsettled[~region.was_in[old.unsettled]]].astype(np.int32),
+        fit=None,
+        verdict=old.diagnostics(),
+        counted=old.seen().among(~region.was_in).renumbered(change.now),
+        held=held,
     )
-    target = replace(
-        target, records=replace(target.records, plan=_with_region(plan, sampled.records, sampled.shard.plan))
-    )
-    reference = replace(old.reference.copy(), leaders=sampled.carried(old.reference.leaders, inside))
-    chains = Chains(target, reference, old.seed, states, histories, len(histories[0].trace), None, carried=True)
-    chains.eras[0] = sampled.seen(all_seen(seen))
-    chains.finished = "converged" if chains.diagnostics().converged else "cap"
-    return chains
+    solution.open_pass(rows, leaders)
+    return solution

@@ -17,6 +17,9 @@ NEGATIVE_BINOMIAL, DIRICHLET, PITMAN_YOR, TABLE = range(4)
 # Slots of `parameters`. One more cluster multiplies V by (OPEN + OPEN_SLOPE K) / (DAMP + DAMP_SLOPE K).
 FAMILY, R, P, ALPHA, CONCENTRATION, DISCOUNT, OPEN, OPEN_SLOPE, DAMP, DAMP_SLOPE = range(10)
 SLOTS = 10
+# Clusters of one size. The drawn share of a rarer size is often so near 0 that no cluster could take that size.
+_COMMON_SIZE = 20
+_CERTAIN = 1e9  # a pseudo-count beside which no count matters
 
 
 class Weights(NamedTuple):
@@ -178,3 +181,29 @@ def table_weights(log_w: np.ndarray, counts: np.ndarray) -> Weights:
     parameters = np.zeros(SLOTS)
     parameters[[FAMILY, OPEN, DAMP]] = TABLE, 1, 1
     return Weights(parameters, log_w, log_w, np.zeros(0), counts)
+
+
+def held_weights(weights: Weights, rng: np.random.Generator) -> Weights:
+    """Weights under which far-apart clusters are independent, given auxiliary draws as in `independent_table`.
+
+    Only the shares of common sizes are drawn. A rare size keeps its urn, which `weights_beside` fills.
+    """
+    slots, counts = weights.parameters.copy(), weights.counts
+    log_w, pseudo_count, drawn, total = weights.log_w.copy(), weights.pseudo_count.copy(), counts[0], 1.0
+    if slots[FAMILY] == DIRICHLET:
+        common = 1 + np.flatnonzero(counts[1:] >= _COMMON_SIZE)
+        shapes = pseudo_count[common] + counts[common]
+        shares, drawn = rng.gamma(shapes), counts[common].sum()
+        log_w[common], pseudo_count[common] = log_w[common] - math.log(_CERTAIN), shares * _CERTAIN
+        total = slots[ALPHA] + counts[0] + (shares - shapes).sum()
+    if slots[OPEN_SLOPE] > 0:
+        slots[OPEN] = slots[OPEN_SLOPE] * (rng.gamma(drawn + slots[OPEN] / slots[OPEN_SLOPE]) + counts[0] - drawn)
+    slots[[OPEN_SLOPE, DAMP, DAMP_SLOPE]] = 0, total, 0
+    return Weights(slots, log_w, pseudo_count, weights.source_terms, counts)
+
+
+def weights_beside(whole: Weights, own: np.ndarray, counts: np.ndarray) -> Weights:
+    """Held weights for a part of the table. It had `own` of the whole's counts, and `counts` follows it from now on."""
+    outside = whole.counts.copy()
+    outside[: len(own)] -= own[: len(outside)]
+    return whole._replace(pseudo_count=whole.pseudo_count + np.maximum(outside, 0), counts=counts)

@@ -1,0 +1,43 @@
+"""Which records have not settled: those whose company differs from one stretch of the chains to another.
+
+A record's company is measured by its overlap with its cluster in the reference (Jaccard's index). So a stray pair that
+comes and goes unsettles those two, and not the large entity that they stray from.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from microlink._sampling.seen import Seen, seen_in
+
+JUDGED_FROM = 200  # draws; among fewer, chance alone would make stretches differ
+_STRETCHES = 8  # of all chains together, and at least two of each
+# A record is unsettled if the variance between stretches exceeds this share of that within them, which is an R-hat of
+# about 1.14, by more than the square of a difference that does not matter.
+_MOST_BETWEEN, _IMMATERIAL = 0.3, 0.05
+
+
+def seen_by_stretch(reference: np.ndarray, draws: Sequence[np.ndarray], chains: int) -> list[Seen]:
+    """`draws` are those of one of the `chains`."""
+    bounds = np.linspace(0, len(draws), max(_STRETCHES // chains, 2) + 1).astype(int).tolist()
+    return [seen_in(reference, draws[start:end]) for start, end in zip(bounds, bounds[1:], strict=False)]
+
+
+def _loss_of_company(reference: np.ndarray, seen: Seen) -> tuple[np.ndarray, np.ndarray]:
+    """By record: the mean and variance of one minus its overlap."""
+    n, records, cluster = len(reference), seen.clusters.items, seen.clusters.owners()
+    _, which, shared = np.unique(
+        cluster.astype(np.int64) << 32 | reference[records], return_inverse=True, return_counts=True
+    )
+    either = np.diff(seen.clusters.starts)[cluster] + np.bincount(reference)[reference[records]] - shared[which]
+    loss, chance = 1 - shared[which] / either, seen.sweeps[cluster] / seen.total
+    mean = np.bincount(records, chance * loss, n)
+    return mean, np.bincount(records, chance * loss**2, n) - mean**2
+
+
+def unsettled_records(reference: np.ndarray, stretches: Sequence[Seen]) -> np.ndarray:
+    if sum(seen.total for seen in stretches) < JUDGED_FROM:
+        return np.zeros(0, np.int32)
+    means, variances = zip(*(_loss_of_company(reference, seen) for seen in stretches), strict=True)
+    excess = np.var(means, axis=0, ddof=1) - _MOST_BETWEEN * np.mean(variances, axis=0)
+    return np.flatnonzero(excess > _IMMATERIAL**2).astype(np.int32)

@@ -1,0 +1,56 @@
+"""Which way a table is sampled: by the joint chains alone, or by a fit on a sample and then the solver."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from microlink._sampling.chains import Chains, start_chains, warm_up_for
+from microlink._sampling.history import History
+from microlink._sampling.sampled import Sampled
+from microlink._sampling.sampler import State, Target
+from microlink._sampling.solution import NO_PIECES, Solution, start_solution
+from microlink.priors._weights import FAMILY, PITMAN_YOR
+
+# A table's size is its links, and a little for each record, since that is what a sweep costs.
+_A_RECORD = 0.1
+_SOLVED_FROM, _FITTED = 20_000, 4_000
+
+
+def start_sampling(
+    target: Target, reference: State, *, seed: int, chains: int, sweeps: int | None, exactly: bool
+) -> Sampled:
+    """Pitman-Yor priors are always sampled `exactly`: their clusters grow with the table, so a sample misleads."""
+    n = len(reference.leaders)
+    size = np.count_nonzero(reference.leaders != np.arange(n)) + _A_RECORD * n
+    if exactly or size < _SOLVED_FROM or reference.parameters[FAMILY] == PITMAN_YOR:
+        return start_chains(target, reference, seed=seed, chains=chains, sweeps=sweeps)
+    return start_solution(target, reference, _FITTED / size, seed=seed, chains=chains, sweeps=sweeps)
+
+
+def joint_chains(sampled: Sampled) -> Chains | None:
+    """Those that more sweeps would go on from. An update leaves none."""
+    chains = sampled.fit if isinstance(sampled, Solution) else sampled
+    return chains if isinstance(chains, Chains) else None
+
+
+def has_made_more(sampled: Sampled, sweeps: int) -> bool:
+    return (chains := joint_chains(sampled)) is not None and warm_up_for(sweeps) + sweeps < chains.length
+
+
+def extended(sampled: Sampled, sweeps: int, *, exactly: bool) -> Sampled:
+    """Heading for this many kept sweeps in all, as if it had from the start."""
+    if (chains := joint_chains(sampled)) is None:
+        target, reference, count = sampled.target, sampled.reference, len(sampled.states)
+        return start_sampling(target, reference, seed=sampled.seed, chains=count, sweeps=sweeps, exactly=exactly)
+    chains.extend(sweeps)
+    if isinstance(sampled, Solution):
+        return replace(
+            sampled,
+            sweeps=sweeps,
+            finished="",
+            passes=0,
+            histories=[History() for _ in sampled.states],
+            pieces=NO_PIECES,
+            pieces_done=0,
+        )
+    return sampled

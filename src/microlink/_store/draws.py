@@ -1,0 +1,119 @@
+"""What chains.npz holds, as docs/format.md describes it: the joint chains, or a solution with its fit."""
+
+from typing import Any
+
+import numpy as np
+
+from microlink._arrays import Lists
+from microlink._sampling.chains import Chains, start_chains
+from microlink._sampling.history import History
+from microlink._sampling.moves.jump import Jumps
+from microlink._sampling.sampled import Diagnostics, Sampled
+from microlink._sampling.seen import Seen
+from microlink._sampling.solution import Solution, start_fit
+from microlink._store.archive import Arrays
+from microlink._store.format import group_from, named, named_state, state_from
+from microlink._store.validation import check_chains, check_records, check_solution
+
+About = dict[str, Any]
+_SEEN = ("first_record", "records", "sweeps")
+_FIT = "fit."
+
+
+def _named_seen(prefix: str, seen: Seen) -> Arrays:
+    return {f"{prefix}.{name}": array for name, array in zip(_SEEN, (*seen.clusters, seen.sweeps), strict=True)}
+
+
+def _seen(prefix: str, arrays: Arrays, total: float) -> Seen:
+    first, records, sweeps = (arrays[f"{prefix}.{name}"] for name in _SEEN)
+    return Seen(Lists(first, records), sweeps, float(total))
+
+
+def _named_history(prefix: str, history: History) -> Arrays:
+    return {
+        f"{prefix}.trace": np.array(history.trace),
+        f"{prefix}.draw_sweeps": np.array(list(history.draws), np.int64),
+        f"{prefix}.draw_lengths": np.array([draw.shape[1] for draw in history.draws.values()], np.int64),
+        f"{prefix}.draws": np.concatenate([np.zeros((2, 0), np.int32), *history.draws.values()], axis=1),
+        f"{prefix}.draw_noise": np.array(list(history.noise.values())),
+    }
+
+
+def _history(prefix: str, arrays: Arrays, stride: int) -> History:
+    sweeps, lengths, draws = (arrays[f"{prefix}.draw{name}"] for name in ("_sweeps", "_lengths", "s"))
+    if lengths.min(initial=0) < 0 or lengths.sum() != draws.shape[1]:
+        raise ValueError("its draws are inconsistent")
+    return History(
+        int(stride),
+        list(arrays[f"{prefix}.trace"]),
+        dict(zip(sweeps.tolist(), np.split(draws, np.cumsum(lengths), axis=1)[:-1], strict=True)),
+        dict(zip(sweeps.tolist(), arrays[f"{prefix}.draw_noise"], strict=True)),
+    )
+
+
+def chain_arrays(sampled: Sampled) -> tuple[About, Arrays]:
+    about: About = {"sweeps": sampled.sweeps, "finished": sampled.finished, "seconds": sampled.seconds}
+    about["strides"], arrays = [history.stride for history in sampled.histories], {"unsettled": sampled.unsettled}
+    for chain, (state, history) in enumerate(zip(sampled.states, sampled.histories, strict=True)):
+        arrays |= named_state(f"chain{chain}", state) | _named_history(f"chain{chain}", history)
+    if isinstance(sampled, Chains):
+        about |= {"goal": sampled.goal, "eras": [[start, seen.total] for start, seen in sampled.eras.items()]}
+        for start, seen in sampled.eras.items():
+            arrays |= _named_seen(f"era{start}", seen)
+        return about, arrays | named(sampled.jumps)
+    assert isinstance(sampled, Solution)
+    about["solution"] = {name: getattr(sampled, name) for name in ("passes", "thinning", "pieces_done", "verdict")}
+    about["solution"]["counted"] = sampled.counted.total
+    arrays |= _named_seen("counted", sampled.counted) | {"sample": sampled.sample}
+    arrays |= {"piece.first_record": sampled.pieces.starts, "piece.records": sampled.pieces.items}
+    if sampled.fit is not None:
+        about["fit"], fitted = chain_arrays(sampled.fit)
+        arrays |= {_FIT + name: array for name, array in fitted.items()}
+    return about, arrays
+
+
+def _restore(sampled: Sampled, about: About, arrays: Arrays) -> None:
+    sampled.sweeps, sampled.finished, sampled.seconds = about["sweeps"], str(about["finished"]), float(about["seconds"])
+    sampled.unsettled = arrays["unsettled"]
+    for chain in range(len(sampled.states)):
+        sampled.states[chain] = state_from(f"chain{chain}", arrays)
+        sampled.histories[chain] = _history(f"chain{chain}", arrays, about["strides"][chain])
+
+
+def _restored_chains(chains: Chains, about: About, arrays: Arrays) -> Chains:
+    _restore(chains, about, arrays)
+    chains.goal, chains.jumps = int(about["goal"]), group_from(Jumps, arrays)
+    chains.eras = {int(start): _seen(f"era{start}", arrays, total) for start, total in about["eras"]}
+    check_chains(chains)
+    return chains
+
+
+def restored(unstarted: Sampled, about: About, arrays: Arrays) -> Sampled:
+    target, reference, seed, count = unstarted.target, unstarted.reference, unstarted.seed, len(unstarted.states)
+    if "solution" not in about:
+        return _restored_chains(start_chains(target, reference, seed=seed, chains=count, sweeps=None), about, arrays)
+    stored, sample, fit = about["solution"], arrays["sample"], None
+    if "fit" in about:
+        check_records(sample, reference.leaders)
+        fitted = {name.removeprefix(_FIT): array for name, array in arrays.items() if name.startswith(_FIT)}
+        fit = start_fit(target, reference, sample, seed=seed, chains=count, sweeps=None)
+        fit = _restored_chains(fit, about["fit"], fitted)
+    solution = Solution(
+        target=target,
+        reference=reference,
+        seed=seed,
+        states=list(unstarted.states),
+        histories=list(unstarted.histories),
+        sweeps=None,
+        fit=fit,
+        sample=sample,
+        verdict=stored["verdict"] and Diagnostics(*map(float, stored["verdict"])),
+        counted=_seen("counted", arrays, stored["counted"]),
+        passes=int(stored["passes"]),
+        thinning=int(stored["thinning"]),
+        pieces=Lists(arrays["piece.first_record"], arrays["piece.records"]),
+        pieces_done=int(stored["pieces_done"]),
+    )
+    _restore(solution, about, arrays)
+    check_solution(solution)
+    return solution
