@@ -12,7 +12,8 @@ import microlink
 from microlink._posterior.clusters import affinities, record_pairs, take_census
 from microlink._posterior.estimate import confidence, point_estimate
 from microlink._posterior.evaluation import calibration, error_rates
-from microlink._sampling.seen import all_seen, seen_in_leaders
+from microlink._sampling.history import as_draw
+from microlink._sampling.seen import seen_in
 
 N = 6
 PARTITIONS = np.array(exact.partitions(N), np.int32)
@@ -23,7 +24,7 @@ def _draws(seed, exclusive):
     favourites = rng.choice(np.flatnonzero(exact.allowed(exclusive)), 4)
     labels = PARTITIONS[rng.choice(favourites, 50, p=rng.dirichlet(np.ones(4)))]
     reference = labels[0] if seed % 2 else rng.choice(PARTITIONS)
-    return labels, take_census(reference, all_seen([seen_in_leaders(row, reference) for row in labels]))
+    return labels, take_census(reference, seen_in(reference, [as_draw(row, reference) for row in labels]))
 
 
 def _together(labels):
@@ -59,7 +60,7 @@ def test_the_estimate_has_the_least_expected_loss(cost_ratio, exclusive):
 def test_the_estimate_keeps_differently_labelled_records_apart():
     """So cheap a false link would join them, through a record that has been seen with each."""
     draws = np.array([[0, 0, 2], [0, 1, 1]], np.int32)
-    census = take_census(draws[0], all_seen([seen_in_leaders(row, draws[0]) for row in draws]))
+    census = take_census(draws[0], seen_in(draws[0], [as_draw(row, draws[0]) for row in draws]))
     free, bound = (
         point_estimate(census, affinities(census), np.zeros(3, int), 0.01, tiny.bonds_of(3, [], [], labels))
         for labels in ([5, -1, 5], [5, -1, 6])

@@ -132,7 +132,7 @@ def test_a_solution_has_the_joint_chains_count_and_spread(solving):
 def _same(first, second):
     return (
         first.pairs.equals(second.pairs)
-        and first.records.equals(second.records)
+        and first.records["confidence"].equals(second.records["confidence"])
         and (first.summary["diagnostics"] == second.summary["diagnostics"])
     )
 

@@ -64,6 +64,8 @@ def _places(cells: pl.Series, distinct: pl.Series) -> np.ndarray:
 def number_values(words: pl.Series) -> tuple[np.ndarray, pl.Series]:
     """Codes in sorted order for values that differ by more than spacing, and one spelling of each."""
     frame = pl.DataFrame({"words": null_where(words, words == "")})
+    if len(words) == 1:  # a look-up must be quick
+        return np.array([-frame["words"].null_count()], np.int32), frame["words"].drop_nulls()
     frame = frame.with_columns(key=squeeze(frame["words"]))
     spellings = frame.drop_nulls().group_by("key").agg(pl.col("words").min()).sort("key")
     return _places(frame["key"], spellings["key"]), spellings["words"]

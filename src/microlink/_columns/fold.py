@@ -1,5 +1,7 @@
 """Cleaning that is for comparison only: case, accents, punctuation, numbers and placeholders."""
 
+import functools
+
 import polars as pl
 
 _LETTERS = {
@@ -41,11 +43,21 @@ _ALSO_NAMES = ["na", "nan", "null", "none", "nil"]
 PLAIN_NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?$"
 
 
-def fold(text: pl.Series, keep: str = "") -> pl.Series:
-    """Lower-case words without accents or punctuation, one space apart."""
-    plain = text.str.normalize("NFKD").str.to_lowercase().str.replace_all(_ACCENTS, "")
+def in_one_query(text: pl.Series, steps: pl.Expr) -> pl.Series:
+    """`steps` work on `pl.first()`. Each method of a series would be a query of its own, which a look-up would feel."""
+    return text.alias("").to_frame().select(steps).to_series().alias(text.name)
+
+
+@functools.cache
+def _folding(keep: str) -> pl.Expr:
+    plain = pl.first().str.normalize("NFKD").str.to_lowercase().str.replace_all(_ACCENTS, "")
     plain = plain.str.replace_many(list(_LETTERS), list(_LETTERS.values()))
     return plain.str.replace_all(rf"[^\p{{L}}\p{{N}}\p{{M}}{keep}]+", " ").str.strip_chars()
+
+
+def fold(text: pl.Series, keep: str = "") -> pl.Series:
+    """Lower-case words without accents or punctuation, one space apart."""
+    return in_one_query(text, _folding(keep))
 
 
 def fold_text(text: pl.Series) -> pl.Series:
@@ -62,7 +74,7 @@ def squeeze(words: pl.Series) -> pl.Series:
 
 
 def null_where(text: pl.Series, mask: pl.Series) -> pl.Series:
-    return pl.select(pl.when(~mask.fill_null(False)).then(text)).to_series()
+    return text.clear(len(text)).zip_with(mask, text)
 
 
 def without_rounded(codes: pl.Series) -> pl.Series:
@@ -104,8 +116,8 @@ def is_placeholder(text: pl.Series, counts: pl.Series) -> pl.Series:
 
 def replace_words(words: pl.Series, replacements: dict[str, str]) -> pl.Series:
     """Replace whole words of folded text. A word replaced by nothing is dropped."""
-    spaced = " " + words.str.replace_all(" ", "  ", literal=True) + " "
+    spaced = " " + pl.first().str.replace_all(" ", "  ", literal=True) + " "
     spaced = spaced.str.replace_many(
         [f" {word} " for word in replacements], [f" {word} " for word in replacements.values()]
     )
-    return spaced.str.replace_all(" +", " ").str.strip_chars()
+    return in_one_query(words, spaced.str.replace_all(" +", " ").str.strip_chars())

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from microlink._arrays import leaders_of
 from microlink._columns.column import Field
 from microlink._columns.fold import null_where
 
@@ -41,14 +42,15 @@ def unswap_names(
         return np.append((known or counted)(field.words, half), 0)[field.codes]
 
     # A row is no witness for its own order, and nor are its copies.
-    _, which, copies = np.unique(
-        given.codes.astype(np.int64) << 32 | family.codes + 1, return_inverse=True, return_counts=True
-    )
+    which = leaders_of(given.codes.astype(np.int64) << 32 | family.codes + 1)
+    copies = np.bincount(which)
     as_given = np.prod(
         [np.maximum(seen(*side) - own * copies[which], 0) + _UNSEEN for side in ((given, 0), (family, 1))], axis=0
     )
     turned = (seen(given, 1) + _UNSEEN) * (seen(family, 0) + _UNSEEN)
     swapped = (turned > _SWAP_ODDS * as_given) & (given.codes >= 0) & (family.codes >= 0)
+    if not (own or swapped.any()):
+        return given, family
     ours, theirs = given.cells(), family.cells()
     if own:  # two rare names that occur both ways round take the commoner order
         rows = pl.DataFrame({"a": ours, "b": theirs, "lean": np.log(turned / as_given), "copies": copies[which]})

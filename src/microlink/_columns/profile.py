@@ -19,6 +19,8 @@ _SHOWN_ROWS = 1500
 
 def first_alike(frame: pl.DataFrame) -> np.ndarray:
     """By row, the first that is equal to it."""
+    if frame.height == 1:  # a look-up must be quick
+        return np.zeros(1, np.int64)
     rows = frame.with_row_index("row").select(pl.col("row").min().over(frame.columns))
     return rows.to_series().to_numpy().astype(np.int64)
 

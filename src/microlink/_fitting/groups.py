@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from microlink._arrays import firsts, joined_labels, row_labels
+from microlink._arrays import firsts, joined_labels, leaders_of, row_labels
 from microlink._columns.column import Field, field_of_labels
 from microlink._columns.levels import Namesakes
 from microlink._columns.recipe import Input, Recipe
@@ -29,6 +29,9 @@ _MANY_KIN = 0.04  # of the records; fewer could be duplicates with a wholly wron
 _FEWEST_KIN = 3  # pairs; so few could be strangers who were grouped by chance
 _LEAST_TO_SPARE = 2.0  # nats that the shared fields must hold, beyond what it takes to single out a record
 _MOST_BY_CHANCE = 12  # records, about as many as a large home has
+# So many records that repeat another's shared fields show whether there are kin, with no warm-up, if a few times
+# fewer kin are allowed to count.
+_ENOUGH_ALIKE, _LENIENCE = 2000, 5
 _USUAL_STRAYS = 0.1  # the share of an entity's pairs that are in two groups, where no names show it
 
 
@@ -60,7 +63,7 @@ def _differences(layout: Layout, fields: list[int], groups: np.ndarray) -> tuple
     return seen, differing * (layout.exclusive[left] == layout.exclusive[right])
 
 
-def _has_kin(layout: Layout, telling: list[int], groups: np.ndarray) -> bool:
+def _has_kin(layout: Layout, telling: list[int], groups: np.ndarray, lenience: float = 1) -> bool:
     """Whether groups hold different entities, and not only duplicates with a wholly wrong name.
 
     Kin differ in two `telling` fields, or in the only one. Either they are many, or they differ in two traits far more
@@ -71,7 +74,8 @@ def _has_kin(layout: Layout, telling: list[int], groups: np.ndarray) -> bool:
     share = np.sum(differing >= needed) / max(np.sum(seen >= needed), 1) * len(seen) / len(groups)
     sex = [place for place, field in enumerate(layout.fields) if field.role.name == "sex"]
     differing += _differences(layout, sex, groups)[1]
-    return bool(share > _MANY_KIN or np.sum(differing >= 2) > max(np.sum(differing == 1) / 2, _FEWEST_KIN))
+    in_two = lenience * np.sum(differing >= 2)
+    return bool(lenience * share > _MANY_KIN or in_two > max(np.sum(differing == 1) / 2, _FEWEST_KIN))
 
 
 def _alike_but_for_a_name(above: Layout) -> np.ndarray:
@@ -90,9 +94,13 @@ def with_groups(layout: Layout, nearness: list[Nearness], seed: int, executor: T
     if not telling or not (layout.has_words or sum(map(layout.information, shared)) > np.log(n) + _LEAST_TO_SPARE):
         return layout
     above = replace(layout.only(shared), exclusive=np.zeros(n, np.int32))
+    alike = _alike_but_for_a_name(above)
+    is_plain = not layout.has_words and n - len(firsts(leaders_of(alike))) >= _ENOUGH_ALIKE
+    if is_plain and not _has_kin(layout, telling, alike, _LENIENCE):
+        return layout
     request = Request(build_prior("esc-d", {}), np.full(len(shared), np.nan), seed=seed)
     groups = warm_up(above, [nearness[place] for place in shared], request, executor, tick, of_groups=True)[1].leaders
-    groups = joined_labels(groups, _alike_but_for_a_name(above))
+    groups = joined_labels(groups, alike)
     is_sized = any(layout.fields[place].role is QUANTITY for place in telling)
     # People whose groups are fewer than their members have been sorted by region or the like, and are no kin.
     members = firsts(row_labels([groups, layout.local(telling[0])]))  # a large entity's many rows count once

@@ -27,10 +27,10 @@ _CLIMB = Phase(FULL_VISIT, climb_slack=0.0, survey=True, neutral_prior=True)
 _GO_ON = Phase(survey=True)
 _WATCH = Phase(SHORT_VISIT, splitting=OFTEN, survey=True)
 _HOPELESS_CHANCE, _LEAST_CHANCE = 1e-8, 1e-6  # candidates below these are dropped, early and late
-_HOPELESS_A_RECORD = 1e-11  # or below this for each record, since a large table cannot afford so many
+_HOPELESS_A_RECORD = 1e-11  # in a large table, which cannot afford so many: below this for each record
 _SWEPT_RECORDS, _MOST_EXTRA = 12_000, 12  # small tables can afford more sweeps, and need them to see their doubt
-_REFITS, _REFITS_OF_GROUPS = 4, 1  # at most. The weight of likeness takes four to settle
-_STEADY, _MANY_LINKS = 0.01, 1000  # refits end once they change the links by less, if there are enough to tell
+_REFITS, _REFITS_OF_GROUPS = 4, 2  # at most. The weight of likeness takes four to settle
+_STEADY, _ENOUGH_TO_TELL = 0.01, 1000  # refits end once one changes so small a share of at least so many links
 _UNSEEN_ERRORS, _FEWEST_LINKS = 2, 100
 _MOST_PARTED = 0.02  # the share of the candidates' chances that shards may come between
 _LARGE = 150_000  # records. So many teach the model in one refit, and candidates that it drops are not weighed again
@@ -53,7 +53,7 @@ _RETUNING = [
 
 
 def _hopeless(records: int) -> float:
-    return max(_HOPELESS_CHANCE, _HOPELESS_A_RECORD * records)
+    return _HOPELESS_CHANCE if records <= _LARGE else _HOPELESS_A_RECORD * records
 
 
 def _has_words(model: Likelihood) -> bool:
@@ -150,11 +150,9 @@ def _sampler(target: Target, state: State, seen: Survey, executor: Threads) -> S
     plan, shards = target.records.plan, target.shards if target.shards > 1 else shards_for(len(state.leaders))
     if shards == 1 or not isinstance(target.records.likelihood, Model):
         return Sampler(target)
-    owner = owners(plan)
-    chance = np.maximum(seen.peak_chance, state.leaders[owner] == state.leaders[plan.partners])
-    shard = split_records(plan, chance, shards)
-    parted = chance[shard[owner] != shard[plan.partners]].sum()
-    if parted > _MOST_PARTED * chance.sum() or np.bincount(state.leaders).max() > LARGEST_IN_SHARD // 2:
+    shard = split_records(plan, seen.peak_chance, shards, state.leaders)
+    parted = seen.peak_chance[shard[owners(plan)] != shard[plan.partners]].sum()
+    if parted > _MOST_PARTED * seen.peak_chance.sum() or np.bincount(state.leaders).max() > LARGEST_IN_SHARD // 2:
         return Sampler(target)
     return ShardedSampler(target, executor, shard)
 
@@ -212,9 +210,9 @@ def run_pilot(
     for number, window in enumerate(windows):
         seen = _run_window(target, state, seen, window, executor, seed)
         links, before = _links(state), links * (number > 1)  # the first links are made under another prior
-        is_last = window is windows[-1] or (
-            links > _MANY_LINKS and abs(links - before) < _STEADY * links and not _has_words(model)
-        )
+        scale = min(links, n - links)  # the entities, where those are fewer
+        is_steady = scale > _ENOUGH_TO_TELL and abs(links - before) < _STEADY * scale and not _has_words(model)
+        is_last = is_steady or window is windows[-1]
         if is_last and not tunes:
             break
         plan, seen = tuned_plan(target.records.plan, seen, state.leaders, _hopeless(n))

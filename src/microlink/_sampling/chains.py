@@ -215,17 +215,22 @@ def warm_up_for(sweeps: int) -> int:
     return _era_from(sweeps // 4)
 
 
-def dispersed(leaders: np.ndarray, blocks: np.ndarray, chain: int, rng: np.random.Generator) -> np.ndarray:
-    """A chain's start. Chain 0 goes on from `leaders`. The others dissolve all, half or a quarter of its clusters."""
-    n, chance = len(leaders), 0.0 if chain == 0 else 0.5 ** ((chain - 1) % 3)
-    small = np.bincount(leaders, minlength=n) <= _LARGEST_DISSOLVED
-    return np.where((small & (rng.random(n) < chance))[leaders], blocks, leaders)
+def share_dissolved(chain: int) -> float:
+    """Chain 0 goes on from the pilot. The others first dissolve all, half or a quarter of its clusters."""
+    return 0.0 if chain == 0 else 0.5 ** ((chain - 1) % 3)
+
+
+def _start(reference: State, blocks: np.ndarray, chain: int, seed: int) -> State:
+    state, n = reference.copy(), len(reference.leaders)
+    small = np.bincount(state.leaders, minlength=n) <= _LARGEST_DISSOLVED
+    dissolved = (small & (generator(seed, "start", chain).random(n) < share_dissolved(chain)))[state.leaders]
+    state.leaders[dissolved] = blocks[dissolved]
+    return state
 
 
 def start_chains(target: Target, reference: State, *, seed: int, chains: int, sweeps: int | None) -> Chains:
-    blocks, states = target.records.bonds.blocks(len(reference.leaders)), [reference.copy() for _ in range(chains)]
-    for chain, state in enumerate(states):
-        state.leaders[:] = dispersed(reference.leaders, blocks, chain, generator(seed, "start", chain))
+    blocks = target.records.bonds.blocks(len(reference.leaders))
+    states = [_start(reference, blocks, chain, seed) for chain in range(chains)]
     histories, goal = [History() for _ in states], WARM_UP + _FIRST_CHECK
     run = Chains(
         target=target, reference=reference, seed=seed, states=states, histories=histories, sweeps=None, goal=goal

@@ -97,4 +97,5 @@ def sampler_for(target: Target, executor: Threads) -> Sampler:
     if target.shards == 1:
         return Sampler(target)
     plan = target.records.plan
-    return ShardedSampler(target, executor, split_records(plan, plan.proposed, target.shards), sews=True)
+    shard = split_records(plan, plan.proposed, target.shards, target.records.bonds.blocks(len(plan.short)))
+    return ShardedSampler(target, executor, shard, sews=True)

@@ -14,12 +14,14 @@ from microlink._jit import kernel
 from microlink._sampling.likelihood import Arrays
 from microlink._sampling.moves.jump import Jumps
 from microlink._sampling.neighbourhoods import in_runs, joined
+from microlink._sampling.plan import owners
 from microlink._sampling.state import FROZEN, Partition
 from microlink._sampling.sweep import Plan, Survey
 from microlink._sampling.sweeper import Phase, Shard, Sweeper
 from microlink.priors._weights import table_weights
 
 _SHARDED_FROM, _SHARD_RECORDS = 8_000, 62_500  # fewer gain nothing; a shard of more does not stay in the cache
+_OVERFULL = 1.25
 _FAINTEST = 1e-6  # a chance that is not worth keeping together
 
 
@@ -28,10 +30,16 @@ def shards_for(records: int) -> int:
     return 1 if records < _SHARDED_FROM else 4 * math.ceil(records / (4 * _SHARD_RECORDS))
 
 
-def split_records(plan: Plan, chance: np.ndarray, shards: int) -> np.ndarray:
-    """A shard for each record: runs of whole neighbourhoods. Candidates are kept together in order of `chance`."""
-    n = len(plan.short)
-    return in_runs(joined(plan, chance, np.arange(n), chance >= _FAINTEST, max(n // shards, 2)), shards)
+def split_records(plan: Plan, chance: np.ndarray, shards: int, leaders: np.ndarray) -> np.ndarray:
+    """A shard for each record: runs of whole neighbourhoods.
+
+    The clusters of `leaders` are kept together, and then candidates in order of `chance`.
+    """
+    largest, is_used = max(len(plan.short) // shards, 2), chance >= _FAINTEST
+    labels = joined(plan, chance, leaders, is_used, largest)
+    # A set that is full has turned even its close neighbours away. There is room for those, but not for another set.
+    is_used &= labels[owners(plan)] != labels[plan.partners]
+    return in_runs(joined(plan, chance, labels, is_used, int(_OVERFULL * largest)), shards)
 
 
 @kernel

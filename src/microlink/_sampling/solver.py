@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microlink._arrays import writable
+from microlink._arrays import leaders_of, writable
 from microlink._random import generator, stream
-from microlink._sampling.chains import dispersed
+from microlink._sampling.chains import share_dissolved
 from microlink._sampling.differences import distinct_jumps
 from microlink._sampling.history import SizeCounter, as_draw, restored
 from microlink._sampling.holding import Held
@@ -15,11 +15,11 @@ from microlink._sampling.moves.jump import NO_JUMPS, Jumps
 from microlink._sampling.plan import empty_survey, for_the_restless, tuned_plan
 from microlink._sampling.seen import Seen
 from microlink._sampling.settling import seen_by_stretch
-from microlink._sampling.sweep import CLIMB_SLACK, FULL_VISIT, SHORT_VISIT, Plan, Survey
+from microlink._sampling.sweep import FULL_VISIT, SHORT_VISIT, Plan, Survey
 from microlink._sampling.sweeper import OFTEN, Phase, Shard, Sweeper
 from microlink.priors._weights import Weights, weights_beside
 
-_REGROWING = [Phase(), Phase(), Phase(climb_slack=CLIMB_SLACK), Phase(), Phase(climb_slack=0.0), Phase(), Phase()]
+_REGROWING = [Phase(SHORT_VISIT), Phase(SHORT_VISIT, splitting=OFTEN), Phase(), Phase()]
 _TUNING = [
     Phase(FULL_VISIT, 0.0, survey=True),
     *[Phase(FULL_VISIT, survey=True)] * 2,
@@ -52,18 +52,24 @@ def _holding(sweeper: Sweeper, held: Held, own: np.ndarray) -> Weights:
     return weights_beside(writable(held.weights), own, sweeper.counts)
 
 
+def _dispersed(task: Task, restless: Plan) -> np.ndarray:
+    """Chain 0 starts from the reference. The others set loose all, half or a quarter of its restless records."""
+    n, reference = len(task.reference), task.reference
+    is_loose = (np.diff(restless.starts) > 0) & (generator(*task.place).random(n) < share_dissolved(task.chain))[reference]
+    blocks = task.records.bonds.blocks(n)
+    return leaders_of(np.where(is_loose[blocks], n + blocks, reference))
+
+
 def solve(task: Task) -> Solved:
     """It changes nothing in the task, so it is safe to run again."""
     sweeper, rng, reference = Sweeper(task.records), stream(*task.place), np.array(task.reference)
-    own, blocks = SizeCounter(reference)(), task.records.bonds.blocks(len(reference))
-    is_first = task.start is None
-    sweeper.load(dispersed(reference, blocks, task.chain, generator(*task.place)) if is_first else task.start)
-    sweeper.jumps, draws = writable(task.jumps), list[np.ndarray]()
     everyone, restless = sweeper.plan, for_the_restless(sweeper.plan, reference)
+    sweeper.load(_dispersed(task, restless) if task.start is None else task.start)
+    sweeper.plan, sweeper.jumps, own, draws = restless, writable(task.jumps), SizeCounter(reference)(), []
+    for phase in _REGROWING if task.start is None and task.chain else []:
+        sweeper.move(_holding(sweeper, task.held[0], own), phase, rng)
     for held in task.held:
         weights, sweeper.plan = _holding(sweeper, held, own), everyone
-        for phase in _REGROWING if is_first and task.chain and not draws else []:
-            sweeper.move(weights, phase, rng)
         # One round more than is kept, since links take that long to follow the new parameters.
         # Calm records move in that round alone.
         for turn in range(1 + held.draws):

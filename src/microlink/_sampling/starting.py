@@ -11,9 +11,9 @@ from microlink._sampling.sampler import State, Target
 from microlink._sampling.solution import NO_PIECES, Solution, start_solution
 from microlink.priors._weights import FAMILY, PITMAN_YOR
 
-# A table's size is its links, and a little for each record, since that is what a sweep costs.
-_A_RECORD = 0.1
-_SOLVED_FROM, _FITTED = 20_000, 4_000
+_SOLVED_FROM = 30_000  # records
+# The work of a sweep of the fit, where a link counts 1 and a record a little.
+_FITTED, _A_RECORD = 3_000, 0.1
 
 
 def start_sampling(
@@ -22,9 +22,9 @@ def start_sampling(
     """Pitman-Yor priors are always sampled `exactly`: their clusters grow with the table, so a sample misleads."""
     n = len(reference.leaders)
     size = np.count_nonzero(reference.leaders != np.arange(n)) + _A_RECORD * n
-    if exactly or size < _SOLVED_FROM or reference.parameters[FAMILY] == PITMAN_YOR:
+    if exactly or n < _SOLVED_FROM or reference.parameters[FAMILY] == PITMAN_YOR:
         return start_chains(target, reference, seed=seed, chains=chains, sweeps=sweeps)
-    return start_solution(target, reference, _FITTED / size, seed=seed, chains=chains, sweeps=sweeps)
+    return start_solution(target, reference, min(_FITTED / size, 1), seed=seed, chains=chains, sweeps=sweeps)
 
 
 def joint_chains(sampled: Sampled) -> Chains | None:

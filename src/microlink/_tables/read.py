@@ -76,7 +76,7 @@ def _check(sheet: Sheet, reading: Reading) -> Sheet:
     if sheet.frame.height == 0 and not reading.may_be_empty:
         raise InputError(f"{sheet.name} has no records. Give a table with at least one row of data.")
     limits.check_columns(sheet.name, sheet.frame.width)
-    for column in sheet.frame:
+    for column in sheet.frame if sheet.frame.estimated_size() > limits.CELL_CHARACTERS else []:
         if column.dtype == pl.String and (as_text(column).str.len_chars() > limits.CELL_CHARACTERS).any():
             raise limits.long_cell(sheet.name, f"in column {column.name!r}")
     return sheet
@@ -84,6 +84,8 @@ def _check(sheet: Sheet, reading: Reading) -> Sheet:
 
 def stack(sheets: list[Sheet]) -> tuple[pl.DataFrame, list[list[str]]]:
     """Line columns up by name, and list those that each input lacks. One whose type differs becomes text."""
+    if len(sheets) == 1:
+        return sheets[0].frame, [[]]
     columns: dict[str, dict[int, pl.Series]] = {}
     by_key: dict[str, list[str]] = {}
     for number, sheet in enumerate(sheets):

@@ -22,7 +22,8 @@ from microlink._model.scoring import WORDS
 from microlink._model.values import MAGNITUDE, POSITION, Values, join_values
 from microlink._run import Run
 from microlink._tables.read import evidence_frame
-from microlink._updating.newcomers import Newcomers, with_newcomers
+from microlink._updating.newcomers import Newcomers, usual_agreements, with_newcomers
+from microlink._updating.stored_cells import StoredCells
 from microlink._updating.placing import evidence_of_one_group, groups_among, shared_fields
 
 _LIKELY_KIN = 4  # stored records whose groups a new row is offered
@@ -36,12 +37,14 @@ class Coder:
         self._run, self._model, self.has_words = run, run.model, WORDS in run.model.cells.form
         vocabulary = run.vocabulary or self._recovered_vocabulary()
         self.first = offsets(np.array(list(map(len, vocabulary)), np.int64))
-        self._counts = np.bincount(self._model.codes.ravel() + 1, minlength=len(self._model.values.alphabet) + 1)[1:]
+        counts = np.bincount(self._model.codes.ravel() + 1, minlength=len(self._model.values.alphabet) + 1)
+        self._counts = np.append(counts[1:], 0)  # with a last entry for a value that the run has not seen
         self._codes = [
             dict(zip(squeeze(words).to_list(), range(first, first + len(words)), strict=True))
             for words, first in zip(vocabulary, self.first.tolist(), strict=False)
         ]
         self._typical = [self._typical_masses(field) for field in range(len(vocabulary))]
+        self._usual, self._stored_cells = usual_agreements(self._model.cells), StoredCells(run)
         if run.findings.read_by_earlier_rules and run.vocabulary is not None:
             self._learn_present_spellings()
 
@@ -105,7 +108,7 @@ class Coder:
                 return field_of_labels(recipe, np.full(frame.height, -1))
             if options.paper and recipe.name in frame.columns:
                 return read_plain_field(frame[recipe.name])
-            return read_field(frame, recipe, files, conventions)
+            return self._stored_cells.read(frame, recipe, conventions) or read_field(frame, recipe, files, conventions)
 
         whole = {recipe.name: read(recipe) for recipe in recipes}
         roles = {column.name: column.role for column in self._run.findings.columns}
@@ -126,9 +129,8 @@ class Coder:
         ]
         given, family = names
         if given is not None and family is not None and not self.has_words:
-            counts = np.append(self._counts, 0)
             fields[given], fields[family] = unswap_names(
-                fields[given], fields[family], lambda words, half: counts[self._seen((given, family)[half], words)]
+                fields[given], fields[family], lambda words, half: self._counts[self._seen((given, family)[half], words)]
             )
         return fields
 
@@ -164,14 +166,14 @@ class Coder:
             new = np.flatnonzero(known < 0)
             known[new], unseen = unseen + np.arange(len(new)), unseen + len(new)
             codes[:, place] = np.append(known, -1)[field.codes]
-            words.append(field.words.gather(new))
+            words.append(field.words.gather(new) if len(new) else field.words.clear())
             if len(new):
                 encoded = encode_values(
                     field.role, words[-1], np.ones(len(new), np.int64), self._rarity if field.role is BAG else None
                 )
                 values.append(self._on_our_scale(field, place, encoded))
                 masses.append(np.tile(self._typical[place], (len(new), 1)))
-        read = Newcomers(codes, join_values(values), np.concatenate(masses), words)
+        read = Newcomers(codes, join_values(values), np.concatenate(masses), words, self._usual)
         return read if self._run.findings.group is None else self._in_groups(read, self._run.findings.group)
 
     def bags(self, new: Newcomers) -> tuple[Values, np.ndarray] | None:
@@ -196,9 +198,11 @@ class Coder:
         codes = new.codes.copy()
         codes[likely.owners()[sure], group] = model.codes[likely.items[sure], group]
         alone = np.flatnonzero((codes[:, group] < 0) & (asked >= 0).any(axis=1))
+        if len(alone) == 0:
+            return new._replace(codes=codes)
         found, number = np.unique(groups_among(asked[alone], shared, self._information), return_inverse=True)
         codes[alone, group] = self.first[-1] + len(new.inverse_mass) + number
         words = pl.Series(self._next_group + np.arange(len(found))).cast(pl.String)
         values = join_values([new.values, encode_values(GROUP, words, np.ones(len(found), np.int64))])
         masses = np.concatenate([new.inverse_mass, np.tile(self._typical[group], (len(found), 1))])
-        return Newcomers(codes, values, masses, [*new.words[:group], words])
+        return Newcomers(codes, values, masses, [*new.words[:group], words], self._usual)

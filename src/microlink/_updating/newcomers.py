@@ -19,11 +19,12 @@ class Newcomers(NamedTuple):
     values: Values  # of those values, field by field
     inverse_mass: np.ndarray
     words: list[pl.Series]
+    usual: list[float]  # from `usual_agreements`
 
 
 def _new_lifts(lifts: np.ndarray, codes: np.ndarray, contexts: np.ndarray) -> np.ndarray:
     """For the `codes` past the stored `lifts`: the least lift of the same cell in the same context, or NaN."""
-    _, same = np.unique((codes.astype(np.int64) + 1) << 32 | contexts + 1, return_inverse=True)
+    same = leaders_of((codes.astype(np.int64) + 1) << 32 | contexts + 1)
     least = np.full(len(same), np.nan, np.float32)
     np.fmin.at(least, same[: len(lifts)], lifts)
     return least[same[len(lifts) :]]
@@ -36,6 +37,11 @@ def _usual_agreement(cells: Cells, field: int) -> float:
     labels = leaders_of(keys)
     shared = (np.bincount(labels)[labels] > 1) & (codes >= 0)
     return float(np.quantile(lift[shared] * cells.inverse_mass[codes[shared], EXACT], 0.9)) if shared.any() else np.inf
+
+
+def usual_agreements(cells: Cells) -> list[float]:
+    """By field."""
+    return [_usual_agreement(cells, field) if parent >= 0 else np.inf for field, parent in enumerate(cells.parent)]
 
 
 def with_newcomers(
@@ -61,8 +67,7 @@ def with_newcomers(
     for field in np.flatnonzero(cells.form < WORDS).tolist():
         parent, value, later = cells.parent[field], codes[:, field], slice(len(records), None)
         found = _new_lifts(lift[: len(records), field], value, codes[:, parent] * (parent >= 0))
-        usual = _usual_agreement(cells, field) if parent >= 0 else np.inf
-        unseen = np.minimum(usual / np.append(masses[:, EXACT], 1)[value[later]], 1)
+        unseen = np.minimum(newcomers.usual[field] / np.append(masses[:, EXACT], 1)[value[later]], 1)
         lift[later, field] = lift_apart[later, field] = np.where(np.isnan(found), unseen, found)
         if not np.array_equal(cells.lift[:_JUDGED, field], cells.lift_apart[:_JUDGED, field]):
             lift_apart[later, field] = np.nan_to_num(

@@ -3,7 +3,7 @@
 import polars as pl
 
 from microlink._columns.cleaning import Cells
-from microlink._columns.fold import fold_text, replace_words
+from microlink._columns.fold import fold_text, in_one_query, replace_words
 from microlink._columns.roles._role import Belief, Role, Scope
 from microlink._columns.spelling import PARTLY_ALIKE, SIMILAR, TEXT_RINGS, text_ring, unmatched_mark
 from microlink._model.values import FAR, Comparison, load_comparing
@@ -23,11 +23,12 @@ _ANOTHER_NUMBER, _ANOTHER_UNIT, _PARTLY = 5, 6, 7
 
 
 def _clean(cells: Cells) -> pl.Series:
-    words = fold_text(cells.text.str.replace_all(r"#\s*", " unit ")).str.replace_all(r"\b(\d+) ([a-d])\b", "$1$2")
+    words = pl.first().str.replace_all(r"\b(\d+) ([a-d])\b", "$1$2")
     words = words.str.replace_all(r"\b(\d+)([a-h])\b", "$1 unit $2").str.replace_all(r"\b(unit|apt) unit\b", "unit")
     words = words.str.replace(r"^\pL{2,5} ?\b([a-h]) (\d)", "unit $1 $2")  # however "flat" is misspelt
     words = words.str.replace_all(r"(\pL) ?str(asse)?\b", "$1 str")  # German joins it to the street's name, or does not
-    return replace_words(words.str.replace_all(_UNIT, "#$1"), STREET_WORDS | _POINTS)
+    folded = fold_text(cells.text.str.replace_all(r"#\s*", " unit "))
+    return replace_words(in_one_query(folded, words.str.replace_all(_UNIT, "#$1")), STREET_WORDS | _POINTS)
 
 
 def _ring(address: int, a: int, b: int) -> int:
