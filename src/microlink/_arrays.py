@@ -37,7 +37,7 @@ def _first_with_label(labels: np.ndarray, slots: np.ndarray, out: np.ndarray) ->
 
 def leaders_of(labels: np.ndarray) -> np.ndarray:
     """Any whole numbers as labels in canonical form: each item carries the lowest item with its label."""
-    labels = np.require(labels, np.int64, "CW")
+    labels = np.require(labels, np.int64, ("C", "W"))
     out, slots = np.empty(len(labels), np.int32), np.full(2 << len(labels).bit_length(), -1, np.int32)
     _first_with_label(labels, slots, out)
     return out
@@ -130,5 +130,5 @@ def neighbourhoods(
     """
     parents = np.arange(n, dtype=np.int32) if leaders is None else leaders.astype(np.int32)
     sizes = np.bincount(parents, minlength=n).astype(np.int32)
-    _join(np.require(left, np.int32, "CW"), np.require(right, np.int32, "CW"), largest, parents, sizes)
+    _join(np.require(left, np.int32, ("C", "W")), np.require(right, np.int32, ("C", "W")), largest, parents, sizes)
     return parents

@@ -20,7 +20,7 @@ from llvmlite import ir
 from numba.core import types
 from numba.core.caching import CompileResultCacheImpl, FunctionCache, UserProvidedCacheLocator
 from numba.core.ccallback import CFunc
-from numba.core.compiler import CompilerBase, DefaultPassBuilder
+from numba.core.compiler import Compiler, DefaultPassBuilder
 from numba.core.compiler_machinery import FunctionPass, register_pass
 from numba.core.runtime import rtsys
 from numba.core.typed_passes import NopythonRewrites
@@ -31,8 +31,8 @@ _CALLED_LAYERS = {"_sampling": ["priors"], "_columns": ["_model"], "_fitting": [
 
 
 def _unsigned(index: Any) -> Any:
-    if isinstance(index, types.BaseTuple):
-        return types.BaseTuple.from_types(list(map(_unsigned, index)))
+    if isinstance(index, types.Tuple | types.UniTuple):
+        return types.BaseTuple.from_types([_unsigned(index[axis]) for axis in range(len(index))])
     return types.uint64 if isinstance(index, types.Integer) else index
 
 
@@ -55,7 +55,7 @@ class _UnsignedIndices(FunctionPass):
         return True
 
 
-class _Compiler(CompilerBase):
+class _Compiler(Compiler):
     def define_pipelines(self) -> list[Any]:
         passes = DefaultPassBuilder.define_nopython_pipeline(self.state)
         passes.add_pass_after(_UnsignedIndices, NopythonRewrites)

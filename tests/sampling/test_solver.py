@@ -76,7 +76,8 @@ def test_a_piece_is_drawn_from_its_posterior_given_the_rest(is_first, outside):
     ]
     posterior = exact.normalised(np.array(weights) * exact.likelihoods(model, model.starting_noise()))
     start, jumps = (None, NO_JUMPS) if is_first else (reference, tiny.jumps_of(5))
-    solved = solve(Task(target.records, reference, [held] * 3000, 1, 4, start, jumps, 1 + (not is_first), ("test",)))
+    effort = 1, np.arange(5) > 2, 0 if is_first else 2
+    solved = solve(Task(target.records, reference, [held] * 3000, 1, 4, start, jumps, *effort, ("test",)))
     found = exact.numbers([restored(reference, draw) for draw in solved.draws])
     assert posterior.max() < 0.97 and exact.p_value(found[::15], posterior) > 1e-4
 
@@ -112,7 +113,7 @@ def test_pieces_and_samples_hold_neighbourhoods_whole(doubtful, solving):
     plan, leaders = chains.target.records.plan, chains.reference.leaders
     pieces, sample = pieces_of(plan, leaders, np.arange(1500, dtype=np.int32), 1), sample_of(plan, leaders, 0.2)
     piece_of, is_short = pieces.owners()[np.argsort(pieces.items)], on_short_list(plan)
-    assert len(pieces.starts) > 3 and np.array_equal(np.sort(pieces.items), np.arange(1500))
+    assert len(pieces.starts) > 2 and np.array_equal(np.sort(pieces.items), np.arange(1500))
     assert (piece_of == piece_of[leaders]).all() and (piece_of[owners(plan)] == piece_of[plan.partners])[is_short].all()
     assert 300 <= len(sample) < 340 and np.array_equal(np.flatnonzero(np.isin(leaders, leaders[sample])), sample)
 

@@ -22,7 +22,7 @@ _DISAGREEMENT = -2.0  # nats; mild, so that dirty duplicates stay on the lists
 # By the number of records, since small tables can afford more of each.
 _WINDOW = {5000: 32, 10_000: 16, 27_000: 6}
 _PARTNERS = {5000: 64, 10_000: 32, 16_000: 20, 60_000: 20, 300_000: 8, 1_000_000: 6}
-_PASSES = {10_000: 64, 16_000: 40, 60_000: 40, 300_000: 24, 1_000_000: 20}
+_PASSES = {5000: 64, 10_000: 40, 60_000: 40, 300_000: 24, 1_000_000: 20}
 _BY_A_PART = 0.4  # the chance that a pass sorts by part of a field, which survives a typo elsewhere
 _NEGLIGIBLE = 9.0  # nats below even odds
 _CHUNK = 32_768

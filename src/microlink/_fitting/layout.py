@@ -142,7 +142,7 @@ class Layout:
 def _best_first(candidates: Lists, most: int) -> tuple[np.ndarray, np.ndarray]:
     lengths = np.diff(candidates.starts)
     up_to_rank = np.cumsum(len(lengths) - np.cumsum(np.bincount(lengths)))
-    ranks = range(min(np.searchsorted(up_to_rank, most) + 1, len(up_to_rank)))
+    ranks = range(min(int(np.searchsorted(up_to_rank, most)) + 1, len(up_to_rank)))
     owners = [np.flatnonzero(lengths > rank).astype(np.int32) for rank in ranks]
     partners = [candidates.items[candidates.starts[owner] + rank] for rank, owner in enumerate(owners)]
     return np.concatenate(owners)[:most], np.concatenate(partners)[:most]

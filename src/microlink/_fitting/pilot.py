@@ -77,7 +77,7 @@ def _fitting(model: Likelihood, tunes: bool, records: int) -> list[Window]:
 def _watching_for_doubt(records: int) -> Window:
     extra = min(_SWEPT_RECORDS // records, _MOST_EXTRA)
     settling, watching = [_GO_ON, _GO_ON, _GO_ON._replace(climb_slack=0.0)], [_GO_ON, _GO_ON, _WATCH]
-    return Window("doubt", settling * 2 + watching * (1 + extra))
+    return Window("doubt", settling * (1 if records > _LARGE else 2) + watching * (1 + extra))
 
 
 def _cautious(state: State, model: Likelihood) -> None:
@@ -193,7 +193,7 @@ def _tuned(target: Target, state: State, executor: Threads, seed: int) -> Target
 
 
 def _links(state: State) -> int:
-    return np.count_nonzero(state.leaders != np.arange(len(state.leaders)))
+    return int(np.count_nonzero(state.leaders != np.arange(len(state.leaders))))
 
 
 def run_pilot(

@@ -41,7 +41,9 @@ _RECENT = 0.6  # the share of a chain that jumps are learned from
 _LARGEST_DISSOLVED = 50
 # Where entities have more records than this, noise hardly follows the links. It is then drawn only every few sweeps.
 _LARGE_ENTITY, _NOISE_HELD = 4, 5
-_WORK_BY_RECORDS = {1500: 5e8, 9000: 2e9}  # the cap. A small table should answer in seconds
+_WORK_BY_RECORDS = {1500: 1e9, 3000: 2.5e9}  # the cap. A small table should answer in seconds
+# With this share of the records unsettled, more sweeps mostly find more ways to group them. So they end sooner.
+_STUCK, _PATIENCE = 0.075, 0.4  # the second is a share of the cap
 _SWEEP_COST = 20_000  # of a sweep that scores nothing
 
 
@@ -69,12 +71,12 @@ class Chains(Sampled):
 
     def _diagnose_settled(self) -> Diagnostics:
         """On the stored draws, as if the table lacked its unsettled records."""
-        reference, traces = self.reference.leaders, list[list[tuple[int, int]]]()
+        reference, traces = self.reference.leaders, list[list[np.ndarray]]()
         for draws in self._kept_draws():
             traces.append([])
             for draw in draws:
                 sizes = np.bincount(np.delete(restored(reference, draw), self.unsettled))
-                traces[-1].append((np.count_nonzero(sizes), sizes @ (sizes - 1) // 2))
+                traces[-1].append(np.array([np.count_nonzero(sizes), sizes @ (sizes - 1) // 2]))
         return diagnose(*np.moveaxis(np.array(traces), 2, 0))
 
     def diagnostics(self) -> Diagnostics:
@@ -124,7 +126,8 @@ class Chains(Sampled):
         is_content = found.passed and found.rhat <= _RHAT_AIM and found.ess >= _ESS_AIM
         if self.sweeps is not None or is_content or not cheap:
             self._mark_unsettled(executor)
-            if self.sweeps is not None or self.converged or self.goal >= self.cap():
+            is_stuck = len(self.unsettled) > _STUCK * len(self.reference.leaders)
+            if self.sweeps is not None or self.converged or self.goal >= self.cap() * (_PATIENCE if is_stuck else 1):
                 self.finished = "sweeps" if self.sweeps is not None else "converged" if self.converged else "cap"
                 return
         growth = min(max((_ESS_AIM if cheap else ESS_NEEDED) / max(found.ess, 1), 1.1), 1.3)

@@ -10,15 +10,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from microlink._executors import Threads
 from microlink._random import generator, stream
 from microlink._sampling.chains import Chains
 from microlink._sampling.history import SizeCounter, flattened, shaped_like
 from microlink._sampling.sampled import Sampled
 from microlink._sampling.sampler import State, Target
+from microlink._sampling.sharded import sampler_for
+from microlink._sampling.shards import shards_for
+from microlink._sampling.sweeper import Phase
 from microlink.priors._weights import Weights, held_weights
 
 BLOCK = 5  # draws that share their parameters, and so the scores of their clusters
 _LARGEST_NEW_SIZE = 64  # beyond the largest that there is
+_MEMORIES, _CENTRING_SWEEPS = 8, (8, 300)  # a chain's memory is its sweeps for each effective draw
 
 
 class Held(NamedTuple):
@@ -62,31 +67,44 @@ def _padded(counts: np.ndarray, length: int) -> np.ndarray:
     return np.pad(counts, (0, max(length - len(counts), 0)))[:length]
 
 
-def held_as_fitted(fit: Chains, target: Target, centre: State, draws: int) -> list[list[Held]]:
-    """By chain: parameters that vary around the whole table's `centre` as the sample's vary around their own mean.
+def _centre(fit: Chains, target: Target, reference: State, executor: Threads) -> tuple[np.ndarray, np.ndarray]:
+    """The whole table's noise, flattened, and its clusters by size: their means in one short joint chain.
 
-    A sample overstates the doubt, by the root of the ratio of the two sizes. So its departures are shrunk by that.
+    The sample's own would be too far off. But it shows how many sweeps the chain needs to forget the pilot.
     """
-    n, counter, counts = len(centre.leaders), SizeCounter(fit.reference.leaders), SizeCounter(centre.leaders)()
-    shrinkage, blocks = np.sqrt(len(fit.reference.leaders) / n), np.diff([*range(0, draws, BLOCK), draws]).tolist()
-    noises, sizes = [], []
+    memory = len(fit.states) * fit.sweeps_made[1] / max(fit.diagnostics().ess, 1) if fit.finished else 0
+    state, sweeps = reference.copy(), int(np.clip(_MEMORIES * memory, *_CENTRING_SWEEPS))
+    sampler, noises, sizes = sampler_for(replace(target, shards=shards_for(len(state.leaders))), executor), [], []
+    for sweep in range(sweeps):
+        sampler.step(state, Phase(), fit.seed, "centre", sweep)
+        noises.append(flattened(state.noise))
+        sizes.append(sampler.counts.copy())
+    length = max(map(len, sizes))
+    sizes = [_padded(counts, length) for counts in sizes]
+    return np.mean(noises[sweeps // 2 :], axis=0), np.mean(sizes[sweeps // 2 :], axis=0)
+
+
+def held_as_fitted(fit: Chains, target: Target, reference: State, draws: int, executor: Threads) -> list[list[Held]]:
+    """By chain: parameters that vary around the whole table's as the sample's vary around their own mean.
+
+    Departures are scaled by the root of the ratio of the two sizes: a share varies less in the table, and a count more.
+    """
+    counter, (noise, counts) = SizeCounter(fit.reference.leaders), _centre(fit, target, reference, executor)
+    scale = np.sqrt(len(reference.leaders) / len(fit.reference.leaders))
+    blocks, noises, sizes = np.diff([*range(0, draws, BLOCK), draws]).tolist(), [], []
     for history, sweeps in zip(fit.histories, fit.kept_by_chain(), strict=True):
         chosen = [sweeps[place] for place in np.linspace(0, len(sweeps) - 1, len(blocks)).round().astype(int)]
         noises.append([history.noise[sweep] for sweep in chosen])
         sizes.append([_padded(counter(history.draws[sweep]), len(counts)) for sweep in chosen])
+    mean_noise, mean_counts = np.maximum(np.mean(noises, axis=(0, 1)), 1e-300), np.mean(sizes, axis=(0, 1))
 
-    def around(middle: np.ndarray, drawn: np.ndarray) -> np.ndarray:
-        mean = drawn.mean(axis=(0, 1))
-        return middle * (1 + shrinkage * np.divide(drawn - mean, mean, np.zeros(drawn.shape), where=mean > 0))
+    def source(drawn_noise: np.ndarray, drawn_counts: np.ndarray, draws: int) -> _Source:
+        shares, *others = shaped_like(reference.noise, noise * (1 + (drawn_noise / mean_noise - 1) / scale))
+        whole = np.maximum(counts + (drawn_counts - mean_counts) * scale, 0).round().astype(np.int64)
+        whole[0] = whole[1:].sum()
+        return _Source(flattened([shares / shares.sum(axis=-1, keepdims=True), *others]), whole, draws)
 
-    def source(noise: np.ndarray, counts: np.ndarray, draws: int) -> _Source:
-        shares, *others = shaped_like(centre.noise, noise)
-        counts = counts.round().astype(np.int64)
-        counts[0] = counts[1:].sum()
-        return _Source(flattened([shares / shares.sum(axis=-1, keepdims=True), *others]), counts, draws)
-
-    by_chain = zip(around(flattened(centre.noise), np.array(noises)), around(counts, np.array(sizes)), strict=True)
     return [
-        _held(target, centre, map(source, noise, size, blocks), fit.seed, chain)
-        for chain, (noise, size) in enumerate(by_chain)
+        _held(target, reference, map(source, noises[chain], sizes[chain], blocks), fit.seed, chain)
+        for chain in range(len(noises))
     ]

@@ -46,7 +46,7 @@ def joined(plan: Plan, chance: np.ndarray, labels: np.ndarray, is_used: np.ndarr
 def in_runs(labels: np.ndarray, count: int) -> np.ndarray:
     """By record, one of so many runs of about equal size. Records with one label are in one run."""
     sizes = np.bincount(labels)
-    return ((np.cumsum(sizes) - sizes) * count // len(labels)).astype(np.int32)[labels]
+    return ((2 * np.cumsum(sizes) - sizes) * count // (2 * len(labels))).astype(np.int32)[labels]
 
 
 def pieces_of(plan: Plan, labels: np.ndarray, region: np.ndarray, fewest: int) -> Lists:

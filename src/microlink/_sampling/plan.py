@@ -107,12 +107,12 @@ def _tune(plan: Plan, survey: Survey, leaders: np.ndarray, least_chance: float, 
         edges, ours = range(plan.starts[record], plan.starts[record + 1]), size[leaders[record]]
         for edge in edges:
             fellows[leaders[plan.partners[edge]]] += 1
-        alone = np.float64(survey.doubt[record, BEING_ALONE])
+        alone = 1.0 * survey.doubt[record, BEING_ALONE]
         alone = max(alone, _LEAST_STAYING_ALONE) if ours == 1 else min(_BOLDNESS * alone, 1.0) + _NOW_AND_THEN / ours
         cost, total = np.float64(ours), alone
         for is_short in (True, False):
             for edge in edges:
-                theirs, chance = leaders[plan.partners[edge]], np.float64(survey.peak_chance[edge])
+                theirs, chance = leaders[plan.partners[edge]], 1.0 * survey.peak_chance[edge]
                 chance = 1.0 if theirs == leaders[record] and chance == 0 else chance
                 is_warm = theirs == leaders[record] or chance >= _SHORT_LIST_CHANCE
                 if is_warm == is_short and (is_warm or chance >= least_chance):
@@ -136,7 +136,7 @@ def tuned_plan(plan: Plan, survey: Survey, leaders: np.ndarray, least_chance: fl
     n, edges = len(leaders), len(plan.partners)
     room = _Room(np.bincount(leaders, minlength=n), np.zeros(n, np.int32), np.empty(n), np.empty(edges, np.float32))
     out = even_plan(np.zeros(n + 1), np.empty(edges, np.int32))
-    _tune(writable(plan), writable(survey), np.require(leaders, np.int32, "CW"), float(least_chance), room, out)
+    _tune(writable(plan), writable(survey), np.require(leaders, np.int32, ("C", "W")), float(least_chance), room, out)
     kept, more = slice(out.starts[-1]), max(_LEAST_EXPLORING / (out.exploring * room.cost).sum(), 1)
     tuned = out._replace(
         partners=out.partners[kept].copy(),

@@ -2,11 +2,12 @@
 
 The *fit* is the joint chains, on a sample of whole neighbourhoods. Given its parameters, the table falls into pieces
 that are independent. A *pass* solves a region piece by piece, and puts the new draws in the place of the old. The first
-takes the whole table. Each later one takes only what is still unsettled, with more sweeps a draw.
+takes the whole table. Later ones take only the neighbourhoods that are still unsettled, and sweep those records harder.
 
 What must stay true: a region holds whole every cluster of the reference and of the draws that reaches into it.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
@@ -29,7 +30,7 @@ from microlink._sampling.history import (
 from microlink._sampling.holding import BLOCK, Held, held_as_fitted
 from microlink._sampling.moves.jump import NO_JUMPS
 from microlink._sampling.neighbourhoods import around, ever_together, part_of, pieces_of, sample_of
-from microlink._sampling.sampled import Diagnostics, Sampled, diagnose, no_records
+from microlink._sampling.sampled import MOST_UNSETTLED, Diagnostics, Sampled, diagnose, no_records
 from microlink._sampling.sampler import State, Target
 from microlink._sampling.seen import NOTHING_SEEN, Seen, all_seen, seen_in, side_by_side
 from microlink._sampling.settling import unsettled_records
@@ -38,9 +39,11 @@ from microlink._sampling.sweeper import NO_PAIRS
 from microlink.priors._weights import OPEN_SLOPE
 
 _DRAWS = 240  # of all chains together, unless sweeps are asked for
-_HARDER, _HARDEST = 4, 16  # times as many sweeps a draw: as the pass before, and as the first
+_HARDER = (0, 4, 16)  # the further sweeps that hard records get for each of the others', pass by pass
 NO_PIECES = Lists(np.zeros(1, np.int64), no_records())
-_SMALL_REGION = 20_000  # records x sweeps a draw that any run can afford for a further pass
+# Further passes may take this share of the records, or this many, since a user waits little for those. Where the
+# unsettled come near to deciding the run's verdict, they may take all.
+_LARGEST_REGION, _SMALL_REGION = 0.25, 10_000
 
 
 @dataclass(kw_only=True)
@@ -51,6 +54,7 @@ class Solution(Sampled):
     counted: Seen = NOTHING_SEEN
     passes: int = 0  # that are complete
     thinning: int = 1  # sweeps a draw, in the present pass
+    retries: int = 0  # the passes for the unsettled so far, with the present one
     pieces: Lists = NO_PIECES  # of the present pass
     pieces_done: int = 0
     held: list[list[Held]] = field(default_factory=list)  # by chain
@@ -83,10 +87,10 @@ class Solution(Sampled):
             return "Fitting", self.fit.progress()[1]
         return "Solving again" if self.passes else "Solving", self.pieces_done / len(self.pieces.starts)
 
-    def _begin(self, draws: int) -> None:
+    def _begin(self, draws: int, executor: Threads) -> None:
         """Hold the fit's parameters. Until a record is solved, each draw has it as the reference does."""
         assert self.fit is not None
-        self.held = held_as_fitted(self.fit, self.target, self.reference, draws)
+        self.held = held_as_fitted(self.fit, self.target, self.reference, draws, executor)
         counts, self.histories = SizeCounter(self.reference.leaders)(), [History() for _ in self.held]
         for history, blocks in zip(self.histories, self.held, strict=True):
             for state in (held.state for held in blocks for _ in range(held.draws)):
@@ -95,29 +99,26 @@ class Solution(Sampled):
         self.passes = 0
         self.open_pass(np.arange(len(self.reference.leaders), dtype=np.int32), self.reference.leaders)
 
-    def open_pass(self, region: np.ndarray, labels: np.ndarray, thinning: int = 1) -> None:
+    def open_pass(self, region: np.ndarray, labels: np.ndarray, thinning: int = 1, retries: int = 0) -> None:
         """Records with one of the `labels` stay in one piece."""
         self.pieces = pieces_of(self.target.records.plan, labels, region, self.target.shards)
-        self.thinning, self.pieces_done = thinning, 0
+        self.thinning, self.retries, self.pieces_done = thinning, retries, 0
 
     def _open_next_pass(self) -> bool:
-        """On everything if more sweeps were asked for, or else around what is unsettled, while that is affordable."""
-        n, region = len(self.reference.leaders), self.pieces.items
-        asked = -(-self.sweeps // self.length) if self.sweeps and self.fit else 1
-        unsettled, thinning = (
-            self.unsettled[np.isin(self.unsettled, region, kind="table")],
-            max(_HARDER * self.thinning, asked),
-        )
-        if self.thinning >= asked and (len(unsettled) == 0 or thinning > _HARDEST * asked):
+        """On everything if more sweeps were asked for, or else around what is unsettled, if that is worth it."""
+        n, asked = len(self.reference.leaders), math.ceil(self.sweeps / self.length) if self.sweeps and self.fit else 1
+        unsettled = self.unsettled[np.isin(self.unsettled, self.pieces.items, kind="table")]
+        if self.thinning >= asked and (len(unsettled) == 0 or self.retries + 1 == len(_HARDER)):
             return False
         labels = ever_together(self.reference.leaders, self.counted)
         if self.thinning < asked:
-            self.open_pass(np.sort(region), labels, asked)
+            self.open_pass(np.arange(n, dtype=np.int32), labels, asked)
             return True
         region = around(unsettled, self.target.records.plan, labels)
-        if is_affordable := len(region) * thinning <= max(n * asked, _SMALL_REGION):
-            self.open_pass(region, labels, thinning)
-        return is_affordable
+        if len(region) > max(_LARGEST_REGION * n, _SMALL_REGION) and 2 * len(unsettled) < MOST_UNSETTLED * n:
+            return False
+        self.open_pass(region, labels, asked, self.retries + 1)
+        return True
 
     def _close_pass(self) -> None:
         self.passes += 1
@@ -131,7 +132,7 @@ class Solution(Sampled):
         """One for each chain. After a first pass, chains go on from their last draws, with jumps between those."""
         records = part_of(self.target.records, piece, own_values=own_values)
         reference, chains = np.searchsorted(piece, self.reference.leaders[piece]).astype(np.int32), len(self.held)
-        starts, jumps = list[np.ndarray | None]([None] * chains), NO_JUMPS
+        starts, jumps, hard = list[np.ndarray | None]([None] * chains), NO_JUMPS, np.zeros(len(piece), bool)
         if self.passes:
             local = np.full(len(self.reference.leaders), -1, np.int32)
             local[piece] = np.arange(len(piece))
@@ -139,10 +140,14 @@ class Solution(Sampled):
                 [local[draw[:, local[draw[0]] >= 0]] for draw in history.draws.values()] for history in self.histories
             ]
             starts = [restored(reference, draws[-1]) for draws in earlier]
-            jumps = jumps_among(records, reference, self.held[0][0], earlier)
+            if self.retries:
+                unsettled = local[self.unsettled]
+                hard[around(unsettled[unsettled >= 0], records.plan, reference)] = True
+                jumps = jumps_among(records, reference, self.held[0][0], earlier, hard)
+        effort = self.thinning, hard, self.thinning * _HARDER[self.retries]
         place = self.seed, "solve", self.passes, int(piece[0])
         return [
-            Task(records, reference, held, chain, chains, starts[chain], jumps, self.thinning, (*place, chain))
+            Task(records, reference, held, chain, chains, starts[chain], jumps, *effort, (*place, chain))
             for chain, held in enumerate(self.held)
         ]
 
@@ -177,7 +182,7 @@ class Solution(Sampled):
     def _solve(self, executor: Threads, steps: int) -> None:
         if not self.held:
             assert self.fit is not None
-            self.held = held_as_fitted(self.fit, self.target, self.reference, self.length)
+            self.held = held_as_fitted(self.fit, self.target, self.reference, self.length, executor)
         count, chains = len(self.pieces.starts) - 1, len(self.held)
         pieces = list(map(self.pieces.of, range(self.pieces_done, min(self.pieces_done + steps, count))))
         tasks = executor.local(lambda piece: self._tasks(piece, executor.remote), pieces)
@@ -194,15 +199,15 @@ class Solution(Sampled):
         self.fit.advance(executor, steps, should_pause)
         if self.fit.finished:
             self.fit.release()
-            wanted = self.sweeps or -(-_DRAWS // len(self.states))
-            self._begin(min(wanted, max(self.most_draws, -(-_DRAWS // len(self.states)))))
+            usual = math.ceil(_DRAWS / len(self.states))
+            self._begin(min(self.sweeps or usual, max(self.most_draws, usual)), executor)
         return None
 
     def wind_up(self, executor: Threads) -> None:
         """A fit that is cut short gives a few draws, which last until it is done."""
         if self.fit is not None and self._is_fitting:
             self.fit.wind_up(executor)
-            self._begin(2 * BLOCK)
+            self._begin(2 * BLOCK, executor)
         while not self.passes:
             self._solve(executor, len(self.pieces.starts))
 

@@ -4,15 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microlink._arrays import leaders_of, writable
+from microlink._arrays import Lists, leaders_of, writable
 from microlink._random import generator, stream
 from microlink._sampling.chains import share_dissolved
-from microlink._sampling.differences import distinct_jumps
+from microlink._sampling.differences import distinct_jumps, take_jumps
 from microlink._sampling.history import SizeCounter, as_draw, restored
 from microlink._sampling.holding import Held
 from microlink._sampling.learning import learn_jumps, stretches_of
 from microlink._sampling.moves.jump import NO_JUMPS, Jumps
-from microlink._sampling.plan import empty_survey, for_the_restless, tuned_plan
+from microlink._sampling.plan import empty_survey, for_the_restless, keep_edges, owners, tuned_plan
 from microlink._sampling.seen import Seen
 from microlink._sampling.settling import seen_by_stretch
 from microlink._sampling.sweep import FULL_VISIT, SHORT_VISIT, Plan, Survey
@@ -20,6 +20,7 @@ from microlink._sampling.sweeper import OFTEN, Phase, Shard, Sweeper
 from microlink.priors._weights import Weights, weights_beside
 
 _REGROWING = [Phase(SHORT_VISIT), Phase(SHORT_VISIT, splitting=OFTEN), Phase(), Phase()]
+_MOST_LOOSE = 3  # records of a cluster, on average
 _TUNING = [
     Phase(FULL_VISIT, 0.0, survey=True),
     *[Phase(FULL_VISIT, survey=True)] * 2,
@@ -38,6 +39,8 @@ class Task(NamedTuple):
     start: np.ndarray | None  # None for a first pass, which disperses the reference
     jumps: Jumps
     thinning: int  # sweeps a draw
+    hard: np.ndarray  # by record: whether it is near one that has not settled
+    harder: int  # further sweeps a draw, of those alone, with the jumps
     place: tuple[int | str, ...]  # which names its random numbers
 
 
@@ -53,9 +56,13 @@ def _holding(sweeper: Sweeper, held: Held, own: np.ndarray) -> Weights:
 
 
 def _dispersed(task: Task, restless: Plan) -> np.ndarray:
-    """Chain 0 starts from the reference. The others set loose all, half or a quarter of its restless records."""
-    n, reference = len(task.reference), task.reference
-    is_loose = (np.diff(restless.starts) > 0) & (generator(*task.place).random(n) < share_dissolved(task.chain))[reference]
+    """The reference, with restless records set loose in the chain's share of the clusters.
+
+    A cluster loses only a few, since one that was dissolved would regrow in fragments.
+    """
+    n, reference, rng = len(task.reference), task.reference, generator(*task.place)
+    is_loose = (np.diff(restless.starts) > 0) & (rng.random(n) < share_dissolved(task.chain))[reference]
+    is_loose &= rng.random(n) * np.bincount(reference, is_loose)[reference] < _MOST_LOOSE
     blocks = task.records.bonds.blocks(n)
     return leaders_of(np.where(is_loose[blocks], n + blocks, reference))
 
@@ -65,30 +72,37 @@ def solve(task: Task) -> Solved:
     sweeper, rng, reference = Sweeper(task.records), stream(*task.place), np.array(task.reference)
     everyone, restless = sweeper.plan, for_the_restless(sweeper.plan, reference)
     sweeper.load(_dispersed(task, restless) if task.start is None else task.start)
-    sweeper.plan, sweeper.jumps, own, draws = restless, writable(task.jumps), SizeCounter(reference)(), []
+    hard, own, draws = keep_edges(everyone, task.hard[owners(everyone)]), SizeCounter(reference)(), []
+    sweeper.plan, jumps = restless, writable(task.jumps)
     for phase in _REGROWING if task.start is None and task.chain else []:
         sweeper.move(_holding(sweeper, task.held[0], own), phase, rng)
     for held in task.held:
-        weights, sweeper.plan = _holding(sweeper, held, own), everyone
+        weights = _holding(sweeper, held, own)
         # One round more than is kept, since links take that long to follow the new parameters.
         # Calm records move in that round alone.
         for turn in range(1 + held.draws):
+            sweeper.plan, sweeper.jumps = restless if turn else everyone, NO_JUMPS
             for _ in range(task.thinning):
                 sweeper.move(weights, Phase(), rng)
-            sweeper.plan = restless
+            sweeper.plan, sweeper.jumps = hard, jumps
+            for _ in range(task.harder):
+                sweeper.move(weights, Phase(), rng)
             if turn:
                 draws.append(as_draw(sweeper.partition.leader, reference))
     return Solved(draws, seen_by_stretch(reference, draws, task.chains))
 
 
-def jumps_among(records: Shard, reference: np.ndarray, held: Held, draws: list[list[np.ndarray]]) -> Jumps:
-    """Between the ways in which earlier `draws`, by chain, group a piece's records."""
+def jumps_among(
+    records: Shard, reference: np.ndarray, held: Held, draws: list[list[np.ndarray]], hard: np.ndarray
+) -> Jumps:
+    """Between the ways in which earlier `draws`, by chain, group a piece's `hard` records."""
     sweeper, stretches = Sweeper(records), [stretches_of(reference, chain) for chain in draws]
     weights, found = _holding(sweeper, held, SizeCounter(reference)()), [NO_JUMPS]
     for chain, earlier in enumerate(draws):
         sweeper.load(restored(reference, earlier[-1]))
         found.append(learn_jumps(sweeper, weights, stretches, chain, stream("merging", chain)))
-    return distinct_jumps(found)
+    jumps = distinct_jumps(found)
+    return take_jumps(jumps, np.unique(Lists(jumps.starts, jumps.records).owners()[hard[jumps.records]]))
 
 
 def tuned(records: Shard, leaders: np.ndarray, held: Held, seed: int) -> tuple[Plan, np.ndarray]:

@@ -11,9 +11,8 @@ from microlink._sampling.sampler import State, Target
 from microlink._sampling.solution import NO_PIECES, Solution, start_solution
 from microlink.priors._weights import FAMILY, PITMAN_YOR
 
-_SOLVED_FROM = 30_000  # records
-# The work of a sweep of the fit, where a link counts 1 and a record a little.
-_FITTED, _A_RECORD = 3_000, 0.1
+_SOLVED_FROM = 30_000  # records. On fewer, a fit and then the solver take about as long as the joint chains
+_FITTED, _A_RECORD = 3_000, 0.1  # the work of a sweep of the fit, where a link counts 1 and a record a little
 
 
 def start_sampling(
@@ -21,10 +20,10 @@ def start_sampling(
 ) -> Sampled:
     """Pitman-Yor priors are always sampled `exactly`: their clusters grow with the table, so a sample misleads."""
     n = len(reference.leaders)
-    size = np.count_nonzero(reference.leaders != np.arange(n)) + _A_RECORD * n
     if exactly or n < _SOLVED_FROM or reference.parameters[FAMILY] == PITMAN_YOR:
         return start_chains(target, reference, seed=seed, chains=chains, sweeps=sweeps)
-    return start_solution(target, reference, min(_FITTED / size, 1), seed=seed, chains=chains, sweeps=sweeps)
+    work = np.count_nonzero(reference.leaders != np.arange(n)) + _A_RECORD * n
+    return start_solution(target, reference, min(_FITTED / work, 1), seed=seed, chains=chains, sweeps=sweeps)
 
 
 def joint_chains(sampled: Sampled) -> Chains | None:

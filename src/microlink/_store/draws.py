@@ -62,7 +62,9 @@ def chain_arrays(sampled: Sampled) -> tuple[About, Arrays]:
             arrays |= _named_seen(f"era{start}", seen)
         return about, arrays | named(sampled.jumps)
     assert isinstance(sampled, Solution)
-    about["solution"] = {name: getattr(sampled, name) for name in ("passes", "thinning", "pieces_done", "verdict")}
+    about["solution"] = {
+        name: getattr(sampled, name) for name in ("passes", "thinning", "retries", "pieces_done", "verdict")
+    }
     about["solution"]["counted"] = sampled.counted.total
     arrays |= _named_seen("counted", sampled.counted) | {"sample": sampled.sample}
     arrays |= {"piece.first_record": sampled.pieces.starts, "piece.records": sampled.pieces.items}
@@ -111,6 +113,7 @@ def restored(unstarted: Sampled, about: About, arrays: Arrays) -> Sampled:
         counted=_seen("counted", arrays, stored["counted"]),
         passes=int(stored["passes"]),
         thinning=int(stored["thinning"]),
+        retries=int(stored["retries"]),
         pieces=Lists(arrays["piece.first_record"], arrays["piece.records"]),
         pieces_done=int(stored["pieces_done"]),
     )

@@ -206,7 +206,10 @@ def check_solution(solution: Solution) -> None:
     _require(solution.finished or solution.fit is not None, "pieces")
     piece_of = np.full(n, -1)
     piece_of[pieces.items] = pieces.owners()
-    draws = [(np.arange(n), leaders), *(draw for history in solution.histories for draw in history.draws.values())]
+    draws = [
+        np.array([np.arange(n), leaders]),
+        *(draw for history in solution.histories for draw in history.draws.values()),
+    ]
     _require(all(np.array_equal(piece_of[moved], piece_of[led_by]) for moved, led_by in draws), "pieces")
 
 

@@ -22,8 +22,15 @@ def upgrade_chains(about: dict[str, Any], arrays: Arrays) -> tuple[dict[str, Any
     arrays = arrays | {"unsettled": none}
     if not about["carried"]:
         return about, arrays
-    empty = {"first_record": np.zeros(1, np.int64), "records": none, "sweeps": np.zeros(0)}
+    empty: Arrays = {"first_record": np.zeros(1, np.int64), "records": none, "sweeps": np.zeros(0)}
     arrays |= {f"counted.{name}": arrays.get(f"era0.{name}", array) for name, array in empty.items()}
-    solution = {"passes": 1, "thinning": 1, "pieces_done": 0, "verdict": None, "counted": dict(about["eras"]).get(0, 0)}
-    pieces = {"piece.first_record": empty["first_record"], "piece.records": none}
+    solution = {
+        "passes": 1,
+        "thinning": 1,
+        "retries": 0,
+        "pieces_done": 0,
+        "verdict": None,
+        "counted": dict(about["eras"]).get(0, 0),
+    }
+    pieces: Arrays = {"piece.first_record": empty["first_record"], "piece.records": none}
     return about | {"solution": solution}, arrays | pieces | {"sample": none}

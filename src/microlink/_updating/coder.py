@@ -23,8 +23,8 @@ from microlink._model.values import MAGNITUDE, POSITION, Values, join_values
 from microlink._run import Run
 from microlink._tables.read import evidence_frame
 from microlink._updating.newcomers import Newcomers, usual_agreements, with_newcomers
-from microlink._updating.stored_cells import StoredCells
 from microlink._updating.placing import evidence_of_one_group, groups_among, shared_fields
+from microlink._updating.stored_cells import StoredCells
 
 _LIKELY_KIN = 4  # stored records whose groups a new row is offered
 _TYPICAL_OF = 2000  # the rarest values of a field, whose masses a new value takes
@@ -130,7 +130,9 @@ class Coder:
         given, family = names
         if given is not None and family is not None and not self.has_words:
             fields[given], fields[family] = unswap_names(
-                fields[given], fields[family], lambda words, half: self._counts[self._seen((given, family)[half], words)]
+                fields[given],
+                fields[family],
+                lambda words, half: self._counts[self._seen((given, family)[half], words)],
             )
         return fields
 
