@@ -29,7 +29,9 @@ def measure(table, executor: type, **options) -> microlink.Result:
         return replies
 
     with mock.patch.object(executor, "map_placed", watched):
-        result = microlink.resolve(table, ignore="entity", sweeps=SWEEPS, chains=1, shards=8, **options)
+        result = microlink.resolve(
+            table, ignore="entity", sweeps=SWEEPS, chains=1, shards=8, sampler="joint", **options
+        )
     waiting, sent, received = np.median(rounds[-SWEEPS:], axis=0)
     run, n = result.summary["diagnostics"], table.height
     whole = result.summary["seconds"]["sampling"] / (run["warm_up_sweeps"] + SWEEPS)

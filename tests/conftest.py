@@ -97,4 +97,5 @@ def solving(monkeypatch):
     """Any table is fitted on a sample and then solved, in pieces of 400 records."""
     monkeypatch.setattr(starting, "_SOLVED_FROM", 0)
     monkeypatch.setattr(starting, "_FITTED", 250)
+    monkeypatch.setattr(starting, "_FEWEST_LINKS", 100)
     monkeypatch.setattr(neighbourhoods, "_PIECE_RECORDS", 400)

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from microlink._jit import inline, kernel
-from microlink._random import scramble
 
 
 def ranges(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
@@ -27,7 +26,8 @@ def writable(arrays: Any) -> Any:
 def _first_with_label(labels: np.ndarray, slots: np.ndarray, out: np.ndarray) -> None:
     last = len(slots) - 1
     for item in range(len(labels)):
-        slot = np.int64(scramble(np.uint64(labels[item])) >> np.uint64(1)) & last
+        word = np.uint64(labels[item]) * np.uint64(0x9E3779B97F4A7C15)
+        slot = np.int64((word ^ (word >> np.uint64(32))) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(31)) & last
         while slots[slot] >= 0 and labels[slots[slot]] != labels[item]:
             slot = (slot + 1) & last
         if slots[slot] < 0:

@@ -9,6 +9,7 @@ from folders import QUICK
 from stdnum import ean
 
 import microlink
+from microlink._fitting import groups
 from microlink._simulate.people import simulate_people
 
 SYLLABLES = [first + second for first in "bdfgklmnprstvz" for second in "aeiou"]
@@ -252,3 +253,14 @@ def test_a_title_names_the_rows_that_are_no_persons(residents):
     titled = result.records.drop_nulls("title")
     assert "title" in result.summary["about"] and _agreement(titled, "entity", "entity_id") > 0.97
     assert all(field.get("depends_on") != "title" for field in result.summary["fields"])
+
+
+def test_groups_are_not_sought_where_rows_that_share_a_home_are_plainly_duplicates(monkeypatch):
+    monkeypatch.setattr(groups, "_ENOUGH_ALIKE", 50)
+    searches, warm_up = [], groups.warm_up
+    monkeypatch.setattr(groups, "warm_up", lambda *given, **named: searches.append(1) or warm_up(*given, **named))
+    families = simulate_people(1500, 1)
+    alone = families.drop_nulls().unique("postcode", keep="first", maintain_order=True)
+    alone = pl.concat([alone, alone.with_columns(pl.col("first_name") + "e")])
+    assert microlink.resolve(alone, ignore="entity", sweeps=2).summary["groups"] is None and not searches
+    assert microlink.resolve(families, ignore="entity", sweeps=2).summary["groups"] and searches

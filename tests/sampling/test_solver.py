@@ -118,7 +118,8 @@ def test_pieces_and_samples_hold_neighbourhoods_whole(doubtful, solving):
     assert 300 <= len(sample) < 340 and np.array_equal(np.flatnonzero(np.isin(leaders, leaders[sample])), sample)
 
 
-def test_a_solution_has_the_joint_chains_count_and_spread(solving):
+def test_a_solution_has_the_joint_chains_count_and_spread(solving, monkeypatch):
+    monkeypatch.setattr("microlink._sampling.starting._FEWEST_LINKS", 550)  # enough to outweigh the priors on noise
     table = simulate_people(4000, 3).select("first_name", "last_name", "sex", "city")
     joint, solved = (microlink.resolve(table, sampler=name, sweeps=250) for name in ("joint", "gibbs"))
     assert joint.summary["diagnostics"]["exact"] and not solved.summary["diagnostics"]["exact"]

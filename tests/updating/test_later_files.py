@@ -159,3 +159,11 @@ def test_no_password_is_printed_wherever_a_url_is_given(nightly, keyed, argument
     keyed[140:].write_csv("new.csv")
     ended = nightly(*arguments, "postgresql://ann:hunter2@127.0.0.1/people")
     assert ended.status == 2 and "hunter2" not in ended.out + ended.err and not list(Path().glob("postgres*"))
+
+
+def test_one_row_is_looked_up_as_it_would_be_in_a_batch(keyed):
+    """From the second look-up on, a cell that the run has seen is not cleaned again."""
+    run, rows = microlink.resolve(keyed[:140], id="key", truth="entity", sweeps=10), keyed[130:].drop("entity")
+    batch = run.match(rows).select("key", "entity_id", "probability")
+    assert pl.concat([run.match(row).select(batch.columns) for row in rows.to_dicts()]).equals(batch)
+    assert len(run._matcher._coder._stored_cells._known) > 5

@@ -20,10 +20,11 @@ from microlink._posterior.estimate import numbered, point_estimate
 from microlink._random import generator
 from microlink._sampling.chains import start_chains
 from microlink._sampling.clock import sample
-from microlink._sampling.history import ENTITIES
+from microlink._sampling.history import ENTITIES, PAIRS
 from microlink._sampling.likelihood import Arrays
 from microlink._sampling.moves.chaperones import pair_proposal
 from microlink._sampling.plan import even_plan
+from microlink._sampling.sampled import diagnose
 from microlink._sampling.sampler import Target, starting_state
 from microlink._sampling.sweeper import Shard
 from microlink.priors import Prior
@@ -153,12 +154,15 @@ def sample_partitions(
     finally:
         executor.close()
     draws = Draws(reference.leaders, [history.draws[sweep] for history, sweep in run.kept_sweeps()])
-    census, diagnostics = take_census(reference.leaders, run.seen()), run.diagnostics()
+    census, diagnostics = (
+        take_census(reference.leaders, run.seen()),
+        diagnose(*np.moveaxis(run.traces()[:, :, [ENTITIES, PAIRS]], 2, 0)),
+    )
     return PartitionSample(
         np.array([numbered(leaders) for leaders in draws.each()]),
         numbered(point_estimate(census, affinities(census), exclusive, 1.0)),
         run.traces()[:, :, ENTITIES].astype(int),
         diagnostics.rhat,
         diagnostics.ess,
-        run.converged,
+        diagnostics.passed,
     )

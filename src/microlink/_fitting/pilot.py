@@ -5,11 +5,21 @@ Nothing here is kept as a draw, so it is free to adapt and to climb.
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from microlink._executors import Threads, release_memory
+from microlink._fitting.schedule import (
+    CLIMB,
+    LARGE,
+    LEAST_CHANCE,
+    RETUNING,
+    Window,
+    fitting_windows,
+    hopeless,
+    is_steady,
+    watching_for_doubt,
+)
 from microlink._model.model import Model
 from microlink._model.scoring import WORDS, Noise
 from microlink._sampling.likelihood import Likelihood
@@ -17,67 +27,13 @@ from microlink._sampling.plan import empty_survey, even_plan, keep_edges, owners
 from microlink._sampling.sampler import Sampler, State, Target
 from microlink._sampling.sharded import LARGEST_IN_SHARD, ShardedSampler
 from microlink._sampling.shards import shards_for, split_records
-from microlink._sampling.sweep import CLIMB_SLACK, FULL_VISIT, SHORT_VISIT, Plan, Survey
-from microlink._sampling.sweeper import OFTEN, Phase
+from microlink._sampling.sweep import FULL_VISIT, Plan, Survey
 
 Tick = Callable[[float], None]
 Refit = Callable[[np.ndarray, bool], Model]  # given the leaders, and whether this is the last time
-# Offers each record all its candidates, and takes every merge that raises the posterior.
-_CLIMB = Phase(FULL_VISIT, climb_slack=0.0, survey=True, neutral_prior=True)
-_GO_ON = Phase(survey=True)
-_WATCH = Phase(SHORT_VISIT, splitting=OFTEN, survey=True)
-_HOPELESS_CHANCE, _LEAST_CHANCE = 1e-8, 1e-6  # candidates below these are dropped, early and late
-_HOPELESS_A_RECORD = 1e-11  # in a large table, which cannot afford so many: below this for each record
-_SWEPT_RECORDS, _MOST_EXTRA = 12_000, 12  # small tables can afford more sweeps, and need them to see their doubt
-_REFITS, _REFITS_OF_GROUPS = 4, 2  # at most. The weight of likeness takes four to settle
-_STEADY, _ENOUGH_TO_TELL = 0.01, 1000  # refits end once one changes so small a share of at least so many links
 _UNSEEN_ERRORS, _FEWEST_LINKS = 2, 100
 _MOST_PARTED = 0.02  # the share of the candidates' chances that shards may come between
-_LARGE = 150_000  # records. So many teach the model in one refit, and candidates that it drops are not weighed again
 _RUNS = 4  # of records, which threads take one at a time
-
-
-class Window(NamedTuple):
-    """Some sweeps, after which the plan is tuned."""
-
-    name: str
-    phases: list[Phase]
-
-
-# The share of duplicates follows what answers teach, and moves the odds again, so teaching is repeated.
-_RETUNING = [
-    Window("answers", [_CLIMB._replace(neutral_prior=False)] + [Phase(FULL_VISIT, survey=True)] * 2),
-    Window("answers again", [_WATCH, _GO_ON, _GO_ON]),
-    Window("doubt after answers", [_WATCH, _GO_ON, _GO_ON, _WATCH]),
-]
-
-
-def _hopeless(records: int) -> float:
-    return _HOPELESS_CHANCE if records <= _LARGE else _HOPELESS_A_RECORD * records
-
-
-def _has_words(model: Likelihood) -> bool:
-    return isinstance(model, Model) and WORDS in model.cells.form
-
-
-def _fitting(model: Likelihood, tunes: bool, records: int) -> list[Window]:
-    """Each later window ends under the real prior, so the model is refitted to links that the chains would make.
-
-    No noise is learned until there are links to learn it from. The first climb has slack, or a large entity that has
-    moved would stay in two. A bag of words gets none, since its bounded evidence would not undo a wrong merge.
-    """
-    slack = CLIMB_SLACK * (not _has_words(model))
-    first = [_CLIMB._replace(climb_slack=each, learn_noise=False) for each in (slack, 0.0)]
-    later, refits = [_CLIMB, _GO_ON, _WATCH, _GO_ON], _REFITS if tunes or _has_words(model) else _REFITS_OF_GROUPS
-    if records > _LARGE and not _has_words(model):
-        first, later, refits = (first, [_CLIMB, _GO_ON, _GO_ON], 1) if tunes else (first[:1], [_CLIMB], 1)
-    return [Window("first links", first), *(Window(f"refit {number}", later) for number in range(refits))]
-
-
-def _watching_for_doubt(records: int) -> Window:
-    extra = min(_SWEPT_RECORDS // records, _MOST_EXTRA)
-    settling, watching = [_GO_ON, _GO_ON, _GO_ON._replace(climb_slack=0.0)], [_GO_ON, _GO_ON, _WATCH]
-    return Window("doubt", settling * (1 if records > _LARGE else 2) + watching * (1 + extra))
 
 
 def _cautious(state: State, model: Likelihood) -> None:
@@ -124,7 +80,7 @@ def _screened(target: Target, executor: Threads) -> tuple[Target, Survey]:
 
     executor.local(weigh, bounds[:-1], bounds[1:])
     chance = np.exp(np.minimum(evidence - np.float32(np.log(n)), 0))
-    kept = chance >= _hopeless(n)
+    kept = chance >= hopeless(n)
     plan = keep_edges(plan, kept)
     return _with(target, model, plan), empty_survey(plan)._replace(peak_chance=chance[kept])
 
@@ -138,7 +94,7 @@ def _weighed_afresh(target: Target, state: State, executor: Threads, seed: int) 
         records, edges = slice(*bounds[run : run + 2]), slice(*plan.starts[bounds[run : run + 2]])
         own = plan._replace(starts=np.clip(plan.starts, edges.start, edges.stop))
         sampler = Sampler(_with(target, target.records.likelihood, own))
-        sampler.step(state.copy(), _CLIMB._replace(climb_slack=None, learn_noise=False), seed, "pilot", "afresh", run)
+        sampler.step(state.copy(), CLIMB._replace(climb_slack=None, learn_noise=False), seed, "pilot", "afresh", run)
         seen.peak_chance[edges], seen.doubt[records] = sampler.survey.peak_chance[edges], sampler.survey.doubt[records]
 
     executor.local(weigh, range(_RUNS))
@@ -175,7 +131,7 @@ def retune(target: Target, state: State, teach: Callable[[State], Likelihood], e
     """A short pilot from a good `state`, for a model that has changed little. `teach` gives the model for a state."""
     plan = even_plan(target.records.plan.starts, target.records.plan.partners)
     seen = empty_survey(plan)
-    for window in _RETUNING:
+    for window in RETUNING:
         target = _with(target, teach(state), plan)
         seen = _run_window(target, state, seen, window, executor, seed)
         plan, seen = tuned_plan(plan, seen, state.leaders, 0)
@@ -187,9 +143,9 @@ def _tuned(target: Target, state: State, executor: Threads, seed: int) -> Target
     model, n, (target, _) = target.records.likelihood, len(state.leaders), _screened(target, executor)
     _cautious(state, model)
     seen = _weighed_afresh(target, state, executor, seed)
-    plan, seen = tuned_plan(target.records.plan, seen, state.leaders, _hopeless(n))
-    seen = _run_window(_with(target, model, plan), state, seen, _watching_for_doubt(n), executor, seed)
-    return _with(target, model, tuned_plan(plan, seen, state.leaders, max(_LEAST_CHANCE, _hopeless(n)))[0])
+    plan, seen = tuned_plan(target.records.plan, seen, state.leaders, hopeless(n))
+    seen = _run_window(_with(target, model, plan), state, seen, watching_for_doubt(n), executor, seed)
+    return _with(target, model, tuned_plan(plan, seen, state.leaders, max(LEAST_CHANCE, hopeless(n)))[0])
 
 
 def _links(state: State) -> int:
@@ -205,17 +161,15 @@ def run_pilot(
     """
     model, candidates, n = target.records.likelihood, target.records.plan, len(state.leaders)
     target, seen = _screened(target, executor)
-    candidates = target.records.plan if n > _LARGE else candidates
-    windows, links = _fitting(model, tunes, n), 0
+    candidates = target.records.plan if n > LARGE else candidates  # it cannot afford to weigh all again
+    windows, links = fitting_windows(model, tunes, n), 0
     for number, window in enumerate(windows):
         seen = _run_window(target, state, seen, window, executor, seed)
         links, before = _links(state), links * (number > 1)  # the first links are made under another prior
-        scale = min(links, n - links)  # the entities, where those are fewer
-        is_steady = scale > _ENOUGH_TO_TELL and abs(links - before) < _STEADY * scale and not _has_words(model)
-        is_last = is_steady or window is windows[-1]
+        is_last = window is windows[-1] or is_steady(model, n, before, links)
         if is_last and not tunes:
             break
-        plan, seen = tuned_plan(target.records.plan, seen, state.leaders, _hopeless(n))
+        plan, seen = tuned_plan(target.records.plan, seen, state.leaders, hopeless(n))
         if refit is not None and isinstance(model, Model):
             earlier, model = model, refit(state.leaders, is_last)
             state.noise = _carry_over(Noise(*state.noise), earlier, model)

@@ -22,7 +22,7 @@ from microlink._sampling.history import (
 )
 from microlink._sampling.learning import learn_jumps, stretches_of
 from microlink._sampling.moves.jump import NO_JUMPS, Jumps
-from microlink._sampling.sampled import ESS_NEEDED, Diagnostics, Sampled, diagnose, no_records
+from microlink._sampling.sampled import ESS_NEEDED, MOST_UNSETTLED, Diagnostics, Sampled, diagnose, no_records
 from microlink._sampling.sampler import Sampler, State, Target
 from microlink._sampling.seen import NOTHING_SEEN, Seen, all_seen, seen_in
 from microlink._sampling.settling import seen_by_stretch, unsettled_records
@@ -39,11 +39,9 @@ _REGROWING = [
 _FIRST_ERA = 10  # the sweep at which jumps are first learned. Each later era begins at twice the last
 _RECENT = 0.6  # the share of a chain that jumps are learned from
 _LARGEST_DISSOLVED = 50
-# Where entities have more records than this, noise hardly follows the links. It is then drawn only every few sweeps.
-_LARGE_ENTITY, _NOISE_HELD = 4, 5
-_WORK_BY_RECORDS = {1500: 1e9, 3000: 2.5e9}  # the cap. A small table should answer in seconds
-# With this share of the records unsettled, more sweeps mostly find more ways to group them. So they end sooner.
-_STUCK, _PATIENCE = 0.075, 0.4  # the second is a share of the cap
+_WORK_BY_RECORDS = {1500: 7e8, 2500: 2e9}  # the cap. A small table should answer in seconds
+# The share of the cap that is spent while too many records are unsettled. More sweeps mostly find more groupings.
+_PATIENCE = 0.25
 _SWEEP_COST = 20_000  # of a sweep that scores nothing
 
 
@@ -126,7 +124,7 @@ class Chains(Sampled):
         is_content = found.passed and found.rhat <= _RHAT_AIM and found.ess >= _ESS_AIM
         if self.sweeps is not None or is_content or not cheap:
             self._mark_unsettled(executor)
-            is_stuck = len(self.unsettled) > _STUCK * len(self.reference.leaders)
+            is_stuck = len(self.unsettled) > MOST_UNSETTLED * len(self.reference.leaders)
             if self.sweeps is not None or self.converged or self.goal >= self.cap() * (_PATIENCE if is_stuck else 1):
                 self.finished = "sweeps" if self.sweeps is not None else "converged" if self.converged else "cap"
                 return
@@ -137,14 +135,11 @@ class Chains(Sampled):
         self, chain: int, sampler: Sampler, until: int, should_pause: Callable[[], bool], seen: list[Seen]
     ) -> None:
         state, history, reference, draws = self.states[chain], self.histories[chain], self.reference.leaders, []
-        most, entities = self.most_draws, np.count_nonzero(reference == np.arange(len(reference)))
-        every = _NOISE_HELD if len(reference) > _LARGE_ENTITY * entities else 1
+        most = self.most_draws
         try:
             while (sweep := len(history.trace)) < until and not should_pause():
                 after = state.copy() if self.target.shards > 1 else state  # a failed round must change nothing
-                phase = (
-                    _REGROWING[sweep] if chain and sweep < len(_REGROWING) else Phase(learn_noise=sweep % every == 0)
-                )
+                phase = _REGROWING[sweep] if chain and sweep < len(_REGROWING) else Phase()
                 work = sampler.step(after, phase, self.seed, chain, sweep)
                 state = self.states[chain] = after
                 draw = as_draw(state.leaders, reference)

@@ -23,7 +23,7 @@ from microlink.priors._weights import Weights, held_weights
 
 BLOCK = 5  # draws that share their parameters, and so the scores of their clusters
 _LARGEST_NEW_SIZE = 64  # beyond the largest that there is
-_MEMORIES, _CENTRING_SWEEPS = 8, (8, 300)  # a chain's memory is its sweeps for each effective draw
+_MEMORIES, _CENTRING_SWEEPS = 8, (8, 80)  # a chain's memory is its sweeps for each effective draw
 
 
 class Held(NamedTuple):

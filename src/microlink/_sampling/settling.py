@@ -5,22 +5,23 @@ comes and goes unsettles those two, and not the large entity that they stray fro
 """
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
-from microlink._sampling.seen import Seen, seen_in
+from microlink._sampling.seen import Seen, all_seen, seen_in
 
 JUDGED_FROM = 200  # draws; among fewer, chance alone would make stretches differ
 _STRETCHES = 8  # of all chains together, and at least two of each
 # A record is unsettled if the variance between stretches exceeds this share of that within them, which is an R-hat of
 # about 1.14, by more than the square of a difference that does not matter.
-_MOST_BETWEEN, _IMMATERIAL = 0.3, 0.08
+_MOST_BETWEEN, _IMMATERIAL = 0.3, 0.05
 
 
 def seen_by_stretch(reference: np.ndarray, draws: Sequence[np.ndarray], chains: int) -> list[Seen]:
     """`draws` are those of one of the `chains`."""
     bounds = np.linspace(0, len(draws), max(_STRETCHES // chains, 2) + 1).astype(int).tolist()
-    return [seen_in(reference, draws[start:end]) for start, end in zip(bounds, bounds[1:], strict=False)]
+    return [seen_in(reference, draws[start:end]) for start, end in pairwise(bounds)]
 
 
 def _loss_of_company(reference: np.ndarray, seen: Seen) -> tuple[np.ndarray, np.ndarray]:
@@ -38,6 +39,9 @@ def _loss_of_company(reference: np.ndarray, seen: Seen) -> tuple[np.ndarray, np.
 def unsettled_records(reference: np.ndarray, stretches: Sequence[Seen]) -> np.ndarray:
     if sum(seen.total for seen in stretches) < JUDGED_FROM:
         return np.zeros(0, np.int32)
+    if len(stretches) > _STRETCHES:  # those of many chains are too short to judge one by one
+        bounds = np.linspace(0, len(stretches), _STRETCHES + 1).astype(int).tolist()
+        stretches = [all_seen(stretches[start:end]) for start, end in pairwise(bounds)]
     means, variances = zip(*(_loss_of_company(reference, seen) for seen in stretches), strict=True)
     excess = np.var(means, axis=0, ddof=1) - _MOST_BETWEEN * np.mean(variances, axis=0)
     return np.flatnonzero(excess > _IMMATERIAL**2).astype(np.int32)

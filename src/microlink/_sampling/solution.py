@@ -42,7 +42,7 @@ _DRAWS = 240  # of all chains together, unless sweeps are asked for
 _HARDER = (0, 4, 16)  # the further sweeps that hard records get for each of the others', pass by pass
 NO_PIECES = Lists(np.zeros(1, np.int64), no_records())
 # Further passes may take this share of the records, or this many, since a user waits little for those. Where the
-# unsettled come near to deciding the run's verdict, they may take all.
+# unsettled come near to deciding the run's verdict, the first may take all.
 _LARGEST_REGION, _SMALL_REGION = 0.25, 10_000
 
 
@@ -115,7 +115,8 @@ class Solution(Sampled):
             self.open_pass(np.arange(n, dtype=np.int32), labels, asked)
             return True
         region = around(unsettled, self.target.records.plan, labels)
-        if len(region) > max(_LARGEST_REGION * n, _SMALL_REGION) and 2 * len(unsettled) < MOST_UNSETTLED * n:
+        decides = self.retries == 0 and 2 * len(unsettled) > MOST_UNSETTLED * n and self.diagnostics().passed
+        if len(region) > max(_LARGEST_REGION * n, _SMALL_REGION) and not decides:
             return False
         self.open_pass(region, labels, asked, self.retries + 1)
         return True

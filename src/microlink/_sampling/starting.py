@@ -13,17 +13,18 @@ from microlink.priors._weights import FAMILY, PITMAN_YOR
 
 _SOLVED_FROM = 30_000  # records. On fewer, a fit and then the solver take about as long as the joint chains
 _FITTED, _A_RECORD = 3_000, 0.1  # the work of a sweep of the fit, where a link counts 1 and a record a little
+_FEWEST_LINKS = 1_500  # in the sample. With fewer, the priors on noise would narrow its spread
 
 
 def start_sampling(
     target: Target, reference: State, *, seed: int, chains: int, sweeps: int | None, exactly: bool
 ) -> Sampled:
     """Pitman-Yor priors are always sampled `exactly`: their clusters grow with the table, so a sample misleads."""
-    n = len(reference.leaders)
-    if exactly or n < _SOLVED_FROM or reference.parameters[FAMILY] == PITMAN_YOR:
+    n, links = len(reference.leaders), int(np.count_nonzero(reference.leaders != np.arange(len(reference.leaders))))
+    if exactly or n < _SOLVED_FROM or links < 2 * _FEWEST_LINKS or reference.parameters[FAMILY] == PITMAN_YOR:
         return start_chains(target, reference, seed=seed, chains=chains, sweeps=sweeps)
-    work = np.count_nonzero(reference.leaders != np.arange(n)) + _A_RECORD * n
-    return start_solution(target, reference, min(_FITTED / work, 1), seed=seed, chains=chains, sweeps=sweeps)
+    share = max(_FITTED / (links + _A_RECORD * n), _FEWEST_LINKS / links)
+    return start_solution(target, reference, share, seed=seed, chains=chains, sweeps=sweeps)
 
 
 def joint_chains(sampled: Sampled) -> Chains | None:

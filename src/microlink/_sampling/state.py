@@ -15,7 +15,6 @@ from microlink._sampling.bonds import Bonds, allows
 from microlink.priors._weights import Weights, count_cluster
 
 FROZEN = -1  # the leader of a record whose cluster reaches outside the shard
-_DEARER_FROM, _DEAREST = 12, 3  # a record costs more in a larger cluster, whose variants are compared in pairs
 # Slots of `Walk.registers`.
 FUNCTION, DATA, WORK, EPOCH = range(4)
 
@@ -66,7 +65,7 @@ def score_of(walk: Walk, members: np.ndarray, count: int) -> float:
         key += scramble(np.uint64(~np.int64(members[position])))
     slot = key & np.uint64(len(memory.keys) - 1)
     if memory.keys[slot] != key:
-        registers[WORK] += count * min(1 + count // _DEARER_FROM, _DEAREST)
+        registers[WORK] += count
         memory.scores[slot] = call_address(registers[FUNCTION], registers[DATA], np.int64(members.ctypes.data), count)
         memory.keys[slot] = key
     return memory.scores[slot]

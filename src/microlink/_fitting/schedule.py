@@ -1,0 +1,69 @@
+"""Which sweeps the pilot makes, and how many of them a table of its size needs and can afford."""
+
+from typing import NamedTuple
+
+from microlink._model.model import Model
+from microlink._model.scoring import WORDS
+from microlink._sampling.likelihood import Likelihood
+from microlink._sampling.sweep import CLIMB_SLACK, FULL_VISIT, SHORT_VISIT
+from microlink._sampling.sweeper import OFTEN, Phase
+
+# Offers each record all its candidates, and takes every merge that raises the posterior.
+CLIMB = Phase(FULL_VISIT, climb_slack=0.0, survey=True, neutral_prior=True)
+_GO_ON = Phase(survey=True)
+_WATCH = Phase(SHORT_VISIT, splitting=OFTEN, survey=True)
+_HOPELESS_CHANCE, LEAST_CHANCE = 1e-8, 1e-6  # candidates below these are dropped, early and late
+LARGE = 150_000  # records. So many teach the model all that they can in two refits
+_HOPELESS_A_RECORD = 1e-11  # a large table drops candidates below this for each record
+_SWEPT_RECORDS, _MOST_EXTRA = 12_000, 12  # small tables can afford more sweeps, and need them to see their doubt
+_REFITS, _REFITS_OF_GROUPS = 4, 2  # at most. The weight of likeness takes four to settle
+_STEADY, _ENOUGH_TO_TELL = 0.01, 1000  # refits end once one changes so small a share of at least so many links
+
+
+class Window(NamedTuple):
+    """Some sweeps, after which the plan is tuned."""
+
+    name: str
+    phases: list[Phase]
+
+
+# The share of duplicates follows what answers teach, and moves the odds again, so teaching is repeated.
+RETUNING = [
+    Window("answers", [CLIMB._replace(neutral_prior=False)] + [Phase(FULL_VISIT, survey=True)] * 2),
+    Window("answers again", [_WATCH, _GO_ON, _GO_ON]),
+    Window("doubt after answers", [_WATCH, _GO_ON, _GO_ON, _WATCH]),
+]
+
+
+def hopeless(records: int) -> float:
+    return _HOPELESS_CHANCE if records <= LARGE else _HOPELESS_A_RECORD * records
+
+
+def _has_words(model: Likelihood) -> bool:
+    return isinstance(model, Model) and WORDS in model.cells.form
+
+
+def fitting_windows(model: Likelihood, tunes: bool, records: int) -> list[Window]:
+    """Each later window ends under the real prior, so the model is refitted to links that the chains would make.
+
+    No noise is learned until there are links to learn it from. The first climb has slack, or a large entity that has
+    moved would stay in two. A bag of words gets none, since its bounded evidence would not undo a wrong merge.
+    """
+    slack = CLIMB_SLACK * (not _has_words(model))
+    first = [CLIMB._replace(climb_slack=each, learn_noise=False) for each in (slack, 0.0)]
+    later, refits = [CLIMB, _GO_ON, _WATCH, _GO_ON], _REFITS if tunes or _has_words(model) else _REFITS_OF_GROUPS
+    if records > LARGE and not _has_words(model):
+        first, later, refits = (first, [CLIMB, _GO_ON, _GO_ON], 1) if tunes else (first[:1], [CLIMB], 1)
+    return [Window("first links", first), *(Window(f"refit {number}", later) for number in range(refits))]
+
+
+def watching_for_doubt(records: int) -> Window:
+    extra = min(_SWEPT_RECORDS // records, _MOST_EXTRA)
+    settling, watching = [_GO_ON, _GO_ON, _GO_ON._replace(climb_slack=0.0)], [_GO_ON, _GO_ON, _WATCH]
+    return Window("doubt", settling * (1 if records > LARGE else 2) + watching * (1 + extra))
+
+
+def is_steady(model: Likelihood, records: int, links_before: int, links: int) -> bool:
+    """Whether another refit would change too little. The change is held against the entities, where those are fewer."""
+    scale = min(links, records - links)
+    return scale > _ENOUGH_TO_TELL and abs(links - links_before) < _STEADY * scale and not _has_words(model)
