@@ -262,5 +262,5 @@ def test_groups_are_not_sought_where_rows_that_share_a_home_are_plainly_duplicat
     families = simulate_people(1500, 1)
     alone = families.drop_nulls().unique("postcode", keep="first", maintain_order=True)
     alone = pl.concat([alone, alone.with_columns(pl.col("first_name") + "e")])
-    assert microlink.resolve(alone, ignore="entity", sweeps=2).summary["groups"] is None and not searches
+    assert "groups" not in microlink.resolve(alone, ignore="entity", sweeps=2).summary and not searches
     assert microlink.resolve(families, ignore="entity", sweeps=2).summary["groups"] and searches

@@ -180,7 +180,7 @@ def test_unsettled_rows_are_counted_listed_and_few_do_not_condemn_the_run(people
         microlink.Result(result._run).save(tmp_path, overwrite=True)
         summary = microlink.load(tmp_path).summary
         assert (summary["diagnostics"]["unsettled_rows"], summary["diagnostics"]["converged"]) == (count, converged)
-        assert (f"agree on {count} rows" in " ".join(summary["warnings"])) == (count > 0)
+        assert (f"agree on {count} rows" in " ".join(summary["notices" if converged else "warnings"])) == (count > 0)
         assert (tmp_path / "unsettled.csv").exists() == (count > 0)
         if count:
             assert pl.read_csv(tmp_path / "unsettled.csv")["id"].to_list() == list(range(100, 100 + count))

@@ -23,6 +23,7 @@ from microlink._store.manifest import FORMAT_VERSION, UNSETTLED
 from microlink._tables.read import spare_name
 
 _SCORED_RECORDS = 1_000_000  # over all draws, for the posterior error rates
+_MANY_UNSETTLED = 0.01  # of the rows
 _LARGEST_RHAT = 99.0  # JSON has no infinity
 
 
@@ -96,34 +97,38 @@ def _evaluation(posterior: Posterior, entities: Entities, pairs: pl.DataFrame, t
     }
 
 
-def _convergence_warnings(posterior: Posterior, file_format: str) -> list[str]:
-    run, found, warnings = posterior.run.chains, posterior.diagnostics, []
-    made = (joint_chains(run) or run).length
-    if not run.converged:
-        why = {"cap": f"at its cap of {made:,} sweeps a chain", "sweeps": "after the sweeps asked for"}
-        rhat = min(max(found.rhat, found.pairs_rhat), _LARGEST_RHAT)
-        short = (
-            f"over {MOST_UNSETTLED:.0%} of the rows unsettled"
-            if found.passed
-            else f"R-hat {rhat:.3f} (at most {RHAT_LIMIT} needed) and {found.ess:.0f} effective draws "
-            f"(at least {ESS_NEEDED})"
-        )
-        warnings.append(
-            f"Not converged: sampling stopped {why.get(run.finished, 'early')}, with {short}. Intervals and "
-            f"probabilities are rough. To go on: microlink resume DIR{f' --sweeps {4 * made}' * bool(run.finished)}"
-        )
-    if len(run.unsettled):
-        warnings.append(
-            f"The chains did not come to agree on {counted(len(run.unsettled), 'row')}, whose probabilities are "
-            f"therefore rough. {UNSETTLED}.{file_format} lists them, as does `Result.unsettled`."
-        )
-    return warnings
+def _convergence_warning(posterior: Posterior) -> str:
+    run, found = posterior.run.chains, posterior.diagnostics
+    made, rhat = (joint_chains(run) or run).length, min(max(found.rhat, found.pairs_rhat), _LARGEST_RHAT)
+    why = {"cap": f"at its cap of {made:,} sweeps a chain", "sweeps": "after the sweeps asked for"}
+    longer = f" --sweeps {4 * made}" if run.finished else ""
+    short = (
+        f"R-hat {rhat:.3f} (at most {RHAT_LIMIT} needed) and {found.ess:.0f} effective draws (at least {ESS_NEEDED})"
+    )
+    if found.passed:
+        short = f"over {MOST_UNSETTLED:.0%} of the rows unsettled"
+    return (
+        f"Not converged: sampling stopped {why.get(run.finished, 'early')}, with {short}. Intervals and "
+        f"probabilities are rough. To go on: microlink resume DIR{longer}"
+    )
+
+
+def _on_the_unsettled(run: Run) -> tuple[list[str], list[str]]:
+    """Warnings and notices. Most large tables have a few such rows, which is no cause for alarm."""
+    count = len(run.chains.unsettled)
+    said = [
+        f"The chains did not come to agree on {counted(count, 'row')}, whose probabilities are therefore rough. "
+        f"See {UNSETTLED}.{run.options.format}, or `Result.unsettled`."
+    ] * bool(count)
+    return (said, []) if count > _MANY_UNSETTLED * run.frame.height else ([], said)
 
 
 def _warnings(posterior: Posterior, entities: Entities, run: Run) -> list[str]:
     options = run.options
     warnings = run.findings.alerts + run.findings.warnings + links_within_sources(posterior, entities)
-    warnings += _convergence_warnings(posterior, options.format)
+    if not run.chains.converged:
+        warnings.append(_convergence_warning(posterior))
+    warnings += _on_the_unsettled(run)[0]
     if len(unlisted := unlisted_entities(entities, options.max_pairs)):
         warnings.append(
             f"The pairs within the {counted(len(unlisted), 'largest entity', 'largest entities')} (such as "
@@ -166,7 +171,7 @@ def summarise(posterior: Posterior, entities: Entities, pairs: pl.DataFrame, run
             "stored_draws": len(posterior.kept),
         },
         "warnings": doubts + _warnings(posterior, entities, run) + second_look,
-        "notices": run.findings.notices,
+        "notices": run.findings.notices + _on_the_unsettled(run)[1],
         "inputs": run.findings.inputs,
         "fields": _columns(posterior, entities),
         "settings": _finite(run.settings()),
