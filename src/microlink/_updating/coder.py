@@ -35,6 +35,7 @@ class Coder:
 
     def __init__(self, run: Run) -> None:
         self._run, self._model, self.has_words = run, run.model, WORDS in run.model.cells.form
+        self._usual, self._stored_cells = usual_agreements(self._model.cells), StoredCells(run)
         vocabulary = run.vocabulary or self._recovered_vocabulary()
         self.first = offsets(np.array(list(map(len, vocabulary)), np.int64))
         counts = np.bincount(self._model.codes.ravel() + 1, minlength=len(self._model.values.alphabet) + 1)
@@ -44,7 +45,6 @@ class Coder:
             for words, first in zip(vocabulary, self.first.tolist(), strict=False)
         ]
         self._typical = [self._typical_masses(field) for field in range(len(vocabulary))]
-        self._usual, self._stored_cells = usual_agreements(self._model.cells), StoredCells(run)
         if run.findings.read_by_earlier_rules and run.vocabulary is not None:
             self._learn_present_spellings()
 
