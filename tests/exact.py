@@ -9,7 +9,7 @@ import numpy as np
 from scipy import stats
 
 from microlink import priors
-from microlink._model.likelihood import SLIPS_IN_A_GROUP
+from microlink._model.copies import SLIPS_IN_A_GROUP
 from microlink._model.scoring import CEILING, CROWDING, FRESH, LATENT, WORDS
 from microlink._model.values import FAR, Comparer
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from microlink._arrays import Lists, writable
 from microlink._jit import callback
+from microlink._model.centres import ANCHOR_BUDGET, FEWEST_ANCHORS
 from microlink._model.likelihood import joining_evidence, log_ratio, pair_ratios
 from microlink._model.memory import publish
 from microlink._model.noise import NoisePrior, draw_noise, starting_noise
@@ -15,8 +16,8 @@ from microlink._model.scoring import (
     AGREES,
     EXAMPLE,
     LATENT,
-    OPENS_URN,
-    TAKEN_ALONG,
+    TERM_COLUMNS,
+    VARIANT_COLUMNS,
     WORDS,
     Cells,
     Noise,
@@ -25,6 +26,7 @@ from microlink._model.scoring import (
 )
 from microlink._model.tally import Tally, empty_tally, likeliest_values, tally_clusters, total_tally
 from microlink._model.values import EXACT, Comparer, Comparison, Values
+from microlink._model.variants import FEWEST_SLOTS
 
 _COSTS, _ANCHOR_COST = {LATENT: 1, WORDS: 16}, 3  # the work of scoring a field, by its form
 _FEW_KNOWN_RINGS, _MANY_KNOWN_RINGS = 1 << 20, 1 << 22  # bags of words are the dearest to compare again
@@ -51,8 +53,12 @@ class Model:
         """The nats that answers have added to every link."""
         return float(self.cells.taught[-1]) if len(self.cells.taught) else 0.0
 
-    def cost(self) -> int:
-        return sum(_COSTS.get(form, _ANCHOR_COST) for form in self.cells.form.tolist())
+    def cost(self) -> float:
+        """A row that equals the one before it is scored with that one."""
+        repeats = np.count_nonzero((self.codes[1:] == self.codes[:-1]).all(axis=1))
+        return (1 - repeats / len(self.codes)) * sum(
+            _COSTS.get(form, _ANCHOR_COST) for form in self.cells.form.tolist()
+        )
 
     def known_rings(self) -> np.ndarray:
         if self._known_rings is None:
@@ -110,9 +116,12 @@ class Scorer:
         scratch = Scratch(
             model.known_rings(),
             np.array([*addresses, self._comparer.address], np.int64),
-            np.empty((room, OPENS_URN + 1), np.int32),
-            np.empty((TAKEN_ALONG + 1, room)),
-            np.empty(4 * room + 64, np.int32),
+            np.empty((room, 2), np.int32),
+            np.empty((room, VARIANT_COLUMNS), np.int32),
+            np.empty((room, TERM_COLUMNS)),
+            np.empty(ANCHOR_BUDGET + FEWEST_ANCHORS * room, np.int16),
+            np.zeros(FEWEST_SLOTS + 4 * room, np.int64),
+            np.zeros(FEWEST_SLOTS + 4 * room, np.int32),
         )
         self.scoring = Scoring(writable(model.cells), model.starting_noise(), scratch)
         self._memory = publish(self.scoring, EXAMPLE)

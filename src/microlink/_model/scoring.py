@@ -17,9 +17,9 @@ FRESH = RINGS
 # A comparison of WORDS gives steps of unlikeness, and not a ring. `Cells.inverse_mass` then has two columns in use.
 LIKENESS_STEPS = 200
 CEILING, CROWDING = range(2)
-# Columns of `Scratch.variants` and rows of `Scratch.terms`.
-VALUE, CONTEXT, COUNT, URN, OPENS_URN = range(5)
-TERM, SHIFT, LIFT, LIFT_APART, TAKEN_ALONG = range(5)
+# Columns of `Scratch.variants` and of `Scratch.terms`. The last three have a second, for a parent that DIFFERS.
+VALUE, CONTEXT, COUNT, URN, OPENS_URN, FIRST_RECORD, SLOT, VARIANT_COLUMNS = range(8)
+TERM, SHIFT, LIFT, SPREAD, SLIPS, TERM_COLUMNS = 0, 1, 2, 4, 6, 8
 
 
 class Cells(NamedTuple):
@@ -43,9 +43,12 @@ class Noise(NamedTuple):
 class Scratch(NamedTuple):
     known_rings: np.ndarray  # a cache that threads may share: an entry is written in one word
     comparisons: np.ndarray  # each field's compiled comparison, and last the values that they read
+    rows: np.ndarray
     variants: np.ndarray
     terms: np.ndarray
-    slots: np.ndarray
+    relations: np.ndarray
+    keys: np.ndarray  # a hash table, with `counts`
+    counts: np.ndarray
 
 
 class Scoring(NamedTuple):
@@ -68,6 +71,15 @@ EXAMPLE = Scoring(
         empty(float),
     ),
     Noise(empty(float, 3), empty(float)),
-    Scratch(empty(np.int64), empty(np.int64), empty(np.int32, 2), empty(float, 2), empty(np.int32)),
+    Scratch(
+        empty(np.int64),
+        empty(np.int64),
+        empty(np.int32, 2),
+        empty(np.int32, 2),
+        empty(float, 2),
+        empty(np.int16),
+        empty(np.int64),
+        empty(np.int32),
+    ),
 )
 load_scoring = referrer(EXAMPLE)

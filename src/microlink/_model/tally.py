@@ -6,7 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from microlink._jit import helper, inline, kernel
-from microlink._model.likelihood import copy_weights, echo_weight, relate, second_pass, share, weigh_centres
+from microlink._model.centres import copy_weight, describe_variants, echo_weights, relation_of, weigh_centres
+from microlink._model.copies import IS_FAR, second_pass, share
+from microlink._model.likelihood import relate
 from microlink._model.scoring import (
     AGREES,
     CONTEXT,
@@ -23,7 +25,7 @@ from microlink._model.scoring import (
     load_scoring,
 )
 from microlink._model.values import EXACT, RINGS
-from microlink._model.variants import gather_variants
+from microlink._model.variants import gather_variants, list_rows
 from microlink._random import pick, uniform
 
 ECHOES = 0  # the column of `Tally.urns` that counts those that `Tally.repeats` does not
@@ -72,9 +74,9 @@ def _tally_pair(scoring: Scoring, field: int, left: int, right: int, draws: np.n
         draws[field, AGREES, FRESH] += distorted
         draws[field, AGREES, EXACT] += 2 - distorted
     else:
-        differ, level, forward, backward = relate(scoring, field, left, right, 1.0)
+        differ, level, forward, backward, fresh = relate(scoring, field, left, right, 1.0)
         near = 0.5 * (forward + backward)
-        level = level if uniform(rng) * (near + share(scoring, field, differ, FRESH, 1.0)) < near else FRESH
+        level = level if uniform(rng) * (near + fresh) < near else FRESH
         _tally_copy(shares, draws, (field, differ, level), 1.0, uniform(rng))
 
 
@@ -85,7 +87,7 @@ def _tally_anchor(
     """Count the copies that equal their anchor. `counts` are theirs and that of the observed cells."""
     (copies, observed), shares = counts, scoring.noise.shares
     again, listed = 1.0 / (observed - 1), observed <= _MOST_REPEATS
-    exact, fresh = share(scoring, field, AGREES, EXACT, again), share(scoring, field, AGREES, FRESH, again)
+    exact, fresh = share(shares, field, AGREES, EXACT, again), share(shares, field, AGREES, FRESH, again)
     for earlier in range(copies):
         point, repeating = uniform(rng), exact + earlier * scoring.noise.echo[field]
         # The first test follows from the second, and mostly saves it a wait for memory.
@@ -113,15 +115,17 @@ def _unanimous(scoring: Scoring, field: int, cluster: Any) -> bool:
 
 
 @helper
-def _tally_variants(scoring: Scoring, field: int, cluster: Any, tally: Tally, rng: np.ndarray) -> None:
+def _tally_variants(scoring: Scoring, field: int, listed: int, tally: Tally, rng: np.ndarray) -> None:
     variants, terms, shares = scoring.scratch.variants, scoring.scratch.terms, scoring.noise.shares
-    distinct, observed = gather_variants(scoring, field, cluster, len(cluster))
+    distinct, observed = gather_variants(scoring, field, listed)
     if observed < 2:
         return
     latent, centre = scoring.cells.form[field] == LATENT, 0
     if latent or distinct > 1:
         choices, total, _ = weigh_centres(scoring, field, distinct, observed)
-        centre = pick(rng, terms[TERM], choices, total)
+        centre = pick(rng, terms[:, TERM], choices, total)
+    if latent or distinct == 1:
+        describe_variants(scoring, field, distinct)
     if centre == distinct:
         tally.draws[field, AGREES, FRESH] += observed
         return
@@ -132,11 +136,15 @@ def _tally_variants(scoring: Scoring, field: int, cluster: Any, tally: Tally, rn
             tally.urns[field, drawn] += drawn > 1
         if variant == centre and not latent:
             counts = variants[variant, COUNT] - 1, observed
-            _tally_anchor(scoring, field, variants[variant, VALUE], terms[LIFT, variant], counts, tally, rng)
+            _tally_anchor(scoring, field, variants[variant, VALUE], terms[variant, LIFT], counts, tally, rng)
             continue
-        differ, level, near = copy_weights(scoring, field, variant, centre, again)
-        base = near + share(scoring, field, differ, FRESH, again)
-        step = echo_weight(scoring, field, variant, level) if variants[variant, COUNT] > 1 else 0.0
+        relation, (step, lost) = relation_of(scoring, field, variant, centre), echo_weights(scoring, field, variant)
+        differ, level, near = (
+            relation >> 8,
+            relation & 255,
+            copy_weight(scoring, field, variant, centre, relation, again),
+        )
+        base, step = near + share(shares, field, differ, FRESH, again), step - lost * IS_FAR[level]
         for earlier in range(variants[variant, COUNT]):
             point = uniform(rng) * (base + earlier * step)
             if point > base:
@@ -152,6 +160,7 @@ def tally_clusters(address: int, members: np.ndarray, ends: np.ndarray, tally: T
     cells = scoring.cells
     for end in ends:
         cluster, size, start = members[start:end], end - start, end
+        listed = list_rows(scoring, cluster, size)
         for field in range(len(cells.form)):
             if cells.form[field] >= WORDS:
                 continue
@@ -162,7 +171,7 @@ def tally_clusters(address: int, members: np.ndarray, ends: np.ndarray, tally: T
             elif size == 2:
                 _tally_pair(scoring, field, cluster[0], cluster[1], tally.draws, rng)
             else:
-                _tally_variants(scoring, field, cluster, tally, rng)
+                _tally_variants(scoring, field, listed, tally, rng)
 
 
 @kernel
@@ -172,12 +181,11 @@ def likeliest_values(address: int, members: np.ndarray, ends: np.ndarray, out: n
     terms = scoring.scratch.terms
     for number in range(len(ends)):
         cluster, start = members[start : ends[number]], ends[number]
+        listed = list_rows(scoring, cluster, len(cluster))
         for field in range(out.shape[1]):
-            distinct, observed = gather_variants(scoring, field, cluster, len(cluster))
-            if distinct > 1:
-                weigh_centres(scoring, field, distinct, observed)
-            centre = 0
-            for variant in range(1, distinct):
-                if terms[TERM, variant] > terms[TERM, centre]:
+            distinct, observed = gather_variants(scoring, field, listed)
+            centre, choices = 0, weigh_centres(scoring, field, distinct, observed)[0] if distinct > 1 else 0
+            for variant in range(1, min(choices, distinct)):
+                if terms[variant, TERM] > terms[centre, TERM]:
                     centre = variant
             out[number, field] = scoring.scratch.variants[centre, VALUE] if distinct else -1

@@ -26,7 +26,7 @@ class Scorer(Protocol):
 class Likelihood(Protocol):
     def scorer(self) -> Scorer: ...
 
-    def cost(self) -> int:
+    def cost(self) -> float:
         """The work of scoring one record, where a category costs 1."""
 
     def starting_noise(self) -> Arrays: ...
