@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import jinja2
 import numpy as np
-from markupsafe import Markup
+from markupsafe import Markup, escape
 
 from microlink._report import charts, words
 from microlink._report.subject import subject_line
@@ -61,11 +61,13 @@ def marked_pieces(text: str, usual: str, length: int = _CELL_CHARACTERS) -> list
 
 
 def _marked(text: str, usual: str) -> Markup:
-    forms = {False: Markup("{}"), True: Markup("<mark>{}</mark>")}
-    gap = Markup('<mark class="gap"></mark>')
-    return Markup("").join(
-        gap if differs and not piece else forms[differs].format(piece) for piece, differs in marked_pieces(text, usual)
-    )
+    html = ""
+    for piece, differs in marked_pieces(text, usual):
+        if differs:
+            html += f"<mark>{escape(piece)}</mark>" if piece else '<mark class="gap"></mark>'
+        else:
+            html += str(escape(piece))
+    return Markup(html)
 
 
 def _row_list(rows: list[int]) -> str:

@@ -7,13 +7,13 @@ import numpy as np
 from microlink._posterior.frames import Entities
 from microlink._posterior.posterior import Posterior
 from microlink._report.html import Doubt, Page, Rival
-from microlink._sampling.history import ENTITIES, PAIRS
+from microlink._sampling.history import ENTITIES, PAIRS, SizeCounter
 from microlink._tables.typed import as_text, gathered
 
 _MOST_DOUBTS, _MOST_RIVALS = 150, 4
 _MOST_MEMBERS, _MOST_OUTSIDERS, _MOST_COLUMNS = 8, 4, 14
 _SURE = 0.95
-_SIZES_SHOWN, _CHARTED_RECORDS, _FEWEST_CHARTED = 30, 4_000_000, 20  # the last is a number of draws
+_SIZES_SHOWN, _CHARTED = 30, 300  # the last is a number of draws
 
 
 def _doubt(posterior: Posterior, entities: Entities, entity: int) -> tuple[Doubt, list[int]]:
@@ -39,10 +39,10 @@ def _doubt(posterior: Posterior, entities: Entities, entity: int) -> tuple[Doubt
     ), shown
 
 
-def _size_counts(labels: np.ndarray) -> np.ndarray:
+def _shown_sizes(counts: np.ndarray) -> np.ndarray:
     """The last size stands for itself and all above."""
-    sizes = np.bincount(labels)
-    return np.bincount(np.minimum(sizes[sizes > 0], _SIZES_SHOWN), minlength=_SIZES_SHOWN + 1)
+    sizes = np.minimum(np.arange(1, len(counts)), _SIZES_SHOWN)
+    return np.bincount(sizes, counts[1:], _SIZES_SHOWN + 1).astype(int)
 
 
 def page_for(posterior: Posterior, entities: Entities, summary: dict[str, Any]) -> Page:
@@ -65,14 +65,13 @@ def page_for(posterior: Posterior, entities: Entities, summary: dict[str, Any]) 
         doubt.cells.extend(next(cells, ()) for _ in doubt.shown)
     truth, true_sizes = run.truth, None
     if truth is not None and (truth >= 0).all():
-        true_sizes = _size_counts(truth)
-    draws = len(posterior.kept)
-    charted = range(0, draws, max(draws // max(_CHARTED_RECORDS // len(run.rows), _FEWEST_CHARTED), 1))
+        true_sizes = _shown_sizes(np.bincount(np.bincount(truth)))
+    counter, charted = SizeCounter(posterior.draws.reference), posterior.kept[:: len(posterior.kept) // _CHARTED + 1]
     return Page(
         summary=summary,
         entity_trace=posterior.traces[:, :, ENTITIES],
         pair_trace=posterior.traces[:, :, PAIRS],
-        size_counts=np.array([_size_counts(posterior.draws.leaders(number)) for number in charted]),
+        size_counts=np.array([_shown_sizes(counter(history.draws[sweep])) for history, sweep in charted]),
         true_sizes=true_sizes,
         columns=columns,
         label_columns=len(labels),

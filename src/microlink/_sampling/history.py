@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from microlink._jit import kernel
 from microlink._sampling.likelihood import Arrays
 from microlink._sampling.sampler import State, Target
 from microlink.priors._weights import DISCOUNT, R
@@ -51,21 +52,33 @@ def shaped_like(example: Arrays, flat: np.ndarray) -> list[np.ndarray]:
     return [part.reshape(like.shape) for part, like in zip(parts, example, strict=False)]
 
 
+@kernel
+def _move_sizes(reference: np.ndarray, draw: np.ndarray, change: int, sizes: np.ndarray, counts: np.ndarray) -> None:
+    """Carry each record of a draw to its new leader, or back if the `change` is -1."""
+    for place in range(draw.shape[1]):
+        for leader, gain in ((reference[draw[0, place]], -change), (draw[1, place], change)):
+            counts[sizes[leader]] -= 1
+            sizes[leader] += gain
+            counts[sizes[leader]] += 1
+
+
 class SizeCounter:
-    """Counts a draw's clusters by size, in a time that depends only on how far it is from the reference."""
+    """Counts a draw's clusters by size, in a time that depends only on how far it is from the reference.
+
+    Each thread needs its own.
+    """
 
     def __init__(self, reference: np.ndarray) -> None:
-        self._reference, self._sizes = reference, np.bincount(reference, minlength=len(reference))
-        self._counts = np.bincount(self._sizes)
+        self._reference, self._sizes = np.array(reference, np.int32), np.bincount(reference, minlength=len(reference))
+        self._counts = np.bincount(self._sizes, minlength=len(reference) + 2)
+        self._largest = int(self._sizes.max())
 
     def __call__(self, draw: np.ndarray = NO_DIFFERENCE) -> np.ndarray:
         """With their total at 0."""
-        moved, leaders = draw
-        touched, which = np.unique(np.append(leaders, self._reference[moved]), return_inverse=True)
-        before = self._sizes[touched]
-        after = before + np.bincount(which, np.repeat([1, -1], len(moved)), len(touched)).astype(np.int64)
-        counts = np.bincount(after, minlength=len(self._counts))
-        counts[: len(self._counts)] += self._counts - np.bincount(before, minlength=len(self._counts))
+        draw = np.require(draw, np.int32, ("C", "W"))
+        _move_sizes(self._reference, draw, 1, self._sizes, self._counts)
+        counts = self._counts[: self._sizes[draw[1]].max(initial=self._largest) + 1].copy()
+        _move_sizes(self._reference, draw, -1, self._sizes, self._counts)
         counts[0] = counts[1:].sum()
         return counts
 

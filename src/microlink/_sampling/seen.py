@@ -46,9 +46,13 @@ def _list_changes(reference: np.ndarray, members: Lists, draw: np.ndarray, now: 
     return filled
 
 
-def seen_in(reference: np.ndarray, draws: Sequence[np.ndarray]) -> Seen:
-    n = len(reference)
-    members = group(reference, np.arange(n, dtype=np.int32), n)
+def members_of(reference: np.ndarray) -> Lists:
+    return group(reference, np.arange(len(reference), dtype=np.int32), len(reference))
+
+
+def seen_in(reference: np.ndarray, draws: Sequence[np.ndarray], members: Lists | None = None) -> Seen:
+    """A caller that has the reference's `members` saves some time."""
+    n, members = len(reference), members or members_of(reference)
     now, room, parts = np.full(n, -1, np.int32), np.empty(n, np.int64), [np.zeros(0, np.int64)]
     for draw in draws:
         parts.append(np.sort(room[: _list_changes(reference, members, np.ascontiguousarray(draw), now, room)]))

@@ -9,7 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from microlink._sampling.seen import Seen, all_seen, seen_in
+from microlink._sampling.seen import Seen, all_seen, members_of, seen_in
 
 JUDGED_FROM = 200  # draws; among fewer, chance alone would make stretches differ
 _STRETCHES = 8  # of all chains together, and at least two of each
@@ -21,7 +21,8 @@ _MOST_BETWEEN, _IMMATERIAL = 0.3, 0.05
 def seen_by_stretch(reference: np.ndarray, draws: Sequence[np.ndarray], chains: int) -> list[Seen]:
     """`draws` are those of one of the `chains`."""
     bounds = np.linspace(0, len(draws), max(_STRETCHES // chains, 2) + 1).astype(int).tolist()
-    return [seen_in(reference, draws[start:end]) for start, end in pairwise(bounds)]
+    members = members_of(reference)
+    return [seen_in(reference, draws[start:end], members) for start, end in pairwise(bounds)]
 
 
 def _loss_of_company(reference: np.ndarray, seen: Seen) -> tuple[np.ndarray, np.ndarray]:

@@ -227,7 +227,7 @@ def _check_draws(chains: Sampled) -> None:
         )
         _require(history.stride > 0 and list(history.draws) == list(range(0, len(trace), history.stride)), "draws")
         for sweep, (moved, leaders) in history.draws.items():
-            _require(moved.dtype == np.int32 and (np.diff(moved) != 0).all(), "draws")
+            _require(moved.dtype == np.int32 and (np.diff(np.sort(moved)) != 0).all(), "draws")
             _require(_within(moved, 0, n) and _within(leaders, 0, n) and (leaders <= moved).all(), "draws")
             gained = np.count_nonzero(leaders == moved) - np.count_nonzero(reference.leaders[moved] == moved)
             _require(trace[sweep, ENTITIES] - gained == entities, "draws")

@@ -23,7 +23,8 @@ _CSV_ROWS_AT_ONCE = 200_000
 
 def guarded(text: pl.Series) -> tuple[pl.Series, int]:
     text = text.alias("")
-    risky = text.str.contains(_FORMULA) & ~text.str.contains(_NUMBER_OR_PHONE)
+    if (risky := text.str.contains(_FORMULA)).any():
+        risky &= ~text.str.contains(_NUMBER_OR_PHONE)
     count = int(risky.sum())
     return (text.zip_with(~risky.fill_null(False), "'" + text) if count else text), count
 
