@@ -183,6 +183,7 @@ def audit_figures(plan: AuditPlan, answers: Answers) -> dict[str, Any] | None:
     hidden = _HIDDEN * drawn @ everyone[:, 3] / sizes.sum()
     low = np.quantile(_figures(drawn, everyone, hidden), 0.025, axis=1)
     high = np.quantile(_figures(drawn, everyone, 0 * hidden), 0.975, axis=1)
+    low[0], high[0] = np.floor(low[0]), np.ceil(high[0])  # entities come whole
     figures = {
         name: {
             "mean": round(float(mean[place]), 4),
