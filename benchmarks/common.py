@@ -98,8 +98,9 @@ def simulated_people(folder: Path, records: int) -> Path:
 
 
 def warm_cache() -> None:
+    """Kernels, and the bytecode that pip writes for a peer but not for an editable install."""
     with tempfile.TemporaryDirectory() as folder:
-        run_microlink(simulated_people(Path(folder), 1000))
+        run_microlink(simulated_people(Path(folder), 1000), PYTHONDONTWRITEBYTECODE="")
 
 
 def connected(records: int, first: np.ndarray, second: np.ndarray) -> np.ndarray:

@@ -48,6 +48,11 @@ def firsts(leaders: np.ndarray) -> np.ndarray:
     return np.flatnonzero(leaders == np.arange(len(leaders)))
 
 
+def links_in(leaders: np.ndarray) -> int:
+    """The items that do not lead."""
+    return len(leaders) - len(firsts(leaders))
+
+
 def scrambled(words: np.ndarray) -> np.ndarray:
     """Tags whose sums tell sets apart: SplitMix64's output function."""
     words = words.astype(np.uint64) + np.uint64(0x9E3779B97F4A7C15)

@@ -42,8 +42,8 @@ def table():
     return simulate_people(2000, 5, contacts=True)
 
 
-def _resolve(table, **options):
-    return microlink.resolve(table, truth="entity", sweeps=40, **options)
+def _resolve(table, sweeps=40, **options):
+    return microlink.resolve(table, truth="entity", sweeps=sweeps, **options)
 
 
 def _f1(result):
@@ -117,7 +117,8 @@ def test_files_that_name_and_split_columns_differently(table):
         pl.col("postcode").alias("ZIP"),
         "entity",
     )
-    result = _resolve([table[:1000].select("first_name", "last_name", "birth_date", "postcode", "entity"), other])
+    first = table[:1000].select("first_name", "last_name", "birth_date", "postcode", "entity")
+    result = _resolve([first, other], sweeps=200)  # many links are near even odds, and 40 sweeps leave them to chance
     assert _f1(result) > 0.85 and len(result.summary["settings"]["same"]) >= 2
 
 

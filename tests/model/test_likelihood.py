@@ -83,7 +83,11 @@ def test_every_role_has_the_likelihood_of_the_definition(role):
 def test_words_and_their_details():
     model = tiny.model_of_words()
     assert model.cells.form.tolist() == [WORDS, DETAIL, RINGED]
-    _check_every_cluster(model, model.starting_noise())
+    noise = model.starting_noise()
+    assert noise.echo[:2].tolist() == [0, 0]
+    _check_every_cluster(model, noise)
+    noise.echo[0] = 0.05  # as saved runs may have it
+    _check_every_cluster(model, noise)
     same, sibling, stranger = (tiny.log_ratio(model.scorer(), [0, other]) for other in (1, 2, 6))
     assert same > sibling > stranger
 
@@ -124,6 +128,37 @@ def test_a_cluster_large_enough_to_be_hashed():
     model = tiny.model_of({"text": words, "place": list(map(str, rng.integers(20, size=40)))}, 40, parents={0: 1})
     expected = math.log(exact.cluster_ratio(model, model.starting_noise(), range(40)))
     assert tiny.log_ratio(model.scorer(), range(40)) == pytest.approx(expected, abs=1e-3)
+
+
+def test_a_cluster_with_long_runs_of_equal_rows():
+    rows = [("anna", "x", "p")] * 45 + [("ana", "x", "p")] * 3 + [("anna", "y", None), (None, "y", "q")] * 2
+    rows += [("anna", "x", "p")] * 2
+    columns = dict(zip(("text", "place", "kind"), map(list, zip(*rows, strict=True)), strict=True))
+    model = tiny.model_of(columns, len(rows), parents={0: 1})
+    expected = math.log(exact.cluster_ratio(model, model.starting_noise(), range(len(rows))))
+    assert tiny.log_ratio(model.scorer(), range(len(rows))) == pytest.approx(expected, abs=1e-3)
+
+
+def test_a_cluster_of_very_many_variants_tries_its_commonest_as_the_anchor():
+    """The last word is repeated so often that no other anchor matters."""
+    words = ["".join(letters) for letters in itertools.product("abcde", repeat=3)][:70]
+    model = tiny.model_of({"text": words + words[-1:] * 20}, 90)
+    noise = model.starting_noise()
+    noise.echo[:], model.cells.inverse_mass[:, 0] = 0, 1e4
+    expected = math.log(exact.cluster_ratio(model, noise, range(90)))
+    assert tiny.log_ratio(model.scorer(noise), range(90)) == pytest.approx(expected, abs=1e-3)
+
+
+def test_an_entitys_second_group_costs_less_for_each_further_row():
+    model = tiny.model_with_groups()
+    group, noise = (
+        model.cells._replace(codes=np.where(np.arange(4) == 3, model.codes, -1).astype(np.int32)),
+        model.starting_noise(),
+    )
+    noise.echo[3], scorer = 0.5, replace(model, cells=group).scorer()
+    scorer.set_noise(noise)
+    none, one, two = (tiny.log_ratio(scorer, range(size)) for size in (3, 4, 5))
+    assert model.starting_noise().echo[3] > 0 and two - one > one - none
 
 
 def _strangers_by_ring(model, counts):

@@ -5,6 +5,7 @@ import math
 
 import exact
 import numpy as np
+import polars as pl
 import pytest
 import tiny
 from scipy import special
@@ -12,9 +13,12 @@ from scipy import special
 import microlink
 from microlink._model.scoring import FRESH
 from microlink._sampling.chains import start_chains
+from microlink._sampling.history import ENTITIES
 from microlink._sampling.sampler import starting_state
 from microlink._sampling.sharded import ShardedSampler, sampler_for
 from microlink._sampling.sweeper import Phase
+from microlink.priors import ESCD
+from microlink.priors._weights import ALPHA
 
 
 def _agrees(target, weights, learn_noise=False):
@@ -115,3 +119,23 @@ def test_pauses_at_the_start_of_an_era_change_nothing(people, shards):
             cut.release()
     assert len(whole.jumps.tried) > 10 and all(map(np.array_equal, cut.jumps, whole.jumps))
     assert np.array_equal(cut.traces(), whole.traces()) and np.array_equal(cut.seen().sweeps, whole.seen().sweeps)
+
+
+def test_sweeps_are_dropped_for_as_long_as_the_chains_drifted(people):
+    chains = microlink.resolve(people.drop("entity"), sweeps=180)._run.chains
+    rng = np.random.default_rng(1)
+    for drift, dropped in ((0, 40), (70, 80)):
+        for history in chains.histories:
+            for sweep, row in enumerate(history.trace):
+                row[ENTITIES] = rng.normal(200) - 20 * (sweep < drift)
+        chains.sweeps, chains.drifted = None, chains._drift()
+        assert (chains.length, chains.warm_up) == (260, dropped)
+
+
+@pytest.mark.parametrize(
+    ("options", "alpha"), [({}, 81), ({"paper": True}, 1), ({"prior": ESCD()}, 1), ({"prior": ESCD(alpha=3)}, 3)]
+)
+def test_alpha_grows_with_the_entities_unless_it_is_given(people, options, alpha):
+    table = pl.concat([people.unique("entity", keep="first", maintain_order=True).head(40).drop("entity")] * 10)
+    states = microlink.resolve(table, sweeps=2, chains=1, **options)._run.chains.states
+    assert states[0].parameters[ALPHA] == pytest.approx(alpha)

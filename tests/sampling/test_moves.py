@@ -18,7 +18,7 @@ from microlink._sampling.differences import distinct_jumps, jumps_between
 from microlink._sampling.moves.split_merge import split_merge
 from microlink._sampling.moves.swap import swap
 from microlink._sampling.state import link
-from microlink._sampling.sweep import FULL_VISIT, HOP, SHORT_VISIT, make_jumps, sweep
+from microlink._sampling.sweep import FULL_VISIT, HOP, SHORT_VISIT, make_jumps, make_regroupings, sweep
 from microlink._sampling.sweeper import NO_SURVEY, Sweeper
 from microlink.priors._weights import weights_for
 
@@ -165,3 +165,20 @@ def test_the_jumps_between_two_partitions_lead_from_one_to_the_other_and_are_wei
             )
             checked += 1
     assert checked > 100
+
+
+@pytest.mark.parametrize("prior", ["esc-d", "esc-nb", "py"])
+def test_regrouping_along_jumps_keeps_the_posterior(prior):
+    (model, likelihoods), prior = _model("gaps"), exact.FIXED_PRIORS[prior]
+    target, jumps, rng = tiny.target_of(model, prior), tiny.jumps_of(7), stream("regrouping")
+    sweeper, numbers = Sweeper(target.records), np.arange(len(jumps.tried))
+    walk = sweeper.walk(weights_for(target.prior.parameters, target.prior.table, np.zeros(0), sweeper.counts), rng)
+    posterior = exact.normalised(exact.prior_weights(prior, 7) * likelihoods)
+    before = np.random.default_rng(1).choice(len(posterior), DRAWS // 2, p=posterior)
+    states = np.array(exact.partitions(7), np.int32)[before]
+    for leaders in states:
+        sweeper.load(leaders)
+        make_regroupings(walk, jumps, numbers, 4)
+        leaders[:] = sweeper.partition.leader
+    assert (exact.numbers(states) != before).mean() > 0.1
+    assert exact.p_value(exact.numbers(states), posterior) > 1e-5

@@ -114,6 +114,7 @@ def accept(
     options, records = evidence.options, table.frame.height
     request = Request(
         prior=build_prior(options.prior, options.prior_parameters),
+        fits_alpha=options.prior == "esc-d" and not options.paper and "alpha" not in options.prior_parameters,
         distortion=_distortion(evidence),
         beta_prior=tuple(options.distortion_prior) or (PAPER_DISTORTION_PRIOR if options.paper else None),
         paper=options.paper,

@@ -64,7 +64,7 @@ def noise_prior(
         if place == layout.group:  # a pair is in two groups if either record strays
             stays = np.sqrt(np.clip(1 - layout.strays, AS_LEARNED.fresh, 1 - _MOST_FRESH_AMONG_KIN))
             weights[place, :, FRESH], weights[place, :, EXACT] = _STRAY_LINKS * (1 - stays), _STRAY_LINKS * stays
-            held[place] = 1
+            held[place] = 0
         elif form[place] == LATENT and (beta_prior or not held[place, AGREES]):
             weights[place, :, FRESH], weights[place, :, EXACT] = beta_prior or CATEGORY_PRIOR
             held[place] = 0

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from microlink._arrays import links_in
 from microlink._executors import Threads, release_memory
 from microlink._fitting.schedule import (
     CLIMB,
@@ -30,7 +31,7 @@ from microlink._sampling.shards import shards_for, split_records
 from microlink._sampling.sweep import FULL_VISIT, Plan, Survey
 
 Tick = Callable[[float], None]
-Refit = Callable[[np.ndarray, bool], Model]  # given the leaders, and whether this is the last time
+Refit = Callable[[State, bool], Model]  # given whether this is the last time. It may set the state's parameters
 _UNSEEN_ERRORS, _FEWEST_LINKS = 2, 100
 _MOST_PARTED = 0.02  # the share of the candidates' chances that shards may come between
 _RUNS = 4  # of records, which threads take one at a time
@@ -44,7 +45,7 @@ def _cautious(state: State, model: Likelihood) -> None:
     if isinstance(model, Model) and len(model.cells.taught) == 0:
         prior, shares = model.noise_prior, Noise(*state.noise).shares
         learned = (prior.weights > 0) & (np.isnan(prior.fixed_distortion) & (model.cells.form < WORDS))[:, None, None]
-        links = _links(state)
+        links = links_in(state.leaders)
         shares += (
             learned
             * _UNSEEN_ERRORS
@@ -67,20 +68,23 @@ def _with(target: Target, likelihood: Likelihood, plan: Plan) -> Target:
     return replace(target, records=replace(target.records, likelihood=likelihood, plan=plan))
 
 
-def _screened(target: Target, executor: Threads) -> tuple[Target, Survey]:
-    """Weigh each candidate as a lone pair, which all threads can do at once, and drop the hopeless."""
+def _screened(target: Target, state: State, executor: Threads) -> tuple[Target, Survey]:
+    """Weigh each candidate as a lone pair, which all threads can do at once, and drop the hopeless.
+
+    Those in a record's own cluster stay, since it could not leave a cluster that it has no way back to.
+    """
     model, plan, n = target.records.likelihood, target.records.plan, len(target.records.exclusive)
     if not isinstance(model, Model):
         return target, empty_survey(plan)
     evidence, bounds = np.empty(len(plan.partners), np.float32), np.linspace(0, n, _RUNS + 1).astype(int).tolist()
 
     def weigh(first: int, end: int) -> None:
-        scorer = model.scorer()
+        scorer = model.scorer(state.noise)
         weigh_pairs(scorer.function, scorer.address, plan, (first, end), np.empty(2, np.int32), evidence)
 
     executor.local(weigh, bounds[:-1], bounds[1:])
     chance = np.exp(np.minimum(evidence - np.float32(np.log(n)), 0))
-    kept = chance >= hopeless(n)
+    kept = (chance >= hopeless(n)) | (state.leaders[owners(plan)] == state.leaders[plan.partners])
     plan = keep_edges(plan, kept)
     return _with(target, model, plan), empty_survey(plan)._replace(peak_chance=chance[kept])
 
@@ -98,17 +102,18 @@ def _weighed_afresh(target: Target, state: State, executor: Threads, seed: int) 
         seen.peak_chance[edges], seen.doubt[records] = sampler.survey.peak_chance[edges], sampler.survey.doubt[records]
 
     executor.local(weigh, range(_RUNS))
-    return seen
+    return Survey(*map(np.nan_to_num, seen))
 
 
 def _sampler(target: Target, state: State, seen: Survey, executor: Threads) -> Sampler:
     """In shards, so that all threads work on the one chain, unless they would come between likely partners."""
-    plan, shards = target.records.plan, target.shards if target.shards > 1 else shards_for(len(state.leaders))
+    plan, sizes = target.records.plan, np.bincount(state.leaders)[state.leaders]
+    shards = target.shards if target.shards > 1 else shards_for(len(sizes), sizes.mean())
     if shards == 1 or not isinstance(target.records.likelihood, Model):
         return Sampler(target)
     shard = split_records(plan, seen.peak_chance, shards, state.leaders)
     parted = seen.peak_chance[shard[owners(plan)] != shard[plan.partners]].sum()
-    if parted > _MOST_PARTED * seen.peak_chance.sum() or np.bincount(state.leaders).max() > LARGEST_IN_SHARD // 2:
+    if parted > _MOST_PARTED * seen.peak_chance.sum() or sizes.max() > LARGEST_IN_SHARD // 2:
         return Sampler(target)
     return ShardedSampler(target, executor, shard)
 
@@ -120,9 +125,9 @@ def _run_window(target: Target, state: State, seen: Survey, window: Window, exec
         if phase.learn_noise:
             _cautious(state, target.records.likelihood)
         sampler.step(state, phase, seed, "pilot", window.name, sweep)
-        if sweep == 0 and phase.visit == FULL_VISIT:  # candidates were weighed afresh, but for those between shards
-            seen.peak_chance[~np.isnan(sampler.survey.peak_chance)], seen.doubt[:] = 0, 0
         for before, now in zip(seen, sampler.survey, strict=True):
+            if sweep == 0 and phase.visit == FULL_VISIT:  # what is weighed afresh is forgotten
+                before *= np.isnan(now)
             np.fmax(before, now, out=before)
     return seen
 
@@ -140,16 +145,12 @@ def retune(target: Target, state: State, teach: Callable[[State], Likelihood], e
 
 def _tuned(target: Target, state: State, executor: Threads, seed: int) -> Target:
     """With a plan for the chains. The model has changed so much that candidates dropped earlier may count again."""
-    model, n, (target, _) = target.records.likelihood, len(state.leaders), _screened(target, executor)
+    model, n, (target, _) = target.records.likelihood, len(state.leaders), _screened(target, state, executor)
     _cautious(state, model)
     seen = _weighed_afresh(target, state, executor, seed)
     plan, seen = tuned_plan(target.records.plan, seen, state.leaders, hopeless(n))
     seen = _run_window(_with(target, model, plan), state, seen, watching_for_doubt(n), executor, seed)
     return _with(target, model, tuned_plan(plan, seen, state.leaders, max(LEAST_CHANCE, hopeless(n)))[0])
-
-
-def _links(state: State) -> int:
-    return int(np.count_nonzero(state.leaders != np.arange(len(state.leaders))))
 
 
 def run_pilot(
@@ -160,18 +161,18 @@ def run_pilot(
     Unless it `tunes` the plan for chains to come, it ends as soon as it has a good state.
     """
     model, candidates, n = target.records.likelihood, target.records.plan, len(state.leaders)
-    target, seen = _screened(target, executor)
+    target, seen = _screened(target, state, executor)
     candidates = target.records.plan if n > LARGE else candidates  # it cannot afford to weigh all again
     windows, links = fitting_windows(model, tunes, n), 0
     for number, window in enumerate(windows):
         seen = _run_window(target, state, seen, window, executor, seed)
-        links, before = _links(state), links * (number > 1)  # the first links are made under another prior
+        links, before = links_in(state.leaders), links * (number > 1)  # the first links are made under another prior
         is_last = window is windows[-1] or is_steady(model, n, before, links)
         if is_last and not tunes:
             break
         plan, seen = tuned_plan(target.records.plan, seen, state.leaders, hopeless(n))
         if refit is not None and isinstance(model, Model):
-            earlier, model = model, refit(state.leaders, is_last)
+            earlier, model = model, refit(state, is_last)
             state.noise = _carry_over(Noise(*state.noise), earlier, model)
         target = _with(target, model, plan)
         tick((number + 1) / (len(windows) + 1))

@@ -103,7 +103,8 @@ def _form(layout: Layout, place: int, has_parent: bool) -> int:
     role = layout.fields[place].role
     if role is BAG or layout.in_the_bag(place):
         return WORDS if role is BAG else DETAIL
-    return RINGED if role.comparison else CATEGORY if has_parent else LATENT
+    # An anchor brings an echo, by which an entity's second group costs once, however many rows are in it.
+    return RINGED if role.comparison else CATEGORY if has_parent or place == layout.group else LATENT
 
 
 def fit_cells(
@@ -128,7 +129,7 @@ def fit_cells(
     def fit_field(place: int) -> None:
         field, near, role = layout.fields[place], nearness[place], layout.fields[place].role
         counts = count_entities(layout.local(place), entities, len(field.words))
-        if form[place] == LATENT and place != layout.group:
+        if form[place] == LATENT:
             theta = empirical_theta(counts)
         else:
             spelling = role.spelling(field.words, counts.entities) if role.spelling else None
@@ -143,7 +144,7 @@ def fit_cells(
             above = layout.comparison(link.parent)
             parent[place], tolerance[place] = link.parent, above.close if above else EXACT
             lift[:, place] = _lifts(layout, nearness, place, link, entities, theta)
-        if is_of_two_files and form[place] != LATENT:
+        if is_of_two_files and form[place] != LATENT and place != layout.group:
             lift[:, place] *= lift_across_sources(layout.local(place), layout.exclusive == 1, len(field.words))
         lift_apart[:, place] = lift[:, place]
         if layout.group is not None and place in kin.strengths:

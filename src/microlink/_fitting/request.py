@@ -14,6 +14,7 @@ class Request:
     prior: Prior
     distortion: np.ndarray  # by field; NaN where it is learned
     beta_prior: tuple[float, ...] | None = None
+    fits_alpha: bool = False  # whether warm-up sets ESC-D's alpha
     paper: bool = False
     chaperones_alone: bool = False
     shards: int = 1

@@ -12,12 +12,13 @@ from microlink._sampling.sweeper import OFTEN, Phase
 CLIMB = Phase(FULL_VISIT, climb_slack=0.0, survey=True, neutral_prior=True)
 _GO_ON = Phase(survey=True)
 _WATCH = Phase(SHORT_VISIT, splitting=OFTEN, survey=True)
-_HOPELESS_CHANCE, LEAST_CHANCE = 1e-8, 1e-6  # candidates below these are dropped, early and late
+# Candidates are dropped below a chance that rises with the table, within bounds: a small table can afford to keep more.
+_HOPELESS_A_RECORD, _HOPELESS_CHANCE = 3e-10, (1e-8, 1e-5)
+LEAST_CHANCE = 1e-6  # of a candidate that the chains keep
 LARGE = 150_000  # records. So many teach the model all that they can in two refits
-_HOPELESS_A_RECORD = 1e-11  # a large table drops candidates below this for each record
 _SWEPT_RECORDS, _MOST_EXTRA = 12_000, 12  # small tables can afford more sweeps, and need them to see their doubt
 _REFITS, _REFITS_OF_GROUPS = 4, 2  # at most. The weight of likeness takes four to settle
-_STEADY, _ENOUGH_TO_TELL = 0.01, 1000  # refits end once one changes so small a share of at least so many links
+_STEADY, _ENOUGH_TO_TELL = 0.025, 1000  # refits end once one changes so small a share of at least so many links
 
 
 class Window(NamedTuple):
@@ -36,7 +37,7 @@ RETUNING = [
 
 
 def hopeless(records: int) -> float:
-    return _HOPELESS_CHANCE if records <= LARGE else _HOPELESS_A_RECORD * records
+    return min(max(_HOPELESS_A_RECORD * records, _HOPELESS_CHANCE[0]), _HOPELESS_CHANCE[1])
 
 
 def _has_words(model: Likelihood) -> bool:

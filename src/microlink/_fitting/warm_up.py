@@ -21,6 +21,7 @@ from microlink._sampling.moves.chaperones import pair_proposal
 from microlink._sampling.plan import even_plan
 from microlink._sampling.sampler import State, Target, starting_state
 from microlink._sampling.sweeper import Shard
+from microlink.priors._weights import ALPHA, DAMP
 
 # Sets of fields that chaperones may agree on: (records x sets, fewest, most), alone and mixed in.
 _FIELD_SETS = {True: (2e7, 8, 1024), False: (1e5, 1, 64)}
@@ -59,6 +60,15 @@ def make_target(records: Shard, codes: np.ndarray, request: Request) -> Target:
     return Target(
         records, request.prior._for_kernels(n), source_records, pairs, mixed_in_chaperone_moves(n), request.shards
     )
+
+
+def alpha_for(leaders: np.ndarray) -> float:
+    """ESC-D's alpha: the square of the number of fellows that a record has, on average, and at least the paper's 1.
+
+    Large entities are spread over many sizes, with few of each. An alpha of 1 would draw them to the sizes that others
+    happen to have, and hold them there.
+    """
+    return max(float(np.bincount(leaders)[leaders].mean()) - 1, 1) ** 2
 
 
 def _first_state(target: Target, model: Model, copies: np.ndarray, start: np.ndarray | None) -> State:
@@ -107,8 +117,11 @@ def warm_up(
     model = fit_model(layout, nearness, entities, links, request, executor, linked=False)
     classes = {field: near.classes for field, near in enumerate(nearness) if near.classes is not None}
 
-    def refit(leaders: np.ndarray, last: bool) -> Model:
+    def refit(state: State, last: bool) -> Model:
         nonlocal links
+        leaders = state.leaders
+        if request.fits_alpha:
+            state.parameters[[ALPHA, DAMP]] = alpha_for(leaders)
         # Given links only replace the last search, so replaying a run's settings retraces its pilot.
         if last and request.links is not None:
             links = request.links

@@ -34,7 +34,7 @@ _FIRST_EVEN_ACROSS, _FAINT_MATCHES, _MISSED = 0.35, 0.3, 0.7
 # Elsewhere odds are even at this likeness or lower, so that a typo links. Past so many nats, likeness counts at
 # the lesser slope, since an entity would otherwise split by house style.
 _HIGHEST_EVEN, _FIRST_EVEN = 0.7, 0.62
-_ENOUGH_AND_SLOPE_BEYOND = {False: (3.5, 4.0), True: (6.0, 8.0)}  # by whether entities are large
+_ENOUGH_AND_SLOPE_BEYOND = {False: (3.5, 4.0), True: (6.0, 4.0)}  # by whether entities are large
 # Entities are large if the typical row has so many others this close. An entity then reaches so many times as far as
 # a bag's nearest neighbour, within these bounds. Strangers cannot be told from its own far side, so they are not used.
 _CLOSE, _CLOSE_ROWS, _VARIED_BAGS = 0.7, 3, 0.25

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from microlink._jit import helper, kernel
-from microlink._model.scoring import AGREES, DETAIL, FRESH, LATENT, WORDS, Noise
+from microlink._model.scoring import AGREES, FRESH, LATENT, WORDS, Noise
 from microlink._model.tally import ECHOES, Tally
 from microlink._model.values import EXACT
 from microlink._random import gamma, gamma_after, normal, uniform
@@ -42,7 +42,7 @@ def starting_noise(prior: NoisePrior, form: np.ndarray) -> Noise:
     distortion = np.clip(prior.fixed_distortion[fixed], _SMALLEST_SHARE, 1 - _SMALLEST_SHARE)[:, None, None]
     shares[fixed, :, 1:] *= distortion / (1 - shares[fixed, :, :1])
     shares[fixed, :, :1] = 1 - distortion
-    return Noise(shares, np.where((form == LATENT) | (form == DETAIL) | fixed, 0.0, math.exp(LOG_ECHO_MEAN)))
+    return Noise(shares, np.where((form == LATENT) | (form >= WORDS) | fixed, 0.0, math.exp(LOG_ECHO_MEAN)))
 
 
 @helper

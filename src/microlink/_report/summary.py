@@ -99,7 +99,7 @@ def _evaluation(posterior: Posterior, entities: Entities, pairs: pl.DataFrame, t
 
 def _convergence_warning(posterior: Posterior) -> str:
     run, found = posterior.run.chains, posterior.diagnostics
-    made, rhat = (joint_chains(run) or run).length, min(max(found.rhat, found.pairs_rhat), _LARGEST_RHAT)
+    made, rhat = (joint_chains(run) or run).length, min(found.worst_rhat, _LARGEST_RHAT)
     why = {"cap": f"at its cap of {made:,} sweeps a chain", "sweeps": "after the sweeps asked for"}
     longer = f" --sweeps {4 * made}" if run.finished else ""
     short = (

@@ -9,6 +9,7 @@ import numpy as np
 
 from microlink._executors import Threads
 from microlink._random import generator, stream
+from microlink._sampling.diagnostics import ess
 from microlink._sampling.differences import distinct_jumps
 from microlink._sampling.history import (
     ENTITIES,
@@ -39,15 +40,17 @@ _REGROWING = [
 _FIRST_ERA = 10  # the sweep at which jumps are first learned. Each later era begins at twice the last
 _RECENT = 0.6  # the share of a chain that jumps are learned from
 _LARGEST_DISSOLVED = 50
-_WORK_BY_RECORDS = {1500: 7e8, 2500: 2e9}  # the cap. A small table should answer in seconds
-# The share of the cap that is spent while too many records are unsettled. More sweeps mostly find more groupings.
-_PATIENCE = 0.25
-_SWEEP_COST = 20_000  # of a sweep that scores nothing
+_WORK_BY_RECORDS = {1500: 1.5e9, 2300: 2.8e9}  # the cap. A small table should answer in seconds
+_BESIDE_SWEEPS = 140  # reading, warm-up and writing take about as long as so many sweeps of each chain
+# With this share of the records unsettled, only so much of the cap is spent. More sweeps mostly find more groupings.
+_HOPELESSLY_UNSETTLED, _PATIENCE = 2 * MOST_UNSETTLED, 0.5
+_SWEEP_COST = 20_000  # of a sweep that scores nothing, beside 1 for each candidate and each record of a jump
 
 
 @dataclass(kw_only=True)
 class Chains(Sampled):
     goal: int  # the sweep that all chains are heading for
+    drifted: int = 0  # the sweeps that the chains were seen to need before they were steady
     jumps: Jumps = NO_JUMPS
     eras: dict[int, Seen] = field(default_factory=dict)  # by first sweep, for all chains together
     _samplers: list[Sampler] = field(default_factory=list)
@@ -56,7 +59,7 @@ class Chains(Sampled):
     def warm_up(self) -> int:
         """Without a set number of sweeps, at least the first tenth is dropped, however long the run gets."""
         length = self.length
-        wanted = max(WARM_UP, length // 10)
+        wanted = max(WARM_UP, length // 10, self.drifted)
         if self.sweeps is not None:
             wanted = self.goal - self.sweeps
         elif WARM_UP in self.eras:  # runs of earlier formats have none
@@ -88,14 +91,15 @@ class Chains(Sampled):
 
     def _sweeps_within(self, budget: float) -> float:
         """Budgets are in work, not seconds, so that a run is the same on any machine."""
-        records_scored = np.mean([row[WORK] for history in self.histories for row in history.trace[_FIRST_ERA:WARM_UP]])
+        records_scored = np.mean([row[WORK] for history in self.histories for row in history.trace[_FIRST_ERA:]])
         record_cost = 4 + self.target.records.likelihood.cost()
-        return budget / ((records_scored * record_cost + _SWEEP_COST) * len(self.states))
+        listed = len(self.target.records.plan.partners) + len(self.jumps.records)
+        return budget / ((records_scored * record_cost + listed + _SWEEP_COST) * len(self.states))
 
     def cap(self) -> int:
         """The most sweeps a chain makes unasked."""
         budget = np.interp(len(self.reference.leaders), list(_WORK_BY_RECORDS), list(_WORK_BY_RECORDS.values()))
-        return int(np.clip(self._sweeps_within(budget), WARM_UP + _FIRST_CHECK, _MOST_SWEEPS))
+        return int(np.clip(self._sweeps_within(budget) - _BESIDE_SWEEPS, WARM_UP + _FIRST_CHECK, _MOST_SWEEPS))
 
     def seen(self) -> Seen:
         """Where no whole era was counted, the stored draws stand in."""
@@ -117,19 +121,29 @@ class Chains(Sampled):
         by_chain = executor.local(lambda draws: seen_by_stretch(reference, draws, chains), self._kept_draws())
         self.unsettled = unsettled_records(reference, [seen for stretches in by_chain for seen in stretches])
 
+    def _drift(self) -> int:
+        """The start of the era, in the first half, from which there are most effective draws (Chodera, 2016)."""
+        entities = np.array([[row[ENTITIES] for row in history.trace] for history in self.histories])
+        starts = [start for start in self.eras if self.length // 10 <= start <= self.length // 2]
+        return max(sorted(starts), key=lambda start: ess(entities[:, start:]), default=0)
+
     def _decide(self, executor: Threads) -> None:
         """Stop, or set the next goal. No record is given up as unsettled while sweeps are cheap."""
-        cheap = self.goal < min(self._sweeps_within(_CHEAP_WORK), self.cap())
-        found = self.diagnostics()
+        self.drifted = self._drift() if self.sweeps is None else 0
+        cap, found = self.cap(), self.diagnostics()
+        cheap = self.goal < min(self._sweeps_within(_CHEAP_WORK), cap)
         is_content = found.passed and found.rhat <= _RHAT_AIM and found.ess >= _ESS_AIM
         if self.sweeps is not None or is_content or not cheap:
             self._mark_unsettled(executor)
-            is_stuck = len(self.unsettled) > MOST_UNSETTLED * len(self.reference.leaders)
-            if self.sweeps is not None or self.converged or self.goal >= self.cap() * (_PATIENCE if is_stuck else 1):
-                self.finished = "sweeps" if self.sweeps is not None else "converged" if self.converged else "cap"
-                return
-        growth = min(max((_ESS_AIM if cheap else ESS_NEEDED) / max(found.ess, 1), 1.1), 1.3)
-        self.goal, self.unsettled = min(int(self.goal * growth), self.cap()), no_records()
+            if self.sweeps is not None:
+                self.finished = "sweeps"
+            elif self.converged:
+                self.finished = "converged"
+            elif self.goal >= cap * (_PATIENCE if self.unsettled_share > _HOPELESSLY_UNSETTLED else 1):
+                self.finished = "cap"
+        if not self.finished:
+            growth = min(max((_ESS_AIM if cheap else ESS_NEEDED) / max(found.ess, 1), 1.1), 1.3)
+            self.goal, self.unsettled = min(int(self.goal * growth), cap), no_records()
 
     def _advance_chain(
         self, chain: int, sampler: Sampler, until: int, should_pause: Callable[[], bool], seen: list[Seen]

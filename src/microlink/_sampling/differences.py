@@ -6,6 +6,7 @@ import numpy as np
 
 from microlink._arrays import Lists, leaders_of, neighbourhoods, offsets, scrambled
 from microlink._sampling.moves.jump import NO_JUMPS, Jumps
+from microlink._sampling.sweep import share_tried
 
 _BOLDNESS = 1.5  # a jump to a rare side is tried more often than it should succeed, since its surroundings change
 _LEAST_TRIED, _MOST_TRIED = 1e-3, 0.6  # a jump that is always made would only alternate
@@ -68,6 +69,13 @@ def distinct_jumps(parts: Sequence[Jumps]) -> Jumps:
     kept = np.unique(_keys(jumps), return_index=True)[1]
     kept = kept[np.diff(starts)[kept] <= _MOST_RECORDS]
     return take_jumps(jumps, kept[np.argsort(jumps.records[starts[kept]], kind="stable")])
+
+
+def affordable(jumps: Jumps, leaders: np.ndarray, rng: np.random.Generator) -> Jumps:
+    """Of the jumps that touch a very large cluster, a random share."""
+    largest = np.maximum.reduceat(np.bincount(leaders)[leaders[jumps.records]], jumps.starts[:-1])
+    shares = list(map(share_tried.py_func, largest.tolist()))
+    return take_jumps(jumps, np.flatnonzero(rng.random(len(shares)) < shares))
 
 
 def with_rates(jumps: Jumps, gains: np.ndarray) -> Jumps:

@@ -74,6 +74,8 @@ def _centre(fit: Chains, target: Target, reference: State, executor: Threads) ->
     """
     memory = len(fit.states) * fit.sweeps_made[1] / max(fit.diagnostics().ess, 1) if fit.finished else 0
     state, sweeps = reference.copy(), int(np.clip(_MEMORIES * memory, *_CENTRING_SWEEPS))
+    if fit.finished == "sweeps":  # or else no number of them would lessen the centre's error
+        sweeps = max(sweeps, fit.sweeps_made[1] // 2)
     sampler, noises, sizes = sampler_for(replace(target, shards=shards_for(len(state.leaders))), executor), [], []
     for sweep in range(sweeps):
         sampler.step(state, Phase(), fit.seed, "centre", sweep)

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from microlink._sampling.differences import distinct_jumps, jumps_between, with_rates
+from microlink._sampling.differences import affordable, distinct_jumps, jumps_between, with_rates
 from microlink._sampling.history import restored
 from microlink._sampling.moves.jump import Jumps
 from microlink._sampling.sweeper import Phase, Sweeper
@@ -44,9 +44,9 @@ def learn_jumps(
     for number, leaders in enumerate(stretches[chain]):
         other = stretches[(chain + 1 + number % max(chains - 1, 1)) % chains]
         compared.append((leaders, stretches[chain][number + 1 : number + 2] + other[number : number + 1]))
-    found = []
+    found, thinning = [], np.random.default_rng(rng)
     for leaders, others in compared:
-        jumps = distinct_jumps([jumps_between(leaders, other) for other in others])
+        jumps = affordable(distinct_jumps([jumps_between(leaders, other) for other in others]), leaders, thinning)
         sweeper.load(leaders)
         found.append(with_rates(jumps, sweeper.gains(weights, jumps)))
     return distinct_jumps(found)

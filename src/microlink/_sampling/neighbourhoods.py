@@ -12,10 +12,10 @@ _PIECE_RECORDS = 16_384  # as many as stay in the cache
 _PARTS_OF_A_SAMPLE = 8  # no one neighbourhood may make up more of it than one of these
 
 
-def part_of(records: Shard, rows: np.ndarray, *, own_values: bool = False) -> Shard:
-    """Some records, which must be in rising order, without their candidates elsewhere."""
-    likelihood = records.likelihood.subset(rows, own_values=own_values)
-    return Shard(likelihood, records.exclusive[rows], restrict(records.plan, rows)[0], records.bonds.among(rows))
+def part_of(records: Shard, rows: np.ndarray, *, own_values: bool = False) -> tuple[Shard, np.ndarray]:
+    """Some records, which must be in rising order, without their candidates elsewhere. Also the edges that are kept."""
+    likelihood, (plan, edges) = records.likelihood.subset(rows, own_values=own_values), restrict(records.plan, rows)
+    return Shard(likelihood, records.exclusive[rows], plan, records.bonds.among(rows)), edges
 
 
 def ever_together(reference: np.ndarray, seen: Seen) -> np.ndarray:

@@ -7,7 +7,7 @@ import numpy as np
 
 from microlink._arrays import writable
 from microlink._jit import call_address, kernel
-from microlink._sampling.sweep import BEING_ALONE, MOVING, Plan, Survey
+from microlink._sampling.sweep import BEING_ALONE, MOVING, Plan, Survey, share_tried
 
 _SHORT_LIST_CHANCE = 2e-3  # below it, a candidate is left to hops
 # Rare choices are proposed more often than they were seen to be taken, in case warm-up underrated them.
@@ -15,7 +15,6 @@ _BOLDNESS, _LEAST_PROPOSAL, _LEAST_STAYING_ALONE = 2, 2e-4, 0.2
 _NOW_AND_THEN = 0.004  # a cluster's chance, each sweep, of a move that warm-up saw no need for
 _EXPLORING = 0.1  # a cluster's chance of that, for each unit of its records' chance of moving
 _LEAST_EXPLORING, _MOST_EXPLORING = 1500, 0.9  # records scored, which is less than a sweep's fixed cost; a chance
-_COSTLIEST_VISIT = 256  # records scored; costlier moves are tried less often, so a sweep is linear in an entity's size
 _UNTUNED = 0.1
 _CALM = 5e-4  # a record's highest chance of moving
 
@@ -27,8 +26,8 @@ class _Room(NamedTuple):
     peak_chance: np.ndarray  # by candidate that is kept
 
 
-def empty_survey(plan: Plan) -> Survey:
-    return Survey(np.zeros(len(plan.partners), np.float32), np.zeros((len(plan.short), 2), np.float32))
+def empty_survey(plan: Plan, fill: float = 0.0) -> Survey:
+    return Survey(np.full(len(plan.partners), fill, np.float32), np.full((len(plan.short), 2), fill, np.float32))
 
 
 def owners(plan: Plan) -> np.ndarray:
@@ -122,7 +121,7 @@ def _tune(plan: Plan, survey: Survey, leaders: np.ndarray, least_chance: float, 
                     cost += is_warm * (size[theirs] + 1) / fellows[theirs]
             if is_short:
                 out.short[record] = filled - out.starts[record]
-        scale = min(_COSTLIEST_VISIT / cost, 1.0) / total
+        scale = share_tried(cost) / total
         for edge in range(out.starts[record], filled):
             out.proposed[edge] *= scale
         for edge in edges:

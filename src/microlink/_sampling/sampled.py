@@ -27,8 +27,12 @@ class Diagnostics(NamedTuple):
     pairs_rhat: float
 
     @property
+    def worst_rhat(self) -> float:
+        return max(self.rhat, self.pairs_rhat)
+
+    @property
     def passed(self) -> bool:
-        return max(self.rhat, self.pairs_rhat) <= RHAT_LIMIT and self.ess >= ESS_NEEDED
+        return self.worst_rhat <= RHAT_LIMIT and self.ess >= ESS_NEEDED
 
 
 def diagnose(entities: np.ndarray, pairs: np.ndarray) -> Diagnostics:
@@ -76,8 +80,12 @@ class Sampled(ABC):
         return max(int(in_all) // len(self.states), 2)
 
     @property
+    def unsettled_share(self) -> float:
+        return len(self.unsettled) / len(self.reference.leaders)
+
+    @property
     def converged(self) -> bool:
-        return self.diagnostics().passed and len(self.unsettled) <= MOST_UNSETTLED * len(self.reference.leaders)
+        return self.unsettled_share <= MOST_UNSETTLED and self.diagnostics().passed
 
     def traces(self) -> np.ndarray:
         """Kept sweeps, as chain x sweep x quantity."""

@@ -1,7 +1,7 @@
 """A chain's state, and one step of it: move the records, then update the parameters."""
 
 import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -83,16 +83,16 @@ class Sampler:
 
     def __init__(self, target: Target) -> None:
         self.target, self.sweeper = target, Sweeper(target.records)
-        self.survey: Survey = self.sweeper.survey  # NaN for a candidate that could not be weighed
+        self.survey: Survey = self.sweeper.survey
         self.counts = np.zeros(1, np.int64)  # clusters by size after the last step; their total at 0
 
     def _weights(self, state: State, phase: Phase, sizes: int = _CACHED_SIZES) -> Weights:
-        parameters, counts = state.parameters, self.sweeper.counts
-        if phase.neutral_prior and parameters[FAMILY] != TABLE:
-            parameters = np.zeros(SLOTS)
+        counts = self.sweeper.counts
+        if phase.neutral_prior and state.parameters[FAMILY] != TABLE:
+            state = replace(state, parameters=np.zeros(SLOTS))
             repeats = max(1 - counts[0] / len(state.leaders), 0.3 if counts[0] == len(state.leaders) else 1e-3)
-            parameters[[FAMILY, R, P, OPEN, OPEN_SLOPE, DAMP]] = NEGATIVE_BINOMIAL, 1, repeats, 1, 1, 1
-        return weights_for(parameters, self.target.prior.table, state.source_terms, counts, sizes)
+            state.parameters[[FAMILY, R, P, OPEN, OPEN_SLOPE, DAMP]] = NEGATIVE_BINOMIAL, 1, repeats, 1, 1, 1
+        return self.target.weights(state, counts, sizes)
 
     def use_jumps(self, jumps: Jumps) -> None:
         self.sweeper.jumps = jumps

@@ -9,7 +9,8 @@ from microlink._random import generator, stream
 from microlink._sampling.differences import jumps_within, take_jumps
 from microlink._sampling.likelihood import Arrays
 from microlink._sampling.moves.jump import NO_JUMPS, Jumps
-from microlink._sampling.plan import empty_survey, even_plan, keep_edges, on_short_list, owners, restrict
+from microlink._sampling.neighbourhoods import part_of
+from microlink._sampling.plan import empty_survey, even_plan, keep_edges, on_short_list, owners
 from microlink._sampling.sampler import Sampler, State, Target
 from microlink._sampling.shards import Request, advance_shard, localise, split_records
 from microlink._sampling.sweeper import Phase, Shard
@@ -28,10 +29,8 @@ class _Split:
         self.share_out(NO_JUMPS)
 
         def cut(number: int) -> Shard:
-            rows = self.rows[number]
-            plan, self.edges[number] = restrict(records.plan, rows)
-            model = records.likelihood.subset(rows, own_values=executor.remote)
-            return Shard(model, records.exclusive[rows], plan, records.bonds.among(rows))
+            part, self.edges[number] = part_of(records, self.rows[number], own_values=executor.remote)
+            return part
 
         self.placed = executor.place(cut, len(self.rows))
 
@@ -80,8 +79,7 @@ class ShardedSampler(Sampler):
             tallies = [frozen_tally.result()]
         state.leaders[:] = sweeper.partition.leader
         if phase.survey:
-            self.survey = empty_survey(target.records.plan)
-            self.survey.peak_chance[:] = np.nan
+            self.survey = empty_survey(target.records.plan, np.nan)
         for rows, edges, reply in zip(split.rows, split.edges, replies, strict=True):
             state.leaders[rows[reply.moved]] = rows[reply.leaders]
             work += reply.work

@@ -25,9 +25,9 @@ _OVERFULL = 1.25
 _FAINTEST = 1e-6  # a chance that is not worth keeping together
 
 
-def shards_for(records: int) -> int:
-    """Never set by the number of threads, which must not change the result."""
-    return 1 if records < _SHARDED_FROM else 4 * math.ceil(records / (4 * _SHARD_RECORDS))
+def shards_for(records: int, cluster_size: float = 1) -> int:
+    """Large clusters are dear, and so repay shards sooner. Threads have no say, or they would change the result."""
+    return 1 if records * math.sqrt(cluster_size) < _SHARDED_FROM else 4 * math.ceil(records / (4 * _SHARD_RECORDS))
 
 
 def split_records(plan: Plan, chance: np.ndarray, shards: int, leaders: np.ndarray) -> np.ndarray:

@@ -131,7 +131,7 @@ class Solution(Sampled):
 
     def _tasks(self, piece: np.ndarray, own_values: bool) -> list[Task]:
         """One for each chain. After a first pass, chains go on from their last draws, with jumps between those."""
-        records = part_of(self.target.records, piece, own_values=own_values)
+        records, _ = part_of(self.target.records, piece, own_values=own_values)
         reference, chains = np.searchsorted(piece, self.reference.leaders[piece]).astype(np.int32), len(self.held)
         starts, jumps, hard = list[np.ndarray | None]([None] * chains), NO_JUMPS, np.zeros(len(piece), bool)
         if self.passes:
@@ -156,10 +156,9 @@ class Solution(Sampled):
         """Put the pieces' draws, by piece and chain, in the place of the old ones."""
         reference, is_outside = self.reference.leaders, np.ones(len(self.reference.leaders), bool)
         is_outside[np.concatenate(pieces)] = False
-        counter = SizeCounter(reference)
 
         def replace_draws(chain: int) -> None:
-            history = self.histories[chain]
+            history, counter = self.histories[chain], SizeCounter(reference)
             for sweep, old in history.draws.items():
                 new = np.hstack(
                     [piece[by_chain[chain].draws[sweep]] for piece, by_chain in zip(pieces, found, strict=True)]
@@ -220,7 +219,7 @@ class Solution(Sampled):
 def start_fit(
     target: Target, reference: State, sample: np.ndarray, *, seed: int, chains: int, sweeps: int | None
 ) -> Chains:
-    records, sources = part_of(target.records, sample, own_values=True), len(target.source_records)
+    records, sources = part_of(target.records, sample, own_values=True)[0], len(target.source_records)
     source_records = np.bincount(records.exclusive, minlength=sources)[:sources]
     start = replace(reference.copy(), leaders=np.searchsorted(sample, reference.leaders[sample]).astype(np.int32))
     start.parameters[OPEN_SLOPE] *= len(reference.leaders) / len(sample)  # a record could be any entity of the table

@@ -112,5 +112,5 @@ def tuned(records: Shard, leaders: np.ndarray, held: Held, seed: int) -> tuple[P
     weights = _holding(sweeper, held, SizeCounter(leaders)())
     for phase in _TUNING:
         sweeper.move(weights, phase, rng)
-        seen = Survey(*map(np.maximum, seen, sweeper.survey))
+        seen = Survey(*map(np.fmax, seen, sweeper.survey))
     return tuned_plan(records.plan, seen, sweeper.partition.leader, 0)[0], sweeper.partition.leader.copy()

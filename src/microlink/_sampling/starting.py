@@ -2,8 +2,7 @@
 
 from dataclasses import replace
 
-import numpy as np
-
+from microlink._arrays import links_in
 from microlink._sampling.chains import Chains, start_chains, warm_up_for
 from microlink._sampling.history import History
 from microlink._sampling.sampled import Sampled
@@ -20,7 +19,7 @@ def start_sampling(
     target: Target, reference: State, *, seed: int, chains: int, sweeps: int | None, exactly: bool
 ) -> Sampled:
     """Pitman-Yor priors are always sampled `exactly`: their clusters grow with the table, so a sample misleads."""
-    n, links = len(reference.leaders), int(np.count_nonzero(reference.leaders != np.arange(len(reference.leaders))))
+    n, links = len(reference.leaders), links_in(reference.leaders)
     if exactly or n < _SOLVED_FROM or links < 2 * _FEWEST_LINKS or reference.parameters[FAMILY] == PITMAN_YOR:
         return start_chains(target, reference, seed=seed, chains=chains, sweeps=sweeps)
     share = max(_FITTED / (links + _A_RECORD * n), _FEWEST_LINKS / links)

@@ -64,8 +64,8 @@ def score_of(walk: Walk, members: np.ndarray, count: int) -> float:
     for position in range(count):
         key += scramble(np.uint64(~np.int64(members[position])))
     slot = key & np.uint64(len(memory.keys) - 1)
+    registers[WORK] += count  # even if it is remembered, or a resumed run would count more than an unbroken one
     if memory.keys[slot] != key:
-        registers[WORK] += count
         memory.scores[slot] = call_address(registers[FUNCTION], registers[DATA], np.int64(members.ctypes.data), count)
         memory.keys[slot] = key
     return memory.scores[slot]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microlink._jit import kernel
+from microlink._jit import inline, kernel
 from microlink._random import below, uniform
 from microlink._references import by_reference
 from microlink._sampling.moves.carry import carry
@@ -13,6 +13,7 @@ from microlink._sampling.moves.chaperones import PairProposal, chaperones, draw_
 from microlink._sampling.moves.gibbs import gibbs
 from microlink._sampling.moves.hop import hop
 from microlink._sampling.moves.jump import Jumps, jump
+from microlink._sampling.moves.regroup import regroup
 from microlink._sampling.moves.split_merge import merge, merge_gain, split_merge
 from microlink._sampling.moves.swap import swap
 from microlink._sampling.state import FROZEN, Walk
@@ -21,7 +22,10 @@ from microlink._sampling.state import FROZEN, Walk
 HOP, SHORT_VISIT, FULL_VISIT = range(3)
 # Columns of `Survey.doubt`: the highest chance seen of each.
 MOVING, BEING_ALONE = range(2)
-_VISITED_OF_A_CLUSTER = 64  # a visit costs as much as the cluster is large
+# A visit costs as much as the cluster is large, so only some of its records get one: a share, and those in doubt.
+_VISITED_SHARE, _VISITS_FOR_EXPLORING = 0.25, 250.0
+_MOST_VISITS = 64  # to a cluster
+_COSTLY, _VERY_COSTLY = 256, 1024  # records that a move scores
 _CARRIES = 2  # a sweep, for each block of known answers
 CLIMB_SLACK, _SMALL = 3.5, 5  # nats for each record beyond so many, and up to as many again
 
@@ -38,10 +42,22 @@ class Plan(NamedTuple):
 
 
 class Survey(NamedTuple):
-    """What warm-up has seen of the doubt. Its arrays are empty when nothing is being noted."""
+    """What warm-up has seen of the doubt. One sweep's has NaN for what it did not weigh, or else empty arrays."""
 
     peak_chance: np.ndarray  # by candidate: the highest chance of joining its cluster
     doubt: np.ndarray  # by record
+
+
+@inline
+def share_tried(cost: float) -> float:
+    """Of the moves that score so many records. A sweep is then at most linear in an entity's size."""
+    return _COSTLY / max(cost, _COSTLY) * _VERY_COSTLY / max(cost, _VERY_COSTLY)
+
+
+@inline
+def _share_visited(size: int, exploring: float) -> float:
+    """Of the records that are tried, in a cluster of this size."""
+    return min(max(_VISITED_SHARE, _VISITS_FOR_EXPLORING * exploring), _MOST_VISITS / (size * share_tried(size)))
 
 
 @kernel
@@ -56,8 +72,10 @@ def sweep(
         if start == end or partition.leader[record] == FROZEN:
             continue
         point = 3.0 * uniform(rng) / plan.exploring[record]  # below 3, it picks one of the three ways to explore
-        size = partition.size[partition.leader[record]] if visit != HOP else 0  # only unkept sweeps may look at it
-        visited = size > 0 and uniform(rng) * size < _VISITED_OF_A_CLUSTER
+        size = partition.size[partition.leader[record]] if noting or visit != HOP else 0  # kept sweeps may not look
+        if size > _COSTLY and uniform(rng) > share_tried(size):  # the plan may date from before its cluster grew
+            continue
+        visited = visit != HOP and uniform(rng) < _share_visited(size, plan.exploring[record])
         if len(walk.bonds.block) and walk.bonds.size[record] > 1:
             if uniform(rng) * walk.bonds.size[record] < _CARRIES:
                 carry(walk, record, plan.partners[start : start + short])
@@ -66,11 +84,11 @@ def sweep(
             peaks = survey.peak_chance[start : stop if noting else start]
             moving, alone = gibbs(walk, record, plan.partners[start:stop], peaks)
             if noting:
-                survey.doubt[record, MOVING] = max(survey.doubt[record, MOVING], moving)
-                survey.doubt[record, BEING_ALONE] = max(survey.doubt[record, BEING_ALONE], alone)
+                survey.doubt[record, MOVING] = np.fmax(survey.doubt[record, MOVING], moving)
+                survey.doubt[record, BEING_ALONE] = np.fmax(survey.doubt[record, BEING_ALONE], alone)
         elif plan.alone[record] > 0.0:
             hop(walk, record, plan.partners[start:end], plan.proposed[start:end], np.float64(plan.alone[record]))
-        if short and (1.0 <= point < 2.0 or (size > 0 and uniform(rng) * size < splitting)):
+        if short and (1.0 <= point < 2.0 or (splitting > 0.0 and uniform(rng) * size < splitting)):
             split_merge(walk, record, plan.partners[start + below(rng, short)])
         elif short and 2.0 <= point < 3.0:  # rivals for this record's company trade places
             partner, rival = plan.partners[start + below(rng, short)], plan.partners[start + below(rng, short)]
@@ -85,6 +103,14 @@ def make_jumps(walk: Walk, jumps: Jumps, gains: np.ndarray) -> None:
     walk = by_reference(walk)
     for number in range(len(jumps.tried)):
         jump(walk, jumps, number, gains)
+
+
+@kernel
+def make_regroupings(walk: Walk, jumps: Jumps, numbers: np.ndarray, count: int) -> None:
+    """So many, along random ones of these jumps."""
+    walk = by_reference(walk)
+    for _ in range(count):
+        regroup(walk, jumps, numbers[below(walk.rng, len(numbers))])
 
 
 @kernel
@@ -105,12 +131,14 @@ def climb(walk: Walk, plan: Plan, survey: Survey, slack: float, lenience: float)
                 if second == FROZEN or first == second or partition.size[second] == 1 or tried[second] == start:
                     continue
                 tried[second] = start
+                smaller = min(partition.size[first], partition.size[second])
+                cost = max(partition.size[first], partition.size[second]) // smaller  # for each record that would move
+                if cost > _COSTLY and uniform(walk.rng) > share_tried(cost):
+                    continue
                 gain, together = merge_gain(walk, first, second)
                 if len(survey.doubt):
-                    survey.peak_chance[edge] = max(survey.peak_chance[edge], math.exp(-abs(gain)))
-                    survey.doubt[record, MOVING] = max(survey.doubt[record, MOVING], math.exp(-abs(gain)))
-                if gain + lenience > -slack * min(
-                    max(min(partition.size[first], partition.size[second]) - _SMALL, 0), _SMALL
-                ):
+                    survey.peak_chance[edge] = np.fmax(survey.peak_chance[edge], math.exp(-abs(gain)))
+                    survey.doubt[record, MOVING] = np.fmax(survey.doubt[record, MOVING], math.exp(-abs(gain)))
+                if gain + lenience > -slack * min(max(smaller - _SMALL, 0), _SMALL):
                     merge(walk, first, second, together)
             record = partition.following[record]

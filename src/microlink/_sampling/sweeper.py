@@ -12,12 +12,14 @@ from microlink._sampling.moves.chaperones import PairProposal
 from microlink._sampling.moves.jump import NO_JUMPS, Jumps
 from microlink._sampling.plan import empty_survey
 from microlink._sampling.state import EPOCH, WORK, Memory, Partition, Walk, largest_size, link, list_clusters
-from microlink._sampling.sweep import HOP, Plan, Survey, climb, make_jumps, sweep
+from microlink._sampling.sweep import HOP, Plan, Survey, climb, make_jumps, make_regroupings, sweep
 from microlink.priors._weights import Weights
 
 NO_PAIRS = PairProposal(np.zeros(0, np.int32), np.zeros(1, np.int64), np.zeros(0))
 NO_SURVEY = Survey(np.zeros(0, np.float32), np.zeros((0, 2), np.float32))
 _REMEMBERED_A_RECORD, _MOST_REMEMBERED = 16, 60_000  # clusters; more would not stay in the cache
+_SMALL_JUMP = 4  # records. So few are in place often enough for the jump itself to serve
+_REGROUPINGS_A_JUMP, _MOST_REGROUPINGS = 4, 250  # a sweep; the most take some ten milliseconds
 OFTEN = 0.8  # `Phase.splitting`, where splits and merges are sought
 
 
@@ -90,14 +92,20 @@ class Sweeper:
         """One sweep. Returns the work done, in records scored."""
         walk, plan = self.walk(weights, rng), self.plan
         self._registers[WORK] = 0
-        self.survey = empty_survey(plan) if phase.survey else NO_SURVEY
+        self.survey = empty_survey(plan, np.nan) if phase.survey else NO_SURVEY
         sweep(walk, plan, self.survey, phase.visit, phase.splitting, pairs, chaperone_moves)
         if len(self.jumps.tried):
-            make_jumps(walk, self.jumps, np.zeros(0))
+            self._jump(walk)
         if phase.climb_slack is not None:
             climb(walk, plan, self.survey, phase.climb_slack, phase.lenience)
         self.scorer.check()
         return int(self._registers[WORK])
+
+    def _jump(self, walk: Walk) -> None:
+        make_jumps(walk, self.jumps, np.zeros(0))
+        if len(large := np.flatnonzero(np.diff(self.jumps.starts) > _SMALL_JUMP)):
+            count = min(_REGROUPINGS_A_JUMP * len(large), _MOST_REGROUPINGS)
+            make_regroupings(walk, self.jumps, large, count)
 
     def gains(self, weights: Weights, jumps: Jumps) -> np.ndarray:
         """The log posterior ratio of each jump's side 1 to its side 0; NaN if the state is on neither."""

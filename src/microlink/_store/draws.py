@@ -57,7 +57,11 @@ def chain_arrays(sampled: Sampled) -> tuple[About, Arrays]:
     for chain, (state, history) in enumerate(zip(sampled.states, sampled.histories, strict=True)):
         arrays |= named_state(f"chain{chain}", state) | _named_history(f"chain{chain}", history)
     if isinstance(sampled, Chains):
-        about |= {"goal": sampled.goal, "eras": [[start, seen.total] for start, seen in sampled.eras.items()]}
+        about |= {
+            "goal": sampled.goal,
+            "drifted": sampled.drifted,
+            "eras": [[start, seen.total] for start, seen in sampled.eras.items()],
+        }
         for start, seen in sampled.eras.items():
             arrays |= _named_seen(f"era{start}", seen)
         return about, arrays | named(sampled.jumps)
@@ -85,6 +89,7 @@ def _restore(sampled: Sampled, about: About, arrays: Arrays) -> None:
 def _restored_chains(chains: Chains, about: About, arrays: Arrays) -> Chains:
     _restore(chains, about, arrays)
     chains.goal, chains.jumps = int(about["goal"]), group_from(Jumps, arrays)
+    chains.drifted = int(about["drifted"])
     chains.eras = {int(start): _seen(f"era{start}", arrays, total) for start, total in about["eras"]}
     check_chains(chains)
     return chains

@@ -19,7 +19,7 @@ def upgrade_model(about: dict[str, Any], arrays: Arrays) -> tuple[dict[str, Any]
 def upgrade_chains(about: dict[str, Any], arrays: Arrays) -> tuple[dict[str, Any], Arrays]:
     """It marked no record as unsettled. The draws of an update were `carried`, which is now a solution with no fit."""
     none = np.zeros(0, np.int32)
-    arrays = arrays | {"unsettled": none}
+    about, arrays = about | {"drifted": 0}, arrays | {"unsettled": none}
     if not about["carried"]:
         return about, arrays
     empty: Arrays = {"first_record": np.zeros(1, np.int64), "records": none, "sweeps": np.zeros(0)}

@@ -101,7 +101,7 @@ def to_solve(old: Sampled, target: Target, change: Change, region: Region) -> So
     """With a first pass open on the region. `target` is the new table's, but still has the old plan."""
     plan, rows, held = _carried_plan(target.records.plan, change), region.records, held_as_before(old, target)
     lists = merge_lists(change.candidates, Lists(plan.starts, plan.partners))
-    inside = part_of(replace(target.records, plan=even_plan(*lists)), rows)
+    inside, _ = part_of(replace(target.records, plan=even_plan(*lists)), rows)
     leaders = _carried_leaders(old.reference.leaders, change)
     start = inside.bonds.imposed(leaders_of(leaders[rows]), inside.exclusive)
     inside_plan, start = tuned(inside, start, held[0][0], old.seed)

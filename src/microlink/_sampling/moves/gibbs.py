@@ -73,7 +73,7 @@ def gibbs(walk: Walk, record: int, partners: np.ndarray, peak_chance: np.ndarray
     for position in range(len(peak_chance)):
         for slot in range(1, count):
             if offers[slot] == partition.leader[partners[position]]:
-                peak_chance[position] = max(peak_chance[position], odds[slot] / total)
+                peak_chance[position] = np.fmax(peak_chance[position], odds[slot] / total)
 
     chosen = pick(walk.rng, odds, count, total)
     if chosen == stay:
