@@ -1,67 +1,54 @@
-"""What a round costs on Dask, with a scheduler and two workers on this machine, beside the same run on threads."""
+"""Who does the work on Dask, and what the driver holds: a scheduler and two workers on this machine."""
 
 import argparse
-import pickle
+import os
 import tempfile
 import time
 from pathlib import Path
-from unittest import mock
 
 import distributed
-import numpy as np
+import psutil
 
-import microlink
-from benchmarks.common import header, row, run_microlink, simulated_people
-from microlink._executors import Cluster, Threads
-from microlink._simulate.people import simulate_people
-
-SWEEPS = 40
+from benchmarks.common import header, row, run_microlink, simulated_people, warm_cache
 
 
-def measure(table, executor: type, **options) -> microlink.Result:
-    rounds, original = [], executor.map_placed
+def measure(client: distributed.Client, folder: Path, sizes: list[int]) -> None:
+    workers = [psutil.Process(pid) for pid in client.run(os.getpid).values()]
 
-    def watched(self, function, placed, requests):
-        began = time.monotonic()
-        replies = original(self, function, placed, requests)
-        rounds.append((time.monotonic() - began, len(pickle.dumps(requests)), len(pickle.dumps(replies))))
-        watched.placed = placed
-        return replies
+    def cpu_so_far() -> tuple[float, float]:
+        """Of the workers, and of this process, which holds the scheduler and the workers' nannies."""
+        return sum(sum(worker.cpu_times()[:2]) for worker in workers), time.process_time()
 
-    with mock.patch.object(executor, "map_placed", watched):
-        result = microlink.resolve(
-            table, ignore="entity", sweeps=SWEEPS, chains=1, shards=8, sampler="joint", **options
-        )
-    waiting, sent, received = np.median(rounds[-SWEEPS:], axis=0)
-    run, n = result.summary["diagnostics"], table.height
-    whole = result.summary["seconds"]["sampling"] / (run["warm_up_sweeps"] + SWEEPS)
-    split = len(pickle.dumps([watched.placed[0](shard) for shard in range(8)])) if executor.remote else 0
-    sizes = sent, received, split, len(pickle.dumps(result._run.chains.target))
-    row(executor.__name__, f"{whole:.3f}", f"{whole - waiting:.3f}", *(f"{size / n:.2f}" for size in sizes))
-    return result
-
-
-def drivers_peak(address: str, records: int) -> float:
-    """In kB a record. A child's peak starts at its parent's, so this process must still be small."""
-    with tempfile.TemporaryDirectory() as folder:
-        flags = "--scheduler", address, "--sweeps", 2
-        small, large = (run_microlink(simulated_people(Path(folder), size), *flags) for size in (1000, records))
-    return (large.gigabytes - small.gigabytes) * 1e6 / (records - 1000)
+    flags = "--scheduler", client.scheduler.address
+    run_microlink(simulated_people(folder, 1000), *flags)  # so that the workers have loaded their code
+    header(
+        ["Records", "Seconds", "CPU seconds: workers", "Driver", "Scheduler", "Workers' share", "Driver's GB"]
+        + ["Bytes for each further record", "Entities"]
+    )
+    last = None
+    for size in sizes:
+        path, before = simulated_people(folder, size), cpu_so_far()
+        run = run_microlink(path, *flags)
+        theirs, scheduler = (now - then for now, then in zip(cpu_so_far(), before, strict=True))
+        further = f"{(run.gigabytes - last[1]) * 1e9 / (size - last[0]):.0f}" if last else ""
+        seconds = (f"{each:.0f}" for each in (run.seconds, theirs, run.cpu_seconds, scheduler))
+        share = theirs / (theirs + run.cpu_seconds + scheduler)
+        row(f"{size:,}", *seconds, f"{share:.1%}", f"{run.gigabytes:.2f}", further, run.output["entities"]["mean"])
+        last = size, run.gigabytes
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--records", type=int, default=200_000)
-    records = parser.parse_args().records
+    parser.add_argument("--records", type=int, nargs="+", default=[100_000, 500_000, 1_000_000])
+    sizes = parser.parse_args().records
+    warm_cache()
     options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
-    with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
-        print(f"The driver's peak: {drivers_peak(client.scheduler.address, records):.1f} kB a record", flush=True)
-        table = simulate_people(records, 1)
-        header(
-            ["On", "Seconds a round", "Of them on the driver", "Bytes a record: out", "Back", "A split", "The model"]
-        )
-        here, there = measure(table, Threads), measure(table, Cluster, scheduler=client)
-    print(f"\nSame pairs: {here.pairs.equals(there.pairs)}")
+    with (
+        distributed.LocalCluster(**options) as cluster,
+        distributed.Client(cluster) as client,
+        tempfile.TemporaryDirectory() as folder,
+    ):
+        measure(client, Path(folder), sizes)
 
 
 if __name__ == "__main__":

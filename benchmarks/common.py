@@ -47,6 +47,7 @@ class Timed(NamedTuple):
     seconds: float
     gigabytes: float  # peak resident memory
     output: Any
+    cpu_seconds: float = 0.0
 
 
 def timed(command: list[Any], **environment: str) -> Timed:
@@ -56,7 +57,8 @@ def timed(command: list[Any], **environment: str) -> Timed:
         _, status, usage = os.wait4(process.pid, 0)
     if status:
         raise SystemExit(f"Failed: {' '.join(map(str, command))}")
-    return Timed(time.time() - began, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9, output)
+    gigabytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
+    return Timed(time.time() - began, gigabytes, output, usage.ru_utime + usage.ru_stime)
 
 
 def label_flags(path: Path) -> list[str]:

@@ -1,12 +1,10 @@
-"""Simulated people: a large run beside Splink, growth with size, and one chain on all cores."""
+"""Simulated people: a large run beside Splink, and growth with size."""
 
 import argparse
 import tempfile
 from pathlib import Path
 
 from benchmarks.common import header, row, run_microlink, run_peer, simulated_people, warm_cache
-
-SWEEPS = ["--sweeps", 20, "--chains", 2]
 
 
 def large(folder: Path, records: int) -> None:
@@ -22,37 +20,35 @@ def large(folder: Path, records: int) -> None:
 
 
 def growth(folder: Path, records: int) -> None:
-    header(["Records", "Seconds", "Growth", "GB", "Growth"])
-    for size in (records // 5, records):
-        small, big = (run_microlink(simulated_people(folder, count), *SWEEPS) for count in (size // 10, size))
+    header(["Records", "Seconds", "Growth", "GB", "F1", "Count error", "Coverage", "Converged"])
+    last = None
+    for size in (records // 10, records, 10 * records):
+        run = run_microlink(simulated_people(folder, size))
+        scores = run.output["evaluation"]
         row(
-            f"{size // 10:,} to {size:,}",
-            f"{small.seconds:.1f} to {big.seconds:.1f}",
-            f"{big.seconds / small.seconds:.1f}",
-            f"{small.gigabytes:.2f} to {big.gigabytes:.2f}",
-            f"{big.gigabytes / small.gigabytes:.1f}",
+            f"{size:,}",
+            f"{run.seconds:.0f}",
+            f"{run.seconds / last:.1f}" if last else "",
+            f"{run.gigabytes:.2f}",
+            f"{scores['f1']:.4f}",
+            f"{run.output['entities']['mean'] / scores['true_entities'] - 1:+.2%}",
+            f"{scores['candidate_coverage']:.1%}",
+            "yes" if run.output["diagnostics"]["converged"] else "no",
         )
-
-
-def cores(folder: Path, records: int) -> None:
-    header(["One chain, records", "Sampling seconds, 1 thread", "2 threads", "Speed-up", "Of the whole process"])
-    for size in (records // 20, records // 5):
-        path = simulated_people(folder, size)
-        one, two = (run_microlink(path, "--chains", 1, "--sweeps", 150, "--threads", count) for count in (1, 2))
-        first, second = (run.output["seconds"]["sampling"] for run in (one, two))
-        row(f"{size:,}", f"{first:.1f}", f"{second:.1f}", f"{first / second:.2f}", f"{one.seconds / two.seconds:.2f}")
+        last = run.seconds
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (large, growth, cores)}
+    parts = {part.__name__: part for part in (large, growth)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts), help=f"default: {' '.join(parts)}")
     parser.add_argument("--records", type=int, default=1_000_000)
+    parser.add_argument("--tables", type=Path, help="a folder in which the simulated tables are kept for next time")
     arguments = parser.parse_args()
     warm_cache()
     with tempfile.TemporaryDirectory() as folder:
         for name in arguments.parts:
-            parts[name](Path(folder), arguments.records)
+            parts[name](arguments.tables or Path(folder), arguments.records)
 
 
 if __name__ == "__main__":

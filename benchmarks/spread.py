@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from benchmarks.common import data_parser, header, read_labelled, resolve_labelled, row
-from microlink._executors import open_executor
+from microlink._executors import Threads, available_cores
 from microlink._sampling.chains import start_chains
 from microlink._sampling.clock import sample
 from microlink._sampling.history import ENTITIES
@@ -18,7 +18,7 @@ SHARE_OF_A_SMALL_TABLE = 0.25  # which would not be solved unasked
 
 
 def counts(sampled: Sampled) -> np.ndarray:
-    sample(sampled, open_executor(None), math.inf, lambda: None, lambda *_: None)
+    sample(sampled, Threads(available_cores()), math.inf, lambda: None, lambda *_: None)
     return sampled.traces()[:, :, ENTITIES]
 
 

@@ -6,12 +6,12 @@ import shutil
 import sys
 from typing import NamedTuple
 
+import in_pieces
 import pytest
 from folders import QUICK
 
 import microlink
 from microlink import _cli
-from microlink._sampling import neighbourhoods, starting
 from microlink._simulate.people import simulate_people
 
 
@@ -95,7 +95,4 @@ def doubtful():
 @pytest.fixture
 def solving(monkeypatch):
     """Any table is fitted on a sample and then solved, in pieces of 400 records."""
-    monkeypatch.setattr(starting, "_SOLVED_FROM", 0)
-    monkeypatch.setattr(starting, "_FITTED", 250)
-    monkeypatch.setattr(starting, "_FEWEST_LINKS", 100)
-    monkeypatch.setattr(neighbourhoods, "_PIECE_RECORDS", 400)
+    in_pieces.apply(in_pieces.SOLVING, monkeypatch.setattr)

@@ -12,9 +12,11 @@ SMALL = (
 WHOLE = """
 import microlink, polars as pl
 from microlink._simulate.people import simulate_people
+from microlink._sampling import apart
+apart._APART_FROM = 0
 table = simulate_people(300, 1, contacts=True)
 known = pl.DataFrame({"left_row": [0, 2], "right_row": [1, 3], "match": ["yes", "no"]})
-result = microlink.resolve(table, truth="entity", known=known, sweeps=20, shards=2)
+result = microlink.resolve(table, truth="entity", known=known, sweeps=20)
 print(result.summary["evaluation"]["f1"] > 0.9, result.match(table[:3]).height >= 3)
 """
 

@@ -23,7 +23,7 @@ from microlink._sampling.differences import distinct_jumps, jumps_between
 from microlink._sampling.moves.chaperones import pair_proposal
 from microlink._sampling.plan import even_plan
 from microlink._sampling.sampler import Target, starting_state
-from microlink._sampling.sweeper import Phase, Shard
+from microlink._sampling.sweeper import Phase, Records
 from microlink._tables.grid import Reading
 from microlink._tables.read import read_table
 
@@ -129,16 +129,15 @@ def jumps_of(n):
     return jumps._replace(tried=rng.uniform(0.2, 0.9, jumps.tried.shape).astype(np.float32))
 
 
-def target_of(model, prior, *, complete=True, exclusive=None, learn_sources=False, shards=1, bonds=NO_BONDS):
+def target_of(model, prior, *, complete=True, exclusive=None, learn_sources=False, bonds=NO_BONDS):
     n = len(model.codes)
     exclusive = np.array(exclusive or [0] * n, np.int32)
     return Target(
-        Shard(model, exclusive, plan_of(n, complete), bonds),
+        Records(model, exclusive, plan_of(n, complete), bonds),
         prior._for_kernels(n),
         np.bincount(exclusive) if learn_sources else np.zeros(0, np.int64),
         pair_proposal(model.codes, 64, np.random.default_rng(1)),
         2,
-        shards,
     )
 
 

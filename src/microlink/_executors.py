@@ -1,27 +1,24 @@
-"""Where work runs: on threads, or on a Dask cluster. Both give the same results."""
+"""Where work runs: on threads, or on a Dask cluster. Both run the same tasks, and give the same results.
+
+A *step* is one function over many items, such as the pieces of a table or its fields. What the items share goes to each
+worker once. A task changes none of its arguments, so it is safe to run again, and its result can be kept for a run that
+is killed.
+"""
 
 import contextlib
 import ctypes
-import logging
 import os
-import time
-from collections.abc import Callable, Iterable, Sequence
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Sized
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Any
+from typing import Any, Protocol, TypeVar
 
-from microlink._errors import InputError
+from microlink._filed import drop_mapped_pages
 
-_CONNECT_SECONDS = 10
-_WORKER_WAIT_SECONDS = 60
-_RETRIES = 20
-_CLIENT_LOGS = (
-    "distributed.client",
-    "distributed.batched",
-    "distributed.comm.tcp",
-    "distributed.utils",
-    "distributed.core",
-    "tornado.application",
-)
+Results = Generator[Any, None, None]
+Stowed = TypeVar("Stowed")
+_AHEAD = 4  # tasks that are begun for each thread, so that none waits for a slow one before it
+_ROWS_AT_ONCE = 20_000_000  # in the tasks that one machine runs side by side. Each takes about 100 bytes a row
 
 
 def available_cores() -> int:
@@ -29,9 +26,20 @@ def available_cores() -> int:
 
 
 def release_memory() -> None:
-    """Hand freed memory back. Each thread's heap would otherwise keep its own high mark, on Linux."""
+    """Hand back the pages of mapped files, and freed memory, of which each thread's heap would keep its high mark."""
+    drop_mapped_pages()
     with contextlib.suppress(OSError, AttributeError, TypeError):
         ctypes.CDLL(None).malloc_trim(0)
+
+
+def most_in_flight(items: Iterable[Any], width: int) -> int:
+    """Items that are made as they are needed may be large, so few of those wait."""
+    return _AHEAD * width if isinstance(items, Sized) else width + 1
+
+
+class Keeper(Protocol):
+    def through(self, step: str, items: list[Any], work: Callable[[list[Any]], Results]) -> Results:
+        """The results for all the `items`: those that were kept, and from `work` the others, which are then kept."""
 
 
 class Threads:
@@ -39,133 +47,67 @@ class Threads:
 
     def __init__(self, count: int) -> None:
         self.count = count
+        self.keeper: Keeper | None = None
+        self.watch: Callable[[int, int], None] = lambda done, total: None  # is told of a named step's pieces
         self._pool = ThreadPoolExecutor(count, thread_name_prefix="microlink")
+
+    def width(self, rows: int = 1) -> int:
+        """How many tasks run at once, if each works on so many `rows`."""
+        return min(self.count, max(_ROWS_AT_ONCE // rows, 2))
 
     def local(self, function: Callable[..., Any], *arguments: Iterable[Any]) -> list[Any]:
         """Map on this machine's threads."""
         return list(self._pool.map(function, *arguments))
 
-    def aside(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
-        """Start one call on this machine's threads."""
-        return self._pool.submit(function, *arguments)
+    def each(
+        self, function: Callable[..., Any], items: Iterable[Any], *shared: Any, step: str = "", rows: int = 1
+    ) -> Results:
+        """`function(item, *shared)` for each item, in order.
 
-    def map(self, function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
-        """Map over items that no worker keeps."""
-        return self.local(function, items)
+        The results of a named `step` are kept, and so must be tuples of arrays. `rows` is as for `width`.
+        """
 
-    def place(self, make: Callable[[int], Any], count: int) -> Any:
-        """Make items for the workers to keep, for `map_placed`."""
-        return self.local(make, range(count))
+        def work(wanted: Iterable[Any]) -> Results:
+            return self._work(function, wanted, shared, rows)
 
-    def map_placed(self, function: Callable[[Any, Any], Any], placed: Any, requests: Sequence[Any]) -> list[Any]:
-        return self.local(function, placed, requests)
+        return self._named(step, list(items), work) if step else work(items)
+
+    def in_turn(self, function: Callable[..., Any], items: Iterable[Any], *shared: Any, step: str) -> Results:
+        """The same on the calling thread, for tasks that use the others themselves."""
+        return self._named(step, list(items), lambda wanted: (function(item, *shared) for item in wanted))
+
+    def once(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        """One task on the whole table. It is no faster on a worker, but the driver need not have room for it."""
+        return function(*arguments)
+
+    def once_on_threads(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        """The same, for a function whose last argument is the threads that it may use."""
+        return function(*arguments, self)
+
+    def stowed(self, arrays: Stowed) -> Stowed:
+        """Arrays, or tuples or lists of them, that mostly tasks will read. A driver need not hold them."""
+        return arrays
+
+    def _named(self, step: str, items: list[Any], work: Callable[[list[Any]], Results]) -> Results:
+        self.watch(0, len(items))
+        with contextlib.closing(self.keeper.through(step, items, work) if self.keeper else work(items)) as results:
+            for done, result in enumerate(results, 1):
+                self.watch(done, len(items))
+                yield result
+
+    def _work(self, function: Callable[..., Any], items: Iterable[Any], shared: tuple, rows: int) -> Results:
+        waiting, width = deque[Future[Any]](), self.width(rows)
+        most = width if width < self.count else most_in_flight(items, width)
+        try:
+            for item in items:
+                waiting.append(self._pool.submit(function, item, *shared))
+                if len(waiting) >= most:
+                    yield waiting.popleft().result()
+            while waiting:
+                yield waiting.popleft().result()
+        finally:
+            for future in waiting:
+                future.cancel()
 
     def close(self) -> None:
         self._pool.shutdown(wait=False, cancel_futures=True)
-
-
-class Cluster(Threads):
-    """Tasks are pure, so whatever a lost worker held or owed is simply sent again."""
-
-    remote = True
-
-    def __init__(self, count: int, scheduler: Any) -> None:
-        super().__init__(count)
-        try:
-            import distributed
-        except ImportError:
-            raise InputError("--scheduler needs Dask. Install it with: pip install 'microlink[dask]'") from None
-        self._owned = not isinstance(scheduler, distributed.Client)
-        # A client of our own would log each failed attempt to reconnect, where one message says it all.
-        self._logs = {log: log.level for log in map(logging.getLogger, _CLIENT_LOGS if self._owned else ())}
-        for log in self._logs:
-            log.setLevel(logging.CRITICAL)
-        try:
-            self._client = (
-                distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
-                if self._owned
-                else scheduler
-            )
-        except (OSError, ValueError, TypeError, RuntimeError) as error:
-            self._restore_logs()
-            raise InputError(
-                f"No Dask scheduler answers at {scheduler} ({error}). Check the address and that "
-                "`dask scheduler` is running, or leave out --scheduler to run on this machine."
-            ) from None
-        self._workers()
-
-    def _workers(self) -> list[str]:
-        deadline = time.monotonic() + _WORKER_WAIT_SECONDS
-        while self._client.status == "running" and time.monotonic() < deadline:
-            with contextlib.suppress(OSError):  # the scheduler has gone, which the status will soon show
-                if workers := sorted(self._client.nthreads()):
-                    return workers
-            time.sleep(0.2)
-        raise InputError(
-            "The Dask scheduler has gone or has no workers. Start them with `dask worker ADDRESS`, then run "
-            "again or use `microlink resume`."
-        )
-
-    def _retried(self, attempt: Callable[[], list[Any]]) -> list[Any]:
-        from concurrent.futures import CancelledError
-
-        from distributed import KilledWorker
-
-        for _ in range(_RETRIES):
-            try:
-                return attempt()
-            except ModuleNotFoundError as error:
-                raise InputError(f"A Dask worker lacks {error.name}. Install microlink on every worker.") from None
-            except Exception as error:
-                if self._client.status == "running" and not isinstance(error, CancelledError | KilledWorker | OSError):
-                    raise
-                failure = error
-                time.sleep(0.5)
-                self._workers()
-        raise InputError(f"The Dask workers keep failing ({failure!r}). Check their logs and memory limits.")
-
-    def _send(self, make: Callable[[int], Any], places: Iterable[int]) -> list[Any]:
-        workers = self._workers()
-        return [
-            self._client.scatter([make(place)], workers=[workers[place % len(workers)]], hash=False)[0]
-            for place in places
-        ]
-
-    def map(self, function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
-        def attempt() -> list[Any]:
-            return self._client.gather(
-                self._client.map(function, self._send(items.__getitem__, range(len(items))), pure=False)
-            )
-
-        return self._retried(attempt)
-
-    def place(self, make: Callable[[int], Any], count: int) -> Any:
-        """No copy stays here. An item that is lost is made again."""
-        return make, [None] * count
-
-    def map_placed(self, function: Callable[[Any, Any], Any], placed: Any, requests: Sequence[Any]) -> list[Any]:
-        make, futures = placed
-
-        def attempt() -> list[Any]:
-            lost = [place for place, future in enumerate(futures) if future is None or future.status != "finished"]
-            for place, future in zip(lost, self._send(make, lost) if lost else [], strict=True):
-                futures[place] = future
-            return self._client.gather(self._client.map(function, futures, requests, pure=False))
-
-        return self._retried(attempt)
-
-    def close(self) -> None:
-        super().close()
-        if self._owned:
-            with contextlib.suppress(OSError):
-                self._client.close()
-        self._restore_logs()
-
-    def _restore_logs(self) -> None:
-        for log, level in self._logs.items():
-            log.setLevel(level)
-
-
-def open_executor(threads: int | None, scheduler: Any = None) -> Threads:
-    count = threads or available_cores()
-    return Threads(count) if scheduler is None else Cluster(count, scheduler)

@@ -35,7 +35,8 @@ def copy_access(old: Path, new: Path) -> None:
 
 
 @contextlib.contextmanager
-def atomic(path: Path) -> Iterator[IO[bytes]]:
+def atomic(path: Path, *, lasting: bool = True) -> Iterator[IO[bytes]]:
+    """A file that is not `lasting` may be damaged by a power cut, and is written much sooner."""
     partial = partial_path(path)
     try:
         partial.unlink(missing_ok=True)  # what a killed run left
@@ -44,7 +45,8 @@ def atomic(path: Path) -> Iterator[IO[bytes]]:
                 copy_access(path, partial)
             yield file
             file.flush()
-            os.fsync(file.fileno())
+            if lasting:
+                os.fsync(file.fileno())
         partial.replace(path)
     except OSError as error:
         raise write_failure(path, error) from None

@@ -13,6 +13,7 @@ from microlink._findings import Findings
 from microlink._model.model import Model
 from microlink._options import Options
 from microlink._sampling.sampled import Sampled
+from microlink._tables.filed import Frame
 
 
 class Answers(NamedTuple):
@@ -54,7 +55,7 @@ class Ledger(NamedTuple):
 
 @dataclass
 class Run:
-    frame: pl.DataFrame
+    frame: Frame
     files: np.ndarray  # by row: which input it came from
     options: Options
     findings: Findings

@@ -92,12 +92,11 @@ CELLS = st.sampled_from(
     st.sampled_from(["esc-d", "esc-nb", "dp", "py", "nbnb", "nbd"]),
     st.sampled_from([{}, {"z": "text"}, {"z": "category"}]),
     st.sampled_from([None, "all"]),
-    st.sampled_from([1, 2]),
 )
-def test_invariants(rows, prior, fields, bound, shards):
+def test_invariants(rows, prior, fields, bound):
     table = pl.DataFrame(rows, dict.fromkeys(["x", "y", "z", "wave"], pl.String), orient="row")
     result = microlink.resolve(
-        table, source="wave", duplicate_free=bound, prior=prior, fields=fields, shards=shards, sweeps=8, chains=2
+        table, source="wave", duplicate_free=bound, prior=prior, fields=fields, sweeps=8, chains=2
     )
     records, pairs = result.records, result.pairs
     assert records.select(table.columns).equals(table)

@@ -1,6 +1,7 @@
 import math
 
 import exact
+import in_pieces
 import numpy as np
 import polars as pl
 import pytest
@@ -11,7 +12,7 @@ from microlink._simulate.paper import simulate_paper
 from microlink.priors import ESCD, Beta, Gamma
 
 
-@pytest.mark.parametrize("options", [{}, {"sampler": "chaperones", "sweeps": 250}, {"shards": 2}], ids=str)
+@pytest.mark.parametrize("options", [{}, {"sampler": "chaperones", "sweeps": 250}], ids=str)
 def test_resolve_samples_the_papers_posterior(options):
     """From the table to the pairs: the pilot, the tuned plan and the stored draws change nothing."""
     prior, model = exact.FIXED_PRIORS["esc-d"], tiny.model_of(tiny.WITH_GAPS, distortion=0.2)
@@ -37,11 +38,12 @@ def test_probabilities_rest_on_every_sweep_and_are_saved(tmp_path):
     assert loaded.pairs.equals(result.pairs) and loaded.records.equals(result.records)
 
 
-@pytest.mark.parametrize("shards", [1, 4])
-def test_threads_never_change_the_result(people, shards):
-    runs = [microlink.resolve(people, ignore="entity", sweeps=30, shards=shards, threads=threads) for threads in (1, 3)]
+@pytest.mark.parametrize("sizes", [{}, in_pieces.EVERYTHING], ids=["whole", "in pieces"])
+def test_threads_never_change_the_result(people, sizes, monkeypatch):
+    in_pieces.apply(sizes, monkeypatch.setattr)
+    runs = [microlink.resolve(people, ignore="entity", sweeps=30, threads=threads) for threads in (1, 3)]
     assert runs[0].pairs.equals(runs[1].pairs) and runs[0].entity_count == runs[1].entity_count
-    assert not microlink.resolve(people, ignore="entity", sweeps=30, shards=shards, seed=2).pairs.equals(runs[0].pairs)
+    assert not microlink.resolve(people, ignore="entity", sweeps=30, seed=2).pairs.equals(runs[0].pairs)
 
 
 def test_distortion_is_learned():

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 import tiny
 
+from microlink._columns.column import field_of_labels
+from microlink._columns.recipe import Input, Recipe
 from microlink._columns.roles.given_name import SHORT_FORM
 from microlink._fitting.layout import encode, with_candidates
 from microlink._fitting.names import lift_in_a_family, shares_by_length
@@ -38,7 +40,8 @@ def test_only_a_family_avoids_a_name_and_only_the_same_name():
     layout = with_candidates(
         encode(fields, np.zeros(10, np.int32), tiny.THREADS), np.arange(10), tiny.THREADS, lambda *_: None
     )
-    assert (lift_in_a_family(layout, 0, np.array(groups)) > 1).tolist() == [True] * 2 + [False] * 8
+    group = field_of_labels(Recipe("(group)", "group", [Input(["family_name"])]), np.array(groups))
+    assert (lift_in_a_family(layout.with_group(group, 0.1), 0) > 1).tolist() == [True] * 2 + [False] * 8
 
 
 def test_a_surname_that_one_record_alone_shows_is_still_common_in_its_home():

@@ -51,7 +51,7 @@ def unsure(doubtful):
     return microlink.resolve(doubtful, truth="entity", id="key", sweeps=100)
 
 
-@pytest.mark.parametrize("options", [{}, {"shards": 2}, {"paper": True}, {"sampler": "chaperones"}], ids=str)
+@pytest.mark.parametrize("options", [{}, {"paper": True}, {"sampler": "chaperones"}], ids=str)
 def test_unlikely_answers_are_obeyed(people, unlikely, options):
     assert _obeys(microlink.resolve(people, ignore="entity", known=unlikely, sweeps=20, **options), unlikely)
 

@@ -2,19 +2,18 @@
 
 import os
 import socket
-import threading
+import subprocess
+import sys
 import time
 
 import distributed
-import exact
-import numpy as np
-import polars as pl
+import in_pieces
 import psutil
 import pytest
-import tiny
 
 import microlink
-from microlink import _executors
+from microlink import _cluster
+from microlink._simulate.people import simulate_people
 
 
 @pytest.fixture(scope="module")
@@ -28,48 +27,56 @@ def _tasks_done(client):
     return client.run(lambda dask_worker: dask_worker.state.executed_count)
 
 
-def test_a_cluster_gives_the_one_machine_result(client, command, people_csv, tmp_path):
-    flags = ["--truth", "entity", "--sweeps", 10, "--chains", 2, "--shards", 4]
-    assert command("resolve", people_csv, *flags, "--scheduler", client.scheduler.address, "--out", "there").status == 0
-    assert command("resolve", people_csv, *flags, "--out", "here").status == 0
-    assert (tmp_path / "there/pairs.csv").read_text() == (tmp_path / "here/pairs.csv").read_text()
-    assert min(_tasks_done(client).values()) > 50
+def _written(folder):
+    return {path.name: path.read_bytes() for path in folder.glob("*.csv")}
 
 
-def test_a_cluster_samples_the_enumerated_posterior(client):
-    prior, model = exact.FIXED_PRIORS["esc-d"], tiny.model_of(tiny.CATEGORIES, 4, distortion=0.4)
-    posterior = exact.normalised(exact.prior_weights(prior, 4) * exact.likelihoods(model, model.starting_noise()))
-    options = {"paper": True, "distortion": 0.4, "prior": prior, "sweeps": 500, "chains": 1, "shards": 2}
-    result = microlink.resolve(pl.DataFrame(tiny.CATEGORIES)[:4], scheduler=client, **options)
-    found = exact.numbers(np.array([exact.canonical(draw["entity_id"]) for draw in result.draws()]))
-    assert exact.p_value(found[::2], posterior) > 1e-4
+@pytest.fixture(scope="module")
+def on_one_machine(tmp_path_factory):
+    """Families, so that there is every kind of task."""
+    folder = tmp_path_factory.mktemp("one_machine")
+    simulate_people(2000, 2).write_csv(folder / "people.csv")
+    with pytest.MonkeyPatch.context() as patch:
+        in_pieces.apply(in_pieces.EVERYTHING, patch.setattr)
+        summary = microlink.resolve(folder / "people.csv", out=folder / "out", truth="entity", sweeps=10).summary
+    assert "groups" in summary and not summary["diagnostics"]["exact"]
+    return folder
 
 
-def test_a_killed_worker_costs_only_time(client, people):
-    options = {"truth": "entity", "sweeps": 60, "chains": 1, "shards": 4}
-    address, before = min(_tasks_done(client).items())
-    victim = psutil.Process(client.run(os.getpid, workers=[address])[address])
-    finished = threading.Event()
+def test_killing_a_worker_and_then_the_driver_costs_only_time(client, on_one_machine, tmp_path, monkeypatch):
+    flags = [on_one_machine / "people.csv", "--truth", "entity", "--sweeps", 10, "--out", tmp_path, "--quiet"]
+    command = [sys.executable, in_pieces.__file__, "resolve", *flags, "--scheduler", client.scheduler.address]
+    victim = psutil.Process(min(client.run(os.getpid).values()))
+    with subprocess.Popen(list(map(str, command))) as driver:
+        for piece, process in (("*.window.1.1-*", victim), ("*.pass0-*", driver)):
+            while not list(tmp_path.glob(f"checkpoint/pieces/{piece}")):
+                assert driver.poll() is None
+                time.sleep(0.005)
+            process.kill()
+    assert not victim.is_running() and not _written(tmp_path)
+    in_pieces.apply(in_pieces.EVERYTHING, monkeypatch.setattr)
+    before = _tasks_done(client)
+    microlink.resume(tmp_path, scheduler=client)
+    assert _written(tmp_path) == _written(on_one_machine / "out")
+    assert len(before) == 2 and all(count > before[worker] for worker, count in _tasks_done(client).items())
 
-    def kill_mid_run():
-        while not finished.is_set() and _tasks_done(client)[address] < before + 200:
-            time.sleep(0.02)
-        if not finished.is_set():
-            victim.kill()
 
-    killer = threading.Thread(target=kill_mid_run)
-    killer.start()
-    try:
-        result = microlink.resolve(people, scheduler=client, **options)
-    finally:
-        finished.set()
-        killer.join()
-    assert not victim.is_running()
-    assert result.pairs.equals(microlink.resolve(people, **options).pairs)
+def test_workers_that_the_driver_cannot_reach_give_the_same_result(client, people, monkeypatch):
+    monkeypatch.setattr(client, "direct_to_workers", False)
+    before, options = sum(_tasks_done(client).values()), {"truth": "entity", "sweeps": 10, "paper": True}
+    assert microlink.resolve(people, scheduler=client, **options).pairs.equals(
+        microlink.resolve(people, **options).pairs
+    )
+    assert sum(_tasks_done(client).values()) > before
+
+
+def test_bad_input_that_a_worker_finds_is_the_users_error(client, people):
+    with pytest.raises(microlink.InputError, match="'city' cannot be read as date"):
+        microlink.resolve(people, fields={"city": "date"}, scheduler=client)
 
 
 def test_an_unreachable_scheduler_is_named(command, people_csv, monkeypatch, tmp_path):
-    monkeypatch.setattr(_executors, "_CONNECT_SECONDS", 1)
+    monkeypatch.setattr(_cluster, "_CONNECT_SECONDS", 1)
     with socket.socket() as unanswered:
         unanswered.bind(("127.0.0.1", 0))
         ended = command("resolve", people_csv, "--scheduler", f"tcp://127.0.0.1:{unanswered.getsockname()[1]}")
@@ -79,18 +86,5 @@ def test_an_unreachable_scheduler_is_named(command, people_csv, monkeypatch, tmp
 
 def test_a_live_cluster_object_is_a_scheduler(client, people):
     before = sum(_tasks_done(client).values())
-    microlink.resolve(people, truth="entity", sweeps=2, chains=1, scheduler=client.cluster)
+    microlink.resolve(people, truth="entity", paper=True, sweeps=2, chains=1, scheduler=client.cluster)
     assert sum(_tasks_done(client).values()) > before
-
-
-def test_resuming_a_small_run_on_a_cluster_obeys_or_says_why_not(client, command, people_csv):
-    command("resolve", people_csv, "--sweeps", 2, "--out", "run")
-    ended = command("resume", "run", "--sweeps", 4, "--scheduler", client.scheduler.address)
-    assert "shard" in ended.out + ended.err
-
-
-def test_a_cluster_solves_as_one_machine_does(client, doubtful, solving):
-    options, before = {"ignore": ["entity", "key"], "sweeps": 10, "shards": 4}, sum(_tasks_done(client).values())
-    there = microlink.resolve(doubtful, scheduler=client, **options)
-    assert not there.summary["diagnostics"]["exact"] and sum(_tasks_done(client).values()) > before
-    assert there.pairs.equals(microlink.resolve(doubtful, **options).pairs)

@@ -1,6 +1,7 @@
 """The solver against enumeration, and whole solutions against the joint chains."""
 
 import math
+from functools import partial
 
 import exact
 import numpy as np
@@ -24,6 +25,8 @@ from microlink._sampling.starting import start_sampling
 from microlink._sampling.sweeper import Phase, Sweeper
 from microlink._simulate.people import simulate_people
 from microlink._store import draws as stored
+from microlink._store.archive import read_archive, write_archive
+from microlink._store.snapshot import snapshot
 from microlink.priors import _weights
 from microlink.priors._weights import held_weights, weights_beside
 
@@ -77,8 +80,8 @@ def test_a_piece_is_drawn_from_its_posterior_given_the_rest(is_first, outside):
     posterior = exact.normalised(np.array(weights) * exact.likelihoods(model, model.starting_noise()))
     start, jumps = (None, NO_JUMPS) if is_first else (reference, tiny.jumps_of(5))
     effort = 1, np.arange(5) > 2, 0 if is_first else 2
-    solved = solve(Task(target.records, reference, [held] * 3000, 1, 4, start, jumps, *effort, ("test",)))
-    found = exact.numbers([restored(reference, draw) for draw in solved.draws])
+    solved = solve(Task(target.records, reference, [held] * 3000, 1, start, jumps, *effort, ("test",)))
+    found = exact.numbers([restored(reference, draw) for draw in solved])
     assert posterior.max() < 0.97 and exact.p_value(found[::15], posterior) > 1e-4
 
 
@@ -139,13 +142,17 @@ def _same(first, second):
     )
 
 
-def test_a_solution_is_the_same_however_it_is_cut_and_stored(doubtful, solving, monkeypatch):
+def test_a_solution_is_the_same_however_it_is_cut_and_stored(doubtful, solving, monkeypatch, tmp_path):
     monkeypatch.setattr("microlink._sampling.settling._IMMATERIAL", 0.01)  # so that there are later passes
     whole = microlink.resolve(doubtful, threads=3, **UNSURE)._run.chains
     cut = start = start_sampling(whole.target, whole.reference, seed=whole.seed, chains=4, sweeps=None, exactly=False)
     while not cut.finished:
-        cut.advance(tiny.THREADS, 1 if cut.fit.finished else 150, lambda: False)
-        cut = stored.restored(start, *stored.chain_arrays(cut))
+        before = cut.milestone
+        while cut.milestone == before:
+            cut.advance(tiny.THREADS, 150, lambda: False)
+        write_archive(tmp_path / "chains", "run", *stored.chain_arrays(cut))
+        with snapshot(["chains"], tmp_path.joinpath) as files:
+            cut = read_archive(files, "chains", "run", partial(stored.restored, start))
     assert whole.passes > 1 and np.array_equal(cut.traces(), whole.traces())
     assert np.array_equal(cut.seen().sweeps, whole.seen().sweeps) and np.array_equal(cut.unsettled, whole.unsettled)
 

@@ -83,11 +83,10 @@ def test_ctrl_c_keeps_what_was_sampled(unbroken, people_csv, tmp_path):
     assert _contents(tmp_path / "out") == _contents(unbroken)
 
 
-@pytest.mark.parametrize("shards", [1, 2])
-def test_an_extended_run_equals_a_longer_one(people_csv, tmp_path, shards):
-    microlink.resolve(people_csv, sweeps=20, shards=shards, out=tmp_path / "short")
+def test_an_extended_run_equals_a_longer_one(people_csv, tmp_path):
+    microlink.resolve(people_csv, sweeps=20, out=tmp_path / "short")
     microlink.resume(tmp_path / "short", sweeps=60)
-    microlink.resolve(people_csv, sweeps=60, shards=shards, out=tmp_path / "long")
+    microlink.resolve(people_csv, sweeps=60, out=tmp_path / "long")
     assert _contents(tmp_path / "short") == _contents(tmp_path / "long")
 
 

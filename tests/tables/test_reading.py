@@ -254,7 +254,11 @@ def test_the_quick_way_through_a_clean_file_reads_what_the_slow_one_does(tmp_pat
         "\r",
         "\x1f",
     ]
-    read_if_clean = delimited._read_if_clean
+    clean_blocks = delimited._clean_blocks
+
+    def counted(*given):
+        yield from clean_blocks(*given)
+        quick.append(given)
 
     def read():
         try:
@@ -269,10 +273,9 @@ def test_the_quick_way_through_a_clean_file_reads_what_the_slow_one_does(tmp_pat
         ending = str(rng.choice(["\n", "\r\n"]))
         text = ending.join(",".join(row) for row in [["a", "b", "c"][:width], *rows]) + ending * int(rng.integers(3))
         path.write_bytes(text.encode())
-        monkeypatch.setattr(
-            delimited, "_read_if_clean", lambda *given: quick.append(read_if_clean(*given)) or quick[-1]
-        )
+        monkeypatch.setattr(delimited, "_BLOCK_BYTES", int(rng.choice([1, 9, 1000])))
+        monkeypatch.setattr(delimited, "_clean_blocks", counted)
         found = read()
-        monkeypatch.setattr(delimited, "_read_if_clean", lambda *_: None)
+        monkeypatch.setattr(delimited, "_clean_blocks", lambda *_: ())
         assert found == read(), text
-    assert sum(frame is not None for frame in quick) > 100
+    assert len(quick) > 100

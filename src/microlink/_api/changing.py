@@ -11,7 +11,7 @@ from microlink._api.planning import Update
 from microlink._api.result import Result
 from microlink._api.runner import Runner
 from microlink._api.settings import needs_a_fit, pinned, with_edits
-from microlink._api.starting import accept, begin_run
+from microlink._api.starting import begin_run
 from microlink._review.answers import bonds_for
 from microlink._review.audit import carried_plan, unanswered
 from microlink._run import NO_ANSWERS, Answers, Ledger, Run
@@ -55,10 +55,9 @@ def _refitted(runner: Runner, run: Run, update: Update, answers: Answers, entiti
     edit, options = update.edit, pinned(run, update.settings)
     options = replace(options, same=with_lineups(edit.table.frame.columns, options.same, edit.lineups))
     styles = {recipe.name: recipe.style for recipe in run.findings.fields}
-    accepted = accept(replace(edit.table, warnings=[]), options, answers, runner.executor, styles)
     before = np.append(entities, -1)[np.where(edit.changed, -1, edit.was)]
     start = np.where(before >= 0, before + len(before), np.arange(len(before)))
-    refitted = begin_run(accepted, runner.executor, runner.progress, start)
+    refitted = begin_run(replace(edit.table, warnings=[]), options, answers, runner, styles, start)
     return replace(refitted, options=replace(refitted.options, roles=run.options.roles, fields=run.options.fields))
 
 

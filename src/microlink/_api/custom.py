@@ -15,7 +15,7 @@ from microlink._executors import Threads
 from microlink._fitting.pilot import run_pilot
 from microlink._fitting.warm_up import mixed_in_chaperone_moves
 from microlink._options import Options
-from microlink._posterior.clusters import Draws, affinities, take_census
+from microlink._posterior.clusters import affinities, take_census
 from microlink._posterior.estimate import numbered, point_estimate
 from microlink._random import generator
 from microlink._sampling.chains import start_chains
@@ -26,7 +26,7 @@ from microlink._sampling.moves.chaperones import pair_proposal
 from microlink._sampling.plan import even_plan
 from microlink._sampling.sampled import diagnose
 from microlink._sampling.sampler import Target, starting_state
-from microlink._sampling.sweeper import Shard
+from microlink._sampling.sweeper import Records
 from microlink.priors import Prior
 from microlink.priors._base import check_records
 from microlink.priors._names import build_prior
@@ -144,8 +144,8 @@ def sample_partitions(
     plan = even_plan(*_candidate_lists(n, candidates))
     likelihood, exclusive = _UserLikelihood(n, log_likelihood), np.zeros(n, np.int32)
     pairs = pair_proposal(np.zeros((n, 0), np.int32), 1, generator("chaperones"))
-    records = Shard(likelihood, exclusive, plan)
-    target = Target(records, chosen._for_kernels(n), np.zeros(0, np.int64), pairs, mixed_in_chaperone_moves(n), 1)
+    records = Records(likelihood, exclusive, plan)
+    target = Target(records, chosen._for_kernels(n), np.zeros(0, np.int64), pairs, mixed_in_chaperone_moves(n))
     executor = Threads(1)  # the user's function holds the interpreter's lock anyway
     try:
         target, reference = run_pilot(target, starting_state(target), None, executor, options.seed, lambda _: None)
@@ -153,13 +153,12 @@ def sample_partitions(
         sample(run, executor, math.inf, lambda: None, lambda *_: None)
     finally:
         executor.close()
-    draws = Draws(reference.leaders, [history.draws[sweep] for history, sweep in run.kept_sweeps()])
     census, diagnostics = (
         take_census(reference.leaders, run.seen()),
         diagnose(*np.moveaxis(run.traces()[:, :, [ENTITIES, PAIRS]], 2, 0)),
     )
     return PartitionSample(
-        np.array([numbered(leaders) for leaders in draws.each()]),
+        np.array([numbered(history.leaders(sweep, reference.leaders)) for history, sweep in run.kept_sweeps()]),
         numbered(point_estimate(census, affinities(census), exclusive, 1.0)),
         run.traces()[:, :, ENTITIES].astype(int),
         diagnostics.rhat,

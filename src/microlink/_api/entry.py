@@ -69,9 +69,9 @@ def resolve(
 ) -> "Result":
     """Find which rows describe the same entity, and how sure that is.
 
-    `data` is a path, a Polars, pandas or Arrow table, a database URL, or a list of them. Each argument is the
-    command's flag of the same name, and None leaves it to `config` or to its default; see
-    docs/reference.md. With `out`, results and checkpoints are written there; without, nothing is.
+    `data` is a path, a Polars, pandas or Arrow table, a database URL, or a list of them. A path may be a folder or a
+    pattern of Parquet files, which are one table. Each argument is the command's flag of the same name, and None leaves
+    it to `config` or to its default; see docs/reference.md. With `out`, results and checkpoints are written there.
     `scheduler` is a Dask address or `Client`. Raises `InputError` if the input is at fault.
     """
     given = {name: value for name, value in locals().items() if name in Options.__dataclass_fields__}

@@ -40,7 +40,7 @@ def export(directory: PathLike, target: PathLike, *, table: str | None = None, o
         raise InputError("--table NAME goes with a database URL, such as sqlite:///people.db. Give both, or a file.")
     if table is None:
         path, result = check_target(directory, target, overwrite, []), load(directory)
-        write_for_people(result.records, path, marked=False, guard=result._run.options.formula_guard)
+        write_for_people(result._records(), path, marked=False, guard=result._run.options.formula_guard)
         return
     database, result = Database(str(target)), load(directory)
     inputs = result._run.findings.inputs

@@ -1,24 +1,40 @@
 """The steps of a run, from inputs to a result."""
 
-from collections.abc import Callable
+import contextlib
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
 from microlink._api.inputs import paths_among
 from microlink._api.reading import answers_in, reading_for
 from microlink._api.result import Result
+from microlink._api.room import check_room, disk_to_spare, stated_rows
 from microlink._api.runner import Runner
-from microlink._api.starting import accept, begin_run
+from microlink._api.starting import begin_run
 from microlink._api.warm import compiling
 from microlink._columns.sources import with_exact_names
+from microlink._executors import release_memory
 from microlink._options import Options
 from microlink._posterior.frames import record_columns
 from microlink._run import NO_ANSWERS, Run
 from microlink._sampling.clock import sample
 from microlink._store.checkpoint import save_chains, save_model
 from microlink._store.folder import Checkpoint
+from microlink._store.pieces import KeptPieces
+from microlink._tables.filed import Frame
 from microlink._tables.grid import Reading
 from microlink._tables.read import read_table
+
+
+@contextlib.contextmanager
+def _keeping_pieces(runner: Runner, checkpoint: Checkpoint | None, frame: Frame) -> Iterator[None]:
+    if checkpoint is not None:
+        spare = disk_to_spare(frame.height, frame.width)
+        runner.executor.keeper = KeptPieces(checkpoint.folder.pieces, checkpoint.manifest.run, runner.began, spare)
+    try:
+        yield
+    finally:
+        runner.executor.keeper = None
 
 
 def start(
@@ -31,18 +47,25 @@ def start(
 ) -> Run:
     """`check_columns` is given the columns that the records will have, before any time is spent on them."""
     runner.progress("Reading", 0)
+    out, is_remote = None if checkpoint is None else checkpoint.folder.path, runner.executor.remote
+    check_room(stated_rows(inputs), 1, out, is_remote=is_remote)
     table, answers = read_table(inputs, reading_for(options), options.readings), NO_ANSWERS
+    check_room(table.frame.height, 1, out, is_remote=is_remote)
     if check_columns is not None:
         check_columns(record_columns(table.frame.columns))
     if known is not None:
         reading = Reading(hint=reading_for(options))
         answers, warnings = answers_in(known, reading, table.frame, with_exact_names(options, table))
         table = replace(table, warnings=table.warnings + warnings)
-    with compiling(runner.progress):
-        run = begin_run(accept(table, options, answers, runner.executor), runner.executor, runner.progress)
+    # Warm-up begins again from the input files, so without those its pieces would be of no use.
+    can_resume = checkpoint is not None and bool(checkpoint.manifest.inputs)
+    with compiling(runner.progress), _keeping_pieces(runner, checkpoint if can_resume else None, table.frame):
+        run = begin_run(table, options, answers, runner, out=out)
     run.input_paths = tuple(paths_among([*inputs, known]))
     if checkpoint is not None:
+        release_memory()
         save_model(checkpoint.path, checkpoint.manifest.run, run)
+        checkpoint.folder.forget_pieces()
     return run
 
 
@@ -55,12 +78,14 @@ def finish(
         if checkpoint is not None:
             save_chains(checkpoint.path, checkpoint.manifest.run, run.chains)
 
-    sample(run.chains, runner.executor, runner.deadline(max_time), save, runner.progress)
+    with _keeping_pieces(runner, checkpoint, run.frame):
+        sample(run.chains, runner.executor, runner.deadline(max_time), save, runner.progress)
+    if checkpoint is not None and run.chains.finished:
+        checkpoint.folder.forget_pieces()
     runner.progress("Summarising", 0)
     result = Result(run, began=runner.began)
+    result._work_out(runner.executor)
     if checkpoint is not None:
         runner.progress("Writing", 0)
         result._commit(checkpoint.folder, checkpoint.manifest, keep=checkpoint, keeps_settings=keeps_settings)
-    else:
-        result.summary  # noqa: B018 - computed now, so that its total time is the run's
     return result

@@ -16,6 +16,7 @@ from microlink._errors import InputError, is_url
 from microlink._options import Options
 from microlink._review.sheet import HEADINGS, read_answers
 from microlink._run import Answers, Run
+from microlink._tables.filed import Frame
 from microlink._tables.grid import Reading, Sheet
 from microlink._tables.keys import key_text
 from microlink._tables.read import read_sheets
@@ -73,6 +74,6 @@ def read_removals(run: Run, inputs: list[Any], reading: Reading) -> Sheet | None
     return read_sheets(inputs, replace(reading, bare=run.options.id, headings=(run.options.id,), may_be_empty=True))[0]
 
 
-def answers_in(given: Any, reading: Reading, frame: pl.DataFrame, options: Options) -> tuple[Answers, list[str]]:
+def answers_in(given: Any, reading: Reading, frame: Frame, options: Options) -> tuple[Answers, list[str]]:
     """`given` is one input. Also returns warnings."""
     return read_answers(read_sheets([given], replace(reading, headings=HEADINGS, needs="match"))[0], frame, options)

@@ -1,11 +1,12 @@
 """What `resolve` returns."""
 
+import contextlib
 import json
 import os
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, NamedTuple, Unpack
 
@@ -18,6 +19,7 @@ from microlink._api.planning import plan_update
 from microlink._api.reading import Flags, answers_in, read_arrivals
 from microlink._api.runner import running
 from microlink._errors import InputError, warn_of
+from microlink._executors import Threads, available_cores, release_memory
 from microlink._files import write_text
 from microlink._options import with_seal
 from microlink._posterior import frames
@@ -38,8 +40,9 @@ from microlink._sampling.history import ENTITIES, FIRST_DISTORTION, FIRST_PARAME
 from microlink._store.checkpoint import save_ledger, save_run
 from microlink._store.folder import Checkpoint, Folder
 from microlink._store.manifest import CHANGES, SETTINGS, UNSETTLED, Manifest, output_names, protecting
+from microlink._tables.filed import Frame, held
 from microlink._tables.typed import text_column
-from microlink._tables.write import check_fits_xlsx, guard_formulas, write_table
+from microlink._tables.write import check_fits_xlsx, write_table
 from microlink._updating.matching import Matcher
 from microlink.priors._weights import R
 
@@ -72,10 +75,29 @@ class Result:
     def __init__(self, run: Run, *, began: float | None = None, total_seconds: float | None = None) -> None:
         self._run, self._began, self._total_seconds = run, began, total_seconds
         self._posterior = Posterior(run)
+        self._executor: Threads | None = None
+
+    def _work_out(self, executor: Threads) -> None:
+        """All that takes long, while the run still has its workers. The total time is then the run's, too."""
+        self._executor = executor
+        try:
+            self.summary  # noqa: B018 - it needs the entities and the pairs
+        finally:
+            self._executor = None
+
+    def _working(self) -> contextlib.AbstractContextManager[Threads]:
+        if self._executor is not None:
+            return contextlib.nullcontext(self._executor)
+        return contextlib.closing(Threads(self._run.options.threads or available_cores()))
 
     @cached_property
     def _entities(self) -> frames.Entities:
-        return frames.estimate_entities(self._posterior, self._run.options.cost_ratio)
+        with self._working() as executor:
+            return frames.estimate_entities(self._posterior, self._run.options.cost_ratio, executor)
+
+    def _records(self) -> Frame:
+        """In their file, if the table is large."""
+        return frames.records_frame(self._posterior, self._entities)
 
     @cached_property
     def records(self) -> pl.DataFrame:
@@ -83,19 +105,19 @@ class Result:
 
         Where entities come in groups, such as homes, `group_id` follows.
         """
-        return frames.records_frame(self._posterior, self._entities)
+        return held(self._records())
 
     @cached_property
     def entities(self) -> pl.DataFrame:
         """A row an entity: its size, confidence and the most probable value of each field."""
-        return frames.entities_frame(self._posterior, self._entities)
+        return held(frames.entities_frame(self._posterior, self._entities))
 
     @cached_property
     def pairs(self) -> pl.DataFrame:
         """Pairs of rows, with the probability that they are one entity."""
-        return frames.pairs_frame(
-            self._posterior, self._entities, self._run.options.min_probability, self._run.options.max_pairs
-        )
+        options, entities = self._run.options, self._entities
+        with self._working() as executor:
+            return frames.pairs_frame(self._posterior, entities, options.min_probability, options.max_pairs, executor)
 
     @cached_property
     def unsettled(self) -> pl.DataFrame:
@@ -132,10 +154,8 @@ class Result:
         if count is not None and (not isinstance(count, int) or count < 1):
             raise InputError(f"The number of draws must be a whole number from 1, not {count!r}.")
         numbers = np.linspace(0, stored - 1, min(count or stored, stored)).round().astype(int)
-        return (
-            frames.drawn_frame(self._run.frame, posterior.entity_ids(posterior.draws.leaders(number)))
-            for number in numbers
-        )
+        table = held(self._run.frame)
+        return (frames.drawn_frame(table, posterior.entity_ids(posterior.leaders(number))) for number in numbers)
 
     def estimate(
         self, function: Callable[[pl.DataFrame], Any], *, draws: int | None = 200, level: float = 0.95
@@ -285,13 +305,17 @@ class Result:
     ) -> None:
         """Write the results, and the whole checkpoint too unless it is there to `keep`. The caller holds the lock."""
         run, options, summary, ledger = self._run, self._run.options, self.summary, self._ledger()
-        tables = {f"{name}.{options.format}": getattr(self, name) for name in ("records", "entities", "pairs")}
+        tables: dict[str, Callable[[], Frame]] = {  # each is made when its turn comes, and not kept
+            f"records.{options.format}": self._records,
+            f"entities.{options.format}": lambda: frames.entities_frame(self._posterior, self._entities),
+            f"pairs.{options.format}": lambda: self.pairs,
+        }
         if self.unsettled.height:
-            tables[f"{UNSETTLED}.{options.format}"] = self.unsettled
+            tables[f"{UNSETTLED}.{options.format}"] = lambda: self.unsettled
         replaced = (committed := folder.committed()) and committed.manifest.run
         last_written = run.written.get(str(replaced))  # if the folder holds a result that this one grew from
         if run.ledger is not None:
-            tables[CHANGES] = changes(ledger.ids, last_written or run.ledger)
+            tables[CHANGES] = partial(changes, ledger.ids, last_written or run.ledger)
         spared = [SETTINGS] * keeps_settings
         names = [name for name in dict.fromkeys([*output_names(options), *tables]) if name not in spared]
         manifest.protected = protecting(run.input_paths, folder.path)
@@ -301,10 +325,11 @@ class Result:
             else:
                 save_ledger(staging.stored, manifest.run, ledger)
             summary["guarded_cells"] = {}
-            for name, frame in tables.items():
-                if options.format == "csv" and options.formula_guard and name != CHANGES:
-                    frame, summary["guarded_cells"][name.removesuffix(".csv")] = guard_formulas(frame)
-                write_table(frame, staging.path(name))
+            for name, table in tables.items():
+                release_memory()
+                guard = options.format == "csv" and options.formula_guard and name != CHANGES
+                count = write_table(table(), staging.path(name), guard=guard)
+                summary["guarded_cells"] |= {name.removesuffix(".csv"): count} if guard else {}
             if not keeps_settings:
                 write_text(
                     staging.path(SETTINGS), self._settings_text(folder.path / SETTINGS if last_written else None)

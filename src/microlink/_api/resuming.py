@@ -9,16 +9,12 @@ from microlink._api.runner import Runner, TooFewSweeps
 from microlink._api.settings import has_edited_settings
 from microlink._errors import InputError
 from microlink._run import NO_ANSWERS, Run
-from microlink._sampling.chains import WARM_UP, Chains
+from microlink._sampling.chains import WARM_UP
 from microlink._sampling.starting import extended, has_made_more, joint_chains
 from microlink._store.checkpoint import load_run, save_run
 from microlink._store.folder import Checkpoint
 from microlink._store.manifest import FORMAT_VERSION, Manifest
 
-_NOT_SHARDED = (
-    "The run was begun in one piece, so it went on here and sent nothing to the Dask cluster: cutting it up now would "
-    "change its draws. To use the cluster, start again with --scheduler or --shards."
-)
 EDITS_WAIT = "settings.toml has been edited. It is left as it is, and `microlink update` applies it."
 
 
@@ -87,7 +83,5 @@ def go_on(runner: Runner, checkpoint: Checkpoint, asked: bool, max_time: float |
     checkpoint = upgraded(checkpoint, run)
     if sweeps is not None and not too_few and (asked or sweeps != chains.sweeps):
         run.chains = extended(chains, sweeps, exactly=run.options.samples_exactly)
-    is_whole = isinstance(run.chains, Chains) and chains.target.shards == 1
-    alerts = [_NOT_SHARDED] * (runner.executor.remote and is_whole) + [EDITS_WAIT] * keeps_settings
-    run.findings = replace(run.findings, alerts=alerts)
+    run.findings = replace(run.findings, alerts=[EDITS_WAIT] * keeps_settings)
     return finish(runner, run, max_time, checkpoint, keeps_settings=keeps_settings)

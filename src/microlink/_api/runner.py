@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from microlink._errors import InputError
-from microlink._executors import Threads, open_executor
+from microlink._executors import Threads, available_cores
 from microlink._progress import Progress, progress_bar
 
 
@@ -26,8 +26,17 @@ class Runner:
         return self.began + (max_time or math.inf)
 
 
+def _open_executor(threads: int | None, scheduler: Any) -> Threads:
+    if scheduler is None:
+        return Threads(threads or available_cores())
+    from microlink._cluster import Cluster
+
+    return Cluster(threads or available_cores(), scheduler)
+
+
 @contextlib.contextmanager
 def running(threads: int | None, scheduler: Any, quiet: bool, began: float | None = None) -> Iterator[Runner]:
     began = began or time.monotonic()
-    with progress_bar(not quiet) as progress, contextlib.closing(open_executor(threads, scheduler)) as executor:
+    with progress_bar(not quiet) as progress, contextlib.closing(_open_executor(threads, scheduler)) as executor:
+        executor.watch = progress.pieces
         yield Runner(executor, progress, began)

@@ -2,10 +2,13 @@
 
 import math
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from microlink._api.room import check_room
+from microlink._api.runner import Runner
 from microlink._columns.column import label_codes
 from microlink._columns.dates import DateStyle
 from microlink._columns.evidence import Evidence, gather_evidence
@@ -13,39 +16,27 @@ from microlink._errors import InputError, unknown_name
 from microlink._executors import Threads
 from microlink._findings import Findings, describe_columns
 from microlink._fitting.dependence import Link
+from microlink._fitting.layout import Layout, encode
 from microlink._fitting.request import Request
-from microlink._fitting.steps import fit
+from microlink._fitting.steps import arranged, fit, with_levels
 from microlink._model.noise import PAPER_DISTORTION_PRIOR
 from microlink._options import Options
 from microlink._posterior.evaluation import candidate_coverage
-from microlink._progress import Progress
 from microlink._review.answers import bonds_for
 from microlink._run import Answers, Run
-from microlink._sampling.shards import shards_for
 from microlink._sampling.starting import start_sampling
 from microlink._tables.read import Table
 from microlink._tables.write import check_fits_xlsx
 from microlink.priors._names import build_prior
 
-_FEWEST_REMOTE_SHARDS = 4
 
-
-class Accepted(NamedTuple):
+class _Accepted(NamedTuple):
     """An input that has passed every check."""
 
-    table: Table
-    evidence: Evidence
+    options: Options  # with columns named as the table names them
+    findings: Findings  # so far
+    layout: Layout
     request: Request
-    answers: Answers
-
-
-def _shards(records: int, options: Options, remote: bool) -> int:
-    """Never set by the number of threads, which must not change the result."""
-    if options.shards is not None:
-        return min(options.shards, records)
-    if remote:
-        return max(shards_for(records), min(_FEWEST_REMOTE_SHARDS, records))
-    return shards_for(records) if options.chains == 1 else 1  # chains side by side cost less than shards do
 
 
 def _distortion(evidence: Evidence) -> np.ndarray:
@@ -104,10 +95,9 @@ def _describe_links(links: dict[int, Link], names: list[str]) -> dict[str, dict[
     return described
 
 
-def accept(
-    table: Table, options: Options, answers: Answers, executor: Threads, styles: dict[str, DateStyle] | None = None
-) -> Accepted:
-    """`styles` is how an earlier run found each field's dates spelt."""
+def _accept(
+    table: Table, options: Options, answers: Answers, executor: Threads, styles: dict[str, DateStyle] | None
+) -> _Accepted:
     if options.format == "xlsx":
         check_fits_xlsx(table.frame)
     evidence = gather_evidence(table, options, executor, styles)
@@ -119,7 +109,7 @@ def accept(
         beta_prior=tuple(options.distortion_prior) or (PAPER_DISTORTION_PRIOR if options.paper else None),
         paper=options.paper,
         chaperones_alone=options.sampler == "chaperones",
-        shards=_shards(records, options, executor.remote),
+        shards=min(options.shards or 1, records),
         seed=options.seed,
         links=_links(evidence),
         bonds=bonds_for(answers, table.frame, options, evidence.exclusive),
@@ -127,36 +117,50 @@ def accept(
         may_repeat=evidence.may_repeat,
     )
     request.prior._for_kernels(records)  # which refuses a prior that no posterior can have
-    return Accepted(table, evidence, request, answers)
-
-
-def begin_run(accepted: Accepted, executor: Threads, progress: Progress, start: np.ndarray | None = None) -> Run:
-    """`start` is labels by row from an earlier run."""
-    table, evidence, request, answers = accepted
-    fitted = fit(evidence.used, evidence.exclusive, replace(request, start=start), executor, progress)
-    options, used = evidence.options, fitted.fields
     findings = Findings(
         inputs=table.inputs,
         columns=describe_columns(evidence),
-        fields=[field.recipe for field in used],
+        fields=[],
         same=evidence.same,
-        depends_on=_describe_links(fitted.links, [field.name for field in used]),
+        depends_on={},
         warnings=evidence.warnings,
-        fitted_records=table.frame.height,
+        fitted_records=records,
         file_column=table.file_column,
         other_names=evidence.other_names,
     )
+    return _Accepted(options, findings, encode(evidence.used, evidence.exclusive, executor), request)
+
+
+def begin_run(
+    table: Table,
+    options: Options,
+    answers: Answers,
+    runner: Runner,
+    styles: dict[str, DateStyle] | None = None,
+    start: np.ndarray | None = None,
+    out: Path | None = None,
+) -> Run:
+    """An earlier run may give the `styles` in which each field's dates were spelt, and labels by row to `start`."""
+    executor, progress = runner.executor, runner.progress
+    options, findings, layout, request = _accept(table, options, answers, executor, styles)
+    check_room(len(layout.codes), len(layout.fields), out, is_remote=executor.remote)
+    layout = arranged(layout, request, executor, progress)
     if options.truth is not None:
-        truth = label_codes(table.frame[options.truth])[fitted.rows]
-        findings.candidate_coverage = candidate_coverage(fitted.candidates.owners(), fitted.candidates.items, truth)
+        truth = label_codes(table.frame[options.truth])[layout.rows]
+        findings.candidate_coverage = candidate_coverage(layout.candidates, truth)
+        del truth
+    layout, nearness = with_levels(layout, options.seed, executor, progress)
+    target, reference, links = fit(layout, nearness, replace(request, start=start), executor, progress)
+    rows, used = layout.rows, layout.fields
+    del layout, nearness
+    findings.fields = [field.recipe for field in used]
+    findings.depends_on = _describe_links(links, findings.field_names)
     chains = start_sampling(
-        fitted.target,
-        fitted.reference,
+        target,
+        reference,
         seed=options.seed,
         chains=options.chains,
         sweeps=options.sweeps,
         exactly=options.samples_exactly,
     )
-    return Run(
-        table.frame, table.files, options, findings, fitted.rows, chains, [field.words for field in used], answers
-    )
+    return Run(table.frame, table.files, options, findings, rows, chains, [field.words for field in used], answers)

@@ -25,10 +25,10 @@ def merge_lists(*lists: Lists) -> Lists:
 def representatives(copies: np.ndarray, exclusive: np.ndarray) -> np.ndarray:
     """By record, the one that stands for it in the search. `copies` leads each record to its first identical row."""
     free = np.flatnonzero(exclusive == 0)
-    first = np.full(len(copies), -1)
+    first = np.full(len(copies), -1, np.int32)
     first[copies[free[::-1]]] = free[::-1]
     many = (np.bincount(copies[free], minlength=len(copies))[copies] > _COPIES_LISTED) & (exclusive == 0)
-    return np.where(many, first[copies], np.arange(len(copies)))
+    return np.where(many, first[copies], np.arange(len(copies), dtype=np.int32))
 
 
 def for_every_copy(found: Lists, stands_for: np.ndarray) -> Lists:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from microlink._arrays import Lists, group
+from microlink._arrays import Lists, group, offsets
 from microlink._candidates.rare_words import index_bags, likely_bags
 from microlink._jit import kernel
 from microlink._model.values import Values
@@ -52,12 +52,30 @@ def _best_met(
                     best[rank], out[row, rank] = weight, record
 
 
+@kernel
+def _list_holders(codes: np.ndarray, filled_to: np.ndarray, out: np.ndarray) -> None:
+    for record in range(len(codes)):
+        for field in range(codes.shape[1]):
+            value = codes[record, field]
+            if value >= 0:
+                out[filled_to[value]] = record
+                filled_to[value] += 1
+
+
+def records_by_value(codes: np.ndarray, values: int) -> np.ndarray:
+    """With a last entry of 0, for a value that is missing or that no record has."""
+    counts = np.zeros(values + 1, np.int64)
+    for column in codes.T:
+        np.add.at(counts, column, 1)
+    counts[-1] = 0
+    return counts
+
+
 class RecordIndex:
     def __init__(self, codes: np.ndarray, values: Values, has_words: bool) -> None:
-        self._codes, count = codes, len(values.alphabet)
-        record, field = np.nonzero(codes >= 0)
-        self._holders = group(codes[record, field], record.astype(np.int32), count)
-        self._counts = np.append(np.diff(self._holders.starts), 0)
+        self._codes, self._counts = codes, records_by_value(codes, len(values.alphabet))
+        self._holders = Lists(offsets(self._counts[:-1]), np.empty(self._counts.sum(), np.int32))
+        _list_holders(codes, self._holders.starts.copy(), self._holders.items)
         self._information = np.log(len(codes) / np.maximum(self._counts[:-1], 1))
         self._bags = int(codes[:, 0].max()) + 1 if has_words else 0
         self._bag_index = index_bags(values, self._bags) if self._bags else None

@@ -3,16 +3,17 @@
 Each pass sorts the records by their fields, or by parts of them, and weighs each record against
 the next few. A rare value brings a pair together by itself, and common values do in combination,
 so no blocking rule is needed and no block can grow large.
+
+A task makes some of the passes. Ties go to the earlier pass, so the lists do not depend on how passes are shared out.
 """
 
 import math
-from collections.abc import Callable
-from functools import partial
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from microlink._arrays import Lists, offsets, writable
+from microlink._arrays import Lists, offsets
 from microlink._candidates.sketch import BACKWARDS, FORWARDS, RAREST_WORD, START, Sketches
 from microlink._executors import Threads
 from microlink._jit import count_bits, helper, inline, kernel
@@ -26,6 +27,7 @@ _PASSES = {5000: 64, 10_000: 40, 60_000: 40, 300_000: 24, 1_000_000: 20}
 _BY_A_PART = 0.4  # the chance that a pass sorts by part of a field, which survives a typo elsewhere
 _NEGLIGIBLE = 9.0  # nats below even odds
 _CHUNK = 32_768
+_RECORDS_A_TASK = 2_500_000  # for each so many there is one more, so that a kill costs a large table less
 
 
 class Searched(NamedTuple):
@@ -51,6 +53,13 @@ class _Chunk(NamedTuple):
     needed_overlap: np.ndarray  # by field: what sketches must share to count as alike at all
     window: int
     least_weight: np.ndarray  # by record: what a pair needs to get on its list
+
+
+class _Best(NamedTuple):
+    """Record x rank, with -1 where a list is not full."""
+
+    partners: np.ndarray
+    weights: np.ndarray
 
 
 @helper
@@ -105,44 +114,34 @@ def _weigh_window(chunk: _Chunk, scratch: np.ndarray, pairs: np.ndarray, weights
     return found
 
 
-def weigh_chunk(chunk: _Chunk) -> tuple[np.ndarray, np.ndarray]:
-    room = len(chunk.exclusive) * chunk.window
-    pairs, weights = np.empty((room, 2), np.int32), np.empty(room, np.float32)
-    chunk = _Chunk(
-        writable(chunk.rows),
-        chunk.exclusive.copy(),
-        chunk.needed_overlap.copy(),
-        chunk.window,
-        chunk.least_weight.copy(),
-    )
-    found = _weigh_window(chunk, np.empty(512, np.float32), pairs, weights)
-    return pairs[:found].copy(), weights[:found].copy()
+@inline
+def _offer(best: _Best, record: int, partner: int, weight: float) -> None:
+    """Insert a partner into a record's list, behind those that weigh as much."""
+    partners, weights, last, place = best.partners, best.weights, best.partners.shape[1] - 1, 0
+    if weight <= weights[record, last]:
+        return
+    while weights[record, place] >= weight and partners[record, place] != partner:
+        place += 1
+    if partners[record, place] == partner:
+        return
+    while place <= last and partner >= 0:
+        partners[record, place], partner = partner, partners[record, place]
+        weights[record, place], weight = weight, weights[record, place]
+        place += 1
 
 
 @kernel
-def _keep_best(
-    records: np.ndarray, pairs: np.ndarray, weights: np.ndarray, partners: np.ndarray, best: np.ndarray, first: int
-) -> None:
-    """Insert each pair into both of its records' lists, which stay sorted. Those here are from record `first` on."""
-    last = partners.shape[1] - 1
+def _keep_pairs(best: _Best, records: np.ndarray, pairs: np.ndarray, weights: np.ndarray) -> None:
     for pair in range(len(weights)):
         for side in range(2):
-            record, partner, weight = (
-                records[pairs[pair, side]] - first,
-                records[pairs[pair, 1 - side]],
-                weights[pair],
-            )
-            if not 0 <= record < len(best) or weight <= best[record, last]:
-                continue
-            place = 0
-            while place <= last and best[record, place] >= weight and partners[record, place] != partner:
-                place += 1
-            if place > last or partners[record, place] == partner:
-                continue
-            while place <= last and partner >= 0:
-                partners[record, place], partner = partner, partners[record, place]
-                best[record, place], weight = weight, best[record, place]
-                place += 1
+            _offer(best, records[pairs[pair, side]], records[pairs[pair, 1 - side]], weights[pair])
+
+
+@kernel
+def _keep_lists(best: _Best, later: _Best) -> None:
+    for record in range(len(best.partners)):
+        for place in range(best.partners.shape[1]):
+            _offer(best, record, later.partners[record, place], later.weights[record, place])
 
 
 @kernel
@@ -168,8 +167,9 @@ class _Search:
         codes, self.exclusive, self.sketches, theta = searched
         self.codes, self.n, self.sketched = codes, len(codes), searched.sketches.sketched
         self.value_information = -np.log(np.append(theta, 1)).astype(np.float32)
-        present = (codes >= 0).mean(axis=0)
-        self.information = self.value_information[codes].mean(axis=0, dtype=float) / np.maximum(present, 1e-9)
+        present = np.array([np.mean(column >= 0) for column in codes.T])
+        mean = np.array([self.value_information[column].mean(dtype=float) for column in codes.T])
+        self.information = mean / np.maximum(present, 1e-9)
         self.lead_chance = present**2 * np.sqrt(self.information) + 1e-9
         first, second = self.sketches.bits[codes[generator("overlap").integers(self.n, size=(2, 2000))]]
         sizes = np.bitwise_count(first).astype(float) + np.bitwise_count(second)
@@ -195,40 +195,46 @@ class _Search:
         keys = np.empty(self.n, np.int64)
         _sort_keys(self.codes, self.sketches.keys, np.array(recipe), int(rng.integers(1 << 60)), keys)
         # Unique keys break ties at random, and sort the same way on every machine.
-        shuffle = rng.permutation(self.n)
-        return shuffle[np.sort(keys[shuffle] << index_bits | np.arange(self.n)) & ((1 << index_bits) - 1)]
+        shuffle = np.arange(self.n, dtype=np.int32)
+        rng.shuffle(shuffle)
+        keys = keys[shuffle]
+        keys <<= index_bits
+        keys |= np.arange(self.n, dtype=np.int32)
+        keys.sort()
+        keys &= (1 << index_bits) - 1
+        return shuffle[keys]
 
-    def chunk(self, records: np.ndarray, least_weight: np.ndarray) -> _Chunk:
+    def chunk(self, records: np.ndarray, best: _Best) -> _Chunk:
         codes = np.ascontiguousarray(self.codes.take(records, axis=0).T)
         rows = _Rows(codes, self.value_information.take(codes), self.sketches.bits.take(codes))
-        return _Chunk(rows, self.exclusive[records], self.needed_overlap, self.window, least_weight[records])
+        least_weight = np.maximum(best.weights[records, -1], np.float32(math.log(self.n) - _NEGLIGIBLE))
+        return _Chunk(rows, self.exclusive[records], self.needed_overlap, self.window, least_weight)
 
 
-def find_candidates(searched: Searched, executor: Threads, tick: Callable[[float], None]) -> Lists:
+def _make_passes(numbers: range, search: _Search) -> _Best:
+    shape, room = (search.n, _afforded(_PARTNERS, search.n)), (min(search.n, _CHUNK) + search.window) * search.window
+    best = _Best(np.full(shape, -1, np.int32), np.full(shape, -np.inf, np.float32))
+    scratch, pairs, weights = np.empty(512, np.float32), np.empty((room, 2), np.int32), np.empty(room, np.float32)
+    for order in map(search.order, numbers):
+        for start in range(0, search.n, _CHUNK):
+            records = order[start : start + _CHUNK + search.window]
+            found = _weigh_window(search.chunk(records, best), scratch, pairs, weights)
+            _keep_pairs(best, records, pairs[:found], weights[:found])
+    return best
+
+
+def find_candidates(searched: Searched, executor: Threads) -> Lists:
     """Each record's likely partners, best first. Records of one duplicate-free source are never paired."""
     n, fields = searched.codes.shape
     if fields == 0:
         return Lists(np.zeros(n + 1, np.int64), np.zeros(0, np.int32))
-    search = _Search(searched)
-    most = _afforded(_PARTNERS, n)
-    partners, best = np.full((n, most), -1, np.int32), np.full((n, most), -np.inf, np.float32)
-    passes = _afforded(_PASSES, n)
-    at_once = executor.count * int(np.clip(_CHUNK // n, 1, 8))
-    bounds = np.linspace(0, n, executor.count + 1).astype(int).tolist()
-
-    def keep(runs: list[np.ndarray], found: list[tuple[np.ndarray, np.ndarray]], start: int, end: int) -> None:
-        for records, (pairs, weights) in zip(runs, found, strict=True):
-            _keep_best(records, pairs, weights, partners[start:end], best[start:end], start)
-
-    for first in range(0, passes, at_once):
-        orders = executor.local(search.order, range(first, min(first + at_once, passes)))
-        runs = [order[start : start + _CHUNK + search.window] for order in orders for start in range(0, n, _CHUNK)]
-        chunk = partial(search.chunk, least_weight=np.maximum(best[:, -1], np.float32(math.log(n) - _NEGLIGIBLE)))
-        if executor.remote:
-            found = executor.map(weigh_chunk, executor.local(chunk, runs))
-        else:
-            found = executor.local(lambda records, chunk=chunk: weigh_chunk(chunk(records)), runs)
-        executor.local(partial(keep, runs, found), bounds[:-1], bounds[1:])
-        tick(min((first + at_once) / passes, 1))
-    listed = partners >= 0
-    return Lists(offsets(listed.sum(axis=1)), partners[listed])
+    passes, width = _afforded(_PASSES, n), executor.width(n)
+    count = min(width * math.ceil(n / (width * _RECORDS_A_TASK)), passes)
+    tasks = [range(*bounds) for bounds in pairwise(np.linspace(0, passes, count + 1).astype(int).tolist())]
+    found = executor.each(_make_passes, tasks, _Search(searched), step="candidates", rows=n)
+    best = _Best(*next(found))
+    for later in found:
+        _keep_lists(best, _Best(*later))
+        del later
+    listed = best.partners >= 0
+    return Lists(offsets(listed.sum(axis=1)), best.partners[listed])

@@ -89,7 +89,11 @@ def _declare_running(parser: Parser) -> None:
 
 def _declare_resolve(parser: Parser) -> None:
     parser.value(
-        "files", "FILE", "CSV, TSV, xlsx, Parquet, JSON Lines, Stata, SPSS or SAS; or a database URL.", nargs="+"
+        "files",
+        "FILE",
+        "CSV, TSV, xlsx, Parquet, JSON Lines, Stata, SPSS or SAS; a folder or quoted pattern of Parquet files; or a "
+        "database URL.",
+        nargs="+",
     )
     declare_reading(parser, rows=True)
     parser.value("--write-table", "NAME", "Also write the records to this table of the database.")
@@ -115,9 +119,7 @@ def _declare_resolve(parser: Parser) -> None:
     parser.value("--sampler", "NAME", "gibbs (default), joint (exact on a table of any size) or chaperones.")
     parser.value("--sweeps", "N", "Kept sweeps a chain. Default: until converged, or a cap.", int)
     parser.value("--chains", "N", "Default: 4.", int)
-    parser.value(
-        "--shards", "N", "Pieces of a chain that run side by side. Default: by size, for one chain or Dask.", int
-    )
+    parser.value("--shards", "N", "The fewest pieces that a large table is solved in. Default: by size.", int)
     parser.value("--seed", "N", "Default: 1.", int)
     _declare_running(parser)
     parser.value("--min-probability", "P", "The floor for pairs. Default: 0.01.", float)

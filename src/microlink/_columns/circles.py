@@ -12,11 +12,12 @@ from microlink._columns.column import Field, field_of_labels
 from microlink._columns.fold import fold
 from microlink._columns.recipe import Input, Recipe, raw_cells
 from microlink._columns.roles.group import CIRCLE
+from microlink._tables.filed import Frame
 
 _OWN_SHARE = 1 / 3  # of an item's rows that must have one name; a country or a large conference joins nobody
 
 
-def circles(frame: pl.DataFrame, company: list[Field], names: list[Field], labels: np.ndarray) -> Field:
+def circles(frame: Frame, company: list[Field], names: list[Field], labels: np.ndarray) -> Field:
     """`labels` marks the rows of each name, and `company` is the fields that vary among them."""
     own_words = pl.concat_list([pl.lit(field.cells()) for field in names]).list.join(" ").str.split(" ")
     rows = pl.select(row=pl.int_range(len(labels)), name=pl.Series(labels), own=own_words)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import polars as pl
 
+from microlink._arrays import leaders_of
 from microlink._columns.cleaning import Conventions
 from microlink._columns.dates import date_style, without_placeholders
 from microlink._columns.fold import PLAIN_NUMBER, null_where, plain_numbers, squeeze
@@ -13,6 +14,7 @@ from microlink._columns.recipe import Input, Recipe, raw_cells, role_named
 from microlink._columns.roles import Role
 from microlink._columns.roles._role import Scope
 from microlink._errors import InputError
+from microlink._tables.filed import Frame
 from microlink._tables.typed import as_text
 
 
@@ -50,6 +52,13 @@ class Field:
         """Each row's cleaned value, or null."""
         return self.words.extend_constant(None, 1).gather(np.where(self.codes < 0, len(self.words), self.codes))
 
+    def with_codes(self, codes: np.ndarray, words: pl.Series, note: str = "") -> "Field":
+        """Like `with_cells`, for cells that are given as places among some `words`, or -1."""
+        used = np.flatnonzero(np.bincount(codes + 1)[1:])
+        renumbered = np.full(len(words) + 1, -1, np.int32)
+        renumbered[used], words = number_values(words.gather(used))
+        return replace(self, codes=renumbered[codes], words=words, notes=self.notes + [note] * bool(note))
+
     def with_cells(self, cells: pl.Series, note: str = "") -> "Field":
         codes, words = number_values(cells)
         return replace(self, codes=codes, words=words, notes=self.notes + [note] * bool(note))
@@ -72,7 +81,7 @@ def number_values(words: pl.Series) -> tuple[np.ndarray, pl.Series]:
 
 
 def read_field(
-    frame: pl.DataFrame, recipe: Recipe, files: np.ndarray, conventions: Conventions, *, strict: bool = False
+    frame: Frame, recipe: Recipe, files: np.ndarray, conventions: Conventions, *, strict: bool = False
 ) -> Field:
     """With `strict`, a column that is mostly not of its kind is an error."""
     role = role_named(recipe.role, recipe.kind)
@@ -95,16 +104,16 @@ def read_field(
         if mask.any():
             found = pl.DataFrame({"count": cells.counts, "text": given}).filter(mask).sort("count", "text")
             notes.append(f"{what} count as missing: {found['count'].sum():,}, such as {found['text'][-1][:40]!r}")
-    return Field(recipe, np.append(codes, -1)[rows].astype(np.int32), words, notes)
+    return Field(recipe, np.append(codes, np.int32(-1))[rows], words, notes)
 
 
 def field_of_labels(recipe: Recipe, labels: np.ndarray) -> Field:
     """A row with a negative label has no value."""
     shared = labels >= 0
-    found, codes = np.unique(labels[shared], return_inverse=True)
+    is_found = np.bincount(labels[shared], minlength=1) > 0
     cells = np.full(len(labels), -1, np.int32)
-    cells[shared] = codes
-    return Field(recipe, cells, pl.Series(np.arange(len(found))).cast(pl.String))
+    cells[shared] = (np.cumsum(is_found, dtype=np.int32) - 1)[labels[shared]]
+    return Field(recipe, cells, pl.Series(np.arange(is_found.sum())).cast(pl.String))
 
 
 def _labels(cells: pl.Series) -> pl.Series:
@@ -130,4 +139,8 @@ def label_codes(cells: pl.Series) -> np.ndarray:
     text = _labels(cells)
     if (text.str.contains(PLAIN_NUMBER) | (text == "NA")).all():
         text = null_where(text, text == "NA")
-    return _categories(cells.name, text).codes
+    first, is_given = leaders_of(text.hash().to_numpy().view(np.int64)), text.is_not_null().to_numpy()
+    if not text.gather(first).equals(text):  # two labels have one hash
+        return _categories(cells.name, text).codes
+    is_first = is_given & (first == np.arange(len(first), dtype=np.int32))
+    return np.where(is_given, (np.cumsum(is_first, dtype=np.int32) - 1)[first], -1)

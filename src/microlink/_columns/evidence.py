@@ -1,12 +1,13 @@
 """From a table and the user's options to fields of evidence."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
 from microlink._columns.choices import Choice, cast, choice_for, is_plain, role_alone
-from microlink._columns.cleaning import conventions_for
+from microlink._columns.cleaning import Conventions, conventions_for
 from microlink._columns.column import Field, read_field, read_plain_field
 from microlink._columns.dates import DateStyle
 from microlink._columns.grouping import Column, group_columns
@@ -21,6 +22,7 @@ from microlink._columns.subject import contradicted, used, with_subject
 from microlink._errors import InputError
 from microlink._executors import Threads
 from microlink._options import Options
+from microlink._tables.filed import Frame, held, only
 from microlink._tables.read import Table, evidence_frame
 from microlink._tables.typed import as_text
 
@@ -54,6 +56,16 @@ def earlier_results(names: list[str]) -> list[str]:
     # Ours comes last, so a group_id that stands before the others is the user's own.
     later = names[names.index(found[-1]) :] if found else []
     return found + [name for name in later if name.replace("microlink_", "") == _OUR_COLUMNS[2]]
+
+
+class _ToRead(NamedTuple):
+    cells: pl.DataFrame  # only the recipe's columns
+    recipe: Recipe
+    strict: bool
+
+
+def _read(wanted: _ToRead, files: np.ndarray, conventions: Conventions) -> Field:
+    return read_field(wanted.cells, wanted.recipe, files, conventions, strict=wanted.strict)
 
 
 class _Reader:
@@ -94,8 +106,8 @@ class _Reader:
         lineups = parse_same(self.options.same, names)
         if self.sources.max() > 0:
             free = [name for name in names if not any(name in side for lineup in lineups for side in lineup)]
-            held = [sources_holding(as_text(self.frame[name]), self.sources) for name in free]
-            lineups += find_lineups([seen[name][0] for name in free], [seen[name][1] for name in free], held)
+            holding = [sources_holding(as_text(self.frame[name]), self.sources) for name in free]
+            lineups += find_lineups([seen[name][0] for name in free], [seen[name][1] for name in free], holding)
         for lineup in lineups:
             columns = [name for side in lineup for name in side]
             first = min(lineup, key=len)[0]
@@ -117,15 +129,21 @@ class _Reader:
         ]
         return recognised, list(map(describe, lineups))
 
-    def read(self, recipe: Recipe) -> Field:
+    def _to_read(self, recipe: Recipe) -> _ToRead:
         recipe = replace(recipe, style=self.styles.get(recipe.name, DateStyle()))
-        strict = any(self.choice(recipe)) and not self.is_refit
-        return read_field(self.frame, recipe, self.files, self.conventions, strict=strict)
+        return _ToRead(held(only(self.frame, recipe.columns)), recipe, any(self.choice(recipe)) and not self.is_refit)
+
+    def read(self, recipe: Recipe) -> Field:
+        return _read(self._to_read(recipe), self.files, self.conventions)
+
+    def read_all(self, recipes: list[Recipe]) -> list[Field]:
+        shared = self.files, self.conventions
+        return list(self.executor.each(_read, map(self._to_read, recipes), *shared, rows=self.frame.height))
 
 
 def _in_one_source(field: Field, exclusive: np.ndarray) -> bool:
-    held = exclusive[field.codes >= 0]
-    return bool(len(held) > 0 and held.min() == held.max() > 0 and exclusive.min() < exclusive.max())
+    shown = exclusive[field.codes >= 0]
+    return bool(len(shown) > 0 and shown.min() == shown.max() > 0 and exclusive.min() < exclusive.max())
 
 
 def _read_columns(reader: _Reader, columns: list[Column], exclusive: np.ndarray) -> list[Field]:
@@ -136,9 +154,7 @@ def _read_columns(reader: _Reader, columns: list[Column], exclusive: np.ndarray)
         for recipe, _ in columns
         if recipe.name in options.left_out
     ]
-    fields = reader.executor.local(
-        reader.read, group_columns([column for column in columns if column[0].name not in options.left_out])
-    )
+    fields = reader.read_all(group_columns([column for column in columns if column[0].name not in options.left_out]))
     issued = {
         recipe.name
         for recipe, profile in columns
@@ -168,7 +184,9 @@ def _weigh_up(reader: _Reader, columns: list[Column], exclusive: np.ndarray) -> 
     # Rows of one name in a duplicate-free source are namesakes, and so show nothing of what varies in an entity.
     kept = {field.name for field in fields} if exclusive.all() else chosen
     profiles = {recipe.name: profile for recipe, profile in columns}
-    return columns, with_subject(reader.frame, reader.read, fields, profiles, reader.options.about, kept)
+    return columns, with_subject(
+        reader.frame, reader.read, fields, profiles, reader.options.about, kept, reader.executor
+    )
 
 
 def _other_names(columns: list[Column], fields: list[Field]) -> list[str]:
@@ -187,19 +205,22 @@ def _other_names(columns: list[Column], fields: list[Field]) -> list[str]:
 def _check_comparable(table: Table, fields: list[Field]) -> None:
     if table.files.max() == 0:
         return
-    held = [set(np.unique(table.files[field.codes >= 0]).tolist()) for field in fields if field.role.name != "words"]
+    holding = [set(np.unique(table.files[field.codes >= 0]).tolist()) for field in fields if field.role.name != "words"]
     for number, described in enumerate(table.inputs):
-        if not any(number in files and len(files) > 1 for files in held):
-            own = [field.name for field, files in zip(fields[-len(held) :], held, strict=True) if number in files]
+        if not any(number in files and len(files) > 1 for files in holding):
+            own = [field.name for field, files in zip(fields[-len(holding) :], holding, strict=True) if number in files]
             raise InputError(
                 f"{described['name']} has nothing to compare with the other inputs: no column of theirs lines up with "
                 f"its {', '.join(own[:8]) or 'empty columns'}. Say which are the same with --same THEIRS=OURS."
             )
 
 
-def _stray_group_ids(frame: pl.DataFrame) -> list[str]:
+def _stray_group_ids(frame: Frame) -> list[str]:
     """Our group_id by itself, as a program leaves it that drops only the columns of an earlier release."""
-    if frame.columns[-1] != _OUR_COLUMNS[2] or (ids := as_text(frame[:, -1]).cast(pl.Int64, strict=False)).has_nulls():
+    if (
+        frame.columns[-1] != _OUR_COLUMNS[2]
+        or (ids := as_text(frame[_OUR_COLUMNS[2]]).cast(pl.Int64, strict=False)).has_nulls()
+    ):
         return []
     in_order = ids.unique(maintain_order=True)
     return frame.columns[-1:] * bool((in_order.to_numpy() == np.arange(len(in_order))).all())

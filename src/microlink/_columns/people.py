@@ -8,7 +8,6 @@ import polars as pl
 
 from microlink._arrays import leaders_of
 from microlink._columns.column import Field
-from microlink._columns.fold import null_where
 
 _SWAP_ODDS = 30.0  # against a swap, before the names are seen
 _UNSEEN = 0.3  # rows that a name counts for where it was not seen
@@ -51,27 +50,30 @@ def unswap_names(
     swapped = (turned > _SWAP_ODDS * as_given) & (given.codes >= 0) & (family.codes >= 0)
     if not (own or swapped.any()):
         return given, family
-    ours, theirs = given.cells(), family.cells()
     if own:  # two rare names that occur both ways round take the commoner order
-        rows = pl.DataFrame({"a": ours, "b": theirs, "lean": np.log(turned / as_given), "copies": copies[which]})
-        rows = rows.filter(pl.Series((seen(given, 1) > 0) & (seen(family, 0) > 0))).unique(["a", "b"])
+        either = np.flatnonzero((seen(given, 1) > 0) & (seen(family, 0) > 0))
+        ours, theirs = (field.words.gather(field.codes[either]) for field in (given, family))
+        lean = np.log(turned[either] / as_given[either])
+        rows = pl.DataFrame({"a": ours, "b": theirs, "lean": lean}).unique(["a", "b"])
         both = rows.join(rows, left_on=["a", "b"], right_on=["b", "a"]).filter(pl.col("lean") > -np.log(_SWAP_ODDS))
         worse = both.filter(
             (pl.col("lean") > pl.col("lean_right"))
             | ((pl.col("lean") == pl.col("lean_right")) & (pl.col("a") > pl.col("b")))
         )
-        better = both.join(worse, on=["a", "b"], how="anti")
-        pairs = ours + "\n" + theirs if both.height else None
-        if pairs is not None:
-            swapped |= pairs.is_in((worse["a"] + "\n" + worse["b"]).implode()).fill_null(False).to_numpy()
-            swapped &= ~pairs.is_in((better["a"] + "\n" + better["b"]).implode()).fill_null(False).to_numpy()
+        better, pairs = both.join(worse, on=["a", "b"], how="anti"), ours + "\n" + theirs
+        for found, is_swapped in ((worse, True), (better, False)):
+            swapped[either[pairs.is_in((found["a"] + "\n" + found["b"]).implode()).to_numpy()]] = is_swapped
     if not swapped.any():
         return given, family
-    mask, note = (
-        pl.Series(swapped),
-        f"{given.name} and {family.name} are compared the other way round in {swapped.sum():,} rows",
+    note = f"{given.name} and {family.name} are compared the other way round in {swapped.sum():,} rows"
+    words, as_family = (
+        pl.concat([given.words, family.words]),
+        np.where(family.codes < 0, -1, family.codes + len(given.words)),
     )
-    return given.with_cells(theirs.zip_with(mask, ours), note), family.with_cells(ours.zip_with(mask, theirs))
+    return (
+        given.with_codes(np.where(swapped, as_family, given.codes), words, note),
+        family.with_codes(np.where(swapped, given.codes, as_family), words),
+    )
 
 
 def _unrelated(field: Field, witnesses: list[Field]) -> np.ndarray:
@@ -101,12 +103,12 @@ def without_stand_ins(field: Field, witnesses: list[Field]) -> Field:
     )
     if not found.any():
         return field
-    values, cells = field.words.filter(found), field.cells()
+    values = field.words.filter(found)
     example = field.words[int(np.argmax(counts * found))]
     note = (
         f"stand-ins that many unrelated rows share count as missing: {counts[found].sum():,}, such as {example[:40]!r}"
     )
-    field = field.with_cells(null_where(cells, cells.is_in(values.implode())), note)
+    field = field.with_codes(np.where(found[field.codes], -1, field.codes), field.words, note)
     return replace(field, recipe=replace(field.recipe, stand_ins=values.to_list()))
 
 

@@ -16,6 +16,7 @@ from microlink._columns.roles import ROLES, Role
 from microlink._columns.roles.full_name import name_parts
 from microlink._columns.roles.group import CIRCLE, GROUP
 from microlink._columns.roles.quantity import QUANTITY, quantities, without_quantities
+from microlink._tables.filed import Frame
 from microlink._tables.typed import as_text
 
 # What an input takes from its columns, if not their text. It may also be the role of a part of a full name.
@@ -72,7 +73,7 @@ def recipe_from(stored: dict[str, Any]) -> Recipe:
     return recipe
 
 
-def _taken(frame: pl.DataFrame, source: Input, role: Role) -> pl.Series:
+def _taken(frame: Frame, source: Input, role: Role) -> pl.Series:
     blank = pl.Series([None] * frame.height, dtype=pl.String) if set(source.columns) - set(frame.columns) else None
     cells = [as_text(frame[name]) if blank is None or name in frame.columns else blank for name in source.columns]
     if source.take == DATE_PARTS:
@@ -89,7 +90,7 @@ def _taken(frame: pl.DataFrame, source: Input, role: Role) -> pl.Series:
     return name_parts(text)[source.take] if source.take in ROLES else text
 
 
-def raw_cells(frame: pl.DataFrame, recipe: Recipe) -> pl.Series:
+def raw_cells(frame: Frame, recipe: Recipe) -> pl.Series:
     """A field's cell for each row, before cleaning."""
     role = role_named(recipe.role)
     first, *others = (_taken(frame, source, role) for source in recipe.inputs)

@@ -8,7 +8,6 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-import polars as pl
 
 from microlink._columns.circles import circles
 from microlink._columns.column import Field
@@ -20,6 +19,8 @@ from microlink._columns.recipe import Input, Recipe
 from microlink._columns.redundant import cut_derived
 from microlink._columns.roles._role import Scope
 from microlink._columns.roles.quantity import QUANTITY
+from microlink._executors import Threads
+from microlink._tables.filed import Frame
 
 Read = Callable[[Recipe], Field]
 _CODES = ("identifier", "checked_identifier", "quantity")
@@ -63,9 +64,9 @@ def _with_names(fields: list[Field], names: list[Field]) -> list[Field]:
     return [replace(field, recipe=replace(field.recipe, names=field.name in marked)) for field in fields]
 
 
-def _of_people(frame: pl.DataFrame, fields: list[Field], told: set[str], kept: set[str]) -> list[Field]:
+def _of_people(frame: Frame, fields: list[Field], told: set[str], kept: set[str], executor: Threads) -> list[Field]:
     """Also for a table with no name at all, such as a survey."""
-    fields = mend_people(cut_derived(fields))
+    fields = executor.once(mend_people, cut_derived(fields))
     sought = [field for field in used(fields) if field.name in told or not told]
     name = _persons_name(sought) or sought * bool(told)
     names = sought if told else name + _having(sought, "birth_date", *_CODES)
@@ -111,11 +112,17 @@ def _of_things(read: Read, fields: list[Field], titles: list[Field], told: set[s
 
 
 def with_subject(
-    frame: pl.DataFrame, read: Read, fields: list[Field], profiles: dict[str, Profile], about: list[str], kept: set[str]
+    frame: Frame,
+    read: Read,
+    fields: list[Field],
+    profiles: dict[str, Profile],
+    about: list[str],
+    kept: set[str],
+    executor: Threads,
 ) -> list[Field]:
     """The fields, with `Recipe.names` set. Those that are `kept` are never taken for the row's."""
     told = [field for field in used(fields) if set(field.recipe.columns) & set(about)]
     sought, named = told or used(fields), {field.name for field in told}
     if titles := [] if is_about_people(sought) else naming_fields(sought, profiles):
         return _of_things(read, fields, titles, named, kept)
-    return _of_people(frame, fields, named, kept)
+    return _of_people(frame, fields, named, kept, executor)

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from microlink._columns.column import Field
 from microlink._columns.roles._role import AS_LEARNED, Belief
 from microlink._columns.roles.given_name import AS_NAME, SHORT_FORM
 from microlink._fitting.layout import Layout
@@ -26,11 +25,12 @@ def _weights(belief: Belief, rings: int, fresh: float, scale: float, held: float
     return weights
 
 
-def _belief(field: Field) -> Belief:
+def _belief(layout: Layout, place: int) -> Belief:
     """Where some rows give two names and others one, an entity's rows are taken to do the same."""
+    field = layout.fields[place]
     belief, rings = field.role.noise, list(field.role.noise.rings)
     if field.role.comparison is AS_NAME:
-        double = share_with_several_words(field)
+        double = share_with_several_words(field, layout.local(place))
         rings[SHORT_FORM] += rings[EXACT] * 2 * double * (1 - double)
     return belief._replace(rings=tuple(rings))
 
@@ -52,7 +52,7 @@ def noise_prior(
     """`parent` and `distortion` are by field, the latter NaN where it is learned. `beta_prior` is for categories."""
     weights, held = np.zeros((len(form), 2, RINGS + 1)), np.zeros((len(form), 2))
     for place, field in enumerate(layout.fields):
-        belief, comparison = _belief(field), layout.comparison(place)
+        belief, comparison = _belief(layout, place), layout.comparison(place)
         rings = len(comparison.rings) if comparison else 1
         weights[place], held[place] = _weights(belief, rings, belief.fresh, 1, belief.firmness), belief.firmness
         if parent[place] == layout.group and not field.recipe.names:

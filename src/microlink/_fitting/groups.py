@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from microlink._arrays import firsts, joined_labels, leaders_of, row_labels
+from microlink._arrays import firsts, inverse_of, joined_labels, leaders_of, row_labels
 from microlink._columns.column import Field, field_of_labels
 from microlink._columns.levels import Namesakes
 from microlink._columns.recipe import Input, Recipe
@@ -78,39 +78,58 @@ def _has_kin(layout: Layout, telling: list[int], groups: np.ndarray, lenience: f
     return bool(lenience * share > _MANY_KIN or in_two > max(np.sum(differing == 1) / 2, _FEWEST_KIN))
 
 
-def _alike_but_for_a_name(above: Layout) -> np.ndarray:
+def _alike_but_for_a_name(layout: Layout, shared: list[int]) -> np.ndarray:
     """Labels for records that agree in all but a surname, and not by chance. Two families may share a home."""
-    n, unnamed = len(above.codes), [place for place, field in enumerate(above.fields) if not field.recipe.names]
-    columns = [np.zeros(n, np.int32), *map(above.local, unnamed)]
+    n, unnamed = len(layout.codes), [place for place in shared if not layout.fields[place].recipe.names]
+    columns = [np.zeros(n, np.int32), *map(layout.local, unnamed)]
     chance = np.prod([np.where(codes < 0, 1, np.bincount(codes + 1)[codes + 1] / n) for codes in columns], axis=0)
-    has_the_best = above.codes[:, max(unnamed, key=above.information, default=0)] >= 0
+    has_the_best = layout.codes[:, max(unnamed, key=layout.information, default=shared[0])] >= 0
     return np.where(has_the_best & (n * chance < _MOST_BY_CHANCE), row_labels(columns), np.arange(n))
 
 
-def with_groups(layout: Layout, nearness: list[Nearness], seed: int, executor: Threads, tick: Tick) -> Layout:
-    """The layout with the group as its last field, or as it was if the table has no such level."""
-    n, shared = len(layout.codes), _shared_fields(layout)
-    telling = [place for place, field in enumerate(layout.fields) if field.tells_apart]
-    if not telling or not (layout.has_words or sum(map(layout.information, shared)) > np.log(n) + _LEAST_TO_SPARE):
-        return layout
-    above = replace(layout.only(shared), exclusive=np.zeros(n, np.int32))
-    alike = _alike_but_for_a_name(above)
+def _telling_fields(layout: Layout) -> list[int]:
+    return [place for place, field in enumerate(layout.fields) if field.tells_apart]
+
+
+def _sure_groups(shared: list[int], layout: Layout) -> np.ndarray | None:
+    """Labels for the records that are plainly in one group. None if there is no such level to look for."""
+    n = len(layout.codes)
+    if not (layout.has_words or sum(map(layout.information, shared)) > np.log(n) + _LEAST_TO_SPARE):
+        return None
+    alike = _alike_but_for_a_name(layout, shared)
     is_plain = not layout.has_words and n - len(firsts(leaders_of(alike))) >= _ENOUGH_ALIKE
-    if is_plain and not _has_kin(layout, telling, alike, _LENIENCE):
-        return layout
-    request = Request(build_prior("esc-d", {}), np.full(len(shared), np.nan), seed=seed)
-    groups = warm_up(above, [nearness[place] for place in shared], request, executor, tick, of_groups=True)[1].leaders
-    groups = joined_labels(groups, alike)
+    return None if is_plain and not _has_kin(layout, _telling_fields(layout), alike, _LENIENCE) else alike
+
+
+def _as_a_field(shared: list[int], layout: Layout, found: np.ndarray, sure: np.ndarray) -> tuple[Field, float] | None:
+    """The groups, and the share of an entity's pairs that are in two. None if they hold no kin."""
+    n, telling, groups = len(found), _telling_fields(layout), joined_labels(found, sure)
     is_sized = any(layout.fields[place].role is QUANTITY for place in telling)
     # People whose groups are fewer than their members have been sorted by region or the like, and are no kin.
     members = firsts(row_labels([groups, layout.local(telling[0])]))  # a large entity's many rows count once
     is_fine = layout.has_words or np.median(np.bincount(groups[members])[groups]) ** 2 < n
     if not (is_fine and (is_sized or _has_kin(layout, telling, groups))):
-        return layout
-    columns = list(dict.fromkeys(name for field in above.fields for name in field.recipe.columns))
-    by_row = np.where((above.codes >= 0).any(axis=1), groups, -1)[np.argsort(layout.rows)]
+        return None
+    columns = list(dict.fromkeys(name for place in shared for name in layout.fields[place].recipe.columns))
+    by_row = np.where((layout.codes[:, shared] >= 0).any(axis=1), groups, -1)[inverse_of(layout.rows)]
     group = field_of_labels(Recipe("(group)", GROUP.name, [Input(columns)]), by_row)
-
-    names = [field for field in layout.fields if field.recipe.names and field.role.name.endswith("_name")]
+    names = [
+        layout.by_row(place)
+        for place, field in enumerate(layout.fields)
+        if field.recipe.names and field.role.name.endswith("_name")
+    ]
     lasting = Namesakes(names).lasting(group) if names else None
-    return layout.with_group(group, _USUAL_STRAYS if lasting is None else 1 - lasting)
+    return group, _USUAL_STRAYS if lasting is None else 1 - lasting
+
+
+def with_groups(layout: Layout, nearness: list[Nearness], seed: int, executor: Threads, tick: Tick) -> Layout:
+    """The layout with the group as its last field, or as it was if the table has no such level."""
+    shared, bare = _shared_fields(layout), layout.without_candidates()
+    if not _telling_fields(layout) or (sure := executor.once(_sure_groups, shared, bare)) is None:
+        return layout
+    above = replace(layout.only(shared), exclusive=np.zeros(len(sure), np.int32)).stowed(executor)
+    request = Request(build_prior("esc-d", {}), np.full(len(shared), np.nan), seed=seed)
+    found = warm_up(above, [nearness[place] for place in shared], request, executor, tick, of_groups=True)[1].leaders
+    del above
+    group = executor.once(_as_a_field, shared, bare, found, sure)
+    return layout if group is None else layout.with_group(*group)

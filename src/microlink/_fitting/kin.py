@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from microlink._arrays import firsts, joined_labels, row_labels
+from microlink._executors import Threads
 from microlink._fitting.dependence import strength_given
 from microlink._fitting.layout import Layout
 
@@ -26,17 +27,18 @@ def _members(groups: np.ndarray, name: np.ndarray, entities: np.ndarray) -> np.n
     return joined_labels(namesakes, row_labels([groups, entities]))
 
 
-def find_kin(layout: Layout, classes: dict[int, np.ndarray], entities: np.ndarray) -> Kin:
-    """`classes` gives, for some fields, each value's class of near spellings."""
-    if layout.group is None:
-        return Kin(entities, {})
+def find_kin(layout: Layout, classes: dict[int, np.ndarray], entities: np.ndarray, executor: Threads) -> Kin:
+    """For a layout with groups. `classes` gives, for some fields, each value's class of near spellings."""
+    assert layout.group is not None
     groups, shared = layout.local(layout.group), set(layout.fields[layout.group].recipe.columns)
     names = {
         place: classes[place][layout.local(place)] if place in classes else layout.local(place)
         for place, field in enumerate(layout.fields)
         if field.tells_apart
     }
-    members = {place: _members(groups, name, entities) for place, name in names.items()}
+    members = dict(
+        zip(names, executor.local(lambda name: _members(groups, name, entities), names.values()), strict=True)
+    )
 
     def strength(field: int) -> float:
         """Only those who differ in another name are surely kin. With no other, namesakes in a group are one entity."""

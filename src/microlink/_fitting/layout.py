@@ -5,7 +5,17 @@ from functools import cached_property
 
 import numpy as np
 
-from microlink._arrays import Lists, leaders_of, neighbourhoods, offsets, ranges, row_labels
+from microlink._arrays import (
+    Lists,
+    firsts,
+    inverse_of,
+    leaders_of,
+    neighbourhoods,
+    offsets,
+    ranges,
+    row_labels,
+    sizes_of,
+)
 from microlink._candidates.lists import for_every_copy, from_bags, merge_lists, representatives
 from microlink._candidates.rare_words import Neighbours, find_neighbours
 from microlink._candidates.search import Searched, find_candidates
@@ -20,7 +30,7 @@ from microlink._columns.roles.group import GROUP
 from microlink._columns.roles.title import AS_PHRASE
 from microlink._executors import Threads
 from microlink._fitting.theta import count_entities, empirical_theta
-from microlink._model.values import Comparison, Values, join_values
+from microlink._model.values import NO_VALUES, Comparison, Values, join_values
 from microlink._progress import Progress
 from microlink._sampling.plan import even_plan, restrict
 
@@ -31,11 +41,16 @@ _NEIGHBOURHOOD = 64  # records that sit together, which keeps a move's records i
 _BEST_PAIRS, _FEWEST_PAIRS, _PAIRS_OF_A_LARGE_TABLE = 5, 50_000, (2, 500_000)
 # Neighbours of a bag. They must reach past its own entity, which a duplicate-free source keeps small.
 _NEIGHBOURS, _NEIGHBOURS_ACROSS_SOURCES, _BAGS_LISTED = 96, 24, 24
+_NOBODY = Lists(np.zeros(1, np.int64), np.zeros(0, np.int32))
+
+
+def _without_codes(field: Field) -> Field:
+    return replace(field, codes=np.zeros(0, np.int32))
 
 
 @dataclass(frozen=True)
 class Layout:
-    fields: list[Field]
+    fields: list[Field]  # without their own codes
     codes: np.ndarray  # record x field
     values: Values
     exclusive: np.ndarray
@@ -76,15 +91,36 @@ class Layout:
         """A field's values numbered from 0, with -1 for missing."""
         return np.maximum(self.codes[:, field] - np.int32(self.first[field]), -1)
 
+    def counts(self, field: int) -> np.ndarray:
+        """Records, by value."""
+        return np.bincount(self.local(field) + 1, minlength=len(self.fields[field].words) + 1)[1:]
+
+    def by_row(self, field: int) -> Field:
+        """A field as it was read, with its codes."""
+        return replace(self.fields[field], codes=self.local(field)[inverse_of(self.rows)])
+
+    def without_candidates(self) -> "Layout":
+        """Which is less to send to a worker."""
+        return replace(self, candidates=_NOBODY, bags=None)
+
+    def codes_alone(self) -> "Layout":
+        """Less still, for a task that compares no values."""
+        return replace(self.without_candidates(), values=NO_VALUES)
+
+    def stowed(self, executor: Threads) -> "Layout":
+        codes, values, candidates = executor.stowed((self.codes, self.values, self.candidates))
+        return replace(self, codes=codes, values=values, candidates=candidates)
+
     def only(self, places: list[int]) -> "Layout":
         """The same records and candidates, with some of the fields."""
         sizes = np.diff(self.first)[places]
         shift = (offsets(sizes)[:-1] - self.first[places]).astype(np.int32)
         codes = self.codes.take(places, axis=1)
+        np.add(codes, shift, out=codes, where=codes >= 0)
         return replace(
             self,
             fields=[self.fields[place] for place in places],
-            codes=np.where(codes < 0, codes, codes + shift),
+            codes=codes,
             values=self.values.take(ranges(self.first[places], sizes)),
         )
 
@@ -92,9 +128,9 @@ class Layout:
         codes = np.where(field.codes < 0, -1, field.codes + self.first[-1]).astype(np.int32)
         return replace(
             self,
-            fields=[*self.fields, field],
+            fields=[*self.fields, _without_codes(field)],
             codes=np.column_stack([self.codes, codes[self.rows]]),
-            values=join_values([self.values, encode_values(field.role, field.words, field.counts())]),
+            values=join_values([self.values, _values_of(field)]),
             strays=strays,
         )
 
@@ -125,9 +161,12 @@ class Layout:
         """
         labels = self.distinct_rows()
         specific = [place for place, field in enumerate(self.fields) if field.role.kind in ("text", "date")]
-        copies, codes = np.bincount(labels), self.codes[:, specific]
-        repeated = np.argsort(-copies, kind="stable")[: 0 if self.has_words else _MOST_REPEATED_ROWS]
-        for row in repeated[copies[repeated] >= max(_MANY_COPIES, _MANY_COPIES_SHARE * len(labels))][::-1]:
+        copies = sizes_of(labels)
+        repeated = np.flatnonzero(copies >= max(_MANY_COPIES, _MANY_COPIES_SHARE * len(labels)))
+        if self.has_words or len(repeated) == 0:
+            return labels
+        codes = self.codes[:, specific]
+        for row in repeated[np.argsort(-copies[repeated], kind="stable")[:_MOST_REPEATED_ROWS]][::-1]:
             known = (codes >= 0) & (codes[row] >= 0)
             same = np.count_nonzero(known & (codes == codes[row]), axis=1)
             labels[(same >= 2) & (2 * same >= known.sum(axis=1))] = row
@@ -148,38 +187,49 @@ def _best_first(candidates: Lists, most: int) -> tuple[np.ndarray, np.ndarray]:
     return np.concatenate(owners)[:most], np.concatenate(partners)[:most]
 
 
+def _values_of(field: Field) -> Values:
+    return encode_values(field.role, field.words, field.counts())
+
+
 def encode(fields: list[Field], exclusive: np.ndarray, executor: Threads) -> Layout:
     """In the table's order, and with no candidates yet."""
     n = len(exclusive)
-    values = join_values(executor.local(lambda field: encode_values(field.role, field.words, field.counts()), fields))
+    values, codes = join_values(list(executor.each(_values_of, fields, rows=n))), encode_cells(fields, n)
     nobody = Lists(np.zeros(n + 1, np.int64), np.zeros(0, np.int32))
-    return Layout(fields, encode_cells(fields, n), values, exclusive, np.arange(n, dtype=np.int32), nobody)
+    return Layout(
+        list(map(_without_codes, fields)), codes, values, exclusive, np.arange(n, dtype=np.int32), nobody
+    ).stowed(executor)
 
 
-def _sorted_neighbours(layout: Layout, entities: np.ndarray, executor: Threads, progress: Progress) -> Lists:
-    fields, first = layout.fields, layout.first
+def _sketch_field(place: int, layout: Layout, entities: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """By value: its place when spelt from the end, and its theta."""
+    words = layout.fields[place].words
+    backwards = words.str.reverse().rank("ordinal").to_numpy() - 1
+    return backwards, empirical_theta(count_entities(layout.local(place), entities, len(words)))
+
+
+def _sorted_neighbours(layout: Layout, entities: np.ndarray, executor: Threads) -> Lists:
+    fields, n = layout.fields, len(entities)
+    found = list(executor.each(_sketch_field, range(len(fields)), layout.codes_alone(), entities, rows=n))
+    backwards, theta = (np.concatenate([np.zeros(0), *(each[side] for each in found)]) for side in range(2))
     sketched = np.array([field.role.comparison is not None and field.role is not WORDS for field in fields], bool)
-    backwards = np.concatenate(
-        [np.zeros(0), *(field.words.str.reverse().rank("ordinal").to_numpy() - 1 for field in fields)]
-    )
-    sketches = sketch_values(
-        layout.values, first, backwards, sketched, np.array([field.role.kind == "date" for field in fields], bool)
-    )
-    thetas = [empirical_theta(count_entities(field.codes, entities, len(field.words))) for field in fields]
+    by_place = np.array([field.role.kind == "date" for field in fields], bool)
+    sketches = sketch_values(layout.values, layout.first, backwards, sketched, by_place)
     stands_for = representatives(layout.distinct_rows(), layout.exclusive)
-    rows = np.flatnonzero(stands_for == np.arange(len(stands_for)))
-    searched = Searched(layout.codes[rows], layout.exclusive[rows], sketches, np.concatenate([np.zeros(0), *thetas]))
-    return for_every_copy(
-        find_candidates(searched, executor, lambda done: progress("Finding candidates", done)), stands_for
-    )
+    rows = firsts(stands_for)
+    searched = rows if len(rows) < n else slice(None)  # which makes no copy
+    del found, backwards, rows
+    lists = find_candidates(Searched(layout.codes[searched], layout.exclusive[searched], sketches, theta), executor)
+    return for_every_copy(lists, stands_for)
 
 
 def with_candidates(layout: Layout, entities: np.ndarray, executor: Threads, progress: Progress) -> Layout:
     """`entities` only sets how rare a value counts as."""
-    if not layout.has_words:
-        return replace(layout, candidates=_sorted_neighbours(layout, entities, executor, progress))
     progress("Finding candidates", 0)
-    bag, exclusive, present = layout.fields[0].codes, layout.exclusive, layout.fields[0].codes >= 0
+    if not layout.has_words:
+        return replace(layout, candidates=_sorted_neighbours(layout, entities, executor))
+    bag, exclusive = layout.local(0), layout.exclusive
+    present = bag >= 0
     least, most = np.full(len(layout.fields[0].words), exclusive.max()), np.zeros(len(layout.fields[0].words), np.int32)
     np.minimum.at(least, bag[present], exclusive[present])
     np.maximum.at(most, bag[present], exclusive[present])
@@ -188,7 +238,7 @@ def with_candidates(layout: Layout, entities: np.ndarray, executor: Threads, pro
     bags = find_neighbours(layout.values, WORDS.comparison, most * (least == most), wanted, executor)
     candidates = from_bags(bag, bags, exclusive, _BAGS_LISTED)
     if not all(map(layout.in_the_bag, range(1, len(layout.fields)))):  # a date or a place tells namesakes apart
-        others = _sorted_neighbours(layout, entities, executor, progress)
+        others = _sorted_neighbours(layout, entities, executor)
         best = others.ranks() < _BAGS_LISTED // 2
         candidates = merge_lists(
             candidates, Lists(np.searchsorted(others.owners()[best], np.arange(len(bag) + 1)), others.items[best])
@@ -196,14 +246,14 @@ def with_candidates(layout: Layout, entities: np.ndarray, executor: Threads, pro
     return replace(layout, candidates=candidates, bags=bags)
 
 
-def with_partners_together(layout: Layout) -> Layout:
+def _partners_together(layout: Layout) -> tuple[np.ndarray, Lists]:
     groups = neighbourhoods(len(layout.codes), *layout.best_pairs(), _NEIGHBOURHOOD)
     rows = np.argsort(groups, kind="stable").astype(np.int32)
     plan, _ = restrict(even_plan(*layout.candidates), rows)
-    return replace(
-        layout,
-        codes=layout.codes[rows],
-        exclusive=layout.exclusive[rows],
-        rows=rows,
-        candidates=Lists(plan.starts, plan.partners),
-    )
+    return rows, Lists(plan.starts, plan.partners)
+
+
+def with_partners_together(layout: Layout, executor: Threads) -> Layout:
+    rows, candidates = executor.once(_partners_together, replace(layout, fields=[], values=NO_VALUES, bags=None))
+    codes, exclusive = layout.codes.take(rows, axis=0), layout.exclusive[rows]
+    return replace(layout, codes=codes, exclusive=exclusive, rows=rows, candidates=candidates).stowed(executor)

@@ -12,8 +12,9 @@ _CUT_SHORT = 0.01  # the share of pairs in which a name loses letters, and not a
 _AVOIDED = 10.0  # times rarer: siblings never share a given name, but cousins, or a father and son, may
 
 
-def share_with_several_words(field: Field) -> float:
-    counts = field.counts()
+def share_with_several_words(field: Field, values: np.ndarray) -> float:
+    """`values` is by record."""
+    counts = np.bincount(values + 1, minlength=len(field.words) + 1)[1:]
     return float(counts @ field.words.str.contains(" ").to_numpy()) / max(counts.sum(), 1)
 
 
@@ -23,7 +24,7 @@ def shares_by_length(field: Field, values: np.ndarray, entities: np.ndarray) -> 
     As many names gain a word as lose one. So where few are double, a double name is often halved, and a single one
     is mostly copied as it is.
     """
-    is_double, double = field.words.str.contains(" ").to_numpy(), share_with_several_words(field)
+    is_double, double = field.words.str.contains(" ").to_numpy(), share_with_several_words(field, values)
     shown = np.flatnonzero(values >= 0)
     shown = shown[np.argsort(entities[shown], kind="stable")]
     changed = np.diff(is_double[values[shown]])[np.diff(entities[shown]) == 0]
@@ -36,19 +37,21 @@ def shares_by_length(field: Field, values: np.ndarray, entities: np.ndarray) -> 
     return factors
 
 
-def lift_in_a_family(layout: Layout, given_name: int, groups: np.ndarray) -> np.ndarray:
+def lift_in_a_family(layout: Layout, given_name: int) -> np.ndarray:
     """By record: how much rarer its given name is for being borne by another record of its group and surname.
 
     Kin do not avoid names that are only alike, and those who merely share a home or an event avoid nothing.
     """
-    left, right = layout.best_pairs()
+    (left, right), groups = layout.best_pairs(), layout.local(len(layout.fields) - 1)
     kin = (groups[left] == groups[right]) & (groups[left] >= 0)
+    left, right = left[kin], right[kin]
     surnames = [place for place, field in enumerate(layout.fields) if field.role.name == "family_name"]
     same = dict.fromkeys(surnames[:1], tuple(range(AS_NAME.close + 1))) | {given_name: (EXACT, NICKNAME, SHORT_FORM)}
     for field, rings in same.items():
         ours, theirs = layout.codes[left, field], layout.codes[right, field]
-        kin &= (ours | theirs) >= 0
+        kin = (ours | theirs) >= 0
         kin[kin] = np.isin(Comparer(layout.values).rings(layout.comparison(field), ours[kin], theirs[kin]), rings)
-    lift = np.ones(len(groups))
-    lift[left[kin]] = lift[right[kin]] = _AVOIDED
+        left, right = left[kin], right[kin]
+    lift = np.ones(len(groups), np.float32)
+    lift[left] = lift[right] = _AVOIDED
     return lift

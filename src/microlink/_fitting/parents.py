@@ -22,7 +22,8 @@ _FEW_ORIGINS = 300  # values of a field, such as a country, that may foretell a 
 
 def _by_role(layout: Layout) -> dict[str, int]:
     """The fullest field of each role."""
-    fullest = sorted(enumerate(layout.fields), key=lambda entry: (-np.mean(entry[1].codes >= 0).round(1), entry[0]))
+    filled = np.round([np.mean(codes >= 0) for codes in layout.codes.T], 1)
+    fullest = sorted(enumerate(layout.fields), key=lambda entry: (-filled[entry[0]], entry[0]))
     return {field.role.name: place for place, field in fullest[::-1] if not layout.in_the_bag(place)}
 
 
@@ -114,7 +115,8 @@ def links_by_data(
 
 def first_links(layout: Layout, entities: np.ndarray, executor: Threads) -> dict[int, Link]:
     """Before anything is linked, duplicates pass for dependence. That does little harm to a category or a place."""
-    roles, found = [field.role for field in layout.fields], links_by_data(layout, {}, entities, executor)
+    roles = [field.role for field in layout.fields]
+    found = executor.once_on_threads(links_by_data, layout.codes_alone(), {}, entities)
     return {
         child: link
         for child, link in found.items()

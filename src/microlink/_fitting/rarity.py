@@ -40,38 +40,34 @@ class Nearness(NamedTuple):
     in_a_family: np.ndarray | float = 1.0  # by record, of a given name: see `lift_in_a_family`
 
 
+def _survey_field(place: int, layout: Layout, left: np.ndarray, right: np.ndarray) -> Nearness:
+    field, comparison, first = layout.fields[place], layout.comparison(place), layout.first[place]
+    if comparison is None or field.role is BAG or layout.in_the_bag(place) or len(field.words) == 0:
+        return Nearness()
+    local, coded = layout.local(place), is_code(field)
+    pairs = near_pairs(layout.values, comparison, first, local[left], local[right])
+    classes = prefix_codes(field) if coded and field.role.name != "street" else None
+    if classes is None and field.role.kind == "text":
+        close = pairs.level <= min(comparison.close, _SAME_CLASS_RING)
+        classes = np.append(
+            neighbourhoods(len(field.words), pairs.low[close], pairs.high[close], _LARGEST_CLASS), np.int32(-1)
+        )
+    neighbours = find_neighbours(layout.values, comparison, first, layout.counts(place), pairs, generator("rings"))
+    return Nearness(neighbours, classes, coded)
+
+
 def survey_values(layout: Layout, left: np.ndarray, right: np.ndarray, executor: Threads) -> list[Nearness]:
     """`left` and `right` are candidate pairs of records, best first."""
-
-    def survey(place: int) -> Nearness:
-        field, comparison, first, local = (
-            layout.fields[place],
-            layout.comparison(place),
-            layout.first[place],
-            layout.local(place),
-        )
-        if comparison is None or field.role is BAG or layout.in_the_bag(place) or len(field.words) == 0:
-            return Nearness()
-        pairs, coded = near_pairs(layout.values, comparison, first, local[left], local[right]), is_code(field)
-        classes = prefix_codes(field) if coded and field.role.name != "street" else None
-        if classes is None and field.role.kind == "text":
-            close = pairs.level <= min(comparison.close, _SAME_CLASS_RING)
-            classes = np.append(
-                neighbourhoods(len(field.words), pairs.low[close], pairs.high[close], _LARGEST_CLASS), np.int32(-1)
-            )
-        neighbours = find_neighbours(layout.values, comparison, first, field.counts(), pairs, generator("rings"))
-        return Nearness(neighbours, classes, coded)
-
-    return executor.local(survey, range(len(layout.fields)))
+    places, rows = range(len(layout.fields)), len(layout.codes)
+    surveys = executor.each(_survey_field, places, layout.without_candidates(), left, right, rows=rows)
+    return list(map(executor.stowed, surveys))
 
 
-def with_the_group(layout: Layout, nearness: list[Nearness]) -> list[Nearness]:
+def with_the_group(layout: Layout, nearness: list[Nearness], executor: Threads) -> list[Nearness]:
     """For a layout that has gained its last field."""
-    groups = layout.local(len(nearness))
-    return [
-        near._replace(in_a_family=lift_in_a_family(layout, place, groups)) if field.role is GIVEN_NAME else near
-        for place, (field, near) in enumerate(zip(layout.fields, [*nearness, Nearness()], strict=True))
-    ]
+    names = [place for place, field in enumerate(layout.fields) if field.role is GIVEN_NAME]
+    lifts = {place: executor.once(lift_in_a_family, layout, place) for place in names}
+    return [near._replace(in_a_family=lifts.get(place, 1.0)) for place, near in enumerate([*nearness, Nearness()])]
 
 
 def _lifts(
@@ -107,52 +103,85 @@ def _form(layout: Layout, place: int, has_parent: bool) -> int:
     return RINGED if role.comparison else CATEGORY if has_parent or place == layout.group else LATENT
 
 
+class _Known(NamedTuple):
+    """What the fits of all fields share."""
+
+    layout: Layout
+    nearness: list[Nearness]
+    entities: np.ndarray
+    links: dict[int, Link]
+    kin: Kin
+    form: np.ndarray
+
+
+def _fit_field(place: int, known: _Known) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Its part of `Cells.inverse_mass`, `Cells.lift` and `Cells.lift_apart`. One lift may stand for all records."""
+    layout, nearness, entities, links, kin, form = known
+    field, near, role, values = layout.fields[place], nearness[place], layout.fields[place].role, layout.local(place)
+    counts = count_entities(values, entities, len(field.words))
+    if form[place] == LATENT:
+        theta = empirical_theta(counts)
+    else:
+        theta = held_out_theta(
+            counts, role.spelling(field.words, counts.entities) if role.spelling else None, role.shared
+        )
+    rings, lift = np.ones((len(theta), RINGS), np.float32), np.ones(1, np.float32)
+    if near.neighbours is not None:
+        rings[:] = counts.entities.sum() / ring_counts(near.neighbours, counts.entities)
+    rings[:, EXACT] = 1 / theta
+    if role.comparison is AS_NAME:
+        rings *= shares_by_length(field, values, entities)
+    if link := links.get(place):
+        lift = _lifts(layout, nearness, place, link, entities, theta).astype(np.float32)
+    if layout.is_across_sources and layout.exclusive.max() == 2 and form[place] != LATENT and place != layout.group:
+        lift = (lift * lift_across_sources(values, layout.exclusive == 1, len(field.words))).astype(np.float32)
+    if layout.group is None or place not in kin.strengths:
+        return rings, lift, lift
+    groups = layout.local(layout.group)
+    among_kin = _lifts_among_kin(layout, place, groups, kin, theta, lift * near.in_a_family).astype(np.float32)
+    variant = row_labels([layout.codes[:, place], groups])  # the likelihood takes these records as one
+    return rings, among_kin[variant], lift[variant] if len(lift) > 1 else lift
+
+
 def fit_cells(
-    layout: Layout, nearness: list[Nearness], entities: np.ndarray, links: dict[int, Link], executor: Threads
+    layout: Layout,
+    nearness: list[Nearness],
+    entities: np.ndarray,
+    links: dict[int, Link],
+    executor: Threads,
+    spent: Cells | None = None,
 ) -> Cells:
-    """The bag of words, and the fields in it, are left for `words.py` to weigh."""
-    count, first = len(layout.fields), layout.first
-    inverse_mass, (lift, lift_apart) = (
-        np.ones((first[-1], RINGS), np.float32),
-        np.ones((2, *layout.codes.shape), np.float32),
-    )
-    parent, tolerance = np.full(count, -1, np.int32), np.zeros(count, np.int32)
+    """The bag of words, and the fields in it, are left for `words.py` to weigh.
+
+    The arrays of an earlier fit that is `spent` are filled anew, since two fits at once would double the memory.
+    """
+    count, first, shape = len(layout.fields), layout.first, layout.codes.shape
     spellings = {
         place: near.classes for place, near in enumerate(nearness) if near.classes is not None and not near.is_code
     }
-    kin = find_kin(layout, spellings, entities)
+    kin = (
+        executor.once_on_threads(find_kin, layout.codes_alone(), spellings, entities)
+        if layout.group is not None
+        else Kin(entities, {})
+    )
     form = np.array(
         [_form(layout, place, place in links or place in kin.strengths) for place in range(count)], np.int32
     )
-    is_of_two_files = layout.is_across_sources and layout.exclusive.max() == 2
-
-    def fit_field(place: int) -> None:
-        field, near, role = layout.fields[place], nearness[place], layout.fields[place].role
-        counts = count_entities(layout.local(place), entities, len(field.words))
-        if form[place] == LATENT:
-            theta = empirical_theta(counts)
-        else:
-            spelling = role.spelling(field.words, counts.entities) if role.spelling else None
-            theta = held_out_theta(counts, spelling, role.shared)
-        rings = inverse_mass[first[place] : first[place + 1]]
-        if near.neighbours is not None:
-            rings[:] = counts.entities.sum() / ring_counts(near.neighbours, counts.entities)
-        rings[:, EXACT] = 1 / theta
-        if role.comparison is AS_NAME:
-            rings *= shares_by_length(field, layout.local(place), entities)
-        if link := links.get(place):
+    if spent is None or layout.has_words:
+        inverse_mass, lift, lift_apart = (
+            executor.stowed(np.ones(each, np.float32)) for each in ((first[-1], RINGS), shape, shape)
+        )
+    else:
+        inverse_mass, lift, lift_apart = spent.inverse_mass, spent.lift, spent.lift_apart
+    parent, tolerance, places = np.full(count, -1, np.int32), np.zeros(count, np.int32), np.flatnonzero(form < WORDS)
+    known = _Known(layout.codes_alone(), nearness, entities, links, kin, form)
+    fits = executor.each(_fit_field, places.tolist(), known, step="fields", rows=shape[0])
+    for place, fitted in zip(places.tolist(), fits, strict=True):
+        inverse_mass[first[place] : first[place + 1]], lift[:, place], lift_apart[:, place] = fitted
+        if layout.group is not None and place in kin.strengths:
+            parent[place] = layout.group
+        elif link := links.get(place):
             above = layout.comparison(link.parent)
             parent[place], tolerance[place] = link.parent, above.close if above else EXACT
-            lift[:, place] = _lifts(layout, nearness, place, link, entities, theta)
-        if is_of_two_files and form[place] != LATENT and place != layout.group:
-            lift[:, place] *= lift_across_sources(layout.local(place), layout.exclusive == 1, len(field.words))
-        lift_apart[:, place] = lift[:, place]
-        if layout.group is not None and place in kin.strengths:
-            parent[place], tolerance[place], groups = layout.group, EXACT, layout.local(layout.group)
-            lift[:, place] = _lifts_among_kin(layout, place, groups, kin, theta, lift[:, place] * near.in_a_family)
-            variant = row_labels([layout.codes[:, place], groups])  # the likelihood takes these records as one
-            lift[:, place], lift_apart[:, place] = lift[variant, place], lift_apart[variant, place]
-
-    executor.local(fit_field, np.flatnonzero(form < WORDS).tolist())
     strict = np.array([form[place] == RINGED and layout.tells_kin_apart(place) for place in range(count)], np.int32)
     return Cells(layout.codes, lift, lift_apart, inverse_mass, form, parent, tolerance, strict, *np.zeros((2, 0)))

@@ -28,6 +28,7 @@ class Window(NamedTuple):
     phases: list[Phase]
 
 
+AFRESH = Window("afresh", [CLIMB._replace(climb_slack=None, learn_noise=False)])
 # The share of duplicates follows what answers teach, and moves the odds again, so teaching is repeated.
 RETUNING = [
     Window("answers", [CLIMB._replace(neutral_prior=False)] + [Phase(FULL_VISIT, survey=True)] * 2),

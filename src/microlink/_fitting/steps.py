@@ -1,17 +1,19 @@
-"""From fields to a tuned target, step by step."""
+"""From encoded fields to a tuned target: `arranged`, `with_levels` and `fit`, in that order.
+
+They are called one by one so that each layout is freed once the next is made.
+"""
 
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from microlink._arrays import Lists
-from microlink._columns.column import Field
+from microlink._arrays import inverse_of
 from microlink._executors import Threads
 from microlink._fitting.dependence import Link
 from microlink._fitting.groups import with_groups
-from microlink._fitting.layout import encode, with_candidates, with_partners_together
-from microlink._fitting.rarity import survey_values, with_the_group
+from microlink._fitting.layout import Layout, with_candidates, with_partners_together
+from microlink._fitting.rarity import Nearness, survey_values, with_the_group
 from microlink._fitting.repeats import with_repeats_freed
 from microlink._fitting.request import Request
 from microlink._fitting.teaching import with_answers
@@ -29,42 +31,40 @@ class Fitted(NamedTuple):
 
     target: Target
     reference: State  # the pilot's last state
-    rows: np.ndarray  # the table's row for each of the sampler's records
     links: dict[int, Link]
-    candidates: Lists
-    fields: list[Field]  # those given, and then the group if one was found
 
 
 def for_chaperones_alone(target: Target) -> Target:
     no_lists = keep_edges(target.records.plan, np.zeros(len(target.records.plan.partners), bool))
-    return replace(
-        target, records=replace(target.records, plan=no_lists), chaperone_moves=_CHAPERONE_MOVES_ALONE, shards=1
-    )
+    return replace(target, records=replace(target.records, plan=no_lists), chaperone_moves=_CHAPERONE_MOVES_ALONE)
 
 
-def fit(fields: list[Field], exclusive: np.ndarray, request: Request, executor: Threads, progress: Progress) -> Fitted:
-    layout = encode(fields, exclusive, executor)
+def arranged(layout: Layout, request: Request, executor: Threads, progress: Progress) -> Layout:
+    """With candidates, and in the sampler's order."""
     if request.may_repeat is not None and request.may_repeat.any():
         layout = with_repeats_freed(layout, request, executor, progress)
-    entities = np.arange(len(exclusive)) if request.paper else layout.first_entities()
-    layout = with_partners_together(with_candidates(layout, entities, executor, progress))
+    entities = np.arange(len(layout.codes)) if request.paper else layout.first_entities()
+    return with_partners_together(with_candidates(layout, entities, executor, progress), executor)
+
+
+def with_levels(layout: Layout, seed: int, executor: Threads, progress: Progress) -> tuple[Layout, list[Nearness]]:
+    """With the group as its last field, if the table has such a level."""
     progress("Comparing values", 0)
     nearness = survey_values(layout, *layout.best_pairs(), executor)
-    layout = with_groups(layout, nearness, request.seed, executor, lambda done: progress("Finding groups", done))
+    progress("Finding groups", 0)
+    layout = with_groups(layout, nearness, seed, executor, lambda done: progress("Finding groups", done))
+    layout = layout.stowed(executor)
+    return layout, nearness if layout.group is None else with_the_group(layout, nearness, executor)
+
+
+def fit(layout: Layout, nearness: list[Nearness], request: Request, executor: Threads, progress: Progress) -> Fitted:
+    progress("Warming up", 0)
     if layout.group is not None:
-        nearness = with_the_group(layout, nearness)
         request = replace(request, distortion=np.append(request.distortion, np.nan))
     target, state, links = warm_up(layout, nearness, request, executor, lambda done: progress("Warming up", done))
     if request.answers and len(request.answers[0]) and not request.paper:
-        record_of, (left, right, match) = np.argsort(layout.rows), request.answers
+        record_of, (left, right, match) = inverse_of(layout.rows), request.answers
         target, state = with_answers(
             target, state, Noise(*state.noise), (record_of[left], record_of[right], match), True, executor, request.seed
         )
-    return Fitted(
-        for_chaperones_alone(target) if request.chaperones_alone else target,
-        state,
-        layout.rows,
-        links,
-        layout.candidates,
-        layout.fields,
-    )
+    return Fitted(for_chaperones_alone(target) if request.chaperones_alone else target, state, links)

@@ -9,11 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from microlink._arrays import leaders_of
+from microlink._jit import kernel
 
 _SHARE_OF_NEY = 0.5  # Ney's estimate of the discount among entities is inflated by the pilot's own links
 _EVEN_ROWS = 10  # a value is taken to be as common in one file as in the other, until more rows than this show it
 _CAUTION = 10  # values seen twice that a small table is assumed to have missed
 _WEIGHTS_OF_COUNTS = np.array([0.01, 0.03, 0.1, 0.2, 0.4, 0.6, 0.8, 0.9])
+_RECORDS_AT_ONCE = 32_768  # so that the steps of a formula stay in the cache
+# Columns of a tally by value. The last is scratch: the records of one entity.
+_ENTITIES, _ALONE, _RECORDS, _SHOWING, _COLUMNS = range(5)
 
 
 class Counts(NamedTuple):
@@ -22,12 +26,42 @@ class Counts(NamedTuple):
     records: np.ndarray  # by value
 
 
+@kernel
+def _tally(values: np.ndarray, entities: np.ndarray, first: np.ndarray, following: np.ndarray, out: np.ndarray) -> None:
+    """`first` is by entity and all -1, and `out` is by value."""
+    for record in range(len(values) - 1, -1, -1):
+        if values[record] >= 0:
+            following[record], first[entities[record]] = first[entities[record]], record
+    for head in first:
+        record = head
+        while record >= 0:
+            out[values[record], _SHOWING] += 1
+            record = following[record]
+        record = head
+        while record >= 0:
+            value = values[record]
+            showing, out[value, _SHOWING] = out[value, _SHOWING], 0
+            out[value, _ENTITIES] += showing > 0
+            out[value, _ALONE] += showing == 1
+            out[value, _RECORDS] += showing
+            record = following[record]
+
+
+def _tallied(values: np.ndarray, entities: np.ndarray, size: int) -> np.ndarray:
+    """`entities` are numbered below the number of records."""
+    values, entities = (np.require(array, np.int32, ("C", "W")) for array in (values, entities))
+    out = np.zeros((size, _COLUMNS), np.int32)
+    _tally(values, entities, np.full(len(values), -1, np.int32), np.empty(len(values), np.int32), out)
+    return out
+
+
+def _counts(tally: np.ndarray) -> Counts:
+    records = tally[:, _RECORDS].astype(np.int64)
+    return Counts(tally[:, _ENTITIES].astype(np.int64), tally[:, _ALONE] / np.maximum(records, 1), records)
+
+
 def count_entities(values: np.ndarray, entities: np.ndarray, size: int) -> Counts:
-    present = values >= 0
-    values = values[present]
-    showing = np.bincount(leaders_of(entities[present].astype(np.int64) << 32 | values), minlength=len(values))
-    records, alone = np.bincount(values, minlength=size), np.bincount(values[showing == 1], minlength=size)
-    return Counts(np.bincount(values[showing > 0], minlength=size), alone / np.maximum(records, 1), records)
+    return _counts(_tallied(values, entities, size))
 
 
 def empirical_theta(counts: Counts) -> np.ndarray:
@@ -79,12 +113,16 @@ def conditional_theta(
 
     At least the `fewest` other entities are taken to have both its values.
     """
-    theta, both = broader.copy(), np.flatnonzero((child >= 0) & (parent >= 0))
-    parent = parent[both]
-    pair = leaders_of(parent.astype(np.int64) << 32 | child[both])
-    counts, own, _ = count_entities(pair, entities[both], len(pair))
-    alike, others = np.maximum(counts - own, fewest)[pair], np.bincount(parent, counts)[parent] - own[pair]
-    theta[both] = (alike / strength + broader[both]) / (others / strength + 1)
+    pair = leaders_of(parent.astype(np.int64) << 32 | child)
+    pair[(child | parent) < 0] = -1
+    tally, theta = _tallied(pair, entities, len(pair)), broader.copy()
+    with_parent = np.zeros(parent.max(initial=0) + 1, np.int32)
+    np.add.at(with_parent, parent, tally[:, _ENTITIES])
+    for start in range(0, len(pair), _RECORDS_AT_ONCE):
+        both = start + np.flatnonzero(pair[start : start + _RECORDS_AT_ONCE] >= 0)
+        counts, own, _ = _counts(tally.take(pair[both], axis=0))
+        alike, others = np.maximum(counts - own, fewest), with_parent[parent[both]] - own
+        theta[both] = (alike / strength + broader[both]) / (others / strength + 1)
     return theta
 
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from microlink._arrays import leaders_of, neighbourhoods
+from microlink._arrays import leaders_of, neighbourhoods, sizes_of
 from microlink._executors import Threads
 from microlink._fitting.beliefs import noise_prior
 from microlink._fitting.dependence import Link
@@ -15,12 +15,12 @@ from microlink._fitting.rarity import Nearness, fit_cells
 from microlink._fitting.request import Request
 from microlink._fitting.words import weigh_words
 from microlink._model.model import Model
-from microlink._model.scoring import FRESH, WORDS, Noise
+from microlink._model.scoring import FRESH, WORDS, Cells, Noise
 from microlink._random import generator
 from microlink._sampling.moves.chaperones import pair_proposal
 from microlink._sampling.plan import even_plan
 from microlink._sampling.sampler import State, Target, starting_state
-from microlink._sampling.sweeper import Shard
+from microlink._sampling.sweeper import Records
 from microlink.priors._weights import ALPHA, DAMP
 
 # Sets of fields that chaperones may agree on: (records x sets, fewest, most), alone and mixed in.
@@ -44,15 +44,16 @@ def fit_model(
     executor: Threads,
     *,
     linked: bool = True,
+    spent: Cells | None = None,
 ) -> Model:
-    cells = fit_cells(layout, nearness, entities, links, executor)
+    cells = fit_cells(layout, nearness, entities, links, executor, spent)
     prior = noise_prior(layout, cells.form, cells.parent, request.distortion, request.beta_prior)
     if layout.has_words:
         cells, prior = weigh_words(layout, cells, prior, entities, linked)
     return Model(cells, layout.values, list(map(layout.comparison, range(len(layout.fields)))), prior)
 
 
-def make_target(records: Shard, codes: np.ndarray, request: Request) -> Target:
+def make_target(records: Records, codes: np.ndarray, request: Request) -> Target:
     n, exclusive = len(codes), records.exclusive
     source_records = np.bincount(exclusive) if exclusive.any() and not request.paper else np.zeros(0, np.int64)
     budget, fewest, most = _FIELD_SETS[request.chaperones_alone]
@@ -68,7 +69,7 @@ def alpha_for(leaders: np.ndarray) -> float:
     Large entities are spread over many sizes, with few of each. An alpha of 1 would draw them to the sizes that others
     happen to have, and hold them there.
     """
-    return max(float(np.bincount(leaders)[leaders].mean()) - 1, 1) ** 2
+    return max(float(sizes_of(leaders)[leaders].mean()) - 1, 1) ** 2
 
 
 def _first_state(target: Target, model: Model, copies: np.ndarray, start: np.ndarray | None) -> State:
@@ -126,11 +127,11 @@ def warm_up(
         if last and request.links is not None:
             links = request.links
         elif not of_groups:
-            links = links_by_data(layout, classes, leaders, executor)
-        refitted = fit_model(layout, nearness, leaders, links, request, executor)
+            links = executor.once_on_threads(links_by_data, layout.codes_alone(), classes, leaders)
+        refitted = fit_model(layout, nearness, leaders, links, request, executor, spent=model.cells)
         return replace(refitted, _known_rings=model.known_rings())
 
-    records = Shard(model, layout.exclusive, even_plan(*layout.candidates), request.bonds.among(layout.rows))
+    records = Records(model, layout.exclusive, even_plan(*layout.candidates), request.bonds.among(layout.rows))
     target = make_target(records, layout.codes, request)
     state = _first_state(target, model, entities, None if request.start is None else request.start[layout.rows])
     if not request.paper and layout.group is None:  # given its group, a field that agrees is no evidence either

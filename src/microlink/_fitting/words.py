@@ -73,7 +73,7 @@ def _strangers(layout: Layout, entities: np.ndarray) -> np.ndarray:
 def reach_of_large_entities(layout: Layout) -> float | None:
     """Where most rows have several close neighbours, the likeness at which an entity is taken to end."""
     assert layout.bags is not None
-    (other, likeness), rows = layout.bags, layout.fields[0].counts()
+    (other, likeness), rows = layout.bags, layout.counts(0)
     variants = (rows[other] * (likeness >= _CLOSE)).sum(axis=1)
     if (
         layout.is_across_sources

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from microlink._arrays import Lists, writable
+from microlink._arrays import Lists, distinct, writable
 from microlink._jit import callback
 from microlink._model.centres import ANCHOR_BUDGET, FEWEST_ANCHORS
 from microlink._model.likelihood import joining_evidence, log_ratio, pair_ratios
@@ -64,7 +64,7 @@ class Model:
         if self._known_rings is None:
             cells, pairs = len(self.codes) * sum(map(bool, self.comparisons)), len(self.values.alphabet) ** 2
             wanted = max(2 * cells, min(pairs, _MANY_KNOWN_RINGS if WORDS in self.cells.form else _FEW_KNOWN_RINGS))
-            wanted = min(wanted, max(_MANY_KNOWN_RINGS, cells // 2))
+            wanted = min(wanted, _MANY_KNOWN_RINGS)
             self._known_rings = np.zeros(1 << max(wanted - 1, 0).bit_length(), np.int64)
         return self._known_rings
 
@@ -100,7 +100,7 @@ class Model:
         )
         if not own_values:
             return replace(self, cells=cells, _known_rings=self.known_rings())
-        used = np.unique(cells.codes[cells.codes >= 0])
+        used = distinct(cells.codes[cells.codes >= 0])
         codes = np.where(cells.codes >= 0, np.searchsorted(used, cells.codes), -1).astype(np.int32)
         cells = cells._replace(codes=codes, inverse_mass=cells.inverse_mass[used])
         return replace(self, cells=cells, values=self.values.take(used), _known_rings=None)

@@ -1,29 +1,14 @@
 """Every cluster that any sweep held, with how often. Pair chances and the estimate follow from it."""
 
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from microlink._arrays import Lists, group, joined_lists, leaders_of, offsets, ranges, scrambled
 from microlink._jit import kernel
-from microlink._sampling.history import restored
-from microlink._sampling.seen import Seen, cluster_keys
+from microlink._sampling.seen import Seen, cluster_keys, members_of
 
 _ROUNDING = 1e-10  # an update scales counts, so they may not cancel exactly
-
-
-class Draws(NamedTuple):
-    """Partitions, as differences from a reference: (records, their leaders) for each."""
-
-    reference: np.ndarray
-    differences: list[np.ndarray]
-
-    def leaders(self, number: int) -> np.ndarray:
-        return restored(self.reference, self.differences[number])
-
-    def each(self) -> Iterable[np.ndarray]:
-        return map(self.leaders, range(len(self.differences)))
 
 
 class Census(NamedTuple):
@@ -34,7 +19,6 @@ class Census(NamedTuple):
     clusters: Lists  # their blocks
     chance: np.ndarray  # by cluster
     holding: Lists  # by block: the clusters that hold it
-    sweeps: int  # that it rests on
 
 
 def take_census(reference: np.ndarray, seen: Seen) -> Census:
@@ -42,7 +26,7 @@ def take_census(reference: np.ndarray, seen: Seen) -> Census:
     # A cluster of the reference was there whenever its leader was in no other.
     unchanged = seen.total - np.bincount(seen.clusters.items, np.repeat(seen.sweeps, lengths), n)
     unchanged *= (reference == np.arange(n)) & (unchanged > _ROUNDING * seen.total)
-    clusters = group(reference, np.arange(n, dtype=np.int32), n).take(np.flatnonzero(unchanged))
+    clusters = members_of(reference).take(np.flatnonzero(unchanged))
     clusters = joined_lists([clusters, seen.clusters])
     owner, marks = clusters.owners(), np.zeros(n, np.uint64)
     np.add.at(marks, clusters.items, scrambled(cluster_keys(clusters))[owner])
@@ -56,8 +40,12 @@ def take_census(reference: np.ndarray, seen: Seen) -> Census:
         Lists(offsets(np.bincount(owner)), member),
         np.append(unchanged[unchanged > 0], seen.sweeps) / seen.total,
         group(member, owner, count),
-        round(seen.total),
     )
+
+
+def census_of(records: np.ndarray, reference: np.ndarray, seen: Seen) -> Census:
+    """Of some records in rising order, which hold whole every cluster that reaches into them. They count from 0."""
+    return take_census(np.searchsorted(records, reference[records]).astype(np.int32), seen.within(records))
 
 
 class Affinity(NamedTuple):

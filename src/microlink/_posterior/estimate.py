@@ -167,6 +167,7 @@ def confidence(census: Census, labels: np.ndarray) -> np.ndarray:
 
 def numbered(labels: np.ndarray) -> np.ndarray:
     """Labels from 0, in order of first appearance."""
-    first = np.empty(labels.max() + 1, np.int64)
-    first[labels[::-1]] = np.arange(len(labels) - 1, -1, -1)
-    return (np.cumsum(first[labels] == np.arange(len(labels))) - 1)[first[labels]]
+    first, places = np.empty(labels.max() + 1, np.int32), np.arange(len(labels), dtype=np.int32)
+    first[labels[::-1]] = places[::-1]
+    first = first[labels]
+    return (np.cumsum(first == places) - 1)[first]

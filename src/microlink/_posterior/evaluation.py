@@ -4,9 +4,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from microlink._arrays import firsts, leaders_of
+from microlink._arrays import Lists, firsts, leaders_of
 
 _BINS = 10
+_RECORDS_AT_ONCE = 32_768
 
 
 def _pairs(sizes: np.ndarray) -> int:
@@ -48,7 +49,7 @@ def score_labels(labels: np.ndarray, truth: np.ndarray) -> dict[str, float]:
 def error_rates(draws: Iterable[np.ndarray], truth: np.ndarray) -> np.ndarray:
     """FNR and FDR of each draw, as a row."""
     real = np.bincount(truth)
-    repeated = np.flatnonzero(real[truth] > 1)
+    repeated = np.flatnonzero((real > 1)[truth])
     repeated = repeated[np.argsort(truth[repeated], kind="stable")]
     base = truth[repeated].astype(np.int64) << 32
     rates = []
@@ -71,8 +72,12 @@ def calibration(chance: np.ndarray, is_true: np.ndarray) -> tuple[float, list[di
     return float(np.abs(stated - observed).sum() / max(len(chance), 1)), bins
 
 
-def candidate_coverage(owner: np.ndarray, partner: np.ndarray, truth: np.ndarray) -> float:
+def candidate_coverage(candidates: Lists, truth: np.ndarray) -> float:
     """The share of true pairs in which one record lists the other."""
-    hit = (truth[owner] == truth[partner]) & (truth[owner] >= 0)
-    keys = np.minimum(owner, partner)[hit].astype(np.int64) << 32 | np.maximum(owner, partner)[hit]
-    return _ratio(len(firsts(leaders_of(keys))), _pairs(np.bincount(truth[truth >= 0])))
+    keys = [np.zeros(0, np.int64)]
+    for start in range(0, len(truth), _RECORDS_AT_ONCE):
+        listed = candidates.take(np.arange(start, min(start + _RECORDS_AT_ONCE, len(truth))))
+        owner, partner = start + listed.owners(), listed.items
+        hit = (truth[owner] == truth[partner]) & (truth[owner] >= 0)
+        keys.append(np.minimum(owner, partner)[hit].astype(np.int64) << 32 | np.maximum(owner, partner)[hit])
+    return _ratio(len(firsts(leaders_of(np.concatenate(keys)))), _pairs(np.bincount(truth[truth >= 0])))

@@ -74,10 +74,10 @@ def explain(posterior: Posterior, left: int | str, right: int | str) -> Explanat
     bits = posterior.scorer().pair_evidence(records[:1], records[1:])[0] / math.log(2)
 
     def cells(row: int) -> pl.Series:
-        frame = posterior.run.frame
+        frame = posterior.run.frame.slice(row, 1)
         shown = [recipe.inputs[0].columns if recipe.role == "words" else recipe.columns for recipe in recipes]
         shown = [names[:0] if recipe.is_label else names for recipe, names in zip(recipes, shown, strict=True)]
-        parts = [filter(None, (as_text(frame[name].slice(row, 1)).item() for name in names)) for names in shown]
+        parts = [filter(None, (as_text(frame[name]).item() for name in names)) for names in shown]
         return pl.Series([" | ".join(part) or None for part in parts], dtype=pl.String)
 
     comparisons = [
@@ -95,5 +95,5 @@ def explain(posterior: Posterior, left: int | str, right: int | str) -> Explanat
     prior = _prior_bits(posterior, records)
     alone = float(np.exp2(-np.logaddexp2(0, -(prior + bits.sum()))))
     return Explanation(
-        rows[0], rows[1], posterior.chance_together(*records), posterior.census.sweeps, fields, prior, alone
+        rows[0], rows[1], posterior.chance_together(*records), round(posterior.seen.total), fields, prior, alone
     )

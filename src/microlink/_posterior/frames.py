@@ -1,17 +1,20 @@
 """The three tables of a result."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from microlink._arrays import Lists, group, leaders_of
-from microlink._posterior.clusters import Affinity, record_pairs
-from microlink._posterior.estimate import confidence, point_estimate
+from microlink._arrays import Lists, firsts, group
+from microlink._executors import Threads
+from microlink._posterior.estimate import numbered
 from microlink._posterior.ids import lasting_ids
+from microlink._posterior.pieces import estimated, likely_pairs
 from microlink._posterior.posterior import Posterior
+from microlink._tables.filed import Frame, from_columns, gathered, with_columns
 from microlink._tables.read import spare_name
-from microlink._tables.typed import as_text, gathered, take_rows, whole_if_possible
+from microlink._tables.typed import as_text, whole_if_possible
 
 
 class Entities(NamedTuple):
@@ -28,18 +31,20 @@ class Entities(NamedTuple):
         return self.members.items[self.members.starts[:-1]]
 
 
-def estimate_entities(posterior: Posterior, cost_ratio: float) -> Entities:
-    run = posterior.run
-    bonds = run.chains.target.records.bonds
-    by_row = posterior.entity_ids(
-        point_estimate(posterior.census, posterior.affinity, posterior.exclusive, cost_ratio, bonds)
-    )
-    number = by_row[run.rows]
-    members = group(number, np.arange(len(number), dtype=np.int32), number.max() + 1)
-    values = posterior.scorer().likeliest_values(members.items, members.starts[1:])
-    return Entities(
-        number, lasting_ids(by_row, run.ledger), members, confidence(posterior.census, number).round(4), values
-    )
+def estimate_entities(posterior: Posterior, cost_ratio: float, executor: Threads) -> Entities:
+    run, n = posterior.run, len(posterior.exclusive)
+    leaders, confidence, found = np.empty(n, np.int32), np.empty(n), []
+    for piece in estimated(posterior, cost_ratio, executor):
+        leaders[piece.records], confidence[piece.records] = piece.records[piece.leaders], piece.confidence
+        found.append((piece.records[firsts(piece.leaders)], piece.values))
+    by_row = posterior.entity_ids(leaders).astype(np.int32)
+    number, count = by_row[run.rows], by_row.max() + 1
+    values = np.empty((count, len(run.findings.fields)), np.int32)
+    while found:
+        heads, likeliest = found.pop()
+        values[number[heads]] = likeliest
+    members = group(number, np.arange(n, dtype=np.int32), count)
+    return Entities(number, lasting_ids(by_row, run.ledger), members, confidence, values)
 
 
 def row_ids(posterior: Posterior, entities: Entities) -> np.ndarray:
@@ -70,16 +75,16 @@ def record_columns(given: list[str]) -> list[str]:
 def group_ids(posterior: Posterior, entities: Entities, field: int) -> np.ndarray:
     """By row: its entity's likeliest group, in order of first appearance. An entity that shows none is one alone."""
     groups = entities.values[:, field]
-    groups = np.where(groups < 0, -1 - np.arange(len(groups)), groups)[entities.number[posterior.record_of]]
-    return np.unique(leaders_of(groups), return_inverse=True)[1].astype(np.int64)
+    alone = groups.max() + 1 + np.arange(len(groups), dtype=np.int32)
+    return numbered(np.where(groups < 0, alone, groups)[entities.number[posterior.record_of]])
 
 
-def records_frame(posterior: Posterior, entities: Entities) -> pl.DataFrame:
+def records_frame(posterior: Posterior, entities: Entities) -> Frame:
     frame, added = posterior.run.frame, (row_ids(posterior, entities), entities.confidence[posterior.record_of])
     columns = list(map(pl.Series, record_columns(frame.columns)[-2:], added))
     if (field := posterior.run.findings.group) is not None:
         columns.append(pl.Series(spare_name(frame.columns, "group_id"), group_ids(posterior, entities, field)))
-    return frame.hstack(columns)
+    return with_columns(frame, columns)
 
 
 def _commonest_rows(column: pl.Series, ids: np.ndarray) -> np.ndarray:
@@ -93,32 +98,29 @@ def _commonest_rows(column: pl.Series, ids: np.ndarray) -> np.ndarray:
     )
 
 
-def entities_frame(posterior: Posterior, entities: Entities) -> pl.DataFrame:
+def entities_frame(posterior: Posterior, entities: Entities) -> Frame:
     """Each value is a cell as given, from the first record that has the likeliest cleaned value."""
-    run, count, number = posterior.run, len(entities.values), entities.number[posterior.record_of]
+    run, order = posterior.run, np.argsort(entities.ids)
     fields = {recipe.name: field for field, recipe in enumerate(run.findings.fields) if recipe.columns == [recipe.name]}
-    columns = []
-    for described in run.findings.columns:
-        column = run.frame[described.name]
-        if described.name not in fields or described.derived_from:
-            rows = _commonest_rows(column, number)
-        else:
-            field = fields[column.name]
-            holders = np.flatnonzero(
-                posterior.model.codes[posterior.record_of, field] == entities.values[number, field]
-            )
-            rows = np.empty(count, np.int64)
-            rows[number[holders[::-1]]] = holders[::-1]
-        columns.append(gathered(column, rows))
-    added = {
-        "entity_id": entities.ids,
-        "size": np.diff(entities.members.starts),
-        "confidence": entities.confidence[entities.leaders],
-    }
-    table = pl.DataFrame(
-        [pl.Series(spare_name(run.frame.columns, name), values) for name, values in added.items()] + columns
-    )
-    return take_rows(table, np.argsort(entities.ids))
+
+    def first_holders(field: int) -> np.ndarray:
+        holders = np.flatnonzero(posterior.model.codes[:, field] == entities.values[:, field][entities.number])
+        rows = np.full(len(order), len(run.rows), np.int32)
+        np.minimum.at(rows, entities.number[holders], run.rows[holders])
+        return rows
+
+    def columns() -> Iterator[pl.Series]:
+        yield pl.Series(spare_name(run.frame.columns, "entity_id"), entities.ids[order])
+        yield pl.Series(spare_name(run.frame.columns, "size"), np.diff(entities.members.starts)[order])
+        yield pl.Series(spare_name(run.frame.columns, "confidence"), entities.confidence[entities.leaders[order]])
+        for described in run.findings.columns:
+            if described.name not in fields or described.derived_from:
+                rows = _commonest_rows(run.frame[described.name], entities.number[posterior.record_of])
+            else:
+                rows = first_holders(fields[described.name])
+            yield gathered(run.frame[described.name], rows[order])
+
+    return from_columns(columns(), run.frame)
 
 
 def unlisted_entities(entities: Entities, most_pairs: int) -> np.ndarray:
@@ -130,19 +132,14 @@ def unlisted_entities(entities: Entities, most_pairs: int) -> np.ndarray:
     return order[np.cumsum(sizes[order] * (sizes[order] - 1) // 2) > most_pairs]
 
 
-def pairs_frame(posterior: Posterior, entities: Entities, least: float, most_pairs: int) -> pl.DataFrame:
-    run, census, (others, chance) = posterior.run, posterior.census, posterior.affinity
-    entity = entities.number[census.blocks.items[census.blocks.starts[:-1]]]  # by block
-    unlisted = np.isin(entity, unlisted_entities(entities, most_pairs))
-    if unlisted.any():
-        chance = np.where(unlisted[others.items] & (entity[others.items] == entity[others.owners()]), -1, chance)
-    first, second, chance = record_pairs(census, Affinity(others, chance), least, ~unlisted)
-    first, second = run.rows[first].astype(np.int64), run.rows[second].astype(np.int64)
-    left, right = np.minimum(first, second), np.maximum(first, second)
-    probability = np.maximum(chance.round(6), least)  # rounding must not take a pair below the floor
-    pairs = pl.DataFrame({"left_row": left, "right_row": right, "probability": probability})[
-        np.argsort(left << 32 | right)
-    ]
+def pairs_frame(
+    posterior: Posterior, entities: Entities, least: float, most_pairs: int, executor: Threads
+) -> pl.DataFrame:
+    run = posterior.run
+    keys, chance = likely_pairs(posterior, entities.number, unlisted_entities(entities, most_pairs), least, executor)
+    probability = np.maximum(chance.round(6), least)[np.argsort(keys)]  # rounding must not take a pair below the floor
+    keys.sort()
+    pairs = pl.DataFrame({"left_row": keys >> 32, "right_row": keys & 0xFFFFFFFF, "probability": probability})
     if run.options.id is not None:
         ids = whole_if_possible(run.frame[run.options.id]).alias("")
         pairs = pairs.with_columns(left_id=ids.gather(pairs["left_row"]), right_id=ids.gather(pairs["right_row"]))

@@ -3,6 +3,7 @@
 import numpy as np
 import polars as pl
 
+from microlink._arrays import distinct
 from microlink._run import Ledger
 
 _SCHEMA = {"event": pl.String, "entity_id": pl.Int64, "other_entity_id": pl.Int64}
@@ -38,20 +39,17 @@ def changes(ids: np.ndarray, ledger: Ledger) -> pl.DataFrame:
     rows that were `other_entity_id`'s, which goes on.
     """
     now, before, _ = _overlaps(ids, ledger)
-    live, earlier = np.unique(ids), np.union1d(before, np.array(list(ledger.lost), np.int64))
-    moved = now != before
+    lost_ids, moved = np.array(list(ledger.lost), np.int64), now != before
+    live, earlier = distinct(ids), distinct(np.append(before, lost_ids))
+    gained, lost = distinct(np.append(now[moved], ids[ledger.ids < 0])), distinct(np.append(before[moved], lost_ids))
     goes_on = np.isin(before, live)
-    gained, lost = (
-        np.union1d(now[moved], ids[ledger.ids < 0]),
-        np.union1d(before[moved], np.array(list(ledger.lost), np.int64)),
-    )
     events = {
-        "new": (np.setdiff1d(live, earlier), None),
-        "grew": (np.intersect1d(gained, earlier), None),
-        "shrank": (np.intersect1d(lost, live), None),
+        "new": (live[~np.isin(live, earlier)], None),
+        "grew": (gained[np.isin(gained, earlier)], None),
+        "shrank": (lost[np.isin(lost, live)], None),
         "merged": (before[moved & ~goes_on], now[moved & ~goes_on]),
         "split": (now[moved & goes_on], before[moved & goes_on]),
-        "retired": (np.setdiff1d(earlier, live), None),
+        "retired": (earlier[~np.isin(earlier, live)], None),
     }
     parts = [
         pl.DataFrame(

@@ -4,13 +4,16 @@ from functools import cached_property
 
 import numpy as np
 
+from microlink._arrays import inverse_of
 from microlink._model.model import Scorer
 from microlink._model.scoring import Noise
-from microlink._posterior.clusters import Affinity, Census, Draws, affinities, take_census
+from microlink._posterior.clusters import Census, census_of
 from microlink._posterior.estimate import numbered
 from microlink._run import Run
 from microlink._sampling.history import shaped_like
+from microlink._sampling.neighbourhoods import ever_together
 from microlink._sampling.sampled import Diagnostics
+from microlink._sampling.seen import Seen
 from microlink.priors._weights import log_join_odds
 
 
@@ -19,19 +22,29 @@ class Posterior:
         chains = run.chains
         self.run, self.model, self.exclusive = run, run.model, chains.target.records.exclusive
         self.kept = chains.kept_sweeps()
-        self.draws = Draws(chains.reference.leaders, [history.draws[sweep] for history, sweep in self.kept])
-        self.traces = chains.traces()
+        self.reference, self.traces = chains.reference.leaders, chains.traces()
         self.diagnostics: Diagnostics = chains.diagnostics()
-        self.record_of = np.empty(len(run.rows), np.int64)  # by row of the table
-        self.record_of[run.rows] = np.arange(len(run.rows))
+        self.record_of = inverse_of(run.rows)  # by row of the table
+
+    def leaders(self, draw: int) -> np.ndarray:
+        """Of one of the `kept` draws. Only that one is read."""
+        history, sweep = self.kept[draw]
+        return history.leaders(sweep, self.reference)
 
     @cached_property
-    def census(self) -> Census:
-        return take_census(self.draws.reference, self.run.chains.seen())
+    def seen(self) -> Seen:
+        return self.run.chains.seen()
 
     @cached_property
-    def affinity(self) -> Affinity:
-        return affinities(self.census)
+    def ever_together(self) -> np.ndarray:
+        return ever_together(self.reference, self.seen)
+
+    def census_around(self, records: np.ndarray) -> tuple[np.ndarray, Census]:
+        """These records and all that were ever with them, and the census that numbers those from 0."""
+        is_wanted = np.zeros(len(self.reference), bool)
+        is_wanted[self.ever_together[records]] = True
+        around = np.flatnonzero(is_wanted[self.ever_together])
+        return around, census_of(around, self.reference, self.seen)
 
     @cached_property
     def noise(self) -> Noise:
@@ -62,7 +75,7 @@ class Posterior:
         return numbered(labels[self.record_of])
 
     def chance_together(self, first: int, second: int) -> float:
-        ours, theirs = self.census.block_of[[first, second]]
-        others = self.affinity.others
-        chances = self.affinity.chance[others.starts[ours] : others.starts[ours + 1]]
-        return 1.0 if ours == theirs else float(chances[others.of(ours) == theirs].sum())
+        around, census = self.census_around(np.array([first, second]))
+        ours, theirs = census.block_of[np.searchsorted(around, [first, second])]
+        shared = np.intersect1d(census.holding.of(ours), census.holding.of(theirs))
+        return 1.0 if ours == theirs else min(sum(census.chance[shared].tolist(), 0.0), 1.0)

@@ -5,8 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from microlink._arrays import row_labels
+from microlink._arrays import links_in, row_labels
 from microlink._columns.column import read_plain_field
+from microlink._executors import release_memory
 from microlink._model.scoring import DETAIL, LIKENESS_STEPS, WORDS
 from microlink._model.values import FAR, Comparer
 from microlink._posterior.evaluation import score_labels
@@ -102,7 +103,7 @@ def _name_as_noise(posterior: Posterior, entities: Entities) -> Iterator[str]:
 
 
 def _starts_disagree(posterior: Posterior, entities: Entities) -> Iterator[str]:
-    first, last = posterior.draws.leaders(len(posterior.kept) // 5), posterior.draws.leaders(len(posterior.kept) - 1)
+    first, last = posterior.leaders(len(posterior.kept) // 5), posterior.leaders(len(posterior.kept) - 1)
     links = min(np.count_nonzero(leaders != np.arange(len(first))) for leaders in (first, last))
     if (
         links >= max(10 * _ENOUGH_CASES, 0.02 * len(first))
@@ -144,7 +145,11 @@ def doubts_about_the_fit(posterior: Posterior, entities: Entities) -> list[str]:
         _starts_disagree,
         _no_gap,
     )
-    return [warning for check in checks for warning in check(posterior, entities)]
+    warnings: list[str] = []
+    for check in checks:
+        warnings += check(posterior, entities)
+        release_memory()
+    return warnings
 
 
 def links_within_sources(posterior: Posterior, entities: Entities) -> list[str]:
@@ -153,7 +158,7 @@ def links_within_sources(posterior: Posterior, entities: Entities) -> list[str]:
     if run.options.source is None or posterior.exclusive.any():
         return []
     sources = read_plain_field(run.frame[run.options.source]).codes[run.rows]
-    repeats = len(sources) - len(np.unique(row_labels([entities.number, sources])))
+    repeats = links_in(row_labels([entities.number, sources]))
     if sources.max() < 1 or repeats < max(_ENOUGH_CASES, _MANY_WITHIN * links):
         return []
     return [

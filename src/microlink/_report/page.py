@@ -4,11 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from microlink._posterior.clusters import Census
 from microlink._posterior.frames import Entities
 from microlink._posterior.posterior import Posterior
 from microlink._report.html import Doubt, Page, Rival
 from microlink._sampling.history import ENTITIES, PAIRS, SizeCounter
-from microlink._tables.typed import as_text, gathered
+from microlink._tables.filed import only, take_rows
+from microlink._tables.typed import as_text
 
 _MOST_DOUBTS, _MOST_RIVALS = 150, 4
 _MOST_MEMBERS, _MOST_OUTSIDERS, _MOST_COLUMNS = 8, 4, 14
@@ -16,16 +18,17 @@ _SURE = 0.95
 _SIZES_SHOWN, _CHARTED = 30, 300  # the last is a number of draws
 
 
-def _doubt(posterior: Posterior, entities: Entities, entity: int) -> tuple[Doubt, list[int]]:
-    """A doubtful entity without its cells, and the records to show for it."""
-    census, rows = posterior.census, posterior.run.rows
+def _doubt(
+    rows: np.ndarray, entities: Entities, entity: int, around: np.ndarray, census: Census
+) -> tuple[Doubt, list[int]]:
+    """A doubtful entity without its cells, and the records to show for it. `census` is of those `around` it."""
     members = entities.members.of(entity)
-    holding = np.unique(census.holding.take(np.unique(census.block_of[members])).items)
+    holding = np.unique(census.holding.take(np.unique(census.block_of[np.searchsorted(around, members)])).items)
     rivals: list[Rival] = []
     outsiders: list[int] = []
     disputed: list[int] = []
     for cluster in holding[np.argsort(-census.chance[holding], kind="stable")[: _MOST_RIVALS + 1]]:
-        records = census.blocks.take(census.clusters.of(cluster)).items
+        records = around[census.blocks.take(census.clusters.of(cluster)).items]
         ours, theirs = set(members.tolist()), set(records.tolist())
         if ours != theirs and len(rivals) < _MOST_RIVALS and (census.chance[cluster] >= 0.02 or not rivals):
             rivals.append(Rival(sorted(rows[records].tolist()), float(census.chance[cluster])))
@@ -39,6 +42,22 @@ def _doubt(posterior: Posterior, entities: Entities, entity: int) -> tuple[Doubt
     ), shown
 
 
+def _doubts(posterior: Posterior, entities: Entities, confidence: np.ndarray) -> list[Doubt]:
+    """The least sure first. `confidence` is by entity."""
+    doubtful = np.flatnonzero(confidence < _SURE)
+    doubtful = doubtful[np.argsort(confidence[doubtful], kind="stable")[: 4 * _MOST_DOUBTS]]
+    if len(doubtful) == 0:
+        return []
+    doubts: list[Doubt] = []
+    covered, around = set[int](), posterior.census_around(entities.members.take(doubtful).items)
+    for entity in doubtful.tolist():
+        if entity not in covered and len(doubts) < _MOST_DOUBTS:  # one card for both sides of a doubt
+            doubt, shown = _doubt(posterior.run.rows, entities, entity, *around)
+            covered.update(entities.number[shown].tolist())
+            doubts.append(doubt)
+    return doubts
+
+
 def _shown_sizes(counts: np.ndarray) -> np.ndarray:
     """The last size stands for itself and all above."""
     sizes = np.minimum(np.arange(1, len(counts)), _SIZES_SHOWN)
@@ -48,25 +67,18 @@ def _shown_sizes(counts: np.ndarray) -> np.ndarray:
 def page_for(posterior: Posterior, entities: Entities, summary: dict[str, Any]) -> Page:
     run, options = posterior.run, posterior.run.options
     confidence = entities.confidence[entities.leaders]
-    doubts: list[Doubt] = []
-    covered: set[int] = set()
-    for entity in np.argsort(confidence, kind="stable")[
-        : min(int((confidence < _SURE).sum()), 4 * _MOST_DOUBTS)
-    ].tolist():
-        if entity not in covered and len(doubts) < _MOST_DOUBTS:  # one card for both sides of a doubt
-            doubt, shown = _doubt(posterior, entities, entity)
-            covered.update(entities.number[shown].tolist())
-            doubts.append(doubt)
+    doubts = _doubts(posterior, entities, confidence)
     labels = [name for name in dict.fromkeys([options.id, options.source]) if name is not None]
     columns = labels + [column.name for column in run.findings.columns if not column.left_out][:_MOST_COLUMNS]
     rows = np.array([row for doubt in doubts for row in doubt.shown], np.int64)
-    cells = zip(*(as_text(gathered(run.frame[name], rows)).fill_null("").to_list() for name in columns), strict=True)
+    shown_cells = take_rows(only(run.frame, columns), rows)
+    cells = zip(*(as_text(shown_cells[name]).fill_null("").to_list() for name in columns), strict=True)
     for doubt in doubts:
         doubt.cells.extend(next(cells, ()) for _ in doubt.shown)
     truth, true_sizes = run.truth, None
     if truth is not None and (truth >= 0).all():
         true_sizes = _shown_sizes(np.bincount(np.bincount(truth)))
-    counter, charted = SizeCounter(posterior.draws.reference), posterior.kept[:: len(posterior.kept) // _CHARTED + 1]
+    counter, charted = SizeCounter(posterior.reference), posterior.kept[:: len(posterior.kept) // _CHARTED + 1]
     return Page(
         summary=summary,
         entity_trace=posterior.traces[:, :, ENTITIES],

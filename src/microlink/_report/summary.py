@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from microlink._executors import release_memory
 from microlink._model.scoring import AGREES, FRESH, WORDS
 from microlink._posterior.evaluation import calibration, error_rates, score_labels
 from microlink._posterior.frames import Entities, unlisted_entities
@@ -50,6 +51,7 @@ def _columns(posterior: Posterior, entities: Entities) -> list[dict[str, Any]]:
     findings, cells = posterior.run.findings, posterior.model.cells
     bits = posterior.model.information() * (1 - posterior.noise.shares[:, AGREES, FRESH]) / math.log(2)
     described = []
+    release_memory()
     for column, fields in zip(findings.columns, findings.fields_by_column(), strict=True):
         entry = dataclasses.asdict(column) | {"used": not column.left_out}
         if entry["used"]:
@@ -75,9 +77,9 @@ def _columns(posterior: Posterior, entities: Entities) -> list[dict[str, Any]]:
 
 def posterior_error_rates(posterior: Posterior, truth: np.ndarray) -> np.ndarray:
     """FNR and FDR for evenly spaced draws."""
-    known, count = np.flatnonzero(truth >= 0), len(posterior.kept)
+    known, count = truth >= 0, len(posterior.kept)
     step = max(min(len(truth) * count // _SCORED_RECORDS, count // 20), 1)
-    return error_rates((posterior.draws.leaders(number)[known] for number in range(0, count, step)), truth[known])
+    return error_rates((posterior.leaders(number)[known] for number in range(0, count, step)), truth[known])
 
 
 def _evaluation(posterior: Posterior, entities: Entities, pairs: pl.DataFrame, truth: np.ndarray) -> dict[str, Any]:
@@ -177,6 +179,7 @@ def summarise(posterior: Posterior, entities: Entities, pairs: pl.DataFrame, run
         "settings": _finite(run.settings()),
         "seed": options.seed,
     }
+    release_memory()
     if len(run.answers.match) or options.known_entity is not None:
         yes = int(run.answers.match.sum())
         summary["answers"] = {"yes": yes, "no": len(run.answers.match) - yes, "unlikely": unlikely}

@@ -1,7 +1,6 @@
 """Joining answers, and checking that they can all be true."""
 
 import numpy as np
-import polars as pl
 
 from microlink._arrays import neighbourhoods
 from microlink._columns.column import label_codes
@@ -9,6 +8,7 @@ from microlink._errors import InputError
 from microlink._options import Options
 from microlink._run import Answers
 from microlink._sampling.bonds import NO_BONDS, Bonds, differently_labelled, make_bonds
+from microlink._tables.filed import Frame
 
 _ROWS_NAMED = 12
 
@@ -37,7 +37,7 @@ def _chain(left: np.ndarray, right: np.ndarray, start: int, end: int) -> str:
     return " = ".join(map(str, path if len(path) <= _ROWS_NAMED else [*path[: _ROWS_NAMED - 1], "...", end]))
 
 
-def bonds_for(answers: Answers, frame: pl.DataFrame, options: Options, exclusive: np.ndarray) -> Bonds:
+def bonds_for(answers: Answers, frame: Frame, options: Options, exclusive: np.ndarray) -> Bonds:
     """By row. Answers that cannot all be true are refused."""
     if len(answers.left) == 0 and options.known_entity is None and options.known_apart is None:
         return NO_BONDS

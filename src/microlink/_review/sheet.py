@@ -11,10 +11,11 @@ from microlink._options import Options
 from microlink._report.words import counted
 from microlink._review.answers import with_answers
 from microlink._run import NO_ANSWERS, Answers, Run
+from microlink._tables.filed import Frame, gathered, take_rows
 from microlink._tables.grid import Sheet
 from microlink._tables.keys import LOOSELY, SPELLINGS, Keys, as_a_spreadsheet_saves, find_rows, key_text, keys_of
 from microlink._tables.read import has_column, spare_name
-from microlink._tables.typed import as_text, gathered, take_rows, whole_if_possible
+from microlink._tables.typed import as_text, whole_if_possible
 
 HEADINGS = ("left_row", "right_row", "match", "left_id", "right_id")
 _SIDES = ("left", "right")
@@ -36,16 +37,17 @@ def question_table(run: Run, left: np.ndarray, right: np.ndarray) -> pl.DataFram
         pl.Series("right_row", right),
         pl.Series("match", [None] * len(left), pl.String),
     ]
+    sides = [take_rows(run.frame, rows) for rows in (left, right)]
     for name, heading in _shown(run.frame.columns, run.options):
-        for side, rows in zip(_SIDES, (left, right), strict=True):
-            columns.append(as_text(whole_if_possible(gathered(run.frame[name], rows))).alias(f"{side}_{heading}"))
+        for side, cells in zip(_SIDES, sides, strict=True):
+            columns.append(as_text(whole_if_possible(cells[name])).alias(f"{side}_{heading}"))
     return pl.DataFrame(columns)
 
 
 class _Side:
     """What a sheet's lines say of their left or their right record."""
 
-    def __init__(self, sheet: Sheet, side: str, frame: pl.DataFrame, options: Options) -> None:
+    def __init__(self, sheet: Sheet, side: str, frame: Frame, options: Options) -> None:
         self._name, self._frame, self._options, self._lines = sheet.name, frame, options, sheet.frame.height
         headings = [(None, "row"), *_shown(frame.columns, options)]
         found = {name: has_column(sheet.frame.columns, f"{side}_{heading}") for name, heading in headings}
@@ -106,7 +108,7 @@ class _Side:
         return f"row {self._numbered()[line]}"
 
 
-def read_answers(sheet: Sheet, frame: pl.DataFrame, options: Options) -> tuple[Answers, list[str]]:
+def read_answers(sheet: Sheet, frame: Frame, options: Options) -> tuple[Answers, list[str]]:
     """The answered lines of a table that names pairs of `frame`'s rows, and warnings.
 
     Ids outlast row numbers, so they come first. A line about a record that has gone is passed over.

@@ -1,1 +1,1 @@
-"""The Markov chains: state, moves, tuning, shards and stopping."""
+"""The Markov chains: state, moves, tuning, pieces and stopping."""

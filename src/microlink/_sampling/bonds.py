@@ -23,7 +23,7 @@ class Bonds(NamedTuple):
         return self.block.copy() if len(self.block) else np.arange(records, dtype=np.int32)
 
     def among(self, rows: np.ndarray) -> "Bonds":
-        """For some records, renumbered. One whose block reaches outside them must stay frozen."""
+        """For some records, renumbered. They must hold their blocks whole."""
         if len(self.block) == 0:
             return self
         local = np.full(len(self.block), -1, np.int32)

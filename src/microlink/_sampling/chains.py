@@ -27,7 +27,6 @@ from microlink._sampling.sampled import ESS_NEEDED, MOST_UNSETTLED, Diagnostics,
 from microlink._sampling.sampler import Sampler, State, Target
 from microlink._sampling.seen import NOTHING_SEEN, Seen, all_seen, seen_in
 from microlink._sampling.settling import seen_by_stretch, unsettled_records
-from microlink._sampling.sharded import sampler_for
 from microlink._sampling.sweep import CLIMB_SLACK, SHORT_VISIT
 from microlink._sampling.sweeper import OFTEN, Phase, Sweeper
 
@@ -145,17 +144,13 @@ class Chains(Sampled):
             growth = min(max((_ESS_AIM if cheap else ESS_NEEDED) / max(found.ess, 1), 1.1), 1.3)
             self.goal, self.unsettled = min(int(self.goal * growth), cap), no_records()
 
-    def _advance_chain(
-        self, chain: int, sampler: Sampler, until: int, should_pause: Callable[[], bool], seen: list[Seen]
-    ) -> None:
+    def _advance_chain(self, chain: int, until: int, should_pause: Callable[[], bool], seen: list[Seen]) -> None:
         state, history, reference, draws = self.states[chain], self.histories[chain], self.reference.leaders, []
-        most = self.most_draws
+        sampler, most = self._samplers[chain], self.most_draws
         try:
             while (sweep := len(history.trace)) < until and not should_pause():
-                after = state.copy() if self.target.shards > 1 else state  # a failed round must change nothing
                 phase = _REGROWING[sweep] if chain and sweep < len(_REGROWING) else Phase()
-                work = sampler.step(after, phase, self.seed, chain, sweep)
-                state = self.states[chain] = after
+                work = sampler.step(state, phase, self.seed, chain, sweep)
                 draw = as_draw(state.leaders, reference)
                 history.add(trace_row(self.target, state, sampler.counts, work), draw, flattened(state.noise), most)
                 draws += [draw] * (sweep >= WARM_UP)
@@ -179,8 +174,7 @@ class Chains(Sampled):
     def _prepare(self, executor: Threads) -> Jumps:
         """Build the samplers. Returns the jumps that they have, of which an era's start brings more."""
         if not self._samplers:
-            count = len(self.states) if self.target.shards == 1 else 1
-            self._samplers = [sampler_for(self.target, executor) for _ in range(count)]
+            self._samplers = [Sampler(self.target) for _ in self.states]
         jumps, lengths = self.jumps, {len(history.trace) for history in self.histories}
         if lengths == {_era_from(self.length, _FIRST_ERA)} and len(self.target.records.plan.partners):
             jumps = distinct_jumps([jumps, *self._learned_jumps(executor)])
@@ -196,11 +190,10 @@ class Chains(Sampled):
         seen: list[Seen] = []
 
         def advance_chain(chain: int) -> None:
-            sampler = self._samplers[chain % len(self._samplers)]
-            self._advance_chain(chain, sampler, until, lambda: abandoned.is_set() or should_pause(), seen)
+            self._advance_chain(chain, until, lambda: abandoned.is_set() or should_pause(), seen)
 
         try:
-            list((executor.local if self.target.shards == 1 else map)(advance_chain, range(len(self.states))))
+            executor.local(advance_chain, range(len(self.states)))
         finally:
             abandoned.set()
             if any(len(history.trace) > start for history in self.histories):  # or else they are learned again

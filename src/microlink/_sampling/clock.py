@@ -43,6 +43,7 @@ def sample(run: Sampled, executor: Threads, deadline: float, save: Callable[[], 
 
     release_memory()
     stage, steps, next_save = "", 1, time.monotonic() + _CHECKPOINT_SECONDS
+    saved = run.milestone
     with _deferred_interrupt() as interrupted:
         while not (run.finished or interrupted.is_set() or out_of_time()):
             progress(*(now := run.progress()))
@@ -51,7 +52,8 @@ def sample(run: Sampled, executor: Threads, deadline: float, save: Callable[[], 
             ended = time.monotonic()
             run.seconds += ended - began
             steps = min(int(steps * min(_SLICE_SECONDS / (ended - began + 1e-6), 8)) + 1, _MOST_STEPS)
-            if ended > next_save and not interrupted.is_set():
+            if ended > next_save and not interrupted.is_set() and run.milestone != saved:
+                saved = run.milestone
                 save()
                 next_save = time.monotonic() + max(_CHECKPOINT_SECONDS, 30 * (time.monotonic() - ended))
         if not (run.finished or interrupted.is_set()):

@@ -3,10 +3,12 @@
 A *draw* is a partition as it differs from a reference: a row of records, in rising order, and a row of their leaders.
 """
 
+from collections.abc import MutableMapping
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from microlink._arrays import sizes_of
 from microlink._jit import kernel
 from microlink._sampling.likelihood import Arrays
 from microlink._sampling.sampler import State, Target
@@ -69,7 +71,7 @@ class SizeCounter:
     """
 
     def __init__(self, reference: np.ndarray) -> None:
-        self._reference, self._sizes = np.array(reference, np.int32), np.bincount(reference, minlength=len(reference))
+        self._reference, self._sizes = np.require(reference, np.int32, ("C", "W")), sizes_of(reference)
         self._counts = np.bincount(self._sizes, minlength=len(reference) + 2)
         self._largest = int(self._sizes.max())
 
@@ -89,7 +91,7 @@ class History:
 
     stride: int = 1
     trace: list[np.ndarray] = field(default_factory=list)
-    draws: dict[int, np.ndarray] = field(default_factory=dict)  # by sweep
+    draws: MutableMapping[int, np.ndarray] = field(default_factory=dict)  # by sweep
     noise: dict[int, np.ndarray] = field(default_factory=dict)  # for the same sweeps, flattened
 
     def leaders(self, sweep: int, reference: np.ndarray) -> np.ndarray:

@@ -4,25 +4,27 @@ They come from joint chains, as the noise and the clusters by size at one sweep.
 parameters are drawn as the joint chains would draw them.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from microlink._arrays import Lists
 from microlink._executors import Threads
 from microlink._random import generator, stream
+from microlink._sampling.apart import cut_apart, pieces_for, standing_for
 from microlink._sampling.chains import Chains
 from microlink._sampling.history import SizeCounter, flattened, shaped_like
 from microlink._sampling.sampled import Sampled
-from microlink._sampling.sampler import State, Target
-from microlink._sampling.sharded import sampler_for
-from microlink._sampling.shards import shards_for
+from microlink._sampling.sampler import Sampler, State, Target
 from microlink._sampling.sweeper import Phase
 from microlink.priors._weights import Weights, held_weights
 
 BLOCK = 5  # draws that share their parameters, and so the scores of their clusters
 _LARGEST_NEW_SIZE = 64  # beyond the largest that there is
+_MOST_PARTED = 0.005  # of the candidates' chances. Pieces that parted more would find too few links
+_MOST_WHOLE = 150_000  # records that are centred in one piece, which is exact, and takes a second or two
 _MEMORIES, _CENTRING_SWEEPS = 8, (8, 80)  # a chain's memory is its sweeps for each effective draw
 
 
@@ -67,23 +69,40 @@ def _padded(counts: np.ndarray, length: int) -> np.ndarray:
     return np.pad(counts, (0, max(length - len(counts), 0)))[:length]
 
 
-def _centre(fit: Chains, target: Target, reference: State, executor: Threads) -> tuple[np.ndarray, np.ndarray]:
-    """The whole table's noise, flattened, and its clusters by size: their means in one short joint chain.
+def _total(counts: Sequence[np.ndarray]) -> np.ndarray:
+    length = max(map(len, counts))
+    return np.sum([_padded(each, length) for each in counts], axis=0)
 
-    The sample's own would be too far off. But it shows how many sweeps the chain needs to forget the pilot.
-    """
-    memory = len(fit.states) * fit.sweeps_made[1] / max(fit.diagnostics().ess, 1) if fit.finished else 0
-    state, sweeps = reference.copy(), int(np.clip(_MEMORIES * memory, *_CENTRING_SWEEPS))
-    if fit.finished == "sweeps":  # or else no number of them would lessen the centre's error
-        sweeps = max(sweeps, fit.sweeps_made[1] // 2)
-    sampler, noises, sizes = sampler_for(replace(target, shards=shards_for(len(state.leaders))), executor), [], []
+
+def _centre_of_piece(
+    number: int, pieces: Lists, target: Target, reference: State, sweeps: int, seed: int
+) -> tuple[np.ndarray, np.ndarray]:
+    part, state, _ = standing_for(target, reference, pieces.of(number))
+    sampler, noises, sizes = Sampler(part, for_the_whole=True), [], []
     for sweep in range(sweeps):
-        sampler.step(state, Phase(), fit.seed, "centre", sweep)
+        sampler.step(state, Phase(), seed, "centre", number, sweep)
         noises.append(flattened(state.noise))
         sizes.append(sampler.counts.copy())
-    length = max(map(len, sizes))
-    sizes = [_padded(counts, length) for counts in sizes]
-    return np.mean(noises[sweeps // 2 :], axis=0), np.mean(sizes[sweeps // 2 :], axis=0)
+    return np.mean(noises[sweeps // 2 :], axis=0), _total(sizes[sweeps // 2 :]) / (sweeps - sweeps // 2)
+
+
+def _centre(fit: Chains, target: Target, reference: State, executor: Threads) -> tuple[np.ndarray, np.ndarray]:
+    """The whole table's noise, flattened, and its clusters by size: their means in a short joint chain on each piece.
+
+    The sample's own would be too far off. But it shows how many sweeps a chain needs to forget the pilot.
+    """
+    memory = len(fit.states) * fit.sweeps_made[1] / max(fit.diagnostics().ess, 1) if fit.finished else 0
+    sweeps, plan = int(np.clip(_MEMORIES * memory, *_CENTRING_SWEEPS)), target.records.plan
+    if fit.finished == "sweeps":  # or else no number of them would lessen the centre's error
+        sweeps = max(sweeps, fit.sweeps_made[1] // 2)
+    n, pieces = len(reference.leaders), None
+    if n > _MOST_WHOLE:
+        pieces = executor.once(cut_apart, plan, plan.proposed, pieces_for(n), reference.leaders, _MOST_PARTED)
+    pieces = pieces or Lists(np.array([0, n]), np.arange(n, dtype=np.int32))
+    shared = pieces, target, reference, sweeps, fit.seed
+    found = executor.each(_centre_of_piece, range(len(pieces.starts) - 1), *shared, step=f"centre-{sweeps}")
+    noises, sizes = zip(*found, strict=True)
+    return np.average(noises, axis=0, weights=np.diff(pieces.starts)), _total(sizes)
 
 
 def held_as_fitted(fit: Chains, target: Target, reference: State, draws: int, executor: Threads) -> list[list[Held]]:

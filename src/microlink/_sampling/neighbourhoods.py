@@ -2,20 +2,20 @@
 
 import numpy as np
 
-from microlink._arrays import Lists, group, neighbourhoods, scrambled
+from microlink._arrays import Lists, group, neighbourhoods, scrambled, sizes_of
 from microlink._sampling.plan import on_short_list, owners, restrict
 from microlink._sampling.seen import Seen
 from microlink._sampling.sweep import Plan
-from microlink._sampling.sweeper import Shard
+from microlink._sampling.sweeper import Records
 
 _PIECE_RECORDS = 16_384  # as many as stay in the cache
 _PARTS_OF_A_SAMPLE = 8  # no one neighbourhood may make up more of it than one of these
 
 
-def part_of(records: Shard, rows: np.ndarray, *, own_values: bool = False) -> tuple[Shard, np.ndarray]:
+def part_of(records: Records, rows: np.ndarray, *, own_values: bool = False) -> tuple[Records, np.ndarray]:
     """Some records, which must be in rising order, without their candidates elsewhere. Also the edges that are kept."""
     likelihood, (plan, edges) = records.likelihood.subset(rows, own_values=own_values), restrict(records.plan, rows)
-    return Shard(likelihood, records.exclusive[rows], plan, records.bonds.among(rows)), edges
+    return Records(likelihood, records.exclusive[rows], plan, records.bonds.among(rows)), edges
 
 
 def ever_together(reference: np.ndarray, seen: Seen) -> np.ndarray:
@@ -37,15 +37,13 @@ def around(records: np.ndarray, plan: Plan, labels: np.ndarray) -> np.ndarray:
 
 def joined(plan: Plan, chance: np.ndarray, labels: np.ndarray, is_used: np.ndarray, largest: int) -> np.ndarray:
     """The `labels` joined along some edges, likeliest first, into sets of at most `largest` records."""
-    edges = np.flatnonzero(is_used)
-    halvings = (-np.log2(np.clip(chance[edges], np.float32(1e-30), 1))).astype(np.uint8)
-    edges = edges[np.argsort(halvings, kind="stable")]
-    return neighbourhoods(len(labels), owners(plan)[edges], plan.partners[edges], largest, labels)
+    order = np.argsort((-np.log2(np.clip(chance[is_used], np.float32(1e-30), 1))).astype(np.uint8), kind="stable")
+    return neighbourhoods(len(labels), owners(plan)[is_used][order], plan.partners[is_used][order], largest, labels)
 
 
 def in_runs(labels: np.ndarray, count: int) -> np.ndarray:
     """By record, one of so many runs of about equal size. Records with one label are in one run."""
-    sizes = np.bincount(labels)
+    sizes = sizes_of(labels)
     return ((2 * np.cumsum(sizes) - sizes) * count // (2 * len(labels))).astype(np.int32)[labels]
 
 
@@ -54,7 +52,7 @@ def pieces_of(plan: Plan, labels: np.ndarray, region: np.ndarray, fewest: int) -
 
     Fainter candidates are kept together as far as the size of a piece allows.
     """
-    plan, labels, n = restrict(plan, region)[0], np.searchsorted(region, labels[region]), len(region)
+    plan, labels, n = restrict(plan, region)[0], np.searchsorted(region, labels[region]).astype(np.int32), len(region)
     count, is_short = max(fewest, -(-n // _PIECE_RECORDS)), on_short_list(plan)
     labels = neighbourhoods(n, owners(plan)[is_short], plan.partners[is_short], n, labels)
     pieces = group(in_runs(joined(plan, plan.proposed, labels, ~is_short, n // count), count), region, count)

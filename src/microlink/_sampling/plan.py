@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microlink._arrays import writable
+from microlink._arrays import cut_to, sizes_of, writable
 from microlink._jit import call_address, kernel
 from microlink._sampling.sweep import BEING_ALONE, MOVING, Plan, Survey, share_tried
 
@@ -44,7 +44,7 @@ def even_plan(starts: np.ndarray, partners: np.ndarray) -> Plan:
     """For warm-up's visits: every candidate is on the short list, and nothing hops."""
     n = len(starts) - 1
     return Plan(
-        np.array(starts, np.int64),
+        np.require(starts, np.int64, ("C", "W")),
         np.require(partners, np.int32, ("C", "W")),
         np.zeros(len(partners), np.float32),
         np.diff(starts).astype(np.int32),
@@ -55,13 +55,13 @@ def even_plan(starts: np.ndarray, partners: np.ndarray) -> Plan:
 
 @kernel
 def _gather(plan: Plan, rows: np.ndarray, local: np.ndarray, kept: np.ndarray, out: Plan, edges: np.ndarray) -> None:
-    """Copy the `kept` edges among `rows`."""
+    """Copy the `kept` edges among `rows`. `local` counts those from 1."""
     filled = 0
     for row in range(len(rows)):
         start, out.short[row] = plan.starts[rows[row]], 0
         for edge in range(start, plan.starts[rows[row] + 1]):
-            if local[plan.partners[edge]] >= 0 and (len(kept) == 0 or kept[edge]):
-                out.partners[filled], out.proposed[filled] = local[plan.partners[edge]], plan.proposed[edge]
+            if local[plan.partners[edge]] > 0 and (len(kept) == 0 or kept[edge]):
+                out.partners[filled], out.proposed[filled] = local[plan.partners[edge]] - 1, plan.proposed[edge]
                 edges[filled] = edge
                 out.short[row] += edge - start < plan.short[rows[row]]
                 filled += 1
@@ -70,17 +70,18 @@ def _gather(plan: Plan, rows: np.ndarray, local: np.ndarray, kept: np.ndarray, o
 
 def restrict(plan: Plan, rows: np.ndarray, kept: np.ndarray | None = None) -> tuple[Plan, np.ndarray]:
     """The plan among some records, renumbered in the order given, and where its edges came from."""
-    local, rows = np.full(len(plan.short), -1, np.int32), rows.astype(np.int32)
-    local[rows] = np.arange(len(rows))
+    # Zeros cost nothing until they are touched, so a piece does not pay for the whole table.
+    local, rows = np.zeros(len(plan.short), np.int32), np.require(rows, np.int32, ("C", "W"))
+    local[rows] = np.arange(1, len(rows) + 1, dtype=np.int32)
     edges = np.empty((plan.starts[rows + 1] - plan.starts[rows]).sum(), np.uint32)
-    out = even_plan(np.zeros(len(rows) + 1), np.empty(len(edges), np.int32))
+    out = even_plan(np.zeros(len(rows) + 1, np.int64), np.empty(len(edges), np.int32))
     _gather(plan, rows, local, np.zeros(0, bool) if kept is None else kept, out, edges)
-    partners, proposed, edges = (array[: out.starts[-1]].copy() for array in (out.partners, out.proposed, edges))
+    partners, proposed, edges = (cut_to(array, out.starts[-1]) for array in (out.partners, out.proposed, edges))
     return Plan(out.starts, partners, proposed, out.short, plan.alone[rows], plan.exploring[rows]), edges
 
 
 def keep_edges(plan: Plan, kept: np.ndarray) -> Plan:
-    return restrict(plan, np.arange(len(plan.short)), kept)[0]
+    return restrict(plan, np.arange(len(plan.short), dtype=np.int32), kept)[0]
 
 
 @kernel
@@ -88,14 +89,16 @@ def weigh_pairs(
     function: int, address: int, plan: Plan, run: tuple[int, int], pair: np.ndarray, out: np.ndarray
 ) -> None:
     """The log likelihood ratio of a `run` of records with each of their candidates. Most pairs are listed twice."""
+    first = plan.starts[run[0]]
     for record in range(run[0], run[1]):
         for edge in range(plan.starts[record], plan.starts[record + 1]):
             partner, known = plan.partners[edge], -1
             if run[0] <= partner < record:
                 for back in range(plan.starts[partner], plan.starts[partner + 1]):
-                    known = back if plan.partners[back] == record else known
+                    known = back - first if plan.partners[back] == record else known
             pair[0], pair[1] = min(record, partner), max(record, partner)
-            out[edge] = out[known] if known >= 0 else call_address(function, address, np.int64(pair.ctypes.data), 2)
+            members = np.int64(pair.ctypes.data)
+            out[edge - first] = out[known] if known >= 0 else call_address(function, address, members, 2)
 
 
 @kernel
@@ -133,16 +136,16 @@ def _tune(plan: Plan, survey: Survey, leaders: np.ndarray, least_chance: float, 
 def tuned_plan(plan: Plan, survey: Survey, leaders: np.ndarray, least_chance: float) -> tuple[Plan, Survey]:
     """Put warm candidates first, drop those below `least_chance`, and spend effort where there is doubt."""
     n, edges = len(leaders), len(plan.partners)
-    room = _Room(np.bincount(leaders, minlength=n), np.zeros(n, np.int32), np.empty(n), np.empty(edges, np.float32))
-    out = even_plan(np.zeros(n + 1), np.empty(edges, np.int32))
+    room = _Room(sizes_of(leaders), np.zeros(n, np.int32), np.empty(n), np.empty(edges, np.float32))
+    out = even_plan(np.zeros(n + 1, np.int64), np.empty(edges, np.int32))
     _tune(writable(plan), writable(survey), np.require(leaders, np.int32, ("C", "W")), float(least_chance), room, out)
-    kept, more = slice(out.starts[-1]), max(_LEAST_EXPLORING / (out.exploring * room.cost).sum(), 1)
+    kept, more = out.starts[-1], max(_LEAST_EXPLORING / (out.exploring * room.cost).sum(), 1)
     tuned = out._replace(
-        partners=out.partners[kept].copy(),
-        proposed=out.proposed[kept].copy(),
+        partners=cut_to(out.partners, kept),
+        proposed=cut_to(out.proposed, kept),
         exploring=np.minimum(out.exploring * more, _MOST_EXPLORING).astype(np.float32),
     )
-    return tuned, Survey(room.peak_chance[kept].copy(), survey.doubt)
+    return tuned, Survey(cut_to(room.peak_chance, kept), survey.doubt)
 
 
 def for_the_restless(plan: Plan, leaders: np.ndarray) -> Plan:

@@ -64,6 +64,11 @@ class Sampled(ABC):
         return min(len(history.trace) for history in self.histories)
 
     @property
+    def milestone(self) -> tuple[int, ...]:
+        """It changes whenever there is something new to store."""
+        return tuple(len(history.trace) for history in self.histories)
+
+    @property
     def warm_up(self) -> int:
         """How many of them are not kept."""
         return 0

@@ -9,8 +9,7 @@ from microlink._random import stream
 from microlink._sampling.likelihood import Arrays
 from microlink._sampling.moves.chaperones import PairProposal
 from microlink._sampling.moves.jump import Jumps
-from microlink._sampling.sweep import Survey
-from microlink._sampling.sweeper import Phase, Shard, Sweeper
+from microlink._sampling.sweeper import Phase, Records, Sweeper
 from microlink.priors._base import KernelPrior
 from microlink.priors._updates import update_parameters, update_source_shares
 from microlink.priors._weights import (
@@ -37,15 +36,18 @@ _OVERRELAXED = -0.9
 class Target:
     """The posterior that is to be sampled, and how to explore it."""
 
-    records: Shard
+    records: Records
     prior: KernelPrior
     source_records: np.ndarray  # records in pooled ordinary sources, then in each duplicate-free one; or empty
     pairs: PairProposal
     chaperone_moves: int
-    shards: int
+    shards: int = 1  # the fewest pieces that it is solved in
+    scale: float = 1.0  # of a part of a table: how many times as many entities a record could be
 
     def weights(self, state: "State", counts: np.ndarray, sizes: int = _CACHED_SIZES) -> Weights:
-        return weights_for(state.parameters, self.prior.table, state.source_terms, counts, sizes)
+        parameters = state.parameters.copy()
+        parameters[OPEN_SLOPE] *= self.scale
+        return weights_for(parameters, self.prior.table, state.source_terms, counts, sizes)
 
     def update_prior(self, state: "State", counts: np.ndarray, rng: np.ndarray) -> None:
         """Draw the prior's parameters anew, given the clusters by size."""
@@ -81,38 +83,33 @@ def starting_state(target: Target) -> State:
 class Sampler:
     """Steps a state through the whole table on the calling thread."""
 
-    def __init__(self, target: Target) -> None:
+    def __init__(self, target: Target, *, for_the_whole: bool = False) -> None:
+        """A part that learns noise `for_the_whole` table outweighs the prior on it as the whole would."""
         self.target, self.sweeper = target, Sweeper(target.records)
-        self.survey: Survey = self.sweeper.survey
+        self._weight = round(target.scale) if for_the_whole else 1
+        self.tally: Arrays = ()  # of the last step that learned noise
         self.counts = np.zeros(1, np.int64)  # clusters by size after the last step; their total at 0
 
-    def _weights(self, state: State, phase: Phase, sizes: int = _CACHED_SIZES) -> Weights:
+    def _weights(self, state: State, phase: Phase) -> Weights:
         counts = self.sweeper.counts
         if phase.neutral_prior and state.parameters[FAMILY] != TABLE:
             state = replace(state, parameters=np.zeros(SLOTS))
             repeats = max(1 - counts[0] / len(state.leaders), 0.3 if counts[0] == len(state.leaders) else 1e-3)
             state.parameters[[FAMILY, R, P, OPEN, OPEN_SLOPE, DAMP]] = NEGATIVE_BINOMIAL, 1, repeats, 1, 1, 1
-        return self.target.weights(state, counts, sizes)
+        return self.target.weights(state, counts)
 
     def use_jumps(self, jumps: Jumps) -> None:
         self.sweeper.jumps = jumps
 
-    def _move(self, state: State, phase: Phase, place: tuple, rng: np.ndarray) -> tuple[list[Arrays], int]:
-        target, sweeper = self.target, self.sweeper
-        work = sweeper.move(self._weights(state, phase), phase, rng, target.pairs, target.chaperone_moves)
-        state.leaders[:] = sweeper.partition.leader
-        self.survey = sweeper.survey
-        return [sweeper.tally(rng)] if phase.learn_noise else [], work
-
     def step(self, state: State, phase: Phase, *place: int | str) -> int:
         """One sweep, whose random numbers `place` names. Returns the work done."""
-        target, rng = self.target, stream(*place)
-        self.sweeper.load(state.leaders, state.noise)
-        tallies, work = self._move(state, phase, place, rng)
-        counts = self.sweeper.counts
-        largest = self.sweeper.largest()
-        self.counts = counts[: largest + 1]
-        if tallies:
-            target.records.likelihood.draw_noise(state.noise, tallies, _OVERRELAXED if phase == Phase() else 0.0, rng)
+        target, sweeper, rng = self.target, self.sweeper, stream(*place)
+        sweeper.load(state.leaders, state.noise)
+        work = sweeper.move(self._weights(state, phase), phase, rng, target.pairs, target.chaperone_moves)
+        state.leaders[:], counts = sweeper.partition.leader, sweeper.counts
+        self.counts = counts[: sweeper.largest() + 1]
+        if phase.learn_noise:
+            self.tally, pull = sweeper.tally(rng), _OVERRELAXED if phase == Phase() and self._weight == 1 else 0.0
+            target.records.likelihood.draw_noise(state.noise, [[part * self._weight for part in self.tally]], pull, rng)
         target.update_prior(state, self.counts, rng)
         return work + 2 * int(len(state.leaders) - counts[1]) + len(state.leaders) // 8

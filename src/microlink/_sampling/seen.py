@@ -19,6 +19,13 @@ class Seen(NamedTuple):
         kept = np.flatnonzero(is_kept[self.clusters.items[self.clusters.starts[:-1]]])
         return Seen(self.clusters.take(kept), self.sweeps[kept], self.total)
 
+    def within(self, records: np.ndarray) -> "Seen":
+        """The same for records in rising order, which are then numbered from 0."""
+        firsts = self.clusters.items[self.clusters.starts[:-1]]
+        kept = np.flatnonzero(records.take(np.searchsorted(records, firsts), mode="clip") == firsts)
+        starts, items = self.clusters.take(kept)
+        return Seen(Lists(starts, np.searchsorted(records, items).astype(np.int32)), self.sweeps[kept], self.total)
+
     def renumbered(self, numbers: np.ndarray) -> "Seen":
         """The records must keep their order."""
         return self._replace(clusters=Lists(self.clusters.starts, numbers[self.clusters.items].astype(np.int32)))

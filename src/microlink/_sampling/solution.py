@@ -3,6 +3,7 @@
 The *fit* is the joint chains, on a sample of whole neighbourhoods. Given its parameters, the table falls into pieces
 that are independent. A *pass* solves a region piece by piece, and puts the new draws in the place of the old. The first
 takes the whole table. Later ones take only the neighbourhoods that are still unsettled, and sweep those records harder.
+A pass changes nothing here until its last piece is in. Until then, the executor keeps the pieces that are done.
 
 What must stay true: a region holds whole every cluster of the reference and of the draws that reaches into it.
 """
@@ -14,7 +15,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from microlink._arrays import Lists
-from microlink._executors import Threads
+from microlink._executors import Results, Threads
+from microlink._sampling.apart import standing_for
 from microlink._sampling.chains import Chains, start_chains
 from microlink._sampling.history import (
     ENTITIES,
@@ -23,20 +25,16 @@ from microlink._sampling.history import (
     History,
     SizeCounter,
     flattened,
-    restored,
     totals,
     trace_row,
 )
 from microlink._sampling.holding import BLOCK, Held, held_as_fitted
-from microlink._sampling.moves.jump import NO_JUMPS
-from microlink._sampling.neighbourhoods import around, ever_together, part_of, pieces_of, sample_of
+from microlink._sampling.neighbourhoods import around, ever_together, pieces_of, sample_of
+from microlink._sampling.passes import Pass, SolvedPiece, solve_piece
 from microlink._sampling.sampled import MOST_UNSETTLED, Diagnostics, Sampled, diagnose, no_records
 from microlink._sampling.sampler import State, Target
-from microlink._sampling.seen import NOTHING_SEEN, Seen, all_seen, seen_in, side_by_side
-from microlink._sampling.settling import unsettled_records
-from microlink._sampling.solver import Solved, Task, jumps_among, solve
-from microlink._sampling.sweeper import NO_PAIRS
-from microlink.priors._weights import OPEN_SLOPE
+from microlink._sampling.seen import NOTHING_SEEN, Seen, seen_in, side_by_side
+from microlink._sampling.shelf import Shelf
 
 _DRAWS = 240  # of all chains together, unless sweeps are asked for
 _HARDER = (0, 4, 16)  # the further sweeps that hard records get for each of the others', pass by pass
@@ -56,12 +54,17 @@ class Solution(Sampled):
     thinning: int = 1  # sweeps a draw, in the present pass
     retries: int = 0  # the passes for the unsettled so far, with the present one
     pieces: Lists = NO_PIECES  # of the present pass
-    pieces_done: int = 0
     held: list[list[Held]] = field(default_factory=list)  # by chain
+    _solving: Results | None = None  # the present pass's pieces, as they come in
+    _solved: list[SolvedPiece] = field(default_factory=list)
 
     @property
     def _is_fitting(self) -> bool:
         return self.fit is not None and not self.fit.finished
+
+    @property
+    def milestone(self) -> tuple[int, ...]:
+        return self.passes, *(self.fit.milestone if self.fit else ())
 
     @property
     def sweeps_made(self) -> tuple[int, int]:
@@ -85,7 +88,7 @@ class Solution(Sampled):
     def progress(self) -> tuple[str, float]:
         if self.fit is not None and self._is_fitting:
             return "Fitting", self.fit.progress()[1]
-        return "Solving again" if self.passes else "Solving", self.pieces_done / len(self.pieces.starts)
+        return "Solving again" if self.passes else "Solving", len(self._solved) / len(self.pieces.starts)
 
     def _begin(self, draws: int, executor: Threads) -> None:
         """Hold the fit's parameters. Until a record is solved, each draw has it as the reference does."""
@@ -102,7 +105,7 @@ class Solution(Sampled):
     def open_pass(self, region: np.ndarray, labels: np.ndarray, thinning: int = 1, retries: int = 0) -> None:
         """Records with one of the `labels` stay in one piece."""
         self.pieces = pieces_of(self.target.records.plan, labels, region, self.target.shards)
-        self.thinning, self.retries, self.pieces_done = thinning, retries, 0
+        self.thinning, self.retries = thinning, retries
 
     def _open_next_pass(self) -> bool:
         """On everything if more sweeps were asked for, or else around what is unsettled, if that is worth it."""
@@ -122,80 +125,72 @@ class Solution(Sampled):
         return True
 
     def _close_pass(self) -> None:
-        self.passes += 1
-        for state, history in zip(self.states, self.histories, strict=True):
-            state.leaders = history.leaders(self.length - 1, self.reference.leaders)
+        """Put the pieces' draws in the place of the old ones."""
+        reference, is_outside = self.reference.leaders, np.ones(len(self.reference.leaders), bool)
+        is_outside[self.pieces.items] = False
+        counter, length = SizeCounter(reference), self.length
+        for chain, (state, history) in enumerate(zip(self.states, self.histories, strict=True)):
+            before, history.draws = history.draws, Shelf()
+            for sweep, old in before.items():
+                new = [piece.draw(chain * length + sweep) for piece in self._solved]
+                draw = np.hstack([old.compress(is_outside[old[0]], axis=1), *new])
+                history.draws[sweep] = draw.take(np.argsort(draw[0], kind="stable"), axis=1)
+                history.trace[sweep][[ENTITIES, PAIRS]] = totals(counter(draw))
+            state.leaders = history.leaders(length - 1, reference)
+        seen = [piece.seen(length * len(self.states)) for piece in self._solved]
+        self.counted = side_by_side([self.counted.among(is_outside), *seen], self.counted.total)
+        unsettled = [self.unsettled[is_outside[self.unsettled]], *(piece.unsettled for piece in self._solved)]
+        self.unsettled, self.passes = np.sort(np.concatenate(unsettled)), self.passes + 1
+        self._forget_pass()
         if not (self._is_fitting or self._open_next_pass()):
-            self.pieces, self.pieces_done = NO_PIECES, 0
+            self.pieces = NO_PIECES
             self.finished = "sweeps" if self.sweeps else "converged" if self.converged else "cap"
 
-    def _tasks(self, piece: np.ndarray, own_values: bool) -> list[Task]:
-        """One for each chain. After a first pass, chains go on from their last draws, with jumps between those."""
-        records, _ = part_of(self.target.records, piece, own_values=own_values)
-        reference, chains = np.searchsorted(piece, self.reference.leaders[piece]).astype(np.int32), len(self.held)
-        starts, jumps, hard = list[np.ndarray | None]([None] * chains), NO_JUMPS, np.zeros(len(piece), bool)
-        if self.passes:
-            local = np.full(len(self.reference.leaders), -1, np.int32)
-            local[piece] = np.arange(len(piece))
-            earlier = [
-                [local[draw[:, local[draw[0]] >= 0]] for draw in history.draws.values()] for history in self.histories
-            ]
-            starts = [restored(reference, draws[-1]) for draws in earlier]
-            if self.retries:
-                unsettled = local[self.unsettled]
-                hard[around(unsettled[unsettled >= 0], records.plan, reference)] = True
-                jumps = jumps_among(records, reference, self.held[0][0], earlier, hard)
-        effort = self.thinning, hard, self.thinning * _HARDER[self.retries]
-        place = self.seed, "solve", self.passes, int(piece[0])
-        return [
-            Task(records, reference, held, chain, chains, starts[chain], jumps, *effort, (*place, chain))
-            for chain, held in enumerate(self.held)
-        ]
+    def _forget_pass(self) -> None:
+        if self._solving is not None:
+            self._solving.close()
+        self._solving, self._solved = None, []
 
-    def _take_in(self, pieces: list[np.ndarray], found: list[list[Solved]], executor: Threads) -> None:
-        """Put the pieces' draws, by piece and chain, in the place of the old ones."""
-        reference, is_outside = self.reference.leaders, np.ones(len(self.reference.leaders), bool)
-        is_outside[np.concatenate(pieces)] = False
+    def _earlier_draws(self) -> list[list[np.ndarray]]:
+        """By chain: the draws so far, of the present pass's records alone."""
+        is_inside = np.zeros(len(self.reference.leaders), bool)
+        is_inside[self.pieces.items] = True
+        by_chain = (history.draws.values() for history in self.histories)
+        return [[draw.compress(is_inside[draw[0]], axis=1) for draw in draws] for draws in by_chain]
 
-        def replace_draws(chain: int) -> None:
-            history, counter = self.histories[chain], SizeCounter(reference)
-            for sweep, old in history.draws.items():
-                new = np.hstack(
-                    [piece[by_chain[chain].draws[sweep]] for piece, by_chain in zip(pieces, found, strict=True)]
-                )
-                is_kept = is_outside[old[0]]
-                gained = np.subtract(totals(counter(new)), totals(counter(old.compress(~is_kept, axis=1))))
-                history.trace[sweep][[ENTITIES, PAIRS]] += gained
-                draw = np.hstack([old.compress(is_kept, axis=1), new])
-                history.draws[sweep] = draw.take(np.argsort(draw[0], kind="stable"), axis=1)
-
-        def judge(piece: np.ndarray, by_chain: list[Solved]) -> tuple[Seen, np.ndarray]:
-            stretches = [seen for solved in by_chain for seen in solved.stretches]
-            unsettled = unsettled_records(np.searchsorted(piece, reference[piece]), stretches)
-            return all_seen(stretches).renumbered(piece), piece[unsettled]
-
-        executor.local(replace_draws, range(len(self.histories)))
-        seen, unsettled = zip(*executor.local(judge, pieces, found), strict=True)
-        self.counted = side_by_side([self.counted.among(is_outside), *seen], self.counted.total)
-        self.unsettled = np.sort(np.concatenate([self.unsettled[is_outside[self.unsettled]], *unsettled]))
-
-    def _solve(self, executor: Threads, steps: int) -> None:
+    def _set_to_work(self, executor: Threads) -> Results:
         if not self.held:
             assert self.fit is not None
             self.held = held_as_fitted(self.fit, self.target, self.reference, self.length, executor)
-        count, chains = len(self.pieces.starts) - 1, len(self.held)
-        pieces = list(map(self.pieces.of, range(self.pieces_done, min(self.pieces_done + steps, count))))
-        tasks = executor.local(lambda piece: self._tasks(piece, executor.remote), pieces)
-        found = executor.map(solve, [task for by_chain in tasks for task in by_chain])
-        self._take_in(pieces, [found[first : first + chains] for first in range(0, len(found), chains)], executor)
-        self.pieces_done += len(pieces)
-        if self.pieces_done == count:
+        job = Pass(
+            records=self.target.records,
+            reference=self.reference.leaders,
+            pieces=self.pieces,
+            held=self.held,
+            earlier=self._earlier_draws() if self.passes else [],
+            unsettled=self.unsettled,
+            thinning=self.thinning,
+            harder=self.thinning * _HARDER[self.retries],
+            place=(self.seed, "solve", self.passes),
+        )
+        sizes = np.diff(self.pieces.starts)
+        # Where one piece would keep the other threads waiting, each piece's chains run side by side instead.
+        is_lopsided = not executor.remote and sizes.max() * 2 * executor.count > sizes.sum()
+        step = f"pass{self.passes}-{self.fit and self.fit.length}-{self.sweeps}"
+        if is_lopsided:
+            return executor.in_turn(solve_piece, range(len(sizes)), job, executor.local, step=step)
+        return executor.each(solve_piece, range(len(sizes)), job, step=step)
+
+    def _solve_a_piece(self, executor: Threads) -> None:
+        self._solving = self._solving or self._set_to_work(executor)
+        self._solved.append(SolvedPiece(*next(self._solving)))
+        if len(self._solved) == len(self.pieces.starts) - 1:
             self._close_pass()
 
     def advance(self, executor: Threads, steps: int, should_pause: Callable[[], bool]) -> None:
-        """A step is a sweep of the fit, or a piece."""
+        """A step is a sweep of the fit. Of the pieces, one is taken in at a time, while the next are being solved."""
         if self.fit is None or self.fit.finished:
-            return self._solve(executor, steps)
+            return self._solve_a_piece(executor)
         self.fit.advance(executor, steps, should_pause)
         if self.fit.finished:
             self.fit.release()
@@ -209,9 +204,10 @@ class Solution(Sampled):
             self.fit.wind_up(executor)
             self._begin(2 * BLOCK, executor)
         while not self.passes:
-            self._solve(executor, len(self.pieces.starts))
+            self._solve_a_piece(executor)
 
     def release(self) -> None:
+        self._forget_pass()
         if self.fit is not None:
             self.fit.release()
 
@@ -219,11 +215,7 @@ class Solution(Sampled):
 def start_fit(
     target: Target, reference: State, sample: np.ndarray, *, seed: int, chains: int, sweeps: int | None
 ) -> Chains:
-    records, sources = part_of(target.records, sample, own_values=True)[0], len(target.source_records)
-    source_records = np.bincount(records.exclusive, minlength=sources)[:sources]
-    start = replace(reference.copy(), leaders=np.searchsorted(sample, reference.leaders[sample]).astype(np.int32))
-    start.parameters[OPEN_SLOPE] *= len(reference.leaders) / len(sample)  # a record could be any entity of the table
-    fitted = Target(records, target.prior, source_records, NO_PAIRS, 0, 1)
+    fitted, start, _ = standing_for(target, reference, sample, own_values=True)
     return start_chains(fitted, start, seed=seed, chains=chains, sweeps=sweeps)
 
 
@@ -236,7 +228,7 @@ def start_solution(
         target=target,
         reference=reference,
         seed=seed,
-        states=[reference.copy() for _ in range(chains)],
+        states=[replace(reference.copy(), leaders=reference.leaders) for _ in range(chains)],
         histories=[History() for _ in range(chains)],
         sweeps=sweeps,
         fit=start_fit(target, reference, sample, seed=seed, chains=chains, sweeps=sweeps),

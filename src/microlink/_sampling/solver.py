@@ -13,10 +13,8 @@ from microlink._sampling.holding import Held
 from microlink._sampling.learning import learn_jumps, stretches_of
 from microlink._sampling.moves.jump import NO_JUMPS, Jumps
 from microlink._sampling.plan import empty_survey, for_the_restless, keep_edges, owners, tuned_plan
-from microlink._sampling.seen import Seen
-from microlink._sampling.settling import seen_by_stretch
 from microlink._sampling.sweep import FULL_VISIT, SHORT_VISIT, Plan, Survey
-from microlink._sampling.sweeper import OFTEN, Phase, Shard, Sweeper
+from microlink._sampling.sweeper import OFTEN, Phase, Records, Sweeper
 from microlink.priors._weights import Weights, weights_beside
 
 _REGROWING = [Phase(SHORT_VISIT), Phase(SHORT_VISIT, splitting=OFTEN), Phase(), Phase()]
@@ -31,22 +29,16 @@ _TUNING = [
 class Task(NamedTuple):
     """One chain on one piece, whose records are numbered from 0."""
 
-    records: Shard
+    records: Records
     reference: np.ndarray
     held: list[Held]
     chain: int
-    chains: int
     start: np.ndarray | None  # None for a first pass, which disperses the reference
     jumps: Jumps
     thinning: int  # sweeps a draw
     hard: np.ndarray  # by record: whether it is near one that has not settled
     harder: int  # further sweeps a draw, of those alone, with the jumps
     place: tuple[int | str, ...]  # which names its random numbers
-
-
-class Solved(NamedTuple):
-    draws: list[np.ndarray]
-    stretches: list[Seen]
 
 
 def _holding(sweeper: Sweeper, held: Held, own: np.ndarray) -> Weights:
@@ -67,8 +59,8 @@ def _dispersed(task: Task, restless: Plan) -> np.ndarray:
     return leaders_of(np.where(is_loose[blocks], n + blocks, reference))
 
 
-def solve(task: Task) -> Solved:
-    """It changes nothing in the task, so it is safe to run again."""
+def solve(task: Task) -> list[np.ndarray]:
+    """The chain's draws."""
     sweeper, rng, reference = Sweeper(task.records), stream(*task.place), np.array(task.reference)
     everyone, restless = sweeper.plan, for_the_restless(sweeper.plan, reference)
     sweeper.load(_dispersed(task, restless) if task.start is None else task.start)
@@ -89,11 +81,11 @@ def solve(task: Task) -> Solved:
                 sweeper.move(weights, Phase(), rng)
             if turn:
                 draws.append(as_draw(sweeper.partition.leader, reference))
-    return Solved(draws, seen_by_stretch(reference, draws, task.chains))
+    return draws
 
 
 def jumps_among(
-    records: Shard, reference: np.ndarray, held: Held, draws: list[list[np.ndarray]], hard: np.ndarray
+    records: Records, reference: np.ndarray, held: Held, draws: list[list[np.ndarray]], hard: np.ndarray
 ) -> Jumps:
     """Between the ways in which earlier `draws`, by chain, group a piece's `hard` records."""
     sweeper, stretches = Sweeper(records), [stretches_of(reference, chain) for chain in draws]
@@ -105,7 +97,7 @@ def jumps_among(
     return take_jumps(jumps, np.unique(Lists(jumps.starts, jumps.records).owners()[hard[jumps.records]]))
 
 
-def tuned(records: Shard, leaders: np.ndarray, held: Held, seed: int) -> tuple[Plan, np.ndarray]:
+def tuned(records: Records, leaders: np.ndarray, held: Held, seed: int) -> tuple[Plan, np.ndarray]:
     """A plan for records that something has changed, and a good partition of them."""
     sweeper, seen, rng = Sweeper(records), empty_survey(records.plan), stream(seed, "tuning")
     sweeper.load(leaders)

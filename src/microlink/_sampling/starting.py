@@ -50,6 +50,5 @@ def extended(sampled: Sampled, sweeps: int, *, exactly: bool) -> Sampled:
             passes=0,
             histories=[History() for _ in sampled.states],
             pieces=NO_PIECES,
-            pieces_done=0,
         )
     return sampled

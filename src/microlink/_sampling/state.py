@@ -14,7 +14,6 @@ from microlink._random import scramble
 from microlink._sampling.bonds import Bonds, allows
 from microlink.priors._weights import Weights, count_cluster
 
-FROZEN = -1  # the leader of a record whose cluster reaches outside the shard
 # Slots of `Walk.registers`.
 FUNCTION, DATA, WORK, EPOCH = range(4)
 
@@ -158,7 +157,7 @@ def link(partition: Partition, counts: np.ndarray) -> None:
         if head == record:
             counts[0] += 1
             counts[size[record]] += 1
-        elif head != FROZEN:
+        else:
             following[record], following[head] = following[head], record
             size[head] += 1
 
@@ -173,12 +172,12 @@ def largest_size(counts: np.ndarray) -> int:
 
 
 @kernel
-def list_clusters(partition: Partition, wanted: np.ndarray, members: np.ndarray, ends: np.ndarray) -> tuple[int, int]:
-    """List the clusters of two or more whose leaders are `wanted`. Returns their number and top size."""
+def list_clusters(partition: Partition, members: np.ndarray, ends: np.ndarray) -> tuple[int, int]:
+    """List the clusters of two or more. Returns their number and top size."""
     clusters = filled = 0
     largest = 1
     for record in range(len(partition.leader)):
-        if partition.leader[record] == record and partition.size[record] > 1 and wanted[record]:
+        if partition.leader[record] == record and partition.size[record] > 1:
             filled += collect(partition, record, -1, members[filled:])
             ends[clusters] = filled
             clusters += 1

@@ -16,7 +16,7 @@ from microlink._sampling.moves.jump import Jumps, jump
 from microlink._sampling.moves.regroup import regroup
 from microlink._sampling.moves.split_merge import merge, merge_gain, split_merge
 from microlink._sampling.moves.swap import swap
-from microlink._sampling.state import FROZEN, Walk
+from microlink._sampling.state import Walk
 
 # What every record does: hop, or in warm-up be offered its short list or all its candidates.
 HOP, SHORT_VISIT, FULL_VISIT = range(3)
@@ -69,7 +69,7 @@ def sweep(
     rng, partition, noting = walk.rng, walk.partition, len(survey.doubt) > 0
     for record in range(len(plan.short)):
         start, end, short = plan.starts[record], plan.starts[record + 1], plan.short[record]
-        if start == end or partition.leader[record] == FROZEN:
+        if start == end:
             continue
         point = 3.0 * uniform(rng) / plan.exploring[record]  # below 3, it picks one of the three ways to explore
         size = partition.size[partition.leader[record]] if noting or visit != HOP else 0  # kept sweeps may not look
@@ -128,7 +128,7 @@ def climb(walk: Walk, plan: Plan, survey: Survey, slack: float, lenience: float)
         while record >= 0:
             for edge in range(plan.starts[record], plan.starts[record] + plan.short[record]):
                 first, second = partition.leader[record], partition.leader[plan.partners[edge]]
-                if second == FROZEN or first == second or partition.size[second] == 1 or tried[second] == start:
+                if first == second or partition.size[second] == 1 or tried[second] == start:
                     continue
                 tried[second] = start
                 smaller = min(partition.size[first], partition.size[second])

@@ -1,4 +1,4 @@
-"""Runs the moves on one set of records: a whole table, or a shard of it."""
+"""Runs the moves on one set of records: a whole table, or a piece of it."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -24,7 +24,7 @@ OFTEN = 0.8  # `Phase.splitting`, where splits and merges are sought
 
 
 @dataclass
-class Shard:
+class Records:
     """Records, with all that is needed to move them: a whole table, or a part of one."""
 
     likelihood: Likelihood
@@ -46,7 +46,7 @@ class Phase(NamedTuple):
 
 
 class Sweeper:
-    def __init__(self, records: Shard) -> None:
+    def __init__(self, records: Records) -> None:
         n = len(records.exclusive)
         self.plan = writable(records.plan)
         self.scorer = records.likelihood.scorer()
@@ -62,7 +62,6 @@ class Sweeper:
         self._memory = Memory(np.zeros(slots, np.uint64), np.empty(slots))
         self._rows = np.empty((5, 2 * n + 1), np.int32)  # a jump lists an old cluster behind the new ones
         self._odds = np.empty((2, n + 1))
-        self._everyone = np.ones(n, bool)
 
     def load(self, leaders: np.ndarray, noise: Arrays | None = None) -> None:
         self.partition.leader[:] = leaders
@@ -117,7 +116,7 @@ class Sweeper:
     def largest(self) -> int:
         return largest_size(self.counts)
 
-    def tally(self, rng: np.ndarray, wanted: np.ndarray | None = None) -> Arrays:
+    def tally(self, rng: np.ndarray) -> Arrays:
         members, ends = self._rows[0], self._rows[1]
-        clusters, largest = list_clusters(self.partition, self._everyone if wanted is None else wanted, members, ends)
+        clusters, largest = list_clusters(self.partition, members, ends)
         return self.scorer.tally(members, ends[:clusters], largest, rng)

@@ -3,19 +3,27 @@
 import contextlib
 import hashlib
 import json
+import math
+import re
+import struct
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
+from numpy.lib import format as npy
 
+from microlink import _filed
+from microlink._filed import OpenFile, drop_mapped_pages
 from microlink._files import atomic
 from microlink._store.manifest import damaged
 from microlink._store.snapshot import Snapshot
 
-Arrays = dict[str, np.ndarray]
+Arrays = dict[str, Any]  # each a NumPy array, or `Streamed`
+_ZIP_HEADER = struct.Struct("<26x2H")  # of a member, which ends with the lengths of two fields that follow it
 Built = TypeVar("Built")
 _FAULTS = (
     OSError,
@@ -27,21 +35,70 @@ _FAULTS = (
     RuntimeError,
     zipfile.BadZipFile,
     zlib.error,
+    struct.error,
 )
+
+
+class Streamed(NamedTuple):
+    """An array that is never held whole."""
+
+    dtype: np.dtype
+    shape: tuple[int, ...]
+    blocks: Callable[[], Iterable[Any]]  # its bytes
+    place: tuple[OpenFile, int] | None = None  # where they start, if it was read from an archive
+
+
+def _streamed(array: np.ndarray | Streamed) -> Streamed:
+    if isinstance(array, Streamed):
+        return array
+    return Streamed(array.dtype, array.shape, lambda: [np.ascontiguousarray(array).reshape(-1).view(np.uint8)])
+
+
+def _digested(name: str, array: Streamed, digest: Any) -> Iterator[Any]:
+    digest.update(f"{name} {array.dtype.str} {array.shape}".encode())
+    for block in array.blocks():
+        digest.update(block)
+        yield block
 
 
 def _digest(arrays: Arrays) -> np.ndarray:
     digest = hashlib.sha256()
     for name in sorted(arrays.keys() - {"sha256"}):
-        digest.update(f"{name} {arrays[name].dtype.str} {arrays[name].shape}".encode())
-        digest.update(np.ascontiguousarray(arrays[name]).data)
+        deque(_digested(name, _streamed(arrays[name]), digest), maxlen=0)
     return np.frombuffer(digest.digest(), np.uint8)
 
 
-def write_archive(path: Path, run: str, about: dict[str, Any], arrays: Arrays) -> None:
+def write_archive(path: Path, run: str, about: dict[str, Any], arrays: Arrays, *, lasting: bool = True) -> None:
     arrays = arrays | {"about": np.frombuffer(json.dumps(about | {"run": run}).encode(), np.uint8)}
-    with atomic(path) as file:
-        np.savez(file, allow_pickle=False, sha256=_digest(arrays), **arrays)
+    digest = hashlib.sha256()
+    with atomic(path, lasting=lasting) as file, zipfile.ZipFile(file, "w") as archive:
+
+        def write(name: str, array: Streamed) -> None:
+            header = {"descr": npy.dtype_to_descr(array.dtype), "fortran_order": False, "shape": array.shape}
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                npy.write_array_header_1_0(member, header)
+                for block in _digested(name, array, digest):
+                    member.write(block)
+            drop_mapped_pages()
+
+        for name in sorted(arrays):
+            write(name, _streamed(arrays[name]))
+        write("sha256", _streamed(np.frombuffer(digest.digest(), np.uint8)))
+
+
+def _left_in_the_file(file: OpenFile, archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> Streamed:
+    with archive.open(entry) as member:
+        npy.read_magic(member)
+        shape, is_fortran, dtype = npy.read_array_header_1_0(member)
+        header = member.tell()
+    if is_fortran or header + math.prod(shape) * dtype.itemsize != entry.file_size:
+        raise ValueError(f"its {entry.filename} is inconsistent")
+    start = (
+        entry.header_offset
+        + _ZIP_HEADER.size
+        + sum(_ZIP_HEADER.unpack(file.read(entry.header_offset, _ZIP_HEADER.size)))
+    )
+    return Streamed(dtype, shape, lambda: file.blocks(start + header, start + entry.file_size), (file, start + header))
 
 
 @contextlib.contextmanager
@@ -53,15 +110,28 @@ def reported_as_damage(path: Path) -> Iterator[None]:
 
 
 def read_archive(
-    files: Snapshot, name: str, run: str | None, build: Callable[[dict[str, Any], Arrays], Built]
+    files: Snapshot,
+    name: str,
+    run: str | None,
+    build: Callable[[dict[str, Any], Arrays], Built],
+    left_in_the_file: str = "",
 ) -> Built:
-    """Whatever `build` finds wrong is reported as damage. Version 1 has no `run`, and no digest."""
+    """Whatever `build` finds wrong is reported as damage. Version 1 has no `run`, and no digest.
+
+    Arrays whose whole names match the pattern `left_in_the_file` are `Streamed`, if together they are large.
+    """
     with reported_as_damage(files.paths[name]):
+        arrays: Arrays = {}
         with zipfile.ZipFile(files.file(name)) as archive:
-            if any(entry.compress_type != zipfile.ZIP_STORED for entry in archive.infolist()):
+            entries = {entry.filename.removesuffix(".npy"): entry for entry in archive.infolist()}
+            if any(entry.compress_type != zipfile.ZIP_STORED for entry in entries.values()):
                 raise ValueError("it is compressed")
+            left = {key: entry for key, entry in entries.items() if run and re.fullmatch(left_in_the_file, key)}
+            if sum(entry.file_size for entry in left.values()) > _filed.HELD_BYTES:
+                file = OpenFile.outliving(files.file(name))
+                arrays = {key: _left_in_the_file(file, archive, entry) for key, entry in left.items()}
         with np.load(files.file(name), allow_pickle=False) as stored:
-            arrays = dict(stored)
+            arrays |= {key: stored[key] for key in stored if key not in arrays}
         if run is not None and not np.array_equal(arrays["sha256"], _digest(arrays)):
             raise ValueError("its checksum is wrong")
         about = json.loads(arrays["about"].tobytes())

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import polars as pl
 
 from microlink._files import atomic
 from microlink._run import Ledger, Run
@@ -15,22 +14,32 @@ from microlink._sampling.sampled import Sampled
 from microlink._store import version1, version2, version3, version4
 from microlink._store.archive import Arrays, read_archive, reported_as_damage, write_archive
 from microlink._store.commit import Staging
-from microlink._store.draws import chain_arrays, restored
+from microlink._store.draws import DRAWS, chain_arrays, restored
 from microlink._store.folder import Checkpoint
 from microlink._store.format import model_arrays, run_from
 from microlink._store.manifest import CHAINS, IDS, MODEL, REVIEW, TABLE, damaged, file_digest
 from microlink._store.review_file import read_review, write_review
 from microlink._store.snapshot import Snapshot
+from microlink._tables.filed import FiledFrame, Frame, batches, opened, write_parquet
 
 Where = Callable[[str], Path]  # from a stored file's name
 _EARLIER_FORMATS = [version1, version2, version3, version4]  # each is read as the next
 
 
+def _save_table(frame: Frame, path: Path, identity: str) -> None:
+    with atomic(path) as file:
+        if not isinstance(frame, FiledFrame):
+            packed = io.BytesIO()
+            frame.write_parquet(packed, metadata={"microlink.run": identity})
+            file.write(packed.getbuffer())
+        elif (source := frame.only_file()) is not None:
+            file.writelines(source.blocks())
+        else:
+            write_parquet(batches(frame), file, path)
+
+
 def save_model(where: Where, identity: str, run: Run) -> None:
-    packed = io.BytesIO()
-    run.frame.write_parquet(packed, metadata={"microlink.run": identity})
-    with atomic(where(TABLE)) as file:
-        file.write(packed.getbuffer())
+    _save_table(run.frame, where(TABLE), identity)
     about, arrays = model_arrays(run)
     write_archive(where(MODEL), identity, about | {"table_sha256": file_digest(where(TABLE))}, arrays)
 
@@ -68,7 +77,7 @@ def load_run(checkpoint: Checkpoint, files: Snapshot) -> Run:
     about, arrays = read_archive(files, MODEL, identity, lambda *stored: stored)
     if TABLE not in files or hashlib.file_digest(files.file(TABLE), "sha256").hexdigest() != about.get("table_sha256"):
         raise damaged(files.paths[TABLE], "its checksum is wrong")
-    frame = pl.read_parquet(files.file(TABLE).read())
+    frame = opened(files.file(TABLE))
     with reported_as_damage(files.paths[MODEL]):
         for earlier in upgrades:
             about, arrays = earlier.upgrade_model(about, arrays)
@@ -82,7 +91,7 @@ def load_run(checkpoint: Checkpoint, files: Snapshot) -> Run:
         run.chains = restored(run.chains, *stored)
 
     if CHAINS in files:
-        read_archive(files, CHAINS, identity, restore)
+        read_archive(files, CHAINS, identity, restore, left_in_the_file=DRAWS)
     if not is_old and (manifest.outputs or IDS in files):
         run.ledger = read_archive(files, IDS, identity, lambda *stored: _ledger(stored[0], stored[1], frame.height))
         run.written[manifest.run] = run.ledger

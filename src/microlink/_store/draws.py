@@ -1,23 +1,27 @@
 """What chains.npz holds, as docs/format.md describes it: the joint chains, or a solution with its fit."""
 
+from collections.abc import Iterator, MutableMapping
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from microlink._arrays import Lists
+from microlink._arrays import Lists, offsets
 from microlink._sampling.chains import Chains, start_chains
 from microlink._sampling.history import History
 from microlink._sampling.moves.jump import Jumps
 from microlink._sampling.sampled import Diagnostics, Sampled
 from microlink._sampling.seen import Seen
+from microlink._sampling.shelf import Shelf, Shelved
 from microlink._sampling.solution import Solution, start_fit
-from microlink._store.archive import Arrays
+from microlink._store.archive import Arrays, Streamed
 from microlink._store.format import group_from, named, named_state, state_from
 from microlink._store.validation import check_chains, check_records, check_solution
 
 About = dict[str, Any]
 _SEEN = ("first_record", "records", "sweeps")
 _FIT = "fit."
+DRAWS = r"chain\d+\.draws"  # the arrays that need not be loaded
 
 
 def _named_seen(prefix: str, seen: Seen) -> Arrays:
@@ -30,23 +34,40 @@ def _seen(prefix: str, arrays: Arrays, total: float) -> Seen:
 
 
 def _named_history(prefix: str, history: History) -> Arrays:
+    draws = history.draws
+    lengths = np.array([draw.shape[1] for draw in draws.values()], np.int64)
+
+    def rows() -> Iterator[bytes]:
+        return (draw[side].tobytes() for side in range(2) for draw in draws.values())
+
     return {
         f"{prefix}.trace": np.array(history.trace),
-        f"{prefix}.draw_sweeps": np.array(list(history.draws), np.int64),
-        f"{prefix}.draw_lengths": np.array([draw.shape[1] for draw in history.draws.values()], np.int64),
-        f"{prefix}.draws": np.concatenate([np.zeros((2, 0), np.int32), *history.draws.values()], axis=1),
+        f"{prefix}.draw_sweeps": np.array(list(draws), np.int64),
+        f"{prefix}.draw_lengths": lengths,
+        f"{prefix}.draws": Streamed(np.dtype(np.int32), (2, int(lengths.sum())), rows),
         f"{prefix}.draw_noise": np.array(list(history.noise.values())),
     }
 
 
+def _draws(sweeps: list[int], lengths: np.ndarray, draws: np.ndarray | Streamed) -> MutableMapping[int, np.ndarray]:
+    if lengths.min(initial=0) < 0 or draws.shape != (2, lengths.sum()) or draws.dtype != np.int32:
+        raise ValueError("its draws are inconsistent")
+    if not isinstance(draws, Streamed):
+        return dict(zip(sweeps, np.split(draws, np.cumsum(lengths), axis=1)[:-1], strict=True))
+    assert draws.place is not None
+    (file, start), bounds = draws.place, (offsets(lengths) * draws.dtype.itemsize).tolist()
+    shelved = (
+        Shelved(file, (start + first, start + bounds[-1] + first), end - first) for first, end in pairwise(bounds)
+    )
+    return Shelf(dict(zip(sweeps, shelved, strict=True)))
+
+
 def _history(prefix: str, arrays: Arrays, stride: int) -> History:
     sweeps, lengths, draws = (arrays[f"{prefix}.draw{name}"] for name in ("_sweeps", "_lengths", "s"))
-    if lengths.min(initial=0) < 0 or lengths.sum() != draws.shape[1]:
-        raise ValueError("its draws are inconsistent")
     return History(
         int(stride),
         list(arrays[f"{prefix}.trace"]),
-        dict(zip(sweeps.tolist(), np.split(draws, np.cumsum(lengths), axis=1)[:-1], strict=True)),
+        _draws(sweeps.tolist(), lengths, draws),
         dict(zip(sweeps.tolist(), arrays[f"{prefix}.draw_noise"], strict=True)),
     )
 
@@ -66,9 +87,7 @@ def chain_arrays(sampled: Sampled) -> tuple[About, Arrays]:
             arrays |= _named_seen(f"era{start}", seen)
         return about, arrays | named(sampled.jumps)
     assert isinstance(sampled, Solution)
-    about["solution"] = {
-        name: getattr(sampled, name) for name in ("passes", "thinning", "retries", "pieces_done", "verdict")
-    }
+    about["solution"] = {name: getattr(sampled, name) for name in ("passes", "thinning", "retries", "verdict")}
     about["solution"]["counted"] = sampled.counted.total
     arrays |= _named_seen("counted", sampled.counted) | {"sample": sampled.sample}
     arrays |= {"piece.first_record": sampled.pieces.starts, "piece.records": sampled.pieces.items}
@@ -120,7 +139,6 @@ def restored(unstarted: Sampled, about: About, arrays: Arrays) -> Sampled:
         thinning=int(stored["thinning"]),
         retries=int(stored["retries"]),
         pieces=Lists(arrays["piece.first_record"], arrays["piece.records"]),
-        pieces_done=int(stored["pieces_done"]),
     )
     _restore(solution, about, arrays)
     check_solution(solution)

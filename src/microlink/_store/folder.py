@@ -1,6 +1,7 @@
 """The one owner of a run's folder. It imports nothing heavy, so a run can be resumed from its first moments."""
 
 import contextlib
+import fnmatch
 import json
 import os
 import shutil
@@ -10,6 +11,7 @@ from pathlib import Path
 
 from microlink._errors import InputError, as_path
 from microlink._files import partial_path, write_failure, write_text
+from microlink._parts import files_of, parts_of
 from microlink._store.commit import Staging
 from microlink._store.manifest import (
     CHAINS,
@@ -21,6 +23,7 @@ from microlink._store.manifest import (
     UNSETTLED,
     Manifest,
     file_digest,
+    input_digest,
     input_path,
     output_names,
     read_manifest,
@@ -56,14 +59,15 @@ class Checkpoint:
         """Those of these files that are still there. One that has changed is an error."""
         found = []
         for entry in inputs:
-            if (path := input_path(entry, self.folder.path)).is_file():
-                if file_digest(path) != entry["sha256"]:
+            path = input_path(entry, self.folder.path)
+            if any(file.is_file() for file in files_of(path)):
+                if input_digest(path) != entry["sha256"]:
                     raise InputError(
                         f"The input {path} has changed since this run began. Put the old file back, or start again "
                         "with `microlink resolve --overwrite`."
                     )
                 given = Path(entry["given"])
-                found.append(given if given.is_file() and given.samefile(path) else path)
+                found.append(given if given.resolve() == path.resolve() else path)
         return found
 
 
@@ -72,6 +76,10 @@ class Folder:
         self.path = as_path(path)
         self.checkpoint, self.staging = self.path / "checkpoint", Staging(self.path)
         self.next, self._lock = self.checkpoint / "next", self.checkpoint / "lock"
+        self.pieces = self.checkpoint / "pieces"
+
+    def forget_pieces(self) -> None:
+        shutil.rmtree(self.pieces, ignore_errors=True)
 
     def committed(self) -> Checkpoint | None:
         with snapshot([MANIFEST], self.committed_path) as files:
@@ -160,7 +168,11 @@ class Folder:
 
     def check_outputs(self, names: Iterable[str], inputs: Iterable[Path]) -> list[str]:
         """Refuse to touch any file but a result as we wrote it. Returns our results that may go."""
-        own, inputs, ours = self.own_outputs(), [path for path in inputs if path.exists()], []
+        own, inputs, ours = (
+            self.own_outputs(),
+            [file for path in inputs for file in files_of(path) if file.exists()],
+            [],
+        )
         for name in dict.fromkeys([*names, *own]):
             if not os.path.lexists(path := self.path / name):
                 continue
@@ -182,6 +194,13 @@ class Folder:
     def check_room(self, manifest: Manifest, inputs: list[Path], overwrite: bool) -> bool:
         """Refuse a folder that cannot take a new run. Returns whether it holds one."""
         self.check_outputs([*output_names(manifest.options), f"{UNSETTLED}.{manifest.options.format}"], inputs)
+        for path in inputs:
+            parts = parts_of(path)
+            if parts is None or parts.base.resolve() != self.path.resolve():
+                continue
+            pattern = next(iter(path.relative_to(parts.base).parts), "*")
+            if fnmatch.filter([*output_names(manifest.options), self.checkpoint.name], pattern):
+                raise InputError(f"Results in {self.path} would become part of the input {path}. Choose another --out.")
         holds_run = self.committed() is not None
         for name in STORED:
             path = self.checkpoint / name
@@ -205,16 +224,17 @@ class Folder:
 
     @contextlib.contextmanager
     def beginning(self, manifest: Manifest, inputs: list[Path], overwrite: bool) -> Iterator[Checkpoint]:
-        """A place for a new run. If it is refused before it has sampled anything, it leaves no trace."""
+        """A place for a new run. If it is refused before it has kept any work, it leaves no trace."""
         checkpoint = Checkpoint(self, manifest, is_next=self.check_room(manifest, inputs, overwrite))
         try:
+            self.forget_pieces()
             if checkpoint.is_next:
                 shutil.rmtree(self.next, ignore_errors=True)
                 self.next.mkdir()
             checkpoint.write_manifest()
             yield checkpoint
         except InputError:
-            if not checkpoint.path(CHAINS).exists():
+            if not checkpoint.path(CHAINS).exists() and not self.pieces.exists():
                 with contextlib.suppress(OSError):
                     for name in (MODEL, TABLE, MANIFEST):
                         checkpoint.path(name).unlink(missing_ok=True)
@@ -251,6 +271,8 @@ class Folder:
             write_text(self.staging.stored(MANIFEST), replace(manifest, outputs=outputs).as_json())
         manifest.outputs = outputs
         shutil.rmtree(self.next, ignore_errors=True)
+        if keep is None:
+            self.forget_pieces()
 
     def total_seconds(self) -> float | None:
         """How long the run took, if it came to write a summary."""

@@ -24,9 +24,10 @@ from microlink._sampling.moves.jump import Jumps
 from microlink._sampling.sampler import State, Target
 from microlink._sampling.starting import start_sampling
 from microlink._sampling.sweep import Plan
-from microlink._sampling.sweeper import Shard
+from microlink._sampling.sweeper import Records
 from microlink._store.archive import Arrays
 from microlink._store.validation import check_run
+from microlink._tables.filed import Frame
 from microlink.priors._base import KernelPrior
 
 _NAMES: dict[Any, tuple[str, ...]] = {
@@ -113,9 +114,9 @@ def model_arrays(run: Run) -> tuple[dict[str, Any], Arrays]:
         "known.label": records.bonds.label,
     }
     if run.vocabulary is not None:
-        words = pl.concat([pl.Series([], dtype=pl.String), *run.vocabulary])
         arrays["field.first_value"] = offsets(np.array(list(map(len, run.vocabulary)), np.int64))
-        arrays["value.text"] = np.frombuffer(words.str.join("\n").item().encode(), np.uint8)
+        text = b"\n".join(words.str.join("\n").item().encode() for words in run.vocabulary if len(words))
+        arrays["value.text"] = np.frombuffer(text, np.uint8)
     groups = (
         model.cells,
         model.values,
@@ -129,13 +130,13 @@ def model_arrays(run: Run) -> tuple[dict[str, Any], Arrays]:
     return about, arrays | named(*groups) | named_state("reference", run.chains.reference)
 
 
-def run_from(about: dict[str, Any], arrays: Arrays, frame: pl.DataFrame) -> Run:
+def run_from(about: dict[str, Any], arrays: Arrays, frame: Frame) -> Run:
     """With chains that have not begun."""
     comparisons = [None if name is None else COMPARISONS[name] for name in about["comparisons"]]
     model = Model(group_from(Cells, arrays), group_from(Values, arrays), comparisons, group_from(NoisePrior, arrays))
     bonds = Bonds(arrays["known.block"], arrays["known.block_size"], group_from(Lists, arrays), arrays["known.label"])
     target = Target(
-        Shard(model, arrays["record.duplicate_free_source"], group_from(Plan, arrays), bonds),
+        Records(model, arrays["record.duplicate_free_source"], group_from(Plan, arrays), bonds),
         group_from(KernelPrior, arrays),
         arrays["source.records"],
         group_from(PairProposal, arrays),

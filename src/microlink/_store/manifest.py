@@ -11,6 +11,7 @@ from typing import IO, Any
 
 from microlink._errors import InputError
 from microlink._options import Options, make_options
+from microlink._parts import parts_of
 
 FORMAT_VERSION = 5
 MANIFEST, TABLE, MODEL, CHAINS, IDS, REVIEW = (
@@ -33,6 +34,14 @@ def file_digest(path: Path) -> str:
             return hashlib.file_digest(file, "sha256").hexdigest()
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path and its permissions.") from None
+
+
+def input_digest(path: Path) -> str:
+    """That of a folder or a pattern covers its files and their names."""
+    if (parts := parts_of(path)) is None:
+        return file_digest(path)
+    listed = [(file.relative_to(parts.base).as_posix(), file_digest(file)) for file in parts.files]
+    return hashlib.sha256(json.dumps(listed).encode()).hexdigest()
 
 
 def damaged(path: Path, cause: object) -> InputError:
@@ -58,7 +67,7 @@ def seen_from(folder: Path, path: Path) -> str:
 
 
 def describe_input(path: Path, folder: Path) -> dict[str, str]:
-    return {"path": seen_from(folder, path), "given": str(path), "sha256": file_digest(path)}
+    return {"path": seen_from(folder, path), "given": str(path), "sha256": input_digest(path)}
 
 
 def protecting(paths: Iterable[Path], folder: Path) -> list[dict[str, str]]:

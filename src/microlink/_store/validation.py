@@ -202,14 +202,12 @@ def check_solution(solution: Solution) -> None:
     n, count = len(leaders), len(pieces.starts) - 1
     _check_seen(solution.counted, n)
     _check_draws(solution)
-    _require(_are_clusters(pieces, count, n) and 0 <= solution.pieces_done <= count and solution.thinning > 0, "pieces")
+    _require(_are_clusters(pieces, count, n) and solution.thinning > 0, "pieces")
     _require(solution.finished or solution.fit is not None, "pieces")
-    piece_of = np.full(n, -1)
+    piece_of = np.full(n, -1, np.int32)
     piece_of[pieces.items] = pieces.owners()
-    draws = [
-        np.array([np.arange(n), leaders]),
-        *(draw for history in solution.histories for draw in history.draws.values()),
-    ]
+    draws = (draw for history in solution.histories for draw in history.draws.values())
+    _require(np.array_equal(piece_of, piece_of[leaders]), "pieces")
     _require(all(np.array_equal(piece_of[moved], piece_of[led_by]) for moved, led_by in draws), "pieces")
 
 

@@ -28,7 +28,6 @@ def upgrade_chains(about: dict[str, Any], arrays: Arrays) -> tuple[dict[str, Any
         "passes": 1,
         "thinning": 1,
         "retries": 0,
-        "pieces_done": 0,
         "verdict": None,
         "counted": dict(about["eras"]).get(0, 0),
     }

@@ -6,17 +6,19 @@ import io
 import itertools
 import re
 from collections import Counter
+from collections.abc import Iterator
 from pathlib import Path
 
 import polars as pl
 
 from microlink._errors import InputError
 from microlink._tables import limits
-from microlink._tables.grid import Reading, Sheet, table_from_rows
+from microlink._tables.grid import Irregular, Reading, Sheet, table_from_rows
 from microlink._tables.text import choose_encoding, is_packed, open_text, undecodable
 
 _SEPARATORS = ["\t", ";", "|", ","]
 _SAMPLE_LINES = 200
+_BLOCK_BYTES = 4 << 20
 
 
 def _fit(lines: list[str], separator: str) -> tuple[float, int]:
@@ -49,24 +51,38 @@ def _guess_separator(name: str, lines: list[str], reading: Reading) -> str:
     return best
 
 
-def _read_if_clean(path: Path, separator: str) -> pl.DataFrame | None:
-    """By Polars, which forgives much that must be reported. So it is trusted only if its cells spell the very file."""
-    text = path.read_bytes().removeprefix(codecs.BOM_UTF8)
-    ending = "\r\n" if text[: text.find(b"\n") + 1].endswith(b"\r\n") else "\n"
+def _if_clean(text: bytes, separator: str, ending: str, quotes_all: bool) -> pl.DataFrame:
+    """By Polars, which forgives much that must be reported. So it is trusted only if its cells spell the very text."""
     try:
         cells = pl.read_csv(text, has_header=False, separator=separator, infer_schema=False)
     except pl.exceptions.PolarsError:
-        return None
+        raise Irregular from None
     written = io.BytesIO()
     cells.write_csv(
         written,
         include_header=False,
         separator=separator,
         line_terminator=ending,
-        quote_style="always" if text.startswith(b'"') else "necessary",
+        quote_style="always" if quotes_all else "necessary",
     )
     spelt = written.getvalue()
-    return cells if spelt.startswith(text) and spelt[len(text) :] in (b"", ending.encode()) else None
+    if not spelt.startswith(text) or spelt[len(text) :] not in (b"", ending.encode()):
+        raise Irregular
+    return cells
+
+
+def _clean_blocks(path: Path, separator: str) -> Iterator[pl.DataFrame]:
+    """Each ends with a line, and outside any quoted cell."""
+    with path.open("rb") as file:
+        text = file.readline().removeprefix(codecs.BOM_UTF8)
+        style = "\r\n" if text.endswith(b"\r\n") else "\n", text.startswith(b'"')
+        while text := text + file.read(_BLOCK_BYTES) + file.readline():
+            quotes, more = text.count(b'"'), bytearray()
+            while quotes % 2 and len(more) < limits.LINE_BYTES and (line := file.readline()):
+                quotes += line.count(b'"')
+                more += line
+            yield _if_clean(text + more, separator, *style)
+            text = b""
 
 
 def _read(path: Path, reading: Reading, encoding: str, quoted: bool) -> Sheet:
@@ -86,9 +102,7 @@ def _read(path: Path, reading: Reading, encoding: str, quoted: bool) -> Sheet:
         )
         is_plain = encoding == "utf-8-sig" and quoted and separator.isascii() and not (spaced or is_packed(path))
         try:
-            sheet = table_from_rows(
-                path.name, reader, reading, lambda: _read_if_clean(path, separator) if is_plain else None
-            )
+            sheet = table_from_rows(path.name, reader, reading, _clean_blocks(path, separator) if is_plain else ())
         except csv.Error as error:
             if "field limit" in str(error):
                 raise

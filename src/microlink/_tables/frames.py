@@ -1,21 +1,19 @@
-"""Polars, pandas and Arrow tables, and Parquet files. A type that Polars cannot carry to every output becomes text."""
+"""Polars, pandas and Arrow tables. A type that Polars cannot carry to every output becomes text."""
 
 import contextlib
 import io
-import warnings as python_warnings
 import zoneinfo
 from collections.abc import Callable, Iterator
-from pathlib import Path
 from typing import Any
 
 import polars as pl
 
 from microlink._errors import InputError
 from microlink._tables import limits
-from microlink._tables.grid import Reading, Sheet, unique_names
+from microlink._tables.grid import Sheet, unique_names
 from microlink._tables.typed import as_text, encodable, text_column
 
-_FAILURES = (Exception, pl.exceptions.PanicException)  # each library has its own ways to refuse a type
+FAILURES = (Exception, pl.exceptions.PanicException)  # each library has its own ways to refuse a type
 _PLAIN_OBJECTS = ("string", "boolean", "integer", "floating", "date", "time", "bytes")  # as pandas infers them
 
 
@@ -23,7 +21,7 @@ _PLAIN_OBJECTS = ("string", "boolean", "integer", "floating", "date", "time", "b
 def _naming(table: str, column: str) -> Iterator[None]:
     try:
         yield
-    except _FAILURES as error:
+    except FAILURES as error:
         cause = (str(error).splitlines() or [type(error).__name__])[0][:120]
         raise InputError(
             f"Column {column!r} of {table} has a type or value that cannot be read ({cause}). Convert it to text, "
@@ -49,7 +47,7 @@ def _carried(column: pl.Series) -> pl.Series:
         return text
     try:
         column.head(1).alias("cell").to_frame().write_parquet(io.BytesIO())
-    except _FAILURES:
+    except FAILURES:
         return text
     return column
 
@@ -72,7 +70,7 @@ def _from_pandas(name: str, column: Any) -> pl.Series:
         is_odd = isinstance(dtype, pd.PeriodDtype | pd.IntervalDtype) or dtype.kind == "c"
         is_plain = not is_odd and _is_named_zone(getattr(dtype, "tz", None))
     if is_plain:
-        with contextlib.suppress(*_FAILURES):  # no pyarrow, a huge integer, a lone surrogate
+        with contextlib.suppress(*FAILURES):  # no pyarrow, a huge integer, a lone surrogate
             return _carried(pl.Series(name, pl.from_pandas(column.rename(None))))
     return text_column(name, (None if missing else cell for cell, missing in zip(column, column.isna(), strict=True)))
 
@@ -88,7 +86,7 @@ def _from_arrow(name: str, column: Any) -> pl.Series:
         is_foreign or pa.types.is_interval(kind) or pa.types.is_run_end_encoded(kind) or "list_view" in str(kind)
     )
     if not is_foreign and _is_named_zone(getattr(kind, "tz", None)):
-        with contextlib.suppress(*_FAILURES):
+        with contextlib.suppress(*FAILURES):
             return _carried(pl.DataFrame(pa.table({"cell": column})).to_series().alias(name))
     return text_column(name, column.to_pylist())
 
@@ -146,43 +144,8 @@ def read_frame(name: str, data: Any) -> Sheet:
             if isinstance(data, pl.DataFrame)
             else pl.DataFrame(data)
         )
-    except _FAILURES as error:
+    except FAILURES as error:
         raise InputError(
             f"{name} cannot be turned into a table ({error}). Give a Polars, pandas or Arrow table."
         ) from None
     return _sheet(name, frame.columns, frame.get_columns(), lambda heading, column: _carried(column.alias(heading)))
-
-
-def _read_with_arrow(path: Path, why: object) -> Sheet:
-    """For the types that pandas adds to Parquet, and those that Polars lacks."""
-    try:
-        import pyarrow.parquet
-
-        with contextlib.suppress(ImportError):
-            import pandas.core.arrays.arrow.extension_types  # noqa: F401 - which makes Period and Interval known
-        with path.open("rb") as file:
-            table = pyarrow.parquet.ParquetFile(file).read()
-    except _FAILURES:
-        raise InputError(
-            f"{path.name} cannot be read as Parquet ({why}). Export it again; for pandas' own types, "
-            "install pandas and pyarrow."
-        ) from None
-    return read_frame(path.name, table)
-
-
-def read_parquet(path: Path, _: Reading) -> Sheet:
-    try:
-        with python_warnings.catch_warnings(action="ignore"):
-            scan = pl.scan_parquet(path, glob=False, hive_partitioning=False)
-            schema = scan.collect_schema()
-            limits.check_columns(path.name, len(schema))
-            if scan.select(pl.len()).collect().item() * len(schema) > limits.CELLS:
-                raise InputError(
-                    f"{path.name} has more than the limit of {limits.CELLS:,} cells. Keep fewer columns or rows."
-                )
-            described = pl.read_parquet_metadata(path).get("pandas", "")
-            if any(kind in described for kind in ('"period[', '"interval[', '"timezone": "+', '"timezone": "-')):
-                return _read_with_arrow(path, "it has a column of periods, intervals or times with a fixed offset")
-            return read_frame(path.name, scan.collect())
-    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
-        return _read_with_arrow(path, error)

@@ -3,13 +3,15 @@
 import itertools
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import polars as pl
 
 from microlink._errors import InputError
+from microlink._tables.filed import Frame, collected, held, only
 from microlink._tables.limits import check_columns
 
 Row = Sequence[str]
@@ -46,7 +48,7 @@ class Sheet:
     """One input, read."""
 
     name: str
-    frame: pl.DataFrame
+    cells: Frame
     guesses: dict[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     read_as: dict[str, dict[str, str]] = field(
@@ -54,10 +56,15 @@ class Sheet:
     )  # by column: cells that count as other text, or as none
     labels: dict[str, dict[str, str]] = field(default_factory=dict)  # by column: what its codes mean
 
+    @cached_property
+    def frame(self) -> pl.DataFrame:
+        """Its cells, in memory."""
+        return held(self.cells)
+
     def described(self) -> dict[str, Any]:
         """As a run's `inputs` list it."""
         read_as = {"read_as": self.read_as} if self.read_as else {}
-        return {"name": self.name, "rows": self.frame.height} | self.guesses | read_as
+        return {"name": self.name, "rows": self.cells.height} | self.guesses | read_as
 
 
 def _filled(row: Row) -> int:
@@ -86,12 +93,12 @@ def _header_place(head: list[Row], reading: Reading) -> tuple[int, bool]:
     return guess, True
 
 
-def _stray_rows(name: str, frame: pl.DataFrame) -> list[str]:
+def _stray_rows(name: str, frame: Frame) -> list[str]:
     """Warnings of totals, units and notes at either end of the data. They are kept, since no row is dropped."""
     warnings = []
     ends = {0, *range(max(frame.height - 2, 0), frame.height)} if frame.height > 2 and frame.width > 1 else set()
     for number in sorted(ends):
-        cells = [cell.strip() for cell in frame.row(number) if cell and cell.strip()]
+        cells = [cell.strip() for cell in frame.slice(number, 1).row(0) if cell and cell.strip()]
         is_units = number == 0 and all(_UNIT.fullmatch(cell) for cell in cells)
         if is_units or _TOTAL.match(cells[0]) or (len(cells) == 1 and frame.width > 3):
             warnings.append(
@@ -113,21 +120,39 @@ def unique_names(header: Row, name: str, warnings: list[str], *, strip: bool = T
     return list(names)
 
 
-def _if_regular(cells: pl.DataFrame | None, header: Row) -> pl.DataFrame | None:
+class Irregular(Exception):
+    """The file must be read row by row."""
+
+
+def _if_regular(blocks: Iterable[pl.DataFrame], header: Row, names: list[str]) -> Frame | None:
     """The records below a first row that is the `header`, unless one of them is empty or repeats it."""
-    if cells is None or cells.height < 2 or [cell or "" for cell in cells.row(0)] != list(header):
-        return None
     is_blank = pl.all_horizontal(~pl.all().str.contains(r"[^\s\x1c-\x1f]").fill_null(False))
     is_header = pl.all_horizontal(pl.nth(place).fill_null("") == cell for place, cell in enumerate(header))
-    if cells[1:].select((is_blank | is_header).any()).item():
+
+    def records() -> Iterator[pl.DataFrame]:
+        for number, block in enumerate(blocks):
+            if block.width != len(header) or (number == 0 and not block[:1].select(is_header.any()).item()):
+                raise Irregular
+            cells = block if number else block[1:]
+            if cells.select((is_blank | is_header).any()).item():
+                raise Irregular
+            yield pl.DataFrame(list(map(pl.Series.alias, cells.select(pl.all().replace("", None)), names)))
+
+    try:
+        frame = collected(records())
+    except Irregular:
         return None
-    return cells[1:].select(pl.all().replace("", None)).rechunk()
+    return frame if frame.height else None
 
 
-def table_from_rows(
-    name: str, rows: Iterable[Row], reading: Reading, at_once: Callable[[], pl.DataFrame | None] = lambda: None
-) -> Sheet:
-    """`at_once` may give the same rows much sooner, as a frame of text."""
+def _in_batches(rows: Iterator[Row], names: list[str]) -> Iterator[pl.DataFrame]:
+    while batch := list(itertools.islice(rows, _CELLS_AT_ONCE // len(names))):
+        columns = zip(names, zip(*batch, strict=True), strict=True)
+        yield pl.DataFrame([pl.Series(cells, dtype=pl.String).replace("", None).alias(name) for name, cells in columns])
+
+
+def table_from_rows(name: str, rows: Iterable[Row], reading: Reading, blocks: Iterable[pl.DataFrame] = ()) -> Sheet:
+    """`blocks` may give the same rows much sooner, as frames of text, unless it raises `Irregular`."""
     rows, header_row = iter(rows), reading.header_row
     head = list(itertools.islice(rows, LOOKAHEAD + (header_row or (reading.hint and reading.hint.header_row) or 0)))
     while head and not any(map(_filled, head)) and (more := next(rows, None)) is not None:
@@ -169,25 +194,18 @@ def table_from_rows(
                 skipped["rows are shorter than the header; their last cells count as missing"] += len(row) < width
                 yield [*row[:width], *[""] * (width - len(row))]
 
-    whole = _if_regular(at_once(), header) if place == 0 else None
-    parts = [] if whole is None else [pl.DataFrame(list(map(pl.Series.alias, whole, names)))]
-    remaining = iter(records() if whole is None else ())
-    while batch := list(itertools.islice(remaining, _CELLS_AT_ONCE // width)):
-        columns = zip(names, zip(*batch, strict=True), strict=True)
-        parts.append(
-            pl.DataFrame([pl.Series(cells, dtype=pl.String).replace("", None).alias(name) for name, cells in columns])
-        )
-    if not parts:
+    frame = _if_regular(blocks, header, names) if place == 0 else None
+    frame = collected(_in_batches(iter(records()), names)) if frame is None else frame
+    if frame.height == 0:
         if reading.may_be_empty:
             return Sheet(name, pl.DataFrame(schema=dict.fromkeys(names, pl.String)), {}, warnings)
         raise InputError(f"{name} has a header but no records. Give a table with at least one row of data.")
-    frame = pl.concat(parts, rechunk=True)
     margins = {
         column
         for column, cell in zip(names, header, strict=True)
         if not cell.strip() and frame[column].null_count() == frame.height
     }
-    frame = pl.DataFrame([column for column in frame if column.name not in margins])
+    frame = only(frame, [column for column in names if column not in margins])
     warnings += [f"{name}: {count:,} {what}." for what, count in skipped.items() if count]
     warnings += _stray_rows(name, frame)
     if sum(cell.strip()[:1].isdigit() for cell in header) * 4 >= width:

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from microlink._tables.typed import as_text, gathered, whole_if_possible
+from microlink._tables.filed import Frame, gathered
+from microlink._tables.typed import as_text, whole_if_possible
 from microlink._tables.write import guarded
 
 Respell = Callable[[pl.Series], pl.Series]
@@ -59,7 +60,7 @@ class Keys(NamedTuple):
         return repr(self.ids[int(line)]) + ("" if source is None else f" in {source!r}")
 
 
-def keys_of(frame: pl.DataFrame, id_column: str, source_column: str | None) -> Keys:
+def keys_of(frame: Frame, id_column: str, source_column: str | None) -> Keys:
     return Keys.of(frame[id_column], frame[source_column] if source_column in frame.columns else None)
 
 

@@ -8,20 +8,24 @@ import numpy as np
 import polars as pl
 
 from microlink._errors import InputError, unknown_name
+from microlink._parts import parts_of
 from microlink._tables import limits
 from microlink._tables.databases import Database
 from microlink._tables.delimited import read_delimited
-from microlink._tables.frames import read_frame, read_parquet
+from microlink._tables.filed import FiledFrame, Frame, batches, collected, is_large, with_columns
+from microlink._tables.frames import read_frame
 from microlink._tables.grid import Reading, Sheet, name_key
 from microlink._tables.json_lines import read_json_lines
+from microlink._tables.parquet import read_parquet, read_parts
+from microlink._tables.stacking import stack
 from microlink._tables.surveys import SURVEY_READERS, read_survey
-from microlink._tables.typed import as_text, whole_if_possible
+from microlink._tables.typed import as_text
 from microlink._tables.workbook import read_workbook
 
 
 @dataclass
 class Table:
-    frame: pl.DataFrame  # cells as given
+    frame: Frame  # cells as given
     files: np.ndarray  # by row: which input it came from
     file_column: str | None  # added to name each row's input, when there are several
     inputs: list[dict[str, Any]]  # each input's name, and the guesses made in reading it
@@ -50,13 +54,15 @@ def spare_name(names: list[str], wanted: str) -> str:
 
 def _read_file(path: Path, reading: Reading) -> Sheet:
     suffix = Path(path.name.lower().removesuffix(".gz")).suffix
+    if (parts := parts_of(path)) is not None:
+        return read_parts(path, parts)
     try:
         with path.open("rb") as file:
             start = file.read(4)
             file.seek(max(file.seek(0, 2) - 4, 0))
             end = file.read()
         if start == end == b"PAR1" or suffix == ".parquet":
-            return read_parquet(path, reading)
+            return read_parquet(path)
         if start == b"\xd0\xcf\x11\xe0":
             raise InputError(f"{path.name} is an old or password-protected workbook. Save it as plain xlsx or CSV.")
         if start == b"PK\x03\x04" or suffix == ".xlsx":
@@ -73,38 +79,15 @@ def _read_file(path: Path, reading: Reading) -> Sheet:
 
 
 def _check(sheet: Sheet, reading: Reading) -> Sheet:
-    if sheet.frame.height == 0 and not reading.may_be_empty:
+    cells = sheet.cells
+    if cells.height == 0 and not reading.may_be_empty:
         raise InputError(f"{sheet.name} has no records. Give a table with at least one row of data.")
-    limits.check_columns(sheet.name, sheet.frame.width)
-    for column in sheet.frame if sheet.frame.estimated_size() > limits.CELL_CHARACTERS else []:
+    limits.check_columns(sheet.name, cells.width)
+    could_hold_one = isinstance(cells, FiledFrame) or cells.estimated_size() > limits.CELL_CHARACTERS
+    for column in (column for batch in batches(cells) for column in batch) if could_hold_one else []:
         if column.dtype == pl.String and (as_text(column).str.len_chars() > limits.CELL_CHARACTERS).any():
             raise limits.long_cell(sheet.name, f"in column {column.name!r}")
     return sheet
-
-
-def stack(sheets: list[Sheet]) -> tuple[pl.DataFrame, list[list[str]]]:
-    """Line columns up by name, and list those that each input lacks. One whose type differs becomes text."""
-    if len(sheets) == 1:
-        return sheets[0].frame, [[]]
-    columns: dict[str, dict[int, pl.Series]] = {}
-    by_key: dict[str, list[str]] = {}
-    for number, sheet in enumerate(sheets):
-        own = set(sheet.frame.columns)
-        for column in sheet.frame:
-            alike = by_key.setdefault(name_key(column.name), [])
-            same = [name for name in alike if number not in columns[name] and name not in own]
-            name = same[0] if same and column.name not in columns else column.name
-            alike += [name] * (name not in columns)
-            columns.setdefault(name, {})[number] = column
-    stacked = []
-    for name, parts in columns.items():
-        if len({part.dtype for part in parts.values()}) > 1:
-            parts = {number: as_text(whole_if_possible(part)) for number, part in parts.items()}
-        blank = next(iter(parts.values())).alias("")
-        whole = [parts.get(number, blank.clear(sheet.frame.height)).alias("") for number, sheet in enumerate(sheets)]
-        stacked.append(pl.concat(whole).alias(name))
-    absent = [[name for name, parts in columns.items() if number not in parts] for number in range(len(sheets))]
-    return pl.DataFrame(stacked), absent
 
 
 def _reconcile_labels(sheets: list[Sheet]) -> list[str]:
@@ -143,13 +126,13 @@ def _reconcile_labels(sheets: list[Sheet]) -> list[str]:
     return warnings
 
 
-def evidence_frame(frame: pl.DataFrame, files: np.ndarray, inputs: list[dict[str, Any]]) -> pl.DataFrame:
+def evidence_frame(frame: Frame, files: np.ndarray, inputs: list[dict[str, Any]]) -> Frame:
     """The cells as they count: without codes that an input declares missing, and with labels where codes clash."""
-    columns = {column.name: column for column in frame}
+    columns: dict[str, pl.Series] = {}
     for number, described in enumerate(inputs):
         for name, replacements in described.get("read_as", {}).items():
             if (found := has_column(frame.columns, name)) is not None:
-                text = as_text(columns[found])
+                text = as_text(columns[found] if found in columns else frame[found])
                 bare = {cell.removesuffix(".0"): other for cell, other in replacements.items()}
                 changed = (
                     text.str.strip_suffix(".0")
@@ -157,7 +140,7 @@ def evidence_frame(frame: pl.DataFrame, files: np.ndarray, inputs: list[dict[str
                     .replace("", None)
                 )
                 columns[found] = changed.zip_with(pl.Series(files == number), text).alias(found)
-    return pl.DataFrame(list(columns.values()))
+    return with_columns(frame, columns.values()) if columns else frame
 
 
 def _read_one(number: int, data: Any, reading: Reading, by_name: dict[str, dict[str, Any]]) -> Sheet:
@@ -180,9 +163,11 @@ def read_table(inputs: list[Any], reading: Reading, by_name: dict[str, dict[str,
     sheets = read_sheets(inputs, reading, by_name)
     names, warnings = [sheet.name for sheet in sheets], [warning for sheet in sheets for warning in sheet.warnings]
     (frame, absent), file_column = stack(sheets), None
-    files = np.repeat(np.arange(len(sheets), dtype=np.int32), [sheet.frame.height for sheet in sheets])
+    files = np.repeat(np.arange(len(sheets), dtype=np.int32), [sheet.cells.height for sheet in sheets])
     if len(sheets) > 1:
         file_column = spare_name(frame.columns, "source")
-        frame = frame.hstack([pl.Series(file_column, names).gather(files)])
+        frame = with_columns(frame, [pl.Series(file_column, names).gather(files)])
+    if isinstance(frame, pl.DataFrame) and all(isinstance(data, Path | Database) for data in inputs):
+        frame = collected(batches(frame)) if is_large(frame.estimated_size(), frame.width) else frame
     described = [sheet.described() for sheet in sheets]
     return Table(frame, files, file_column, described, warnings, dict(zip(names, absent, strict=True)))

@@ -73,11 +73,3 @@ def as_decimals(text: pl.Series, least_scale: int = 0) -> pl.Series:
         return text.clear(len(text))
     plain = text.str.extract(r"^([+-]?\d+(\.\d*)?)$")
     return plain.cast(pl.Decimal(_DECIMAL_DIGITS, int(places)), strict=False)
-
-
-def gathered(column: pl.Series, rows: Any) -> pl.Series:
-    return column.alias("").gather(rows).alias(column.name)
-
-
-def take_rows(frame: pl.DataFrame, rows: Any) -> pl.DataFrame:
-    return pl.DataFrame([gathered(column, rows) for column in frame])

@@ -2,6 +2,7 @@
 
 import codecs
 import io
+from collections.abc import Iterator
 from pathlib import Path
 from typing import IO
 
@@ -9,6 +10,8 @@ import polars as pl
 
 from microlink._errors import InputError
 from microlink._files import atomic
+from microlink._parts import files_of
+from microlink._tables.filed import FiledFrame, Frame, batches, held, write_parquet
 from microlink._tables.typed import as_text, whole_if_possible
 
 XLSX_ROWS = 1_048_575  # below the header
@@ -18,7 +21,6 @@ _NUMBER_OR_PHONE = (
     r"^\s*([+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?%?|-\d[\d,. ]*|\+[\d ().\-/]*\d( ?(x|ext\.?) ?\d+)?)\s*$"
 )
 _OUR_SHARES = ("probability", "confidence")  # they keep their decimal point even if all are 1
-_CSV_ROWS_AT_ONCE = 200_000
 
 
 def guarded(text: pl.Series) -> tuple[pl.Series, int]:
@@ -29,27 +31,42 @@ def guarded(text: pl.Series) -> tuple[pl.Series, int]:
     return (text.zip_with(~risky.fill_null(False), "'" + text) if count else text), count
 
 
-def _plain(column: pl.Series) -> pl.Series:
-    if not column.dtype.is_numeric():
-        return as_text(column).alias(column.name)
-    return column if column.name.endswith(_OUR_SHARES) else whole_if_possible(column)
+def _plain_batches(frame: Frame) -> Iterator[list[pl.Series]]:
+    """As CSV shows them. Whether a column's numbers are whole is judged on all of them."""
+    floats = [column.name for column in frame.slice(0, 0) if column.dtype.is_float()]
+    whole = {
+        name for name in floats if not name.endswith(_OUR_SHARES) and whole_if_possible(frame[name]).dtype.is_integer()
+    }
+
+    def plain(column: pl.Series) -> pl.Series:
+        if not column.dtype.is_numeric():
+            return as_text(column).alias(column.name)
+        return whole_if_possible(column) if column.name in whole else column
+
+    return (list(map(plain, batch)) for batch in batches(frame))
 
 
-def guard_formulas(frame: pl.DataFrame) -> tuple[pl.DataFrame, int]:
-    """Put an apostrophe before each cell or header that a spreadsheet would run. Returns how many."""
-    names, total = guarded(pl.Series(frame.columns, dtype=pl.String))
-    columns: dict[str, pl.Series] = {}
-    for name, column in zip(names, map(_plain, frame), strict=True):
-        if column.dtype == pl.String:
-            column, count = guarded(column)
-            total += count
-        while name in columns:
+def _write_csv(frame: Frame, file: IO[bytes], guard: bool) -> int:
+    names, total = pl.Series(frame.columns, dtype=pl.String), 0
+    if guard:
+        names, total = guarded(names)
+    headings: dict[str, None] = {}
+    for name in names:
+        while name in headings:
             name = f"'{name}"
-        columns[name] = column
-    return pl.DataFrame(columns), total
+        headings[name] = None
+    for number, columns in enumerate(_plain_batches(frame)):
+        for place, column in enumerate(columns):
+            if guard and column.dtype == pl.String:
+                columns[place], count = guarded(column)
+                total += count
+        written = io.BytesIO()
+        pl.DataFrame(dict(zip(headings, columns, strict=True))).write_csv(written, include_header=number == 0)
+        file.write(written.getbuffer())
+    return total
 
 
-def check_fits_xlsx(frame: pl.DataFrame) -> None:
+def check_fits_xlsx(frame: Frame) -> None:
     if frame.height > XLSX_ROWS:
         raise InputError(
             f"{frame.height:,} rows do not fit an xlsx sheet, which holds {XLSX_ROWS:,}. Write CSV or Parquet."
@@ -91,20 +108,24 @@ def _write_xlsx(frame: pl.DataFrame, file: IO[bytes]) -> None:
     file.write(packed.getbuffer())
 
 
-def write_table(frame: pl.DataFrame, path: Path, start: bytes = b"") -> None:
-    """The suffix chooses the format. Bytes go through Python's own file, which reports a full disk plainly."""
+def write_table(frame: Frame, path: Path, start: bytes = b"", *, guard: bool = False) -> int:
+    """The suffix chooses the format. Bytes go through Python's own file, which reports a full disk plainly.
+
+    With `guard`, each cell or header of a CSV file that a spreadsheet would run gets an apostrophe. Returns how many.
+    """
     with atomic(path) as file:
         if path.suffix == ".xlsx":
-            _write_xlsx(frame, file)
-        elif path.suffix == ".parquet":
+            _write_xlsx(held(frame), file)
+        elif path.suffix != ".parquet":
+            file.write(start)
+            return _write_csv(frame, file, guard)
+        elif isinstance(frame, FiledFrame):
+            write_parquet(batches(frame), file, path)
+        else:
             packed = io.BytesIO()
             frame.write_parquet(packed)
             file.write(packed.getbuffer())
-        else:
-            frame = pl.DataFrame(list(map(_plain, frame)))
-            file.write(start)
-            for row in range(0, max(frame.height, 1), _CSV_ROWS_AT_ONCE):
-                file.write(frame.slice(row, _CSV_ROWS_AT_ONCE).write_csv(include_header=row == 0).encode())
+    return 0
 
 
 def _is_same_file(path: Path, other: Path) -> bool:
@@ -118,15 +139,15 @@ def check_new_table(path: Path, overwrite: bool | None, protected: list[Path]) -
     """`overwrite` is None for a command that has no such flag."""
     if path.suffix not in (".csv", ".parquet", ".xlsx"):
         raise InputError(f"The file to write must end in .csv, .parquet or .xlsx, not {path.name!r}.")
-    if any(_is_same_file(path, other) for other in protected):
+    if any(_is_same_file(path, other) for each in protected for other in files_of(each)):
         raise InputError(f"{path} is an input or part of the run, and would be replaced. Choose another name.")
     if path.exists() and not overwrite:
         how = "move it away" if overwrite is None else "replace it with --overwrite"
         raise InputError(f"{path} is already there. Choose another name, or {how}.")
 
 
-def write_for_people(frame: pl.DataFrame, path: Path, *, marked: bool, guard: bool = True) -> None:
+def write_for_people(frame: Frame, path: Path, *, marked: bool, guard: bool = True) -> None:
     """A table that may be opened in a spreadsheet. Excel only reads CSV as UTF-8 if it is `marked` so."""
     if path.suffix == ".xlsx":
         check_fits_xlsx(frame)
-    write_table(guard_formulas(frame)[0] if guard and path.suffix == ".csv" else frame, path, codecs.BOM_UTF8 * marked)
+    write_table(frame, path, codecs.BOM_UTF8 * marked, guard=guard)

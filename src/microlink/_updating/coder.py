@@ -1,5 +1,6 @@
 """New rows, read and coded as a run's own rows were."""
 
+import itertools
 from functools import cached_property
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from microlink._arrays import offsets
-from microlink._candidates.lookup import RecordIndex
+from microlink._candidates.lookup import RecordIndex, records_by_value
 from microlink._columns.bag import WORDS as BAG
 from microlink._columns.bag import Rarity
 from microlink._columns.cleaning import conventions_for
@@ -21,6 +22,7 @@ from microlink._columns.roles.group import GROUP
 from microlink._model.scoring import WORDS
 from microlink._model.values import MAGNITUDE, POSITION, Values, join_values
 from microlink._run import Run
+from microlink._tables.filed import Frame
 from microlink._tables.read import evidence_frame
 from microlink._updating.newcomers import Newcomers, usual_agreements, with_newcomers
 from microlink._updating.placing import evidence_of_one_group, groups_among, shared_fields
@@ -38,11 +40,10 @@ class Coder:
         self._usual, self._stored_cells = usual_agreements(self._model.cells), StoredCells(run)
         vocabulary = run.vocabulary or self._recovered_vocabulary()
         self.first = offsets(np.array(list(map(len, vocabulary)), np.int64))
-        counts = np.bincount(self._model.codes.ravel() + 1, minlength=len(self._model.values.alphabet) + 1)
-        self._counts = np.append(counts[1:], 0)  # with a last entry for a value that the run has not seen
+        self._counts = records_by_value(self._model.codes, len(self._model.values.alphabet))
         self._codes = [
-            dict(zip(squeeze(words).to_list(), range(first, first + len(words)), strict=True))
-            for words, first in zip(vocabulary, self.first.tolist(), strict=False)
+            {} if recipe.is_label else dict(zip(squeeze(words).to_list(), itertools.count(first)))
+            for recipe, words, first in zip(run.findings.fields, vocabulary, self.first.tolist(), strict=False)
         ]
         self._typical = [self._typical_masses(field) for field in range(len(vocabulary))]
         if run.findings.read_by_earlier_rules and run.vocabulary is not None:
@@ -89,7 +90,8 @@ class Coder:
 
     @cached_property
     def _next_group(self) -> int:
-        return max(map(int, self._codes[-1]), default=0) + 1
+        assert self._run.vocabulary is not None
+        return int(self._run.vocabulary[-1].cast(pl.Int64).to_numpy().max(initial=0)) + 1
 
     @cached_property
     def _rarity(self) -> Rarity:
@@ -99,7 +101,7 @@ class Coder:
     def _seen(self, field: int, words: pl.Series) -> np.ndarray:
         return np.array([self._codes[field].get(word.replace(" ", ""), -1) for word in words.to_list()], np.int64)
 
-    def _fields(self, frame: pl.DataFrame, files: np.ndarray, inputs: list[dict[str, Any]]) -> list[Field]:
+    def _fields(self, frame: Frame, files: np.ndarray, inputs: list[dict[str, Any]]) -> list[Field]:
         options, recipes = self._run.options, self._run.findings.fields
         conventions = conventions_for(options, inputs)
 

@@ -11,10 +11,11 @@ from microlink._columns.lineup import Lineup
 from microlink._errors import InputError
 from microlink._report.words import counted
 from microlink._run import Answers, Ledger, Run
+from microlink._tables.filed import Frame, from_columns, gathered, only, take_rows
 from microlink._tables.grid import Sheet
 from microlink._tables.keys import key_text, keys_of
 from microlink._tables.read import Table
-from microlink._tables.typed import as_text, gathered, take_rows, whole_if_possible
+from microlink._tables.typed import as_text, whole_if_possible
 from microlink._updating.arrivals import Arrival
 from microlink._updating.identity import Identities
 from microlink._updating.stored_types import stacked_in_stored_types
@@ -56,12 +57,10 @@ def _text(column: pl.Series, rows: np.ndarray) -> pl.Series:
     return as_text(whole_if_possible(gathered(column, rows)))
 
 
-def _fingerprints(frame: pl.DataFrame, rows: np.ndarray, skipped: str | None) -> np.ndarray:
+def _fingerprints(frame: Frame, rows: np.ndarray, skipped: str | None) -> np.ndarray:
     """Equal for rows with equal cells."""
-    cells = {
-        str(place): as_text(gathered(column, rows)) for place, column in enumerate(frame) if column.name != skipped
-    }
-    return pl.DataFrame(cells).hash_rows().to_numpy()
+    cells = take_rows(only(frame, [name for name in frame.columns if name != skipped]), rows)
+    return pl.DataFrame({str(place): as_text(column) for place, column in enumerate(cells)}).hash_rows().to_numpy()
 
 
 def _as_stored(run: Run, frame: pl.DataFrame, replaced: np.ndarray) -> pl.DataFrame:
@@ -98,7 +97,7 @@ def _with_file_name(run: Run, frame: pl.DataFrame, name: str) -> pl.DataFrame:
     return pl.DataFrame([*(each for each in frame if each.name != column), stated.fill_null(name).alias(column)])
 
 
-def _refuse_repeated_files(run: Run, frame: pl.DataFrame, arrivals: list[Arrival], files: np.ndarray) -> None:
+def _refuse_repeated_files(run: Run, frame: Frame, arrivals: list[Arrival], files: np.ndarray) -> None:
     """With no ids, a row that is there already may be a true duplicate. A whole file, in any order, is not."""
     old, skipped, sizes = run.frame.height, run.findings.file_column, np.bincount(run.files)
     for number, arrival in enumerate(arrivals):
@@ -110,7 +109,7 @@ def _refuse_repeated_files(run: Run, frame: pl.DataFrame, arrivals: list[Arrival
                 raise InputError(f"{arrival.name} has been taken in already. Give the file with the new rows.")
 
 
-def _match_rows_without_ids(run: Run, frame: pl.DataFrame, replaced: np.ndarray, warnings: list[str]) -> None:
+def _match_rows_without_ids(run: Run, frame: Frame, replaced: np.ndarray, warnings: list[str]) -> None:
     """Such a row is known by its cells alone: its second copy in the file is its second copy in the run."""
     old, blank = run.frame.height, key_text(frame[str(run.options.id)]).is_null().arg_true().to_numpy().astype(np.int64)
     rows = pl.DataFrame({"row": blank, "cells": _fingerprints(frame, blank, run.findings.file_column)})
@@ -124,9 +123,7 @@ def _match_rows_without_ids(run: Run, frame: pl.DataFrame, replaced: np.ndarray,
         warnings.append(f"{counted(added, 'new row')} with no {run.options.id} cannot be replaced or removed later.")
 
 
-def _refuse_clashes(
-    run: Run, frame: pl.DataFrame, replaced: np.ndarray, removed: np.ndarray, names: np.ndarray
-) -> None:
+def _refuse_clashes(run: Run, frame: Frame, replaced: np.ndarray, removed: np.ndarray, names: np.ndarray) -> None:
     """`names` is each new row's file."""
     keys = keys_of(frame.slice(run.frame.height), str(run.options.id), run.options.source)
     twice = pl.DataFrame({"id": keys.ids, "source": keys.sources}).is_duplicated() & keys.ids.is_not_null()
@@ -153,7 +150,7 @@ def _numbered_on(arrival: Arrival, place: int, earlier: int) -> Arrival:
 class _Stack(NamedTuple):
     """The stored rows, and then every row that has arrived, in one frame."""
 
-    frame: pl.DataFrame
+    frame: Frame
     files: np.ndarray  # by arrived row: its place among the arrivals
     replaced: np.ndarray  # by arrived row: the stored row that it is, or -1
 
@@ -216,7 +213,8 @@ def edit_table(run: Run, arrivals: list[Arrival], to_remove: Sheet | None) -> Ed
     files = np.append(run.files, len(run.findings.inputs) + files).astype(np.int32)[order]
     counts = np.bincount(files, minlength=len(inputs)).tolist()
     inputs = [described | {"rows": count} for described, count in zip(inputs, counts, strict=True)]
-    table = Table(take_rows(frame, order), files, file_column, inputs, warnings + identities.warnings, {})
+    cells = from_columns((gathered(column, order) for column in frame), frame)
+    table = Table(cells, files, file_column, inputs, warnings + identities.warnings, {})
     return Edit(table, was, order >= old, removed, now, [lineup for each in arrivals for lineup in each.lineups])
 
 

@@ -9,12 +9,13 @@ from microlink._arrays import Lists, group, offsets
 from microlink._candidates.lookup import RecordIndex
 from microlink._fitting.warm_up import mixed_in_chaperone_moves
 from microlink._model.model import Model
+from microlink._model.scoring import WORDS
 from microlink._random import generator
 from microlink._run import Run
 from microlink._sampling.bonds import Bonds
 from microlink._sampling.moves.chaperones import pair_proposal
-from microlink._sampling.sweeper import Shard
-from microlink._tables.typed import take_rows
+from microlink._sampling.sweeper import Records
+from microlink._tables.filed import take_rows
 from microlink._updating.coder import Coder
 from microlink._updating.edits import Edit
 from microlink._updating.newcomers import with_newcomers
@@ -46,14 +47,14 @@ def _partners(
 def extended(run: Run, edit: Edit, exclusive: np.ndarray, bonds: Bonds) -> Run | None:
     """`exclusive` and `bonds` are by row of the new table. None if the edit reaches too far."""
     assert run.vocabulary is not None
-    table, coder, new_rows = edit.table, Coder(run), np.flatnonzero(edit.changed)
+    table, new_rows = edit.table, np.flatnonzero(edit.changed)
     row_now = np.full(run.frame.height, -1)
     row_now[edit.was[~edit.changed]] = np.flatnonzero(~edit.changed)
     kept = np.flatnonzero(row_now[run.rows] >= 0)
     rows, now = np.append(row_now[run.rows[kept]], new_rows).astype(np.int32), np.full(run.frame.height, -1)
     now[kept], n = np.arange(len(kept)), len(rows)
 
-    newcomers = coder.read(take_rows(table.frame, new_rows), table.files[new_rows], table.inputs)
+    newcomers = Coder(run).read(take_rows(table.frame, new_rows), table.files[new_rows], table.inputs)
     fields = np.arange(len(run.vocabulary))
     field_of = np.repeat(np.tile(fields, 2), [len(words) for words in (*run.vocabulary, *newcomers.words)])
     model, used = with_newcomers(run.model, kept, newcomers, field_of)
@@ -61,7 +62,7 @@ def extended(run: Run, edit: Edit, exclusive: np.ndarray, bonds: Bonds) -> Run |
     first = offsets(np.bincount(field_of[used], minlength=len(fields))).tolist()
 
     exclusive, bonds, new = exclusive[rows], bonds.among(rows), np.arange(len(kept), n)
-    left, right = _partners(model, run, exclusive, new, coder.has_words)
+    left, right = _partners(model, run, exclusive, new, WORDS in model.cells.form)
     bound = np.append(bonds.block[new], bonds.apart.take(new).items) if len(bonds.block) else new
     candidates: Lists = group(np.append(left, right), np.append(right, left).astype(np.int32), n)
     # The last record is touched in any case, so that the region is never empty.
@@ -72,7 +73,7 @@ def extended(run: Run, edit: Edit, exclusive: np.ndarray, bonds: Bonds) -> Run |
     before = run.chains.target
     target = replace(
         before,
-        records=Shard(model, exclusive, before.records.plan, bonds),
+        records=Records(model, exclusive, before.records.plan, bonds),
         source_records=np.bincount(exclusive) if len(before.source_records) else before.source_records,
         pairs=pair_proposal(model.codes, _CHAPERONE_SETS, generator("chaperones")),
         chaperone_moves=mixed_in_chaperone_moves(n),

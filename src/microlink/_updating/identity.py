@@ -11,10 +11,10 @@ import polars as pl
 from microlink._errors import InputError
 from microlink._report.words import counted
 from microlink._run import Run
+from microlink._tables.filed import take_rows
 from microlink._tables.grid import Sheet
 from microlink._tables.keys import EXACT, LOOSELY, SPELLINGS, Keys, all_holders, find_rows, holders, keys_of, tally
 from microlink._tables.read import has_column
-from microlink._tables.typed import take_rows
 from microlink._updating.arrivals import Arrival
 from microlink._updating.coder import Coder
 

@@ -8,9 +8,10 @@ import polars as pl
 from microlink._arrays import Lists
 from microlink._posterior.frames import Entities
 from microlink._posterior.posterior import Posterior
+from microlink._tables.filed import gathered
 from microlink._tables.grid import Sheet
-from microlink._tables.read import has_column, stack
-from microlink._tables.typed import gathered
+from microlink._tables.read import has_column
+from microlink._tables.stacking import stack
 from microlink._updating.arrivals import Arrival
 from microlink._updating.coder import Coder
 from microlink._updating.newcomers import with_newcomers

@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from microlink._arrays import leaders_of
+from microlink._arrays import distinct, inverse_of, leaders_of
 from microlink._model.model import Model
 from microlink._model.scoring import WORDS, Cells
 from microlink._model.values import EXACT, Values, join_values
 
 _JUDGED = 2000  # records; likely partners are neighbours, so the leading ones keep families whole
+_ROWS_AT_ONCE = 500_000
 
 
 class Newcomers(NamedTuple):
@@ -54,14 +55,18 @@ def with_newcomers(
     """
     cells, known = model.cells, len(model.values.alphabet)
     codes = np.concatenate([cells.codes[records], newcomers.codes])
-    used = np.unique(codes[codes >= 0])
+    # A batch of rows at a time, since `records` may be a whole table.
+    batches = np.split(codes, range(_ROWS_AT_ONCE, len(codes), _ROWS_AT_ONCE))
+    used = distinct(np.concatenate([distinct(batch[batch >= 0]) for batch in batches]))
     old, new = used[used < known], used[used >= known] - known
     values = join_values([model.values.take(old), newcomers.values.take(new)])
     masses, arranged = np.concatenate([cells.inverse_mass[old], newcomers.inverse_mass[new]]), np.arange(len(used))
     if order is not None:
         arranged = np.argsort(order[used], kind="stable")
         values, masses = values.take(arranged), masses[arranged]
-    codes = np.append(np.argsort(arranged), -1)[np.where(codes < 0, -1, np.searchsorted(used, codes))].astype(np.int32)
+    renumbered = np.append(inverse_of(arranged), np.int32(-1))
+    for batch in batches:
+        batch[:] = renumbered[np.where(batch < 0, -1, np.searchsorted(used, batch))]
     lift, lift_apart = np.ones((2, *codes.shape), np.float32)
     lift[: len(records)], lift_apart[: len(records)] = cells.lift[records], cells.lift_apart[records]
     for field in np.flatnonzero(cells.form < WORDS).tolist():

@@ -17,6 +17,7 @@ from microlink._sampling.neighbourhoods import ever_together, part_of
 from microlink._sampling.plan import even_plan, owners, restrict
 from microlink._sampling.sampled import Sampled
 from microlink._sampling.sampler import Target
+from microlink._sampling.shelf import Shelf
 from microlink._sampling.solution import Solution
 from microlink._sampling.solver import tuned
 from microlink._sampling.sweep import Plan
@@ -88,7 +89,7 @@ def _carried_histories(old: Sampled, change: Change, region: Region, reference: 
     """The stored draws, in which the region now stands as in the new `reference`."""
     counter, histories = SizeCounter(reference), []
     for before, sweeps in zip(old.histories, old.kept_by_chain(), strict=True):
-        histories.append(History())
+        histories.append(History(draws=Shelf()))
         for sweep in sweeps:
             draw, row = before.draws[sweep], before.trace[sweep].copy()
             draw = change.now[draw[:, ~region.was_in[draw[0]]]].astype(np.int32)

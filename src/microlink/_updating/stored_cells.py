@@ -7,6 +7,7 @@ from microlink._columns.cleaning import Conventions, conventions_for
 from microlink._columns.column import Field, read_field
 from microlink._columns.recipe import Recipe, raw_cells
 from microlink._run import Run
+from microlink._tables.filed import Frame, held, only
 
 _SPELLINGS = ("date_order", "decimal")
 
@@ -26,12 +27,12 @@ class StoredCells:
     def _index(self, recipe: Recipe) -> tuple[dict[str | None, int], pl.Series]:
         """Of the first input alone, since each file may show its own order of day and month."""
         run = self._run
-        frame = run.frame.filter(pl.Series(run.files == 0))
+        frame = held(only(run.frame, recipe.columns)).filter(pl.Series(run.files == 0))
         field = read_field(frame, recipe, np.zeros(frame.height, np.int32), self._conventions)
         cells = pl.DataFrame({"cell": raw_cells(frame, recipe), "code": field.codes}).unique("cell")
         return dict(zip(cells["cell"].to_list(), cells["code"].to_list(), strict=True)) | {None: -1}, field.words
 
-    def read(self, frame: pl.DataFrame, recipe: Recipe, conventions: Conventions) -> Field | None:
+    def read(self, frame: Frame, recipe: Recipe, conventions: Conventions) -> Field | None:
         """The field of a single row, if the run has a cell that is spelt just as its is."""
         if frame.height != 1 or not (_spelt_as_usual(conventions) and _spelt_as_usual(self._conventions)):
             return None

@@ -8,8 +8,9 @@ import polars as pl
 
 from microlink._columns.dates import DateStyle, parse_dates, with_serial_days
 from microlink._run import Run
+from microlink._tables.filed import Frame, with_columns
 from microlink._tables.grid import Sheet
-from microlink._tables.read import stack
+from microlink._tables.stacking import stack
 from microlink._tables.typed import as_decimals, as_text, whole_if_possible
 from microlink._updating.arrivals import Arrival
 
@@ -81,21 +82,24 @@ def _in_type(column: pl.Series, dtype: Any, described: dict[str, Any]) -> pl.Ser
 
 def stacked_in_stored_types(
     run: Run, arrivals: list[Arrival], frames: list[pl.DataFrame], warnings: list[str]
-) -> pl.DataFrame:
+) -> Frame:
     """The stored rows and then the new. A column keeps its type if every new cell fits it."""
-    tables = [{column.name: column for column in frame} for frame in (run.frame, *frames)]
+    tables, retyped = [{column.name: column for column in frame} for frame in frames], []
     usual = {name: value for name in ("date_order", "decimal") if (value := getattr(run.options, name))}
-    readings = [{}, *(usual | arrival.described for arrival in arrivals)]
+    readings = [usual | arrival.described for arrival in arrivals]
     for stored in run.frame:
         having = [(table, described) for table, described in zip(tables, readings, strict=True) if stored.name in table]
         for dtype in [stored.dtype, *[pl.Int64] * stored.dtype.is_integer()]:
             typed = [_in_type(table[stored.name], dtype, described) for table, described in having]
-            if len(fitting := [column for column in typed if column is not None]) == len(having):
+            fitting = [column for column in typed if column is not None]
+            if len(fitting) == len(having) and (widened := _in_type(stored, dtype, {})) is not None:
                 for (table, _), column in zip(having, fitting, strict=True):
                     table[stored.name] = column
+                retyped += [] if dtype == stored.dtype else [widened]
                 break
         else:
             warnings.append(
                 f"Column {stored.name!r} is now text, since not every new cell fits its type, {stored.dtype}."
             )
-    return stack([Sheet("", pl.DataFrame(list(table.values()))) for table in tables])[0]
+    new = [Sheet("", pl.DataFrame(list(table.values()))) for table in tables]
+    return stack([Sheet("", with_columns(run.frame, retyped)), *new])[0]

@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from microlink._jit import helper, inline, kernel
-from microlink.priors._sizes import log_dirichlet_draw
 
 # Families of w.
 NEGATIVE_BINOMIAL, DIRICHLET, PITMAN_YOR, TABLE = range(4)
@@ -159,34 +158,12 @@ def log_join_odds(
     return out
 
 
-def independent_table(weights: Weights, rng: np.random.Generator) -> np.ndarray:
-    """log w under which clusters are independent, given fresh auxiliary draws.
-
-    Gamma(K + c) is the integral of u^(K + c - 1) e^-u, so given u each cluster just gains a factor u.
-    Dirichlet sizes also need a draw of mu.
-    """
-    slots, clusters = weights.parameters, weights.counts[0]
-    rate = slots[OPEN]
-    if slots[OPEN_SLOPE] > 0:
-        rate = slots[OPEN_SLOPE] * rng.gamma(clusters + slots[OPEN] / slots[OPEN_SLOPE])
-    log_w = weights.log_w + math.log(rate)
-    if slots[FAMILY] == DIRICHLET:
-        shapes = weights.pseudo_count[1:] + weights.counts[1 : len(log_w)]
-        log_w[1:] += log_dirichlet_draw(shapes, slots[ALPHA] + clusters, rng)
-    return log_w
-
-
-def table_weights(log_w: np.ndarray, counts: np.ndarray) -> Weights:
-    """Weights of independent clusters."""
-    parameters = np.zeros(SLOTS)
-    parameters[[FAMILY, OPEN, DAMP]] = TABLE, 1, 1
-    return Weights(parameters, log_w, log_w, np.zeros(0), counts)
-
-
 def held_weights(weights: Weights, rng: np.random.Generator) -> Weights:
-    """Weights under which far-apart clusters are independent, given auxiliary draws as in `independent_table`.
+    """Weights under which far-apart clusters are independent, given fresh auxiliary draws.
 
-    Only the shares of common sizes are drawn. A rare size keeps its urn, which `weights_beside` fills.
+    Gamma(K + c) is the integral of u^(K + c - 1) e^-u, so given u each cluster just gains a factor u. Dirichlet sizes
+    also need their shares, of which only the common ones are drawn. A rare size keeps its urn, which
+    `weights_beside` fills.
     """
     slots, counts = weights.parameters.copy(), weights.counts
     log_w, pseudo_count, drawn, total = weights.log_w.copy(), weights.pseudo_count.copy(), counts[0], 1.0

@@ -10,7 +10,7 @@ import numpy as np
 from microlink._jit import helper
 from microlink._random import below, uniform
 from microlink._sampling.moves.hop import ALONE, settle
-from microlink._sampling.state import FROZEN, Walk, collect, insert
+from microlink._sampling.state import Walk, collect, insert
 
 
 @helper
@@ -24,7 +24,7 @@ def carry(walk: Walk, record: int, partners: np.ndarray) -> None:
     for partner in partners:
         there += partition.leader[partner] == target
         back += partition.leader[partner] == home and block[partner] != block[record]
-    if target == home or target == FROZEN or back == 0 or (target == ALONE and left_behind == 0):  # noqa: SIM109
+    if target == home or back == 0 or (target == ALONE and left_behind == 0):
         return
     rest, joined, members = walk.rows[0], walk.rows[1], walk.rows[2]
     size, kept, placed = collect(partition, target, -1, joined), 0, 0

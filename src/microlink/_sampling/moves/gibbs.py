@@ -12,7 +12,6 @@ import numpy as np
 from microlink._jit import helper
 from microlink._random import pick
 from microlink._sampling.state import (
-    FROZEN,
     Walk,
     cluster_score,
     collect,
@@ -32,7 +31,7 @@ def gibbs(walk: Walk, record: int, partners: np.ndarray, peak_chance: np.ndarray
     rest, joined, offers = walk.rows[0], walk.rows[1], walk.rows[2]
     odds, scores = walk.odds[0], walk.odds[1]
     home = partition.leader[record]
-    offers[0], count = FROZEN, 1  # the first offer is a new cluster
+    offers[0], count = -1, 1  # the first offer is a new cluster
     stay = 0 if partition.size[home] == 1 else -1
     for partner in partners:
         leader, slot = partition.leader[partner], 0

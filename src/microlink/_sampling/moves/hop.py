@@ -12,7 +12,6 @@ import numpy as np
 from microlink._jit import helper, inline
 from microlink._random import uniform
 from microlink._sampling.state import (
-    FROZEN,
     Walk,
     cluster_score,
     collect,
@@ -76,7 +75,7 @@ def hop(walk: Walk, record: int, partners: np.ndarray, proposed: np.ndarray, alo
         point -= proposed[place]
         place += 1
     target = leader[partners[place - 1]] if place else ALONE
-    if point > 0.0 or target == home or target == FROZEN:  # noqa: SIM109
+    if point > 0.0 or target == home:
         return
     there, back = alone * (target == ALONE), alone * (home == ALONE)
     for place in range(len(partners)):

@@ -12,7 +12,6 @@ import numpy as np
 from microlink._jit import helper, inline
 from microlink._random import uniform
 from microlink._sampling.state import (
-    FROZEN,
     Walk,
     cluster_score,
     collect,
@@ -53,8 +52,6 @@ def _locate(walk: Walk, records: np.ndarray, places: np.ndarray, side: int) -> i
         for other in range(count):
             if (homes[other] == leader) != (other == place) and homes[other] != _EMPTY:
                 return 0
-        if leader == FROZEN:
-            return 0
         homes[place] = leader
     return count
 

@@ -5,7 +5,6 @@ import math
 from microlink._jit import helper, inline
 from microlink._random import below, uniform
 from microlink._sampling.state import (
-    FROZEN,
     Walk,
     cluster_score,
     collect_both,
@@ -25,8 +24,6 @@ _MOST_LEAN = 30.0  # nats; past it, the chance of the other side would round to 
 @inline
 def worth_trying(walk: Walk, first: int, second: int) -> bool:
     """Thin out moves on large clusters, whose cost is quadratic, by a size that the move keeps."""
-    if first == FROZEN or second == FROZEN:  # noqa: SIM109
-        return False
     size = walk.partition.size[first] + (walk.partition.size[second] if first != second else 0)
     return size <= _ALWAYS_TRIED or uniform(walk.rng) * size * size < _ALWAYS_TRIED**2
 

@@ -8,7 +8,6 @@ import math
 from microlink._jit import helper
 from microlink._random import uniform
 from microlink._sampling.state import (
-    FROZEN,
     Walk,
     cluster_score,
     collect,
@@ -23,7 +22,7 @@ from microlink._sampling.state import (
 def swap(walk: Walk, left: int, right: int) -> None:
     partition = walk.partition
     first, second = partition.leader[left], partition.leader[right]
-    if first == second or min(first, second) == FROZEN or partition.size[first] + partition.size[second] == 2:
+    if first == second or partition.size[first] + partition.size[second] == 2:
         return
     ours, theirs = walk.rows[0], walk.rows[1]
     our_size = collect(partition, first, left, ours) + 1

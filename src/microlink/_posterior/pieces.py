@@ -1,0 +1,89 @@
+"""The point estimate and the pairs, as tasks over pieces. No cluster that was ever seen reaches from one to another."""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from microlink._arrays import Lists, distinct, group, leaders_of
+from microlink._executors import Threads
+from microlink._model.model import Model
+from microlink._model.scoring import Noise
+from microlink._posterior.clusters import Affinity, affinities, census_of, record_pairs
+from microlink._posterior.estimate import confidence, point_estimate
+from microlink._posterior.posterior import Posterior
+from microlink._sampling.bonds import Bonds
+from microlink._sampling.neighbourhoods import in_runs
+from microlink._sampling.seen import Seen, members_of
+
+_PIECE_RECORDS = 65_536
+
+
+class Pieces(NamedTuple):
+    records: Lists
+    reference: np.ndarray
+    seen: Seen
+
+
+class Estimated(NamedTuple):
+    """Of one piece."""
+
+    records: np.ndarray
+    leaders: np.ndarray  # by record, as places among `records`
+    confidence: np.ndarray  # by record
+    values: np.ndarray  # entity x field, in the order of the leaders
+
+
+def _over_pieces(posterior: Posterior, executor: Threads, task: Callable[..., Any], *shared: Any) -> Iterator[Any]:
+    n, count = len(posterior.exclusive), math.ceil(len(posterior.exclusive) / _PIECE_RECORDS)
+    records = group(in_runs(posterior.ever_together, count), np.arange(n, dtype=np.int32), count)
+    pieces = Pieces(Lists(np.unique(records.starts), records.items), posterior.reference, posterior.seen)
+    if count == 1:
+        return iter([task(0, pieces, *shared)])
+    return executor.each(task, range(len(pieces.records.starts) - 1), pieces, *shared)
+
+
+def _estimate(
+    number: int, pieces: Pieces, model: Model, noise: Noise, exclusive: np.ndarray, bonds: Bonds, cost_ratio: float
+) -> Estimated:
+    records = pieces.records.of(number)
+    census = census_of(records, pieces.reference, pieces.seen)
+    leaders = leaders_of(
+        point_estimate(census, affinities(census), exclusive[records], cost_ratio, bonds.among(records))
+    )
+    members = members_of(leaders)
+    values = model.subset(records).scorer(noise).likeliest_values(members.items, distinct(members.starts)[1:])
+    return Estimated(records, leaders, confidence(census, leaders).round(4), values)
+
+
+def estimated(posterior: Posterior, cost_ratio: float, executor: Threads) -> Iterator[Estimated]:
+    known = posterior.exclusive, posterior.run.chains.target.records.bonds
+    return _over_pieces(posterior, executor, _estimate, posterior.model, posterior.noise, *known, cost_ratio)
+
+
+def _pairs(
+    number: int, pieces: Pieces, rows: np.ndarray, entities: np.ndarray, unlisted: np.ndarray, least: float
+) -> tuple[np.ndarray, np.ndarray]:
+    records = pieces.records.of(number)
+    census = census_of(records, pieces.reference, pieces.seen)
+    others, chance = affinities(census)
+    entity = entities[records[census.blocks.items[census.blocks.starts[:-1]]]]  # by block
+    is_unlisted = np.isin(entity, unlisted)
+    if is_unlisted.any():
+        chance = np.where(is_unlisted[others.items] & (entity[others.items] == entity[others.owners()]), -1, chance)
+    *sides, chance = record_pairs(census, Affinity(others, chance), least, ~is_unlisted)
+    first, second = (rows[records[side]].astype(np.int64) for side in sides)
+    return np.minimum(first, second) << 32 | np.maximum(first, second), chance
+
+
+def likely_pairs(
+    posterior: Posterior, entities: np.ndarray, unlisted: np.ndarray, least: float, executor: Threads
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each pair of rows with at least this chance, as lower << 32 | higher, and the chance.
+
+    `entities` is by record, and the pairs within the `unlisted` ones are left out.
+    """
+    found = _over_pieces(posterior, executor, _pairs, posterior.run.rows, entities, unlisted, least)
+    keys, chance = map(np.concatenate, zip(*found, strict=True))
+    return keys, chance

@@ -1,0 +1,194 @@
+"""A large table, which stays in files and is read a column or a batch of rows at a time.
+
+A small table is a plain Polars frame. The functions here take either, so that the code which uses them is one.
+"""
+
+import io
+import itertools
+import math
+import tempfile
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import IO, Any, NamedTuple, cast
+
+import numpy as np
+import polars as pl
+from polars.io.plugins import register_io_source
+
+from microlink import _filed
+from microlink._filed import OpenFile
+from microlink._files import write_failure
+
+_BATCH_ROWS, _BATCH_CELLS = 1 << 16, 1 << 21
+_FEW_COLUMNS = 10
+_MOST_FILES = 16  # that one table keeps open
+_TIMES_PACKED = 3  # the size of cells, over that of their Parquet file
+
+
+def is_large(size: float, columns: int) -> bool:
+    """Whether so many bytes of cells should be filed. To find one of many columns in a file is slow."""
+    return size > _filed.HELD_BYTES * max(columns / _FEW_COLUMNS, 1)
+
+
+def batch_rows(columns: int) -> int:
+    """A power of two, so that the batches of a narrow table never cut a row group of a wide one."""
+    return min(_BATCH_ROWS, _BATCH_CELLS >> columns.bit_length())
+
+
+class _Stored(NamedTuple):
+    """A column of a Parquet file. It goes by its place, since Polars would take a name such as ^city$ for a pattern."""
+
+    file: OpenFile
+    place: int
+
+
+def _scan(file: OpenFile) -> pl.LazyFrame:
+    file.file.seek(0)
+    return pl.scan_parquet(file.file)
+
+
+class FiledFrame:
+    """As much of a Polars frame as can be had without holding it. Columns that were added later may be in memory."""
+
+    def __init__(self, columns: dict[str, _Stored | pl.Series], height: int) -> None:
+        self.parts, self.height = columns, height
+        self.columns, self.width = list(columns), len(columns)
+
+    @classmethod
+    def of(cls, file: OpenFile) -> "FiledFrame":
+        names, height = _scan(file).collect_schema().names(), _scan(file).select(pl.len()).collect().item()
+        return cls({name: _Stored(file, place) for place, name in enumerate(names)}, height)
+
+    def slice(self, start: int, length: int | None = None) -> pl.DataFrame:
+        by_file: dict[OpenFile, list[int]] = {}
+        for part in self.parts.values():
+            if isinstance(part, _Stored):
+                by_file.setdefault(part.file, []).append(part.place)
+        read = {
+            file: iter(_scan(file).select(pl.nth(at)).slice(start, length).collect()) for file, at in by_file.items()
+        }
+        return pl.DataFrame(
+            [
+                (next(read[part.file]) if isinstance(part, _Stored) else part.slice(start, length)).alias(name)
+                for name, part in self.parts.items()
+            ]
+        )
+
+    def __getitem__(self, name: str) -> pl.Series:
+        return FiledFrame({name: self.parts[name]}, self.height).slice(0).to_series()
+
+    def __iter__(self) -> Iterator[pl.Series]:
+        return map(self.__getitem__, self.columns)
+
+    def only_file(self) -> OpenFile | None:
+        """The file that holds this very table, if there is one."""
+        first = next(iter(self.parts.values()), None)
+        if not isinstance(first, _Stored) or not all(isinstance(part, _Stored) for part in self.parts.values()):
+            return None
+        return first.file if list(FiledFrame.of(first.file).parts.items()) == list(self.parts.items()) else None
+
+
+Frame = pl.DataFrame | FiledFrame
+
+
+def held(frame: Frame) -> pl.DataFrame:
+    return frame.slice(0) if isinstance(frame, FiledFrame) else frame
+
+
+def batches(frame: Frame) -> Iterator[pl.DataFrame]:
+    """At least one."""
+    rows = batch_rows(frame.width)
+    return (frame.slice(start, rows) for start in range(0, max(frame.height, 1), rows))
+
+
+def only(frame: Frame, names: Iterable[str]) -> Frame:
+    if isinstance(frame, FiledFrame):
+        return FiledFrame({name: frame.parts[name] for name in names}, frame.height)
+    return pl.DataFrame([frame[name] for name in dict.fromkeys(names)])
+
+
+def with_columns(frame: Frame, columns: Iterable[pl.Series]) -> Frame:
+    """Each takes the place of the column of its name, or else comes last."""
+    new = {column.name: column for column in columns}
+    if isinstance(frame, FiledFrame):
+        return FiledFrame(frame.parts | new, frame.height)
+    return pl.DataFrame(list(({column.name: column for column in frame} | new).values()))
+
+
+class _Writer(io.RawIOBase):
+    """It remembers why a write failed, which Polars may not pass on."""
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self._file = file
+        self.failure: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        try:
+            return self._file.write(data)
+        except OSError as error:
+            self.failure = error
+            raise
+
+
+def write_parquet(parts: Iterator[pl.DataFrame], file: IO[bytes], path: Path) -> None:
+    """Batches with the same columns, of which there is at least one. `path` is for the message if the disk is full."""
+    first, writer = next(parts), _Writer(file)
+    source = register_io_source(lambda *_: itertools.chain([first], parts), schema=first.schema)
+    try:
+        source.sink_parquet(cast(IO[bytes], writer), compression_level=1, row_group_size=batch_rows(first.width))
+    finally:
+        if writer.failure is not None:
+            raise write_failure(path, writer.failure) from None
+
+
+def _filed_away(parts: Iterator[pl.DataFrame]) -> FiledFrame:
+    file = OpenFile.temporary()
+    write_parquet(parts, file.file, Path(tempfile.gettempdir()))
+    return FiledFrame.of(file)
+
+
+def collected(parts: Iterable[pl.DataFrame]) -> Frame:
+    """Batches with the same columns as one table, which goes to a temporary file once it is large."""
+    parts, first, size = iter(parts), list[pl.DataFrame](), 0.0
+    for part in parts:
+        first.append(part)
+        if is_large(size := size + part.estimated_size(), part.width):
+            return _filed_away(itertools.chain((first.pop(0) for _ in range(len(first))), parts))
+    return pl.concat(first, rechunk=True) if first else pl.DataFrame()
+
+
+def from_columns(columns: Iterable[pl.Series], like: Frame) -> Frame:
+    """Filed if the table that it is `like` is, and then only a few columns are held at a time."""
+    if not isinstance(like, FiledFrame):
+        return pl.DataFrame(list(columns))
+    columns, parts, height = iter(columns), dict[str, _Stored | pl.Series](), 0
+    while some := list(itertools.islice(columns, math.ceil(like.width / _MOST_FILES))):
+        filed = _filed_away(batches(pl.DataFrame(some)))
+        parts, height = parts | filed.parts, filed.height
+        del some
+    return FiledFrame(parts, height)
+
+
+def opened(file: IO[bytes]) -> Frame:
+    """A Parquet file that we wrote, and that is about to be closed."""
+    size = _TIMES_PACKED * file.seek(0, io.SEEK_END)
+    if is_large(size, 1) and is_large(size, (frame := FiledFrame.of(OpenFile.outliving(file))).width):
+        return frame
+    file.seek(0)
+    return pl.read_parquet(file.read())
+
+
+def gathered(column: pl.Series, rows: Any) -> pl.Series:
+    return column.alias("").gather(rows).alias(column.name)
+
+
+def take_rows(frame: Frame, rows: Sequence[int] | np.ndarray | pl.Series) -> pl.DataFrame:
+    """Of a filed table, only the batches that hold them are read."""
+    if not isinstance(frame, FiledFrame):
+        return pl.DataFrame([gathered(column, rows) for column in frame])
+    wanted, places = np.unique(np.asarray(rows, np.int64), return_inverse=True)
+    size, found = batch_rows(frame.width), [frame.slice(0, 0)]
+    for start in (size * np.unique(wanted // size)).tolist():
+        own = wanted[slice(*np.searchsorted(wanted, [start, start + size]))]
+        found.append(take_rows(frame.slice(start, size), own - start))
+    return take_rows(pl.concat(found), places)
