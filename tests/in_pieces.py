@@ -16,7 +16,7 @@ FILING = {
 }
 EVERYTHING = SOLVING | {
     "_sampling.apart._APART_FROM": 0,
-    "_sampling.holding._MOST_WHOLE": 0,
+    "_sampling.holding.LARGE": 0,
     "_fitting.pilot.LARGE": 0,
     "_posterior.pieces._PIECE_RECORDS": 500,
     "_store.pieces._KEPT_AFTER_SECONDS": 0,

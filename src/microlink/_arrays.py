@@ -24,6 +24,19 @@ def distinct(values: np.ndarray) -> np.ndarray:
     return values[is_first]
 
 
+def places_among(rising: np.ndarray, items: np.ndarray) -> np.ndarray:
+    """Where these items stand in a `rising` array, which holds them all."""
+    return np.searchsorted(rising, items).astype(np.int32)
+
+
+def is_among(rising: np.ndarray, items: np.ndarray) -> np.ndarray:
+    return rising.take(np.searchsorted(rising, items), mode="clip") == items
+
+
+def as_bytes(array: np.ndarray) -> np.ndarray:
+    return np.ascontiguousarray(array).reshape(-1).view(np.uint8)
+
+
 def cut_to(array: np.ndarray, length: int) -> np.ndarray:
     """The start of a new array that has no views, whose rest is freed without a copy."""
     array.resize(length, refcheck=False)
@@ -109,6 +122,9 @@ class Lists(NamedTuple):
 
     def take(self, numbers: np.ndarray) -> "Lists":
         return Lists(offsets(self.starts[numbers + 1] - self.starts[numbers]), self.items[self.places(numbers)])
+
+    def without_empty(self) -> "Lists":
+        return Lists(distinct(self.starts), self.items)
 
     def ranks(self) -> np.ndarray:
         """Each item's place in its own list."""

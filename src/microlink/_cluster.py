@@ -15,6 +15,7 @@ from typing import Any
 
 import numpy as np
 
+from microlink._arrays import as_bytes
 from microlink._errors import InputError
 from microlink._executors import Results, Stowed, Threads, most_in_flight
 from microlink._filed import drop_mapped_pages, mapped
@@ -86,7 +87,7 @@ def _in_a_file(array: np.ndarray) -> np.ndarray:
         base = base.base
     if array.nbytes < _LEAST_STOWED or isinstance(getattr(base, "obj", None), mmap.mmap):
         return array
-    pages = mapped(np.ascontiguousarray(array).reshape(-1).view(np.uint8).data)
+    pages = mapped(as_bytes(array).data)
     return np.frombuffer(pages, array.dtype).reshape(array.shape)
 
 

@@ -68,7 +68,7 @@ def test_a_pilot_in_pieces_finds_what_the_whole_finds(monkeypatch, prior):
     table, options = simulate_people(3000, 4).drop("address"), {"truth": "entity", "prior": prior, "sweeps": 60}
     whole = microlink.resolve(table, **options)
     monkeypatch.setattr(apart, "_APART_FROM", 0)
-    monkeypatch.setattr("microlink._sampling.holding._MOST_WHOLE", 0)
+    monkeypatch.setattr("microlink._sampling.holding.LARGE", 0)
     cut = microlink.resolve(table, **options)
     chains, count = cut._run.chains, cut.entity_count
     assert not np.array_equal(chains.reference.leaders, whole._run.chains.reference.leaders)

@@ -13,7 +13,6 @@ from microlink._arrays import links_in
 from microlink._executors import Threads
 from microlink._fitting.schedule import (
     AFRESH,
-    LARGE,
     LEAST_CHANCE,
     RETUNING,
     fitting_windows,
@@ -24,7 +23,7 @@ from microlink._fitting.schedule import (
 from microlink._fitting.windows import cautious, pieces_to_sweep, run_window, sweep_in_pieces
 from microlink._model.model import Model
 from microlink._model.scoring import Noise
-from microlink._sampling.apart import pieces_for
+from microlink._sampling.apart import LARGE, pieces_for
 from microlink._sampling.likelihood import Likelihood
 from microlink._sampling.plan import empty_survey, even_plan, keep_edges, tuned_plan, weigh_pairs
 from microlink._sampling.sampler import Sampler, State, Target

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from microlink._model.model import Model
 from microlink._model.scoring import WORDS
+from microlink._sampling.apart import LARGE
 from microlink._sampling.likelihood import Likelihood
 from microlink._sampling.sweep import CLIMB_SLACK, FULL_VISIT, SHORT_VISIT
 from microlink._sampling.sweeper import OFTEN, Phase
@@ -15,7 +16,6 @@ _WATCH = Phase(SHORT_VISIT, splitting=OFTEN, survey=True)
 # Candidates are dropped below a chance that rises with the table, within bounds: a small table can afford to keep more.
 _HOPELESS_A_RECORD, _HOPELESS_CHANCE = 3e-10, (1e-8, 1e-5)
 LEAST_CHANCE = 1e-6  # of a candidate that the chains keep
-LARGE = 150_000  # records. So many teach the model all that they can in two refits
 _SWEPT_RECORDS, _MOST_EXTRA = 12_000, 12  # small tables can afford more sweeps, and need them to see their doubt
 _REFITS, _REFITS_OF_GROUPS = 4, 2  # at most. The weight of likeness takes four to settle
 _STEADY, _ENOUGH_TO_TELL = 0.025, 1000  # refits end once one changes so small a share of at least so many links
@@ -54,7 +54,7 @@ def fitting_windows(model: Likelihood, tunes: bool, records: int) -> list[Window
     slack = CLIMB_SLACK * (not _has_words(model))
     first = [CLIMB._replace(climb_slack=each, learn_noise=False) for each in (slack, 0.0)]
     later, refits = [CLIMB, _GO_ON, _WATCH, _GO_ON], _REFITS if tunes or _has_words(model) else _REFITS_OF_GROUPS
-    if records > LARGE and not _has_words(model):
+    if records > LARGE and not _has_words(model):  # so many teach the model all that they can in two refits
         first, later, refits = (first, [CLIMB, _GO_ON, _GO_ON], 1) if tunes else (first[:1], [CLIMB], 1)
     return [Window("first links", first), *(Window(f"refit {number}", later) for number in range(refits))]
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microlink._arrays import Lists, group, joined_lists, leaders_of, offsets, ranges, scrambled
+from microlink._arrays import Lists, group, joined_lists, leaders_of, offsets, places_among, ranges, scrambled
 from microlink._jit import kernel
 from microlink._sampling.seen import Seen, cluster_keys, members_of
 
@@ -45,7 +45,7 @@ def take_census(reference: np.ndarray, seen: Seen) -> Census:
 
 def census_of(records: np.ndarray, reference: np.ndarray, seen: Seen) -> Census:
     """Of some records in rising order, which hold whole every cluster that reaches into them. They count from 0."""
-    return take_census(np.searchsorted(records, reference[records]).astype(np.int32), seen.within(records))
+    return take_census(places_among(records, reference[records]), seen.within(records))
 
 
 class Affinity(NamedTuple):

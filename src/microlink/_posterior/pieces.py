@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from microlink._arrays import Lists, distinct, group, leaders_of
+from microlink._arrays import Lists, group, leaders_of
 from microlink._executors import Threads
 from microlink._model.model import Model
 from microlink._model.scoring import Noise
@@ -38,7 +38,7 @@ class Estimated(NamedTuple):
 def _over_pieces(posterior: Posterior, executor: Threads, task: Callable[..., Any], *shared: Any) -> Iterator[Any]:
     n, count = len(posterior.exclusive), math.ceil(len(posterior.exclusive) / _PIECE_RECORDS)
     records = group(in_runs(posterior.ever_together, count), np.arange(n, dtype=np.int32), count)
-    pieces = Pieces(Lists(np.unique(records.starts), records.items), posterior.reference, posterior.seen)
+    pieces = Pieces(records.without_empty(), posterior.reference, posterior.seen)
     if count == 1:
         return iter([task(0, pieces, *shared)])
     return executor.each(task, range(len(pieces.records.starts) - 1), pieces, *shared)
@@ -53,7 +53,7 @@ def _estimate(
         point_estimate(census, affinities(census), exclusive[records], cost_ratio, bonds.among(records))
     )
     members = members_of(leaders)
-    values = model.subset(records).scorer(noise).likeliest_values(members.items, distinct(members.starts)[1:])
+    values = model.subset(records).scorer(noise).likeliest_values(members.items, members.without_empty().starts[1:])
     return Estimated(records, leaders, confidence(census, leaders).round(4), values)
 
 

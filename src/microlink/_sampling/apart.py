@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from microlink._arrays import Lists, group
+from microlink._arrays import Lists, group, places_among
 from microlink._sampling.neighbourhoods import in_runs, joined, part_of
 from microlink._sampling.plan import owners
 from microlink._sampling.sampler import State, Target
@@ -18,6 +18,8 @@ from microlink._sampling.sweep import Plan
 from microlink._sampling.sweeper import NO_PAIRS
 from microlink.priors._weights import FAMILY, PITMAN_YOR
 
+# Records. Up to so many, the steps that pieces would make less exact take the table whole, in a second or two each.
+LARGE = 150_000
 _APART_FROM, _PIECE_RECORDS = 8_000, 62_500  # fewer gain nothing; a piece of more does not stay in the cache
 _AT_ONCE = 4  # pieces come in multiples of this, which keeps two or four threads busy to the end
 _OVERFULL = 1.25
@@ -59,8 +61,7 @@ def cut_apart(plan: Plan, chance: np.ndarray, count: int, leaders: np.ndarray, m
     parted = chance[piece_of[owners(plan)] != piece_of[plan.partners]].sum()
     if parted > most_parted * chance.sum() or np.bincount(piece_of).max() > _LARGEST_PIECE * len(leaders):
         return None
-    pieces = group(piece_of, np.arange(len(leaders), dtype=np.int32), count)
-    return Lists(np.unique(pieces.starts), pieces.items)
+    return group(piece_of, np.arange(len(leaders), dtype=np.int32), count).without_empty()
 
 
 def standing_for(
@@ -71,5 +72,5 @@ def standing_for(
     source_records, prior = np.bincount(records.exclusive, minlength=sources)[:sources], target.prior
     if state.parameters[FAMILY] == PITMAN_YOR:  # its clusters grow with the table, so a part would mislead it
         prior = prior._replace(hyper=np.zeros_like(prior.hyper))
-    start = replace(state, leaders=np.searchsorted(rows, state.leaders[rows]).astype(np.int32)).copy()
+    start = replace(state, leaders=places_among(rows, state.leaders[rows])).copy()
     return Target(records, prior, source_records, NO_PAIRS, 0, scale=len(state.leaders) / len(rows)), start, edges

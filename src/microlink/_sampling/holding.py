@@ -13,7 +13,7 @@ import numpy as np
 from microlink._arrays import Lists
 from microlink._executors import Threads
 from microlink._random import generator, stream
-from microlink._sampling.apart import cut_apart, pieces_for, standing_for
+from microlink._sampling.apart import LARGE, cut_apart, pieces_for, standing_for
 from microlink._sampling.chains import Chains
 from microlink._sampling.history import SizeCounter, flattened, shaped_like
 from microlink._sampling.sampled import Sampled
@@ -24,7 +24,6 @@ from microlink.priors._weights import Weights, held_weights
 BLOCK = 5  # draws that share their parameters, and so the scores of their clusters
 _LARGEST_NEW_SIZE = 64  # beyond the largest that there is
 _MOST_PARTED = 0.005  # of the candidates' chances. Pieces that parted more would find too few links
-_MOST_WHOLE = 150_000  # records that are centred in one piece, which is exact, and takes a second or two
 _MEMORIES, _CENTRING_SWEEPS = 8, (8, 80)  # a chain's memory is its sweeps for each effective draw
 
 
@@ -96,7 +95,7 @@ def _centre(fit: Chains, target: Target, reference: State, executor: Threads) ->
     if fit.finished == "sweeps":  # or else no number of them would lessen the centre's error
         sweeps = max(sweeps, fit.sweeps_made[1] // 2)
     n, pieces = len(reference.leaders), None
-    if n > _MOST_WHOLE:
+    if n > LARGE:
         pieces = executor.once(cut_apart, plan, plan.proposed, pieces_for(n), reference.leaders, _MOST_PARTED)
     pieces = pieces or Lists(np.array([0, n]), np.arange(n, dtype=np.int32))
     shared = pieces, target, reference, sweeps, fit.seed

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from microlink._arrays import Lists, group, neighbourhoods, scrambled, sizes_of
+from microlink._arrays import Lists, group, neighbourhoods, places_among, scrambled, sizes_of
 from microlink._sampling.plan import on_short_list, owners, restrict
 from microlink._sampling.seen import Seen
 from microlink._sampling.sweep import Plan
@@ -52,11 +52,11 @@ def pieces_of(plan: Plan, labels: np.ndarray, region: np.ndarray, fewest: int) -
 
     Fainter candidates are kept together as far as the size of a piece allows.
     """
-    plan, labels, n = restrict(plan, region)[0], np.searchsorted(region, labels[region]).astype(np.int32), len(region)
+    plan, labels, n = restrict(plan, region)[0], places_among(region, labels[region]), len(region)
     count, is_short = max(fewest, -(-n // _PIECE_RECORDS)), on_short_list(plan)
     labels = neighbourhoods(n, owners(plan)[is_short], plan.partners[is_short], n, labels)
-    pieces = group(in_runs(joined(plan, plan.proposed, labels, ~is_short, n // count), count), region, count)
-    return Lists(np.unique(pieces.starts), pieces.items)
+    runs = in_runs(joined(plan, plan.proposed, labels, ~is_short, n // count), count)
+    return group(runs, region, count).without_empty()
 
 
 def sample_of(plan: Plan, leaders: np.ndarray, share: float) -> np.ndarray:

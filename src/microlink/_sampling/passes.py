@@ -1,11 +1,12 @@
 """The task of a pass: one piece is cut out, solved by every chain, and judged."""
 
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from microlink._arrays import Lists, offsets
+from microlink._arrays import Lists, is_among, offsets, places_among
 from microlink._sampling.history import restored
 from microlink._sampling.holding import Held
 from microlink._sampling.moves.jump import NO_JUMPS
@@ -49,13 +50,7 @@ class SolvedPiece(NamedTuple):
 
 def _tasks(job: Pass, piece: np.ndarray) -> list[Task]:
     """One for each chain. After a first pass, chains go on from their last draws, with jumps between those."""
-
-    def local(records: np.ndarray) -> np.ndarray:
-        return np.searchsorted(piece, records).astype(np.int32)
-
-    def is_inside(records: np.ndarray) -> np.ndarray:
-        return piece.take(local(records), mode="clip") == records
-
+    local, is_inside = partial(places_among, piece), partial(is_among, piece)
     records, reference = part_of(job.records, piece)[0], local(job.reference[piece])
     earlier = [[local(draw[:, is_inside(draw[0])]) for draw in draws] for draws in job.earlier]
     starts: list[Any] = [restored(reference, draws[-1]) for draws in earlier] or [None] * len(job.held)

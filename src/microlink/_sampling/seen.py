@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microlink._arrays import Lists, group, joined_lists, scrambled
+from microlink._arrays import Lists, group, is_among, joined_lists, places_among, scrambled
 from microlink._jit import kernel
 
 
@@ -21,10 +21,9 @@ class Seen(NamedTuple):
 
     def within(self, records: np.ndarray) -> "Seen":
         """The same for records in rising order, which are then numbered from 0."""
-        firsts = self.clusters.items[self.clusters.starts[:-1]]
-        kept = np.flatnonzero(records.take(np.searchsorted(records, firsts), mode="clip") == firsts)
+        kept = np.flatnonzero(is_among(records, self.clusters.items[self.clusters.starts[:-1]]))
         starts, items = self.clusters.take(kept)
-        return Seen(Lists(starts, np.searchsorted(records, items).astype(np.int32)), self.sweeps[kept], self.total)
+        return Seen(Lists(starts, places_among(records, items)), self.sweeps[kept], self.total)
 
     def renumbered(self, numbers: np.ndarray) -> "Seen":
         """The records must keep their order."""

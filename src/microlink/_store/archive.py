@@ -17,6 +17,7 @@ import numpy as np
 from numpy.lib import format as npy
 
 from microlink import _filed
+from microlink._arrays import as_bytes
 from microlink._filed import OpenFile, drop_mapped_pages
 from microlink._files import atomic
 from microlink._store.manifest import damaged
@@ -51,7 +52,7 @@ class Streamed(NamedTuple):
 def _streamed(array: np.ndarray | Streamed) -> Streamed:
     if isinstance(array, Streamed):
         return array
-    return Streamed(array.dtype, array.shape, lambda: [np.ascontiguousarray(array).reshape(-1).view(np.uint8)])
+    return Streamed(array.dtype, array.shape, lambda: [as_bytes(array)])
 
 
 def _digested(name: str, array: Streamed, digest: Any) -> Iterator[Any]:
