@@ -92,6 +92,11 @@ def doubtful():
     return simulate_people(1500, 3).select("first_name", "last_name", "sex", "city", "entity").with_row_index("key")
 
 
+@pytest.fixture(scope="session")
+def unsure(doubtful):
+    return microlink.resolve(doubtful, truth="entity", id="key", sweeps=100)
+
+
 @pytest.fixture
 def solving(monkeypatch):
     """Any table is fitted on a sample and then solved, in pieces of 400 records."""

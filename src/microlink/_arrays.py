@@ -86,6 +86,23 @@ def links_in(leaders: np.ndarray) -> int:
     return len(leaders) - len(firsts(leaders))
 
 
+def pairs_in(leaders: np.ndarray) -> int:
+    """The pairs of items that share a leader."""
+    sizes = sizes_of(leaders).astype(np.int64)
+    return int(sizes @ (sizes - 1)) // 2
+
+
+def company(leaders: np.ndarray) -> np.ndarray:
+    """By item: how many have its leader."""
+    return sizes_of(leaders)[leaders]
+
+
+def first_of_each(keys: np.ndarray, rank: np.ndarray) -> np.ndarray:
+    """For each key in rising order, the place of its item of lowest `rank`."""
+    order = np.argsort(rank, kind="stable")
+    return order[np.unique(keys[order], return_index=True)[1]]
+
+
 def scrambled(words: np.ndarray) -> np.ndarray:
     """Tags whose sums tell sets apart: SplitMix64's output function."""
     words = words.astype(np.uint64) + np.uint64(0x9E3779B97F4A7C15)

@@ -23,6 +23,11 @@ class ColumnFinding:
     values: int
 
 
+def _rank(recipe: Recipe) -> tuple[bool, bool]:
+    """The fields that say most about a column come first."""
+    return recipe.role == "words", bool(recipe.unless)
+
+
 @dataclass
 class Findings:
     inputs: list[dict[str, Any]]  # each one's name, rows and the guesses made in reading it
@@ -51,12 +56,18 @@ class Findings:
     def fields_by_column(self) -> list[list[int]]:
         """The fields that each column feeds, the one that says most about it first."""
         feeding: dict[str, list[int]] = {column.name: [] for column in self.columns}
-        for place, recipe in sorted(
-            enumerate(self.fields), key=lambda entry: (entry[1].role == "words", bool(entry[1].unless))
-        ):
+        for place, recipe in sorted(enumerate(self.fields), key=lambda entry: _rank(entry[1])):
             for name in recipe.columns * (not recipe.is_label):
                 feeding[name].append(place)
         return list(feeding.values())
+
+    def own_fields(self) -> dict[str, list[int]]:
+        """By column that is used: the fields that hold its cleaned value. The bag of words only if no other does."""
+        return {
+            column.name: [place for place in fields if _rank(self.fields[place]) == _rank(self.fields[fields[0]])]
+            for column, fields in zip(self.columns, self.fields_by_column(), strict=True)
+            if not column.left_out
+        }
 
     def replayed(self, options: Options) -> Options:
         """The options that would make the same choices again."""

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
+from microlink._arrays import inverse_of
 from microlink._columns.column import label_codes
 from microlink._findings import Findings
 from microlink._model.model import Model
@@ -23,6 +24,9 @@ class Answers(NamedTuple):
     right: np.ndarray
     match: np.ndarray
 
+    def where(self, kept: np.ndarray) -> "Answers":
+        return Answers(*(side[kept] for side in self))
+
 
 NO_ANSWERS = Answers(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0, bool))
 
@@ -33,16 +37,19 @@ class AuditedRecord(NamedTuple):
     fellows: list[int]  # those asked about
     outsiders: list[int]  # a random row of each of the nearest other entities
     outsider_sizes: list[int]
-    drawn_as_linked: bool = False  # it has no fellows only since they were removed
-
-    @property
-    def stratum(self) -> int:
-        return int(self.fellow_count > 0 or self.drawn_as_linked)
+    stratum: int
 
 
 class AuditPlan(NamedTuple):
     records: list[AuditedRecord]
-    strata: list[int]  # how many rows were alone, and how many linked
+    strata: list[float]  # how many rows each stands for
+    # The audited grouping's entities, and its rows' fellows in all. An audit of format 2, 3 or 4 does not know them.
+    totals: tuple[int, int] | None = None
+    set_aside: Answers = NO_ANSWERS  # answers that contradict one another, which count in the audit and nowhere else
+
+    @property
+    def table_rows(self) -> int:
+        return round(sum(self.strata))
 
 
 class Ledger(NamedTuple):
@@ -63,6 +70,7 @@ class Run:
     chains: Sampled
     vocabulary: list[pl.Series] | None = None  # each field's cleaned values; a run of format version 1 has none
     answers: Answers = NO_ANSWERS
+    implied: Answers = NO_ANSWERS  # a row that was answered for its entity, and each row that follows it
     waiting: Answers = NO_ANSWERS  # given on the page, and not yet taken in
     ledger: Ledger | None = None
     written: dict[str, Ledger] = field(default_factory=dict)  # what folders hold of it, by their runs' identities
@@ -80,6 +88,9 @@ class Run:
     def truth(self) -> np.ndarray | None:
         """By row."""
         return None if self.options.truth is None else label_codes(self.frame[self.options.truth])
+
+    def exclusive_by_row(self) -> np.ndarray:
+        return self.chains.target.records.exclusive[inverse_of(self.rows)]
 
     def choices(self) -> Options:
         """Every choice, the guesses too."""

@@ -1,26 +1,15 @@
-"""Known answers, questions and audits."""
+"""Known answers, and the questions that ask for them."""
 
 import itertools
 
-import numpy as np
 import polars as pl
 import pytest
+from answering import answers_of, truthful
 from folders import QUICK
 
 import microlink
 from microlink import InputError
-from microlink._review.audit import audit_figures
-from microlink._run import Answers, AuditedRecord, AuditPlan
-
-
-def _answers(*rows):
-    return pl.DataFrame(rows, ["left_row", "right_row", "match"], orient="row")
-
-
-def _truthful(questions, table):
-    truth = table["entity"].to_numpy()
-    same = truth[questions["left_row"].cast(int)] == truth[questions["right_row"].cast(int)]
-    return questions.with_columns(match=np.where(same, "yes", "no"))
+from microlink._review.typical import typical_records
 
 
 def _obeys(result, answers):
@@ -43,12 +32,7 @@ def unlikely(people):
         .sort("index")["index"][0][:2]
     )
     strangers = people.with_row_index().filter(pl.len().over("entity") == 1)["index"]
-    return _answers((strangers[0], strangers[1], "yes"), (left, right, "no"))
-
-
-@pytest.fixture(scope="module")
-def unsure(doubtful):
-    return microlink.resolve(doubtful, truth="entity", id="key", sweeps=100)
+    return answers_of((strangers[0], strangers[1], "yes"), (left, right, "no"))
 
 
 @pytest.mark.parametrize("options", [{}, {"paper": True}, {"sampler": "chaperones"}], ids=str)
@@ -70,7 +54,7 @@ def test_a_known_entity_is_kept_whole_and_apart(people):
     table = people.with_columns(known=known)
     result = microlink.resolve(table, ignore="entity", known_entity="known", known_apart="known", sweeps=20)
     pairs = [(i, j, "no" if (i - j) % 2 else "yes") for i, j in itertools.combinations(range(6), 2)]
-    assert _obeys(result, _answers(*pairs))
+    assert _obeys(result, answers_of(*pairs))
 
 
 def test_only_known_apart_parts_identical_rows_with_different_values(people, unlikely):
@@ -83,14 +67,12 @@ def test_only_known_apart_parts_identical_rows_with_different_values(people, unl
     assert together.explain(left, right).probability > 0.9 and _obeys(apart, unlikely[1:])
     assert _obeys(apart.update(table[:2]).with_cost_ratio(0.01), unlikely[1:])
     with pytest.raises(InputError, match="differ in 'known'"):
-        apart.with_answers(_answers((left, right, "yes")))
+        apart.with_answers(answers_of((left, right, "yes")))
 
 
 def test_contradictions_are_refused_with_their_rows(people):
     with pytest.raises(InputError, match=r"(?s)11.*33"):
-        microlink.resolve(people, known=_answers((11, 22, "yes"), (22, 33, "yes"), (11, 33, "no")))
-    with pytest.raises(InputError, match=r"(?s)11.*22.*duplicate"):
-        microlink.resolve([people[:100], people[100:]], duplicate_free="all", known=_answers((11, 22, "yes")))
+        microlink.resolve(people, known=answers_of((11, 22, "yes"), (22, 33, "yes"), (11, 33, "no")))
 
 
 def test_answers_to_its_questions_lower_the_error(unsure, doubtful):
@@ -99,7 +81,7 @@ def test_answers_to_its_questions_lower_the_error(unsure, doubtful):
         questions = result.questions(40)
         assert "left_entity" not in questions.columns
         asked |= set(questions.select("left_row", "right_row").iter_rows())
-        result = result.with_answers(_truthful(questions, doubtful))
+        result = result.with_answers(truthful(questions, doubtful))
     assert len(asked) == 120
     assert 1 - result.summary["evaluation"]["f1"] < 0.9 * (1 - unsure.summary["evaluation"]["f1"])
 
@@ -109,7 +91,7 @@ def test_a_sheet_survives_being_sorted_and_saved(command, unsure, doubtful, tmp_
     unsure.save("run")
     assert command("review", "run", "--export", name, "--count", 10).status == 0
     sheet = pl.read_csv(name) if name.endswith("csv") else pl.DataFrame(_rows_of(name))
-    sheet = _truthful(sheet, doubtful).sort("left_last_name")
+    sheet = truthful(sheet, doubtful).sort("left_last_name")
     if name.endswith("csv"):
         sheet.write_csv(name, separator=";", include_bom=True, line_terminator="\r\n")
     else:
@@ -126,22 +108,66 @@ def _rows_of(path):
     return {name: [row[place] for row in rows] for place, name in enumerate(names)}
 
 
-def test_an_audit_measures_what_the_model_cannot(unsure, doubtful, tmp_path):
-    unsure.save(tmp_path / "run")
-    assert "--audit" in (tmp_path / "run/report.html").read_text()
-    microlink.review(tmp_path / "run", audit=True, count=200, export=tmp_path / "audit.csv")
-    answers = _truthful(pl.read_csv(tmp_path / "audit.csv"), doubtful)
-    audit, scores = microlink.review(tmp_path / "run", answers=answers).summary["audit"], unsure.summary["evaluation"]
-    for name, true in (scores | {"entities": doubtful["entity"].n_unique()}).items():
-        if name in ("precision", "recall", "entities"):
-            assert 0.6 * true < audit[name]["low"] <= true <= audit[name]["high"] < 1.4 * true
-    assert microlink.load(tmp_path / "run").summary["audit"] == audit
+def test_a_yes_outranks_a_duplicate_free_source_until_it_is_taken_back(people, tmp_path):
+    files, yes, no = [people[:100], people[100:]], answers_of((11, 22, "yes")), answers_of((11, 22, "no"))
+    options = {"duplicate_free": "all", "ignore": "entity", **QUICK}
+    first = microlink.resolve(files, **options)
+    for result in (first.with_answers(yes), microlink.resolve(files, known=yes, **options)):
+        assert _obeys(result, yes) and any("rows 11 and 22" in warning for warning in result.summary["warnings"])
+        twice = result.records.group_by("entity_id", "source").len().filter(pl.col("len") > 1)
+        assert twice["len"].to_list() == [2]
+        result.save(tmp_path / "run", overwrite=True)
+        assert _obeys(
+            microlink.update(tmp_path / "run", people[:1].with_columns(source=pl.lit(twice["source"][0]))), yes
+        )
+        assert result.with_answers(no)._run.exclusive_by_row().tolist() == first._run.exclusive_by_row().tolist()
 
 
-def test_an_audit_of_two_strata_by_hand():
-    """Ten lone records of 900 have no match; of ten in pairs, of 100, half are wrongly linked."""
-    lone = [AuditedRecord(row, 0, [], [50 + row], [1]) for row in range(10)]
-    paired = [AuditedRecord(row, 1, [50 + row], [], []) for row in range(10, 20)]
-    rows = np.arange(20)
-    figures = audit_figures(AuditPlan(lone + paired, [900, 100]), Answers(rows, 50 + rows, rows >= 15))
-    assert [figures[name]["mean"] for name in ("entities", "precision", "recall")] == [975, 0.5, 1]
+@pytest.fixture(scope="module")
+def renamed(people):
+    """One person has eight rows under each of two surnames and addresses. The first of them is row 0."""
+    person = people.drop_nulls()[0].with_columns(entity=pl.lit(-1, people["entity"].dtype))
+    moved = people.drop_nulls()[-1].with_columns(person.select("entity", "first_name", "sex"))
+    table = pl.concat([*[person] * 8, *[moved] * 8, people.drop_nulls()[5:-5]]).with_row_index("key")
+    result = microlink.resolve(table, truth="entity", id="key", **QUICK)
+    assert result.records["entity_id"][:16].to_list() == [0] * 8 + [1] * 8
+    return result
+
+
+def _typical_pair(result):
+    typical = typical_records(result._posterior, result._entities, result._ranges)
+    return result._run.rows[typical[:2]].tolist()
+
+
+def test_a_yes_on_typical_rows_joins_their_entities_and_lasts(renamed, tmp_path):
+    joined = renamed.with_answers(answers_of((*_typical_pair(renamed), "yes")))
+    assert joined.summary["answers"]["yes"] == 1
+    assert any("entities of 8 and 8 rows" in warning for warning in joined.summary["warnings"])
+    joined.save(tmp_path / "run")
+    for result in (joined, microlink.update(tmp_path / "run", remove=[40])):
+        assert all(draw["entity_id"][:16].n_unique() == 1 for draw in result.draws(10))
+
+
+def test_what_a_yes_implies_gives_way_to_later_answers(renamed):
+    first, second = _typical_pair(renamed)
+    joined, other = renamed.with_answers(answers_of((first, second, "yes"))), (first + 1) % 8
+    assert _obeys(joined.with_answers(answers_of((other, second, "no"))), answers_of((other, second, "no")))
+    undone = joined.with_answers(answers_of((first, second, "no")))
+    assert undone.records["entity_id"][:16].n_unique() == 2 and len(undone._run.implied.match) == 0
+
+
+def test_a_yes_on_other_rows_binds_only_those(renamed):
+    first, second = _typical_pair(renamed)
+    assert len(renamed.with_answers(answers_of(((first + 1) % 8, second, "yes")))._run.implied.match) == 0
+
+
+def test_questions_go_where_most_links_are_in_doubt(unsure, doubtful):
+    def wrong(pairs):
+        ids, said = unsure.records["entity_id"], truthful(pairs, doubtful)["match"] == "yes"
+        return ((ids[pairs["left_row"]] == ids[pairs["right_row"]]) != said).sum()
+
+    questions = unsure.questions(100)
+    assert wrong(questions) > 1.5 * wrong(unsure.pairs.sample(100, seed=1))
+    sizes = unsure.records.select(pl.len().over("entity_id")).to_series()[questions["left_row"]]
+    assert (sizes > 2).any() and questions.filter(sizes > 2)["left_fellows"].str.starts_with("Its entity has").all()
+    assert questions.filter(sizes == 1)["left_fellows"].is_null().all()

@@ -1,5 +1,6 @@
 """The review page, in a real browser."""
 
+import contextlib
 import http.client
 import subprocess
 import sys
@@ -14,14 +15,26 @@ import microlink
 MARKUP = "<img src=x onerror=document.title=1>"
 
 
-@pytest.fixture
-def served(doubtful, tmp_path):
-    table = doubtful[:600].with_columns(note=pl.lit(MARKUP + "x" * 80))
-    microlink.resolve(table, truth="entity", id="key", sweeps=30, out=tmp_path / "run")
-    command = [sys.executable, "-m", "microlink", "review", str(tmp_path / "run"), "--count", "5"]
+@contextlib.contextmanager
+def _serving(folder, *flags):
+    command = [sys.executable, "-m", "microlink", "review", str(folder), *flags]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
-        yield process, process.stdout.readline().split()[-1]
-        process.kill()
+        try:
+            yield process, process.stdout.readline().split()[-1]
+        finally:
+            process.kill()
+
+
+@pytest.fixture
+def run(doubtful, tmp_path):
+    table = doubtful[:600].with_columns(note=pl.lit(MARKUP + "x" * 80))
+    return microlink.resolve(table, truth="entity", id="key", sweeps=30, out=tmp_path / "run")
+
+
+@pytest.fixture
+def served(run, tmp_path):
+    with _serving(tmp_path / "run", "--count", "5") as served:
+        yield served
 
 
 @pytest.fixture
@@ -30,9 +43,9 @@ def page(browser_path):
         yield playwright.chromium.launch(executable_path=browser_path).new_page(viewport={"width": 360, "height": 700})
 
 
-def _press(page, key, done):
+def _press(page, key, done, total=5):
     page.keyboard.press(key)
-    expect(page.locator("#count")).to_have_text(f"{done} of 5 answered")
+    expect(page.locator("#count")).to_have_text(f"{done} of {total} answered")
 
 
 def test_a_review_from_the_keyboard(served, page, tmp_path):
@@ -52,6 +65,32 @@ def test_a_review_from_the_keyboard(served, page, tmp_path):
         *first
     ).probability == 1
     assert all(url.startswith(address.split("#")[0]) for url in requests)
+
+
+def test_an_audit_is_a_screen_a_record(run, page, tmp_path):
+    truth, matches = run.records["entity"], 0
+    with _serving(tmp_path / "run", "--audit", "--count", "12") as (process, address):
+        page.goto(address)
+        expect(page.locator("#candidates")).to_contain_text(MARKUP)
+        assert page.locator("img").count() == 0 and page.evaluate("document.documentElement.scrollWidth") <= 360
+        for key, done in (("y", 0), ("Enter", 1), ("z", 0)):
+            _press(page, key, done, 12)
+        for done in range(12):
+            row = int(page.locator("#candidates thead th").last.inner_text().split()[-1])
+            for place, box in enumerate(page.locator("#candidates input").all()):
+                if truth[int(box.get_attribute("value"))] == truth[row]:
+                    matches += 1
+                    page.keyboard.press(str(place + 1)) if done % 2 and place < 9 else box.click()
+            with page.expect_response("**/desk") as reply:
+                page.keyboard.press("Enter")
+            if reply.value.json()["problem"]:
+                expect(page.locator("#problem")).to_contain_text("if you are sure")
+                page.keyboard.press("Enter")
+            expect(page.locator("#count")).to_have_text(f"{done + 1} of 12 answered")
+        page.locator("#finish").click()
+        assert process.wait(120) == 0
+    summary = microlink.load(tmp_path / "run").summary
+    assert summary["audit"]["records"] == 12 and summary["answers"]["yes"] == matches > 0
 
 
 def test_an_answer_outlives_a_kill(served, page, tmp_path):

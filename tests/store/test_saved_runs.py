@@ -54,7 +54,7 @@ def test_a_saved_run_opens_and_goes_on(version, tmp_path):
     for name in ("records", "entities", "pairs"):
         frame = getattr(result, name)
         assert frame.equals(pl.read_csv(folder / f"{name}.csv", schema=frame.schema))
-    assert result.summary["entities"] == summary["entities"]
+    assert result.summary["entities"].items() >= summary["entities"].items()  # an earlier release gave no range
     assert len(list(result.draws())) == summary["diagnostics"]["stored_draws"]
     assert result.explain(0, 1).fields.height > 0
     assert microlink.resume(folder, sweeps=50).summary["diagnostics"]["kept_sweeps"] == 50

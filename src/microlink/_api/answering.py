@@ -6,17 +6,21 @@ from dataclasses import replace
 import numpy as np
 
 from microlink._api.pipeline import finish
+from microlink._api.planning import declared_sources
 from microlink._api.result import Result
 from microlink._api.runner import Runner
 from microlink._arrays import group
 from microlink._fitting import teaching
 from microlink._report.words import counted
-from microlink._review.answers import bonds_for, with_answers
-from microlink._review.audit import audit_figures
+from microlink._review.answers import bonds_for, outranked, upheld, with_answers
+from microlink._review.audit import sorted_out
+from microlink._review.measuring import audit_figures
+from microlink._review.showing import Showing
+from microlink._review.typical import implied_by
 from microlink._run import NO_ANSWERS, Answers, Ledger
 from microlink._sampling.neighbourhoods import around
 from microlink._sampling.sampled import Sampled
-from microlink._sampling.sampler import State, Target
+from microlink._sampling.sampler import State, Target, starting_state
 from microlink._sampling.starting import start_sampling
 from microlink._updating.region import Change, find_region, to_solve
 
@@ -33,47 +37,79 @@ def _where_touched(result: Result, target: Target, new: Answers) -> Sampled | No
     return to_solve(old, target, change, region) if len(region.records) <= _LARGEST_REGION * n else None
 
 
-def _obeying(runner: Runner, result: Result, answers: Answers, new: Answers) -> Sampled:
-    """Answers that teach the model nothing only change their own neighbourhoods."""
+def _with_sources(target: Target, state: State, exclusive: np.ndarray) -> tuple[Target, State]:
+    """With other rows in the duplicate-free sources, whose shares therefore start afresh."""
+    source_records = np.bincount(exclusive) if len(target.source_records) else target.source_records
+    target = replace(target, records=replace(target.records, exclusive=exclusive), source_records=source_records)
+    fresh = starting_state(target)
+    return target, replace(state, source_shares=fresh.source_shares, source_terms=fresh.source_terms)
+
+
+def _obeying(
+    runner: Runner, result: Result, answers: Answers, new: Answers, implied: Answers
+) -> tuple[Sampled, list[str]]:
+    """Answers that teach the model nothing only change their own neighbourhoods. Also returns warnings."""
     run, posterior, entities = result._run, result._posterior, result._entities
     options, target, record_of = run.options, run.chains.target, posterior.record_of
-    bonds = bonds_for(answers, run.frame, options, target.records.exclusive[record_of]).among(run.rows)
-    target = replace(target, records=replace(target.records, bonds=bonds))
+    bonds = bonds_for(answers, run.frame, options, implied)
+    exclusive, warnings = outranked(declared_sources(run, run.frame, np.arange(len(record_of))), bonds)
+    target = replace(target, records=replace(target.records, bonds=bonds.among(run.rows)))
     state: State = replace(run.chains.states[0], leaders=entities.leaders[entities.number])
     by_record = record_of[answers.left], record_of[answers.right], answers.match
-    if (
+    if not np.array_equal(exclusive[run.rows], target.records.exclusive):
+        target, state = _with_sources(target, state, exclusive[run.rows])
+    elif (
         run.chains.finished
         and not options.samples_exactly
         and not teaching.changes_the_model(target, replace(state, noise=posterior.noise), by_record)
         and (sampled := _where_touched(result, target, new)) is not None
     ):
-        return sampled
+        return sampled, warnings
     target, state = teaching.with_answers(
         target, state, posterior.noise, by_record, not options.paper, runner.executor, options.seed
     )
-    return start_sampling(
+    sampled = start_sampling(
         target, state, seed=options.seed, chains=options.chains, sweeps=options.sweeps, exactly=options.samples_exactly
     )
+    return sampled, warnings
+
+
+def _second_looks(result: Result, new: Answers, set_aside: Answers) -> list[str]:
+    joins = Showing(result._posterior, result._entities).large_joins(new.left[new.match], new.right[new.match])
+    of_joins = [
+        f"{counted(len(joins), 'answer')} linked two large entities, such as {join}. If one is wrong, answer it again."
+        for join in joins[:1]
+    ]
+    return of_joins + [
+        f"{counted(len(set_aside.match), 'answer')} of the audit cannot all be true, such as that on rows {left} and "
+        f"{right}. The audit counts them, but the grouping does not follow them. Correct one, and give them again."
+        for left, right in zip(set_aside.left[:1], set_aside.right[:1], strict=True)
+    ]
 
 
 def answered(runner: Runner, result: Result, new: Answers, since: Ledger, warnings: Sequence[str] = ()) -> Result:
     """The model stays as it was fitted, but for what the answers teach. Ids last from those in `since`."""
-    run = result._run
+    run, plan = result._run, result._run.audit_plan
     new = with_answers(run.waiting, new)
-    answers = with_answers(run.answers, new)
+    answers, set_aside = sorted_out(run, new)
     runner.progress("Taking answers in", 0)
-    audit = run.audit_plan and audit_figures(run.audit_plan, answers)
-    notice = (
-        f"{counted(len(answers.match) - len(run.answers.match), 'new answer')} taken in, "
-        f"of {len(answers.match):,} in all."
-    )
+    if plan is not None:
+        plan = plan._replace(set_aside=with_answers(plan.set_aside, set_aside))
+    implied = with_answers(run.implied, implied_by(new, result._posterior, result._entities, result._ranges))
+    implied = upheld(implied, answers, run.frame, run.options)
+    chains, of_repeats = _obeying(runner, result, answers, new, implied)
+    added = max(len(answers.match) - len(run.answers.match), 0)
+    notice = f"{counted(added, 'new answer')} taken in, of {len(answers.match):,} in all."
+    alerts = [*warnings, *of_repeats, *_second_looks(result, new, set_aside)]
     changed = replace(
         run,
-        chains=_obeying(runner, result, answers, new),
-        findings=replace(run.findings, notices=[notice], alerts=list(warnings)),
+        chains=chains,
+        findings=replace(run.findings, notices=[notice], alerts=alerts),
         answers=answers,
+        implied=implied,
         waiting=NO_ANSWERS,
         ledger=since,
-        audit=audit or run.audit,
+        audit=(plan and audit_figures(plan, answers)) or run.audit,
+        audit_plan=plan,
     )
     return finish(runner, changed, None, None)

@@ -22,18 +22,10 @@ from microlink._updating.extending import extended
 _REFIT_BELOW, _REFIT_GROWTH = 10_000, 1.25  # records; a smaller table is refitted in about the time of the rest
 
 
-def _with_repeats_kept(run: Run, update: Update) -> np.ndarray:
-    """By row of the new table: its duplicate-free source, or 0 as before for a row that `link` found to be a repeat."""
-    edit, before = update.edit, run.chains.target.records.exclusive[np.argsort(run.rows)]
-    was_free = ~edit.changed & (np.append(before, 1)[edit.was] == 0)
-    return np.where(was_free & run.options.nearly_duplicate_free, 0, update.exclusive).astype(np.int32)
-
-
 def _why_refit(run: Run, update: Update) -> str:
     edit = update.edit
-    records, fitted, before = edit.table.frame.height, run.findings.fitted_records, run.chains.target.records.exclusive
-    stayed = ~edit.changed
-    exclusive = _with_repeats_kept(run, update)
+    records, fitted, before = edit.table.frame.height, run.findings.fitted_records, run.exclusive_by_row()
+    stayed, exclusive = ~edit.changed, update.exclusive
     reasons = {
         "the run was saved in an earlier format": run.findings.read_by_earlier_rules,
         "its settings were edited": needs_a_fit(update.settings),
@@ -43,7 +35,7 @@ def _why_refit(run: Run, update: Update) -> str:
         < _REFIT_GROWTH,
         "there are new columns": edit.table.frame.width > run.frame.width or bool(edit.lineups),
         "the duplicate-free sources have changed": set(np.unique(exclusive)) != set(np.unique(before))
-        or not np.array_equal(exclusive[stayed], before[np.argsort(run.rows)][edit.was[stayed]]),
+        or not np.array_equal(exclusive[stayed], before[edit.was[stayed]]),
         "sampling had not finished": not run.chains.finished,
         "chaperones alone keep no candidate lists": run.options.sampler == "chaperones",
     }
@@ -57,7 +49,9 @@ def _refitted(runner: Runner, run: Run, update: Update, answers: Answers, entiti
     styles = {recipe.name: recipe.style for recipe in run.findings.fields}
     before = np.append(entities, -1)[np.where(edit.changed, -1, edit.was)]
     start = np.where(before >= 0, before + len(before), np.arange(len(before)))
-    refitted = begin_run(replace(edit.table, warnings=[]), options, answers, runner, styles, start)
+    refitted = begin_run(
+        replace(edit.table, warnings=[]), options, answers, runner, styles, start, edit.answers(run.implied)
+    )
     return replace(refitted, options=replace(refitted.options, roles=run.options.roles, fields=run.options.fields))
 
 
@@ -82,17 +76,14 @@ def updated(runner: Runner, result: Result, update: Update, since: Ledger) -> Re
     notices += [f"The edits to settings.toml were applied: {', '.join(update.settings)}."] * bool(update.settings)
     run, warnings = _with_audit_carried(run, edit, entities)
     run = without_examples(run) if len(edit.replaced) or len(edit.removed) else run
-    answers, why = edit.answers(run.answers), _why_refit(run, update)
+    answers, implied, why = edit.answers(run.answers), edit.answers(run.implied), _why_refit(run, update)
     runner.progress("Updating", 0)
     if edit.is_empty and not needs_a_fit(update.settings):
         changed: Run | None = run
     elif why:
         changed = None
-    else:
-        exclusive = _with_repeats_kept(run, update)
-        bonds = bonds_for(answers, edit.table.frame, run.options, exclusive)
-        if changed := extended(run, edit, exclusive, bonds):
-            changed.chains.seconds = time.monotonic() - began
+    elif changed := extended(run, edit, update.exclusive, bonds_for(answers, edit.table.frame, run.options, implied)):
+        changed.chains.seconds = time.monotonic() - began
     if changed is None:
         changed = _refitted(runner, run, update, answers, entities)
         notices.append(
@@ -103,6 +94,7 @@ def updated(runner: Runner, result: Result, update: Update, since: Ledger) -> Re
         changed,
         findings=replace(changed.findings, notices=notices, alerts=update.warnings + warnings),
         answers=answers,
+        implied=implied,
         ledger=edit.ledger(since),
         written={identity: edit.ledger(ledger) for identity, ledger in run.written.items()},
         audit=run.audit,

@@ -12,11 +12,12 @@ from microlink._columns.column import read_plain_field
 from microlink._columns.sources import exclusive_sources
 from microlink._errors import InputError
 from microlink._report.words import counted
-from microlink._review.answers import bonds_for, with_answers
+from microlink._review.answers import bonds_for, outranked
+from microlink._review.audit import sorted_out
 from microlink._run import Run
+from microlink._tables.filed import Frame
 from microlink._tables.grid import Reading
 from microlink._tables.keys import keys_of
-from microlink._tables.read import Table
 from microlink._tables.write import check_fits_xlsx
 from microlink._updating.edits import Edit, edit_table
 
@@ -38,9 +39,16 @@ class Update(NamedTuple):
         return f"{counted(added, 'row')} {verb}added, {replaced:,} replaced and {removed:,} removed."
 
 
-def _exclusive(run: Run, table: Table) -> np.ndarray:
-    source = None if run.options.source is None else read_plain_field(table.frame[run.options.source])
-    return exclusive_sources(run.options, source, table.frame.height, strict=False)
+def declared_sources(run: Run, frame: Frame, was: np.ndarray) -> np.ndarray:
+    """By row of `frame`: its duplicate-free source, or 0, as also for a row that `link` found to be a repeat.
+
+    `was` is each row's number in the run, or -1.
+    """
+    source = None if run.options.source is None else read_plain_field(frame[run.options.source])
+    exclusive = exclusive_sources(run.options, source, frame.height, strict=False)
+    if run.options.nearly_duplicate_free:
+        exclusive[np.append(run.exclusive_by_row(), 1)[was] == 0] = 0
+    return exclusive
 
 
 def plan_update(run: Run, data: Any, remove: Any, flags: Flags, settings: dict[str, Any]) -> Update:
@@ -50,8 +58,9 @@ def plan_update(run: Run, data: Any, remove: Any, flags: Flags, settings: dict[s
     # Beside files of rows, a list of ids is seldom saved as they are.
     listed = read_removals(run, removals, Reading(hint=flags.reading) if inputs else flags.reading)
     edit = edit_table(run, read_arrivals(run, inputs, flags), listed)
-    before, exclusive = with_answers(run.answers, run.waiting), _exclusive(run, edit.table)
-    bonds_for(edit.answers(before), edit.table.frame, run.options, exclusive)
+    before, frame = sorted_out(run, run.waiting)[0], edit.table.frame
+    declared = declared_sources(run, frame, np.where(edit.changed, -1, edit.was))
+    exclusive, _ = outranked(declared, bonds_for(edit.answers(before), frame, run.options))
     if run.options.format == "xlsx":
         check_fits_xlsx(edit.table.frame)
     warnings = list(edit.table.warnings)

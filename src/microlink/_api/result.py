@@ -8,12 +8,13 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Any, NamedTuple, Unpack
+from typing import Any, Unpack
 
 import numpy as np
 import polars as pl
 import tomli_w
 
+from microlink._api.figures import EntityCount, Estimate
 from microlink._api.inputs import FileFlags, RowFlags
 from microlink._api.planning import plan_update
 from microlink._api.reading import Flags, answers_in, read_arrivals
@@ -26,15 +27,18 @@ from microlink._posterior import frames
 from microlink._posterior.explain import Explanation, explain
 from microlink._posterior.ids import changes
 from microlink._posterior.posterior import Posterior
+from microlink._posterior.ranges import Ranges, central
 from microlink._random import generator
 from microlink._report.html import render_notebook, render_report
 from microlink._report.page import page_for
 from microlink._report.summary import summarise
 from microlink._report.words import headline
 from microlink._review.answers import with_answers
-from microlink._review.audit import draw_audit, unanswered
+from microlink._review.audit import unanswered
+from microlink._review.drawing import draw_audit
 from microlink._review.questions import Asker
 from microlink._review.sheet import question_table
+from microlink._review.showing import Showing
 from microlink._run import AuditPlan, Ledger, Run
 from microlink._sampling.history import ENTITIES, FIRST_DISTORTION, FIRST_PARAMETER, PAIRS, PARAMETER_NAMES
 from microlink._store.checkpoint import save_ledger, save_run
@@ -50,23 +54,13 @@ _QUESTIONS, _AUDITED_RECORDS = 25, 200
 _SETTINGS_NOTE = "# Every choice of this run, guesses included. Replay or edit it with --config."
 
 
-class EntityCount(NamedTuple):
-    """`estimate` counts the point estimate's entities. The rest describes the posterior, with a 95% interval."""
-
-    estimate: int
-    mean: float
-    sd: float
-    low: int
-    high: int
-
-
-class Estimate(NamedTuple):
-    """A quantity's mean over draws of the linkage, and its interval. Each is an array if the quantity is."""
-
-    mean: Any
-    sd: Any
-    low: Any
-    high: Any
+def _values(function: Callable[[pl.DataFrame], Any], tables: Iterator[pl.DataFrame], *like: np.ndarray) -> np.ndarray:
+    """A row for each table. Each must have the shape of the others, and of any that it is to be `like`."""
+    returned = list(map(function, tables))
+    try:
+        return np.array([*like, *returned], float)[len(like) :]
+    except (TypeError, ValueError):
+        raise InputError("The function must return a number, or equally many numbers, for every draw.") from None
 
 
 class Result:
@@ -94,6 +88,10 @@ class Result:
     def _entities(self) -> frames.Entities:
         with self._working() as executor:
             return frames.estimate_entities(self._posterior, self._run.options.cost_ratio, executor)
+
+    @cached_property
+    def _ranges(self) -> Ranges:
+        return Ranges(self._posterior, self._entities.leaders[self._entities.number])
 
     def _records(self) -> Frame:
         """In their file, if the table is large."""
@@ -136,11 +134,12 @@ class Result:
     @cached_property
     def summary(self) -> dict[str, Any]:
         """What summary.json holds."""
-        summary = summarise(self._posterior, self._entities, self.pairs, self._run)
+        summary = summarise(self._posterior, self._entities, self._ranges, self.pairs, self._run)
         return summary | {"seconds": self._seconds()}
 
     @property
     def entity_count(self) -> EntityCount:
+        """The number of entities, with its range and the model's own interval."""
         return EntityCount(**self.summary["entities"])
 
     def _seconds(self) -> dict[str, float]:
@@ -160,20 +159,27 @@ class Result:
     def estimate(
         self, function: Callable[[pl.DataFrame], Any], *, draws: int | None = 200, level: float = 0.95
     ) -> Estimate:
-        """Apply `function` to each draw's table. The interval covers doubt about the linkage, and nothing else."""
+        """Apply `function` to each draw's table. The interval and the range cover doubt about the linkage alone.
+
+        For the range, it is applied to some fifty more tables, which are linked as if the model were wrong.
+        """
         if not 0 < level < 1:
             raise InputError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
-        returned = [function(table) for table in self.draws(draws)]
-        try:
-            values = np.array(returned, float)
-        except (TypeError, ValueError):
-            raise InputError("The function must return a number, or equally many numbers, for every draw.") from None
-        found = (
-            values.mean(axis=0),
-            values.std(axis=0),
-            *np.quantile(values, [(1 - level) / 2, (1 + level) / 2], axis=0),
-        )
-        return Estimate(*(map(float, found) if values.ndim == 1 else found))
+        values, table = _values(function, self.draws(draws)), held(self._run.frame)
+        interval = central(values, level)
+
+        def values_for(partitions: Iterator[np.ndarray]) -> np.ndarray:
+            ids = map(self._posterior.entity_ids, partitions)
+            return _values(function, (frames.drawn_frame(table, each) for each in ids), values[0])
+
+        plain = float if values.ndim == 1 else np.asarray
+        found = Estimate(*map(plain, (values.mean(axis=0), values.std(axis=0), *interval)))
+        if not self._run.options.paper:
+            try:
+                found.range_low, found.range_high = map(plain, self._ranges.of_statistic(values_for, interval, level))
+            except Exception as error:  # what fails on a stranger linkage still has the model's own figures
+                warn_of([f"The estimate has no range, since the function failed on a table that it needs: {error!r}"])
+        return found
 
     def with_cost_ratio(self, cost_ratio: float) -> "Result":
         """The same draws with another point estimate: a false link costs this many missed ones."""
@@ -207,7 +213,11 @@ class Result:
             or len(unanswered(plan, answers)[0]) == 0
         ):
             plan = draw_audit(
-                self._posterior, self._entities, wanted, generator(run.options.seed, "audit", len(answers.match))
+                self._posterior,
+                self._entities,
+                self._ranges,
+                wanted,
+                generator(run.options.seed, "audit", len(answers.match)),
             )
             run.audit_plan = plan
         return plan
@@ -215,15 +225,14 @@ class Result:
     def questions(self, count: int | None = None, *, audit: bool = False) -> pl.DataFrame:
         """Pairs of records to ask someone about, with an empty `match` for `with_answers` to take back.
 
-        By default they are the 25 that teach most. With `audit`, they are about `count` records drawn at random.
+        By default they are the 25 that teach most. With `audit`, they are about `count` records drawn by lot.
         """
         answers = with_answers(self._run.answers, self._run.waiting)
         if audit:
             return question_table(self._run, *unanswered(self._audit_plan(count), answers))
-        asker = Asker(self._posterior, self._entities)
-        return question_table(
-            self._run, *asker.choose(self._question_count(count, audit), answers, np.zeros((2, 0), np.int64))
-        )
+        asker, showing = Asker(self._posterior, self._entities, self._ranges), Showing(self._posterior, self._entities)
+        left, right = asker.choose(self._question_count(count, audit), answers, np.zeros((2, 0), np.int64))
+        return question_table(self._run, left, right, [showing.fellows(left, right), showing.fellows(right, left)])
 
     def with_answers(self, answers: Any, **reading: Unpack[FileFlags]) -> "Result":
         """The result that obeys and learns from answers: a table or file of `left_row`, `right_row` and `match`.

@@ -22,8 +22,8 @@ from microlink._fitting.steps import arranged, fit, with_levels
 from microlink._model.noise import PAPER_DISTORTION_PRIOR
 from microlink._options import Options
 from microlink._posterior.evaluation import candidate_coverage
-from microlink._review.answers import bonds_for
-from microlink._run import Answers, Run
+from microlink._review.answers import bonds_for, outranked
+from microlink._run import NO_ANSWERS, Answers, Run
 from microlink._sampling.starting import start_sampling
 from microlink._tables.read import Table
 from microlink._tables.write import check_fits_xlsx
@@ -96,12 +96,19 @@ def _describe_links(links: dict[int, Link], names: list[str]) -> dict[str, dict[
 
 
 def _accept(
-    table: Table, options: Options, answers: Answers, executor: Threads, styles: dict[str, DateStyle] | None
+    table: Table,
+    options: Options,
+    answers: Answers,
+    implied: Answers,
+    executor: Threads,
+    styles: dict[str, DateStyle] | None,
 ) -> _Accepted:
     if options.format == "xlsx":
         check_fits_xlsx(table.frame)
     evidence = gather_evidence(table, options, executor, styles)
     options, records = evidence.options, table.frame.height
+    bonds = bonds_for(answers, table.frame, options, implied)
+    exclusive, of_repeats = outranked(evidence.exclusive, bonds)
     request = Request(
         prior=build_prior(options.prior, options.prior_parameters),
         fits_alpha=options.prior == "esc-d" and not options.paper and "alpha" not in options.prior_parameters,
@@ -112,7 +119,7 @@ def _accept(
         shards=min(options.shards or 1, records),
         seed=options.seed,
         links=_links(evidence),
-        bonds=bonds_for(answers, table.frame, options, evidence.exclusive),
+        bonds=bonds,
         answers=answers,
         may_repeat=evidence.may_repeat,
     )
@@ -127,8 +134,9 @@ def _accept(
         fitted_records=records,
         file_column=table.file_column,
         other_names=evidence.other_names,
+        alerts=of_repeats,
     )
-    return _Accepted(options, findings, encode(evidence.used, evidence.exclusive, executor), request)
+    return _Accepted(options, findings, encode(evidence.used, exclusive, executor), request)
 
 
 def begin_run(
@@ -138,11 +146,12 @@ def begin_run(
     runner: Runner,
     styles: dict[str, DateStyle] | None = None,
     start: np.ndarray | None = None,
+    implied: Answers = NO_ANSWERS,
     out: Path | None = None,
 ) -> Run:
-    """An earlier run may give the `styles` in which each field's dates were spelt, and labels by row to `start`."""
+    """An earlier run may give the `styles` of each field's dates, labels by row to `start`, and `implied` answers."""
     executor, progress = runner.executor, runner.progress
-    options, findings, layout, request = _accept(table, options, answers, executor, styles)
+    options, findings, layout, request = _accept(table, options, answers, implied, executor, styles)
     check_room(len(layout.codes), len(layout.fields), out, is_remote=executor.remote)
     layout = arranged(layout, request, executor, progress)
     if options.truth is not None:
@@ -163,4 +172,6 @@ def begin_run(
         sweeps=options.sweeps,
         exactly=options.samples_exactly,
     )
-    return Run(table.frame, table.files, options, findings, rows, chains, [field.words for field in used], answers)
+    return Run(
+        table.frame, table.files, options, findings, rows, chains, [field.words for field in used], answers, implied
+    )

@@ -26,9 +26,10 @@ from microlink._errors import InputError
 from microlink._files import copy_access
 from microlink._options import Options
 from microlink._review.answers import with_answers
-from microlink._review.audit import unanswered
-from microlink._review.desk import Desk, Pair
+from microlink._review.audit import Screen, open_screens
+from microlink._review.desk import Desk
 from microlink._review.questions import Asker
+from microlink._review.showing import Showing
 from microlink._run import NO_ANSWERS, Answers, Ledger
 from microlink._store.folder import Checkpoint, Folder
 from microlink._store.manifest import CHANGES, MANIFEST, REVIEW, Manifest, protecting
@@ -130,29 +131,25 @@ def match(
 
 
 def _desk(result: Result, count: int | None, audit: bool, keep: Callable[[Answers], None]) -> Desk:
-    run = result._run
+    run, showing = result._run, Showing(result._posterior, result._entities)
     if not audit:
-        asker = Asker(result._posterior, result._entities)
+        asker = Asker(result._posterior, result._entities, result._ranges)
 
-        def most_useful(answers: Answers, skipped: list[Pair]) -> Pair | None:
-            left, right = asker.choose(1, answers, np.array(skipped, np.int64).reshape(-1, 2).T)
-            return (int(left[0]), int(right[0])) if len(left) else None
+        def most_useful(answers: Answers, skipped: list[Screen]) -> Screen | None:
+            pairs = np.array([screen.rows for screen in skipped], np.int64).reshape(-1, 2)
+            left, right = asker.choose(1, answers, pairs.T)
+            return Screen(int(left[0]), right.tolist()) if len(left) else None
 
-        return Desk(run, most_useful, result._question_count(count, audit), keep)
+        return Desk(run, showing, most_useful, result._question_count(count, audit), keep)
     plan = result._audit_plan(count)
 
-    def next_of_the_audit(answers: Answers, skipped: list[Pair]) -> Pair | None:
-        return next(
-            (
-                pair
-                for pair in zip(*(side.tolist() for side in unanswered(plan, answers)), strict=True)
-                if pair not in skipped
-            ),
-            None,
-        )
+    def next_of_the_audit(answers: Answers, skipped: list[Screen]) -> Screen | None:
+        passed_over = {screen.row for screen in skipped}
+        return next((screen for screen in open_screens(plan, answers) if screen.row not in passed_over), None)
 
     keep(run.waiting)
-    return Desk(run, next_of_the_audit, len(unanswered(plan, with_answers(run.answers, run.waiting))[0]), keep)
+    total = len(open_screens(plan, with_answers(run.answers, run.waiting)))
+    return Desk(run, showing, next_of_the_audit, total, keep, is_audit=True)
 
 
 def _announce(address: str) -> None:

@@ -31,7 +31,7 @@ def say_table(rows: Sequence[Sequence[str]]) -> None:
 
 def say_summary(summary: dict[str, Any], folder: str, quiet: bool) -> None:
     from microlink._report.subject import subject_line
-    from microlink._report.words import audited, counted, headline, reading
+    from microlink._report.words import audited, counted, disagreement, headline, on_the_grouping, on_the_range, reading
 
     if not quiet:
         run, fields = summary["diagnostics"], summary["fields"]
@@ -41,18 +41,12 @@ def say_summary(summary: dict[str, Any], folder: str, quiet: bool) -> None:
         say(subject_line(summary))
         if measured := audited(summary):
             say(f"{measured}.")
-        say(f"The best single grouping has {counted(summary['entities']['estimate'], 'entity', 'entities')}.")
+        say(on_the_grouping(summary))
+        if on_the_range(summary):
+            say(on_the_range(summary))
         say()
-        rows = [
-            [
-                field["name"],
-                field["role"],
-                f"{field['distortion']:.1%}" if field["used"] else "",
-                reading(field),
-            ]
-            for field in fields
-        ]
-        say_table([["Column", "Role", "Distortion", ""], *rows[:_MOST_FIELDS]])
+        rows = [[field["name"], field["role"], disagreement(field), reading(field)] for field in fields]
+        say_table([["Column", "Role", "Disagreement", ""], *rows[:_MOST_FIELDS]])
         if len(rows) > _MOST_FIELDS:
             say(f"  and {len(rows) - _MOST_FIELDS} more in summary.json")
         say()

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from microlink._arrays import leaders_of, neighbourhoods, sizes_of
+from microlink._arrays import company, leaders_of, neighbourhoods
 from microlink._executors import Threads
 from microlink._fitting.beliefs import noise_prior
 from microlink._fitting.dependence import Link
@@ -69,7 +69,7 @@ def alpha_for(leaders: np.ndarray) -> float:
     Large entities are spread over many sizes, with few of each. An alpha of 1 would draw them to the sizes that others
     happen to have, and hold them there.
     """
-    return max(float(sizes_of(leaders)[leaders].mean()) - 1, 1) ** 2
+    return max(float(company(leaders).mean()) - 1, 1) ** 2
 
 
 def _first_state(target: Target, model: Model, copies: np.ndarray, start: np.ndarray | None) -> State:

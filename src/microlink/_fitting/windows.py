@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from microlink._arrays import Lists, links_in, sizes_of
+from microlink._arrays import Lists, company, links_in
 from microlink._executors import Threads, release_memory
 from microlink._fitting.schedule import Window
 from microlink._model.model import Model
@@ -59,7 +59,7 @@ def _sweep_piece(
 
 def pieces_to_sweep(target: Target, state: State, seen: Survey, executor: Threads) -> Lists | None:
     """None for a small table, and where pieces would come between likely partners."""
-    count = pieces_for(len(state.leaders), sizes_of(state.leaders)[state.leaders].mean())
+    count = pieces_for(len(state.leaders), company(state.leaders).mean())
     if count == 1 or not isinstance(target.records.likelihood, Model):
         return None
     return executor.once(cut_apart, target.records.plan, seen.peak_chance, count, state.leaders, _MOST_PARTED)

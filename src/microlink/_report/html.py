@@ -1,7 +1,6 @@
 """Filling the templates. Autoescape is on, and nothing of the user's is ever marked safe."""
 
 import base64
-import difflib
 import functools
 import hashlib
 from importlib.resources import files
@@ -12,9 +11,9 @@ import numpy as np
 from markupsafe import Markup, escape
 
 from microlink._report import charts, words
+from microlink._report.marks import clipped, marked_pieces
 from microlink._report.subject import subject_line
 
-_CELL_CHARACTERS = 120
 _DOUBT_BYTES = 2_500_000
 _MOST_FIELDS, _MOST_WARNINGS = 400, 40
 
@@ -45,21 +44,6 @@ class Page(NamedTuple):
     doubtful: int
 
 
-def _clip(text: str, length: int = _CELL_CHARACTERS) -> str:
-    return text if len(text) <= length else text[: length - 1] + "…"
-
-
-def marked_pieces(text: str, usual: str, length: int = _CELL_CHARACTERS) -> list[tuple[str, bool]]:
-    """`text` in pieces, each with whether it differs from `usual`. An empty piece marks a gap."""
-    text, usual = _clip(text, length), _clip(usual, length)
-    if text == usual or not text or not usual:
-        return [(text, False)]
-    matcher = difflib.SequenceMatcher(None, usual, text, autojunk=False)
-    if len(text) <= 4 or matcher.quick_ratio() < 0.6 or matcher.ratio() < 0.6:
-        return [(text, True)]
-    return [(text[start:end], kind != "equal") for kind, _, _, start, end in matcher.get_opcodes()]
-
-
 def _marked(text: str, usual: str) -> Markup:
     html = ""
     for piece, differs in marked_pieces(text, usual):
@@ -88,10 +72,14 @@ def _environment() -> jinja2.Environment:
         trim_blocks=True,
     )
     environment.filters |= {
-        "clip": _clip,
+        "clip": clipped,
         "row_list": _row_list,
         "reading": words.reading,
         "counted": words.counted,
+        "disagreement": words.disagreement,
+        "span": words.span,
+        "on_the_grouping": words.on_the_grouping,
+        "on_the_range": words.on_the_range,
         "audited": words.audited,
         "subject_line": subject_line,
         "whole_audit": words.whole_audit,

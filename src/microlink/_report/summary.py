@@ -1,6 +1,5 @@
 """summary.json: the figures of a run, and its warnings."""
 
-import dataclasses
 import math
 from typing import Any
 
@@ -8,16 +7,17 @@ import numpy as np
 import polars as pl
 
 from microlink._executors import release_memory
-from microlink._model.scoring import AGREES, FRESH, WORDS
 from microlink._posterior.evaluation import calibration, error_rates, score_labels
 from microlink._posterior.frames import Entities, unlisted_entities
 from microlink._posterior.posterior import Posterior
+from microlink._posterior.ranges import Ranges
 from microlink._report.checks import doubts_about_the_fit, links_within_sources, unlikely_answers
+from microlink._report.columns import column_figures
 from microlink._report.subject import subject
 from microlink._report.words import counted
 from microlink._run import Run
 from microlink._sampling.chains import Chains
-from microlink._sampling.history import ENTITIES, FIRST_DISTORTION
+from microlink._sampling.history import ENTITIES
 from microlink._sampling.sampled import ESS_NEEDED, MOST_UNSETTLED, RHAT_LIMIT
 from microlink._sampling.starting import joint_chains
 from microlink._store.manifest import FORMAT_VERSION, UNSETTLED
@@ -28,51 +28,21 @@ _MANY_UNSETTLED = 0.01  # of the rows
 _LARGEST_RHAT = 99.0  # JSON has no infinity
 
 
-def entity_count(posterior: Posterior, entities: Entities) -> dict[str, Any]:
+def _entity_count(posterior: Posterior, entities: Entities, ranges: Ranges) -> dict[str, Any]:
     counts = posterior.traces[:, :, ENTITIES]
-    low, high = np.quantile(counts, [0.025, 0.975], method="inverted_cdf")
+    low, high = map(int, np.quantile(counts, [0.025, 0.975], method="inverted_cdf"))
     mean, sd = round(float(counts.mean()), 3), round(float(counts.std()), 3)
-    return {"estimate": len(entities.values), "mean": mean, "sd": sd, "low": int(low), "high": int(high)}
+    figures = {"estimate": len(entities.values), "mean": mean, "sd": sd, "low": low, "high": high}
+    if not posterior.run.options.paper:
+        figures["range_low"], figures["range_high"] = ranges.of_count(low, high)
+    return figures
 
 
-def _distortion(posterior: Posterior, entities: Entities, field: int) -> float:
-    cells = posterior.model.cells
-    if cells.form[field] != WORDS and (cells.parent[field] < 0 or posterior.run.options.distortion):
-        return float(posterior.traces[:, :, FIRST_DISTORTION + field].mean())
-    # Where the parent all but fixes a value, a copy and a fresh draw look alike, so count instead.
-    present = np.flatnonzero((cells.codes[:, field] >= 0) & (np.diff(entities.members.starts)[entities.number] > 1))
-    copies = len(present) - np.count_nonzero(np.bincount(entities.number[present]))
-    return float(
-        np.sum(cells.codes[present, field] != entities.values[entities.number[present], field]) / max(copies, 1)
-    )
-
-
-def _columns(posterior: Posterior, entities: Entities) -> list[dict[str, Any]]:
-    findings, cells = posterior.run.findings, posterior.model.cells
-    bits = posterior.model.information() * (1 - posterior.noise.shares[:, AGREES, FRESH]) / math.log(2)
-    described = []
-    release_memory()
-    for column, fields in zip(findings.columns, findings.fields_by_column(), strict=True):
-        entry = dataclasses.asdict(column) | {"used": not column.left_out}
-        if entry["used"]:
-            field = fields[0]
-            entry |= {
-                "missing": round(float((cells.codes[:, field] < 0).mean()), 5),
-                "distortion": round(_distortion(posterior, entities, field), 5),
-                "information_bits": round(
-                    float(
-                        sum(
-                            bits[each] / len(findings.fields[each].inputs[0].columns)
-                            for each in fields
-                            if column.name in findings.fields[each].inputs[0].columns or each == field
-                        )
-                    ),
-                    2,
-                ),
-                "depends_on": findings.fields[cells.parent[field]].name if cells.parent[field] >= 0 else None,
-            }
-        described.append(entry)
-    return described
+def _expected(ranges: Ranges, is_paper: bool) -> dict[str, dict[str, float]]:
+    return {
+        score: {name: round(end, 4) for name, end in figure._asdict().items() if not (is_paper and "range" in name)}
+        for score, figure in zip(("precision", "recall"), ranges.of_scores(), strict=True)
+    }
 
 
 def posterior_error_rates(posterior: Posterior, truth: np.ndarray) -> np.ndarray:
@@ -149,14 +119,17 @@ def _finite(value: Any) -> Any:
     return None if value == math.inf else value
 
 
-def summarise(posterior: Posterior, entities: Entities, pairs: pl.DataFrame, run: Run) -> dict[str, Any]:
+def summarise(
+    posterior: Posterior, entities: Entities, ranges: Ranges, pairs: pl.DataFrame, run: Run
+) -> dict[str, Any]:
     """All but the timings. `run` may differ from the posterior's in its options and notices."""
     found, chains, options = posterior.diagnostics, run.chains, run.options
     doubts, (unlikely, second_look) = doubts_about_the_fit(posterior, entities), unlikely_answers(posterior)
     summary = {
         "format_version": FORMAT_VERSION,
         "records": run.frame.height,
-        "entities": entity_count(posterior, entities),
+        "entities": _entity_count(posterior, entities, ranges),
+        "expected": _expected(ranges, options.paper),
         **subject(posterior, entities),
         "diagnostics": {
             "rhat": round(min(found.rhat, _LARGEST_RHAT), 4),
@@ -175,7 +148,7 @@ def summarise(posterior: Posterior, entities: Entities, pairs: pl.DataFrame, run
         "warnings": doubts + _warnings(posterior, entities, run) + second_look,
         "notices": run.findings.notices + _on_the_unsettled(run)[1],
         "inputs": run.findings.inputs,
-        "fields": _columns(posterior, entities),
+        "fields": column_figures(posterior, entities),
         "settings": _finite(run.settings()),
         "seed": options.seed,
     }

@@ -7,12 +7,42 @@ def counted(count: int, singular: str, plural: str = "") -> str:
     return f"{count:,} {singular if count == 1 else plural or singular + 's'}"
 
 
+def about_so_many(count: dict[str, Any]) -> str:
+    """With the range, or with the model's own interval where there is none."""
+    about = f"about {counted(round(count['mean']), 'entity', 'entities')}"
+    if "range_low" in count:
+        return f"{about} (range {count['range_low']:,} to {count['range_high']:,})"
+    return f"{about} (95% interval {count['low']:,} to {count['high']:,})"
+
+
 def headline(summary: dict[str, Any]) -> str:
-    count = summary["entities"]
-    about = counted(round(count["mean"]), "entity", "entities")
+    return f"{counted(summary['records'], 'record')}, {about_so_many(summary['entities'])}"
+
+
+def span(share: dict[str, float]) -> str:
+    """Its range, or else its interval."""
+    return f"{share.get('range_low', share['low']):.1%} to {share.get('range_high', share['high']):.1%}"
+
+
+def on_the_grouping(summary: dict[str, Any]) -> str:
+    precision, recall = (f"{each['mean']:.1%} ({span(each)})" for each in summary["expected"].values())
     return (
-        f"{counted(summary['records'], 'record')}, about {about} (95% interval {count['low']:,} to {count['high']:,})"
+        f"The best single grouping has {counted(summary['entities']['estimate'], 'entity', 'entities')}, "
+        f"and an expected precision of {precision} and recall of {recall}."
     )
+
+
+def on_the_range(summary: dict[str, Any]) -> str:
+    """Empty if there is none."""
+    count = summary["entities"]
+    return (
+        "Ranges allow for the errors that the model has made on real data. "
+        f"Its own 95% interval is {count['low']:,} to {count['high']:,} entities."
+    ) * ("range_low" in count)
+
+
+def disagreement(field: dict[str, Any]) -> str:
+    return "" if field.get("disagreement") is None else f"{field['disagreement']:.1%}"
 
 
 def reading(field: dict[str, Any]) -> str:
@@ -41,7 +71,7 @@ def audited(summary: dict[str, Any]) -> str:
     else:
         scope = "An"
     count, *shares = (audit[name] for name in ("entities", "precision", "recall"))
-    precision, recall = (f"{each['mean']:.1%} ({each['low']:.1%} to {each['high']:.1%})" for each in shares)
+    precision, recall = (f"{each['mean']:.1%} ({span(each)})" for each in shares)
     entities = f"{count['mean']:,.0f} entities ({count['low']:,.0f} to {count['high']:,.0f})"
     return (
         f"{scope} audit of {counted(audit['records'], 'record')} measured {entities}, "

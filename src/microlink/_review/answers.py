@@ -2,22 +2,27 @@
 
 import numpy as np
 
-from microlink._arrays import neighbourhoods
+from microlink._arrays import neighbourhoods, row_labels
 from microlink._columns.column import label_codes
 from microlink._errors import InputError
 from microlink._options import Options
-from microlink._run import Answers
+from microlink._report.words import counted
+from microlink._run import NO_ANSWERS, Answers
 from microlink._sampling.bonds import NO_BONDS, Bonds, differently_labelled, make_bonds
 from microlink._tables.filed import Frame
 
 _ROWS_NAMED = 12
 
 
+def _end_to_end(earlier: Answers, later: Answers) -> Answers:
+    return Answers(*(np.concatenate(sides) for sides in zip(earlier, later, strict=True)))
+
+
 def with_answers(earlier: Answers, later: Answers) -> Answers:
     """Each pair once. A later answer corrects an earlier one on the same pair."""
-    joined = Answers(*(np.concatenate(sides) for sides in zip(earlier, later, strict=True)))
+    joined = _end_to_end(earlier, later)
     last = len(joined.left) - 1 - np.unique((joined.left << 32 | joined.right)[::-1], return_index=True)[1]
-    return Answers(*(side[np.sort(last)] for side in joined))
+    return joined.where(np.sort(last))
 
 
 def _chain(left: np.ndarray, right: np.ndarray, start: int, end: int) -> str:
@@ -37,38 +42,69 @@ def _chain(left: np.ndarray, right: np.ndarray, start: int, end: int) -> str:
     return " = ".join(map(str, path if len(path) <= _ROWS_NAMED else [*path[: _ROWS_NAMED - 1], "...", end]))
 
 
-def bonds_for(answers: Answers, frame: Frame, options: Options, exclusive: np.ndarray) -> Bonds:
-    """By row. Answers that cannot all be true are refused."""
+def _matches(answers: Answers, frame: Frame, options: Options) -> tuple[np.ndarray, np.ndarray]:
+    """The pairs of rows that a yes or a known entity joins."""
+    left, right = answers.left[answers.match], answers.right[answers.match]
+    if options.known_entity is None:
+        return left, right
+    labels = label_codes(frame[options.known_entity])
+    rows = np.flatnonzero(labels >= 0)
+    first = rows[np.unique(labels[rows], return_index=True)[1]]
+    return np.append(left, first[labels[rows]]), np.append(right, rows)
+
+
+def _labels_apart(frame: Frame, options: Options) -> np.ndarray:
+    return NO_BONDS.label if options.known_apart is None else label_codes(frame[options.known_apart])
+
+
+def in_a_contradiction(answers: Answers, frame: Frame, options: Options) -> np.ndarray:
+    """By answer: whether it is about two rows of a set that is said to be one entity, and also said not to be."""
+    blocks = neighbourhoods(frame.height, *_matches(answers, frame, options), frame.height)
+    ours, is_within = blocks[answers.left], blocks[answers.left] == blocks[answers.right]
+    mislabelled = blocks[differently_labelled(blocks, _labels_apart(frame, options))[0]]
+    return is_within & np.isin(ours, np.append(ours[is_within & ~answers.match], mislabelled))
+
+
+def upheld(implied: Answers, answers: Answers, frame: Frame, options: Options) -> Answers:
+    """What earlier answers `implied`, as far as these `answers` still give a reason for it and none against."""
+    if len(implied.match) == 0:
+        return implied
+    joined, parted = (np.append(side.left, side.right) for side in map(answers.where, (answers.match, ~answers.match)))
+    implied = implied.where(np.isin(implied.left, joined) & ~np.isin(implied.right, parted))
+    return implied.where(~in_a_contradiction(_end_to_end(implied, answers), frame, options)[: len(implied.match)])
+
+
+def bonds_for(answers: Answers, frame: Frame, options: Options, implied: Answers = NO_ANSWERS) -> Bonds:
+    """By row. Answers that cannot all be true are refused, but what is only `implied` gives way."""
     if len(answers.left) == 0 and options.known_entity is None and options.known_apart is None:
         return NO_BONDS
-    n, left, right = frame.height, answers.left[answers.match], answers.right[answers.match]
-    if options.known_entity is not None:
-        labels = label_codes(frame[options.known_entity])
-        rows = np.flatnonzero(labels >= 0)
-        first = rows[np.unique(labels[rows], return_index=True)[1]]
-        left, right = np.append(left, first[labels[rows]]), np.append(right, rows)
-    blocks = neighbourhoods(n, left, right, n)
+    (left, right), labels = _matches(answers, frame, options), _labels_apart(frame, options)
+    blocks = neighbourhoods(frame.height, left, right, frame.height)
     apart = answers.left[~answers.match], answers.right[~answers.match]
     for a, b in zip(*(side[blocks[apart[0]] == blocks[apart[1]]].tolist() for side in apart), strict=True):
         raise InputError(
             f"The answers contradict one another: rows {a} and {b} are said to differ, but other answers make rows "
             f"{_chain(left, right, a, b)} one entity. Correct one of them."
         )
-    bound = np.flatnonzero(exclusive > 0)
-    keys = blocks[bound].astype(np.int64) << 32 | exclusive[bound]
-    order = np.argsort(keys, kind="stable")
-    for place in np.flatnonzero(np.diff(keys[order]) == 0).tolist():
-        a, b = bound[order[place : place + 2]].tolist()
-        raise InputError(
-            f"The answers make rows {_chain(left, right, a, b)} one entity, but rows {a} and {b} are in one "
-            "duplicate-free source. Correct an answer, or resolve again without calling that source duplicate-free."
-        )
-    if options.known_apart is None:
-        return make_bonds(blocks, *apart)
-    labels = label_codes(frame[options.known_apart])
     for a, b in zip(*(side.tolist() for side in differently_labelled(blocks, labels)), strict=True):
         raise InputError(
             f"The answers make rows {_chain(left, right, a, b)} one entity, but rows {a} and {b} differ in "
             f"{options.known_apart!r}, which keeps them apart. Correct an answer, or one of those cells."
         )
-    return make_bonds(blocks, *apart, labels)
+    implied = upheld(implied, answers, frame, options)
+    return make_bonds(neighbourhoods(frame.height, implied.left, implied.right, frame.height, blocks), *apart, labels)
+
+
+def outranked(exclusive: np.ndarray, bonds: Bonds) -> tuple[np.ndarray, list[str]]:
+    """By row: its duplicate-free source, or 0 if it is known to repeat an earlier row of that. Also a warning."""
+    if len(bonds.block) == 0:
+        return exclusive, []
+    first = row_labels([bonds.block, exclusive])
+    repeats = np.flatnonzero((first != np.arange(len(first))) & (exclusive > 0))
+    freed = exclusive.copy()
+    freed[repeats] = 0
+    return freed, [
+        f"{counted(len(repeats), 'row is', 'rows are')} known to repeat another of a duplicate-free source, such as "
+        f"rows {first[row]} and {row}. They are kept together, and the source is duplicate-free for all other rows."
+        for row in repeats[:1]
+    ]

@@ -1,77 +1,138 @@
-"""Choosing the pairs whose answers teach most."""
+"""Choosing the pairs whose answers are expected to mend most links.
+
+A question stands for two entities, or for two parts of one. It is worth the chance that the grouping is wrong there,
+times the pairs of rows at stake. Such questions lie near the line between a match and none, so they also teach well.
+"""
 
 import numpy as np
 
+from microlink._arrays import first_of_each
 from microlink._fitting.teaching import cases_for, lesson
 from microlink._posterior.frames import Entities
 from microlink._posterior.posterior import Posterior
+from microlink._posterior.ranges import Ranges
 from microlink._random import generator
+from microlink._review.typical import FEWEST_FOR_A_TYPICAL, typical_records
 from microlink._run import Answers
 from microlink._sampling.plan import owners
 from microlink._sampling.sampler import State
 
-_MOST_PAIRS, _MOST_KEPT = 400_000, 30_000
-# Log odds are divided by this, since the fit may be wrong about the pairs that it is sure of or has dismissed.
-_HUMILITY = 2.0
-_IMPACT = 1.0  # the power of the number of pairs that an answer could change
+_MOST_PAIRS, _MOST_KEPT = 400_000, 30_000  # candidates that are weighed, and questions that are held ready
+# A pair's own log odds are divided by the first, and moved by the second towards the grouping. The draws miss errors
+# that the model is sure of, and this finds some.
+_HUMILITY, _TRUST = 3.0, 1.0
+_UNDISPUTED = 0.05  # the chance of an error where no draw shows one, until the pair's own odds are known
+_LUCK = 0.3  # in the log of a question's worth, so that a table of pairs is not asked one kind of question only
 _MOST_TAUGHT = 500  # the latest answers, so that the next question comes at once
-_FURTHEST = 15  # nats either way; all beyond are one band
+
+Pairs = tuple[np.ndarray, np.ndarray]
+
+
+class _Circles:
+    """Sets of entities, which are joined two at a time."""
+
+    def __init__(self) -> None:
+        self._parent: dict[int, int] = {}
+
+    def _root(self, entity: int) -> int:
+        while entity in self._parent:
+            entity = self._parent[entity]
+        return entity
+
+    def join(self, first: int, second: int) -> bool:
+        """False if they were in one set already."""
+        first, second = self._root(first), self._root(second)
+        if first != second:
+            self._parent[first] = second
+        return first != second
 
 
 class Asker:
     """It learns from each answer, without sampling anything."""
 
-    def __init__(self, posterior: Posterior, entities: Entities) -> None:
-        run, number = posterior.run, entities.number
-        self._posterior, self._number, self._target = posterior, number, run.chains.target
-        last = run.chains.states[0]
+    def __init__(self, posterior: Posterior, entities: Entities, ranges: Ranges) -> None:
+        run, last = posterior.run, posterior.run.chains.states[0]
+        self._posterior, self._entities, self._target = posterior, entities, run.chains.target
         self._state = State(last.leaders, last.parameters, posterior.noise, last.source_shares, last.source_terms)
-        plan, bonds, rng = self._target.records.plan, self._target.records.bonds, generator(run.options.seed, "pool")
-        edges = np.sort(rng.permutation(len(plan.partners))[:_MOST_PAIRS])
-        left, right, blocks = owners(plan)[edges], plan.partners[edges], bonds.blocks(len(number))
+        self._scorer, self._rng = posterior.scorer(), generator(run.options.seed, "pool")
+        self._sizes, self._typical = np.diff(entities.members.starts), typical_records(posterior, entities, ranges)
+        left, right, at_stake = map(np.concatenate, zip(self._joins(), self._splits(), strict=True))
+        is_within = entities.number[left] == entities.number[right]
+        disputed = np.sqrt(np.abs(ranges.share_together(left, right) - is_within))  # the root allows for overconfidence
+        luck = _LUCK * self._rng.gumbel(size=len(left))
+        promise = np.log(at_stake * (disputed + _UNDISPUTED)) + luck
+        kept = np.flatnonzero(self._is_open(left, right))
+        kept = kept[np.argsort(-promise[kept], kind="stable")[:_MOST_KEPT]]
+        self._left, self._right, self._is_within = left[kept], right[kept], is_within[kept]
+        self._disputed, self._log_stakes = disputed[kept], (np.log(at_stake) + luck)[kept]
+        self._cases = cases_for(self._target, self._state, self._left, self._right)
+
+    def _evidence(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+        return self._scorer.pair_evidence(left, right).sum(axis=1)
+
+    def _joins(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Records for each two entities that have candidates in one another, and the pairs between the entities."""
+        plan, number = self._target.records.plan, self._entities.number
+        left, right = owners(plan), plan.partners
+        edges = np.flatnonzero(number[left] != number[right])
+        edges = np.sort(self._rng.permutation(edges)[:_MOST_PAIRS])
+        left, right = left[edges], right[edges]
+        once = first_of_each(self._entity_pairs(left, right), -self._evidence(left, right))
+        ours, theirs = number[left[once]], number[right[once]]
+        sides = (
+            np.where(self._sizes[entity] >= FEWEST_FOR_A_TYPICAL, self._typical[entity], side[once])
+            for entity, side in ((ours, left), (theirs, right))
+        )
+        return *sides, self._sizes[ours] * self._sizes[theirs]
+
+    def _splits(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For each entity: its typical record, the one least like that, and the pairs between their two camps."""
+        linked = self._rng.permutation(np.flatnonzero(self._sizes > 1))
+        linked = np.sort(linked[np.cumsum(self._sizes[linked]) - self._sizes[linked] < _MOST_PAIRS])
+        members = self._entities.members.take(linked)
+        is_other = members.items != self._typical[linked][members.owners()]
+        owner, others = members.owners()[is_other], members.items[is_other]
+        to_typical = self._evidence(self._typical[linked][owner], others)
+        furthest = others[first_of_each(owner, to_typical)]
+        sides_with_it = (others == furthest[owner]) | (self._evidence(furthest[owner], others) > to_typical)
+        part = np.bincount(owner, sides_with_it, len(linked))
+        return self._typical[linked], furthest, part * (self._sizes[linked] - part)
+
+    def _is_open(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+        bonds = self._target.records.bonds
+        blocks = bonds.blocks(len(self._entities.number))
         is_open = blocks[left] != blocks[right]
         if len(label := bonds.label):
             is_open &= (label[left] == label[right]) | (label[left] < 0) | (label[right] < 0)
-        left, right = left[is_open], right[is_open]
-        # Two entities are asked about by their likest records, and one entity by its least alike.
-        evidence, within = posterior.scorer().pair_evidence(left, right).sum(axis=1), number[left] == number[right]
-        order = np.argsort(np.where(within, evidence, -evidence), kind="stable")
-        once = order[np.unique(self._entity_pairs(left, right)[order], return_index=True)[1]]
-        sizes = np.diff(entities.members.starts).astype(float)
-        impact = np.where(within, np.maximum(sizes[number[left]] - 1, 1), sizes[number[left]] * sizes[number[right]])
-        once = once[np.argsort(-np.log(impact[once]) - 3 * within[once] - rng.gumbel(size=len(once)))[:_MOST_KEPT]]
-        self._left, self._right, self._impact = left[once], right[once], impact[once]
-        self._cases, self._luck = (
-            cases_for(self._target, self._state, self._left, self._right),
-            rng.gumbel(size=len(once)),
-        )
+        return is_open
 
     def _entity_pairs(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
-        ours, theirs = self._number[left].astype(np.int64), self._number[right].astype(np.int64)
+        ours, theirs = (self._entities.number[side].astype(np.int64) for side in (left, right))
         return np.minimum(ours, theirs) << 32 | np.maximum(ours, theirs)
 
-    def choose(self, count: int, answers: Answers, skipped: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Pairs of rows, the most useful first. None repeats an answered or `skipped` pair, or its two entities."""
-        record_of, rows = self._posterior.record_of, self._posterior.run.rows
+    def _worth(self, left: np.ndarray, right: np.ndarray, match: np.ndarray) -> np.ndarray:
+        """The log of each question's, given what these answers teach."""
+        log_odds = self._cases.log_odds(lesson(cases_for(self._target, self._state, left, right), match))
+        against = np.where(self._is_within, -log_odds, log_odds) / _HUMILITY - _TRUST
+        return np.log(self._disputed + np.exp(-np.logaddexp(0, -against)) + 1e-300) + self._log_stakes
+
+    def choose(self, count: int, answers: Answers, skipped: np.ndarray) -> Pairs:
+        """Pairs of rows, the most useful first. None repeats an answered or `skipped` pair, or its two entities.
+
+        Nor does any close a circle with matches and other questions, which might settle it or contradict it.
+        """
+        record_of, rows, number = self._posterior.record_of, self._posterior.run.rows, self._entities.number
         left, right = record_of[answers.left], record_of[answers.right]
-        taught = lesson(
-            cases_for(self._target, self._state, left[-_MOST_TAUGHT:], right[-_MOST_TAUGHT:]),
-            answers.match[-_MOST_TAUGHT:],
-        )
-        log_odds = self._cases.log_odds(taught)
-        # Each band of odds gets its turn, however many pairs lie in it.
-        band = np.clip(np.round(log_odds), -_FURTHEST, _FURTHEST).astype(int) + _FURTHEST
-        doubt = -np.logaddexp(0, log_odds / _HUMILITY) - np.logaddexp(0, -log_odds / _HUMILITY)
-        worth = doubt - np.log(np.bincount(band)[band]) + _IMPACT * np.log(self._impact) + self._luck
-        left, right = np.append(left, record_of[skipped[0]]), np.append(right, record_of[skipped[1]])
-        worth[np.isin(self._entity_pairs(self._left, self._right), self._entity_pairs(left, right))] = -np.inf
-        chosen: list[int] = []
-        used: set[int] = set()
-        for pair in np.argsort(-worth, kind="stable")[: np.isfinite(worth).sum()].tolist():
+        worth = self._worth(left[-_MOST_TAUGHT:], right[-_MOST_TAUGHT:], answers.match[-_MOST_TAUGHT:])
+        asked = self._entity_pairs(np.append(left, record_of[skipped[0]]), np.append(right, record_of[skipped[1]]))
+        fresh = np.flatnonzero(~np.isin(self._entity_pairs(self._left, self._right), asked))
+        joined, chosen = _Circles(), list[int]()
+        for ours, theirs in zip(number[left[answers.match]], number[right[answers.match]], strict=True):
+            joined.join(ours, theirs)
+        for pair in fresh[np.argsort(-worth[fresh], kind="stable")].tolist():
             if len(chosen) == count:
                 break
-            if used.isdisjoint(records := {int(self._left[pair]), int(self._right[pair])}):
+            if self._is_within[pair] or joined.join(number[self._left[pair]], number[self._right[pair]]):
                 chosen.append(pair)
-                used |= records
         first, second = rows[self._left[chosen]].astype(np.int64), rows[self._right[chosen]].astype(np.int64)
         return np.minimum(first, second), np.maximum(first, second)

@@ -25,7 +25,6 @@ _HEADERS = {
     "Referrer-Policy": "same-origin",
     "X-Content-Type-Options": "nosniff",
 }
-_SAID = {"yes": True, "no": False, "unsure": None}
 
 
 class _Server(socketserver.ThreadingMixIn, WSGIServer):
@@ -64,8 +63,10 @@ def _application(
             try:
                 if finished.is_set():
                     problem = "This review has ended."
-                elif (do := str(action.get("do"))) in _SAID and isinstance(action.get("pair"), list):
-                    desk.answer(tuple(action["pair"]), _SAID[do])
+                elif (do := action.get("do")) == "answer" and isinstance(action.get("same"), list):
+                    desk.answer(action.get("rows", []), action["same"])
+                elif do == "unsure":
+                    desk.answer(action.get("rows", []), None)
                 elif do == "undo":
                     desk.undo()
             except InputError as error:

@@ -1,6 +1,6 @@
 """Questions as a table, for people who answer in a spreadsheet, and that table read back."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import polars as pl
@@ -31,16 +31,27 @@ def _shown(columns: list[str], options: Options) -> Iterator[tuple[str, str]]:
         yield name, taken[-1]
 
 
-def question_table(run: Run, left: np.ndarray, right: np.ndarray) -> pl.DataFrame:
+def shown_cells(run: Run, rows: np.ndarray) -> dict[str, pl.Series]:
+    """By column, as text."""
+    cells = take_rows(run.frame, rows)
+    return {name: as_text(whole_if_possible(cells[name])) for name, _ in _shown(run.frame.columns, run.options)}
+
+
+def question_table(
+    run: Run, left: np.ndarray, right: np.ndarray, fellows: Sequence[list[list[str]]] = ()
+) -> pl.DataFrame:
+    """`fellows` may give, for each side and each of its rows, some lines on the rest of its entity."""
     columns = [
         pl.Series("left_row", left),
         pl.Series("right_row", right),
         pl.Series("match", [None] * len(left), pl.String),
     ]
-    sides = [take_rows(run.frame, rows) for rows in (left, right)]
-    for name, heading in _shown(run.frame.columns, run.options):
-        for side, cells in zip(_SIDES, sides, strict=True):
-            columns.append(as_text(whole_if_possible(cells[name])).alias(f"{side}_{heading}"))
+    sides, headings = [shown_cells(run, rows) for rows in (left, right)], dict(_shown(run.frame.columns, run.options))
+    for name, heading in headings.items():
+        columns += [cells[name].alias(f"{side}_{heading}") for side, cells in zip(_SIDES, sides, strict=True)]
+    heading = spare_name(list(headings.values()), "fellows")
+    for side, of_side in zip(_SIDES, fellows, strict=False):
+        columns.append(pl.Series(f"{side}_{heading}", [" | ".join(lines) or None for lines in of_side], pl.String))
     return pl.DataFrame(columns)
 
 

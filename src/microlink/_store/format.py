@@ -113,6 +113,8 @@ def model_arrays(run: Run) -> tuple[dict[str, Any], Arrays]:
         "known.block_size": records.bonds.size,
         "known.label": records.bonds.label,
     }
+    if len(run.implied.match):
+        arrays["answer.implied"] = np.array([run.implied.left, run.implied.right])
     if run.vocabulary is not None:
         arrays["field.first_value"] = offsets(np.array(list(map(len, run.vocabulary)), np.int64))
         text = b"\n".join(words.str.join("\n").item().encode() for words in run.vocabulary if len(words))
@@ -155,6 +157,7 @@ def run_from(about: dict[str, Any], arrays: Arrays, frame: Frame) -> Run:
         target=target, reference=reference, seed=options.seed, states=[], histories=[], sweeps=None, goal=0
     )
     findings, answers = findings_from(about["findings"]), group_from(Answers, arrays)
+    typical, following = arrays.get("answer.implied", np.zeros((2, 0), np.int64))
     run = Run(
         frame,
         arrays["row.input"],
@@ -164,6 +167,7 @@ def run_from(about: dict[str, Any], arrays: Arrays, frame: Frame) -> Run:
         unstarted,
         vocabulary,
         answers,
+        Answers(typical, following, np.ones(len(typical), bool)),
         audit=about["audit"],
     )
     check_run(run)

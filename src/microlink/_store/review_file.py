@@ -2,6 +2,7 @@
 
 import json
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -12,14 +13,38 @@ from microlink._store.manifest import REVIEW
 from microlink._store.snapshot import Snapshot
 
 
+def _lines(answers: Answers) -> list[tuple[int, int, bool]]:
+    return list(zip(*(side.tolist() for side in answers), strict=True))
+
+
 def write_review(path: Path, identity: str, plan: AuditPlan | None, waiting: Answers = NO_ANSWERS) -> None:
-    audit = plan and {"records": [record._asdict() for record in plan.records], "strata": plan.strata}
-    write_text(
-        path,
-        json.dumps(
-            {"run": identity, "audit": audit, "answers": list(zip(*(side.tolist() for side in waiting), strict=True))}
-        ),
-    )
+    audit = plan and plan._asdict() | {
+        "records": [record._asdict() for record in plan.records],
+        "set_aside": _lines(plan.set_aside),
+    }
+    write_text(path, json.dumps({"run": identity, "audit": audit, "answers": _lines(waiting)}))
+
+
+def _answers_from(lines: list[list[int]], rows: int) -> Answers:
+    left, right, match = np.array(lines, np.int64).reshape(-1, 3).T
+    if ((left < 0) | (left >= right) | (right >= rows)).any():
+        raise ValueError("its rows are inconsistent")
+    return Answers(left, right, match > 0)
+
+
+def _record_from(stored: dict[str, Any]) -> AuditedRecord:
+    """Up to format 4 there were two strata: lone rows, and linked ones."""
+    was_linked = stored.pop("drawn_as_linked", False) or stored["fellow_count"] > 0
+    stored.setdefault("stratum", int(was_linked))
+    return AuditedRecord(**stored)
+
+
+def _plan_from(stored: dict[str, Any], rows: int) -> AuditPlan:
+    records, strata, totals = list(map(_record_from, stored["records"])), stored["strata"], stored.get("totals")
+    named = [row for each in records for row in (each.row, *each.fellows, *each.outsiders)]
+    if not all(0 <= row < rows for row in named) or not all(0 <= each.stratum < len(strata) for each in records):
+        raise ValueError("its rows are inconsistent")
+    return AuditPlan(records, strata, totals and tuple(totals), _answers_from(stored.get("set_aside", []), rows))
 
 
 def read_review(files: Snapshot, identity: str, rows: int) -> tuple[AuditPlan | None, Answers]:
@@ -29,13 +54,4 @@ def read_review(files: Snapshot, identity: str, rows: int) -> tuple[AuditPlan | 
         stored = json.load(files.file(REVIEW))
         if stored["run"] != identity:
             raise ValueError("it belongs to another run")
-        audit, (left, right, match) = stored["audit"], np.array(stored["answers"], np.int64).reshape(-1, 3).T
-        plan = audit and AuditPlan([AuditedRecord(**record) for record in audit["records"]], audit["strata"])
-        named = [
-            *left,
-            *right,
-            *(row for each in (plan.records if plan else []) for row in (each.row, *each.fellows, *each.outsiders)),
-        ]
-        if not all(0 <= row < rows for row in named) or (left >= right).any():
-            raise ValueError("its rows are inconsistent")
-        return plan, Answers(left, right, match > 0)
+        return stored["audit"] and _plan_from(stored["audit"], rows), _answers_from(stored["answers"], rows)

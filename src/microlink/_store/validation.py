@@ -142,7 +142,7 @@ def check_run(run: Run) -> None:
     _check_model(run.model, n, fields)
     _check_bonds(target.records.bonds, n)
     _require(np.array_equal(np.sort(run.rows), np.arange(n)) and run.files.shape == (n,), "rows")
-    _require(_within(run.answers.left, 0, n) and _within(run.answers.right, 0, n), "answers")
+    _require(all(_within(rows, 0, n) for rows in (*run.answers[:2], *run.implied[:2])), "answers")
     _require(_shaped(exclusive, np.int32, n) and _within(exclusive, 0, n + 1), "sources")
     _require(
         len(target.source_records) == 0 or np.array_equal(target.source_records, np.bincount(exclusive)), "sources"

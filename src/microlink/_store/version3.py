@@ -18,5 +18,5 @@ def upgrade_chains(about: dict[str, Any], arrays: Arrays) -> tuple[dict[str, Any
 
 def mark_outdated_audit(run: Run) -> None:
     """A removal left the figures without their plan, and an addition left the plan with too few rows."""
-    if run.audit is not None and (run.audit_plan is None or sum(run.audit_plan.strata) != run.frame.height):
+    if run.audit is not None and (run.audit_plan is None or run.audit_plan.table_rows != run.frame.height):
         run.audit = run.audit | {"outdated": True}

@@ -1,0 +1,61 @@
+"""What summary.json says of each column."""
+
+import dataclasses
+import math
+from typing import Any
+
+import numpy as np
+
+from microlink._arrays import pairs_in, row_labels
+from microlink._executors import release_memory
+from microlink._model.scoring import AGREES, FRESH, WORDS
+from microlink._posterior.frames import Entities
+from microlink._posterior.posterior import Posterior
+from microlink._sampling.history import FIRST_DISTORTION
+
+
+def _disagreement(entity: np.ndarray, codes: np.ndarray) -> float | None:
+    """The share of the pairs within entities that differ in any field. None if no pair has two values."""
+    is_present = (codes >= 0).any(axis=1)
+    entity, codes = entity[is_present], codes[is_present]
+    pairs = pairs_in(row_labels([entity]))
+    return round(1 - pairs_in(row_labels([entity, *codes.T])) / pairs, 5) if pairs else None
+
+
+def _distortion(posterior: Posterior, entities: Entities, linked: np.ndarray, field: int) -> float:
+    cells = posterior.model.cells
+    if cells.form[field] < WORDS and (cells.parent[field] < 0 or posterior.run.options.distortion):
+        return float(posterior.traces[:, :, FIRST_DISTORTION + field].mean())
+    # Words have weights and no rate. And where a parent all but fixes a value, a copy and a fresh draw look alike.
+    present = linked[cells.codes[linked, field] >= 0]
+    copies = len(present) - int(np.count_nonzero(np.bincount(entities.number[present])))
+    differing = cells.codes[present, field] != entities.values[entities.number[present], field]
+    return int(differing.sum()) / max(copies, 1)
+
+
+def column_figures(posterior: Posterior, entities: Entities) -> list[dict[str, Any]]:
+    findings, cells = posterior.run.findings, posterior.model.cells
+    bits = posterior.model.information() * (1 - posterior.noise.shares[:, AGREES, FRESH]) / math.log(2)
+    linked, own_fields = np.flatnonzero((np.diff(entities.members.starts) > 1)[entities.number]), findings.own_fields()
+
+    def share_of_bits(name: str, fields: list[int]) -> float:
+        inputs = {field: findings.fields[field].inputs[0].columns for field in fields}
+        return sum(bits[field] / len(names) for field, names in inputs.items() if name in names or field == fields[0])
+
+    described = []
+    release_memory()
+    for column, fields in zip(findings.columns, findings.fields_by_column(), strict=True):
+        entry = dataclasses.asdict(column) | {"used": not column.left_out}
+        if entry["used"]:
+            field = fields[0]
+            entry |= {
+                "missing": round(float((cells.codes[:, field] < 0).mean()), 5),
+                "disagreement": _disagreement(
+                    entities.number[linked], cells.codes[linked[:, None], own_fields[column.name]]
+                ),
+                "distortion": round(_distortion(posterior, entities, linked, field), 5),
+                "information_bits": round(float(share_of_bits(column.name, fields)), 2),
+                "depends_on": findings.fields[cells.parent[field]].name if cells.parent[field] >= 0 else None,
+            }
+        described.append(entry)
+    return described
