@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microlink._arrays import neighbourhoods, row_labels
+from microlink._arrays import company, neighbourhoods, row_labels
 from microlink._columns.bag import WORDS as BAG
 from microlink._columns.encode import is_code, prefix_codes
 from microlink._columns.roles.given_name import AS_NAME, GIVEN_NAME
@@ -14,14 +14,9 @@ from microlink._fitting.dependence import Link
 from microlink._fitting.kin import Kin, find_kin
 from microlink._fitting.layout import Layout
 from microlink._fitting.names import lift_in_a_family, shares_by_length
+from microlink._fitting.overlap import lift_across_sources
 from microlink._fitting.rings import Neighbours, find_neighbours, near_pairs, ring_counts
-from microlink._fitting.theta import (
-    conditional_theta,
-    count_entities,
-    empirical_theta,
-    held_out_theta,
-    lift_across_sources,
-)
+from microlink._fitting.theta import conditional_theta, count_entities, empirical_theta, held_out_theta
 from microlink._model.scoring import CATEGORY, DETAIL, LATENT, RINGED, WORDS, Cells
 from microlink._model.values import EXACT, RINGS
 from microlink._random import generator
@@ -134,7 +129,8 @@ def _fit_field(place: int, known: _Known) -> tuple[np.ndarray, np.ndarray, np.nd
     if link := links.get(place):
         lift = _lifts(layout, nearness, place, link, entities, theta).astype(np.float32)
     if layout.is_across_sources and layout.exclusive.max() == 2 and form[place] != LATENT and place != layout.group:
-        lift = (lift * lift_across_sources(values, layout.exclusive == 1, len(field.words))).astype(np.float32)
+        across = lift_across_sources(values, layout.exclusive == 1, company(entities) > 1, len(field.words))
+        lift = (lift * across).astype(np.float32)
     if layout.group is None or place not in kin.strengths:
         return rings, lift, lift
     groups = layout.local(layout.group)

@@ -12,7 +12,6 @@ from microlink._arrays import leaders_of
 from microlink._jit import kernel
 
 _SHARE_OF_NEY = 0.5  # Ney's estimate of the discount among entities is inflated by the pilot's own links
-_EVEN_ROWS = 10  # a value is taken to be as common in one file as in the other, until more rows than this show it
 _CAUTION = 10  # values seen twice that a small table is assumed to have missed
 _WEIGHTS_OF_COUNTS = np.array([0.01, 0.03, 0.1, 0.2, 0.4, 0.6, 0.8, 0.9])
 _RECORDS_AT_ONCE = 32_768  # so that the steps of a formula stay in the cache
@@ -124,17 +123,3 @@ def conditional_theta(
         alike, others = np.maximum(counts - own, fewest), with_parent[parent[both]] - own
         theta[both] = (alike / strength + broader[both]) / (others / strength + 1)
     return theta
-
-
-def lift_across_sources(values: np.ndarray, is_first: np.ndarray, size: int) -> np.ndarray:
-    """By record, for two files that cover different populations, such as soldiers and a census.
-
-    Those who are in both are taken to be where the two overlap, which makes an agreement there worth more.
-    """
-    present = values >= 0
-    rows, in_first = np.bincount(values[present], minlength=size), np.bincount(values[present], is_first[present], size)
-    usual = (in_first.sum() + 1) / (rows.sum() + 2)
-    share = (in_first + _EVEN_ROWS * usual) / (rows + _EVEN_ROWS)
-    by_source = np.array([share / usual, (1 - share) / (1 - usual)])  # each one's theta, over the table's
-    overlap = (rows @ by_source.min(axis=0) + 1) / (rows.sum() + 1)
-    return np.append(1 / (overlap * by_source.max(axis=0)), 1)[values]
