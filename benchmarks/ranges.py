@@ -4,6 +4,7 @@ import itertools
 from typing import NamedTuple
 
 import numpy as np
+import polars as pl
 
 import microlink
 from benchmarks.common import LABELLED_SETS, data_parser, header, read_labelled, resolve_labelled, row
@@ -12,13 +13,19 @@ from microlink._posterior.ranges import USUAL_ERROR, Allowance, Ranges
 SETS = sorted([*LABELLED_SETS, "baseball", "lok-sabha", "sds5500", "sipp1000", "cameras", "aminer"])
 ABOUT = {"aminer": "name"}  # its rows are authors, and not the papers that they also describe
 ALLOWANCES = [Allowance(*each) for each in itertools.product((2.0, 3.0, 4.0, 5.0), (0.0, 0.01, 0.02, 0.03))]
+OTHERS = ["Model's interval", "Lone rows", "Precision", "Recall"]
 
 
 class Measured(NamedTuple):
     holds: dict[Allowance, bool]
     half_width: dict[Allowance, float]  # as a share of the links
-    others: list[bool]  # whether the model's own interval holds, and the ranges of precision and recall
+    others: list[bool]  # whether each of `OTHERS` holds
     calibration: float
+
+
+def lone_rows(table: pl.DataFrame, labels: str = "entity_id") -> int:
+    """A statistic that a user might estimate."""
+    return table[labels].is_unique().sum()
 
 
 def measured(name: str, result: microlink.Result) -> Measured:
@@ -28,7 +35,8 @@ def measured(name: str, result: microlink.Result) -> Measured:
     ranges = {each: Ranges(result._posterior, leaders, each).of_count(count.low, count.high) for each in ALLOWANCES}
     holds = {each: low <= true <= high for each, (low, high) in ranges.items()}
     widths = {each: (high - low) / 2 / max(len(leaders) - count.mean, 1) for each, (low, high) in ranges.items()}
-    others, cells = [count.low <= true <= count.high], []
+    lone, truly_lone = result.estimate(lone_rows), lone_rows(result.records, "entity")
+    others, cells = [count.low <= true <= count.high, lone.range_low <= truly_lone <= lone.range_high], []
     for score, figure in expected.items():
         others.append(figure["range_low"] <= round(scores[score], 4) <= figure["range_high"])
         cells.append(f"{scores[score]:.3f} ({figure['range_low']:.3f} to {figure['range_high']:.3f})")
@@ -44,7 +52,7 @@ def median_width(sets: list[Measured], allowance: Allowance) -> float:
 def summarise(sets: list[Measured]) -> None:
     chosen_on = sets[::2]
     best = min(ALLOWANCES, key=lambda each: (-sum(one.holds[each] for one in chosen_on), median_width(chosen_on, each)))
-    header(["Sets", "Count's range holds", "Half-width", "Model's interval", "Precision", "Recall", "Calibration"])
+    header(["Sets", "Count's range holds", "Half-width", *OTHERS, "Calibration"])
     for name, some in (("chosen on", chosen_on), ("checked on", sets[1::2]), ("all", sets)):
         holds, others = sum(each.holds[USUAL_ERROR] for each in some), np.sum([each.others for each in some], axis=0)
         calibration = np.median([each.calibration for each in some])

@@ -48,6 +48,10 @@ def _press(page, key, done, total=5):
     expect(page.locator("#count")).to_have_text(f"{done} of {total} answered")
 
 
+def _read_to_the_end(page):
+    page.locator("#screen").evaluate("screen => { screen.scrollTop = screen.scrollHeight }")
+
+
 def test_a_review_from_the_keyboard(served, page, tmp_path):
     (process, address), requests = served, []
     page.on("request", lambda request: requests.append(request.url))
@@ -70,17 +74,24 @@ def test_a_review_from_the_keyboard(served, page, tmp_path):
 def test_an_audit_is_a_screen_a_record(run, page, tmp_path):
     truth, matches = run.records["entity"], 0
     with _serving(tmp_path / "run", "--audit", "--count", "12") as (process, address):
+        page.set_viewport_size({"width": 360, "height": 400})
         page.goto(address)
         expect(page.locator("#candidates")).to_contain_text(MARKUP)
         assert page.locator("img").count() == 0 and page.evaluate("document.documentElement.scrollWidth") <= 360
-        for key, done in (("y", 0), ("Enter", 1), ("z", 0)):
+        _press(page, "y", 0, 12)
+        _press(page, "Enter", 0, 12)  # it only scrolls, since some candidates were out of view
+        assert page.locator("#screen").evaluate("screen => screen.scrollTop") > 0
+        _read_to_the_end(page)
+        for key, done in (("Enter", 1), ("z", 0)):
             _press(page, key, done, 12)
+        assert page.locator("#screen").evaluate("screen => screen.scrollTop") == 0
         for done in range(12):
             row = int(page.locator("#candidates thead th").last.inner_text().split()[-1])
             for place, box in enumerate(page.locator("#candidates input").all()):
                 if truth[int(box.get_attribute("value"))] == truth[row]:
                     matches += 1
                     page.keyboard.press(str(place + 1)) if done % 2 and place < 9 else box.click()
+            _read_to_the_end(page)
             with page.expect_response("**/desk") as reply:
                 page.keyboard.press("Enter")
             if reply.value.json()["problem"]:

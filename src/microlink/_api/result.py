@@ -225,7 +225,7 @@ class Result:
     def questions(self, count: int | None = None, *, audit: bool = False) -> pl.DataFrame:
         """Pairs of records to ask someone about, with an empty `match` for `with_answers` to take back.
 
-        By default they are the 25 that teach most. With `audit`, they are about `count` records drawn by lot.
+        By default they are the 25 expected to mend most. With `audit`, they are about `count` records drawn by lot.
         """
         answers = with_answers(self._run.answers, self._run.waiting)
         if audit:

@@ -173,7 +173,7 @@ def review(
 ) -> Result:
     """Ask about pairs of records, on a page in the browser or, with `export`, in a table; or take `answers` back.
 
-    With `audit`, `count` records are drawn at random, and the answers measure the error. The other keywords say how
+    With `audit`, `count` records are drawn by lot, and the answers measure the error. The other keywords say how
     to read `answers`, as in `Result.with_answers`.
     """
     if answers is not None and (export is not None or count is not None or audit):

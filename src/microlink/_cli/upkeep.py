@@ -47,7 +47,7 @@ def declare(commands: Parser) -> None:
     for parser in parsers:
         parser.value("directory", "DIR", "The folder of a run.")
     for_review.value("--count", "N", "Questions to ask, or records to audit. Default: 25, or 200.", at_least(1))
-    for_review.switch("--audit", "Draw records at random, to measure precision, recall and the count.", default=False)
+    for_review.switch("--audit", "Draw records by lot, to measure precision, recall and the count.", default=False)
     for_review.value("--export", "FILE", "Write the questions to a .csv or .xlsx file, in place of the page.")
     for_review.value("--answers", "FILE", "Take such a file back, and bring the run up to date.")
     for_update.value("files", "FILE", "New rows. In a run with --id, a known id replaces its row.", nargs="*")

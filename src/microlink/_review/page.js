@@ -52,15 +52,25 @@ function showCandidates() {
     return line;
   });
   byId("candidates").tBodies[0].replaceChildren(...lines);
+  byId("screen").scrollTop = 0;
+  byId("screen").classList.toggle("pinned", byId("candidates").tHead.offsetHeight < byId("screen").clientHeight / 2);
+}
+
+// A candidate that is left unticked counts as a no, so all must have been in view.
+function scrolledToMore() {
+  const screen = byId("screen");
+  const before = screen.scrollTop;
+  screen.scrollTop += screen.clientHeight / 2;
+  return screen.scrollTop > before + 1;
 }
 
 function show(before) {
   const asks = view.rows.length > 0;
-  // A screen that is asked about again keeps its ticks.
-  if (asks && String(before?.rows) !== String(view.rows)) (view.audit ? showCandidates : showPair)();
   byId("records").hidden = !asks || view.audit;
   byId("screen").hidden = !asks || !view.audit;
-  const question = view.audit ? `Tick each row that is the same as row ${view.rows[0]}, if any is.` : "Are these the same?";
+  // A screen that is asked about again keeps its ticks.
+  if (asks && String(before?.rows) !== String(view.rows)) (view.audit ? showCandidates : showPair)();
+  const question = view.audit ? `Tick any of these ${view.rows.length - 1} that are the same as row ${view.rows[0]}.` : "Are these the same?";
   byId("title").textContent = asks ? question : "That was the last question. Finish to bring the results up to date.";
   byId("count").textContent = `${view.done} of ${view.total} answered`;
   Object.assign(byId("progress"), { max: Math.max(view.total, 1), value: view.done });
@@ -72,7 +82,7 @@ function show(before) {
 }
 
 async function act(action) {
-  if (busy) return;
+  if (busy || (action === "next" && scrolledToMore())) return;
   busy = true;
   const same = { yes: view?.rows.slice(1), no: [], next: ticked() }[action];
   try {
