@@ -21,7 +21,7 @@ _CANDIDATES = 60
 _FEWEST_OUTSIDERS, _MOST_OUTSIDERS = 4, 10
 _WRONG_THOUGH_SURE = 0.05  # the chance of an error that is allowed for in every record
 _FALSE_LINKS_COUNT = 4  # so many times, since precision can be measured more closely than what hides from an audit
-_MOST_STRATA, _RECORDS_A_STRATUM = 8, 10  # of lone records, and again of linked ones; the fewest drawn from each
+_MOST_STRATA, _RECORDS_A_STRATUM = 12, 7  # of lone records, and again of linked ones; the fewest drawn from each
 
 
 def _possible_error(entities: Entities, ranges: Ranges) -> np.ndarray:
