@@ -21,6 +21,15 @@ def test_disagreement_is_counted_within_entities(result):
         assert fields[name]["disagreement"] == pytest.approx(_counted(result.records, name), abs=1e-5) != 0
 
 
+def test_columns_that_make_one_field_each_have_their_own_rate(people):
+    parts = pl.col("address").str.extract_groups(r"^(?<house_number>\d+) (?<street>.*)$").struct.unnest()
+    result = microlink.resolve(people.with_columns(parts).drop("address"), ignore="entity", **QUICK)
+    assert ["house_number", "street"] in [field.columns for field in result._run.findings.fields]
+    rates = {field["name"]: field.get("disagreement") for field in result.summary["fields"]}
+    assert rates["house_number"] == pytest.approx(_counted(result.records, "house_number"), abs=1e-5)
+    assert rates["house_number"] < rates["street"]
+
+
 def test_a_postcode_beside_words_is_not_called_noise():
     rng = np.random.default_rng(0)
     words = ["".join(rng.choice(list("abdegiklmnoprstu"), 7)).title() for _ in range(400)]

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from microlink._arrays import pairs_in, row_labels
+from microlink._columns.column import number_values, read_plain_field
+from microlink._columns.fold import fold
 from microlink._executors import release_memory
 from microlink._model.scoring import AGREES, FRESH, WORDS
 from microlink._posterior.frames import Entities
@@ -14,12 +16,29 @@ from microlink._posterior.posterior import Posterior
 from microlink._sampling.history import FIRST_DISTORTION
 
 
-def _disagreement(entity: np.ndarray, codes: np.ndarray) -> float | None:
+def _share_differing(entity: np.ndarray, codes: np.ndarray) -> float | None:
     """The share of the pairs within entities that differ in any field. None if no pair has two values."""
     is_present = (codes >= 0).any(axis=1)
     entity, codes = entity[is_present], codes[is_present]
     pairs = pairs_in(row_labels([entity]))
     return round(1 - pairs_in(row_labels([entity, *codes.T])) / pairs, 5) if pairs else None
+
+
+def _disagreement(
+    posterior: Posterior, entities: Entities, linked: np.ndarray, name: str, fields: list[int]
+) -> float | None:
+    """A column that is only part of its field, as a house number is of a street, is counted on its own cells.
+
+    Where it has no pairs, since another file calls it otherwise, the field stands for it.
+    """
+    run, entity = posterior.run, entities.number[linked]
+    recipes = [run.findings.fields[field] for field in fields]
+    if any(each.minus or (name in part.columns and len(part.columns) > 1) for each in recipes for part in each.inputs):
+        cells = read_plain_field(run.frame[name])
+        folded = np.append(number_values(fold(cells.words))[0], -1)[cells.codes[run.rows[linked]]]
+        if (share := _share_differing(entity, folded[:, None])) is not None:
+            return share
+    return _share_differing(entity, posterior.model.codes[linked[:, None], fields])
 
 
 def _distortion(posterior: Posterior, entities: Entities, linked: np.ndarray, field: int) -> float:
@@ -50,9 +69,7 @@ def column_figures(posterior: Posterior, entities: Entities) -> list[dict[str, A
             field = fields[0]
             entry |= {
                 "missing": round(float((cells.codes[:, field] < 0).mean()), 5),
-                "disagreement": _disagreement(
-                    entities.number[linked], cells.codes[linked[:, None], own_fields[column.name]]
-                ),
+                "disagreement": _disagreement(posterior, entities, linked, column.name, own_fields[column.name]),
                 "distortion": round(_distortion(posterior, entities, linked, field), 5),
                 "information_bits": round(float(share_of_bits(column.name, fields)), 2),
                 "depends_on": findings.fields[cells.parent[field]].name if cells.parent[field] >= 0 else None,
