@@ -79,6 +79,15 @@ def test_an_audit_of_two_strata_by_hand(totals):
     assert _means(figures) == [975, 0.5, 1]
 
 
+def test_a_stratum_with_no_answers_joins_its_like():
+    lone = [AuditedRecord(row, 0, [], [50 + row], [1], int(row == 9)) for row in range(10)]
+    paired = [AuditedRecord(row, 1, [50 + row], [], [], 2) for row in range(10, 20)]
+    plan, rows = AuditPlan(lone + paired, [800, 100, 100], (950, 100)), np.delete(np.arange(20), 9)
+    answers = Answers(rows, 50 + rows, (rows == 0) | (rows >= 10))
+    assert _means(audit_figures(plan, answers)) == [900, 1, 0.5]
+    assert audit_figures(plan, answers.where(rows >= 10)) is None
+
+
 def test_where_no_error_is_found_the_groupings_own_count_stands_even_after_a_removal(unsure, plans):
     grouping, now = unsure.records.select(entity="entity_id"), np.arange(1500) - 300
     assert _means(audit_figures(plans[0], _truthfully(plans[0], grouping))) == [unsure.entity_count.estimate, 1, 1]

@@ -146,10 +146,12 @@ def test_a_sheet_outlives_removals_and_strangers(nightly, keyed):
     microlink.update("run", "stranger.csv", remove=[sheet["left_id"][0]])
     sheet.write_csv("ask.csv")
     ended = nightly("review", "run", "--answers", "ask.csv")
-    assert ended.status == 0 and "2 answers passed over" in ended.err and "row numbers" not in ended.err
+    kept = sheet.filter(~pl.any_horizontal(pl.col("left_id", "right_id").is_in(sheet["left_id"][:2].implode())))
+    assert 2 <= (gone := 8 - kept.height) < 8
+    assert ended.status == 0 and f"{gone} answers passed over" in ended.err and "row numbers" not in ended.err
     run = microlink.load("run")._run
     asked = zip(*(run.frame["key"].gather(side) for side in run.answers[:2]), strict=True)
-    assert list(asked) == sheet[2:].select("left_id", "right_id").rows()
+    assert list(asked) == kept.select("left_id", "right_id").rows()
 
 
 def test_a_blank_row_number_beside_good_ids_is_no_matter(nightly):

@@ -33,6 +33,18 @@ def _observed(plan: AuditPlan, answers: Answers) -> list[np.ndarray]:
     return [np.array(stratum, float).reshape(-1, 4) for stratum in strata]
 
 
+def _pooled_sizes(plan: AuditPlan, seen: np.ndarray) -> np.ndarray | None:
+    """A stratum with no record `seen` joins the nearest that has one, lone with lone and linked with linked."""
+    sizes, is_linked = np.array(plan.strata, float), np.zeros(len(seen), bool)
+    is_linked[[each.stratum for each in plan.records if each.fellow_count]] = True
+    for empty in np.flatnonzero((seen == 0) & (sizes > 0)):
+        alike = np.flatnonzero((seen > 0) & (is_linked == is_linked[empty]))
+        if len(alike) == 0 or all(each.stratum != empty for each in plan.records):
+            return None
+        sizes[alike[np.argmin(np.abs(alike - empty))]] += sizes[empty]
+    return sizes[seen > 0]
+
+
 def _figures(plan: AuditPlan, weights: np.ndarray, observed: np.ndarray, *, with_hidden: bool = False) -> np.ndarray:
     """Entities, precision and recall, for each row of `weights`."""
     fellows, true, found = observed[:, _FELLOWS], observed[:, _TRUE_FELLOWS], observed[:, _NEAR:]
@@ -64,12 +76,12 @@ def _bootstrap(strata: list[np.ndarray], sizes: np.ndarray) -> tuple[np.ndarray,
 
 
 def audit_figures(plan: AuditPlan, answers: Answers) -> dict[str, Any] | None:
-    """What summary.json says of the audit. None until enough records, and one of each stratum, have all answers."""
-    sizes = np.array([size for size in plan.strata if size])
-    strata = [observed for observed, size in zip(_observed(plan, answers), plan.strata, strict=True) if size]
+    """What summary.json says of the audit. None until enough records, both lone and linked, have all answers."""
+    strata = _observed(plan, answers)
     seen = np.array(list(map(len, strata)))
-    if seen.sum() < min(_FEWEST_RECORDS, len(plan.records)) or seen.min() == 0:
+    if seen.sum() < min(_FEWEST_RECORDS, len(plan.records)) or (sizes := _pooled_sizes(plan, seen)) is None:
         return None
+    strata, seen = list(filter(len, strata)), seen[seen > 0]
     mean = _figures(plan, np.repeat(sizes / seen, seen)[None], np.vstack(strata))[:, 0]
     drawn = _bootstrap(strata, sizes)
     low = np.minimum(np.quantile(_figures(plan, *drawn, with_hidden=True), 0.025, axis=1), mean)
