@@ -7,12 +7,16 @@ from microlink._errors import InputError, InputWarning
 
 if TYPE_CHECKING:
     from microlink import priors
-    from microlink._api.custom import sample_partitions
-    from microlink._api.entry import link, load, resolve, resume
     from microlink._api.evaluate import evaluate
-    from microlink._api.exporting import export
+    from microlink._api.export import export
+    from microlink._api.load import load
+    from microlink._api.match import match
+    from microlink._api.resolve import link, resolve
     from microlink._api.result import Result
-    from microlink._api.upkeep import match, review, update
+    from microlink._api.resume import resume
+    from microlink._api.review import review
+    from microlink._api.sample_partitions import sample_partitions
+    from microlink._api.update import update
 
 __version__ = "0.2.0"
 __all__ = [
@@ -32,27 +36,15 @@ __all__ = [
     "update",
 ]
 
-# Imported on first use, so that `microlink --help` does not wait for Numba and Polars.
-_HOMES = {
-    "Result": "result",
-    "evaluate": "evaluate",
-    "export": "exporting",
-    "link": "entry",
-    "load": "entry",
-    "match": "upkeep",
-    "review": "upkeep",
-    "update": "upkeep",
-    "resolve": "entry",
-    "resume": "entry",
-    "sample_partitions": "custom",
-}
+_IN_ANOTHER_FILE = {"Result": "result", "link": "resolve"}  # each other name has a file of its own in _api
 
 
 def __getattr__(name: str) -> Any:
+    """Names are imported on first use, so that `microlink --help` does not wait for Numba and Polars."""
     if name == "priors":
         return import_module("microlink.priors")
-    if name in _HOMES:
-        return getattr(import_module(f"microlink._api.{_HOMES[name]}"), name)
+    if name in __all__:
+        return getattr(import_module(f"microlink._api.{_IN_ANOTHER_FILE.get(name, name)}"), name)
     raise AttributeError(f"module 'microlink' has no attribute {name!r}")
 
 

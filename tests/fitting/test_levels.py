@@ -178,7 +178,7 @@ def test_authors_are_found_when_asked_for_and_told_apart_by_their_company():
 
 def test_new_rows_are_placed_in_groups(residents, monkeypatch):
     """Without a refit, a new relative must not pass for a known one, nor a new family for one person."""
-    monkeypatch.setattr("microlink._api.changing._REFIT_BELOW", 0)
+    monkeypatch.setattr("microlink._api.update_steps._REFIT_BELOW", 0)
     before = _resolve(residents[:1100])
     known = before.records.drop_nulls()[0]
     others = {"first_name": ["Odile", "Tancred"], "birth_date": ["1931-02-03", "2011-10-09"]}

@@ -37,7 +37,7 @@ def test_link_allows_only_the_overwhelming_repeats(waves, command):
 
 @pytest.mark.parametrize("refits", [True, False])
 def test_repeats_outlast_an_update(waves, monkeypatch, refits):
-    monkeypatch.setattr("microlink._api.changing._REFIT_BELOW", 10**6 * refits)
+    monkeypatch.setattr("microlink._api.update_steps._REFIT_BELOW", 10**6 * refits)
     table = pl.concat([wave.with_columns(wave=pl.lit(name)) for name, wave in zip("ab", waves, strict=True)])
     after = microlink.link(table[:-2], source="wave", truth="entity", **QUICK).update(table[-2:])
     assert any("fitted again" in notice for notice in after.summary["notices"]) == refits

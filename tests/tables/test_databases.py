@@ -12,7 +12,7 @@ import pytest
 from folders import QUICK, QUICK_FLAGS
 
 import microlink
-from microlink._api import pipeline
+from microlink._api import resolve_steps
 from microlink._tables.databases import Database as OurDatabase
 from microlink._tables.databases import session
 
@@ -284,7 +284,7 @@ def test_a_query_is_one_select(command, database):
 
 
 def test_what_cannot_be_written_is_refused_before_the_run(database, monkeypatch):
-    monkeypatch.setattr(pipeline, "begin_run", None)
+    monkeypatch.setattr(resolve_steps, "begin_run", None)
     with pytest.raises(microlink.InputError, match="no schema 'results'"):
         _written(database, None, write_table="results.people")
     if database.kind != "postgresql":  # where the two are different names
@@ -298,7 +298,7 @@ def test_resume_writes_the_table_that_ctrl_c_left(command, database, monkeypatch
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
-        patch.setattr(pipeline, "sample", interrupt)
+        patch.setattr(resolve_steps, "sample", interrupt)
         flags = ["--table", database.people, "--write-table", database.linked, "--out", "run", *QUICK_FLAGS]
         assert command("resolve", database.url, "--id", "key", *flags).status == 130
     if password := urlsplit(database.url).password:

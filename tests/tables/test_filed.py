@@ -13,7 +13,7 @@ from folders import QUICK
 
 import microlink
 from microlink import InputError
-from microlink._api import room
+from microlink._api import resolve_room
 from microlink._sampling.shelf import Shelf, Shelved
 from microlink._tables.filed import FiledFrame, held, write_parquet
 from microlink._tables.grid import Reading
@@ -41,7 +41,7 @@ def _written(folder):
 )
 def test_a_filed_run_and_all_that_follows_are_the_same(awkward, tmp_path, monkeypatch, names, format):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("microlink._api.changing._REFIT_BELOW", 0)
+    monkeypatch.setattr("microlink._api.update_steps._REFIT_BELOW", 0)
     for name, part in zip(names, awkward[3:].iter_slices(300 // len(names)), strict=True):
         (part.write_csv if name.endswith("csv") else part.write_parquet)(name)
 
@@ -67,7 +67,7 @@ def test_a_filed_run_and_all_that_follows_are_the_same(awkward, tmp_path, monkey
 def test_draws_stay_in_their_file_and_outlast_it(doubtful, solving, tmp_path, monkeypatch):
     made = microlink.resolve(doubtful, ignore=["entity", "key"], out=tmp_path / "run", **QUICK)
     monkeypatch.setattr("microlink._filed.HELD_BYTES", 0)
-    monkeypatch.setattr("microlink._api.changing._REFIT_BELOW", 0)
+    monkeypatch.setattr("microlink._api.update_steps._REFIT_BELOW", 0)
     loaded = microlink.load(tmp_path / "run")
     shutil.rmtree(tmp_path / "run")
     for result in (loaded, loaded.update(doubtful[:2])):
@@ -149,13 +149,13 @@ def test_a_table_that_cannot_fit_is_refused_with_the_figure(
     parts, people_csv, command, monkeypatch, name, limit, needed
 ):
     """A Parquet file is refused unread. One whose rows would fit with few columns is refused once those are known."""
-    monkeypatch.setattr(room, "_size", lambda count: f"{count / 1000:.0f} kB")
-    monkeypatch.setattr(room, "_MEMORY", (120, 30))
-    monkeypatch.setattr(room, "_DISK", (120, 30))
-    monkeypatch.setattr("microlink._api.starting.arranged", None)
+    monkeypatch.setattr(resolve_room, "_size", lambda count: f"{count / 1000:.0f} kB")
+    monkeypatch.setattr(resolve_room, "_MEMORY", (120, 30))
+    monkeypatch.setattr(resolve_room, "_DISK", (120, 30))
+    monkeypatch.setattr("microlink._api.resolve_fit.arranged", None)
     monkeypatch.setattr("microlink._tables.read.read_parts", None)
     with monkeypatch.context() as patch:
-        patch.setattr(room, "_memory", lambda: limit)
+        patch.setattr(resolve_room, "_memory", lambda: limit)
         error = command("resolve", name, "--ignore", "entity").err
     assert f"300 rows need at least {needed} kB of memory" in error and "--scheduler" in error
     monkeypatch.setattr(shutil, "disk_usage", lambda _: namedtuple("Usage", "free")(limit))
@@ -165,8 +165,8 @@ def test_a_table_that_cannot_fit_is_refused_with_the_figure(
 
 
 def test_a_container_has_only_its_own_memory(tmp_path, monkeypatch):
-    monkeypatch.setattr(room, "_LIMITS", [tmp_path / "limit"])
+    monkeypatch.setattr(resolve_room, "_LIMITS", [tmp_path / "limit"])
     (tmp_path / "limit").write_text("max\n")
-    whole = room._memory()
+    whole = resolve_room._memory()
     (tmp_path / "limit").write_text("1000000\n")
-    assert room._memory() < whole - 1e8 < 1e15
+    assert resolve_room._memory() < whole - 1e8 < 1e15

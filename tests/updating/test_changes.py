@@ -12,7 +12,7 @@ import pytest
 from folders import QUICK, contents, ids, leave_waiting, read
 
 import microlink
-from microlink._api import changing
+from microlink._api import update_steps
 from microlink._report.html import render_report
 from microlink._report.page import page_for
 from microlink._store.folder import Folder
@@ -148,7 +148,7 @@ def test_a_full_refresh_works_and_is_warned_of(nightly, keyed):
 
 def test_a_row_with_only_an_id_blocks_no_refit(nightly, keyed, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(changing, "_REFIT_BELOW", 0)
+        patch.setattr(update_steps, "_REFIT_BELOW", 0)
         microlink.update("run", pl.DataFrame({"key": ["bare"], "city": [None]}))
     assert "fitted again" in " ".join(microlink.update("run", keyed[140:]).summary["notices"]) and len(ids()) == 161
 

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule, run_state_machine_as_test
 
 import microlink
-from microlink._api import changing
+from microlink._api import update_steps
 from microlink._simulate.people import simulate_people
 
 PEOPLE = simulate_people(260, 5).drop_nulls().cast(str).to_dicts()
@@ -88,7 +88,7 @@ class NightlyJob(RuleBasedStateMachine):
 
     @initialize(is_local=st.booleans())
     def begin(self, is_local):
-        changing._REFIT_BELOW = 0 if is_local else 10_000
+        update_steps._REFIT_BELOW = 0 if is_local else 10_000
         self.rows = {(WAVES[row % 2], KEYS[row // 2]): next(self.unused) for row in range(FIRST_ROWS)}
         self.resolve()
 
@@ -209,7 +209,7 @@ class NightlyJob(RuleBasedStateMachine):
 
 
 def test_any_history_keeps_rows_answers_and_ids(monkeypatch):
-    monkeypatch.setattr(changing, "_REFIT_BELOW", changing._REFIT_BELOW)
+    monkeypatch.setattr(update_steps, "_REFIT_BELOW", update_steps._REFIT_BELOW)
     chosen = settings(
         max_examples=8,
         stateful_step_count=12,

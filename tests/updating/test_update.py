@@ -10,7 +10,7 @@ import tiny
 
 import microlink
 from microlink import InputError
-from microlink._api import changing
+from microlink._api import update_steps
 from microlink._simulate.people import simulate_people
 from microlink._updating import extending
 
@@ -18,7 +18,7 @@ from microlink._updating import extending
 @pytest.fixture(params=["refitted", "local"])
 def way(request, monkeypatch):
     if request.param == "local":
-        monkeypatch.setattr(changing, "_REFIT_BELOW", 0)
+        monkeypatch.setattr(update_steps, "_REFIT_BELOW", 0)
     return request.param
 
 
@@ -60,7 +60,7 @@ def test_the_posterior_is_that_of_the_whole_new_table():
 
 
 def test_a_local_update_has_the_probabilities_of_long_sampling(doubtful, tmp_path, monkeypatch):
-    monkeypatch.setattr(changing, "_REFIT_BELOW", 0)
+    monkeypatch.setattr(update_steps, "_REFIT_BELOW", 0)
     monkeypatch.setattr(extending, "_LARGEST_REGION", 1)
     microlink.resolve(doubtful[:1492], truth="entity", id="key", sweeps=400, out=tmp_path)
     local = microlink.update(tmp_path, doubtful[1492:])

@@ -1,37 +1,29 @@
 """What `resolve` returns."""
 
-import contextlib
-import json
 import os
-import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import cached_property, partial
-from pathlib import Path
+from functools import cached_property
 from typing import Any, Unpack
 
 import numpy as np
 import polars as pl
-import tomli_w
 
 from microlink._api.figures import EntityCount, Estimate
 from microlink._api.inputs import FileFlags, RowFlags
-from microlink._api.planning import plan_update
+from microlink._api.outcome import Outcome
 from microlink._api.reading import Flags, answers_in, read_arrivals
-from microlink._api.runner import running
+from microlink._api.review_steps import answered
+from microlink._api.running import running
+from microlink._api.update_plan import plan_update
+from microlink._api.update_steps import updated
 from microlink._errors import InputError, warn_of
-from microlink._executors import Threads, available_cores, release_memory
-from microlink._files import write_text
-from microlink._options import with_seal
 from microlink._posterior import frames
 from microlink._posterior.explain import Explanation, explain
 from microlink._posterior.ids import changes
-from microlink._posterior.posterior import Posterior
-from microlink._posterior.ranges import Ranges, central
+from microlink._posterior.ranges import central
 from microlink._random import generator
-from microlink._report.html import render_notebook, render_report
-from microlink._report.page import page_for
-from microlink._report.summary import summarise
+from microlink._report.html import render_notebook
 from microlink._report.words import headline
 from microlink._review.answers import with_answers
 from microlink._review.audit import unanswered
@@ -39,19 +31,17 @@ from microlink._review.drawing import draw_audit
 from microlink._review.questions import Asker
 from microlink._review.sheet import question_table
 from microlink._review.showing import Showing
-from microlink._run import AuditPlan, Ledger, Run
+from microlink._run import AuditPlan
 from microlink._sampling.history import ENTITIES, FIRST_DISTORTION, FIRST_PARAMETER, PAIRS, PARAMETER_NAMES
-from microlink._store.checkpoint import save_ledger, save_run
-from microlink._store.folder import Checkpoint, Folder
-from microlink._store.manifest import CHANGES, SETTINGS, UNSETTLED, Manifest, output_names, protecting
-from microlink._tables.filed import Frame, held
+from microlink._store.folder import Folder
+from microlink._store.manifest import Manifest
+from microlink._tables.filed import held
 from microlink._tables.typed import text_column
-from microlink._tables.write import check_fits_xlsx, write_table
+from microlink._tables.write import check_fits_xlsx
 from microlink._updating.matching import Matcher
 from microlink.priors._weights import R
 
 _QUESTIONS, _AUDITED_RECORDS = 25, 200
-_SETTINGS_NOTE = "# Every choice of this run, guesses included. Replay or edit it with --config."
 
 
 def _values(function: Callable[[pl.DataFrame], Any], tables: Iterator[pl.DataFrame], *like: np.ndarray) -> np.ndarray:
@@ -63,39 +53,8 @@ def _values(function: Callable[[pl.DataFrame], Any], tables: Iterator[pl.DataFra
         raise InputError("The function must return a number, or equally many numbers, for every draw.") from None
 
 
-class Result:
+class Result(Outcome):
     """The posterior over entities. Made by `resolve`, `resume` and `load`."""
-
-    def __init__(self, run: Run, *, began: float | None = None, total_seconds: float | None = None) -> None:
-        self._run, self._began, self._total_seconds = run, began, total_seconds
-        self._posterior = Posterior(run)
-        self._executor: Threads | None = None
-
-    def _work_out(self, executor: Threads) -> None:
-        """All that takes long, while the run still has its workers. The total time is then the run's, too."""
-        self._executor = executor
-        try:
-            self.summary  # noqa: B018 - it needs the entities and the pairs
-        finally:
-            self._executor = None
-
-    def _working(self) -> contextlib.AbstractContextManager[Threads]:
-        if self._executor is not None:
-            return contextlib.nullcontext(self._executor)
-        return contextlib.closing(Threads(self._run.options.threads or available_cores()))
-
-    @cached_property
-    def _entities(self) -> frames.Entities:
-        with self._working() as executor:
-            return frames.estimate_entities(self._posterior, self._run.options.cost_ratio, executor)
-
-    @cached_property
-    def _ranges(self) -> Ranges:
-        return Ranges(self._posterior, self._entities.leaders[self._entities.number])
-
-    def _records(self) -> Frame:
-        """In their file, if the table is large."""
-        return frames.records_frame(self._posterior, self._entities)
 
     @cached_property
     def records(self) -> pl.DataFrame:
@@ -111,41 +70,14 @@ class Result:
         return held(frames.entities_frame(self._posterior, self._entities))
 
     @cached_property
-    def pairs(self) -> pl.DataFrame:
-        """Pairs of rows, with the probability that they are one entity."""
-        options, entities = self._run.options, self._entities
-        with self._working() as executor:
-            return frames.pairs_frame(self._posterior, entities, options.min_probability, options.max_pairs, executor)
-
-    @cached_property
-    def unsettled(self) -> pl.DataFrame:
-        """The rows on which the chains did not come to agree, so that their `confidence` and pairs are rough."""
-        return frames.unsettled_frame(self._posterior, self._entities)
-
-    @cached_property
     def changes(self) -> pl.DataFrame:
         """What has happened to each `entity_id` since the result that this one grew from."""
         return changes(self._ledger().ids, self._run.ledger or self._ledger())
-
-    def _ledger(self) -> Ledger:
-        ids = frames.row_ids(self._posterior, self._entities)
-        return Ledger(ids, frozenset(), max(int(ids.max()) + 1, self._run.ledger.next_id if self._run.ledger else 0))
-
-    @cached_property
-    def summary(self) -> dict[str, Any]:
-        """What summary.json holds."""
-        summary = summarise(self._posterior, self._entities, self._ranges, self.pairs, self._run)
-        return summary | {"seconds": self._seconds()}
 
     @property
     def entity_count(self) -> EntityCount:
         """The number of entities, with its range and the model's own interval."""
         return EntityCount(**self.summary["entities"])
-
-    def _seconds(self) -> dict[str, float]:
-        sampling = self._run.chains.seconds
-        total = self._total_seconds or 0 if self._began is None else time.monotonic() - self._began
-        return {"total": round(max(total, sampling), 3), "sampling": round(sampling, 3)}
 
     def draws(self, count: int | None = None) -> Iterator[pl.DataFrame]:
         """The input table with the `entity_id` of each stored draw, or of `count` evenly spaced ones."""
@@ -239,12 +171,10 @@ class Result:
 
         The keywords say how to read a file: `encoding`, `separator`, `sheet` and `header_row`, or `table` or `query`.
         """
-        from microlink._api.answering import answered
-
         run, flags = self._run, Flags(reading, FileFlags)
         new, warnings = answers_in(flags.inputs(answers)[0], flags.reading, run.frame, run.options)
         with running(run.options.threads, None, True) as runner:
-            return answered(runner, self, new, self._ledger(), warnings)
+            return Result._sampled(runner, answered(runner, self, new, self._ledger(), warnings))
 
     def update(self, data: Any = None, *, remove: Any = None, **reading: Unpack[RowFlags]) -> "Result":
         """The result for the table with the rows of `data` added, and without the ids in `remove`.
@@ -252,11 +182,9 @@ class Result:
         In a run with an `id`, a known source and id replace their row. `remove` is a list, a table or a file. Entity
         ids last. The other keywords are `with_answers`'s, and `date_order`, `decimal` and `same`.
         """
-        from microlink._api.changing import updated
-
         update = plan_update(self._run, data, remove, Flags(reading, RowFlags), {})
         with running(self._run.options.threads, None, True) as runner:
-            return updated(runner, self, update, self._ledger())
+            return Result._sampled(runner, updated(runner, self, update, self._ledger()))
 
     @cached_property
     def _matcher(self) -> Matcher:
@@ -308,56 +236,6 @@ class Result:
         with folder.locked():
             folder.check_room(manifest, list(self._run.input_paths), overwrite)
             copy._commit(folder, manifest)
-
-    def _commit(
-        self, folder: Folder, manifest: Manifest, *, keep: Checkpoint | None = None, keeps_settings: bool = False
-    ) -> None:
-        """Write the results, and the whole checkpoint too unless it is there to `keep`. The caller holds the lock."""
-        run, options, summary, ledger = self._run, self._run.options, self.summary, self._ledger()
-        tables: dict[str, Callable[[], Frame]] = {  # each is made when its turn comes, and not kept
-            f"records.{options.format}": self._records,
-            f"entities.{options.format}": lambda: frames.entities_frame(self._posterior, self._entities),
-            f"pairs.{options.format}": lambda: self.pairs,
-        }
-        if self.unsettled.height:
-            tables[f"{UNSETTLED}.{options.format}"] = lambda: self.unsettled
-        replaced = (committed := folder.committed()) and committed.manifest.run
-        last_written = run.written.get(str(replaced))  # if the folder holds a result that this one grew from
-        if run.ledger is not None:
-            tables[CHANGES] = partial(changes, ledger.ids, last_written or run.ledger)
-        spared = [SETTINGS] * keeps_settings
-        names = [name for name in dict.fromkeys([*output_names(options), *tables]) if name not in spared]
-        manifest.protected = protecting(run.input_paths, folder.path)
-        with folder.committing(manifest, names, run.input_paths, keep=keep, spared=spared) as staging:
-            if keep is None:
-                save_run(staging, manifest.run, replace(run, ledger=ledger))
-            else:
-                save_ledger(staging.stored, manifest.run, ledger)
-            summary["guarded_cells"] = {}
-            for name, table in tables.items():
-                release_memory()
-                guard = options.format == "csv" and options.formula_guard and name != CHANGES
-                count = write_table(table(), staging.path(name), guard=guard)
-                summary["guarded_cells"] |= {name.removesuffix(".csv"): count} if guard else {}
-            if not keeps_settings:
-                write_text(
-                    staging.path(SETTINGS), self._settings_text(folder.path / SETTINGS if last_written else None)
-                )
-            if options.report:
-                write_text(
-                    staging.path("report.html"), render_report(page_for(self._posterior, self._entities, summary))
-                )
-            summary["seconds"] = self._seconds()
-            write_text(staging.path("summary.json"), json.dumps(summary, indent=2, allow_nan=False) + "\n")
-        run.written.pop(str(replaced), None)
-        run.written[manifest.run] = ledger
-
-    def _settings_text(self, earlier: Path | None) -> str:
-        """With the lines of comment that the user added to an `earlier` file."""
-        lines = earlier.read_text("utf-8-sig", "replace").splitlines() if earlier and earlier.is_file() else []
-        comments = dict.fromkeys([_SETTINGS_NOTE, *(line for line in lines if line.lstrip().startswith("#"))])
-        settings = self._run.settings() | {"inputs": list(map(with_seal, self.summary["inputs"]))}
-        return "\n".join([*comments, tomli_w.dumps(settings)])
 
     def __repr__(self) -> str:
         return f"<microlink.Result: {headline(self.summary)}>"

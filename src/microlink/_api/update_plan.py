@@ -7,7 +7,7 @@ import numpy as np
 
 from microlink._api.inputs import paths_among
 from microlink._api.reading import Flags, read_arrivals, read_removals
-from microlink._api.settings import with_edits
+from microlink._api.update_settings import with_edits
 from microlink._columns.column import read_plain_field
 from microlink._columns.sources import exclusive_sources
 from microlink._errors import InputError

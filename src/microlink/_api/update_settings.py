@@ -13,6 +13,7 @@ from microlink._run import Run
 from microlink._store.folder import Folder
 from microlink._tables.read import Table
 
+EDITS_WAIT = "settings.toml has been edited. It is left as it is, and `microlink update` applies it."
 _LASTING_REASONS = ("a row key", "belongs to the row")  # to leave a column out; the others may cease to hold
 _ONLY_OUTPUT = ("min_probability", "max_pairs", "cost_ratio", "format", "report", "formula_guard", "threads")
 

@@ -1,46 +1,18 @@
-"""Opening a stored run in order to go on with it."""
+"""Going on with a stored run, from wherever it stopped."""
 
 from dataclasses import replace
 
-from microlink._api.answering import answered
-from microlink._api.pipeline import finish, start
+from microlink._api.resolve_steps import start
 from microlink._api.result import Result
-from microlink._api.runner import Runner, TooFewSweeps
-from microlink._api.settings import has_edited_settings
+from microlink._api.review_steps import answered
+from microlink._api.running import Runner, TooFewSweeps
+from microlink._api.stored_run import open_run, stored_anew, upgraded
+from microlink._api.update_settings import EDITS_WAIT, has_edited_settings
 from microlink._errors import InputError
 from microlink._run import NO_ANSWERS, Run
 from microlink._sampling.chains import WARM_UP
 from microlink._sampling.starting import extended, has_made_more, joint_chains
-from microlink._store.checkpoint import load_run, save_run
 from microlink._store.folder import Checkpoint
-from microlink._store.manifest import FORMAT_VERSION, Manifest
-
-EDITS_WAIT = "settings.toml has been edited. It is left as it is, and `microlink update` applies it."
-
-
-def open_run(checkpoint: Checkpoint) -> Run:
-    """For a caller that will write to it. Version 1 kept no ledger, so its ids are worked out."""
-    with checkpoint.files() as files:
-        run = load_run(checkpoint, files)
-    if run.ledger is None and not checkpoint.is_next and checkpoint.folder.own_outputs() and run.chains.kept_sweeps():
-        run.ledger = run.written[checkpoint.manifest.run] = Result(run)._ledger()
-    return run
-
-
-def stored_anew(checkpoint: Checkpoint, run: Run | None) -> Checkpoint:
-    """The checkpoint, rewritten whole in today's format and under a new identity. The results stay as they are."""
-    folder, before = checkpoint.folder, checkpoint.manifest
-    manifest = replace(before, run=Manifest(before.options).run, format_version=FORMAT_VERSION)
-    with folder.committing(manifest, [], [], spared=folder.own_outputs()) as staging:
-        if run is not None:
-            save_run(staging, manifest.run, run)
-    if run is not None and before.run in run.written:
-        run.written[manifest.run] = run.written.pop(before.run)
-    return Checkpoint(folder, manifest)
-
-
-def upgraded(checkpoint: Checkpoint, run: Run | None) -> Checkpoint:
-    return checkpoint if checkpoint.manifest.format_version == FORMAT_VERSION else stored_anew(checkpoint, run)
 
 
 def _begun_again(runner: Runner, checkpoint: Checkpoint) -> Run:
@@ -69,7 +41,7 @@ def go_on(runner: Runner, checkpoint: Checkpoint, asked: bool, max_time: float |
     if len(run.waiting.match) and run.chains.kept_sweeps():  # from a review that was killed
         # Sampled only briefly before it is stored, so that the rest has its checkpoints.
         before = Result(replace(run, options=replace(run.options, sweeps=sweeps and min(sweeps, WARM_UP))))
-        taken = answered(runner, before, NO_ANSWERS, run.ledger or before._ledger())
+        taken = Result._sampled(runner, answered(runner, before, NO_ANSWERS, run.ledger or before._ledger()))
         run = replace(taken._run, options=run.options)
         checkpoint = stored_anew(checkpoint, run)
     chains = run.chains
@@ -84,4 +56,4 @@ def go_on(runner: Runner, checkpoint: Checkpoint, asked: bool, max_time: float |
     if sweeps is not None and not too_few and (asked or sweeps != chains.sweeps):
         run.chains = extended(chains, sweeps, exactly=run.options.samples_exactly)
     run.findings = replace(run.findings, alerts=[EDITS_WAIT] * keeps_settings)
-    return finish(runner, run, max_time, checkpoint, keeps_settings=keeps_settings)
+    return Result._sampled(runner, run, max_time, checkpoint, keeps_settings=keeps_settings)

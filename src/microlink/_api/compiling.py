@@ -32,7 +32,7 @@ def compiling(progress: Progress) -> Iterator[None]:
 
 
 def _compile_sampler() -> None:
-    from microlink._api.custom import sample_partitions
+    from microlink._api.sample_partitions import sample_partitions
 
     sample_partitions(4, lambda members: 0.0, sweeps=4, chains=1)
 

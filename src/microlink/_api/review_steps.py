@@ -1,14 +1,13 @@
-"""The result that obeys more answers. Nothing here touches a folder."""
+"""The run that obeys more answers, ready to be sampled. Nothing here touches a folder."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from microlink._api.pipeline import finish
-from microlink._api.planning import declared_sources
-from microlink._api.result import Result
-from microlink._api.runner import Runner
+from microlink._api.outcome import Outcome
+from microlink._api.running import Runner
+from microlink._api.update_plan import declared_sources
 from microlink._arrays import group
 from microlink._fitting import teaching
 from microlink._report.words import counted
@@ -17,7 +16,7 @@ from microlink._review.audit import sorted_out
 from microlink._review.measuring import audit_figures
 from microlink._review.showing import Showing
 from microlink._review.typical import implied_by
-from microlink._run import NO_ANSWERS, Answers, Ledger
+from microlink._run import NO_ANSWERS, Answers, Ledger, Run
 from microlink._sampling.neighbourhoods import around
 from microlink._sampling.sampled import Sampled
 from microlink._sampling.sampler import State, Target, starting_state
@@ -27,7 +26,7 @@ from microlink._updating.region import Change, find_region, to_solve
 _LARGEST_REGION = 0.1  # of the table; answers that reach further would move the parameters too
 
 
-def _where_touched(result: Result, target: Target, new: Answers) -> Sampled | None:
+def _where_touched(result: Outcome, target: Target, new: Answers) -> Sampled | None:
     """The draws so far, with the neighbourhoods of the `new` answers to be solved again. None if they are too many."""
     old, record_of, n = result._run.chains, result._posterior.record_of, len(result._run.rows)
     ours, theirs = record_of[np.append(new.left, new.right)], record_of[np.append(new.right, new.left)]
@@ -46,7 +45,7 @@ def _with_sources(target: Target, state: State, exclusive: np.ndarray) -> tuple[
 
 
 def _obeying(
-    runner: Runner, result: Result, answers: Answers, new: Answers, implied: Answers
+    runner: Runner, result: Outcome, answers: Answers, new: Answers, implied: Answers
 ) -> tuple[Sampled, list[str]]:
     """Answers that teach the model nothing only change their own neighbourhoods. Also returns warnings."""
     run, posterior, entities = result._run, result._posterior, result._entities
@@ -74,7 +73,7 @@ def _obeying(
     return sampled, warnings
 
 
-def _second_looks(result: Result, new: Answers, set_aside: Answers) -> list[str]:
+def _second_looks(result: Outcome, new: Answers, set_aside: Answers) -> list[str]:
     joins = Showing(result._posterior, result._entities).large_joins(new.left[new.match], new.right[new.match])
     of_joins = [
         f"{counted(len(joins), 'answer')} linked two large entities, such as {join}. If one is wrong, answer it again."
@@ -87,7 +86,7 @@ def _second_looks(result: Result, new: Answers, set_aside: Answers) -> list[str]
     ]
 
 
-def answered(runner: Runner, result: Result, new: Answers, since: Ledger, warnings: Sequence[str] = ()) -> Result:
+def answered(runner: Runner, result: Outcome, new: Answers, since: Ledger, warnings: Sequence[str] = ()) -> Run:
     """The model stays as it was fitted, but for what the answers teach. Ids last from those in `since`."""
     run, plan = result._run, result._run.audit_plan
     new = with_answers(run.waiting, new)
@@ -101,7 +100,7 @@ def answered(runner: Runner, result: Result, new: Answers, since: Ledger, warnin
     added = max(len(answers.match) - len(run.answers.match), 0)
     notice = f"{counted(added, 'new answer')} taken in, of {len(answers.match):,} in all."
     alerts = [*warnings, *of_repeats, *_second_looks(result, new, set_aside)]
-    changed = replace(
+    return replace(
         run,
         chains=chains,
         findings=replace(run.findings, notices=[notice], alerts=alerts),
@@ -112,4 +111,3 @@ def answered(runner: Runner, result: Result, new: Answers, since: Ledger, warnin
         audit=(plan and audit_figures(plan, answers)) or run.audit,
         audit_plan=plan,
     )
-    return finish(runner, changed, None, None)

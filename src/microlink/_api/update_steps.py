@@ -1,17 +1,16 @@
-"""The result for an edited table, from an update that has been planned. Nothing here touches a folder."""
+"""The run for an update that has been planned, ready to be sampled. Nothing here touches a folder."""
 
 import time
 from dataclasses import replace
 
 import numpy as np
 
-from microlink._api.answering import answered
-from microlink._api.pipeline import finish
-from microlink._api.planning import Update
-from microlink._api.result import Result
-from microlink._api.runner import Runner
-from microlink._api.settings import needs_a_fit, pinned, with_edits
-from microlink._api.starting import begin_run
+from microlink._api.outcome import Outcome
+from microlink._api.resolve_fit import begin_run
+from microlink._api.review_steps import answered
+from microlink._api.running import Runner
+from microlink._api.update_plan import Update
+from microlink._api.update_settings import needs_a_fit, pinned, with_edits
 from microlink._review.answers import bonds_for
 from microlink._review.audit import carried_plan, unanswered
 from microlink._run import NO_ANSWERS, Answers, Ledger, Run
@@ -66,11 +65,11 @@ def _with_audit_carried(run: Run, edit: Edit, entities: np.ndarray) -> tuple[Run
     return replace(run, audit_plan=plan, audit=figures and figures | {"outdated": True}), warnings
 
 
-def updated(runner: Runner, result: Result, update: Update, since: Ledger) -> Result:
+def updated(runner: Runner, result: Outcome, update: Update, since: Ledger) -> Run:
     """Ids last from those in `since`, and so `changes` has all that happened, through waiting answers too."""
     edit, notices, began = update.edit, [update.counts("")], time.monotonic()
     if len(result._run.waiting.match):
-        result = answered(runner, result, NO_ANSWERS, since)
+        result = Outcome._sampled(runner, answered(runner, result, NO_ANSWERS, since))
         notices += result._run.findings.notices
     run, entities = with_edits(result._run, update.settings), result._ledger().ids
     notices += [f"The edits to settings.toml were applied: {', '.join(update.settings)}."] * bool(update.settings)
@@ -90,7 +89,7 @@ def updated(runner: Runner, result: Result, update: Update, since: Ledger) -> Re
             "The model was fitted again, from the stored table and entities, "
             f"since {why or 'the change reaches much of the table'}."
         )
-    changed = replace(
+    return replace(
         changed,
         findings=replace(changed.findings, notices=notices, alerts=update.warnings + warnings),
         answers=answers,
@@ -101,4 +100,3 @@ def updated(runner: Runner, result: Result, update: Update, since: Ledger) -> Re
         audit_plan=run.audit_plan,
         input_paths=(*run.input_paths, *update.paths),
     )
-    return finish(runner, changed, None, None)

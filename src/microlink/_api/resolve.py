@@ -1,19 +1,19 @@
-"""`resolve`, `link`, `resume` and `load`. Heavy imports wait until a run's manifest is safely on disk."""
+"""`resolve` and `link`. Heavy imports wait until a run's manifest is safely on disk."""
 
 import contextlib
 import time
 from collections.abc import Mapping, Sequence
-from dataclasses import astuple, is_dataclass, replace
+from dataclasses import astuple, is_dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from microlink._api.exporting import database_to_write, finish_writing, to_be_written, write_back
+from microlink._api.export_targets import database_to_write, to_be_written, write_back
 from microlink._api.inputs import PathLike, as_inputs
-from microlink._api.runner import TooFewSweeps, running
+from microlink._api.running import running
 from microlink._errors import InputError, as_path, is_url
 from microlink._options import Options, combine_options
 from microlink._store.folder import Folder
-from microlink._store.manifest import CHAINS, MODEL, Manifest, describe_input
+from microlink._store.manifest import Manifest, describe_input
 
 if TYPE_CHECKING:
     from microlink._api.result import Result
@@ -110,10 +110,11 @@ def resolve(
                 manifest.table_to_write = to_be_written(database, str(write_table), folder.path)
             checkpoint = stack.enter_context(folder.beginning(manifest, paths, overwrite))
         runner = stack.enter_context(running(options.threads, scheduler, quiet, began))
-        from microlink._api.pipeline import finish, start
+        from microlink._api.resolve_steps import start
+        from microlink._api.result import Result
 
         run = start(runner, inputs, answers, options, checkpoint, check_columns)
-        result = finish(runner, run, options.max_time, checkpoint)
+        result = Result._sampled(runner, run, options.max_time, checkpoint)
         if database is not None:
             write_back(result, database, str(write_table), checkpoint)
     return result
@@ -127,53 +128,3 @@ def link(*data: Any, **options: Any) -> "Result":
     """
     options["nearly_duplicate_free"] = True
     return resolve(data[0] if len(data) == 1 else list(data), **options)
-
-
-def resume(
-    directory: PathLike,
-    *,
-    sweeps: int | None = None,
-    max_time: float | None = None,
-    threads: int | None = None,
-    scheduler: Any = None,
-    quiet: bool = True,
-) -> "Result":
-    """Go on with the run in a folder, and write its results there.
-
-    It ends as the run would have if never stopped. `sweeps` extends it to that many kept sweeps
-    a chain in all.
-    """
-    began, folder = time.monotonic(), Folder(directory)
-    asked = Options(sweeps=sweeps, max_time=max_time, threads=threads)
-    folder.open()
-    with folder.locked():
-        checkpoint = folder.open(latest=True)
-        before = checkpoint.manifest.options
-        if asked.sweeps is not None:  # at once, so that a kill cannot make it forget
-            checkpoint.manifest.options = replace(before, sweeps=asked.sweeps)
-            checkpoint.write_manifest()
-        try:
-            with running(asked.threads or before.threads, scheduler, quiet, began) as runner:
-                from microlink._api.resuming import go_on
-
-                result = go_on(runner, checkpoint, asked.sweeps is not None, asked.max_time)
-        except TooFewSweeps:
-            checkpoint.manifest.options = before
-            checkpoint.write_manifest()
-            raise
-        if pending := checkpoint.manifest.table_to_write:
-            finish_writing(result, pending, checkpoint)
-    return result
-
-
-def load(directory: PathLike) -> "Result":
-    """Open a saved result, or what an interrupted run has sampled. No code in the folder is run."""
-    folder = Folder(directory)
-    with folder.reading() as (checkpoint, files):
-        from microlink._api.result import Result
-        from microlink._store.checkpoint import load_run
-
-        run = load_run(checkpoint, files) if MODEL in files or CHAINS in files else None
-    if run is None or not run.chains.kept_sweeps():
-        raise InputError(f"The run in {folder.path} has no draws yet. Go on with `microlink resume {folder.path}`.")
-    return Result(run, total_seconds=folder.total_seconds())

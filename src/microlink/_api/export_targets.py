@@ -1,4 +1,4 @@
-"""A run's records, to a file or a database: `export`, and the table of `resolve --write-table`."""
+"""Where a run's tables may be written outside its folder, and the table of `resolve --write-table`."""
 
 import re
 from pathlib import Path
@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from urllib.parse import quote, unquote
 
 from microlink._api.inputs import PathLike, paths_among
-from microlink._errors import InputError, as_path, is_url
+from microlink._errors import InputError, as_path
 from microlink._store.folder import Checkpoint, Folder
 from microlink._store.manifest import input_path, seen_from
 
@@ -23,30 +23,6 @@ def check_target(directory: PathLike, target: PathLike, overwrite: bool | None, 
     ours = [*(folder.path / name for name in folder.own_outputs()), *folder.checkpoint.glob("*")]
     check_new_table(path, overwrite, [*ours, *folder.open().input_paths(), *paths_among(inputs)])
     return path
-
-
-def export(directory: PathLike, target: PathLike, *, table: str | None = None, overwrite: bool = False) -> None:
-    """Write a saved run's records to a .csv, .parquet or .xlsx file, or to a `table` of the database at a URL.
-
-    A table that microlink made has its rows replaced, in one transaction, and keeps its types, indexes and grants.
-    No other table is ever replaced. A file that is there needs `overwrite`. The run is not changed.
-    """
-    from microlink._api.entry import load
-    from microlink._tables.databases import Database
-    from microlink._tables.databases.writing import is_the_input
-    from microlink._tables.write import write_for_people
-
-    if is_url(target) != (table is not None):
-        raise InputError("--table NAME goes with a database URL, such as sqlite:///people.db. Give both, or a file.")
-    if table is None:
-        path, result = check_target(directory, target, overwrite, []), load(directory)
-        write_for_people(result._records(), path, marked=False, guard=result._run.options.formula_guard)
-        return
-    database, result = Database(str(target)), load(directory)
-    inputs = result._run.findings.inputs
-    if any(each["name"] == table and database.kind in each.get("sql_types", ()) for each in inputs):
-        raise is_the_input(table)
-    database.write(table, result.records, inputs, adopt=overwrite)
 
 
 def database_to_write(inputs: list[Any]) -> "Database":

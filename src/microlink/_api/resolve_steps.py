@@ -1,17 +1,16 @@
-"""The steps of a run, from inputs to a result."""
+"""The two steps of a run: `start` reads and fits, and `sample_run` makes the draws."""
 
 import contextlib
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
+from microlink._api.compiling import compiling
 from microlink._api.inputs import paths_among
 from microlink._api.reading import answers_in, reading_for
-from microlink._api.result import Result
-from microlink._api.room import check_room, disk_to_spare, stated_rows
-from microlink._api.runner import Runner
-from microlink._api.starting import begin_run
-from microlink._api.warm import compiling
+from microlink._api.resolve_fit import begin_run
+from microlink._api.resolve_room import check_room, disk_to_spare, stated_rows
+from microlink._api.running import Runner
 from microlink._columns.sources import with_exact_names
 from microlink._executors import release_memory
 from microlink._options import Options
@@ -69,10 +68,8 @@ def start(
     return run
 
 
-def finish(
-    runner: Runner, run: Run, max_time: float | None, checkpoint: Checkpoint | None, *, keeps_settings: bool = False
-) -> Result:
-    """Sample until the chains are done. With a checkpoint, they are kept there as they go, and results are written."""
+def sample_run(runner: Runner, run: Run, max_time: float | None, checkpoint: Checkpoint | None) -> None:
+    """Until the chains are done. With a checkpoint, they are kept there as they go."""
 
     def save() -> None:
         if checkpoint is not None:
@@ -82,10 +79,3 @@ def finish(
         sample(run.chains, runner.executor, runner.deadline(max_time), save, runner.progress)
     if checkpoint is not None and run.chains.finished:
         checkpoint.folder.forget_pieces()
-    runner.progress("Summarising", 0)
-    result = Result(run, began=runner.began)
-    result._work_out(runner.executor)
-    if checkpoint is not None:
-        runner.progress("Writing", 0)
-        result._commit(checkpoint.folder, checkpoint.manifest, keep=checkpoint, keeps_settings=keeps_settings)
-    return result

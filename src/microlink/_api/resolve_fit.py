@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from microlink._api.room import check_room
-from microlink._api.runner import Runner
+from microlink._api.resolve_room import check_room
+from microlink._api.running import Runner
 from microlink._columns.column import label_codes
 from microlink._columns.dates import DateStyle
 from microlink._columns.evidence import Evidence, gather_evidence

@@ -1,0 +1,29 @@
+"""`export`."""
+
+from microlink._api.export_targets import check_target
+from microlink._api.inputs import PathLike
+from microlink._api.load import load
+from microlink._errors import InputError, is_url
+
+
+def export(directory: PathLike, target: PathLike, *, table: str | None = None, overwrite: bool = False) -> None:
+    """Write a saved run's records to a .csv, .parquet or .xlsx file, or to a `table` of the database at a URL.
+
+    A table that microlink made has its rows replaced, in one transaction, and keeps its types, indexes and grants.
+    No other table is ever replaced. A file that is there needs `overwrite`. The run is not changed.
+    """
+    from microlink._tables.databases import Database
+    from microlink._tables.databases.writing import is_the_input
+    from microlink._tables.write import write_for_people
+
+    if is_url(target) != (table is not None):
+        raise InputError("--table NAME goes with a database URL, such as sqlite:///people.db. Give both, or a file.")
+    if table is None:
+        path, result = check_target(directory, target, overwrite, []), load(directory)
+        write_for_people(result._records(), path, marked=False, guard=result._run.options.formula_guard)
+        return
+    database, result = Database(str(target)), load(directory)
+    inputs = result._run.findings.inputs
+    if any(each["name"] == table and database.kind in each.get("sql_types", ()) for each in inputs):
+        raise is_the_input(table)
+    database.write(table, result.records, inputs, adopt=overwrite)

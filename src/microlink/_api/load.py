@@ -1,0 +1,24 @@
+"""`load`."""
+
+from typing import TYPE_CHECKING
+
+from microlink._api.inputs import PathLike
+from microlink._errors import InputError
+from microlink._store.folder import Folder
+from microlink._store.manifest import CHAINS, MODEL
+
+if TYPE_CHECKING:
+    from microlink._api.result import Result
+
+
+def load(directory: PathLike) -> "Result":
+    """Open a saved result, or what an interrupted run has sampled. No code in the folder is run."""
+    folder = Folder(directory)
+    with folder.reading() as (checkpoint, files):
+        from microlink._api.result import Result
+        from microlink._store.checkpoint import load_run
+
+        run = load_run(checkpoint, files) if MODEL in files or CHAINS in files else None
+    if run is None or not run.chains.kept_sweeps():
+        raise InputError(f"The run in {folder.path} has no draws yet. Go on with `microlink resume {folder.path}`.")
+    return Result(run, total_seconds=folder.total_seconds())

@@ -1,0 +1,163 @@
+"""What is worked out from a run's draws, once each, and how it is written to a folder."""
+
+import contextlib
+import json
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property, partial
+from pathlib import Path
+from typing import Any, Self
+
+import polars as pl
+import tomli_w
+
+from microlink._api.resolve_steps import sample_run
+from microlink._api.running import Runner
+from microlink._executors import Threads, available_cores, release_memory
+from microlink._files import write_text
+from microlink._options import with_seal
+from microlink._posterior import frames
+from microlink._posterior.ids import changes
+from microlink._posterior.posterior import Posterior
+from microlink._posterior.ranges import Ranges
+from microlink._report.html import render_report
+from microlink._report.page import page_for
+from microlink._report.summary import summarise
+from microlink._run import Ledger, Run
+from microlink._store.checkpoint import save_ledger, save_run
+from microlink._store.folder import Checkpoint, Folder
+from microlink._store.manifest import CHANGES, SETTINGS, UNSETTLED, Manifest, output_names, protecting
+from microlink._tables.filed import Frame
+from microlink._tables.write import write_table
+
+_SETTINGS_NOTE = "# Every choice of this run, guesses included. Replay or edit it with --config."
+
+
+class Outcome:
+    """The part of a `Result` that the steps of a review or an update read."""
+
+    def __init__(self, run: Run, *, began: float | None = None, total_seconds: float | None = None) -> None:
+        self._run, self._began, self._total_seconds = run, began, total_seconds
+        self._posterior = Posterior(run)
+        self._executor: Threads | None = None
+
+    @classmethod
+    def _sampled(
+        cls,
+        runner: Runner,
+        run: Run,
+        max_time: float | None = None,
+        checkpoint: Checkpoint | None = None,
+        *,
+        keeps_settings: bool = False,
+    ) -> Self:
+        """Sample the `run` to its end, and work out all that takes long while it still has its workers.
+
+        With a checkpoint, the results are written beside it.
+        """
+        sample_run(runner, run, max_time, checkpoint)
+        runner.progress("Summarising", 0)
+        made = cls(run, began=runner.began)
+        made._executor = runner.executor
+        made.summary  # noqa: B018 - it needs the entities and the pairs
+        made._executor = None
+        if checkpoint is not None:
+            runner.progress("Writing", 0)
+            made._commit(checkpoint.folder, checkpoint.manifest, keep=checkpoint, keeps_settings=keeps_settings)
+        return made
+
+    def _working(self) -> contextlib.AbstractContextManager[Threads]:
+        if self._executor is not None:
+            return contextlib.nullcontext(self._executor)
+        return contextlib.closing(Threads(self._run.options.threads or available_cores()))
+
+    @cached_property
+    def _entities(self) -> frames.Entities:
+        with self._working() as executor:
+            return frames.estimate_entities(self._posterior, self._run.options.cost_ratio, executor)
+
+    @cached_property
+    def _ranges(self) -> Ranges:
+        return Ranges(self._posterior, self._entities.leaders[self._entities.number])
+
+    def _records(self) -> Frame:
+        """In their file, if the table is large."""
+        return frames.records_frame(self._posterior, self._entities)
+
+    @cached_property
+    def pairs(self) -> pl.DataFrame:
+        """Pairs of rows, with the probability that they are one entity."""
+        options, entities = self._run.options, self._entities
+        with self._working() as executor:
+            return frames.pairs_frame(self._posterior, entities, options.min_probability, options.max_pairs, executor)
+
+    @cached_property
+    def unsettled(self) -> pl.DataFrame:
+        """The rows on which the chains did not come to agree, so that their `confidence` and pairs are rough."""
+        return frames.unsettled_frame(self._posterior, self._entities)
+
+    def _ledger(self) -> Ledger:
+        ids = frames.row_ids(self._posterior, self._entities)
+        return Ledger(ids, frozenset(), max(int(ids.max()) + 1, self._run.ledger.next_id if self._run.ledger else 0))
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """What summary.json holds."""
+        summary = summarise(self._posterior, self._entities, self._ranges, self.pairs, self._run)
+        return summary | {"seconds": self._seconds()}
+
+    def _seconds(self) -> dict[str, float]:
+        sampling = self._run.chains.seconds
+        total = self._total_seconds or 0 if self._began is None else time.monotonic() - self._began
+        return {"total": round(max(total, sampling), 3), "sampling": round(sampling, 3)}
+
+    def _commit(
+        self, folder: Folder, manifest: Manifest, *, keep: Checkpoint | None = None, keeps_settings: bool = False
+    ) -> None:
+        """Write the results, and the whole checkpoint too unless it is there to `keep`. The caller holds the lock."""
+        run, options, summary, ledger = self._run, self._run.options, self.summary, self._ledger()
+        tables: dict[str, Callable[[], Frame]] = {  # each is made when its turn comes, and not kept
+            f"records.{options.format}": self._records,
+            f"entities.{options.format}": lambda: frames.entities_frame(self._posterior, self._entities),
+            f"pairs.{options.format}": lambda: self.pairs,
+        }
+        if self.unsettled.height:
+            tables[f"{UNSETTLED}.{options.format}"] = lambda: self.unsettled
+        replaced = (committed := folder.committed()) and committed.manifest.run
+        last_written = run.written.get(str(replaced))  # if the folder holds a result that this one grew from
+        if run.ledger is not None:
+            tables[CHANGES] = partial(changes, ledger.ids, last_written or run.ledger)
+        spared = [SETTINGS] * keeps_settings
+        names = [name for name in dict.fromkeys([*output_names(options), *tables]) if name not in spared]
+        manifest.protected = protecting(run.input_paths, folder.path)
+        with folder.committing(manifest, names, run.input_paths, keep=keep, spared=spared) as staging:
+            if keep is None:
+                save_run(staging, manifest.run, replace(run, ledger=ledger))
+            else:
+                save_ledger(staging.stored, manifest.run, ledger)
+            summary["guarded_cells"] = {}
+            for name, table in tables.items():
+                release_memory()
+                guard = options.format == "csv" and options.formula_guard and name != CHANGES
+                count = write_table(table(), staging.path(name), guard=guard)
+                summary["guarded_cells"] |= {name.removesuffix(".csv"): count} if guard else {}
+            if not keeps_settings:
+                write_text(
+                    staging.path(SETTINGS), self._settings_text(folder.path / SETTINGS if last_written else None)
+                )
+            if options.report:
+                write_text(
+                    staging.path("report.html"), render_report(page_for(self._posterior, self._entities, summary))
+                )
+            summary["seconds"] = self._seconds()
+            write_text(staging.path("summary.json"), json.dumps(summary, indent=2, allow_nan=False) + "\n")
+        run.written.pop(str(replaced), None)
+        run.written[manifest.run] = ledger
+
+    def _settings_text(self, earlier: Path | None) -> str:
+        """With the lines of comment that the user added to an `earlier` file."""
+        lines = earlier.read_text("utf-8-sig", "replace").splitlines() if earlier and earlier.is_file() else []
+        comments = dict.fromkeys([_SETTINGS_NOTE, *(line for line in lines if line.lstrip().startswith("#"))])
+        settings = self._run.settings() | {"inputs": list(map(with_seal, self.summary["inputs"]))}
+        return "\n".join([*comments, tomli_w.dumps(settings)])

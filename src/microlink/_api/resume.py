@@ -1,0 +1,51 @@
+"""`resume`. Heavy imports wait until the sweeps that are asked for are safely on disk."""
+
+import time
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from microlink._api.export_targets import finish_writing
+from microlink._api.inputs import PathLike
+from microlink._api.running import TooFewSweeps, running
+from microlink._options import Options
+from microlink._store.folder import Folder
+
+if TYPE_CHECKING:
+    from microlink._api.result import Result
+
+
+def resume(
+    directory: PathLike,
+    *,
+    sweeps: int | None = None,
+    max_time: float | None = None,
+    threads: int | None = None,
+    scheduler: Any = None,
+    quiet: bool = True,
+) -> "Result":
+    """Go on with the run in a folder, and write its results there.
+
+    It ends as the run would have if never stopped. `sweeps` extends it to that many kept sweeps
+    a chain in all.
+    """
+    began, folder = time.monotonic(), Folder(directory)
+    asked = Options(sweeps=sweeps, max_time=max_time, threads=threads)
+    folder.open()
+    with folder.locked():
+        checkpoint = folder.open(latest=True)
+        before = checkpoint.manifest.options
+        if asked.sweeps is not None:  # at once, so that a kill cannot make it forget
+            checkpoint.manifest.options = replace(before, sweeps=asked.sweeps)
+            checkpoint.write_manifest()
+        try:
+            with running(asked.threads or before.threads, scheduler, quiet, began) as runner:
+                from microlink._api.resume_steps import go_on
+
+                result = go_on(runner, checkpoint, asked.sweeps is not None, asked.max_time)
+        except TooFewSweeps:
+            checkpoint.manifest.options = before
+            checkpoint.write_manifest()
+            raise
+        if pending := checkpoint.manifest.table_to_write:
+            finish_writing(result, pending, checkpoint)
+    return result

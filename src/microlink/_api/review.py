@@ -1,0 +1,118 @@
+"""`review`."""
+
+import sys
+import webbrowser
+from collections.abc import Callable
+from typing import Any, Unpack
+
+import numpy as np
+
+from microlink._api.export_targets import check_target
+from microlink._api.inputs import FileFlags, PathLike, paths_among
+from microlink._api.load import load
+from microlink._api.reading import Flags, answers_in
+from microlink._api.result import Result
+from microlink._api.review_steps import answered
+from microlink._api.running import running
+from microlink._api.stored_run import commit_anew, opened, upgraded
+from microlink._api.update_settings import EDITS_WAIT, has_edited_settings
+from microlink._errors import InputError
+from microlink._files import copy_access
+from microlink._options import Options
+from microlink._review.answers import with_answers
+from microlink._review.audit import Screen, open_screens
+from microlink._review.desk import Desk
+from microlink._review.questions import Asker
+from microlink._review.showing import Showing
+from microlink._run import NO_ANSWERS, Answers
+from microlink._store.manifest import MANIFEST, REVIEW
+from microlink._store.review_file import write_review
+from microlink._tables.write import write_for_people
+
+
+def _desk(result: Result, count: int | None, audit: bool, keep: Callable[[Answers], None]) -> Desk:
+    run, showing = result._run, Showing(result._posterior, result._entities)
+    if not audit:
+        asker = Asker(result._posterior, result._entities, result._ranges)
+
+        def most_useful(answers: Answers, skipped: list[Screen]) -> Screen | None:
+            pairs = np.array([screen.rows for screen in skipped], np.int64).reshape(-1, 2)
+            left, right = asker.choose(1, answers, pairs.T)
+            return Screen(int(left[0]), right.tolist()) if len(left) else None
+
+        return Desk(run, showing, most_useful, result._question_count(count, audit), keep)
+    plan = result._audit_plan(count)
+
+    def next_of_the_audit(answers: Answers, skipped: list[Screen]) -> Screen | None:
+        passed_over = {screen.row for screen in skipped}
+        return next((screen for screen in open_screens(plan, answers) if screen.row not in passed_over), None)
+
+    keep(run.waiting)
+    total = len(open_screens(plan, with_answers(run.answers, run.waiting)))
+    return Desk(run, showing, next_of_the_audit, total, keep, is_audit=True)
+
+
+def _announce(address: str) -> None:
+    print(
+        f"The review page is at {address}\nEach answer is kept at once. Press Finish there, or Ctrl-C here.", flush=True
+    )
+    if sys.stdout.isatty():
+        webbrowser.open(address)
+
+
+def review(
+    directory: PathLike,
+    *,
+    count: int | None = None,
+    audit: bool = False,
+    export: PathLike | None = None,
+    answers: Any = None,
+    threads: int | None = None,
+    quiet: bool = True,
+    **reading: Unpack[FileFlags],
+) -> Result:
+    """Ask about pairs of records, on a page in the browser or, with `export`, in a table; or take `answers` back.
+
+    With `audit`, `count` records are drawn by lot, and the answers measure the error. The other keywords say how
+    to read `answers`, as in `Result.with_answers`.
+    """
+    if answers is not None and (export is not None or count is not None or audit):
+        raise InputError("--answers takes answers in, and goes alone. Ask the next questions with another command.")
+    flags, path = Flags(reading, FileFlags), None if export is None else check_target(directory, export, None, [])
+    if path is not None and not audit:  # nothing is to be kept in the run, which may be read-only or in use
+        result = load(directory)
+        write_for_people(result.questions(count), path, marked=True)
+        return result
+    with opened(directory) as (checkpoint, result, since):
+        run = result._run
+
+        def keep(waiting: Answers) -> None:
+            nonlocal checkpoint
+            checkpoint = upgraded(checkpoint, run)
+            write_review(checkpoint.path(REVIEW), checkpoint.manifest.run, run.audit_plan, waiting)
+            copy_access(checkpoint.path(MANIFEST), checkpoint.path(REVIEW))
+
+        if path is not None:
+            questions = result.questions(count, audit=True)
+            keep(run.waiting)
+            write_for_people(questions, path, marked=True)
+            return result
+        if answers is None:
+            from microlink._review.server import serve
+
+            serve(desk := _desk(result, count, audit, keep), _announce)
+            run.waiting, new, warnings = desk.answers(), NO_ANSWERS, list[str]()
+        else:
+            inputs = flags.inputs(answers)[:1]
+            new, warnings = answers_in(inputs[0], flags.reading, run.frame, run.options)
+            run.input_paths += tuple(paths_among(inputs))
+        if len(new.match) + len(run.waiting.match) == 0:
+            if answers is None:
+                return result
+            raise InputError("No row has an answer. Write yes or no in the column match, and save the file.")
+        keeps_settings = has_edited_settings(checkpoint.folder, run)
+        with running(Options(threads=threads).threads, None, quiet) as runner:
+            warnings += [EDITS_WAIT] * keeps_settings
+            result = Result._sampled(runner, answered(runner, result, new, since, warnings))
+            commit_anew(checkpoint.folder, result, keeps_settings=keeps_settings)
+    return result

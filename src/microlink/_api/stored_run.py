@@ -1,0 +1,65 @@
+"""Opening a stored run in order to change it, and storing what it has become."""
+
+import contextlib
+from collections.abc import Iterator
+from dataclasses import replace
+
+from microlink._api.inputs import PathLike
+from microlink._api.result import Result
+from microlink._errors import InputError
+from microlink._run import Ledger, Run
+from microlink._store.checkpoint import load_run, save_run
+from microlink._store.folder import Checkpoint, Folder
+from microlink._store.manifest import FORMAT_VERSION, Manifest
+
+
+def open_run(checkpoint: Checkpoint) -> Run:
+    """For a caller that will write to it. Version 1 kept no ledger, so its ids are worked out."""
+    with checkpoint.files() as files:
+        run = load_run(checkpoint, files)
+    if run.ledger is None and not checkpoint.is_next and checkpoint.folder.own_outputs() and run.chains.kept_sweeps():
+        run.ledger = run.written[checkpoint.manifest.run] = Result(run)._ledger()
+    return run
+
+
+def stored_anew(checkpoint: Checkpoint, run: Run | None) -> Checkpoint:
+    """The checkpoint, rewritten whole in today's format and under a new identity. The results stay as they are."""
+    folder, before = checkpoint.folder, checkpoint.manifest
+    manifest = replace(before, run=Manifest(before.options).run, format_version=FORMAT_VERSION)
+    with folder.committing(manifest, [], [], spared=folder.own_outputs()) as staging:
+        if run is not None:
+            save_run(staging, manifest.run, run)
+    if run is not None and before.run in run.written:
+        run.written[manifest.run] = run.written.pop(before.run)
+    return Checkpoint(folder, manifest)
+
+
+def upgraded(checkpoint: Checkpoint, run: Run | None) -> Checkpoint:
+    return checkpoint if checkpoint.manifest.format_version == FORMAT_VERSION else stored_anew(checkpoint, run)
+
+
+@contextlib.contextmanager
+def opened(directory: PathLike) -> Iterator[tuple[Checkpoint, Result, Ledger]]:
+    """With the lock held. Also the ids last written, which are not the result's if a `resume` was stopped."""
+    folder = Folder(directory)
+    folder.open()
+    with folder.locked():
+        if folder.open(latest=True).is_next:
+            raise InputError(
+                f"A run that was to replace the one in {folder.path} was stopped. Finish it with `microlink resume "
+                f"{folder.path}`, or delete {folder.next} to give it up."
+            )
+        checkpoint = folder.open()
+        run = open_run(checkpoint) if checkpoint.is_fitted else None
+        if run is None or not run.chains.kept_sweeps():
+            raise InputError(f"The run in {folder.path} has no draws yet. Go on with `microlink resume {folder.path}`.")
+        folder.check_outputs(folder.own_outputs(), run.input_paths)
+        result = Result(run, total_seconds=folder.total_seconds())
+        yield checkpoint, result, run.ledger or result._ledger()
+
+
+def commit_anew(folder: Folder, result: Result, *, keeps_settings: bool = False) -> None:
+    """Put a result in the place of the run that it grew from, whole or not at all."""
+    # Its inputs may change from now on, since the stored table is no longer theirs alone.
+    manifest = Manifest(replace(result._run.options, sweeps=result._run.chains.sweeps))
+    result._commit(folder, manifest, keeps_settings=keeps_settings)

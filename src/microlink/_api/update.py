@@ -1,0 +1,69 @@
+"""`update`."""
+
+import time
+from dataclasses import replace
+from typing import Any, Unpack
+
+from microlink._api.inputs import PathLike, RowFlags
+from microlink._api.load import load
+from microlink._api.reading import Flags
+from microlink._api.result import Result
+from microlink._api.running import running
+from microlink._api.stored_run import commit_anew, opened, upgraded
+from microlink._api.update_plan import changes_nothing, dry_run_notices, plan_update
+from microlink._api.update_settings import edited_settings
+from microlink._api.update_steps import updated
+from microlink._options import Options
+from microlink._store.folder import Checkpoint, Folder
+from microlink._store.manifest import CHANGES, protecting
+from microlink._tables.write import write_table
+
+
+def _with_notices(result: Result, notices: list[str], warnings: list[str]) -> Result:
+    return result._with(findings=replace(result._run.findings, notices=notices, alerts=warnings))
+
+
+def _commit_no_changes(checkpoint: Checkpoint, result: Result) -> None:
+    """Only changes.csv is written, so that last night's changes are not taken for tonight's."""
+    checkpoint, folder = upgraded(checkpoint, result._run), checkpoint.folder
+    spared, paths = folder.own_outputs(), result._run.input_paths
+    manifest = replace(checkpoint.manifest, protected=protecting(paths, folder.path))
+    with folder.committing(manifest, [CHANGES], paths, keep=checkpoint, spared=spared) as staging:
+        write_table(result.changes, staging.path(CHANGES))
+
+
+def update(
+    directory: PathLike,
+    data: Any = None,
+    *,
+    remove: Any = None,
+    dry_run: bool = False,
+    threads: int | None = None,
+    quiet: bool = True,
+    **reading: Unpack[RowFlags],
+) -> Result:
+    """Add, replace and remove rows in a saved run, whole or not at all. The arguments are `Result.update`'s.
+
+    Edits to the run's settings.toml are applied too. With `dry_run` nothing is written, and the result is the run as
+    it is, whose `summary["notices"]` say what would change.
+    """
+    began, flags, threads = time.monotonic(), Flags(reading, RowFlags), Options(threads=threads).threads
+    if dry_run:
+        before = load(directory)
+        plan = plan_update(before._run, data, remove, flags, edited_settings(Folder(directory), before._run))
+        return _with_notices(before, dry_run_notices(before._run, plan), plan.warnings)
+    with opened(directory) as (checkpoint, before, since), running(threads, None, quiet, began) as runner:
+        runner.progress("Reading", 0)
+        run = before._run
+        plan = plan_update(run, data, remove, flags, edited_settings(checkpoint.folder, run))
+        # Rows may come back from the run's own records, which are still ours to replace.
+        results = {(checkpoint.folder.path / name).resolve() for name in checkpoint.folder.own_outputs()}
+        plan = plan._replace(paths=[path for path in plan.paths if path.resolve() not in results])
+        if changes_nothing(run, plan) and checkpoint.manifest.outputs and before.changes.is_empty():
+            run.input_paths += tuple(plan.paths)
+            _commit_no_changes(checkpoint, before)
+            return _with_notices(before, [plan.counts("")], plan.warnings)
+        result = Result._sampled(runner, updated(runner, before, plan, since))
+        runner.progress("Writing", 0)
+        commit_anew(checkpoint.folder, result)
+    return result
