@@ -1,4 +1,8 @@
-"""Find the rows that describe the same person, firm or thing, and say how sure that is."""
+"""Find the rows that describe the same person, firm or thing, and say how sure that is.
+
+Start with `resolve`. In the examples, `pl` is Polars and people.csv has 300 invented people with a `key`. `result` is
+that file resolved with 100 sweeps, and is saved in the folder `run`.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any

@@ -15,9 +15,15 @@ from microlink._tables.read import find_column, read_table
 def evaluate(data: Any, *, truth: str, predicted: str | None = None, **reading: Unpack[FileFlags]) -> dict[str, float]:
     """Pairwise and B-cubed scores, FNR, FDR and the entity count's error, as fractions.
 
-    `data` is a path or a table with both columns. A row with no true label is left out, and a row
-    with no predicted label counts as an entity of its own. `predicted` defaults to microlink's `entity_id`.
-    The other keywords are the reading flags: `encoding`, `separator`, `sheet`, `header_row`, `table` and `query`.
+    Args:
+        data: A path or a table with both columns of labels, from any tool.
+        truth: The column of true labels. A row with none is left out.
+        predicted: The column to score; by default `entity_id`. A row with no label is an entity of its own.
+        **reading: How to read it: `encoding`, `separator`, `sheet`, `header_row`, `table` or `query`, as in `resolve`.
+
+    >>> scores = microlink.evaluate(pl.DataFrame({"true": [1, 1, 1], "entity_id": [5, 5, 6]}), truth="true")
+    >>> scores["precision"], round(scores["recall"], 2)
+    (1.0, 0.33)
     """
     flags = Flags(reading, FileFlags)
     table = read_table(flags.inputs(data), flags.reading)

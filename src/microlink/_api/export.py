@@ -7,10 +7,20 @@ from microlink._errors import InputError, is_url
 
 
 def export(directory: PathLike, target: PathLike, *, table: str | None = None, overwrite: bool = False) -> None:
-    """Write a saved run's records to a .csv, .parquet or .xlsx file, or to a `table` of the database at a URL.
+    """Write a saved run's records to a file or a database. The run is not changed.
 
     A table that microlink made has its rows replaced, in one transaction, and keeps its types, indexes and grants.
-    No other table is ever replaced. A file that is there needs `overwrite`. The run is not changed.
+    No other table is ever replaced.
+
+    Args:
+        directory: The run's folder.
+        target: A .csv, .parquet or .xlsx file, or a database URL.
+        table: The table to write, in a database.
+        overwrite: Whether to replace a file that is there.
+
+    >>> microlink.export("run", "linked.parquet")
+    >>> pl.read_parquet("linked.parquet").height
+    300
     """
     from microlink._tables.databases import Database
     from microlink._tables.databases.writing import is_the_input

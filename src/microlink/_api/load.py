@@ -12,7 +12,14 @@ if TYPE_CHECKING:
 
 
 def load(directory: PathLike) -> "Result":
-    """Open a saved result, or what an interrupted run has sampled. No code in the folder is run."""
+    """Open a saved result, or what an interrupted run has sampled. No code in the folder is run.
+
+    Args:
+        directory: The run's folder.
+
+    >>> microlink.load("run").records.height
+    300
+    """
     folder = Folder(directory)
     with folder.reading() as (checkpoint, files):
         from microlink._api.result import Result

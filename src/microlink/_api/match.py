@@ -19,7 +19,19 @@ def match(
     overwrite: bool = False,
     **reading: Unpack[RowFlags],
 ) -> pl.DataFrame:
-    """Look rows up in a saved run, as `Result.match` does. With `out`, the table is also written there."""
+    """Look rows up in a saved run, as `Result.match` does. The run is not changed.
+
+    Args:
+        directory: The run's folder.
+        data: A table, a file, or one row as a dict.
+        out: A file to write the table of matches to.
+        overwrite: Whether to replace a file that is there.
+        **reading: How to read `data`: `encoding`, `separator`, `sheet`, `header_row`, `table`, `query`, `date_order`,
+            `decimal` or `same`, as in `resolve`.
+
+    >>> microlink.match("run", pl.read_csv("people.csv")[:3]).columns
+    ['row', 'entity_id', 'probability', 'key']
+    """
     path = None if out is None else check_target(directory, out, overwrite, Flags(reading, RowFlags).inputs(data))
     found = load(directory).match(data, **reading)
     if path is not None:

@@ -87,14 +87,22 @@ class Outcome:
 
     @cached_property
     def pairs(self) -> pl.DataFrame:
-        """Pairs of rows, with the probability that they are one entity."""
+        """Pairs of rows, numbered from 0, with the probability that they are one entity.
+
+        >>> result.pairs.columns
+        ['left_row', 'right_row', 'probability', 'left_id', 'right_id']
+        """
         options, entities = self._run.options, self._entities
         with self._working() as executor:
             return frames.pairs_frame(self._posterior, entities, options.min_probability, options.max_pairs, executor)
 
     @cached_property
     def unsettled(self) -> pl.DataFrame:
-        """The rows on which the chains did not come to agree, so that their `confidence` and pairs are rough."""
+        """The rows on which the chains did not come to agree, so that their `confidence` and pairs are rough.
+
+        >>> result.unsettled.columns
+        ['row', 'entity_id', 'id']
+        """
         return frames.unsettled_frame(self._posterior, self._entities)
 
     def _ledger(self) -> Ledger:
@@ -103,7 +111,11 @@ class Outcome:
 
     @cached_property
     def summary(self) -> dict[str, Any]:
-        """What summary.json holds."""
+        """What summary.json holds: the figures, diagnostics, warnings and how each column was used.
+
+        >>> result.summary["about"]
+        ['first_name', 'last_name', 'birth_date']
+        """
         summary = summarise(self._posterior, self._entities, self._ranges, self.pairs, self._run)
         return summary | {"seconds": self._seconds()}
 

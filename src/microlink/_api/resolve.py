@@ -69,10 +69,61 @@ def resolve(
 ) -> "Result":
     """Find which rows describe the same entity, and how sure that is.
 
-    `data` is a path, a Polars, pandas or Arrow table, a database URL, or a list of them. A path may be a folder or a
-    pattern of Parquet files, which are one table. Each argument is the command's flag of the same name, and None leaves
-    it to `config` or to its default; see docs/reference.md. With `out`, results and checkpoints are written there.
-    `scheduler` is a Dask address or `Client`. Raises `InputError` if the input is at fault.
+    Only `data` is needed. An argument that is None is taken from `config`, or else has its default or is guessed.
+
+    Args:
+        data: A path, a Polars, pandas or Arrow table, a database URL, or a list of them. A path may be a folder or a
+            pattern of Parquet files, which are one table.
+        out: A folder for the results, the report and the checkpoint. Without it, nothing is kept on disk.
+        table: The table to read, where `data` is a database.
+        query: A SELECT to read in place of a table.
+        write_table: A table of that database to write the records to.
+        id: The column of your record keys. It is carried into the pairs, and is never evidence.
+        ignore: Columns that are carried through, and are never evidence.
+        fields: By column, a role such as "given_name", or a plain kind: "category", "text", "date" or "number".
+        source: The column of each row's file or wave. With several inputs, it is by default their names.
+        duplicate_free: The sources that hold an entity at most once, or "all".
+        nearly_duplicate_free: Whether all sources do, but for a few plain repeats. `link` sets it.
+        truth: A column of known entities, for scoring only.
+        same: Columns that are one across files, each as "a=b". A side may be "first+last".
+        about: The columns that name what is sought, such as "address" for homes.
+        known: Answers that every draw obeys: a table or file of `left_row`, `right_row` and `match`.
+        known_entity: A column whose equal values are one entity.
+        known_apart: A column whose different values are different entities.
+        prior: "esc-d" (the default), "esc-nb", "dp", "py", "nbnb", "nbd", or an object from `microlink.priors`.
+        paper: Whether to use the paper's model, in which every column is a category and nothing is cleaned.
+        distortion: The chance that a cell is wrong, to hold fixed: one, or one for each column of evidence.
+        distortion_prior: The prior on that chance, for categories.
+        sampler: "gibbs" (the default); "joint", which is exact at any size; or "chaperones", the paper's.
+        sweeps: How many to keep of each chain. By default, enough to converge, up to a cap.
+        chains: How many to run; by default 4.
+        shards: The fewest pieces that a large table is solved in.
+        threads: How many to use; by default, one a core. It never changes the result.
+        seed: Of the random numbers; by default 1.
+        max_time: The seconds after which sampling stops. Warm-up and a few sweeps always run.
+        scheduler: The address of a Dask scheduler, or a `Client`.
+        min_probability: The least that a listed pair has; by default 0.01.
+        max_pairs: Past so many, the largest entities' pairs are not listed; by default 20 million.
+        cost_ratio: How many missed links one false link costs; by default 1.
+        format: Of the tables in `out`: "csv" (the default), "parquet" or "xlsx".
+        report: Whether to write report.html, which contains records; by default True.
+        formula_guard: Whether a CSV cell that a spreadsheet would run gets an apostrophe; by default True.
+        encoding: Of text files, such as "cp1252".
+        separator: Of text files: one character, or "tab".
+        sheet: A workbook's sheet, by name or number; by default the largest.
+        header_row: The row that has the headings, from 1.
+        date_order: "dmy", "mdy" or "ymd", for dates that could be read in two ways.
+        decimal: The decimal mark, "." or ",".
+        config: An earlier run's settings.toml, to replay. The other arguments win over it.
+        overwrite: Whether to replace a run that is in `out`, once this one has ended.
+        quiet: Whether to do without the progress bar.
+
+    Raises:
+        InputError: If the input is at fault. The message names the cause and the fix.
+
+    >>> result = microlink.resolve("people.csv", id="key", ignore="entity")
+    >>> result.records.height
+    300
     """
     given = {name: value for name, value in locals().items() if name in Options.__dataclass_fields__}
     began = time.monotonic()
@@ -121,10 +172,18 @@ def resolve(
 
 
 def link(*data: Any, **options: Any) -> "Result":
-    """`resolve`, for sources that each list an entity once, or nearly. The keywords are `resolve`'s.
+    """`resolve`, for sources that each list an entity once, or nearly.
 
-    `data` is two tables or more, a list of them, or one with a `source` column. Two rows of one source are linked only
-    if the evidence is overwhelming, and never in a source that `duplicate_free` names.
+    Two rows of one source are linked only if the evidence is overwhelming, and never in a source that `duplicate_free`
+    names.
+
+    Args:
+        *data: Two tables or more, a list of them, or one with a `source` column.
+        **options: Any of `resolve`'s.
+
+    >>> people = pl.read_csv("people.csv").unique("entity").drop("key", "entity")
+    >>> microlink.link(people[:100], people[80:120]).entity_count.estimate
+    120
     """
     options["nearly_duplicate_free"] = True
     return resolve(data[0] if len(data) == 1 else list(data), **options)

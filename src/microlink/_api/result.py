@@ -54,33 +54,60 @@ def _values(function: Callable[[pl.DataFrame], Any], tables: Iterator[pl.DataFra
 
 
 class Result(Outcome):
-    """The posterior over entities. Made by `resolve`, `resume` and `load`."""
+    """The posterior over entities, as `resolve`, `link`, `load`, `resume`, `review` and `update` return it.
+
+    No method changes the result, and only `save` touches a folder. Tables are Polars frames.
+    """
 
     @cached_property
     def records(self) -> pl.DataFrame:
         """Every input row, with its `entity_id` and the `confidence` that its entity is exactly right.
 
         Where entities come in groups, such as homes, `group_id` follows.
+
+        >>> result.records.columns[-3:]
+        ['entity_id', 'confidence', 'group_id']
         """
         return held(self._records())
 
     @cached_property
     def entities(self) -> pl.DataFrame:
-        """A row an entity: its size, confidence and the most probable value of each field."""
+        """A row an entity: its size, confidence and the most probable value of each field.
+
+        >>> result.entities["size"].sum()
+        300
+        """
         return held(frames.entities_frame(self._posterior, self._entities))
 
     @cached_property
     def changes(self) -> pl.DataFrame:
-        """What has happened to each `entity_id` since the result that this one grew from."""
+        """What has happened to each `entity_id` since the result that this one grew from.
+
+        >>> alone = result.records.filter(pl.len().over("entity_id") == 1)
+        >>> "retired" in result.update(remove=[alone["key"][0]]).changes["event"]
+        True
+        """
         return changes(self._ledger().ids, self._run.ledger or self._ledger())
 
     @property
     def entity_count(self) -> EntityCount:
-        """The number of entities, with its range and the model's own interval."""
+        """The number of entities, with its range and the model's own interval.
+
+        >>> count = result.entity_count
+        >>> count.range_low <= count.low <= count.mean <= count.high <= count.range_high
+        True
+        """
         return EntityCount(**self.summary["entities"])
 
     def draws(self, count: int | None = None) -> Iterator[pl.DataFrame]:
-        """The input table with the `entity_id` of each stored draw, or of `count` evenly spaced ones."""
+        """The input table, with the `entity_id` of one stored draw after another.
+
+        Args:
+            count: How many evenly spaced draws to give; by default all.
+
+        >>> [table.height for table in result.draws(2)]
+        [300, 300]
+        """
         posterior, stored = self._posterior, len(self._posterior.kept)
         if count is not None and (not isinstance(count, int) or count < 1):
             raise InputError(f"The number of draws must be a whole number from 1, not {count!r}.")
@@ -91,9 +118,17 @@ class Result(Outcome):
     def estimate(
         self, function: Callable[[pl.DataFrame], Any], *, draws: int | None = 200, level: float = 0.95
     ) -> Estimate:
-        """Apply `function` to each draw's table. The interval and the range cover doubt about the linkage alone.
+        """A statistic of the linked table, with an interval and a range that cover doubt about the linkage alone.
 
-        For the range, it is applied to some fifty more tables, which are linked as if the model were wrong.
+        Args:
+            function: Takes a table as `draws` gives it, and returns a number or an array. For the range, it also gets
+                some fifty tables that are linked as if the model were wrong.
+            draws: How many to apply it to, or None for all.
+            level: The share of the draws that the interval holds.
+
+        >>> alone = result.estimate(lambda table: table["entity_id"].is_unique().sum())
+        >>> alone.range_low < alone.mean < alone.range_high
+        True
         """
         if not 0 < level < 1:
             raise InputError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
@@ -114,7 +149,14 @@ class Result(Outcome):
         return found
 
     def with_cost_ratio(self, cost_ratio: float) -> "Result":
-        """The same draws with another point estimate: a false link costs this many missed ones."""
+        """The same draws with another point estimate.
+
+        Args:
+            cost_ratio: How many missed links one false link costs.
+
+        >>> result.with_cost_ratio(99).entity_count.estimate >= result.entity_count.estimate
+        True
+        """
         return self._with_options(cost_ratio=cost_ratio)
 
     def _with_options(self, **changed: Any) -> "Result":
@@ -127,7 +169,15 @@ class Result(Outcome):
         return result
 
     def explain(self, left: int | str, right: int | str) -> Explanation:
-        """The evidence on two records, given as row numbers or, as text, by their `id`."""
+        """The probability that two records are one entity, and each field's evidence.
+
+        Args:
+            left: A row's number from 0 or, as text, its `id`.
+            right: The same for the other.
+
+        >>> result.explain(0, 1).fields.columns
+        ['field', 'left', 'right', 'comparison', 'bits']
+        """
         return explain(self._posterior, left, right)
 
     def _question_count(self, count: int | None, audit: bool) -> int:
@@ -157,7 +207,12 @@ class Result(Outcome):
     def questions(self, count: int | None = None, *, audit: bool = False) -> pl.DataFrame:
         """Pairs of records to ask someone about, with an empty `match` for `with_answers` to take back.
 
-        By default they are the 25 expected to mend most. With `audit`, they are about `count` records drawn by lot.
+        Args:
+            count: The questions to ask (25), which are those expected to mend most; or the records to audit (200).
+            audit: Whether to draw records by lot, each with its candidates, so that the answers measure the error.
+
+        >>> result.questions(5).columns[:3]
+        ['left_row', 'right_row', 'match']
         """
         answers = with_answers(self._run.answers, self._run.waiting)
         if audit:
@@ -167,9 +222,15 @@ class Result(Outcome):
         return question_table(self._run, left, right, [showing.fellows(left, right), showing.fellows(right, left)])
 
     def with_answers(self, answers: Any, **reading: Unpack[FileFlags]) -> "Result":
-        """The result that obeys and learns from answers: a table or file of `left_row`, `right_row` and `match`.
+        """The result that obeys some answers, and learns from them.
 
-        The keywords say how to read a file: `encoding`, `separator`, `sheet` and `header_row`, or `table` or `query`.
+        Args:
+            answers: A table or file of `left_row` and `right_row`, or `left_id` and `right_id`, and `match`.
+            **reading: How to read it: `encoding`, `separator`, `sheet`, `header_row`, `table` or `query`.
+
+        >>> said = pl.DataFrame({"left_row": [0], "right_row": [1], "match": ["yes"]})
+        >>> result.with_answers(said).explain(0, 1).probability
+        1.0
         """
         run, flags = self._run, Flags(reading, FileFlags)
         new, warnings = answers_in(flags.inputs(answers)[0], flags.reading, run.frame, run.options)
@@ -177,10 +238,16 @@ class Result(Outcome):
             return Result._sampled(runner, answered(runner, self, new, self._ledger(), warnings))
 
     def update(self, data: Any = None, *, remove: Any = None, **reading: Unpack[RowFlags]) -> "Result":
-        """The result for the table with the rows of `data` added, and without the ids in `remove`.
+        """The result for an edited table. Entity ids last.
 
-        In a run with an `id`, a known source and id replace their row. `remove` is a list, a table or a file. Entity
-        ids last. The other keywords are `with_answers`'s, and `date_order`, `decimal` and `same`.
+        Args:
+            data: Rows to add. In a run with an `id`, a known source and id replace their row.
+            remove: The ids to drop: a list, a table or a file.
+            **reading: How to read them: `encoding`, `separator`, `sheet`, `header_row`, `table`, `query`, `date_order`,
+                `decimal` or `same`, as in `resolve`.
+
+        >>> result.update(remove=[7, 8]).records.height
+        298
         """
         update = plan_update(self._run, data, remove, Flags(reading, RowFlags), {})
         with running(self._run.options.threads, None, True) as runner:
@@ -191,10 +258,19 @@ class Result(Outcome):
         return Matcher(self._posterior, self._entities)
 
     def match(self, data: Any, **reading: Unpack[RowFlags]) -> pl.DataFrame:
-        """For each `row` of `data`, its likely `entity_id`s with their `probability`. A null id is nobody known.
+        """For each `row` of some data, its likely `entity_id`s with their `probability`. A null id is nobody known.
 
-        `data` is a table, a file, or one row as a dict. Its own id follows, or all its columns if it has none. The
-        keywords are `update`'s, and anything doubtful gives an `InputWarning`. The first call builds an index.
+        The row's own id follows, or all its columns if it has none. Anything doubtful gives an `InputWarning`. The
+        first call builds an index.
+
+        Args:
+            data: A table, a file, or one row as a dict.
+            **reading: How to read it: `encoding`, `separator`, `sheet`, `header_row`, `table`, `query`, `date_order`,
+                `decimal` or `same`, as in `resolve`.
+
+        >>> caller = pl.read_csv("people.csv").row(0, named=True)
+        >>> result.match(caller)["entity_id"][0] == result.records["entity_id"][0]
+        True
         """
         flags, is_one_row = Flags(reading, RowFlags), isinstance(data, dict)
         rows = pl.DataFrame([text_column(str(name), [cell]) for name, cell in data.items()]) if is_one_row else data
@@ -206,7 +282,11 @@ class Result(Outcome):
         return self._matcher.match(arrivals)
 
     def to_arviz(self) -> Any:
-        """The traces, for ArviZ: entity count, linked pairs, learned prior parameters and distortion."""
+        """The traces, for ArviZ: entity count, linked pairs, learned prior parameters and distortion.
+
+        >>> result.to_arviz().posterior["entities"].shape
+        (4, 100)
+        """
         try:
             import arviz
         except ImportError:
@@ -228,7 +308,17 @@ class Result(Outcome):
         return arviz.from_dict({"posterior": posterior}, **labels)
 
     def save(self, directory: str | os.PathLike[str], *, format: str | None = None, overwrite: bool = False) -> None:
-        """Write all that the command writes, for `load` and `resume` to open."""
+        """Write all that the command writes, for `load` and `resume` to open.
+
+        Args:
+            directory: The folder to write to.
+            format: Of the tables: "csv", "parquet" or "xlsx"; by default the run's own.
+            overwrite: Whether to replace a run that is there.
+
+        >>> result.save("copy", format="parquet")
+        >>> pl.read_parquet("copy/records.parquet").height
+        300
+        """
         folder, copy = Folder(directory), self._with_options(format=format or self._run.options.format)
         if copy._run.options.format == "xlsx":
             check_fits_xlsx(self._run.frame)

@@ -23,10 +23,18 @@ def resume(
     scheduler: Any = None,
     quiet: bool = True,
 ) -> "Result":
-    """Go on with the run in a folder, and write its results there.
+    """Go on with a saved run, and write its results. It ends as it would have if it had never stopped.
 
-    It ends as the run would have if never stopped. `sweeps` extends it to that many kept sweeps
-    a chain in all.
+    Args:
+        directory: The run's folder.
+        sweeps: To extend the run to so many kept sweeps a chain, in all.
+        max_time: The seconds after which sampling stops.
+        scheduler: The address of a Dask scheduler, or a `Client`.
+        threads: How many to use; by default, one a core. It never changes the result.
+        quiet: Whether to do without the progress bar.
+
+    >>> microlink.resume("run", sweeps=150).summary["diagnostics"]["kept_sweeps"]
+    150
     """
     began, folder = time.monotonic(), Folder(directory)
     asked = Options(sweeps=sweeps, max_time=max_time, threads=threads)

@@ -71,10 +71,22 @@ def review(
     quiet: bool = True,
     **reading: Unpack[FileFlags],
 ) -> Result:
-    """Ask about pairs of records, on a page in the browser or, with `export`, in a table; or take `answers` back.
+    """Ask about records on a page in the browser, and take the answers in. A sheet can stand in for the page.
 
-    With `audit`, `count` records are drawn by lot, and the answers measure the error. The other keywords say how
-    to read `answers`, as in `Result.with_answers`.
+    Args:
+        directory: The run's folder.
+        count: The questions to ask (25), or the records to audit (200).
+        audit: Whether to draw records by lot, so that the answers measure the error.
+        export: A .csv or .xlsx file to write the questions to, in place of the page.
+        answers: Such a file or table, with yes or no under `match`, to take in.
+        threads: How many to use; by default, one a core. It never changes the result.
+        quiet: Whether to do without the progress bar.
+        **reading: How to read `answers`: `encoding`, `separator`, `sheet`, `header_row`, `table` or `query`.
+
+    >>> _ = microlink.review("run", count=5, export="questions.csv")
+    >>> sheet = pl.read_csv("questions.csv").with_columns(match=pl.lit("no"))
+    >>> microlink.review("run", answers=sheet).summary["answers"]["no"]
+    5
     """
     if answers is not None and (export is not None or count is not None or audit):
         raise InputError("--answers takes answers in, and goes alone. Ask the next questions with another command.")

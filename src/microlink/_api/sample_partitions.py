@@ -132,11 +132,23 @@ def sample_partitions(
     chains: int = 4,
     seed: int = 1,
 ) -> PartitionSample:
-    """Sample the partitions of items 0 to n - 1.
+    """Sample the partitions of anything, under your own likelihood.
 
-    `log_likelihood` takes the sorted items of one cluster and returns their log marginal
-    likelihood. It must always give the same value for the same items. `candidates` lists pairs
-    that may belong together, by default all; it sets the speed, and not the posterior.
+    Args:
+        n: The number of items, which are numbered from 0.
+        log_likelihood: Takes the sorted items of one cluster, and returns their log marginal likelihood. It must
+            always give the same value for the same items.
+        prior: A name, as in `resolve`, or an object from `microlink.priors`.
+        candidates: Pairs that may belong together; by default all. They set the speed, and not the posterior.
+        sweeps: How many to keep of each chain. By default, enough to converge, up to a cap.
+        chains: How many to run.
+        seed: Of the random numbers.
+
+    >>> colours = ["red", "red", "blue", "blue"]
+    >>> def log_likelihood(items):
+    ...     return 5.0 * len(items) ** 2 if len({colours[item] for item in items}) == 1 else -100.0
+    >>> microlink.sample_partitions(4, log_likelihood, sweeps=50).estimate.tolist()
+    [0, 0, 1, 1]
     """
     check_records(n)
     options = Options(sweeps=sweeps, chains=chains, seed=seed)

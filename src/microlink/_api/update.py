@@ -42,10 +42,21 @@ def update(
     quiet: bool = True,
     **reading: Unpack[RowFlags],
 ) -> Result:
-    """Add, replace and remove rows in a saved run, whole or not at all. The arguments are `Result.update`'s.
+    """Add, replace and remove rows in a saved run, whole or not at all. Edits to its settings.toml are applied too.
 
-    Edits to the run's settings.toml are applied too. With `dry_run` nothing is written, and the result is the run as
-    it is, whose `summary["notices"]` say what would change.
+    Args:
+        directory: The run's folder.
+        data: Rows to add, in any form that `resolve` takes. In a run with an `id`, a known one replaces its row.
+        remove: The ids to drop: a list, a table or a file.
+        dry_run: Whether to write nothing. The result is then the run as it is, and its `summary["notices"]` say what
+            would change.
+        threads: How many to use; by default, one a core. It never changes the result.
+        quiet: Whether to do without the progress bar.
+        **reading: How to read them: `encoding`, `separator`, `sheet`, `header_row`, `table`, `query`, `date_order`,
+            `decimal` or `same`, as in `resolve`.
+
+    >>> microlink.update("run", remove=[7, 8]).summary["notices"][0]
+    '0 rows added, 0 replaced and 2 removed.'
     """
     began, flags, threads = time.monotonic(), Flags(reading, RowFlags), Options(threads=threads).threads
     if dry_run:

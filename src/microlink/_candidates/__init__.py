@@ -1,1 +1,6 @@
-"""Finding each record's likely partners in about linear time."""
+"""Finding each record's likely partners in about linear time, which other tools call blocking.
+
+Records are sorted under many random orders of their fields, and each keeps the best of its neighbours. Bags of words
+also meet through their rare words. Candidates only guide the moves, and are no part of the model. Start at `search`;
+`lookup` does the same for a row that arrives later.
+"""

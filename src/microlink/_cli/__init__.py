@@ -1,4 +1,8 @@
-"""The `microlink` command. It parses and prints; commands import the rest only when they run."""
+"""The `microlink` command. It parses and prints; commands import the rest only when they run.
+
+Each command is a thin call of a public function, whose result `printing` words. Start at `run` below, and `linking` for
+`resolve`.
+"""
 
 import contextlib
 import ctypes

@@ -1,4 +1,8 @@
-"""Roles, one a file. To add one, write its file and put it in `ROLES`."""
+"""Roles, one a file. To add one, write its file and put it in `ROLES`.
+
+A role says how its column is recognised, cleaned and compared, and what is believed of its noise. Start at `_role`, and
+`identifier` for an example.
+"""
 
 from microlink._columns.roles import (
     amount,
