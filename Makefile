@@ -20,7 +20,7 @@ lint: $(VENV)/installed-test $(VENV)/installed-lint
 	$(BIN)/lint-imports
 
 experiments: $(VENV)/installed-benchmarks
-	$(BIN)/python -m benchmarks.experiments
+	$(BIN)/python -m benchmarks.experiments $(DATA)
 
 $(VENV)/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)

@@ -14,7 +14,16 @@ from matplotlib.figure import Figure
 import microlink
 from benchmarks.common import header, pair_scores, row
 from benchmarks.fellegi_sunter import fellegi_sunter
-from benchmarks.scenarios import DISTORTIONS, PANELS, PRIORS, PUBLISHED, PUBLISHED_PANELS, SCENARIOS, panel
+from benchmarks.scenarios import (
+    DISTORTIONS,
+    PANEL_FILES,
+    PRIORS,
+    PUBLISHED,
+    PUBLISHED_PANELS,
+    SCENARIOS,
+    is_real,
+    panel,
+)
 from microlink._posterior.evaluation import error_rates
 from microlink._sampling.diagnostics import ess
 from microlink._simulate.paper import simulate_paper
@@ -45,8 +54,10 @@ def simulation(scenario: int, distortion: float, prior: str, seed: int, known_th
         return outcome(microlink.resolve(table, ignore="entity", **options), 2)
 
 
-def survey(name: str, prior: str) -> Outcome:
-    return outcome(microlink.resolve(panel(name), ignore="entity", paper=True, prior=prior, sweeps=800, threads=1), 4)
+def survey(name: str, prior: str, data: Path | None) -> Outcome:
+    return outcome(
+        microlink.resolve(panel(name, data), ignore="entity", paper=True, prior=prior, sweeps=800, threads=1), 4
+    )
 
 
 def rates(outcomes: list[Outcome]) -> str:
@@ -97,38 +108,41 @@ def report_scenario_1(pool: multiprocessing.pool.Pool, tables: int) -> None:
         row(distortion, prior, *(rates(pool.starmap(simulation, listed)) for listed in runs), published.split()[0])
 
 
-def report_surveys(found: dict[tuple, Outcome], out: Path) -> None:
-    header(["Panel", "Method", "Entities (s.d.)", "FNR/FDR", "Paper, real survey", "MC error: entities, FNR, FDR"])
+def report_surveys(found: dict[tuple, Outcome], data: Path | None, out: Path) -> None:
+    sizes = {}
+    header(["Panel", "Method", "Entities (s.d.)", "FNR/FDR", "Paper", "MC error: entities, FNR, FDR"])
     for name, published in PUBLISHED_PANELS.items():
-        table = panel(name)
+        table, shown = panel(name, data), name if is_real(name, data) else f"{name} stand-in"
+        truth = np.bincount(np.bincount(table["entity"].to_numpy()))[1:].tolist()
+        sizes[shown] = truth, [found[name, prior] for prior in PRIORS]
         scores = pair_scores(fellegi_sunter(table.drop("entity").to_numpy()), table["entity"])
         baseline = f"{100 * scores['fnr']:.1f}/{100 * scores['fdr']:.1f}"
-        row(name, "Fellegi-Sunter", scores["entities"], baseline, published["fellegi-sunter"], "")
+        row(shown, "Fellegi-Sunter", scores["entities"], baseline, published["fellegi-sunter"], "")
         for prior in PRIORS:
             traces = found[name, prior].traces
             errors = ", ".join(f"{trace.std() / np.sqrt(ess(trace)):.2f}" for trace in traces)
             count = f"{traces[0].mean():.0f} ({traces[0].std():.1f})"
-            row(name, prior, count, rates([found[name, prior]]), published[prior], errors)
-    box_plots(
-        {name: (PANELS[name][0], [found[name, prior] for prior in PRIORS]) for name in PANELS}, out / "panels.png"
-    )
+            row(shown, prior, count, rates([found[name, prior]]), published[prior], errors)
+    box_plots(sizes, out / "panels.png")
     trace_plots({f"{name}, {prior.upper()}": traces for (name, prior), traces in found.items()}, out / "traces.png")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path, nargs="?", help=f"a folder with {' and '.join(PANEL_FILES.values())}")
     parser.add_argument("--out", type=Path, default=Path("experiments-out"))
     parser.add_argument("--tables", type=int, default=10, help="simulated tables for each setting")
     arguments = parser.parse_args()
     arguments.out.mkdir(parents=True, exist_ok=True)
     simulations = list(itertools.product(SCENARIOS, DISTORTIONS, PRIORS, range(arguments.tables)))
-    surveys = list(itertools.product(PANELS, PRIORS))
+    surveys = list(itertools.product(PANEL_FILES, PRIORS))
     simulation(*simulations[0])  # so that the workers do not each compile
     with multiprocessing.get_context("spawn").Pool() as pool:
         found = dict(zip(simulations, pool.starmap(simulation, simulations, chunksize=4), strict=True))
         report_simulations(found, arguments.tables, arguments.out)
         report_scenario_1(pool, 2 * arguments.tables)
-        report_surveys(dict(zip(surveys, pool.starmap(survey, surveys, chunksize=1), strict=True)), arguments.out)
+        outcomes = pool.starmap(survey, [(*each, arguments.data) for each in surveys], chunksize=1)
+        report_surveys(dict(zip(surveys, outcomes, strict=True)), arguments.data, arguments.out)
     print(f"\nPlots are in {arguments.out}.")
 
 

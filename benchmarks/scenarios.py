@@ -1,4 +1,6 @@
-"""The tables of the paper's experiments, and its results. Only scenario 1 is the paper's; the rest stand in."""
+"""The tables of the paper's experiments, and its results. Of the simulations, only scenario 1 is the paper's."""
+
+from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -30,7 +32,8 @@ PUBLISHED = {
     (0.1, "esc-nb"): "24.3/16.3 13.3/12.8 33.9/15.9 16.9/13.9 13.8/13.7",
     (0.1, "esc-d"): "21.7/14.0 12.5/12.9 34.7/15.4 11.3/8.9 14.3/11.4",
 }
-# Size counts, each field's categories and each field's distortion.
+PANEL_FILES = {"SDS": "sds5500.csv", "SIPP": "sipp1000.csv"}
+# Their stand-ins: size counts, each field's categories and each field's distortion.
 PANELS = {
     "SDS": ([2300, 2098, 1102], [2, 80, 31, 12, 16, 8], [0.0011, 0.0003, 0.0125, 0.0044, 0.0028, 0.0951]),
     "SIPP": ([82, 90, 96, 94, 638], [2, 87, 12, 4, 50], [0.0006, 0.001, 0.0386, 0.0028, 0.0015]),
@@ -54,8 +57,14 @@ PUBLISHED_PANELS = {
 }
 
 
-def panel(name: str) -> pl.DataFrame:
-    """A table with the survey's numbers of records, entities and categories, and invented frequencies."""
+def is_real(name: str, data: Path | None) -> bool:
+    return data is not None and (data / PANEL_FILES[name]).is_file()
+
+
+def panel(name: str, data: Path | None) -> pl.DataFrame:
+    """The survey, with its cells as codes. If `data` lacks it, a table of its shape with invented frequencies."""
+    if is_real(name, data):
+        return pl.read_csv(data / PANEL_FILES[name], infer_schema=False).select(pl.all().rank("dense") - 1)
     (counts, categories, distortion), rng = PANELS[name], np.random.default_rng(1)
     sizes = np.repeat(np.arange(1, len(counts) + 1), counts)
     entity = rng.permutation(np.repeat(np.arange(len(sizes)), sizes))
