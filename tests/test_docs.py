@@ -5,6 +5,7 @@ import re
 import shlex
 from pathlib import Path
 
+import polars as pl
 import pytest
 
 import microlink
@@ -50,6 +51,40 @@ def test_the_reference_names_every_flag_and_method(command):
 
 def test_the_model_page_names_every_role():
     assert set(ROLES) <= set(re.findall(r"`(\w+)`", (DOCS / "model.md").read_text("utf-8")))
+
+
+def test_the_worked_pair_has_the_weights_shown(command):
+    command("simulate", "people", "--records", 2000, "--out", "people.csv")
+    found, page = (
+        microlink.resolve("people.csv", truth="entity").explain(136, 872),
+        (DOCS / "model.md").read_text("utf-8"),
+    )
+    shown = {name: float(bits) for name, bits in re.findall(r"^\| (\S+) \|.*\| ([+-][\d.]+) \|", page, re.MULTILINE)}
+    assert shown == pytest.approx(dict(found.fields["field", "bits"].rows(), prior=found.prior_bits), abs=0.2)
+    assert found.probability == pytest.approx(float(re.search(r"`pairs.csv` is (0\.\d+)", page)[1]), abs=0.05)
+
+
+def test_the_readmes_rows_come_out_as_shown(command):
+    readme = (DOCS.parent / "README.md").read_text("utf-8")
+    given, shown = re.findall(r"```csv\n(.*?)```", readme, re.DOTALL)
+    Path("people.csv").write_text(given)
+    assert command(*re.search(r"`microlink (resolve .*?)`", readme)[1].split()).status == 0
+    found, shown = pl.read_csv("run/records.csv"), pl.read_csv(shown.encode())
+    assert found.drop("confidence").equals(shown.drop("confidence"))
+    assert found["confidence"].to_list() == pytest.approx(shown["confidence"].to_list(), abs=0.015)
+
+
+def test_every_link_between_pages_leads_somewhere():
+    for page in [*DOCS.glob("*.md"), *DOCS.parent.glob("*.md")]:
+        for name, anchor in re.findall(r"\]\(([^)#:]*)#?([^):]*)\)", page.read_text("utf-8")):
+            target = page.parent / name if name else page
+            assert target.exists(), (page.name, name)
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", target.read_text("utf-8").lower(), re.MULTILINE)
+                assert anchor in [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings], (
+                    page.name,
+                    anchor,
+                )
 
 
 def test_the_readme_python_runs(command, people_csv):
