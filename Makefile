@@ -3,12 +3,19 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 INSTALL = $(BIN)/pip install $(PIP_FLAGS) --quiet --disable-pip-version-check --constraint constraints.txt --editable
 
-.PHONY: demo test lint experiments
+# The small tests of roles, the steps of the fit and the likelihood.
+QUICK = $(addprefix tests/,columns/test_roles.py columns/test_compare.py model) \
+	$(patsubst %,tests/fitting/test_%.py,beliefs dependence overlap rarity teaching)
+
+.PHONY: demo quick test lint experiments
 
 demo: $(VENV)/installed
 	mkdir -p demo
 	$(BIN)/microlink simulate people --records 2000 --out demo/people.csv --overwrite
 	$(BIN)/microlink resolve demo/people.csv --truth entity --out demo/out --overwrite
+
+quick: $(VENV)/installed-test
+	$(BIN)/pytest -q $(QUICK)
 
 test: $(VENV)/installed-test
 	$(BIN)/pytest -q -n 2 --dist loadfile --durations 10

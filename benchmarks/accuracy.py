@@ -1,4 +1,4 @@
-"""Accuracy, calibration and whole-process time on labelled files, beside Splink and a TF-IDF script."""
+"""Accuracy and whole-process time on labelled files, beside Splink and a TF-IDF script."""
 
 import tomllib
 from pathlib import Path
@@ -10,7 +10,7 @@ def main() -> None:
     arguments = data_parser(__doc__, LABELLED_SETS).parse_args()
     set_up = tuple(tomllib.loads(Path(__file__).with_name("splink_setups.toml").read_text()))
     warm_cache()
-    names = "Set, F1, Splink, TF-IDF, Seconds, Time over peer's, Count error, Calibration error, Coverage"
+    names = "Set, F1, Splink, TF-IDF, Seconds, Time over peer's, Count error, Coverage"
     header([*names.split(", "), "Converged", "In doubt"])
     for name in arguments.sets:
         path = arguments.data / f"{name}.csv"
@@ -25,7 +25,6 @@ def main() -> None:
             f"{ours.seconds:.0f}",
             f"{ours.seconds / (splink or script).seconds:.1f}",
             f"{ours.output['entities']['mean'] / scores['true_entities'] - 1:+.1%}",
-            f"{scores['calibration_error']:.3f}",
             f"{scores['candidate_coverage']:.1%}",
             *("yes" if diagnostics[flag] else "no" for flag in ("converged", "fit_in_doubt")),
         )
