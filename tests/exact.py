@@ -10,7 +10,7 @@ from scipy import stats
 
 from microlink import priors
 from microlink._model.copies import SLIPS_IN_A_GROUP
-from microlink._model.scoring import CEILING, CROWDING, FRESH, LATENT, WORDS
+from microlink._model.scoring import FRESH, LATENT, WORDS
 from microlink._model.values import FAR, Comparer
 
 FIXED_PRIORS = {
@@ -97,9 +97,9 @@ def ring(model, field, first, second):
 
 
 def _words_weight(cells, first, second, steps):
-    crowding = (cells.inverse_mass[first, CROWDING] + cells.inverse_mass[second, CROWDING]) / 2
+    crowding = (cells.crowding[first] + cells.crowding[second]) / 2
     likeness = cells.curve[np.clip(int(steps + crowding), 0, len(cells.curve) - 1)]
-    return min(likeness, *cells.inverse_mass[[first, second], CEILING])
+    return min(likeness, *cells.inverse_mass[[first, second], 0])
 
 
 def _anchor_ratio(model, noise, field, records):
@@ -153,7 +153,7 @@ def _anchor_ratio(model, noise, field, records):
 def cluster_ratio(model, noise, members):
     """The likelihood of these records as one cluster, over their likelihood apart."""
     ratio = math.exp(model.lean * (len(members) - 1))
-    powers = model.cells.taught if len(model.cells.taught) else np.ones(model.codes.shape[1])
+    powers = model.cells.powers if model.is_taught else np.ones(model.codes.shape[1])
     for field, column in enumerate(model.codes.T):
         observed = [record for record in members if column[record] >= 0]
         if len(observed) < 2:

@@ -20,12 +20,13 @@ from microlink._errors import InputError
 from microlink._executors import Results, Stowed, Threads, most_in_flight
 from microlink._filed import drop_mapped_pages, mapped
 
-_CONNECT_SECONDS = 10
-_WORKER_WAIT_SECONDS = 60
-_RETRIES = 20
-_LOADS, _LEAST_LOAD = 4, 16 << 20  # what is shared is sent in parts, so that only one need be in memory
+_CONNECT_SECONDS = 10  # a wrong address should soon be an error
+_WORKER_WAIT_SECONDS = 60  # for a first worker, which may still be starting
+_RETRIES = 20  # of a task whose worker was lost
+_LOADS = 4  # what is shared is sent in parts, so that only one need be in memory
+_LEAST_LOAD = 16 << 20  # bytes; smaller parts are not worth a message each
 _LEAST_STOWED = 1 << 20  # bytes
-_DIRECT_SECONDS = 2
+_DIRECT_SECONDS = 2  # to learn whether workers can be reached without the scheduler
 _CLIENT_LOGS = (
     "distributed.client",
     "distributed.batched",

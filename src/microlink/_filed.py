@@ -14,7 +14,7 @@ from typing import IO, Any
 from microlink._files import write_failure
 
 HELD_BYTES = 8 << 20  # less than this is not worth a file
-_BLOCK_BYTES = 1 << 20
+_BLOCK_BYTES = 1 << 20  # read at a time: few calls, and little memory
 _MAPS = weakref.WeakSet[mmap.mmap]()
 
 

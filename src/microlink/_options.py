@@ -156,6 +156,11 @@ class Options:
             raise InputError(f"distortion_prior must be a Beta's two positive shapes, not {shape!r}.")
 
     @property
+    def sampling(self) -> dict[str, Any]:
+        """As `start_sampling` takes them."""
+        return {"seed": self.seed, "chains": self.chains, "sweeps": self.sweeps, "exactly": self.samples_exactly}
+
+    @property
     def samples_exactly(self) -> bool:
         """Whether the joint chains take the whole table, however large it is."""
         return self.paper or self.sampler != "gibbs"

@@ -21,7 +21,7 @@ _STAGES = {
     "Writing": (0.95, 1.0),
 }
 _IN_ONE_STEP = ("Finding candidates",)  # whose pieces therefore show how much of the stage is done
-_JUDGED_AFTER_SECONDS = 10
+_JUDGED_AFTER_SECONDS = 10  # an earlier guess at the time left would swing widely
 
 
 class Status:

@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 
-from microlink._fitting.teaching import Cases, lesson
+from microlink._fitting.teaching import NO_LESSON, Cases, lesson
 
 
 def _taught(lean, count=600, wrong=0.0):
     rng = np.random.default_rng(1)
     cases = Cases(rng.normal(3, 2, (count, 3)), np.zeros((count, 2, 3)), np.zeros((count, 2), bool), -9.0)
-    match = rng.logistic(size=count) < cases.log_odds(np.zeros(0)) + lean
+    match = rng.logistic(size=count) < cases.log_odds() + lean
     return cases, lesson(cases, match != (rng.random(count) < wrong))
 
 
@@ -15,8 +15,8 @@ def _taught(lean, count=600, wrong=0.0):
 @pytest.mark.parametrize("wrong", [0, 0.05])
 def test_answers_correct_odds_that_are_off(lean, wrong):
     cases, taught = _taught(lean, wrong=wrong)
-    assert np.mean(cases.log_odds(taught) - cases.log_odds(np.zeros(0))) == pytest.approx(lean, abs=0.6)
+    assert np.mean(cases.log_odds(taught) - cases.log_odds()) == pytest.approx(lean, abs=0.6)
 
 
 def test_a_few_answers_that_agree_with_the_model_change_nothing():
-    assert len(_taught(0, count=50)[1]) == 0
+    assert _taught(0, count=50)[1] is NO_LESSON

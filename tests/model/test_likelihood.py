@@ -118,7 +118,7 @@ def test_a_surname_counts_for_a_mover_and_not_within_the_home():
 
 def test_a_likelihood_that_answers_have_taught():
     model = tiny.model_of(tiny.MIXED)
-    model.cells = model.cells._replace(taught=np.array([0.5, 1.5, 1.0, 0.7, -0.4]))
+    model = model.taught(np.array([0.5, 1.5, 1.0, 0.7]), -0.4)
     _check_every_cluster(model, model.starting_noise())
 
 

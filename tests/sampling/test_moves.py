@@ -53,8 +53,7 @@ def _sweep_each(walk, plan, survey, pairs, jumps, gains, wanted, states, chained
 @functools.cache
 def _model(table):
     if table == "words":  # flattened, so that the posterior has doubt to test on
-        model = tiny.model_of_words()
-        model.cells = model.cells._replace(taught=np.array([0.2, 0.2, 0.2, 0.0]))
+        model = tiny.model_of_words().taught(np.full(3, 0.2), 0.0)
     else:
         model = tiny.model_of(TABLES[table], distortion=0.5 if table == "mixed" else 0.25)
     return model, exact.likelihoods(model, model.starting_noise())

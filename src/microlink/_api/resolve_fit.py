@@ -164,14 +164,7 @@ def begin_run(
     del layout, nearness
     findings.fields = [field.recipe for field in used]
     findings.depends_on = _describe_links(links, findings.field_names)
-    chains = start_sampling(
-        target,
-        reference,
-        seed=options.seed,
-        chains=options.chains,
-        sweeps=options.sweeps,
-        exactly=options.samples_exactly,
-    )
+    chains = start_sampling(target, reference, **options.sampling)
     return Run(
         table.frame, table.files, options, findings, rows, chains, [field.words for field in used], answers, implied
     )

@@ -15,7 +15,9 @@ from microlink._parts import files_of
 from microlink._tables.parquet import rows_in
 
 # Bytes for each row, and more for each column of it that is compared.
-_MEMORY, _DRIVERS_MEMORY, _DISK = (150, 40), (100, 15), (150, 30)
+_MEMORY = (150, 40)  # of a run on threads
+_DRIVERS_MEMORY = (100, 15)  # of a run on Dask, whose workers hold the rest
+_DISK = (150, 30)  # of the checkpoint and the results
 _LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")  # a container's
 
 

@@ -41,7 +41,8 @@ from microlink._tables.write import check_fits_xlsx
 from microlink._updating.matching import Matcher
 from microlink.priors._weights import R
 
-_QUESTIONS, _AUDITED_RECORDS = 25, 200
+_QUESTIONS = 25  # a round; short, since each round chooses the next
+_AUDITED_RECORDS = 200  # as many as the benchmark of audits measures
 
 
 def _values(function: Callable[[pl.DataFrame], Any], tables: Iterator[pl.DataFrame], *like: np.ndarray) -> np.ndarray:

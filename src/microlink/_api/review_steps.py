@@ -67,10 +67,7 @@ def _obeying(
     target, state = teaching.with_answers(
         target, state, posterior.noise, by_record, not options.paper, runner.executor, options.seed
     )
-    sampled = start_sampling(
-        target, state, seed=options.seed, chains=options.chains, sweeps=options.sweeps, exactly=options.samples_exactly
-    )
-    return sampled, warnings
+    return start_sampling(target, state, **options.sampling), warnings
 
 
 def _second_looks(result: Outcome, new: Answers, set_aside: Answers) -> list[str]:

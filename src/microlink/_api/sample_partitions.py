@@ -32,9 +32,9 @@ from microlink.priors._base import check_records
 from microlink.priors._names import build_prior
 
 _CALLBACK = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_int64, ctypes.c_int64, ctypes.c_int64)
-_MOST_WITHOUT_CANDIDATES = 2000
-_REMEMBERED_CLUSTERS = 200_000
-_PYTHON_CALL_COST = 50
+_MOST_WITHOUT_CANDIDATES = 2000  # items, which make two million pairs
+_REMEMBERED_CLUSTERS = 200_000  # the user's function is slow, and chains come back to the same clusters
+_PYTHON_CALL_COST = 50  # as `Likelihood.cost` counts, so that the cap allows fewer sweeps
 
 
 @dataclass(frozen=True)

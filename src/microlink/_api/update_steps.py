@@ -18,7 +18,8 @@ from microlink._updating.arrivals import with_lineups
 from microlink._updating.edits import Edit, without_examples
 from microlink._updating.extending import extended
 
-_REFIT_BELOW, _REFIT_GROWTH = 10_000, 1.25  # records; a smaller table is refitted in about the time of the rest
+_REFIT_BELOW = 10_000  # records; a smaller table is refitted in about the time of the rest
+_REFIT_GROWTH = 1.25  # a table that has grown or shrunk by more has outlived its rarities
 
 
 def _why_refit(run: Run, update: Update) -> str:

@@ -6,7 +6,8 @@ from microlink._arrays import Lists, group
 from microlink._candidates.rare_words import Neighbours
 
 _COPIES_LISTED = 8  # more identical rows than this would crowd every other partner off a list
-_ROWS_OF_A_BAG, _ROWS_OF_OWN_BAG = 3, 12
+_ROWS_OF_A_BAG = 3  # listed for each neighbouring bag; its other rows would offer the same cluster
+_ROWS_OF_OWN_BAG = 12  # more, since their other columns may part them into several entities
 
 
 def merge_lists(*lists: Lists) -> Lists:

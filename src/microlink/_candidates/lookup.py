@@ -7,10 +7,10 @@ from microlink._candidates.rare_words import index_bags, likely_bags
 from microlink._jit import kernel
 from microlink._model.values import Values
 
-# A row follows its values from the rarest while it has met under so many records. Its rarest it follows further.
-_MET, _MET_BY_THE_RAREST = 600, 20_000
+_MET = 600  # records; a row follows its values from the rarest until it has met so many
+_MET_BY_THE_RAREST = 20_000  # its rarest value is followed further, or a common row would meet nobody
 _DISAGREEMENT = -1.0  # nats; mild, since a typo counts as one
-_ROWS_OF_A_BAG = 3
+_ROWS_OF_A_BAG = 3  # its other rows would offer the same entity
 
 
 @kernel

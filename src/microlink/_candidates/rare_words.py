@@ -14,7 +14,7 @@ from microlink._model.scoring import LIKENESS_STEPS
 from microlink._model.values import Comparer, Comparison, Values
 
 _MET = 6000  # entries of the index that one bag may look at
-_BAGS_AT_ONCE = 1024
+_BAGS_AT_ONCE = 1024  # a thread's task; small, so that threads end together
 
 
 class Index(NamedTuple):

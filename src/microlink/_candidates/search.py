@@ -22,11 +22,12 @@ from microlink._random import generator, scramble
 _DISAGREEMENT = -2.0  # nats; mild, so that dirty duplicates stay on the lists
 # By the number of records, since small tables can afford more of each.
 _WINDOW = {5000: 32, 10_000: 16, 27_000: 6}
+# By records; time and memory grow with both, so a large table keeps fewer.
 _PARTNERS = {5000: 64, 10_000: 32, 16_000: 20, 60_000: 20, 300_000: 8, 1_000_000: 6}
-_PASSES = {5000: 64, 10_000: 40, 60_000: 40, 300_000: 24, 1_000_000: 20}
+_PASSES = {5000: 64, 10_000: 40, 60_000: 40, 300_000: 24, 1_000_000: 20}  # by records, for the same reason
 _BY_A_PART = 0.4  # the chance that a pass sorts by part of a field, which survives a typo elsewhere
 _NEGLIGIBLE = 9.0  # nats below even odds
-_CHUNK = 32_768
+_CHUNK = 32_768  # records of one pass that are weighed at a time, which bounds the scratch
 _RECORDS_A_TASK = 2_500_000  # for each so many there is one more, so that a kill costs a large table less
 
 

@@ -10,7 +10,7 @@ from microlink._random import scramble
 
 # Columns of `Sketches.keys`.
 FORWARDS, BACKWARDS, START, END, RAREST_WORD = range(5)  # the first two are places in alphabetical order
-_WORDS_OF_LONG_TEXT = 3.5
+_WORDS_OF_LONG_TEXT = 3.5  # on average. Longer text is sorted by its words, since their order varies
 
 
 class Sketches(NamedTuple):

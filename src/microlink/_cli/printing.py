@@ -5,8 +5,8 @@ import unicodedata
 from collections.abc import Sequence
 from typing import Any
 
-_MOST_FIELDS = 30
-_CELL_CHARACTERS = 140
+_MOST_FIELDS = 30  # about a screen; summary.json has the rest
+_CELL_CHARACTERS = 140  # so that one long cell does not flood the terminal
 
 
 def _visible(text: str) -> str:

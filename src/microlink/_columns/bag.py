@@ -24,8 +24,10 @@ from microlink._random import scramble
 ALL_LETTERS, NAME_LETTERS, NUMBERS, MODELS = range(4)
 # Weights fitted to each table's surest links did no better on any benchmark set than these.
 _WEIGHTS = (1.4 / 3, 0.8 / 3, 0.4 / 3, 0.4 / 3)
-_OTHER_CHARACTERS, _NAME_CHARACTERS = 300, 2000  # of a cell; prose says what it is about early
-_MODEL_PIECE, _WORDS_NAMED = 4, 4
+_OTHER_CHARACTERS = 300  # of a cell; prose says what it is about early
+_NAME_CHARACTERS = 2000  # of a name, which only a stray document exceeds
+_MODEL_PIECE = 4  # characters; pieces of a model number still match where its ends differ
+_WORDS_NAMED = 4  # in an explanation, which should fit a line
 _NO_INITIAL = dict.fromkeys(["of", "for", "de", "des", "du", "la", "fur", "und", "et", "y"], "")
 NAME_ENDS = "\x02"  # in a cell that is not yet cleaned
 _SPACE, _BAR, _ZERO, _NINE, _FIRST_IDEOGRAPH = ord(" "), ord("|"), ord("0"), ord("9"), 0x2E80

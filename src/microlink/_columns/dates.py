@@ -38,7 +38,8 @@ _PLACEHOLDERS = [
 ]
 _TIME = r"[t ,]+\d{1,2}:\d\d(:\d\d([.,]\d+)?)? ?([ap]m)? ?(z|utc|[+-]\d\d:?\d\d)?$"
 _PARTS = r"^(?P<a>\d{1,4}|[a-z]{3,10})[-/., 年]+(?P<b>\d{1,2}|[a-z]{3,10})[-/., 月]+(?P<c>\d{1,4})[.日]?$"
-_LATEST_SHORT_YEAR, _LAST_REAL_YEAR = 2039, 2199
+_LATEST_SHORT_YEAR = 2039  # that two digits may mean, where no full year shows the century
+_LAST_REAL_YEAR = 2199  # later ones are stand-ins, such as 9999
 
 
 class DateStyle(NamedTuple):

@@ -9,8 +9,8 @@ from microlink._columns.column import Field
 from microlink._columns.roles import Role
 from microlink._model.values import Values
 
-_COMPARED_LETTERS = 2000
-_FEWEST_CODES = 200
+_COMPARED_LETTERS = 2000  # of a value, which bounds the time of one comparison
+_FEWEST_CODES = 200  # distinct values; fewer gain nothing from classes by their start
 
 
 def first_codes(fields: list[Field]) -> np.ndarray:

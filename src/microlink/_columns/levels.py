@@ -12,14 +12,14 @@ from microlink._model.values import Comparer
 
 _BELONGS_TO_THE_ROW = "belongs to the row"
 _FEWEST_NAMES = 10  # that repeat; fewer say too little of any column
-_MOST_PAIRS = 20_000
+_MOST_PAIRS = 20_000  # of namesakes, which give a share to under a hundredth
 _TIMES_CHANCE = 4  # how much more often a name must occur than its parts would meet by chance
 _SHARE_OF_WORDS = 0.3  # that two cells of text have in common, to count as agreeing
 # A column that changes splits an entity, by year or by topic, and the more surely the more rows the entity has.
 # So it must last, beyond chance, in a share of pairs that depends on whether the typical name has many rows.
 _MANY_ROWS = 5
-_LASTING_AMONG_FEW = 0.15
-_LASTING_AMONG_MANY = 0.8
+_LASTING_AMONG_FEW = 0.15  # low, since where entities are small most namesakes may be strangers
+_LASTING_AMONG_MANY = 0.8  # high, since many rows with one rare name are mostly one entity
 _LASTING_IN_A_BAG = 0.5  # which forgives variants, and so needs less
 
 

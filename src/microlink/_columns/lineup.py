@@ -15,8 +15,8 @@ from microlink._tables.read import find_column
 Lineup = list[list[str]]  # ways to get one cell: each is a column, or several to be joined
 Held = list[frozenset[int]]  # by column: the sources in which it has values
 _ALIKE = 0.45  # the cosine of two columns' words; strangers' columns stay below 0.3
-_CONTAINED = 0.6
-_MOST_COLUMNS = 60
+_CONTAINED = 0.6  # the share of a column's words that another must hold; under 1, for typos
+_MOST_COLUMNS = 60  # the search is quadratic in them
 _PARTS = {
     "full_name": ("given_name", "middle_name", "family_name", "suffix"),
     "street": ("house_number", "street", "town", "region", "postcode"),

@@ -11,8 +11,8 @@ _PERSONS_NAME = ("given_name", "family_name", "full_name", "birth_date")
 # How likely a column of each role is to be the name.
 _NAMING = {"title": 3.0, "organisation": 2.5, "text": 1.0, "street": 0.7, "description": 0.3}
 _IN_THE_BAG = (*_NAMING, "list", "number", "category", "town", "region", "postcode", "house_number", "birth_part")
-_WORDS_OF_A_NAME = 1.6
-_MOST_IN_THE_BAG = 30
+_WORDS_OF_A_NAME = 1.6  # on average; codes and categories have about one
+_MOST_IN_THE_BAG = 30  # columns, of which the fullest are taken; more would bury the name
 
 
 def is_about_people(fields: list[Field]) -> bool:

@@ -12,8 +12,8 @@ from microlink._columns.column import Field
 _SWAP_ODDS = 30.0  # against a swap, before the names are seen
 _UNSEEN = 0.3  # rows that a name counts for where it was not seen
 _STAND_IN_ROLES = ("identifier", "checked_identifier", "website", "phone", "email", "street", "birth_date")
-# A stand-in is shared by at least so many unrelated people, and by so many times more than nearly any other value.
-_FEWEST_STRANGERS, _TIMES_THE_USUAL = 6, 4
+_FEWEST_STRANGERS = 6  # who share a stand-in; fewer could be a family
+_TIMES_THE_USUAL = 4  # a stand-in is so many times commoner than nearly any real value
 _ONE_PERSON = 0.75  # of a value's rows
 _HEAPED_SHARE = 0.003  # of rows; a smaller heap of birthdays, such as a 1 January, still tells the year
 

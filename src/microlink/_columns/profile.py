@@ -11,10 +11,11 @@ from microlink._columns.cleaning import Cells, Conventions
 from microlink._columns.dates import DateStyle, is_plausible, with_serial_days
 from microlink._columns.fold import fold, is_placeholder, null_where
 
-_MOST_CATEGORIES, _MOST_NUMBERED_CATEGORIES = 32, 24
+_MOST_CATEGORIES = 32  # more distinct values are likelier to be typed than chosen from a list
+_MOST_NUMBERED_CATEGORIES = 24  # fewer, so that days of the month and ages stay numbers
 _SAMPLED_ROWS = 20_000  # enough to see a rare category, and to tell the order of day and month
-_FEWEST_NAMES = 30
-_SHOWN_ROWS = 1500
+_FEWEST_NAMES = 30  # distinct values; a column of fewer is a list of choices
+_SHOWN_ROWS = 1500  # that roles are recognised on, which give a share to a few hundredths
 
 
 def first_alike(frame: pl.DataFrame) -> np.ndarray:

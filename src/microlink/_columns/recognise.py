@@ -13,7 +13,7 @@ _SOMEONE_ELSE = (
     r"mothers?|fathers?|parents?|spouse|partner|child|guardian|kin|emergency|doctor|physician|manager|agent|"
     r"co ?(author|inventor)s?|authors?|editors?|artist|director|composer"
 )
-_MOSTLY = 0.5
+_MOSTLY = 0.5  # of the cells
 _MORE_SURNAMES = 1.4  # times as varied as given names; short of that, the given name is taken to come first
 _YEARS_OF_BIRTHS = 8  # between the quartiles; the events in one table seldom spread so far
 _CODE = r"^[A-Za-z]{0,4}[ -]?\d[\dA-Za-z -]{5,20}$"

@@ -9,8 +9,8 @@ from microlink._columns.column import Field
 from microlink._columns.fold import null_where
 from microlink._columns.profile import spread
 
-_SAMPLE = 2000
-_CONTAINED_SHARE = 0.8
+_SAMPLE = 2000  # rows; enough to show that one column repeats another
+_CONTAINED_SHARE = 0.8  # under 1, since either column may have typos
 _MOST_ORIGINALS = 40  # the fullest fields, so that time is linear in the columns
 
 

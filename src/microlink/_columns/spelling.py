@@ -10,7 +10,7 @@ TYPO, FEW_CHANGES, SHORTENED, SIMILAR, PARTLY_ALIKE = range(1, 6)
 TEXT_RINGS = ("same", "one typo or reordered", "a few changes", "shortened or extended", "similar", "partly alike")
 LAST_DIGIT = ord("9")  # a word that starts at or below it is a number or a unit
 _LAST_LETTER = ord("z")
-_MOST_WORDS = 40
+_MOST_WORDS = 40  # of a value that are paired off, since that is quadratic
 _ONE = np.uint64(1)
 
 

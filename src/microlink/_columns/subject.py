@@ -24,11 +24,13 @@ from microlink._tables.filed import Frame
 
 Read = Callable[[Recipe], Field]
 _CODES = ("identifier", "checked_identifier", "quantity")
-_MOSTLY, _HARDLY_ANY = 0.5, 0.2
+_MOSTLY = 0.5  # of the rows
+_HARDLY_ANY = 0.2  # of the rows
 # A naming column agrees in this share of the rows that the other names take for one person.
 _LASTING_IN_A_NAME = 0.6
 # Where a title has several rows, as a vendor has invoices, a code names something finer only if it has duplicates too.
-_FEW_ROWS, _FEWEST_REPEATS = 2, 0.005
+_FEW_ROWS = 2  # of a title
+_FEWEST_REPEATS = 0.005  # the share of rows that repeat a code
 
 
 def used(fields: list[Field]) -> list[Field]:

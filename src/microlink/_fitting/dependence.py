@@ -12,15 +12,17 @@ import numpy as np
 
 from microlink._executors import Threads
 
-_STRENGTHS = 2.0 ** np.arange(-7, 13, 2)
+_STRENGTHS = 2.0 ** np.arange(-7, 13, 2)  # that are tried; steps of four are as close as the data can tell
 _MOST_ENTITIES = 60_000  # likely partners are neighbours, so the leading rows keep families whole
 _MOST_COLUMNS = 40  # the search is quadratic in them
-_FEWEST_SHARING = 10
+_FEWEST_SHARING = 10  # entities that share a value of the parent; fewer show nothing
 _LEAST_AGREEMENT = 1e-3  # below it the likelihoods are not worth working out
-# Unlinked duplicates bring agreement to all columns. A dependence must stand this far above its lower quartile.
-_QUARTILE, _TIMES_THE_FLOOR = 0.25, 2.5
-_LEAST_GAIN, _LEAST_TOTAL_GAIN = 0.03, 15.0  # nats an entity, and in all; less is not worth a parent's cost
-_SMALLEST_HEAP, _FEWEST_HEAPS = 5, 3  # twins and unlinked duplicates make smaller ones
+_QUARTILE = 0.25  # unlinked duplicates bring agreement to all columns, and this quantile is the floor of it
+_TIMES_THE_FLOOR = 2.5  # that a real dependence must reach
+_LEAST_GAIN = 0.03  # nats an entity; less is not worth a parent's cost
+_LEAST_TOTAL_GAIN = 15.0  # nats in all; less can arise by chance among so many pairs of columns
+_SMALLEST_HEAP = 5  # entities; twins and unlinked duplicates make smaller ones
+_FEWEST_HEAPS = 3  # one or two could be large entities that are not yet linked
 _HEAP_STRENGTH = 500.0  # so that only a value that several share becomes much commoner
 _DOUBT = 1.2  # the s.d. of a log strength around what a role expects
 

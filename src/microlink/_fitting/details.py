@@ -13,8 +13,9 @@ _TRUST = 0.7  # details repeat one another, so each counts for this much of itse
 _MOST_FOR = 2.0  # nats; agreement is mostly counted in the bag already
 _SHARE_IN_LARGE = 0.5  # a large entity repeats each of its styles and addresses, and would pay for every repeat
 _MOST_FOR_IN_LARGE = 0.25  # nats; any more, and it splits by house style
-# Nats against two names that differ so, until this share of sure matches shows that matches do.
-_AGAINST, _OVERRULING = {"another number": 4.0, "another word": 6.0, "another unit": 12.0}, 0.1
+# Nats against two names that differ so, since siblings differ in just these ways.
+_AGAINST = {"another number": 4.0, "another word": 6.0, "another unit": 12.0}
+_OVERRULING = 0.1  # once this share of sure matches differ so, half of that is forgiven
 _FAINTEST = 1e-5  # of the weight of no ring; any less would be lost in rounding
 
 

@@ -29,9 +29,8 @@ _MANY_KIN = 0.04  # of the records; fewer could be duplicates with a wholly wron
 _FEWEST_KIN = 3  # pairs; so few could be strangers who were grouped by chance
 _LEAST_TO_SPARE = 2.0  # nats that the shared fields must hold, beyond what it takes to single out a record
 _MOST_BY_CHANCE = 12  # records, about as many as a large home has
-# So many records that repeat another's shared fields show whether there are kin, with no warm-up, if a few times
-# fewer kin are allowed to count.
-_ENOUGH_ALIKE, _LENIENCE = 2000, 5
+_ENOUGH_ALIKE = 2000  # records that repeat another's shared fields, which show whether there are kin with no warm-up
+_LENIENCE = 5  # so many times fewer kin then count, since a warm-up would find more
 _USUAL_STRAYS = 0.1  # the share of an entity's pairs that are in two groups, where no names show it
 
 

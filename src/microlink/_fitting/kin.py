@@ -13,7 +13,7 @@ from microlink._fitting.layout import Layout
 # Strengths to expect. At 1, the second entity of a group repeats the first's value half the time.
 _USUALLY_SHARED = 0.5
 _AMONG_KIN = 60.0  # twins share a birthday, and a father and son a name
-_LEAST_AMONG_KIN = 8.0
+_LEAST_AMONG_KIN = 8.0  # or missed links would pass for kin who share a name, and stay missed
 
 
 class Kin(NamedTuple):

@@ -34,13 +34,18 @@ from microlink._model.values import NO_VALUES, Comparison, Values, join_values
 from microlink._progress import Progress
 from microlink._sampling.plan import even_plan, restrict
 
-_MANY_COPIES, _MANY_COPIES_SHARE, _MOST_REPEATED_ROWS = 20, 0.002, 100  # a row with fewer copies hardly moves theta
-_NEARLY_ALL = 0.9
+_MANY_COPIES = 20  # a row with fewer copies hardly moves theta
+_MANY_COPIES_SHARE = 0.002  # of the table; nor does a row with a smaller share
+_MOST_REPEATED_ROWS = 100  # each costs a pass over the table
+_NEARLY_ALL = 0.9  # of the rows; the rest may be repeats that were freed
 _NEIGHBOURHOOD = 64  # records that sit together, which keeps a move's records in the cache
-# The candidates that the model is fitted on: so many a record and so many more, or fewer a record in a large table.
-_BEST_PAIRS, _FEWEST_PAIRS, _PAIRS_OF_A_LARGE_TABLE = 5, 50_000, (2, 500_000)
-# Neighbours of a bag. They must reach past its own entity, which a duplicate-free source keeps small.
-_NEIGHBOURS, _NEIGHBOURS_ACROSS_SOURCES, _BAGS_LISTED = 96, 24, 24
+_BEST_PAIRS = 5  # candidates a record that the model is fitted on; the later ones are seldom near
+_FEWEST_PAIRS = 50_000  # more, so that a small table uses all that it has
+_BEST_PAIRS_IF_LARGE = 2  # fewer a record in a large table, where they take much of the memory
+_FEWEST_PAIRS_IF_LARGE = 500_000  # more, so that the two rules meet at 150,000 records
+_NEIGHBOURS = 96  # of a bag, which must reach past its own entity
+_NEIGHBOURS_ACROSS_SOURCES = 24  # a duplicate-free source keeps an entity small
+_BAGS_LISTED = 24  # the nearest, whose rows become candidates
 _NOBODY = Lists(np.zeros(1, np.int64), np.zeros(0, np.int32))
 
 
@@ -174,8 +179,9 @@ class Layout:
 
     def best_pairs(self) -> tuple[np.ndarray, np.ndarray]:
         """Candidate pairs: each record's best, then each one's second best, and so on."""
-        n, (a_record, more) = len(self.codes), _PAIRS_OF_A_LARGE_TABLE
-        return _best_first(self.candidates, min(_BEST_PAIRS * n + _FEWEST_PAIRS, a_record * n + more))
+        n = len(self.codes)
+        most = min(_BEST_PAIRS * n + _FEWEST_PAIRS, _BEST_PAIRS_IF_LARGE * n + _FEWEST_PAIRS_IF_LARGE)
+        return _best_first(self.candidates, most)
 
 
 def _best_first(candidates: Lists, most: int) -> tuple[np.ndarray, np.ndarray]:

@@ -16,7 +16,8 @@ _NAMES = ("given_name", "middle_name", "family_name")
 # Never parents: rows that share one of these are mostly duplicates, whose agreement would pass for dependence.
 _NEARLY_UNIQUE = ("identifier", "checked_identifier", "birth_date", "title", "words")
 # Strengths that roles expect. At 1, the second entity with a parent value repeats the first's child half the time.
-_FIXED_BY_IT, _USUALLY_SHARED = 0.1, 0.5
+_FIXED_BY_IT = 0.1  # as a postcode is by its street
+_USUALLY_SHARED = 0.5  # as a town is by the start of its postcode
 _FEW_ORIGINS = 300  # values of a field, such as a country, that may foretell a birth date
 
 

@@ -30,7 +30,7 @@ from microlink._sampling.sampler import Sampler, State, Target
 from microlink._sampling.sweep import Plan, Survey
 
 Tick = Callable[[float], None]
-Refit = Callable[[State, bool], Model]  # given whether this is the last time. It may set the state's parameters
+Refit = Callable[[Model, State, bool], Model]  # told whether this is the last time. It may set the state's parameters
 _FEWEST_RUNS = 4  # of records, which threads take one at a time
 
 
@@ -144,7 +144,7 @@ def run_pilot(
         plan, seen = tuned_plan(target.records.plan, seen, state.leaders, hopeless(n))
         target = _with(target, model, plan)  # which frees the last plan before the refit needs room
         if refit is not None and isinstance(model, Model):
-            earlier, model = model, refit(state, is_last)
+            earlier, model = model, refit(model, state, is_last)
             state.noise = _carry_over(Noise(*state.noise), earlier, model)
         target = _with(target, model, plan)
         tick((number + 1) / (len(windows) + 1))

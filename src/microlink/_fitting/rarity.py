@@ -21,7 +21,8 @@ from microlink._model.scoring import CATEGORY, DETAIL, LATENT, RINGED, WORDS, Ce
 from microlink._model.values import EXACT, RINGS
 from microlink._random import generator
 
-_SAME_CLASS_RING, _LARGEST_CLASS = 3, 6  # near spellings; larger groups would chain unlike values together
+_SAME_CLASS_RING = 3  # the widest in which two values are near spellings
+_LARGEST_CLASS = 6  # larger ones would chain unlike values together
 # A parent may make a value much commoner, but only this much rarer: the parent may itself be the mistake.
 _MOST_LIFT = 6.0
 
@@ -107,11 +108,12 @@ class _Known(NamedTuple):
     links: dict[int, Link]
     kin: Kin
     form: np.ndarray
+    is_linked: np.ndarray | None  # by record, where the table is two duplicate-free files
 
 
 def _fit_field(place: int, known: _Known) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Its part of `Cells.inverse_mass`, `Cells.lift` and `Cells.lift_apart`. One lift may stand for all records."""
-    layout, nearness, entities, links, kin, form = known
+    layout, nearness, entities, links, kin, form, is_linked = known
     field, near, role, values = layout.fields[place], nearness[place], layout.fields[place].role, layout.local(place)
     counts = count_entities(values, entities, len(field.words))
     if form[place] == LATENT:
@@ -128,8 +130,8 @@ def _fit_field(place: int, known: _Known) -> tuple[np.ndarray, np.ndarray, np.nd
         rings *= shares_by_length(field, values, entities)
     if link := links.get(place):
         lift = _lifts(layout, nearness, place, link, entities, theta).astype(np.float32)
-    if layout.is_across_sources and layout.exclusive.max() == 2 and form[place] != LATENT and place != layout.group:
-        across = lift_across_sources(values, layout.exclusive == 1, company(entities) > 1, len(field.words))
+    if is_linked is not None and form[place] != LATENT and place != layout.group:
+        across = lift_across_sources(values, layout.exclusive == 1, is_linked, len(field.words))
         lift = (lift * across).astype(np.float32)
     if layout.group is None or place not in kin.strengths:
         return rings, lift, lift
@@ -170,7 +172,8 @@ def fit_cells(
     else:
         inverse_mass, lift, lift_apart = spent.inverse_mass, spent.lift, spent.lift_apart
     parent, tolerance, places = np.full(count, -1, np.int32), np.zeros(count, np.int32), np.flatnonzero(form < WORDS)
-    known = _Known(layout.codes_alone(), nearness, entities, links, kin, form)
+    is_linked = company(entities) > 1 if layout.is_across_sources and layout.exclusive.max() == 2 else None
+    known = _Known(layout.codes_alone(), nearness, entities, links, kin, form, is_linked)
     fits = executor.each(_fit_field, places.tolist(), known, step="fields", rows=shape[0])
     for place, fitted in zip(places.tolist(), fits, strict=True):
         inverse_mass[first[place] : first[place + 1]], lift[:, place], lift_apart[:, place] = fitted
@@ -180,4 +183,6 @@ def fit_cells(
             above = layout.comparison(link.parent)
             parent[place], tolerance[place] = link.parent, above.close if above else EXACT
     strict = np.array([form[place] == RINGED and layout.tells_kin_apart(place) for place in range(count)], np.int32)
-    return Cells(layout.codes, lift, lift_apart, inverse_mass, form, parent, tolerance, strict, *np.zeros((2, 0)))
+    unweighed = {"curve": np.zeros(0), "crowding": np.zeros(first[-1], np.float32)}
+    untaught = {"powers": np.zeros(0), "lean": np.zeros(1)}
+    return Cells(layout.codes, lift, lift_apart, inverse_mass, form, parent, tolerance, strict, **unweighed, **untaught)

@@ -11,11 +11,14 @@ import numpy as np
 from microlink._arrays import firsts, leaders_of
 from microlink._model.values import FAR, RINGS, Comparer, Comparison, Values
 
-# Each value is compared with some references. These are the comparisons of words that a field may take: in any case,
-# and in order to have enough references. A field with more values than that is nearly all values that are seen once.
-_COMPARISONS, _MOST_COMPARISONS = 5e5, 6e6
-_ENOUGH_REFERENCES, _FEWEST_REFERENCES = 96, 4
-_ROWS_AT_ONCE = 4096
+_COMPARISONS = 5e5  # of words, that any field may take to compare each value with some references
+_MOST_COMPARISONS = 6e6  # that it may take to have enough of them
+_ENOUGH_REFERENCES = 96  # half of them the commonest values, and half a sample of the rest
+_FEWEST_REFERENCES = 4  # a field with so many values is nearly all values that are seen once
+_LEAST_LONE = 0.25  # strangers to expect in a ring that shows none, so that no near miss outweighs an agreement
+_LEAST_VARIANCE = 0.2  # of a ring's mass between values, over its mean squared; a sample may show none
+_LEAST_SHRINKING = 0.1  # sampled values that the field's mean counts for, so that no ring is taken as empty
+_ROWS_AT_ONCE = 4096  # which bounds the memory
 
 
 class Neighbours(NamedTuple):
@@ -93,14 +96,14 @@ def ring_counts(neighbours: Neighbours, entities: np.ndarray) -> np.ndarray:
 
     mass = by_ring(slot[~sampled], entities[value[~sampled]])
     # A ring is only looked up for a value that is in it. Good and Turing's rule takes that one out.
-    lone = np.clip((mass == 1).sum(axis=0) / np.maximum((mass == 0).sum(axis=0), 1), 0.25, 1)
+    lone = np.clip((mass == 1).sum(axis=0) / np.maximum((mass == 0).sum(axis=0), 1), _LEAST_LONE, 1)
     mass = np.maximum(mass - 1, 0) + lone
     if len(sample):
         # Few sampled values fall in any one ring, so each count is shrunk towards the field's mean.
         hits = by_ring(slot[sampled], None)
         mean = hits.mean(axis=0)
-        spread = np.maximum(hits.var(axis=0) - mean, 0.2 * mean**2) + 1e-12
-        strength = np.maximum(mean**2 / spread, 0.1)
+        spread = np.maximum(hits.var(axis=0) - mean, _LEAST_VARIANCE * mean**2) + 1e-12
+        strength = np.maximum(mean**2 / spread, _LEAST_SHRINKING)
         expected = (hits + strength) * mean / (mean + strength)
         mass += expected / len(sample) * entities[~is_common].sum()
     return mass

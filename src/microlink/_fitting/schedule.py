@@ -13,12 +13,16 @@ from microlink._sampling.sweeper import OFTEN, Phase
 CLIMB = Phase(FULL_VISIT, climb_slack=0.0, survey=True, neutral_prior=True)
 _GO_ON = Phase(survey=True)
 _WATCH = Phase(SHORT_VISIT, splitting=OFTEN, survey=True)
-# Candidates are dropped below a chance that rises with the table, within bounds: a small table can afford to keep more.
-_HOPELESS_A_RECORD, _HOPELESS_CHANCE = 3e-10, (1e-8, 1e-5)
+_HOPELESS_A_RECORD = 3e-10  # candidates are dropped below a chance that rises with the table, to save time
+_LOWEST_HOPELESS = 1e-8  # that chance in the smallest tables
+_HIGHEST_HOPELESS = 1e-5  # and in the largest, where a higher one would lose links
 LEAST_CHANCE = 1e-6  # of a candidate that the chains keep
-_SWEPT_RECORDS, _MOST_EXTRA = 12_000, 12  # small tables can afford more sweeps, and need them to see their doubt
-_REFITS, _REFITS_OF_GROUPS = 4, 2  # at most. The weight of likeness takes four to settle
-_STEADY, _ENOUGH_TO_TELL = 0.025, 1000  # refits end once one changes so small a share of at least so many links
+_SWEPT_RECORDS = 12_000  # small tables can afford more sweeps, and need them to see their doubt
+_MOST_EXTRA = 12  # rounds of those
+_REFITS = 4  # at most. The weight of likeness takes four to settle
+_REFITS_OF_GROUPS = 2  # fewer, since only their partition is kept
+_STEADY = 0.025  # refits end once one changes so small a share of the links
+_ENOUGH_TO_TELL = 1000  # links; among fewer, so small a change could be chance
 
 
 class Window(NamedTuple):
@@ -38,7 +42,7 @@ RETUNING = [
 
 
 def hopeless(records: int) -> float:
-    return min(max(_HOPELESS_A_RECORD * records, _HOPELESS_CHANCE[0]), _HOPELESS_CHANCE[1])
+    return min(max(_HOPELESS_A_RECORD * records, _LOWEST_HOPELESS), _HIGHEST_HOPELESS)
 
 
 def _has_words(model: Likelihood) -> bool:

@@ -2,7 +2,7 @@
 
 A few answers are lost among thousands of links if they only count as links. So the log odds of the
 answered pairs are regressed on their answers, which gives each field's evidence a power and every
-link a constant. The regression allows for a mistaken answer.
+link a constant, the *lean*. The regression allows for a mistaken answer.
 """
 
 from dataclasses import replace
@@ -18,18 +18,29 @@ from microlink._model.scoring import Noise
 from microlink._sampling.sampler import State, Target
 from microlink.priors._weights import log_join_odds
 
-_MISTAKEN = 0.04
+_MISTAKEN = 0.04  # the share of answers, so that one wrong one does not teach much
 _FEWEST_OF_EACH = 4  # a list of matches alone, or of none, says nothing of where the line runs
-_MOST_ANSWERS = 2000
-# The prior s.d. of the constant, in nats; of a power common to all fields; and of each field's own.
-# The common power is held close: weaken every field, and the share of duplicates drifts away from the data.
-_LEAN_SD, _COMMON_SD, _OWN_SD = 2.0, 0.03, 0.1
-_POWERS = 0.6, 1.6
+_MOST_ANSWERS = 2000  # more would only slow the regression
+_LEAN_SD = 2.0  # the prior s.d. of the lean, in nats, about as far as odds are out on real data
+_COMMON_SD = 0.03  # of a power common to all fields; weaken them all, and the share of duplicates drifts
+_OWN_SD = 0.1  # of each field's own power
+_LEAST_POWER = 0.6  # answers may not switch a field off
+_MOST_POWER = 1.6  # nor let it overrule all the others
 # Further nats needed to lower every link's odds. Fits err towards too few links, and the prior follows a fall down.
 _WORTH_LOWERING = 5.0
 _WORTH_IT = 1.5  # nats; for a smaller gain the model is left as it is, and goes on learning its noise
-_SMALL_ENTITY = 4
-_STEPS = 40
+_SMALL_ENTITY = 4  # records; the odds of joining a larger one are not a pair's
+_STEPS = 40  # at most; the regression ends once a step gains nothing
+_HALVINGS = 6  # of a step that overshoots
+_NUDGE = 1e-4  # a change that is next to nothing, in s.d. or in nats
+
+
+class Lesson(NamedTuple):
+    powers: np.ndarray  # by field, or empty
+    lean: float
+
+
+NO_LESSON = Lesson(np.zeros(0), 0.0)
 
 
 class Cases(NamedTuple):
@@ -41,20 +52,16 @@ class Cases(NamedTuple):
     prior: float
     large: bool = False  # whether the pairs mostly stand for large entities, whose odds are not a pair's
 
-    def log_odds(self, taught: np.ndarray) -> np.ndarray:
-        powers, lean = (taught[:-1], taught[-1]) if len(taught) else (np.ones(self.evidence.shape[1]), 0.0)
+    def log_odds(self, taught: Lesson = NO_LESSON) -> np.ndarray:
+        powers, lean = taught.powers if len(taught.powers) else np.ones(self.evidence.shape[1]), taught.lean
         rivals = np.where(self.has_rival, self.rivals @ powers + lean + self.prior, -np.inf)
         return self.evidence @ powers + lean + self.prior - np.logaddexp(0, np.logaddexp(rivals[:, 0], rivals[:, 1]))
-
-
-def untaught(model: Model) -> Model:
-    return replace(model, cells=model.cells._replace(taught=np.zeros(0)))
 
 
 def cases_for(target: Target, state: State, left: np.ndarray, right: np.ndarray) -> Cases:
     model, exclusive, plan = target.records.likelihood, target.records.exclusive, target.records.plan
     assert isinstance(model, Model)
-    scorer = untaught(model).scorer(state.noise)
+    scorer = model.taught(*NO_LESSON).scorer(state.noise)
     evidence = scorer.pair_evidence(left, right)
     rivals, has_rival = np.zeros((len(left), 2, evidence.shape[1])), np.zeros((len(left), 2), bool)
     for side, (ours, theirs) in enumerate([(left, right), (right, left)] * bool(exclusive.any())):
@@ -80,20 +87,19 @@ def _shares(cases: Cases) -> np.ndarray:
     return spread / spread.sum()
 
 
-def _regress(cases: Cases, match: np.ndarray, lean_sd: float) -> tuple[np.ndarray, float, bool]:
-    """`Cells.taught` at the posterior mode, what that gains in nats, and whether it lowers a doubtful case."""
+def _regress(cases: Cases, match: np.ndarray, lean_sd: float) -> tuple[Lesson, float, bool]:
+    """The lesson at the posterior mode, what that gains in nats, and whether it lowers a doubtful case."""
     fields = cases.evidence.shape[1]
     # Powers turn about a case at even odds, so that only the constant moves the line between match and none.
-    odds = cases.log_odds(np.zeros(0))
+    odds = cases.log_odds()
     doubt = np.exp(np.abs(odds).min() - np.abs(odds))
     centre = np.average(cases.evidence, axis=0, weights=doubt) - np.average(odds, weights=doubt) * _shares(cases)
-    basis = np.zeros((fields + 1, fields + 2))
-    basis[:-1, :fields], basis[:-1, fields], basis[-1, -1] = _OWN_SD * np.eye(fields), _COMMON_SD, lean_sd
-    basis[-1] -= centre @ basis[:-1]
 
-    def taught_by(point: np.ndarray) -> np.ndarray:
-        powers = np.clip(1 + basis[:-1] @ point, *_POWERS)
-        return np.append(powers, lean_sd * point[-1] - centre @ (powers - 1))
+    def taught_by(point: np.ndarray) -> Lesson:
+        """A point is in prior s.d.: of each field's own power, of the common one, and of the lean."""
+        own, common, lean = point[:fields], point[fields], point[fields + 1]
+        powers = np.clip(1 + (_OWN_SD * own + _COMMON_SD * common), _LEAST_POWER, _MOST_POWER)
+        return Lesson(powers, lean_sd * lean - centre @ (powers - 1))
 
     def chances(point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Of a match, and of the answer given."""
@@ -106,42 +112,32 @@ def _regress(cases: Cases, match: np.ndarray, lean_sd: float) -> tuple[np.ndarra
     point = np.zeros(fields + 2)
     for _ in range(_STEPS):  # Fisher scoring, with halved steps
         chance, given = chances(point)
-        slopes = (
-            np.column_stack(
-                [
-                    cases.log_odds(taught_by(point + 1e-4 * step)) - cases.log_odds(taught_by(point))
-                    for step in np.eye(len(point))
-                ]
-            )
-            * 1e4
-        )
+        nudged = np.column_stack([cases.log_odds(taught_by(point + _NUDGE * axis)) for axis in np.eye(len(point))])
+        slopes = (nudged - cases.log_odds(taught_by(point))[:, None]) / _NUDGE
         pull = (1 - 2 * _MISTAKEN) * chance * (1 - chance) / given * np.where(match, 1, -1)
         step = np.linalg.solve(
             np.eye(len(point)) + slopes.T @ (slopes * (chance * (1 - chance))[:, None]), slopes.T @ pull - point
         )
-        better = next(
-            (point + step / 2**halved for halved in range(6) if worth(point + step / 2**halved) > worth(point) + 1e-4),
-            None,
-        )
-        if better is None:
+        tries = (point + step / 2**halved for halved in range(_HALVINGS))
+        if (better := next((each for each in tries if worth(each) > worth(point) + _NUDGE), None)) is None:
             break
         point = better
     return taught_by(point), worth(point) - worth(0 * point), point[-1] < 0
 
 
-def lesson(cases: Cases, match: np.ndarray) -> np.ndarray:
-    """`Cells.taught`. It is empty if the answers give no reason to change anything."""
+def lesson(cases: Cases, match: np.ndarray) -> Lesson:
+    """`NO_LESSON` if the answers give no reason to change anything."""
     if min(match.sum(), (~match).sum()) < _FEWEST_OF_EACH:
-        return np.zeros(0)
+        return NO_LESSON
     taught, gain, lowers = _regress(cases, match, _LEAN_SD)
     if lowers and cases.large:  # two large entities have like rows by chance, and the model has allowed for that
-        return np.zeros(0)
+        return NO_LESSON
     if lowers and gain < (level := _regress(cases, match, 0.0))[1] + _WORTH_LOWERING:
         taught, gain, _ = level
-    return taught if gain > _WORTH_IT else np.zeros(0)
+    return taught if gain > _WORTH_IT else NO_LESSON
 
 
-def _lesson_of(target: Target, state: State, answers: tuple[np.ndarray, ...]) -> np.ndarray:
+def _lesson_of(target: Target, state: State, answers: tuple[np.ndarray, ...]) -> Lesson:
     left, right, match = answers
     used = np.unique(np.linspace(0, len(left) - 1, min(len(left), _MOST_ANSWERS)).astype(np.int64))
     return lesson(cases_for(target, state, left[used], right[used]), match[used])
@@ -151,7 +147,7 @@ def changes_the_model(target: Target, state: State, answers: tuple[np.ndarray, .
     """Whether these answers, which are by record, teach something, or earlier ones did."""
     model = target.records.likelihood
     assert isinstance(model, Model)
-    return len(model.cells.taught) > 0 or len(_lesson_of(target, state, answers)) > 0
+    return model.is_taught or _lesson_of(target, state, answers) is not NO_LESSON
 
 
 def with_answers(
@@ -169,9 +165,9 @@ def with_answers(
     state = replace(state.copy(), leaders=leaders, noise=Noise(*map(np.copy, noise)))
 
     def teach(now: State) -> Model:
-        taught = _lesson_of(target, replace(now, noise=noise), answers) if teachable else np.zeros(0)
-        if len(taught):
+        taught = _lesson_of(target, replace(now, noise=noise), answers) if teachable else NO_LESSON
+        if taught is not NO_LESSON:
             now.noise = Noise(*map(np.copy, noise))
-        return replace(model, cells=model.cells._replace(taught=taught))
+        return model.taught(*taught)
 
     return retune(target, state, teach, executor, seed), state

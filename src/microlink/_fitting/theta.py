@@ -13,7 +13,7 @@ from microlink._jit import kernel
 
 _SHARE_OF_NEY = 0.5  # Ney's estimate of the discount among entities is inflated by the pilot's own links
 _CAUTION = 10  # values seen twice that a small table is assumed to have missed
-_WEIGHTS_OF_COUNTS = np.array([0.01, 0.03, 0.1, 0.2, 0.4, 0.6, 0.8, 0.9])
+_WEIGHTS_OF_COUNTS = np.array([0.01, 0.03, 0.1, 0.2, 0.4, 0.6, 0.8, 0.9])  # that are tried
 _RECORDS_AT_ONCE = 32_768  # so that the steps of a formula stay in the cache
 # Columns of a tally by value. The last is scratch: the records of one entity.
 _ENTITIES, _ALONE, _RECORDS, _SHOWING, _COLUMNS = range(5)

@@ -1,6 +1,7 @@
 """One warm-up: a first model, a first state, and the pilot that improves both. Groups and entities each have one."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,16 +24,27 @@ from microlink._sampling.sampler import State, Target, starting_state
 from microlink._sampling.sweeper import Records
 from microlink.priors._weights import ALPHA, DAMP
 
-# Sets of fields that chaperones may agree on: (records x sets, fewest, most), alone and mixed in.
-_FIELD_SETS = {True: (2e7, 8, 1024), False: (1e5, 1, 64)}
-_JUDGED_PAIRS = 20_000
+
+class _FieldSets(NamedTuple):
+    """How many sets of fields the chaperones may agree on. Each costs a sort of the table."""
+
+    budget: float  # records x sets
+    fewest: int
+    most: int
+
+
+_SETS_MIXED_IN = _FieldSets(1e5, 1, 64)
+_SETS_ALONE = _FieldSets(2e7, 8, 1024)  # where no other move finds links
+_JUDGED_PAIRS = 20_000  # which give a share to under a hundredth
 _CLEAN_PAIRS = 20  # assumed beside those that are judged, so that a few do not make a field noise
-CERTAIN = 4.0  # nats beyond even odds
+CERTAIN = 4.0  # nats beyond even odds, at which a link is right 98 times in 100
+_RECORDS_A_CHAPERONE_MOVE = 500  # so that they cost a few percent of a sweep
+_RECORDS_A_MOVE_IF_LARGE = 5000  # there a random pair seldom finds a link
 
 
 def mixed_in_chaperone_moves(records: int) -> int:
-    """A sweep. They find links that no candidate list holds, and cost a few percent of it."""
-    return 2 + min(records // 500, 20 + records // 5000)
+    """A sweep. They find links that no candidate list holds."""
+    return 2 + min(records // _RECORDS_A_CHAPERONE_MOVE, 20 + records // _RECORDS_A_MOVE_IF_LARGE)
 
 
 def fit_model(
@@ -56,7 +68,7 @@ def fit_model(
 def make_target(records: Records, codes: np.ndarray, request: Request) -> Target:
     n, exclusive = len(codes), records.exclusive
     source_records = np.bincount(exclusive) if exclusive.any() and not request.paper else np.zeros(0, np.int64)
-    budget, fewest, most = _FIELD_SETS[request.chaperones_alone]
+    budget, fewest, most = _SETS_ALONE if request.chaperones_alone else _SETS_MIXED_IN
     pairs = pair_proposal(codes, int(np.clip(budget / n, fewest, most)), generator("chaperones"))
     return Target(
         records, request.prior._for_kernels(n), source_records, pairs, mixed_in_chaperone_moves(n), request.shards
@@ -103,6 +115,32 @@ def _distrust_unknown_fields(layout: Layout, model: Model, noise: Noise) -> None
     noise.shares[free, :, FRESH] += differing[free, None]
 
 
+@dataclass
+class _Refits:
+    """What the pilot needs to fit the model again to its entities, and the `links` that were last used."""
+
+    layout: Layout
+    nearness: list[Nearness]
+    request: Request
+    executor: Threads
+    links: dict[int, Link]
+    finds_links: bool
+
+    def refit(self, model: Model, state: State, is_last: bool) -> Model:
+        """The `model` is used up, and the `state` may get another alpha."""
+        layout, request, entities = self.layout, self.request, state.leaders
+        if request.fits_alpha:
+            state.parameters[[ALPHA, DAMP]] = alpha_for(entities)
+        # Given links only replace the last search, so replaying a run's settings retraces its pilot.
+        if is_last and request.links is not None:
+            self.links = request.links
+        elif self.finds_links:
+            classes = {field: near.classes for field, near in enumerate(self.nearness) if near.classes is not None}
+            self.links = self.executor.once_on_threads(links_by_data, layout.codes_alone(), classes, entities)
+        refitted = fit_model(layout, self.nearness, entities, self.links, request, self.executor, spent=model.cells)
+        return replace(refitted, _known_rings=model.known_rings())
+
+
 def warm_up(
     layout: Layout,
     nearness: list[Nearness],
@@ -116,27 +154,13 @@ def warm_up(
     entities = np.arange(len(layout.codes)) if request.paper else layout.first_entities()
     links = {} if request.paper else links_by_role(layout) if of_groups else first_links(layout, entities, executor)
     model = fit_model(layout, nearness, entities, links, request, executor, linked=False)
-    classes = {field: near.classes for field, near in enumerate(nearness) if near.classes is not None}
-
-    def refit(state: State, last: bool) -> Model:
-        nonlocal links
-        leaders = state.leaders
-        if request.fits_alpha:
-            state.parameters[[ALPHA, DAMP]] = alpha_for(leaders)
-        # Given links only replace the last search, so replaying a run's settings retraces its pilot.
-        if last and request.links is not None:
-            links = request.links
-        elif not of_groups:
-            links = executor.once_on_threads(links_by_data, layout.codes_alone(), classes, leaders)
-        refitted = fit_model(layout, nearness, leaders, links, request, executor, spent=model.cells)
-        return replace(refitted, _known_rings=model.known_rings())
-
+    refits = _Refits(layout, nearness, request, executor, links, finds_links=not of_groups)
     records = Records(model, layout.exclusive, even_plan(*layout.candidates), request.bonds.among(layout.rows))
     target = make_target(records, layout.codes, request)
     state = _first_state(target, model, entities, None if request.start is None else request.start[layout.rows])
     if not request.paper and layout.group is None:  # given its group, a field that agrees is no evidence either
         _distrust_unknown_fields(layout, model, Noise(*state.noise))
     target, state = run_pilot(
-        target, state, None if request.paper else refit, executor, request.seed, tick, tunes=not of_groups
+        target, state, None if request.paper else refits.refit, executor, request.seed, tick, tunes=not of_groups
     )
-    return target, state, links
+    return target, state, refits.links

@@ -14,7 +14,8 @@ from microlink._sampling.likelihood import Likelihood
 from microlink._sampling.sampler import Sampler, State, Target
 from microlink._sampling.sweep import FULL_VISIT, Survey
 
-_UNSEEN_ERRORS, _FEWEST_LINKS = 2, 100
+_UNSEEN_ERRORS = 2  # of each kind, that the links so far may have missed by chance
+_FEWEST_LINKS = 100  # assumed beside them, so that a tiny table does not become all noise
 _MOST_PARTED = 0.02  # the share of the candidates' chances that pieces may come between
 
 
@@ -23,7 +24,7 @@ def cautious(state: State, model: Likelihood, scale: float = 1.0) -> None:
 
     A rate drawn near zero would hide links that chains will need.
     """
-    if isinstance(model, Model) and len(model.cells.taught) == 0:
+    if isinstance(model, Model) and not model.is_taught:
         prior, shares = model.noise_prior, Noise(*state.noise).shares
         learned = (prior.weights > 0) & (np.isnan(prior.fixed_distortion) & (model.cells.form < WORDS))[:, None, None]
         links = links_in(state.leaders) * scale

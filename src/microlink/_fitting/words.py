@@ -9,38 +9,51 @@ from typing import NamedTuple
 import numpy as np
 
 from microlink._arrays import joined_labels
-from microlink._fitting.details import weigh_detail
+from microlink._fitting.details import Pairs, weigh_detail
 from microlink._fitting.layout import Layout
 from microlink._fitting.theta import count_entities
 from microlink._model.noise import NoisePrior
-from microlink._model.scoring import CEILING, CROWDING, FRESH, LIKENESS_STEPS, Cells
+from microlink._model.scoring import FRESH, LIKENESS_STEPS, Cells
 from microlink._model.values import EXACT, Comparer
 from microlink._random import generator
 
 _HEADROOM = LIKENESS_STEPS // 4  # steps above a likeness of 1, which a bag in an empty corner reaches
 _GRID = 1 - (np.arange(LIKENESS_STEPS + 2 * _HEADROOM) - _HEADROOM) / LIKENESS_STEPS
-_STRANGERS, _CROWD = 6, slice(1, 4)  # the nearest that are looked at, and those that say how crowded a bag's corner is
+_STRANGERS = 6  # the nearest that are looked at; further ones do not compete with a match
+_CROWD = slice(1, 4)  # those that say how crowded a bag's corner is; the very nearest may be a missed match
 _LOCAL = 0.4  # how much of a crowd's likeness is taken off; all of it was no better, and noisier
-_SMOOTHING, _RANDOM_PAIRS = 0.06, 5000
-# Where matches are few, they are taken to lie about here. Their spread has a floor, since exact copies show none.
-_USUAL_MATCH, _USUAL_SPREAD, _USUAL_LINKS, _LEAST_SPREAD = 0.85, 0.15, 5, 0.08
+_SMOOTHING = 0.06  # the s.d. in likeness by which a histogram is blurred
+_RANDOM_PAIRS = 5000  # that show how alike any two bags are
+_USUAL_MATCH = 0.85  # the likeness at which matches are taken to lie, while few are known
+_USUAL_SPREAD = 0.15  # their s.d.
+_USUAL_LINKS = 5  # what that guess counts for
+_LEAST_SPREAD = 0.08  # exact copies show none, and would leave no room for a typo
 _SLOPE = 35.0  # nats for each unit of likeness; any flatter, and a large cluster draws in strangers by its size
-_LEAST_WEIGHT = 1e-4
+_LEAST_WEIGHT = 1e-4  # of unlike bags, so that other fields or an answer can still link them
 _CHANCE_NAMESAKES = 0.03  # a share of names that two entities seem to have only because a link was missed
 
-# Across duplicate-free sources, rivals keep one another in check. So even a faint likeness may be a match, the odds
-# are raised for the faint matches that were missed, and more likeness always counts for more.
-_FIRST_EVEN_ACROSS, _FAINT_MATCHES, _MISSED = 0.35, 0.3, 0.7
-# Elsewhere odds are even at this likeness or lower, so that a typo links. Past so many nats, likeness counts at
-# the lesser slope, since an entity would otherwise split by house style.
-_HIGHEST_EVEN, _FIRST_EVEN = 0.7, 0.62
-_ENOUGH_AND_SLOPE_BEYOND = {False: (3.5, 4.0), True: (6.0, 4.0)}  # by whether entities are large
-# Entities are large if the typical row has so many others this close. An entity then reaches so many times as far as
-# a bag's nearest neighbour, within these bounds. Strangers cannot be told from its own far side, so they are not used.
-_CLOSE, _CLOSE_ROWS, _VARIED_BAGS = 0.7, 3, 0.25
-_REACH, _REACH_BOUNDS = 5, (0.42, 0.65)
-# A detail is weighed on the links above this quantile, and on so many of the nearest strangers a bag.
-_DETAIL_SAMPLE = {False: (0.1, 0.5), True: (0.6, 8.0)}  # by whether entities are large
+# Across duplicate-free sources, rivals keep one another in check, so even a faint likeness may be a match.
+_FIRST_EVEN_ACROSS = 0.35  # the likeness at which odds are even, before there are links
+_FAINT_MATCHES = 0.3  # the least density of matches, at any likeness
+_MISSED = 0.7  # nats that are added for the faint matches which the pilot missed
+_HIGHEST_EVEN = 0.7  # elsewhere odds are even at this likeness or lower, so that a typo links
+_FIRST_EVEN = 0.62  # and at this one before there are links
+_CLEAR_MATCH = 3.5  # nats, past which likeness counts for little, since an entity would split by house style
+_CLEAR_MATCH_IN_LARGE = 6.0  # more, to hold a large entity together
+_SLOPE_BEYOND = 4.0  # nats for each unit of likeness past that
+
+_CLOSE = 0.7  # the likeness of bags that are surely variants of one another
+_CLOSE_ROWS = 3  # entities are large if the typical row has so many such variants
+_VARIED_BAGS = 0.25  # and if this share of the bags has any, so that one huge entity does not decide
+_REACH = 5  # a large entity reaches so many times as far as a bag's nearest neighbour
+_WIDEST_REACH = 0.42  # as a likeness; any lower takes in strangers
+_NARROWEST_REACH = 0.65  # any higher parts an entity's spellings
+
+# A detail is weighed on the surest links, against the nearest strangers.
+_DOUBTFUL_LINKS = 0.1  # the share that is left out
+_DOUBTFUL_LINKS_IN_LARGE = 0.6  # more, since a large entity's far side may be another entity
+_STRANGERS_A_BAG = 0.5  # pairs; few, so that they are as alike as matches are
+_STRANGERS_A_BAG_IN_LARGE = 8.0  # more, since the very nearest are mostly missed links
 
 
 class _Pairs(NamedTuple):
@@ -71,7 +84,10 @@ def _strangers(layout: Layout, entities: np.ndarray) -> np.ndarray:
 
 
 def reach_of_large_entities(layout: Layout) -> float | None:
-    """Where most rows have several close neighbours, the likeness at which an entity is taken to end."""
+    """Where most rows have several close neighbours, the likeness at which an entity is taken to end.
+
+    Strangers cannot be told from such an entity's own far side, so they are not used.
+    """
     assert layout.bags is not None
     (other, likeness), rows = layout.bags, layout.counts(0)
     variants = (rows[other] * (likeness >= _CLOSE)).sum(axis=1)
@@ -82,7 +98,7 @@ def reach_of_large_entities(layout: Layout) -> float | None:
         or (variants > 0).mean() < _VARIED_BAGS
     ):
         return None
-    return float(np.clip(1 - _REACH * (1 - np.median(likeness[:, 0])), *_REACH_BOUNDS))
+    return float(np.clip(1 - _REACH * (1 - np.median(likeness[:, 0])), _WIDEST_REACH, _NARROWEST_REACH))
 
 
 def _pairs(layout: Layout, left: np.ndarray, right: np.ndarray, crowding: np.ndarray) -> _Pairs:
@@ -123,9 +139,11 @@ def _smoothed(likeness: np.ndarray) -> np.ndarray:
 
 
 def _log_density_of_strangers(likeness: np.ndarray, anyone: np.ndarray, entities: float) -> np.ndarray:
-    """Strangers a bag. Among the nearest, half an exponential tail and half what was seen, which shows siblings.
+    """By step of likeness: the log of how densely strangers lie there, around a typical bag.
 
-    Further off, they are as many as random pairs, whose likeness is `anyone`, suggest.
+    `likeness` lists each bag's nearest strangers. Above their median, two estimates are averaged. An exponential tail
+    is never zero, and a smoothed histogram shows the bump that siblings make. Further off, the nearest say nothing, so
+    the density is that of random pairs, whose likeness is `anyone`, times the number of `entities`.
     """
     start = np.median(likeness[:, 0])
     above = likeness[likeness > start] - start
@@ -163,51 +181,58 @@ def _ceilings(layout: Layout, entities: np.ndarray, partners: float, exact: np.n
     return 1 / (namesakes / partners + 1 / exact)
 
 
+def _flattened_past_a_clear_match(evidence: np.ndarray, large: bool) -> np.ndarray:
+    enough = _CLEAR_MATCH_IN_LARGE if large else _CLEAR_MATCH
+    return np.minimum(evidence, enough + _SLOPE_BEYOND * np.maximum(_GRID - _last_above(evidence, enough), 0))
+
+
+def _surest(links: _Pairs, large: bool) -> Pairs:
+    doubtful = _DOUBTFUL_LINKS_IN_LARGE if large else _DOUBTFUL_LINKS
+    is_sure = links.likeness >= (np.quantile(links.likeness, doubtful) if len(links.likeness) else 0)
+    return links.left[is_sure], links.right[is_sure]
+
+
+def _nearest_strangers(candidates: _Pairs, entities: np.ndarray, bags: int, large: bool) -> Pairs:
+    wanted = int((_STRANGERS_A_BAG_IN_LARGE if large else _STRANGERS_A_BAG) * bags)
+    apart = np.flatnonzero(entities[candidates.left] != entities[candidates.right])
+    apart = apart[np.argsort(-candidates.likeness[apart], kind="stable")[:wanted]]
+    return candidates.left[apart], candidates.right[apart]
+
+
 def weigh_words(
     layout: Layout, cells: Cells, prior: NoisePrior, entities: np.ndarray, linked: bool
 ) -> tuple[Cells, NoisePrior]:
     """`cells` and `prior` with the bag and its fields filled in. Until records are `linked`, likeness alone counts."""
     first, n, across, reach = layout.first, len(entities), layout.is_across_sources, reach_of_large_entities(layout)
+    bags, large = first[1], reach is not None
     if not across:  # nothing tells identical rows apart, so a missed link between them makes no namesakes
         entities = joined_labels(entities, layout.distinct_rows())
     strangers = _strangers(layout, entities)
     crowding = strangers[:, _CROWD].mean(axis=1)
     crowding = _LOCAL * (crowding - crowding.mean())
-    links, sources = (
-        _links(layout, entities if linked else np.arange(n), crowding),
-        np.bincount(layout.exclusive)[1:] / n,
-    )
-    partners = len(np.unique(entities)) * max(1 - float(sources @ sources), 1 / n)
-    if linked and reach is None:
+    links = _links(layout, entities if linked else np.arange(n), crowding)
+    sources = np.bincount(layout.exclusive)[1:] / n
+    partners = len(np.unique(entities)) * max(1 - float(sources @ sources), 1 / n)  # that a record could be
+
+    if linked and not large:
         evidence = _fitted_evidence(layout, entities, links, strangers, crowding, partners)
     else:
         evidence = _SLOPE * (_GRID - (reach or (_FIRST_EVEN_ACROSS if across else _FIRST_EVEN)))
     if not across:
-        enough, slope = _ENOUGH_AND_SLOPE_BEYOND[reach is not None]
-        evidence = np.minimum(evidence, enough + slope * np.maximum(_GRID - _last_above(evidence, enough), 0))
+        evidence = _flattened_past_a_clear_match(evidence, large)
     curve, steps = np.maximum(partners * np.exp(evidence), _LEAST_WEIGHT), _HEADROOM + LIKENESS_STEPS * crowding
+    if_equal = curve[np.clip(steps, 0, len(curve) - 1).astype(int)]
     inverse_mass, weights, held = cells.inverse_mass.copy(), prior.weights.copy(), prior.held.copy()
-    inverse_mass[: first[1], CROWDING] = steps
-    inverse_mass[: first[1], CEILING] = _ceilings(
-        layout, entities, partners, curve[np.clip(steps, 0, len(curve) - 1).astype(int)]
-    )
+    inverse_mass[:bags, EXACT] = _ceilings(layout, entities, partners, if_equal)
     weights[0] = 0
     weights[0, :, EXACT], weights[0, :, FRESH] = 1, _LEAST_WEIGHT
 
-    (surest_from, strangers_a_bag), near = (
-        _DETAIL_SAMPLE[reach is not None],
-        _pairs(layout, *layout.best_pairs(), crowding) if linked else links,
-    )
-    apart = np.flatnonzero(entities[near.left] != entities[near.right])
-    apart = apart[np.argsort(-near.likeness[apart], kind="stable")[: int(strangers_a_bag * first[1])]]
-    surest = links.likeness >= (np.quantile(links.likeness, surest_from) if len(links.likeness) else 0)
+    candidates = _pairs(layout, *layout.best_pairs(), crowding) if linked else links
+    matches, near_misses = _surest(links, large), _nearest_strangers(candidates, entities, bags, large)
     for field in filter(layout.in_the_bag, range(len(layout.fields))):
-        weights[field], inverse_mass[first[field] : first[field + 1]] = weigh_detail(
-            layout,
-            field,
-            (links.left[surest], links.right[surest]),
-            (near.left[apart], near.right[apart]),
-            reach is not None,
-        )
+        values = slice(first[field], first[field + 1])
+        weights[field], inverse_mass[values] = weigh_detail(layout, field, matches, near_misses, large)
         held[field] = 0
-    return cells._replace(inverse_mass=inverse_mass, curve=curve), prior._replace(weights=weights, held=held)
+    by_value = np.pad(steps.astype(np.float32), (0, first[-1] - bags))
+    cells = cells._replace(inverse_mass=inverse_mass, curve=curve, crowding=by_value)
+    return cells, prior._replace(weights=weights, held=held)

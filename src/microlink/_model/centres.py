@@ -43,7 +43,8 @@ from microlink._model.values import EXACT, RINGS
 from microlink._model.variants import commonest_first, gather_variants
 
 # A cluster with many variants tries only its commonest as the anchor, so that its cost is linear in them.
-ANCHOR_BUDGET, FEWEST_ANCHORS = 4096, 4
+ANCHOR_BUDGET = 4096  # variants x anchors; up to 64 variants, all are tried
+FEWEST_ANCHORS = 4  # so that the true value is among them even if it is not the commonest
 _MULTIPLIED = 32  # up to here, multiplying is sooner done than lgamma
 
 
@@ -69,24 +70,26 @@ def _rising(product: float, shift: float, weight: float, step: float, count: int
 
 
 @inline
-def relation_of(scoring: Scoring, field: int, variant: int, centre: int) -> int:
-    """Whether two variants' parents differ, << 8, and their ring."""
+def relation_of(scoring: Scoring, field: int, variant: int, centre: int) -> tuple[int, int]:
+    """Whether two variants' parents differ, and their ring."""
     variants = scoring.scratch.variants
     differ = parents_differ(scoring, field, variants[variant, CONTEXT], variants[centre, CONTEXT])
-    return differ << 8 | cached_ring(scoring, field, variants[variant, VALUE], variants[centre, VALUE])
+    return differ, cached_ring(scoring, field, variants[variant, VALUE], variants[centre, VALUE])
 
 
 @inline
 def _relate(scoring: Scoring, field: int, distinct: int, centres: int) -> None:
-    """Fill `relations`, variant x centre."""
-    relations = scoring.scratch.relations
+    """Fill `differ` and `levels`."""
+    differ, levels = scoring.scratch.differ, scoring.scratch.levels
     for variant in range(distinct):
         for centre in range(min(variant, centres)):
-            relations[variant * centres + centre] = relation_of(scoring, field, variant, centre)
+            place = variant * centres + centre
+            differ[place], levels[place] = relation_of(scoring, field, variant, centre)
     for centre in range(centres):
-        relations[centre * centres + centre] = EXACT
+        differ[centre * centres + centre], levels[centre * centres + centre] = AGREES, EXACT
         for variant in range(centre):
-            relations[variant * centres + centre] = relations[centre * centres + variant]
+            place, mirrored = variant * centres + centre, centre * centres + variant
+            differ[place], levels[place] = differ[mirrored], levels[mirrored]
 
 
 @helper
@@ -106,9 +109,11 @@ def describe_variants(scoring: Scoring, field: int, distinct: int) -> None:
 
 
 @inline
-def copy_weight(scoring: Scoring, field: int, variant: int, centre: int, relation: int, again: float) -> float:
+def copy_weight(
+    scoring: Scoring, field: int, variant: int, centre: int, differ: int, level: int, again: float
+) -> float:
     """The weight of a variant's ring around the centre."""
-    terms, differ, level = scoring.scratch.terms, relation >> 8, relation & 255
+    terms = scoring.scratch.terms
     inverse_mass = np.float64(scoring.cells.inverse_mass[scoring.scratch.variants[centre, VALUE], level % RINGS])
     ours = terms[variant, SPREAD + differ], terms[variant, SLIPS + differ]
     theirs = terms[centre, SPREAD + differ], terms[centre, SLIPS + differ]
@@ -131,34 +136,35 @@ def echo_weights(scoring: Scoring, field: int, variant: int) -> tuple[float, flo
 @inline
 def _copy_values(scoring: Scoring, field: int, distinct: int, centres: int, again: float) -> None:
     """Multiply each centre's term by the weight of all the other cells as its copies."""
-    terms, relations, shares = scoring.scratch.terms, scoring.scratch.relations, scoring.noise.shares
+    terms, shares = scoring.scratch.terms, scoring.noise.shares
     for variant in range(distinct):
         count, (step, lost) = scoring.scratch.variants[variant, COUNT], echo_weights(scoring, field, variant)
         for centre in range(centres):
-            relation = np.int64(relations[variant * centres + centre])
-            weight = copy_weight(scoring, field, variant, centre, relation, again)
+            place = variant * centres + centre
+            differ, level = np.int64(scoring.scratch.differ[place]), np.int64(scoring.scratch.levels[place])
+            weight = copy_weight(scoring, field, variant, centre, differ, level, again)
             terms[centre, TERM], terms[centre, SHIFT] = _rising(
                 terms[centre, TERM],
                 terms[centre, SHIFT],
-                weight + share(shares, field, relation >> 8, FRESH, again),
-                step - lost * IS_FAR[relation & 255],
+                weight + share(shares, field, differ, FRESH, again),
+                step - lost * IS_FAR[level],
                 count - (variant == centre),
             )
 
 
 @inline
 def _copy_words(scoring: Scoring, field: int, distinct: int, centres: int) -> None:
-    """The same for a bag of words, whose relation is the steps of unlikeness, or a detail. Neither has a parent."""
-    variants, terms, relations = scoring.scratch.variants, scoring.scratch.terms, scoring.scratch.relations
+    """The same for a bag of words, whose level is the steps of unlikeness, or a detail. Neither has a parent."""
+    variants, terms, levels = scoring.scratch.variants, scoring.scratch.terms, scoring.scratch.levels
     by_value, shares = scoring.cells.inverse_mass, scoring.noise.shares[field, AGREES]
-    curve, is_bag = scoring.cells.curve, scoring.cells.form[field] == WORDS
+    cells, is_bag = scoring.cells, scoring.cells.form[field] == WORDS
     for variant in range(distinct):
         count, value = variants[variant, COUNT], variants[variant, VALUE]
         step = scoring.noise.echo[field] * by_value[value, EXACT]  # only runs of earlier formats have one
         for centre in range(centres):
-            other, level = variants[centre, VALUE], relations[variant * centres + centre]
+            other, level = variants[centre, VALUE], np.int64(levels[variant * centres + centre])
             if is_bag:
-                weight = words_weight(curve, by_value, value, other, level)
+                weight = words_weight(cells, value, other, level)
             else:
                 weight = shares[level] * by_value[other, level % RINGS] * (1.0 - IS_FAR[level])
             terms[centre, TERM], terms[centre, SHIFT] = _rising(

@@ -3,8 +3,9 @@
 import numpy as np
 
 from microlink._jit import call_address, inline
-from microlink._model.scoring import AGREES, CEILING, CROWDING, LATENT, WORDS, Scoring
+from microlink._model.scoring import AGREES, LATENT, WORDS, Cells, Scoring
 from microlink._model.values import EXACT, FAR
+from microlink._model.variants import hashed
 
 SLIPS_IN_A_GROUP = 0.1  # the share of the cells with a value that are taken to fall in any one ring around it
 # By ring. To look a factor up is much quicker than a branch that cannot be foreseen.
@@ -21,11 +22,11 @@ def cached_ring(scoring: Scoring, field: int, a: int, b: int) -> int:
     known, comparisons = scoring.scratch.known_rings, scoring.scratch.comparisons
     key = (np.int64(min(a, b)) << 27) | max(a, b)
     # Values are in sorted order, so a value's rings with like spellings come to lie together in memory.
-    slot = ((min(a, b) * 0x1E3779B97F4A7C15 >> 36) + max(a, b)) & (len(known) - 1)
+    slot = (hashed(min(a, b)) + max(a, b)) & (len(known) - 1)
     entry = known[slot]
     if entry >> 8 == key:
         return entry & 255
-    found = int(call_address(comparisons[field], comparisons[len(comparisons) - 1], min(a, b), max(a, b)))
+    found = int(call_address(comparisons[field], scoring.scratch.compared[0], min(a, b), max(a, b)))
     known[slot] = (key << 8) | found
     return found
 
@@ -70,7 +71,7 @@ def ring_rarity(inverse_mass: float, copy: Spread, original: Spread) -> float:
 
 
 @inline
-def words_weight(curve: np.ndarray, by_value: np.ndarray, a: int, b: int, steps: int) -> float:
+def words_weight(cells: Cells, a: int, b: int, steps: int) -> float:
     """Likeness counts for less where strangers come close too, and never for more than a value's rarity allows."""
-    place = int(steps + 0.5 * (by_value[a, CROWDING] + by_value[b, CROWDING]))
-    return min(curve[min(max(place, 0), len(curve) - 1)], by_value[a, CEILING], by_value[b, CEILING])
+    place = min(max(int(steps + 0.5 * (cells.crowding[a] + cells.crowding[b])), 0), len(cells.curve) - 1)
+    return min(cells.curve[place], cells.inverse_mass[a, EXACT], cells.inverse_mass[b, EXACT])

@@ -26,7 +26,7 @@ def relate(scoring: Scoring, field: int, left: int, right: int, again: float) ->
         differ = parents_differ(scoring, field, cells.codes[left, parent], cells.codes[right, parent])
     level, fresh = cached_ring(scoring, field, a, b), share(scoring.noise.shares, field, differ, FRESH, again)
     if cells.form[field] == WORDS:
-        weight = words_weight(cells.curve, by_value, a, b, level)
+        weight = words_weight(cells, a, b, level)
         return differ, EXACT, weight, weight, fresh
     if level == FAR:
         return differ, level, 0.0, 0.0, fresh
@@ -104,8 +104,8 @@ def _triple_ratio(scoring: Scoring, field: int, i: int, j: int, k: int) -> float
 
 def log_ratio(address: int, members_address: int, count: int) -> float:
     scoring = load_scoring(address)
-    members, taught = int32_pointer(members_address), scoring.cells.taught
-    product, shift = 1.0, (count - 1) * taught[len(taught) - 1] if len(taught) else 0.0
+    members, powers = int32_pointer(members_address), scoring.cells.powers
+    product, shift = 1.0, (count - 1) * scoring.cells.lean[0]
     listed = list_rows(scoring, members, count) if count > 2 else 0
     for field in range(len(scoring.cells.form)):
         if count == 2:
@@ -114,8 +114,8 @@ def log_ratio(address: int, members_address: int, count: int) -> float:
             ratio, more = _triple_ratio(scoring, field, members[0], members[1], members[2]), 0.0
         else:
             ratio, more = cluster_ratio(scoring, field, listed)
-        if len(taught):
-            ratio, more = 1.0, taught[field] * (more + math.log(ratio))
+        if len(powers):
+            ratio, more = 1.0, powers[field] * (more + math.log(ratio))
         product, shift = rescaled(product * ratio, shift + more)
     return shift + math.log(product)
 

@@ -28,9 +28,11 @@ from microlink._model.tally import Tally, empty_tally, likeliest_values, tally_c
 from microlink._model.values import EXACT, Comparer, Comparison, Values
 from microlink._model.variants import FEWEST_SLOTS
 
-_COSTS, _ANCHOR_COST = {LATENT: 1, WORDS: 16}, 3  # the work of scoring a field, by its form
-_FEW_KNOWN_RINGS, _MANY_KNOWN_RINGS = 1 << 20, 1 << 22  # bags of words are the dearest to compare again
-_SAMPLED_RECORDS = 20_000
+_COSTS = {LATENT: 1, WORDS: 16}  # the work of scoring a field, by its form
+_ANCHOR_COST = 3  # that of the other forms
+_FEW_KNOWN_RINGS = 1 << 20  # entries of the cache of comparisons, of 8 bytes each
+_MANY_KNOWN_RINGS = 1 << 22  # bags of words are the dearest to compare again
+_SAMPLED_RECORDS = 20_000  # enough for a mean
 
 
 @dataclass
@@ -51,7 +53,16 @@ class Model:
     @property
     def lean(self) -> float:
         """The nats that answers have added to every link."""
-        return float(self.cells.taught[-1]) if len(self.cells.taught) else 0.0
+        return float(self.cells.lean[0])
+
+    @property
+    def is_taught(self) -> bool:
+        """Its noise is then held, since the powers were fitted to it."""
+        return len(self.cells.powers) > 0
+
+    def taught(self, powers: np.ndarray, lean: float) -> "Model":
+        """In place of any earlier teaching."""
+        return replace(self, cells=self.cells._replace(powers=powers, lean=np.array([lean], float)))
 
     def cost(self) -> float:
         """A row that equals the one before it is scored with that one."""
@@ -74,7 +85,7 @@ class Model:
     def draw_noise(
         self, noise: Sequence[np.ndarray], tallies: Sequence[Sequence[np.ndarray]], pull: float, rng: np.ndarray
     ) -> None:
-        if len(self.cells.taught) == 0:  # or else the powers were fitted to this noise
+        if not self.is_taught:
             draw_noise(Noise(*noise), self.noise_prior, self.cells.form, total_tally(tallies), pull, rng)
 
     def distortion(self, noise: Sequence[np.ndarray]) -> np.ndarray:
@@ -102,7 +113,7 @@ class Model:
             return replace(self, cells=cells, _known_rings=self.known_rings())
         used = distinct(cells.codes[cells.codes >= 0])
         codes = np.where(cells.codes >= 0, np.searchsorted(used, cells.codes), -1).astype(np.int32)
-        cells = cells._replace(codes=codes, inverse_mass=cells.inverse_mass[used])
+        cells = cells._replace(codes=codes, inverse_mass=cells.inverse_mass[used], crowding=cells.crowding[used])
         return replace(self, cells=cells, values=self.values.take(used), _known_rings=None)
 
 
@@ -112,16 +123,19 @@ class Scorer:
     def __init__(self, model: Model) -> None:
         room = len(model.codes) + 1
         self._comparer = Comparer(model.values)
-        addresses = [comparison.address() if comparison else 0 for comparison in model.comparisons]
+        relations, slots = ANCHOR_BUDGET + FEWEST_ANCHORS * room, FEWEST_SLOTS + 4 * room
         scratch = Scratch(
-            model.known_rings(),
-            np.array([*addresses, self._comparer.address], np.int64),
-            np.empty((room, 2), np.int32),
-            np.empty((room, VARIANT_COLUMNS), np.int32),
-            np.empty((room, TERM_COLUMNS)),
-            np.empty(ANCHOR_BUDGET + FEWEST_ANCHORS * room, np.int16),
-            np.zeros(FEWEST_SLOTS + 4 * room, np.int64),
-            np.zeros(FEWEST_SLOTS + 4 * room, np.int32),
+            known_rings=model.known_rings(),
+            comparisons=np.array([each.address() if each else 0 for each in model.comparisons], np.int64),
+            compared=np.array([self._comparer.address], np.int64),
+            rows=np.empty(room, np.int32),
+            copies=np.empty(room, np.int32),
+            variants=np.empty((room, VARIANT_COLUMNS), np.int32),
+            terms=np.empty((room, TERM_COLUMNS)),
+            levels=np.empty(relations, np.uint8),
+            differ=np.empty(relations, np.uint8),
+            keys=np.zeros(slots, np.int64),
+            counts=np.zeros(slots, np.int32),
         )
         self.scoring = Scoring(writable(model.cells), model.starting_noise(), scratch)
         self._memory = publish(self.scoring, EXAMPLE)
@@ -133,7 +147,7 @@ class Scorer:
 
     def tally(self, members: np.ndarray, ends: np.ndarray, largest: int, rng: np.ndarray) -> Tally:
         tally = empty_tally(len(self.scoring.noise.echo), largest)
-        if len(self.scoring.cells.taught) == 0:
+        if len(self.scoring.cells.powers) == 0:
             tally_clusters(self.address, members, ends, tally, rng)
         return tally
 
@@ -147,8 +161,8 @@ class Scorer:
         """Pair x field: the log likelihood ratio of two records as one entity."""
         ratios = np.empty((len(left), len(self.scoring.noise.echo)))
         pair_ratios(self.address, left.astype(np.int32), right.astype(np.int32), ratios)
-        taught = self.scoring.cells.taught
-        return np.log(ratios) * (taught[:-1] if len(taught) else 1)
+        powers = self.scoring.cells.powers
+        return np.log(ratios) * (powers if len(powers) else 1)
 
     def joining_evidence(self, clusters: Lists, newcomers: np.ndarray) -> np.ndarray:
         """The log likelihood ratio of each newcomer's being in its cluster, whose records are all lower and rising."""

@@ -13,9 +13,10 @@ from microlink._random import gamma, gamma_after, normal, uniform
 
 PAPER_DISTORTION_PRIOR = (0.24375, 48.50625)  # mean 0.005, s.d. 0.01
 CATEGORY_PRIOR = (1.0, 12.0)  # real data is dirtier than the paper's
-LOG_ECHO_MEAN, LOG_ECHO_SD = -3.0, 1.5
-_SMALLEST_SHARE = 1e-12
-_ECHO_STEPS = 10
+LOG_ECHO_MEAN = -3.0  # about one record in twenty repeats a slip of another
+LOG_ECHO_SD = 1.5  # wide, since tables differ a hundredfold
+_SMALLEST_SHARE = 1e-12  # keeps logs finite
+_ECHO_STEPS = 10  # a draw; they cost little beside the tally
 _FAR_FROM_A_BOUND = 4.0  # standard deviations
 
 

@@ -14,9 +14,7 @@ LATENT, CATEGORY, RINGED, WORDS, DETAIL = range(5)
 # The axes of `Noise.shares`: whether the parent field agrees, and the outcome after the rings.
 AGREES, DIFFERS = range(2)
 FRESH = RINGS
-# A comparison of WORDS gives steps of unlikeness, and not a ring. `Cells.inverse_mass` then has two columns in use.
-LIKENESS_STEPS = 200
-CEILING, CROWDING = range(2)
+LIKENESS_STEPS = 200  # a comparison of WORDS gives steps of unlikeness, and not a ring. They must fit in a byte
 # Columns of `Scratch.variants` and of `Scratch.terms`. The last three have a second, for a parent that DIFFERS.
 VALUE, CONTEXT, COUNT, URN, OPENS_URN, FIRST_RECORD, SLOT, VARIANT_COLUMNS = range(8)
 TERM, SHIFT, LIFT, SPREAD, SLIPS, TERM_COLUMNS = 0, 1, 2, 4, 6, 8
@@ -26,13 +24,15 @@ class Cells(NamedTuple):
     codes: np.ndarray  # record x field: an index into `Values`, or -1 if missing
     lift: np.ndarray  # record x field: theta(value) / theta(value | parent value)
     lift_apart: np.ndarray  # the same where a copy is in another group: one who moves takes a surname along
-    inverse_mass: np.ndarray  # value x ring: 1 / theta-mass of the ring
+    inverse_mass: np.ndarray  # value x ring: 1 / theta-mass of the ring. A bag of words has only EXACT
     form: np.ndarray
     parent: np.ndarray  # the field that each field is conditioned on, or -1
     tolerance: np.ndarray  # by field: the widest ring in which its parent still agrees
     strict: np.ndarray  # by field: 1 if records never echo a wholly different value
     curve: np.ndarray  # the weight of a WORDS field, by steps of unlikeness
-    taught: np.ndarray  # empty, or from answers: a power for each field's ratio, and last the nats that a link gains
+    crowding: np.ndarray  # by value, of a bag of words: where its steps start on the curve, later if strangers are near
+    powers: np.ndarray  # by field: what answers have raised its ratio to. Empty if they have taught nothing
+    lean: np.ndarray  # one number: the nats that answers have added to every link
 
 
 class Noise(NamedTuple):
@@ -42,11 +42,14 @@ class Noise(NamedTuple):
 
 class Scratch(NamedTuple):
     known_rings: np.ndarray  # a cache that threads may share: an entry is written in one word
-    comparisons: np.ndarray  # each field's compiled comparison, and last the values that they read
-    rows: np.ndarray
-    variants: np.ndarray
-    terms: np.ndarray
-    relations: np.ndarray
+    comparisons: np.ndarray  # by field: the address of its compiled comparison, or 0
+    compared: np.ndarray  # one address: of the values that they read
+    rows: np.ndarray  # a cluster's records, with equal neighbours listed once
+    copies: np.ndarray  # how many records each of those stands for
+    variants: np.ndarray  # see `variants.py`
+    terms: np.ndarray  # by variant; see `centres.py`
+    levels: np.ndarray  # variant x centre, flattened: the ring, or the steps of unlikeness
+    differ: np.ndarray  # the same: whether the parent AGREES or DIFFERS
     keys: np.ndarray  # a hash table, with `counts`
     counts: np.ndarray
 
@@ -68,16 +71,21 @@ EXAMPLE = Scoring(
         empty(np.int32),
         empty(np.int32),
         empty(float),
+        empty(np.float32),
+        empty(float),
         empty(float),
     ),
     Noise(empty(float, 3), empty(float)),
     Scratch(
         empty(np.int64),
         empty(np.int64),
-        empty(np.int32, 2),
+        empty(np.int64),
+        empty(np.int32),
+        empty(np.int32),
         empty(np.int32, 2),
         empty(float, 2),
-        empty(np.int16),
+        empty(np.uint8),
+        empty(np.uint8),
         empty(np.int64),
         empty(np.int32),
     ),

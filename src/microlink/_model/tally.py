@@ -124,7 +124,7 @@ def _tally_variants(scoring: Scoring, field: int, listed: int, tally: Tally, rng
     if latent or distinct > 1:
         choices, total, _ = weigh_centres(scoring, field, distinct, observed)
         centre = pick(rng, terms[:, TERM], choices, total)
-    if latent or distinct == 1:
+    if latent or distinct == 1:  # or else weighing the centres has done it
         describe_variants(scoring, field, distinct)
     if centre == distinct:
         tally.draws[field, AGREES, FRESH] += observed
@@ -138,12 +138,9 @@ def _tally_variants(scoring: Scoring, field: int, listed: int, tally: Tally, rng
             counts = variants[variant, COUNT] - 1, observed
             _tally_anchor(scoring, field, variants[variant, VALUE], terms[variant, LIFT], counts, tally, rng)
             continue
-        relation, (step, lost) = relation_of(scoring, field, variant, centre), echo_weights(scoring, field, variant)
-        differ, level, near = (
-            relation >> 8,
-            relation & 255,
-            copy_weight(scoring, field, variant, centre, relation, again),
-        )
+        differ, level = relation_of(scoring, field, variant, centre)
+        near = copy_weight(scoring, field, variant, centre, differ, level, again)
+        step, lost = echo_weights(scoring, field, variant)
         base, step = near + share(shares, field, differ, FRESH, again), step - lost * IS_FAR[level]
         for earlier in range(variants[variant, COUNT]):
             point = uniform(rng) * (base + earlier * step)

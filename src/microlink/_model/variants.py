@@ -16,6 +16,12 @@ _MANY_ROWS = 24  # a smaller cluster has too few equal rows to repay the search 
 
 
 @inline
+def hashed(key: int) -> int:
+    """Knuth's multiplicative hash."""
+    return key * 0x1E3779B97F4A7C15 >> 36
+
+
+@inline
 def _last_slot(entries: int) -> int:
     slots = FEWEST_SLOTS
     while slots < 2 * entries:
@@ -26,7 +32,7 @@ def _last_slot(entries: int) -> int:
 @inline
 def _count_in(keys: np.ndarray, counts: np.ndarray, last: int, key: int, count: int) -> int:
     """Add to the count of a `key`, which is above 0. Returns its slot."""
-    slot = (key * 0x1E3779B97F4A7C15 >> 36) & last
+    slot = hashed(key) & last
     while min(keys[slot], keys[slot] ^ key) > 0:  # it is neither free nor ours
         slot = (slot + 1) & last
     keys[slot] = key
@@ -50,16 +56,16 @@ def _fill_urns(scoring: Scoring, distinct: int) -> None:
 
 @inline
 def list_rows(scoring: Scoring, members: Any, count: int) -> int:
-    """Fill `rows` with a cluster's records, and how many equal ones follow with each. Returns how many it lists."""
-    codes, rows, listed = scoring.cells.codes, scoring.scratch.rows, 0
+    """Fill `rows` and `copies` with a cluster's records. Returns how many it lists."""
+    codes, rows, copies, listed = scoring.cells.codes, scoring.scratch.rows, scoring.scratch.copies, 0
     for position in range(count):
         record, differences = members[position], int(position == 0 or count < _MANY_ROWS)
         for field in range(0 if differences else codes.shape[1]):
             differences |= codes[record, field] ^ codes[members[position - 1], field]
         if differences:
-            rows[listed, 0], rows[listed, 1] = record, 0
+            rows[listed], copies[listed] = record, 0
             listed += 1
-        rows[listed - 1, 1] += 1
+        copies[listed - 1] += 1
     return listed
 
 
@@ -70,7 +76,7 @@ def gather_variants(scoring: Scoring, field: int, listed: int) -> tuple[int, int
     variants, keys, counts = scoring.scratch.variants, scoring.scratch.keys, scoring.scratch.counts
     last, distinct, observed = _last_slot(listed), 0, 0
     for position in range(listed):
-        record, copies = rows[position, 0], rows[position, 1]
+        record, copies = rows[position], scoring.scratch.copies[position]
         value, context = codes[record, field], codes[record, parent] if parent >= 0 else -1
         if value >= 0:
             slot = _count_in(keys, counts, last, (np.int64(context) + 2) << 31 | value, copies)

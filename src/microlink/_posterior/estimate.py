@@ -14,7 +14,7 @@ from microlink._jit import helper, kernel
 from microlink._posterior.clusters import Affinity, Census
 from microlink._sampling.bonds import NO_BONDS, Bonds
 
-_REPULSION = -1e12
+_REPULSION = -1e12  # between records that must be apart, which no sum of chances outweighs
 _LIKELY_CLUSTER = 0.02  # rarer ones are poor starting points
 
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from microlink._arrays import Lists, firsts, leaders_of
 
-_BINS = 10
-_RECORDS_AT_ONCE = 32_768
+_BINS = 10  # the usual number for calibration error
+_RECORDS_AT_ONCE = 32_768  # which bounds the memory
 
 
 def _pairs(sizes: np.ndarray) -> int:

@@ -17,7 +17,7 @@ from microlink._sampling.bonds import Bonds
 from microlink._sampling.neighbourhoods import in_runs
 from microlink._sampling.seen import Seen, members_of
 
-_PIECE_RECORDS = 65_536
+_PIECE_RECORDS = 65_536  # which bounds a task's memory; the result does not depend on it
 
 
 class Pieces(NamedTuple):

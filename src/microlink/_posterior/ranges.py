@@ -25,7 +25,9 @@ class Allowance(NamedTuple):
 
 USUAL_ERROR = Allowance(4.0, 0.02)
 _LEVEL = 0.95
-_SETTLING, _KEPT, _STRIDE = 80, 20, 4  # steps of a shifted chain; a rare link stays for about e ** nats of them
+_SETTLING = 80  # steps of a shifted chain; a rare link stays for about e ** nats of them
+_KEPT = 20  # states of each; few, since the user's function is called on every one
+_STRIDE = 4  # steps between those, so that they differ
 _CUTS = 10  # groupings with some links cut, whose effects on a statistic are averaged
 _SCORED = 40  # of the posterior's own draws, for the expected precision and recall
 PLAUSIBLE = _SCORED + 2 * _KEPT

@@ -12,7 +12,8 @@ from markupsafe import Markup
 
 _WIDTH, _HEIGHT = 460, 250
 _LEFT, _RIGHT, _TOP, _BOTTOM = 62, 446, 14, 206
-_TRACE_POINTS, _TRACE_CHAINS = 300, 8
+_TRACE_POINTS = 300  # a chain; the chart is hardly wider
+_TRACE_CHAINS = 8  # more lines could not be told apart
 
 
 def _ticks(low: float, high: float, whole: bool) -> list[float]:

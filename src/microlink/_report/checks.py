@@ -19,16 +19,19 @@ from microlink._sampling.plan import owners
 _MEASURE = (
     "Answer some questions with `microlink review DIR`, or measure the error with `microlink review DIR --audit`."
 )
-_ENOUGH_CASES, _SAMPLED = 5, 20_000
+_ENOUGH_CASES = 5  # fewer are not worth a warning
+_SAMPLED = 20_000  # cases, which give a share to under a hundredth
 _MANY_APART = 0.2  # of the rows that repeat an earlier one
-_MANY_CLOSE, _FEW_LINKED = 0.05, 0.1  # of all rows, and of those
+_MANY_CLOSE = 0.05  # of all rows
+_FEW_LINKED = 0.1  # of those
 _MANY_WITHIN = 0.03  # of all links; one in twenty can already cost a tenth of the F1
-_MOSTLY_NOISE = 0.5
+_MOSTLY_NOISE = 0.5  # of the links, and of the information
 _LEAST_AGREEMENT = 0.88  # pairwise F1 between chains; it is above 0.9 wherever the answer is known to be good
 _NO_GAP = 0.1  # in likeness, between a row's fellow and its nearest outsider
 _BLURRED = 0.04  # the share of linked rows with no gap, times the usual unlikeness of fellows: near copies need no gap
 _NAMING_ROLES = ("given_name", "family_name", "full_name", "organisation", "title")
-_UNLIKELY, _ANSWERS_NAMED = math.log(1000), 5  # the odds against an answer
+_UNLIKELY = math.log(1000)  # the log odds against an answer
+_ANSWERS_NAMED = 5  # in a warning; summary.json lists all
 
 
 def _can_match(posterior: Posterior, left: np.ndarray, right: np.ndarray) -> np.ndarray:

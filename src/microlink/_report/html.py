@@ -14,8 +14,9 @@ from microlink._report import charts, words
 from microlink._report.marks import clipped, marked_pieces
 from microlink._report.subject import subject_line
 
-_DOUBT_BYTES = 2_500_000
-_MOST_FIELDS, _MOST_WARNINGS = 400, 40
+_DOUBT_BYTES = 2_500_000  # of the cards, so that the page can be mailed
+_MOST_FIELDS = 400  # summary.json has the rest
+_MOST_WARNINGS = 40  # likewise
 
 
 class Rival(NamedTuple):

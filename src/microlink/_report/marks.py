@@ -3,8 +3,9 @@
 import difflib
 import unicodedata
 
-CELL_CHARACTERS = 120
-_SHORT, _ALIKE = 4, 0.6  # a cell that is as short, or less alike, is easier to read if it is marked whole
+CELL_CHARACTERS = 120  # shown, so that a row stays a few lines
+_SHORT = 4  # a cell that is as short is easier to read if it is marked whole
+_ALIKE = 0.6  # and so is one that is less alike
 
 Pieces = list[tuple[str, bool]]  # each with whether it differs. An empty piece marks a gap
 

@@ -12,10 +12,14 @@ from microlink._sampling.history import ENTITIES, PAIRS, SizeCounter
 from microlink._tables.filed import only, take_rows
 from microlink._tables.typed import as_text
 
-_MOST_DOUBTS, _MOST_RIVALS = 150, 4
-_MOST_MEMBERS, _MOST_OUTSIDERS, _MOST_COLUMNS = 8, 4, 14
-_SURE = 0.95
-_SIZES_SHOWN, _CHARTED = 30, 300  # the last is a number of draws
+_MOST_DOUBTS = 150  # cards. This and the next four keep the page short enough to read
+_MOST_RIVALS = 4  # other groupings on a card
+_MOST_MEMBERS = 8  # rows on a card
+_MOST_OUTSIDERS = 4  # rows of other entities on a card
+_MOST_COLUMNS = 14  # on a card
+_SURE = 0.95  # the confidence from which an entity is not shown as in doubt
+_SIZES_SHOWN = 30  # larger ones share the last bar
+_CHARTED = 300  # draws, which are enough for the bars
 
 
 def _doubt(

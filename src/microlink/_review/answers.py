@@ -11,7 +11,7 @@ from microlink._run import NO_ANSWERS, Answers
 from microlink._sampling.bonds import NO_BONDS, Bonds, differently_labelled, make_bonds
 from microlink._tables.filed import Frame
 
-_ROWS_NAMED = 12
+_ROWS_NAMED = 12  # of a chain of matches, in an error
 
 
 def _end_to_end(earlier: Answers, later: Answers) -> Answers:

@@ -16,12 +16,13 @@ from microlink._review.audit import totals_of
 from microlink._run import AuditedRecord, AuditPlan
 
 _FELLOWS = 4  # shown, at most; each stands for its share of the rest
-_CANDIDATES = 60
-# Outside entities shown: always so many, and up to so many while the cells favour a match at all.
-_FEWEST_OUTSIDERS, _MOST_OUTSIDERS = 4, 10
+_CANDIDATES = 60  # records looked up; a match that is not shown cannot be found
+_FEWEST_OUTSIDERS = 4  # entities that are always shown, since the model may be wrong about all
+_MOST_OUTSIDERS = 10  # shown while the cells favour a match at all; more would not fit a screen
 _WRONG_THOUGH_SURE = 0.05  # the chance of an error that is allowed for in every record
 _FALSE_LINKS_COUNT = 4  # so many times, since precision can be measured more closely than what hides from an audit
-_MOST_STRATA, _RECORDS_A_STRATUM = 12, 7  # of lone records, and again of linked ones; the fewest drawn from each
+_MOST_STRATA = 12  # of lone records, and again of linked ones
+_RECORDS_A_STRATUM = 7  # drawn from each, at least, so that it shows its own spread
 
 
 def _possible_error(entities: Entities, ranges: Ranges) -> np.ndarray:

@@ -12,11 +12,13 @@ import numpy as np
 from microlink._review.audit import said_by_pair
 from microlink._run import Answers, AuditPlan
 
-_FEWEST_RECORDS, _REPLICATES = 10, 4000
+_FEWEST_RECORDS = 10  # with all their answers, before any figure is given
+_REPLICATES = 4000  # of the bootstrap, of which 100 lie beyond each end of an interval
 _NEAREST = 2  # of a record's outsiders; the rest are further
 # Matches that nobody was shown, for each that is found among the nearest and the further. With fewer, intervals missed
 # on weak tables. They are a larger part of the count's error, since it is the small entities that go unseen.
-_HIDDEN_IN_PAIRS, _HIDDEN_IN_THE_COUNT = np.array([0.05, 2.0]), np.array([0.23, 1.0])
+_HIDDEN_IN_PAIRS = np.array([0.05, 2.0])
+_HIDDEN_IN_THE_COUNT = np.array([0.23, 1.0])
 _UNSEEN_ERROR = 0.5  # records of each kind of error that the sample is taken to hold, as in Jeffreys' prior
 _FELLOWS, _TRUE_FELLOWS, _NEAR, _FURTHER = range(4)  # the columns of an observation
 

@@ -17,10 +17,10 @@ from microlink._run import Answers
 from microlink._sampling.plan import owners
 from microlink._sampling.sampler import State
 
-_MOST_PAIRS, _MOST_KEPT = 400_000, 30_000  # candidates that are weighed, and questions that are held ready
-# A pair's own log odds are divided by the first, and moved by the second towards the grouping. The draws miss errors
-# that the model is sure of, and this finds some.
-_HUMILITY, _TRUST = 3.0, 1.0
+_MOST_PAIRS = 400_000  # candidates that are weighed, which bounds the wait
+_MOST_KEPT = 30_000  # questions that are held ready, far more than anyone answers
+_HUMILITY = 3.0  # divides a pair's own log odds, so that errors which the model is sure of may be found
+_TRUST = 1.0  # nats in favour of the grouping, which has seen more than the pair
 _UNDISPUTED = 0.05  # the chance of an error where no draw shows one, until the pair's own odds are known
 _LUCK = 0.3  # in the log of a question's worth, so that a table of pairs is not asked one kind of question only
 _MOST_TAUGHT = 500  # the latest answers, so that the next question comes at once

@@ -8,8 +8,9 @@ from microlink._report.marks import Pieces, clipped, marked_pieces
 from microlink._report.words import counted
 from microlink._review.sheet import shown_cells
 
-_SHOWN_CHARACTERS, _LINE_CHARACTERS = 600, 200
-_FELLOWS_SHOWN = 3
+_SHOWN_CHARACTERS = 600  # of a cell, so that two rows fit a screen
+_LINE_CHARACTERS = 200  # of a fellow's row, which gets one line
+_FELLOWS_SHOWN = 3  # enough to show what an entity is like
 _LARGE = 4  # rows. A wrong yes between two such entities makes at least 16 false links
 
 

@@ -20,9 +20,10 @@ from microlink.priors._weights import FAMILY, PITMAN_YOR
 
 # Records. Up to so many, the steps that pieces would make less exact take the table whole, in a second or two each.
 LARGE = 150_000
-_APART_FROM, _PIECE_RECORDS = 8_000, 62_500  # fewer gain nothing; a piece of more does not stay in the cache
+_APART_FROM = 8_000  # records; fewer gain nothing from pieces
+_PIECE_RECORDS = 62_500  # a piece of more does not stay in the cache
 _AT_ONCE = 4  # pieces come in multiples of this, which keeps two or four threads busy to the end
-_OVERFULL = 1.25
+_OVERFULL = 1.25  # how far a full set may grow to take in its close neighbours
 _FAINTEST = 1e-6  # a chance that is not worth keeping together
 # A piece is dealt at least so many sets from all over the table. One that had only a few large neighbourhoods, or only
 # loners, would learn a share of duplicates of its own, and the pooled count would be out by ten standard deviations.

@@ -4,6 +4,7 @@ import math
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -30,19 +31,27 @@ from microlink._sampling.settling import seen_by_stretch, unsettled_records
 from microlink._sampling.sweep import CLIMB_SLACK, SHORT_VISIT
 from microlink._sampling.sweeper import OFTEN, Phase, Sweeper
 
-_RHAT_AIM, _ESS_AIM, _CHEAP_WORK = 1.01, 400, 5e7  # a run that passes goes on towards these while it is cheap
-WARM_UP, _FIRST_CHECK, _MOST_SWEEPS = 20, 70, 20_000
+_RHAT_AIM = 1.01  # a run that passes goes on towards this while it is cheap, as Vehtari and others advise
+_ESS_AIM = 400  # and towards this
+_CHEAP_WORK = 5e7  # about a second
+WARM_UP = 20  # sweeps that are always dropped; the chains regrow in them, and learn their first jumps
+_FIRST_CHECK = 70  # kept sweeps, about the fewest in which four chains can have 200 effective draws
+_MOST_SWEEPS = 20_000  # of a tiny table, whose sweeps cost next to nothing
 _FEWEST_SWEEPS = 8  # of a run that is out of time
 _REGROWING = [
     Phase(SHORT_VISIT, slack, learn_noise=False, neutral_prior=True) for slack in (None, CLIMB_SLACK, CLIMB_SLACK)
 ] + [Phase(SHORT_VISIT, splitting=OFTEN)]
 _FIRST_ERA = 10  # the sweep at which jumps are first learned. Each later era begins at twice the last
 _RECENT = 0.6  # the share of a chain that jumps are learned from
-_LARGEST_DISSOLVED = 50
+_LARGEST_DISSOLVED = 50  # records; a larger cluster would regrow in fragments
 _WORK_BY_RECORDS = {1500: 1.5e9, 2300: 2.8e9}  # the cap. A small table should answer in seconds
+_MOVING_COST = 4  # of each record that a move scores, beside the likelihood's own
+_LEAST_GROWTH = 1.1  # of a run between two checks, since every check takes time and flatters the diagnostics
+_MOST_GROWTH = 1.3  # so that it does not overshoot by much
 _BESIDE_SWEEPS = 140  # reading, warm-up and writing take about as long as so many sweeps of each chain
 # With this share of the records unsettled, only so much of the cap is spent. More sweeps mostly find more groupings.
-_HOPELESSLY_UNSETTLED, _PATIENCE = 2 * MOST_UNSETTLED, 0.5
+_HOPELESSLY_UNSETTLED = 2 * MOST_UNSETTLED
+_PATIENCE = 0.5
 _SWEEP_COST = 20_000  # of a sweep that scores nothing, beside 1 for each candidate and each record of a jump
 
 
@@ -88,12 +97,15 @@ class Chains(Sampled):
             return found
         return settled if (settled := self._diagnose_settled()).passed else found
 
+    @cached_property
+    def _record_cost(self) -> float:
+        return _MOVING_COST + self.target.records.likelihood.cost()
+
     def _sweeps_within(self, budget: float) -> float:
         """Budgets are in work, not seconds, so that a run is the same on any machine."""
         records_scored = np.mean([row[WORK] for history in self.histories for row in history.trace[_FIRST_ERA:]])
-        record_cost = 4 + self.target.records.likelihood.cost()
         listed = len(self.target.records.plan.partners) + len(self.jumps.records)
-        return budget / ((records_scored * record_cost + listed + _SWEEP_COST) * len(self.states))
+        return budget / ((records_scored * self._record_cost + listed + _SWEEP_COST) * len(self.states))
 
     def cap(self) -> int:
         """The most sweeps a chain makes unasked."""
@@ -141,7 +153,7 @@ class Chains(Sampled):
             elif self.goal >= cap * (_PATIENCE if self.unsettled_share > _HOPELESSLY_UNSETTLED else 1):
                 self.finished = "cap"
         if not self.finished:
-            growth = min(max((_ESS_AIM if cheap else ESS_NEEDED) / max(found.ess, 1), 1.1), 1.3)
+            growth = min(max((_ESS_AIM if cheap else ESS_NEEDED) / max(found.ess, 1), _LEAST_GROWTH), _MOST_GROWTH)
             self.goal, self.unsettled = min(int(self.goal * growth), cap), no_records()
 
     def _advance_chain(self, chain: int, until: int, should_pause: Callable[[], bool], seen: list[Seen]) -> None:

@@ -10,9 +10,11 @@ from microlink._executors import Threads, release_memory
 from microlink._progress import Progress
 from microlink._sampling.sampled import Sampled
 
-_SLICE_SECONDS = 1.5
-_MOST_STEPS = 1000  # in a slice
-_CHECKPOINT_SECONDS = 5.0
+_SLICE_SECONDS = 1.5  # between two reports of progress
+_MOST_STEPS = 1000  # in a slice, whose draws are held until it ends
+_MOST_GROWTH = 8  # from one slice to the next, since one quick step may mislead
+_WORK_A_SAVE = 30  # times as long as the last save took, so that saving costs a few percent
+_CHECKPOINT_SECONDS = 5.0  # the least between two saves, and so about the most that a kill loses
 
 
 @contextlib.contextmanager
@@ -51,11 +53,11 @@ def sample(run: Sampled, executor: Threads, deadline: float, save: Callable[[], 
             run.advance(executor, steps, lambda: interrupted.is_set() or out_of_time())
             ended = time.monotonic()
             run.seconds += ended - began
-            steps = min(int(steps * min(_SLICE_SECONDS / (ended - began + 1e-6), 8)) + 1, _MOST_STEPS)
+            steps = min(int(steps * min(_SLICE_SECONDS / (ended - began + 1e-6), _MOST_GROWTH)) + 1, _MOST_STEPS)
             if ended > next_save and not interrupted.is_set() and run.milestone != saved:
                 saved = run.milestone
                 save()
-                next_save = time.monotonic() + max(_CHECKPOINT_SECONDS, 30 * (time.monotonic() - ended))
+                next_save = time.monotonic() + max(_CHECKPOINT_SECONDS, _WORK_A_SAVE * (time.monotonic() - ended))
         if not (run.finished or interrupted.is_set()):
             run.wind_up(executor)
         run.release()

@@ -9,7 +9,8 @@ from microlink._sampling.moves.jump import NO_JUMPS, Jumps
 from microlink._sampling.sweep import share_tried
 
 _BOLDNESS = 1.5  # a jump to a rare side is tried more often than it should succeed, since its surroundings change
-_LEAST_TRIED, _MOST_TRIED = 1e-3, 0.6  # a jump that is always made would only alternate
+_LEAST_TRIED = 1e-3  # a sweep, so that no jump is given up
+_MOST_TRIED = 0.6  # a jump that is always made would only alternate
 _MOST_RECORDS = 500  # more are seldom all in place
 
 

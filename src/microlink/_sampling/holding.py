@@ -24,7 +24,9 @@ from microlink.priors._weights import Weights, held_weights
 BLOCK = 5  # draws that share their parameters, and so the scores of their clusters
 _LARGEST_NEW_SIZE = 64  # beyond the largest that there is
 _MOST_PARTED = 0.005  # of the candidates' chances. Pieces that parted more would find too few links
-_MEMORIES, _CENTRING_SWEEPS = 8, (8, 80)  # a chain's memory is its sweeps for each effective draw
+_MEMORIES = 8  # the centre's chain is so many times as long as the fit needed for an effective draw
+_FEWEST_CENTRING = 8  # sweeps, of which half are averaged
+_MOST_CENTRING = 80  # more would take as long as solving does
 
 
 class Held(NamedTuple):
@@ -91,7 +93,7 @@ def _centre(fit: Chains, target: Target, reference: State, executor: Threads) ->
     The sample's own would be too far off. But it shows how many sweeps a chain needs to forget the pilot.
     """
     memory = len(fit.states) * fit.sweeps_made[1] / max(fit.diagnostics().ess, 1) if fit.finished else 0
-    sweeps, plan = int(np.clip(_MEMORIES * memory, *_CENTRING_SWEEPS)), target.records.plan
+    sweeps, plan = int(np.clip(_MEMORIES * memory, _FEWEST_CENTRING, _MOST_CENTRING)), target.records.plan
     if fit.finished == "sweeps":  # or else no number of them would lessen the centre's error
         sweeps = max(sweeps, fit.sweeps_made[1] // 2)
     n, pieces = len(reference.leaders), None

@@ -13,8 +13,9 @@ from microlink._sampling.moves.jump import Jumps
 from microlink._sampling.sweeper import Phase, Sweeper
 from microlink.priors._weights import Weights
 
-_STRETCHES = 4  # of each chain
-_MERGING = Phase(climb_slack=0.0, lenience=4.0)  # shows the near misses, which chains seldom try
+_STRETCHES = 4  # of each chain; more find more jumps, which every sweep must then try
+_NEAR_MISS = 4.0  # nats that a merge may lose, and still be worth a jump
+_MERGING = Phase(climb_slack=0.0, lenience=_NEAR_MISS)  # shows the near misses, which chains seldom try
 
 
 def _consensus(first: np.ndarray, second: np.ndarray, third: np.ndarray) -> np.ndarray:

@@ -10,13 +10,15 @@ from microlink._jit import call_address, kernel
 from microlink._sampling.sweep import BEING_ALONE, MOVING, Plan, Survey, share_tried
 
 _SHORT_LIST_CHANCE = 2e-3  # below it, a candidate is left to hops
-# Rare choices are proposed more often than they were seen to be taken, in case warm-up underrated them.
-_BOLDNESS, _LEAST_PROPOSAL, _LEAST_STAYING_ALONE = 2, 2e-4, 0.2
+_BOLDNESS = 2  # a choice is proposed so many times as often as it was seen, in case warm-up underrated it
+_LEAST_PROPOSAL = 2e-4  # of any candidate that is kept
+_LEAST_STAYING_ALONE = 0.2  # a lone record's proposal; without it, one that joined could hardly come back
 _NOW_AND_THEN = 0.004  # a cluster's chance, each sweep, of a move that warm-up saw no need for
 _EXPLORING = 0.1  # a cluster's chance of that, for each unit of its records' chance of moving
-_LEAST_EXPLORING, _MOST_EXPLORING = 1500, 0.9  # records scored, which is less than a sweep's fixed cost; a chance
-_UNTUNED = 0.1
-_CALM = 5e-4  # a record's highest chance of moving
+_LEAST_EXPLORING = 1500  # records scored, which is less than a sweep's fixed cost
+_MOST_EXPLORING = 0.9  # a chance, which leaves room for hops
+_UNTUNED = 0.1  # a record's chance of exploring, until warm-up has seen its doubt
+_CALM = 5e-4  # a record's highest chance of moving, below which the solver mostly passes it over
 
 
 class _Room(NamedTuple):

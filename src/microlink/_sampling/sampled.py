@@ -13,10 +13,12 @@ from microlink._sampling.history import History
 from microlink._sampling.sampler import State, Target
 from microlink._sampling.seen import Seen
 
-RHAT_LIMIT, ESS_NEEDED = 1.05, 200
+RHAT_LIMIT = 1.05  # the customary one
+ESS_NEEDED = 200  # at which the mean's error is 7% of the s.d.
 MOST_UNSETTLED = 0.05  # the share of the rows that may be set aside, before it is the run that has not converged
 _STORED_CELLS = 2e8  # records x draws, which bounds the memory that draws take
-_FEWEST_STORED, _MOST_STORED = 200, 1000  # draws, of all chains together
+_FEWEST_STORED = 200  # draws of all chains together, as many as it takes to judge each record
+_MOST_STORED = 1000  # more would make intervals no better
 
 
 class Diagnostics(NamedTuple):

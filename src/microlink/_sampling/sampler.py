@@ -26,10 +26,12 @@ from microlink.priors._weights import (
     weights_for,
 )
 
-_SHARE_STEPS = 8
+_SHARE_STEPS = 8  # Metropolis steps a sweep on the sources' shares, which cost next to nothing
 _CACHED_SIZES = 24  # the weight of a larger cluster is worked out when it is needed
 # Noise and links follow one another in small steps. Noise that overshoots its mean halves the sweeps that this takes.
 _OVERRELAXED = -0.9
+_FIRST_REPEATS = 0.3  # the share of records that the neutral prior takes for duplicates, before there are links
+_FEWEST_REPEATS = 1e-3  # and at least afterwards, or it could make no more
 
 
 @dataclass
@@ -94,7 +96,8 @@ class Sampler:
         counts = self.sweeper.counts
         if phase.neutral_prior and state.parameters[FAMILY] != TABLE:
             state = replace(state, parameters=np.zeros(SLOTS))
-            repeats = max(1 - counts[0] / len(state.leaders), 0.3 if counts[0] == len(state.leaders) else 1e-3)
+            repeats = 1 - counts[0] / len(state.leaders)
+            repeats = max(repeats, _FEWEST_REPEATS) if repeats else _FIRST_REPEATS
             state.parameters[[FAMILY, R, P, OPEN, OPEN_SLOPE, DAMP]] = NEGATIVE_BINOMIAL, 1, repeats, 1, 1, 1
         return self.target.weights(state, counts)
 
@@ -112,4 +115,5 @@ class Sampler:
             self.tally, pull = sweeper.tally(rng), _OVERRELAXED if phase == Phase() and self._weight == 1 else 0.0
             target.records.likelihood.draw_noise(state.noise, [[part * self._weight for part in self.tally]], pull, rng)
         target.update_prior(state, self.counts, rng)
+        # Beside the moves, a sweep tallies each linked record, and passes over all.
         return work + 2 * int(len(state.leaders) - counts[1]) + len(state.leaders) // 8

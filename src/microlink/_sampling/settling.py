@@ -13,9 +13,8 @@ from microlink._sampling.seen import Seen, all_seen, members_of, seen_in
 
 JUDGED_FROM = 200  # draws; among fewer, chance alone would make stretches differ
 _STRETCHES = 8  # of all chains together, and at least two of each
-# A record is unsettled if the variance between stretches exceeds this share of that within them, which is an R-hat of
-# about 1.14, by more than the square of a difference that does not matter.
-_MOST_BETWEEN, _IMMATERIAL = 0.3, 0.05
+_MOST_BETWEEN = 0.3  # the variance between stretches, over that within them, which is an R-hat of about 1.14
+_IMMATERIAL = 0.05  # a further difference in overlap that does not matter
 
 
 def seen_by_stretch(reference: np.ndarray, draws: Sequence[np.ndarray], chains: int) -> list[Seen]:

@@ -39,9 +39,8 @@ from microlink._sampling.shelf import Shelf
 _DRAWS = 240  # of all chains together, unless sweeps are asked for
 _HARDER = (0, 4, 16)  # the further sweeps that hard records get for each of the others', pass by pass
 NO_PIECES = Lists(np.zeros(1, np.int64), no_records())
-# Further passes may take this share of the records, or this many, since a user waits little for those. Where the
-# unsettled come near to deciding the run's verdict, the first may take all.
-_LARGEST_REGION, _SMALL_REGION = 0.25, 10_000
+_LARGEST_REGION = 0.25  # the share of the records that a further pass may take, unless it could decide the verdict
+_SMALL_REGION = 10_000  # or so many records, since a user waits little for those
 
 
 @dataclass(kw_only=True)

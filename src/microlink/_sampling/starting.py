@@ -11,7 +11,8 @@ from microlink._sampling.solution import NO_PIECES, Solution, start_solution
 from microlink.priors._weights import FAMILY, PITMAN_YOR
 
 _SOLVED_FROM = 30_000  # records. On fewer, a fit and then the solver take about as long as the joint chains
-_FITTED, _A_RECORD = 3_000, 0.1  # the work of a sweep of the fit, where a link counts 1 and a record a little
+_FITTED = 3_000  # the work of a sweep of the fit, where a link counts 1
+_A_RECORD = 0.1  # what a record counts in that
 _FEWEST_LINKS = 1_500  # in the sample. With fewer, the priors on noise would narrow its spread
 
 

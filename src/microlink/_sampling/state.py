@@ -14,9 +14,6 @@ from microlink._random import scramble
 from microlink._sampling.bonds import Bonds, allows
 from microlink.priors._weights import Weights, count_cluster
 
-# Slots of `Walk.registers`.
-FUNCTION, DATA, WORK, EPOCH = range(4)
-
 
 class Partition(NamedTuple):
     leader: np.ndarray
@@ -32,6 +29,27 @@ class Memory(NamedTuple):
     scores: np.ndarray
 
 
+class Scratch(NamedTuple):
+    """What a move works out on its way. Lists of records are in rising order, unless `shuffled`."""
+
+    rest: np.ndarray  # the records that a move leaves behind
+    joined: np.ndarray  # the cluster that it forms
+    pooled: np.ndarray  # all the records of the clusters that it works on
+    shuffled: np.ndarray  # those in the order in which a split deals them
+    scored: np.ndarray  # the cluster that `cluster_score` is scoring, which may be in the middle of any move
+    leaders: np.ndarray  # by choice, or by place of a jump: its cluster
+    odds: np.ndarray  # the same: its weight
+    scores: np.ndarray  # its score after the move
+    sizes: np.ndarray  # its size after the move
+    old_sizes: np.ndarray  # and before
+    tried_by: np.ndarray  # by leader: the cluster that last tried to merge with it in a climb
+
+
+def empty_scratch(records: int) -> Scratch:
+    room = 2 * records + 1  # a jump lists an old cluster behind the new ones
+    return Scratch(*(np.empty(room, float if name in ("odds", "scores") else np.int32) for name in Scratch._fields))
+
+
 class Walk(NamedTuple):
     """A partition, with all that a move needs to change it."""
 
@@ -39,11 +57,13 @@ class Walk(NamedTuple):
     weights: Weights
     exclusive: np.ndarray  # by record: its duplicate-free source counted from 1, or 0
     bonds: Bonds
-    registers: np.ndarray  # the likelihood's addresses, the records scored, and how often the noise has changed
+    function: int  # this and the next are the `Scorer`'s
+    address: int
+    epoch: int  # how often the noise has changed
+    work: np.ndarray  # one number: the records scored so far
     memory: Memory
     rng: np.ndarray
-    rows: np.ndarray  # scratch: five lists of records
-    odds: np.ndarray  # scratch: two lists of numbers
+    scratch: Scratch
 
 
 @helper
@@ -58,14 +78,13 @@ def score_of(walk: Walk, members: np.ndarray, count: int) -> float:
         for earlier in range(later if source > 0 else 0):
             if walk.exclusive[members[earlier]] == source:
                 return -math.inf
-    registers, memory = walk.registers, walk.memory
-    key = scramble(np.uint64(registers[EPOCH]))
+    memory, key = walk.memory, scramble(np.uint64(walk.epoch))
     for position in range(count):
         key += scramble(np.uint64(~np.int64(members[position])))
     slot = key & np.uint64(len(memory.keys) - 1)
-    registers[WORK] += count  # even if it is remembered, or a resumed run would count more than an unbroken one
+    walk.work[0] += count  # even if it is remembered, or a resumed run would count more than an unbroken one
     if memory.keys[slot] != key:
-        memory.scores[slot] = call_address(registers[FUNCTION], registers[DATA], np.int64(members.ctypes.data), count)
+        memory.scores[slot] = call_address(walk.function, walk.address, np.int64(members.ctypes.data), count)
         memory.keys[slot] = key
     return memory.scores[slot]
 
@@ -116,7 +135,7 @@ def remove(members: np.ndarray, count: int, record: int) -> None:
 def cluster_score(walk: Walk, leader: int) -> float:
     partition = walk.partition
     if math.isnan(partition.score[leader]):
-        members = walk.rows[4]
+        members = walk.scratch.scored
         partition.score[leader] = score_of(walk, members, collect(partition, leader, -1, members))
     return partition.score[leader]
 

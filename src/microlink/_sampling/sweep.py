@@ -23,11 +23,14 @@ HOP, SHORT_VISIT, FULL_VISIT = range(3)
 # Columns of `Survey.doubt`: the highest chance seen of each.
 MOVING, BEING_ALONE = range(2)
 # A visit costs as much as the cluster is large, so only some of its records get one: a share, and those in doubt.
-_VISITED_SHARE, _VISITS_FOR_EXPLORING = 0.25, 250.0
-_MOST_VISITS = 64  # to a cluster
-_COSTLY, _VERY_COSTLY = 256, 1024  # records that a move scores
+_VISITED_SHARE = 0.25
+_VISITS_FOR_EXPLORING = 250.0  # a record's chance of a visit, over that of exploring
+_MOST_VISITS = 64  # to a cluster, which are enough to show its doubt
+_COSTLY = 256  # records that a move scores, past which it is tried less often
+_VERY_COSTLY = 1024  # and past which it is tried less often again
 _CARRIES = 2  # a sweep, for each block of known answers
-CLIMB_SLACK, _SMALL = 3.5, 5  # nats for each record beyond so many, and up to as many again
+CLIMB_SLACK = 3.5  # nats that a merge may lose for each record of the smaller cluster, beyond a few
+_SMALL = 5  # those few, and the most that count; a smaller cluster has not shaped theta
 
 
 class Plan(NamedTuple):
@@ -120,17 +123,17 @@ def climb(walk: Walk, plan: Plan, survey: Survey, slack: float, lenience: float)
     Theta and noise that were fitted to a split entity keep it split, so large clusters may lose `slack` a record.
     """
     walk = by_reference(walk)
-    partition, tried = walk.partition, walk.rows[3]
+    partition, tried_by = walk.partition, walk.scratch.tried_by
     for record in range(len(plan.short)):
-        tried[record] = -1
+        tried_by[record] = -1
     for start in range(len(plan.short)):
         record = start if partition.leader[start] == start and partition.size[start] > 1 else -1
         while record >= 0:
             for edge in range(plan.starts[record], plan.starts[record] + plan.short[record]):
                 first, second = partition.leader[record], partition.leader[plan.partners[edge]]
-                if first == second or partition.size[second] == 1 or tried[second] == start:
+                if first == second or partition.size[second] == 1 or tried_by[second] == start:
                     continue
-                tried[second] = start
+                tried_by[second] = start
                 smaller = min(partition.size[first], partition.size[second])
                 cost = max(partition.size[first], partition.size[second]) // smaller  # for each record that would move
                 if cost > _COSTLY and uniform(walk.rng) > share_tried(cost):

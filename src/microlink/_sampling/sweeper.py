@@ -11,15 +11,17 @@ from microlink._sampling.likelihood import Arrays, Likelihood
 from microlink._sampling.moves.chaperones import PairProposal
 from microlink._sampling.moves.jump import NO_JUMPS, Jumps
 from microlink._sampling.plan import empty_survey
-from microlink._sampling.state import EPOCH, WORK, Memory, Partition, Walk, largest_size, link, list_clusters
+from microlink._sampling.state import Memory, Partition, Walk, empty_scratch, largest_size, link, list_clusters
 from microlink._sampling.sweep import HOP, Plan, Survey, climb, make_jumps, make_regroupings, sweep
 from microlink.priors._weights import Weights
 
 NO_PAIRS = PairProposal(np.zeros(0, np.int32), np.zeros(1, np.int64), np.zeros(0))
 NO_SURVEY = Survey(np.zeros(0, np.float32), np.zeros((0, 2), np.float32))
-_REMEMBERED_A_RECORD, _MOST_REMEMBERED = 16, 60_000  # clusters; more would not stay in the cache
+_REMEMBERED_A_RECORD = 16  # clusters whose scores are kept
+_MOST_REMEMBERED = 60_000  # more would not stay in the cache
 _SMALL_JUMP = 4  # records. So few are in place often enough for the jump itself to serve
-_REGROUPINGS_A_JUMP, _MOST_REGROUPINGS = 4, 250  # a sweep; the most take some ten milliseconds
+_REGROUPINGS_A_JUMP = 4  # a sweep; several, since most are thinned out
+_MOST_REGROUPINGS = 250  # which take some ten milliseconds
 OFTEN = 0.8  # `Phase.splitting`, where splits and merges are sought
 
 
@@ -57,11 +59,10 @@ class Sweeper:
         self._exclusive = np.array(records.exclusive, np.int32)
         block, size, apart, label = records.bonds
         self._bonds = Bonds(block.copy(), size.copy(), writable(apart), label.copy())
-        self._registers = np.array([self.scorer.function, self.scorer.address, 0, 1])
+        self._epoch = 1
         slots = 1 << min(_REMEMBERED_A_RECORD * n, _MOST_REMEMBERED).bit_length()
         self._memory = Memory(np.zeros(slots, np.uint64), np.empty(slots))
-        self._rows = np.empty((5, 2 * n + 1), np.int32)  # a jump lists an old cluster behind the new ones
-        self._odds = np.empty((2, n + 1))
+        self._scratch = empty_scratch(n)
 
     def load(self, leaders: np.ndarray, noise: Arrays | None = None) -> None:
         self.partition.leader[:] = leaders
@@ -74,11 +75,12 @@ class Sweeper:
         if (written := b"".join(part.tobytes() for part in noise)) != self._noise:
             self.scorer.set_noise(noise)
             self.partition.score[:], self._noise = np.nan, written
-            self._registers[EPOCH] += 1
+            self._epoch += 1
 
     def walk(self, weights: Weights, rng: np.ndarray) -> Walk:
-        known = self._exclusive, self._bonds, self._registers, self._memory
-        return Walk(self.partition, weights, *known, rng, self._rows, self._odds)
+        """It is good until the noise changes."""
+        scoring = self.scorer.function, self.scorer.address, self._epoch, np.zeros(1, np.int64), self._memory
+        return Walk(self.partition, weights, self._exclusive, self._bonds, *scoring, rng, self._scratch)
 
     def move(
         self,
@@ -90,7 +92,6 @@ class Sweeper:
     ) -> int:
         """One sweep. Returns the work done, in records scored."""
         walk, plan = self.walk(weights, rng), self.plan
-        self._registers[WORK] = 0
         self.survey = empty_survey(plan, np.nan) if phase.survey else NO_SURVEY
         sweep(walk, plan, self.survey, phase.visit, phase.splitting, pairs, chaperone_moves)
         if len(self.jumps.tried):
@@ -98,7 +99,7 @@ class Sweeper:
         if phase.climb_slack is not None:
             climb(walk, plan, self.survey, phase.climb_slack, phase.lenience)
         self.scorer.check()
-        return int(self._registers[WORK])
+        return int(walk.work[0])
 
     def _jump(self, walk: Walk) -> None:
         make_jumps(walk, self.jumps, np.zeros(0))
@@ -117,6 +118,6 @@ class Sweeper:
         return largest_size(self.counts)
 
     def tally(self, rng: np.ndarray) -> Arrays:
-        members, ends = self._rows[0], self._rows[1]
+        members, ends = np.empty((2, len(self._exclusive)), np.int32)
         clusters, largest = list_clusters(self.partition, members, ends)
         return self.scorer.tally(members, ends[:clusters], largest, rng)

@@ -3,9 +3,15 @@
 import numpy as np
 import polars as pl
 
-_TWINS, _HEIRS, _MARRIED = 0.04, 0.03, 0.06  # of those with an elder in the home; and of later records
-_SHARED_PHONE, _SHARED_EMAIL, _NEW_CONTACT = 0.5, 0.15, 0.08
-_WRONG_IDENTIFIER, _GAP, _STAND_IN = 0.002, 0.15, 0.02
+_TWINS = 0.04  # of those with an elder in the home. All these shares are invented
+_HEIRS = 0.03  # of the same, who bear a father's name
+_MARRIED = 0.06  # of later records
+_SHARED_PHONE = 0.5  # of people
+_SHARED_EMAIL = 0.15  # of people
+_NEW_CONTACT = 0.08  # of later records
+_WRONG_IDENTIFIER = 0.002  # of records, which have another person's
+_GAP = 0.15  # of cells
+_STAND_IN = 0.02  # of cells
 
 
 def with_contacts(

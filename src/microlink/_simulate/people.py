@@ -55,9 +55,10 @@ _ENDINGS = {
     "place": ["ton", "ham", "field", "bury", "wick", "dale", "by", "mouth"],
 }
 _STREET_KINDS = {"Street": "St", "Road": "Rd", "Avenue": "Ave", "Lane": "Ln", "Drive": "Dr", "Close": "Cl"}
-_RECORDS_A_PERSON = [0.68, 0.2, 0.08, 0.03, 0.01]
+_RECORDS_A_PERSON = [0.68, 0.2, 0.08, 0.03, 0.01]  # the chances of 1, 2 and so on. All these shares are invented
 _PEOPLE_A_HOME = [0.36, 0.32, 0.16, 0.11, 0.05]
-_MOVED, _RENAMED = 0.05, 0.02
+_MOVED = 0.05  # of later records
+_RENAMED = 0.02  # of later records
 _TYPOS = {
     "first_name": 0.1,
     "last_name": 0.1,

@@ -41,17 +41,20 @@ _NAMES: dict[Any, tuple[str, ...]] = {
         "field.tolerance",
         "field.strict",
         "words.weight",
-        "field.taught",
+        "value.crowding",
+        "field.power",
+        "link.lean",
     ),
     Values: (
-        *(
-            "spelling.letters",
-            "spelling.first_word",
-            "spelling.first_letter",
-            "spelling.word_weight",
-            "spelling.alphabet",
-        ),
-        *("value.numbers", "value.first_tag", "value.tags", "value.tag_weight"),
+        "spelling.letters",
+        "spelling.first_word",
+        "spelling.first_letter",
+        "spelling.word_weight",
+        "spelling.alphabet",
+        "value.numbers",
+        "value.first_tag",
+        "value.tags",
+        "value.tag_weight",
     ),
     NoisePrior: ("noise_prior.weights", "noise_prior.held", "noise_prior.fixed_distortion", "noise_prior.most_fresh"),
     KernelPrior: ("prior.start", "prior.hyperparameters", "prior.size_weights"),
@@ -171,12 +174,5 @@ def run_from(about: dict[str, Any], arrays: Arrays, frame: Frame) -> Run:
         audit=about["audit"],
     )
     check_run(run)
-    run.chains = start_sampling(
-        target,
-        reference,
-        seed=options.seed,
-        chains=options.chains,
-        sweeps=options.sweeps,
-        exactly=options.samples_exactly,
-    )
+    run.chains = start_sampling(target, reference, **options.sampling)
     return run

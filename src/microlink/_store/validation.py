@@ -112,7 +112,9 @@ def _check_model(model: Model, n: int, fields: int) -> None:
     )
     dates = cells.codes[:, [bool(each and each.name.endswith("date")) for each in model.comparisons]]
     _require((np.diff(values.first_letter[values.first_word])[dates[dates >= 0]] == 8).all(), "dates")
-    _require(cells.taught.shape in ((0,), (fields + 1,)) and _between(np.abs(cells.taught), 0), "fields")
+    _require(_shaped(cells.crowding, np.float32, count) and np.isfinite(cells.crowding).all(), "values")
+    _require(cells.powers.shape in ((0,), (fields,)) and _between(cells.powers, 0), "fields")
+    _require(_shaped(cells.lean, float, 1) and np.isfinite(cells.lean).all(), "fields")
     _require(_shaped(prior.weights, float, fields, 2, RINGS + 1) and _between(prior.weights, 0), "priors")
     _require(_shaped(prior.held, float, fields, 2) and _between(prior.held, 0), "priors")
     _require(_shaped(prior.most_fresh, float, fields) and _between(prior.most_fresh, 1e-6, 1), "priors")

@@ -8,7 +8,11 @@ from microlink._store.archive import Arrays
 
 
 def upgrade_model(about: dict[str, Any], arrays: Arrays) -> tuple[dict[str, Any], Arrays]:
+    taught = arrays["field.taught"]  # each field's power and then the lean, or empty
     added = {
+        "field.power": taught[:-1],
+        "link.lean": taught[-1:] if len(taught) else np.zeros(1),
+        "value.crowding": arrays["value.inverse_mass"][:, 1].copy(),  # a bag of words kept it in its first ring
         "cell.lift_apart": arrays["cell.lift"],
         "field.strict": np.zeros(len(arrays["field.form"]), np.int32),
         "noise_prior.most_fresh": np.ones(len(arrays["field.form"])),

@@ -17,8 +17,8 @@ from microlink._tables.grid import Irregular, Reading, Sheet, table_from_rows
 from microlink._tables.text import choose_encoding, is_packed, open_text, undecodable
 
 _SEPARATORS = ["\t", ";", "|", ","]
-_SAMPLE_LINES = 200
-_BLOCK_BYTES = 4 << 20
+_SAMPLE_LINES = 200  # that the separator is guessed from; they reach past any title rows
+_BLOCK_BYTES = 4 << 20  # parsed at a time, which bounds the memory
 
 
 def _fit(lines: list[str], separator: str) -> tuple[float, int]:

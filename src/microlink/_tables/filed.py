@@ -19,8 +19,9 @@ from microlink import _filed
 from microlink._filed import OpenFile
 from microlink._files import write_failure
 
-_BATCH_ROWS, _BATCH_CELLS = 1 << 16, 1 << 21
-_FEW_COLUMNS = 10
+_BATCH_ROWS = 1 << 16  # this and the next bound the memory of a batch
+_BATCH_CELLS = 1 << 21
+_FEW_COLUMNS = 10  # a wider table is held longer, since each column costs a read of the file
 _MOST_FILES = 16  # that one table keeps open
 _TIMES_PACKED = 3  # the size of cells, over that of their Parquet file
 

@@ -16,7 +16,7 @@ from microlink._tables.limits import check_columns
 
 Row = Sequence[str]
 LOOKAHEAD = 60  # rows in which a header is looked for
-_CELLS_AT_ONCE = 500_000
+_CELLS_AT_ONCE = 500_000  # held as Python strings, which are large
 _TOTAL = re.compile(r"(?i)(grand )?(totals?|totale?|sum|summe|gesamt)\W*$")
 _UNIT = re.compile(r"(?i)\W+|[(\[].*[)\]]|kg|g|cm|m|years?|eur|usd|gbp|[dmy]{1,4}\W[dmy]{1,4}\W[dmy]{1,4}")
 

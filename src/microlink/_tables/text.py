@@ -11,8 +11,9 @@ from microlink._errors import InputError
 from microlink._tables import limits
 from microlink._tables.grid import Reading
 
-_BLOCK = 1 << 20
-_FOREIGN_LINES, _LINES_NAMED = 2000, 10
+_BLOCK = 1 << 20  # bytes read at a time
+_FOREIGN_LINES = 2000  # that are not ASCII, which are enough to tell the encoding
+_LINES_NAMED = 10  # in a message
 # In another code page, a line that is not ASCII is seldom UTF-8 by chance: under one in five, even in Chinese.
 _LEAST_UTF8 = 0.3
 _MARKS = [

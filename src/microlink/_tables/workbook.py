@@ -19,7 +19,7 @@ from microlink._tables import limits
 from microlink._tables.grid import LOOKAHEAD, Reading, Sheet, name_key, table_from_rows
 from microlink._tables.typed import cell_text
 
-_BLOCK = 1 << 22
+_BLOCK = 1 << 22  # bytes unpacked at a time
 _UNNAMED = r"[^\W\d]+ ?\d+"  # Sheet2, Tabelle3
 _CELL = re.compile(rb"<(?:\w+:)?c(?: (?:[^>]*? )?r=\"([A-Z]+)(\d+)\"[^>]*)?(?<!/)>")
 _TYPED = (

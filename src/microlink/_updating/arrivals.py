@@ -21,7 +21,7 @@ from microlink._tables.grid import Sheet
 from microlink._tables.read import has_column
 from microlink._tables.typed import as_text
 
-_COLUMNS_NAMED = 8
+_COLUMNS_NAMED = 8  # in a message
 
 
 class Arrival(NamedTuple):

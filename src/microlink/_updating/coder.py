@@ -29,7 +29,7 @@ from microlink._updating.placing import evidence_of_one_group, groups_among, sha
 from microlink._updating.stored_cells import StoredCells
 
 _LIKELY_KIN = 4  # stored records whose groups a new row is offered
-_TYPICAL_OF = 2000  # the rarest values of a field, whose masses a new value takes
+_TYPICAL_OF = 2000  # the rarest values of a field, whose masses and crowding a new value takes
 
 
 class Coder:
@@ -45,7 +45,7 @@ class Coder:
             {} if recipe.is_label else dict(zip(squeeze(words).to_list(), itertools.count(first)))
             for recipe, words, first in zip(run.findings.fields, vocabulary, self.first.tolist(), strict=False)
         ]
-        self._typical = [self._typical_masses(field) for field in range(len(vocabulary))]
+        self._masses, self._crowding = map(self._typical, (self._model.cells.inverse_mass, self._model.cells.crowding))
         if run.findings.read_by_earlier_rules and run.vocabulary is not None:
             self._learn_present_spellings()
 
@@ -74,11 +74,19 @@ class Coder:
             )
         return vocabulary
 
-    def _typical_masses(self, field: int) -> np.ndarray:
-        counts = self._counts[self.first[field] : self.first[field + 1]]
-        rarest = self.first[field] + np.flatnonzero(counts == counts.min(initial=1 << 30))[:_TYPICAL_OF]
-        masses = self._model.cells.inverse_mass
-        return np.median(masses[rarest], axis=0) if len(rarest) else np.ones(masses.shape[1], np.float32)
+    def _typical(self, by_value: np.ndarray) -> np.ndarray:
+        """By field: the median of its rarest values."""
+        typical = np.ones((len(self.first) - 1, *by_value.shape[1:]), np.float32)
+        for field in np.flatnonzero(np.diff(self.first)):
+            counts = self._counts[self.first[field] : self.first[field + 1]]
+            rarest = self.first[field] + np.flatnonzero(counts == counts.min())[:_TYPICAL_OF]
+            typical[field] = np.median(by_value[rarest], axis=0)
+        return typical
+
+    def _newcomers(self, codes: np.ndarray, values: Values, words: list[pl.Series]) -> Newcomers:
+        """`words` are each field's new values."""
+        field_of = np.repeat(np.arange(len(words)), list(map(len, words)))
+        return Newcomers(codes, values, self._masses[field_of], self._crowding[field_of], words, self._usual)
 
     @cached_property
     def index(self) -> RecordIndex:
@@ -159,12 +167,7 @@ class Coder:
         """`files` gives each row's place among the `inputs`."""
         fields = self._fields(evidence_frame(frame, files, inputs), files, inputs)
         unseen = len(self._model.values.alphabet)
-        codes, values, masses, words = (
-            np.empty((frame.height, len(fields)), np.int32),
-            [],
-            [self._model.cells.inverse_mass[:0]],
-            [],
-        )
+        codes, values, words = np.empty((frame.height, len(fields)), np.int32), [], []
         for place, field in enumerate(fields):
             known = self._seen(place, field.words)
             new = np.flatnonzero(known < 0)
@@ -176,8 +179,7 @@ class Coder:
                     field.role, words[-1], np.ones(len(new), np.int64), self._rarity if field.role is BAG else None
                 )
                 values.append(self._on_our_scale(field, place, encoded))
-                masses.append(np.tile(self._typical[place], (len(new), 1)))
-        read = Newcomers(codes, join_values(values), np.concatenate(masses), words, self._usual)
+        read = self._newcomers(codes, join_values(values), words)
         return read if self._run.findings.group is None else self._in_groups(read, self._run.findings.group)
 
     def bags(self, new: Newcomers) -> tuple[Values, np.ndarray] | None:
@@ -208,5 +210,4 @@ class Coder:
         codes[alone, group] = self.first[-1] + len(new.inverse_mass) + number
         words = pl.Series(self._next_group + np.arange(len(found))).cast(pl.String)
         values = join_values([new.values, encode_values(GROUP, words, np.ones(len(found), np.int64))])
-        masses = np.concatenate([new.inverse_mass, np.tile(self._typical[group], (len(found), 1))])
-        return Newcomers(codes, values, masses, [*new.words[:group], words], self._usual)
+        return self._newcomers(codes, values, [*new.words[:group], words])

@@ -21,10 +21,10 @@ from microlink._updating.edits import Edit
 from microlink._updating.newcomers import with_newcomers
 from microlink._updating.region import Change, find_region, to_solve
 
-_CANDIDATES = 20
+_CANDIDATES = 20  # for a new row, about what a fresh run's search keeps
 _HOPELESS = 10.0  # nats below even odds
 _LARGEST_REGION = 0.4  # of the table; past it, a refit costs little more
-_CHAPERONE_SETS = 2
+_CHAPERONE_SETS = 2  # of fields; few, since each is a sort of the whole table
 
 
 def _partners(

@@ -16,9 +16,9 @@ from microlink._updating.arrivals import Arrival
 from microlink._updating.coder import Coder
 from microlink._updating.newcomers import with_newcomers
 
-_CANDIDATES = 10
-_LEAST_LISTED = 0.001
-_ROWS_AT_ONCE = 20_000
+_CANDIDATES = 10  # for a row; each is scored with its whole entity
+_LEAST_LISTED = 0.001  # a smaller chance would only lengthen the list
+_ROWS_AT_ONCE = 20_000  # which bounds the memory
 _FOUND = {"row": pl.Int64, "entity_id": pl.Int64, "probability": pl.Float64}
 
 

@@ -12,13 +12,14 @@ from microlink._model.scoring import WORDS, Cells
 from microlink._model.values import EXACT, Values, join_values
 
 _JUDGED = 2000  # records; likely partners are neighbours, so the leading ones keep families whole
-_ROWS_AT_ONCE = 500_000
+_ROWS_AT_ONCE = 500_000  # which bounds the memory
 
 
 class Newcomers(NamedTuple):
     codes: np.ndarray  # row x field; a value that the run has not seen is numbered after all of the run's
     values: Values  # of those values, field by field
     inverse_mass: np.ndarray
+    crowding: np.ndarray
     words: list[pl.Series]
     usual: list[float]  # from `usual_agreements`
 
@@ -61,9 +62,10 @@ def with_newcomers(
     old, new = used[used < known], used[used >= known] - known
     values = join_values([model.values.take(old), newcomers.values.take(new)])
     masses, arranged = np.concatenate([cells.inverse_mass[old], newcomers.inverse_mass[new]]), np.arange(len(used))
+    crowding = np.concatenate([cells.crowding[old], newcomers.crowding[new]])
     if order is not None:
         arranged = np.argsort(order[used], kind="stable")
-        values, masses = values.take(arranged), masses[arranged]
+        values, masses, crowding = values.take(arranged), masses[arranged], crowding[arranged]
     renumbered = np.append(inverse_of(arranged), np.int32(-1))
     for batch in batches:
         batch[:] = renumbered[np.where(batch < 0, -1, np.searchsorted(used, batch))]
@@ -78,5 +80,5 @@ def with_newcomers(
             lift_apart[later, field] = np.nan_to_num(
                 _new_lifts(lift_apart[: len(records), field], value, 0 * value), nan=1
             )
-    cells = cells._replace(codes=codes, lift=lift, lift_apart=lift_apart, inverse_mass=masses)
+    cells = cells._replace(codes=codes, lift=lift, lift_apart=lift_apart, inverse_mass=masses, crowding=crowding)
     return replace(model, cells=cells, values=values, _known_rings=None), used[arranged]

@@ -11,7 +11,9 @@ from microlink._model.scoring import WORDS
 from microlink._model.values import EXACT, FAR, Comparer
 
 # The chance that two records of a group show a shared field alike, near or wholly different.
-_ALIKE, _NEAR, _DIFFERENT = 0.8, 0.02, 0.15
+_ALIKE = 0.8
+_NEAR = 0.02
+_DIFFERENT = 0.15
 
 
 def shared_fields(recipes: list[Recipe], group: int) -> list[int]:

@@ -14,7 +14,7 @@ from microlink.priors._weights import DAMP, SLOTS
 
 Seed = int | np.random.Generator | None
 Sizes = Sequence[int] | np.ndarray
-_NODES = 40
+_NODES = 40  # for each parameter; the work grows as their product
 
 
 def check_positive(name: str, value: object) -> None:

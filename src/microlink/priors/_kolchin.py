@@ -47,7 +47,7 @@ from microlink.priors._weights import (
     R,
 )
 
-_MOST_TRIES = 100_000
+_MOST_TRIES = 100_000  # of the rejection sampler, before it is taken never to succeed
 
 
 class Limits(NamedTuple):

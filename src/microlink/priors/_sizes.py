@@ -6,8 +6,8 @@ import numpy as np
 
 from microlink._errors import InputError
 
-_NEGLIGIBLE = 1e-17
-_MOST_TERMS = 6e9
+_NEGLIGIBLE = 1e-17  # a tail below this is lost in rounding
+_MOST_TERMS = 6e9  # a longer sum is refused, as it would seem to hang
 
 
 def log_negative_binomial_sizes(sizes: np.ndarray, r: np.ndarray | float, p: np.ndarray | float) -> np.ndarray:

@@ -21,7 +21,7 @@ from microlink.priors._weights import (
     log_source_mass,
 )
 
-_ROUNDS = 2
+_ROUNDS = 2  # over the parameters; r and p lean on one another
 _LIMIT = 30.0  # on the log or logit scale; past it doubles lose the parameter
 
 

@@ -36,7 +36,8 @@ class Belief(NamedTuple):
 
 # Twins differ in a given name alone, and namesakes in a birth date alone. No table can tell them from
 # duplicates with a wholly wrong cell, so the belief that such cells are rare has to outweigh dozens of links.
-RARELY, FIRM = 0.004, 300.0
+RARELY = 0.004  # the share of such cells
+FIRM = 300.0  # the links that the belief is worth
 AS_LEARNED = Belief(fresh=0.2, rings=(4, 0.7, 0.5, 0.5, 0.3, 0.2, 0.2, 0.2))
 PART_OF_AN_ADDRESS = Belief(fresh=0.02, moved=0.6)
 

@@ -3,7 +3,7 @@
 from microlink._columns.roles._role import AS_LEARNED, Role, Scope
 from microlink._columns.roles.text import AS_TEXT
 
-_WORDS_OF_PROSE = 18
+_WORDS_OF_PROSE = 18  # on average, which few titles reach
 
 DESCRIPTION = Role(
     "description",

@@ -15,7 +15,7 @@ _PARTS = rf"^(?P<given_name>\S+)(?: (?P<middle_name>.+?))??(?: (?P<family_name>(
 # A name of three words that ends so is surname, given name and patronymic. In Latin letters -ovich ends surnames too.
 _PATRONYMIC = "вич|ьич|вна|ична|оглы|кызы|[oe]vna|ivna|ichna|[oe]v[iy]t?ch"
 _INITIALS = "[a-zа-я](?: [a-zа-я])+"  # several follow a surname, as in "Berg A. M."; one may be its own: "Anna B."
-_KNOWN_SHARE = 0.35
+_KNOWN_SHARE = 0.35  # low, since the list of given names misses many languages
 
 
 def name_parts(text: pl.Series) -> pl.DataFrame:

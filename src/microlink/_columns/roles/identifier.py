@@ -20,8 +20,9 @@ ISSUED = (
     r"licen[cs]e( (no|number))?|(invoice|receipt|serial) ?(id|no|nr|num|number)|身份证\w*"
 )
 _NATIONAL_SHAPES = r"^(\d{3}-\d\d-\d{4}|[A-Z]{2} ?\d\d ?\d\d ?\d\d ?[A-D]|\d{3}\.\d{3}\.\d{3}-\d\d|\d{6,8}-\d{4})$"
-_PLACES = 16
-_SAME_NUMBER, _FOUR_DIGITS = 3, 1000  # the ring of INV-7204 and of 2023/7204 around 7204, and the least such number
+_PLACES = 16  # characters from the end, which hold most identifiers whole
+_SAME_NUMBER = 3  # the ring of INV-7204 and of 2023/7204 around 7204
+_FOUR_DIGITS = 1000  # the least such number; a shorter one ends many others by chance
 _RUN_OF_A_SERIES = 100  # several numbers this close were issued in turn, and are no slips
 # A slip of the keys gives a stranger the same code about once in so many entities.
 _SHARED_BY_MISTAKE = 0.002

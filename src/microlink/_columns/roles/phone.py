@@ -9,8 +9,8 @@ from microlink._columns.roles.items import as_set, each_item
 from microlink._columns.spelling import edit_distance, shared_tags
 from microlink._model.values import FAR, Comparison, load_comparing
 
-# The last digits are the same with or without a country code or trunk prefix.
-_DIGITS_COMPARED, _FEWEST_DIGITS = 8, 6
+_DIGITS_COMPARED = 8  # the last digits are the same with or without a country code or trunk prefix
+_FEWEST_DIGITS = 6  # fewer are an extension or a stand-in
 _FORMATTED = r"^(\+\d|00\d|\(\d{2,5}\)|\d{3}[-. ]\d{3}[-. ]\d{4}|0\d{1,4}[ /-]\d{3})[\d ().+/;,|x-]*$"
 
 

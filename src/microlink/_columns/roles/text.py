@@ -4,7 +4,7 @@ from microlink._columns.roles._role import Role
 from microlink._columns.spelling import FEW_CHANGES, SHORTENED, SIMILAR, TEXT_RINGS, text_ring
 from microlink._model.values import Comparison, load_comparing
 
-_LONG_TEXT_WORDS = 7
+_LONG_TEXT_WORDS = 7  # from here, shared words say more than edits do
 
 
 def _ring(address: int, a: int, b: int) -> int:

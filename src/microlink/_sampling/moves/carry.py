@@ -26,7 +26,7 @@ def carry(walk: Walk, record: int, partners: np.ndarray) -> None:
         back += partition.leader[partner] == home and block[partner] != block[record]
     if target == home or back == 0 or (target == ALONE and left_behind == 0):
         return
-    rest, joined, members = walk.rows[0], walk.rows[1], walk.rows[2]
+    rest, joined, members = walk.scratch.rest, walk.scratch.joined, walk.scratch.pooled
     size, kept, placed = collect(partition, target, -1, joined), 0, 0
     for member in members[: collect(partition, home, -1, members)]:
         if block[member] == block[record]:

@@ -85,7 +85,7 @@ def _offer(walk: Walk, record: int, target: int) -> None:
 
 @helper
 def chaperones(walk: Walk, left: int, right: int) -> None:
-    leader, children = walk.partition.leader, walk.rows[2]
+    leader, children = walk.partition.leader, walk.scratch.pooled
     if not worth_trying(walk, leader[left], leader[right]):
         return
     for position in range(collect_both(walk.partition, leader[left], leader[right], children)):

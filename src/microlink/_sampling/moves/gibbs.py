@@ -28,8 +28,8 @@ from microlink.priors._weights import count_cluster, log_merge
 def gibbs(walk: Walk, record: int, partners: np.ndarray, peak_chance: np.ndarray) -> tuple[float, float]:
     """Returns the chances of moving and of being alone. Any `peak_chance` rises to each partner's chance."""
     partition, weights = walk.partition, walk.weights
-    rest, joined, offers = walk.rows[0], walk.rows[1], walk.rows[2]
-    odds, scores = walk.odds[0], walk.odds[1]
+    rest, joined, offers = walk.scratch.rest, walk.scratch.joined, walk.scratch.leaders
+    odds, scores = walk.scratch.odds, walk.scratch.scores
     home = partition.leader[record]
     offers[0], count = -1, 1  # the first offer is a new cluster
     stay = 0 if partition.size[home] == 1 else -1

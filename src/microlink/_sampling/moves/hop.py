@@ -30,9 +30,9 @@ ALONE = -2
 def settle(walk: Walk, home: int, target: int, carried: int, needed: float) -> None:
     """Move `carried` records from `home` to `target`, or ALONE, if the log posterior gains more than `needed`.
 
-    `rows[0]` lists what they leave behind, and `rows[1]` the cluster that they would be in.
+    The caller has filled the scratch's `rest` and `joined`.
     """
-    partition, weights, rest, joined = walk.partition, walk.weights, walk.rows[0], walk.rows[1]
+    partition, weights, rest, joined = walk.partition, walk.weights, walk.scratch.rest, walk.scratch.joined
     left_behind, size = partition.size[home] - carried, 0 if target == ALONE else partition.size[target]
     joined_score = score_of(walk, joined, size + carried)
     if joined_score == -math.inf:
@@ -59,9 +59,9 @@ def settle(walk: Walk, home: int, target: int, carried: int, needed: float) -> N
 @helper
 def transfer(walk: Walk, record: int, target: int, needed: float) -> None:
     """`settle` for one record."""
-    home = walk.partition.leader[record]
-    collect(walk.partition, home, record, walk.rows[0])
-    insert(walk.rows[1], collect(walk.partition, target, -1, walk.rows[1]), record)
+    home, joined = walk.partition.leader[record], walk.scratch.joined
+    collect(walk.partition, home, record, walk.scratch.rest)
+    insert(joined, collect(walk.partition, target, -1, joined), record)
     settle(walk, home, target, 1, needed)
 
 

@@ -42,8 +42,8 @@ _EMPTY = -2
 
 @inline
 def _locate(walk: Walk, records: np.ndarray, places: np.ndarray, side: int) -> int:
-    """List each place's leader in `rows[1]`. Returns the number of places, or 0 if the state is not on this side."""
-    homes, count = walk.rows[1], 0
+    """List each place's leader in `leaders`. Returns the number of places, or 0 if the state is not on this side."""
+    homes, count = walk.scratch.leaders, 0
     for position in range(len(records)):
         while count <= max(places[position, 0], places[position, 1]):
             homes[count] = _EMPTY
@@ -71,11 +71,12 @@ def _exchange(weights: Weights, old: np.ndarray, new: np.ndarray) -> float:
 
 @helper
 def _weigh(walk: Walk, records: np.ndarray, places: np.ndarray, side: int, count: int) -> float:
-    """The log posterior ratio. The new clusters go end to end in `rows[0]`, with sizes and scores by place."""
-    homes, sizes, old_sizes, scores = walk.rows[1], walk.rows[2], walk.rows[3], walk.odds[0]
+    """The log posterior ratio. The new clusters go end to end in `pooled`, with `sizes` and `scores` by place."""
+    scratch = walk.scratch
+    homes, sizes, old_sizes, scores = scratch.leaders, scratch.sizes, scratch.old_sizes, scratch.scores
     filled, gain = 0, 0.0
     for place in range(count):
-        members, anchored = walk.rows[0, filled:], False
+        members, anchored = scratch.pooled[filled:], False
         size = old_sizes[place] = collect(walk.partition, homes[place], -1, members)
         for position in range(len(records)):
             if places[position, side] == place:
@@ -96,6 +97,18 @@ def _weigh(walk: Walk, records: np.ndarray, places: np.ndarray, side: int, count
     return gain
 
 
+@inline
+def _land(walk: Walk, count: int) -> None:
+    """Form the clusters that `_weigh` has just listed."""
+    scratch, filled = walk.scratch, 0
+    for leader in scratch.leaders[:count]:
+        if leader >= 0:
+            uncount(walk, leader)
+    for place in range(count):
+        form_cluster(walk, scratch.pooled[filled:], scratch.sizes[place], scratch.scores[place])
+        filled += scratch.sizes[place]
+
+
 @helper
 def jump(walk: Walk, jumps: Jumps, number: int, gains: np.ndarray) -> None:
     """If there are `gains`, this only notes there the log posterior ratio of side 1 to side 0."""
@@ -109,11 +122,5 @@ def jump(walk: Walk, jumps: Jumps, number: int, gains: np.ndarray) -> None:
         if len(gains):
             gains[number] = -gain if side else gain
         elif math.log(point / jumps.tried[number, 1 - side]) < gain:
-            for leader in walk.rows[1, :count]:
-                if leader >= 0:
-                    uncount(walk, leader)
-            filled = 0
-            for place in range(count):
-                form_cluster(walk, walk.rows[0, filled:], walk.rows[2, place], walk.odds[0, place])
-                filled += walk.rows[2, place]
+            _land(walk, count)
         return

@@ -17,7 +17,7 @@ from microlink._sampling.state import (
 )
 from microlink.priors._weights import log_merge
 
-_ALWAYS_TRIED = 12  # records
+_ALWAYS_TRIED = 12  # records, up to which a move costs little
 _MOST_LEAN = 30.0  # nats; past it, the chance of the other side would round to 0
 
 
@@ -30,15 +30,15 @@ def worth_trying(walk: Walk, first: int, second: int) -> bool:
 
 @helper
 def _allocate(walk: Walk, left: int, right: int, count: int, replay: bool) -> tuple[int, float, float, float]:
-    """Deal `rows[0]` into `rows[1]` and `rows[2]`, at random or as the records now stand.
+    """Deal `pooled` into `rest`, with the left anchor, and `joined`: at random, or as the records now stand.
 
     Returns the left size, both scores and the log chance of that deal.
     """
-    order, lefts, rights = walk.rows[3], walk.rows[1], walk.rows[2]
+    order, lefts, rights = walk.scratch.shuffled, walk.scratch.rest, walk.scratch.joined
     for position in range(count):
         other = below(walk.rng, position + 1)
         order[position] = order[other]
-        order[other] = walk.rows[0, position]
+        order[other] = walk.scratch.pooled[position]
     lefts[0], rights[0] = left, right
     left_size = right_size = 1
     left_score, right_score, log_chance = score_of(walk, lefts, 1), score_of(walk, rights, 1), 0.0
@@ -64,9 +64,9 @@ def _allocate(walk: Walk, left: int, right: int, count: int, replay: bool) -> tu
 
 @helper
 def merge_gain(walk: Walk, first: int, second: int) -> tuple[float, float]:
-    """The log posterior ratio of merging two clusters, and the union's score. Lists it in `rows[0]`."""
-    partition = walk.partition
-    together = score_of(walk, walk.rows[0], collect_both(partition, first, second, walk.rows[0]))
+    """The log posterior ratio of merging two clusters, and the union's score. Lists it in `pooled`."""
+    partition, pooled = walk.partition, walk.scratch.pooled
+    together = score_of(walk, pooled, collect_both(partition, first, second, pooled))
     uncount(walk, first)
     uncount(walk, second)
     prior = log_merge(walk.weights, partition.size[first], partition.size[second])
@@ -80,7 +80,7 @@ def merge(walk: Walk, first: int, second: int, score: float) -> None:
     """Carry out the merge that `merge_gain` has just weighed."""
     uncount(walk, first)
     uncount(walk, second)
-    form_cluster(walk, walk.rows[0], walk.partition.size[first] + walk.partition.size[second], score)
+    form_cluster(walk, walk.scratch.pooled, walk.partition.size[first] + walk.partition.size[second], score)
 
 
 @helper
@@ -97,14 +97,14 @@ def split_merge(walk: Walk, left: int, right: int) -> None:
         if needed < gain and needed < gain + _allocate(walk, left, right, left_size + right_size, True)[3]:
             merge(walk, first, second, together)
     else:
-        count = collect_both(partition, first, first, walk.rows[0])
+        count = collect_both(partition, first, first, walk.scratch.pooled)
         left_size, left_score, right_score, log_chance = _allocate(walk, left, right, count, False)
         right_size = count - left_size
         gain = left_score + right_score - cluster_score(walk, first) - log_chance
         uncount(walk, first)
         gain -= log_merge(walk.weights, left_size, right_size)
         if needed < gain:
-            form_cluster(walk, walk.rows[1], left_size, left_score)
-            form_cluster(walk, walk.rows[2], right_size, right_score)
+            form_cluster(walk, walk.scratch.rest, left_size, left_score)
+            form_cluster(walk, walk.scratch.joined, right_size, right_score)
         else:
             recount(walk, first)

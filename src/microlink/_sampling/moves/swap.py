@@ -24,7 +24,7 @@ def swap(walk: Walk, left: int, right: int) -> None:
     first, second = partition.leader[left], partition.leader[right]
     if first == second or partition.size[first] + partition.size[second] == 2:
         return
-    ours, theirs = walk.rows[0], walk.rows[1]
+    ours, theirs = walk.scratch.rest, walk.scratch.joined
     our_size = collect(partition, first, left, ours) + 1
     their_size = collect(partition, second, right, theirs) + 1
     insert(ours, our_size - 1, right)
