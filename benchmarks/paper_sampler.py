@@ -20,7 +20,7 @@ SHOWN = (1_000, 5_000, 10_000, 20_000)
 
 def cells(data: Path, name: str, prior: str) -> list[str]:
     options = {"paper": True, "prior": prior, "sampler": "chaperones", "sweeps": 1, "chains": 1, "threads": 1}
-    run = microlink.resolve(panel(name, data), truth="entity", **options)._run
+    run = microlink.resolve(panel(name, data), truth="entity", **options)._outcome.run
     sampler, state, counts, draws = Sampler(run.chains.target), starting_state(run.chains.target), [], []
     for iteration in range(ITERATIONS):
         sampler.step(state, Phase(), 1, "paper", iteration)

@@ -31,8 +31,9 @@ def lone_rows(table: pl.DataFrame, labels: str = "entity_id") -> int:
 def measured(name: str, result: microlink.Result) -> Measured:
     """Its line is printed too."""
     count, scores, expected = result.entity_count, result.summary["evaluation"], result.summary["expected"]
-    leaders, true = result._entities.leaders[result._entities.number], scores["true_entities"]
-    ranges = {each: Ranges(result._posterior, leaders, each).of_count(count.low, count.high) for each in ALLOWANCES}
+    posterior, entities = result._outcome.posterior, result._outcome.entities
+    leaders, true = entities.leaders[entities.number], scores["true_entities"]
+    ranges = {each: Ranges(posterior, leaders, each).of_count(count.low, count.high) for each in ALLOWANCES}
     holds = {each: low <= true <= high for each, (low, high) in ranges.items()}
     widths = {each: (high - low) / 2 / max(len(leaders) - count.mean, 1) for each, (low, high) in ranges.items()}
     lone, truly_lone = result.estimate(lone_rows), lone_rows(result.records, "entity")

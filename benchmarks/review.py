@@ -33,7 +33,7 @@ def taken_in(
     result: microlink.Result, pairs: pl.DataFrame, truth: np.ndarray, wrong: np.ndarray | bool = False
 ) -> microlink.Result:
     """An answer that contradicts earlier ones, since one of them was `wrong`, is left out."""
-    run, left, right = result._run, pairs["left_row"].to_numpy(), pairs["right_row"].to_numpy()
+    run, left, right = result._outcome.run, pairs["left_row"].to_numpy(), pairs["right_row"].to_numpy()
     said, is_kept = Answers(left, right, (truth[left] == truth[right]) != wrong), np.zeros(pairs.height, bool)
     for place in range(pairs.height):
         with contextlib.suppress(microlink.InputError):
@@ -66,8 +66,10 @@ def audit_row(result: microlink.Result, truth: np.ndarray) -> list[str]:
     """Only the audit's arithmetic is repeated: taking the answers in would change the result that is audited."""
     audits, scores = [], result.summary["evaluation"]
     for rng in map(np.random.default_rng, range(AUDITS)):
-        plan = draw_audit(result._posterior, result._entities, result._ranges, AUDITED_RECORDS, rng)
-        left, right = unanswered(plan, result._run.answers)
+        plan = draw_audit(
+            result._outcome.posterior, result._outcome.entities, result._outcome.ranges, AUDITED_RECORDS, rng
+        )
+        left, right = unanswered(plan, result._outcome.run.answers)
         audits.append(audit_figures(plan, Answers(left, right, truth[left] == truth[right])))
     cells = []
     for name, true in (

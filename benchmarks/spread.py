@@ -26,7 +26,7 @@ def main() -> None:
     arguments = data_parser(__doc__, SETS).parse_args()
     header(["Set", "Sample", "Joint: entities (s.d.)", "Solved", "Gap in s.d.", "Ratio of s.d."])
     for name in arguments.sets:
-        solved = run = resolve_labelled(read_labelled(arguments.data, name))._run.chains
+        solved = run = resolve_labelled(read_labelled(arguments.data, name))._outcome.run.chains
         if not isinstance(solved, Solution):
             solved = start_solution(run.target, run.reference, SHARE_OF_A_SMALL_TABLE, seed=1, chains=4, sweeps=None)
         ours, joint = (

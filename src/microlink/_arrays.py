@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from microlink._jit import inline, kernel
+from microlink._random import GOLDEN, scramble
 
 
 def ranges(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
@@ -52,8 +53,7 @@ def writable(arrays: Any) -> Any:
 def _first_with_label(labels: np.ndarray, slots: np.ndarray, out: np.ndarray) -> None:
     last = len(slots) - 1
     for item in range(len(labels)):
-        word = np.uint64(labels[item]) * np.uint64(0x9E3779B97F4A7C15)
-        slot = np.int64((word ^ (word >> np.uint64(32))) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(31)) & last
+        slot = np.int64(scramble(np.uint64(labels[item]))) & last
         while slots[slot] >= 0 and labels[slots[slot]] != labels[item]:
             slot = (slot + 1) & last
         if slots[slot] < 0:
@@ -104,11 +104,13 @@ def first_of_each(keys: np.ndarray, rank: np.ndarray) -> np.ndarray:
 
 
 def scrambled(words: np.ndarray) -> np.ndarray:
-    """Tags whose sums tell sets apart: SplitMix64's output function."""
-    words = words.astype(np.uint64) + np.uint64(0x9E3779B97F4A7C15)
-    words = (words ^ (words >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    words = (words ^ (words >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return words ^ (words >> np.uint64(31))
+    """Tags whose sums tell sets apart."""
+    return scramble.py_func(words.astype(np.uint64) + GOLDEN)
+
+
+def scattered(items: np.ndarray) -> np.ndarray:
+    """Keys that sort neighbours far apart, since neighbours in a sorted table agree too readily."""
+    return items * 0x9E3779B1 % (1 << 32)
 
 
 def row_labels(columns: Sequence[np.ndarray]) -> np.ndarray:
@@ -117,7 +119,7 @@ def row_labels(columns: Sequence[np.ndarray]) -> np.ndarray:
     for column in columns:
         keys ^= keys >> np.uint64(29)
         keys ^= column.astype(np.uint64)
-        keys *= np.uint64(0x9E3779B97F4A7C15)
+        keys *= GOLDEN
     return leaders_of(keys.view(np.int64))
 
 

@@ -53,21 +53,17 @@ class Findings:
     def field_names(self) -> list[str]:
         return [recipe.name for recipe in self.fields]
 
-    def fields_by_column(self) -> list[list[int]]:
+    def fields_by_column(self) -> dict[str, list[int]]:
         """The fields that each column feeds, the one that says most about it first."""
         feeding: dict[str, list[int]] = {column.name: [] for column in self.columns}
         for place, recipe in sorted(enumerate(self.fields), key=lambda entry: _rank(entry[1])):
             for name in recipe.columns * (not recipe.is_label):
                 feeding[name].append(place)
-        return list(feeding.values())
+        return feeding
 
-    def own_fields(self) -> dict[str, list[int]]:
-        """By column that is used: the fields that hold its cleaned value. The bag of words only if no other does."""
-        return {
-            column.name: [place for place in fields if _rank(self.fields[place]) == _rank(self.fields[fields[0]])]
-            for column, fields in zip(self.columns, self.fields_by_column(), strict=True)
-            if not column.left_out
-        }
+    def own_among(self, fed: list[int]) -> list[int]:
+        """Of the fields that a column feeds, those that hold its cleaned value. The bag only if no other does."""
+        return [place for place in fed if _rank(self.fields[place]) == _rank(self.fields[fed[0]])]
 
     def replayed(self, options: Options) -> Options:
         """The options that would make the same choices again."""

@@ -11,6 +11,7 @@ import numpy as np
 
 from microlink._jit import helper, inline
 
+GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # 2 ** 64 over the golden ratio, which is SplitMix64's step
 _NEARLY_NORMAL = 10.0  # a Gamma's shape
 
 
@@ -33,7 +34,7 @@ def scramble(word: np.uint64) -> np.uint64:
 @inline
 def uniform(rng: np.ndarray) -> float:
     """A draw strictly between 0 and 1."""
-    rng[0] += np.uint64(0x9E3779B97F4A7C15)
+    rng[0] += GOLDEN
     return (np.int64(scramble(rng[0]) >> np.uint64(12)) + 0.5) * 2.0**-52  # type: ignore[return-value]
 
 

@@ -18,7 +18,7 @@ def waves():
 
 
 def _repeats(result):
-    return result.records.filter(pl.struct("entity_id", result._run.options.source).is_duplicated())
+    return result.records.filter(pl.struct("entity_id", result._outcome.run.options.source).is_duplicated())
 
 
 def test_link_allows_only_the_overwhelming_repeats(waves, command):

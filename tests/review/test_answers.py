@@ -120,7 +120,10 @@ def test_a_yes_outranks_a_duplicate_free_source_until_it_is_taken_back(people, t
         assert _obeys(
             microlink.update(tmp_path / "run", people[:1].with_columns(source=pl.lit(twice["source"][0]))), yes
         )
-        assert result.with_answers(no)._run.exclusive_by_row().tolist() == first._run.exclusive_by_row().tolist()
+        assert (
+            result.with_answers(no)._outcome.run.exclusive_by_row().tolist()
+            == first._outcome.run.exclusive_by_row().tolist()
+        )
 
 
 @pytest.fixture(scope="module")
@@ -135,8 +138,8 @@ def renamed(people):
 
 
 def _typical_pair(result):
-    typical = typical_records(result._posterior, result._entities, result._ranges)
-    return result._run.rows[typical[:2]].tolist()
+    typical = typical_records(result._outcome.posterior, result._outcome.entities, result._outcome.ranges)
+    return result._outcome.run.rows[typical[:2]].tolist()
 
 
 def test_a_yes_on_typical_rows_joins_their_entities_and_lasts(renamed, tmp_path):
@@ -153,12 +156,12 @@ def test_what_a_yes_implies_gives_way_to_later_answers(renamed):
     joined, other = renamed.with_answers(answers_of((first, second, "yes"))), (first + 1) % 8
     assert _obeys(joined.with_answers(answers_of((other, second, "no"))), answers_of((other, second, "no")))
     undone = joined.with_answers(answers_of((first, second, "no")))
-    assert undone.records["entity_id"][:16].n_unique() == 2 and len(undone._run.implied.match) == 0
+    assert undone.records["entity_id"][:16].n_unique() == 2 and len(undone._outcome.run.implied.match) == 0
 
 
 def test_a_yes_on_other_rows_binds_only_those(renamed):
     first, second = _typical_pair(renamed)
-    assert len(renamed.with_answers(answers_of(((first + 1) % 8, second, "yes")))._run.implied.match) == 0
+    assert len(renamed.with_answers(answers_of(((first + 1) % 8, second, "yes")))._outcome.run.implied.match) == 0
 
 
 def test_questions_go_where_most_links_are_in_doubt(unsure, doubtful):

@@ -30,7 +30,7 @@ def _truthfully(plan, table):
 
 @pytest.fixture(scope="module")
 def plans(unsure):
-    drawing = unsure._posterior, unsure._entities, unsure._ranges
+    drawing = unsure._outcome.posterior, unsure._outcome.entities, unsure._outcome.ranges
     return [draw_audit(*drawing, 100, np.random.default_rng(seed)) for seed in range(40)]
 
 
@@ -116,7 +116,7 @@ def test_an_audit_counts_answers_that_contradict_one_another(people, tmp_path):
     summary = microlink.review(tmp_path / "run", answers=slipped).summary
     assert summary["audit"]["records"] == 300 and any("3 answers of the audit" in each for each in summary["warnings"])
     assert summary["answers"]["yes"] + summary["answers"]["no"] == sheet.height - 3
-    assert microlink.load(tmp_path / "run")._run.audit_plan.set_aside.match.tolist().count(False) == 1
+    assert microlink.load(tmp_path / "run")._outcome.run.audit_plan.set_aside.match.tolist().count(False) == 1
     corrected = microlink.review(tmp_path / "run", answers=sheet).summary
     assert corrected["audit"]["precision"]["mean"] > summary["audit"]["precision"]["mean"]
     assert corrected["answers"]["yes"] + corrected["answers"]["no"] == sheet.height

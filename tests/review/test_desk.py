@@ -22,8 +22,8 @@ def result(people):
 
 
 def _desk(result, screen, kept, **kind):
-    showing = Showing(result._posterior, result._entities)
-    return Desk(result._run, showing, lambda *_: screen, 3, kept.append, **kind)
+    showing = Showing(result._outcome.posterior, result._outcome.entities)
+    return Desk(result._outcome.run, showing, lambda *_: screen, 3, kept.append, **kind)
 
 
 def _marks(cells):

@@ -70,8 +70,8 @@ def test_a_pilot_in_pieces_finds_what_the_whole_finds(monkeypatch, prior):
     monkeypatch.setattr(apart, "_APART_FROM", 0)
     monkeypatch.setattr("microlink._sampling.holding.LARGE", 0)
     cut = microlink.resolve(table, **options)
-    chains, count = cut._run.chains, cut.entity_count
-    assert not np.array_equal(chains.reference.leaders, whole._run.chains.reference.leaders)
+    chains, count = cut._outcome.run.chains, cut.entity_count
+    assert not np.array_equal(chains.reference.leaders, whole._outcome.run.chains.reference.leaders)
     assert cut.summary["evaluation"]["f1"] == pytest.approx(whole.summary["evaluation"]["f1"], abs=0.005)
     assert count.mean == pytest.approx(whole.entity_count.mean, abs=2 * count.sd)
     assert SizeCounter(chains.reference.leaders)()[0] == pytest.approx(count.mean, abs=4 * count.sd)

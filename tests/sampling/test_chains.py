@@ -87,7 +87,7 @@ def test_with_the_shares_of_sources_learned(exclusive):
 def test_pauses_at_the_start_of_an_era_change_nothing(people):
     """Jumps are learned there, and a pause can fall before the learning or after it."""
     doubtful = people.drop("entity", "birth_date", "address")
-    whole = microlink.resolve(doubtful, sweeps=30, chains=2)._run.chains
+    whole = microlink.resolve(doubtful, sweeps=30, chains=2)._outcome.run.chains
     cut = start_chains(whole.target, whole.reference, seed=whole.seed, chains=2, sweeps=30)
     while not cut.finished:
         for paused in (True, False):
@@ -98,7 +98,7 @@ def test_pauses_at_the_start_of_an_era_change_nothing(people):
 
 
 def test_sweeps_are_dropped_for_as_long_as_the_chains_drifted(people):
-    chains = microlink.resolve(people.drop("entity"), sweeps=180)._run.chains
+    chains = microlink.resolve(people.drop("entity"), sweeps=180)._outcome.run.chains
     rng = np.random.default_rng(1)
     for drift, dropped in ((0, 40), (70, 80)):
         for history in chains.histories:
@@ -113,5 +113,5 @@ def test_sweeps_are_dropped_for_as_long_as_the_chains_drifted(people):
 )
 def test_alpha_grows_with_the_entities_unless_it_is_given(people, options, alpha):
     table = pl.concat([people.unique("entity", keep="first", maintain_order=True).head(40).drop("entity")] * 10)
-    states = microlink.resolve(table, sweeps=2, chains=1, **options)._run.chains.states
+    states = microlink.resolve(table, sweeps=2, chains=1, **options)._outcome.run.chains.states
     assert states[0].parameters[ALPHA] == pytest.approx(alpha)

@@ -10,6 +10,7 @@ import pytest
 import tiny
 
 import microlink
+from microlink._api.outcome import Outcome
 from microlink._arrays import leaders_of
 from microlink._random import generator, stream
 from microlink._sampling.history import SizeCounter, as_draw, restored
@@ -112,7 +113,7 @@ def test_only_the_records_that_chains_disagree_on_are_unsettled():
 
 
 def test_pieces_and_samples_hold_neighbourhoods_whole(doubtful, solving):
-    chains = microlink.resolve(doubtful, sweeps=2, **UNSURE)._run.chains
+    chains = microlink.resolve(doubtful, sweeps=2, **UNSURE)._outcome.run.chains
     plan, leaders = chains.target.records.plan, chains.reference.leaders
     pieces, sample = pieces_of(plan, leaders, np.arange(1500, dtype=np.int32), 1), sample_of(plan, leaders, 0.2)
     piece_of, is_short = pieces.owners()[np.argsort(pieces.items)], on_short_list(plan)
@@ -131,7 +132,7 @@ def test_a_solution_has_the_joint_chains_count_and_spread(solving, monkeypatch):
     both = joint.pairs.join(solved.pairs, on=["left_row", "right_row"], how="full", coalesce=True).fill_null(0)
     assert (both["probability"] - both["probability_right"]).abs().mean() < 0.03
     counts = [draw["entity_id"].n_unique() for draw in solved.draws()]
-    assert counts == solved._posterior.traces[:, :, 0].ravel().tolist()
+    assert counts == solved._outcome.posterior.traces[:, :, 0].ravel().tolist()
 
 
 def _same(first, second):
@@ -144,7 +145,7 @@ def _same(first, second):
 
 def test_a_solution_is_the_same_however_it_is_cut_and_stored(doubtful, solving, monkeypatch, tmp_path):
     monkeypatch.setattr("microlink._sampling.settling._IMMATERIAL", 0.01)  # so that there are later passes
-    whole = microlink.resolve(doubtful, threads=3, **UNSURE)._run.chains
+    whole = microlink.resolve(doubtful, threads=3, **UNSURE)._outcome.run.chains
     cut = start = start_sampling(whole.target, whole.reference, seed=whole.seed, chains=4, sweeps=None, exactly=False)
     while not cut.finished:
         before = cut.milestone
@@ -183,8 +184,8 @@ def test_two_answers_change_only_their_neighbourhoods(way, request):
 def test_unsettled_rows_are_counted_listed_and_few_do_not_condemn_the_run(people, tmp_path):
     result = microlink.resolve(people.with_row_index("key", 100), id="key", ignore="entity")
     for count, converged in ((3, True), (30, False), (0, True)):
-        result._run.chains.unsettled = np.argsort(result._run.rows)[:count].astype(np.int32)
-        microlink.Result(result._run).save(tmp_path, overwrite=True)
+        result._outcome.run.chains.unsettled = np.argsort(result._outcome.run.rows)[:count].astype(np.int32)
+        microlink.Result(Outcome(result._outcome.run)).save(tmp_path, overwrite=True)
         summary = microlink.load(tmp_path).summary
         assert (summary["diagnostics"]["unsettled_rows"], summary["diagnostics"]["converged"]) == (count, converged)
         assert (f"agree on {count} rows" in " ".join(summary["notices" if converged else "warnings"])) == (count > 0)

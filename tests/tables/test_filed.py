@@ -53,7 +53,7 @@ def test_a_filed_run_and_all_that_follows_are_the_same(awkward, tmp_path, monkey
         asked = loaded.records, loaded.entities, loaded.match(awkward[:9]), loaded.questions(3), next(loaded.draws(1))
         updated = microlink.update(folder, awkward[:3], remove=[1100])
         answers = [frame.rows() for frame in (*asked, loaded.explain(left, right).fields)]
-        runs = [each._run.frame for each in (result, loaded, updated)]
+        runs = [each._outcome.run.frame for each in (result, loaded, updated)]
         return (first, _written(folder), folder.with_suffix(".csv").read_bytes(), answers), runs
 
     in_memory, frames = session(tmp_path / "held")
@@ -71,7 +71,7 @@ def test_draws_stay_in_their_file_and_outlast_it(doubtful, solving, tmp_path, mo
     loaded = microlink.load(tmp_path / "run")
     shutil.rmtree(tmp_path / "run")
     for result in (loaded, loaded.update(doubtful[:2])):
-        draws = [draw for history in result._run.chains.histories for draw in history.draws._draws.values()]
+        draws = [draw for history in result._outcome.run.chains.histories for draw in history.draws._draws.values()]
         assert len(draws) == 20 and all(isinstance(draw, Shelved) for draw in draws)
     assert all(map(pl.DataFrame.equals, copy.deepcopy(loaded).draws(), made.draws()))
     with monkeypatch.context() as patch:

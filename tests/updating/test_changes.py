@@ -13,6 +13,7 @@ from folders import QUICK, contents, ids, leave_waiting, read
 
 import microlink
 from microlink._api import update_steps
+from microlink._api.outcome import Outcome
 from microlink._report.html import render_report
 from microlink._report.page import page_for
 from microlink._store.folder import Folder
@@ -38,7 +39,7 @@ def test_answers_that_wait_in_a_run_with_no_results_yet_are_taken_in(command, ke
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(microlink.Result, "_commit", interrupt)
+        patch.setattr(Outcome, "commit", interrupt)
         microlink.resolve(keyed[:60], id="key", truth="entity", out="run", **QUICK)
     leave_waiting("run", 0, 1, True)
     assert command("resume", "run").status == 0 and ids()["1000"] == ids()["1001"]
@@ -62,7 +63,7 @@ def test_an_audit_does_not_outlive_its_table(keyed):
     )
     assert audited.update(remove=[]).summary["audit"] == audited.summary["audit"]
     after = audited.update(remove=keyed["key"][:100].to_list())
-    page = render_report(page_for(after._posterior, after._entities, after.summary))
+    page = render_report(page_for(after._outcome.posterior, after._outcome.entities, after.summary))
     assert "audit" not in after.summary and after.summary["earlier_audit"]["outdated"]
     assert f"40 records describe about {round(after.entity_count.mean)} entities" in page and "Out of date" in page
 

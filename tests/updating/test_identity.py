@@ -149,7 +149,7 @@ def test_a_sheet_outlives_removals_and_strangers(nightly, keyed):
     kept = sheet.filter(~pl.any_horizontal(pl.col("left_id", "right_id").is_in(sheet["left_id"][:2].implode())))
     assert 2 <= (gone := 8 - kept.height) < 8
     assert ended.status == 0 and f"{gone} answers passed over" in ended.err and "row numbers" not in ended.err
-    run = microlink.load("run")._run
+    run = microlink.load("run")._outcome.run
     asked = zip(*(run.frame["key"].gather(side) for side in run.answers[:2]), strict=True)
     assert list(asked) == kept.select("left_id", "right_id").rows()
 

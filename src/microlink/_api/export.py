@@ -2,7 +2,7 @@
 
 from microlink._api.export_targets import check_target
 from microlink._api.inputs import PathLike
-from microlink._api.load import load
+from microlink._api.load import loaded
 from microlink._errors import InputError, is_url
 
 
@@ -24,16 +24,17 @@ def export(directory: PathLike, target: PathLike, *, table: str | None = None, o
     """
     from microlink._tables.databases import Database
     from microlink._tables.databases.writing import is_the_input
+    from microlink._tables.filed import held
     from microlink._tables.write import write_for_people
 
     if is_url(target) != (table is not None):
         raise InputError("--table NAME goes with a database URL, such as sqlite:///people.db. Give both, or a file.")
     if table is None:
-        path, result = check_target(directory, target, overwrite, []), load(directory)
-        write_for_people(result._records(), path, marked=False, guard=result._run.options.formula_guard)
+        path, outcome = check_target(directory, target, overwrite, []), loaded(directory)
+        write_for_people(outcome.records(), path, marked=False, guard=outcome.run.options.formula_guard)
         return
-    database, result = Database(str(target)), load(directory)
-    inputs = result._run.findings.inputs
+    database, outcome = Database(str(target)), loaded(directory)
+    inputs = outcome.run.findings.inputs
     if any(each["name"] == table and database.kind in each.get("sql_types", ()) for each in inputs):
         raise is_the_input(table)
-    database.write(table, result.records, inputs, adopt=overwrite)
+    database.write(table, held(outcome.records()), inputs, adopt=overwrite)

@@ -11,7 +11,7 @@ from microlink._store.folder import Checkpoint, Folder
 from microlink._store.manifest import input_path, seen_from
 
 if TYPE_CHECKING:
-    from microlink._api.result import Result
+    from microlink._api.outcome import Outcome
     from microlink._tables.databases import Database
 
 
@@ -45,10 +45,12 @@ def to_be_written(database: "Database", table: str, folder: Path) -> dict[str, s
     return {"url": f"{database.kind}://{address}", "table": table}
 
 
-def write_back(result: "Result", database: "Database", table: str, checkpoint: Checkpoint | None) -> None:
+def write_back(outcome: "Outcome", database: "Database", table: str, checkpoint: Checkpoint | None) -> None:
     """The table has passed `check_writable`. The caller holds the lock."""
+    from microlink._tables.filed import held
+
     try:
-        database.write(table, result.records, result._run.findings.inputs, adopt=True)
+        database.write(table, held(outcome.records()), outcome.run.findings.inputs, adopt=True)
     except InputError as error:
         if checkpoint is None:
             raise
@@ -62,7 +64,7 @@ def write_back(result: "Result", database: "Database", table: str, checkpoint: C
         checkpoint.write_manifest()
 
 
-def finish_writing(result: "Result", pending: dict[str, str], checkpoint: Checkpoint) -> None:
+def finish_writing(outcome: "Outcome", pending: dict[str, str], checkpoint: Checkpoint) -> None:
     """For `resume`, whose own work is done even if the database will not have it without a password."""
     from microlink._tables.databases import Database
 
@@ -70,6 +72,6 @@ def finish_writing(result: "Result", pending: dict[str, str], checkpoint: Checkp
     if kind != "postgresql":
         address = "/" + quote(str(input_path({"path": unquote(address[1:])}, checkpoint.folder.path)))
     try:
-        write_back(result, Database(f"{kind}://{address}"), pending["table"], checkpoint)
+        write_back(outcome, Database(f"{kind}://{address}"), pending["table"], checkpoint)
     except InputError as error:
-        result.summary["warnings"].append(str(error))
+        outcome.summary["warnings"].append(str(error))

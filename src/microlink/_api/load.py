@@ -8,7 +8,20 @@ from microlink._store.folder import Folder
 from microlink._store.manifest import CHAINS, MODEL
 
 if TYPE_CHECKING:
+    from microlink._api.outcome import Outcome
     from microlink._api.result import Result
+
+
+def loaded(directory: PathLike) -> "Outcome":
+    folder = Folder(directory)
+    with folder.reading() as (checkpoint, files):
+        from microlink._api.outcome import Outcome
+        from microlink._store.checkpoint import load_run
+
+        run = load_run(checkpoint, files) if MODEL in files or CHAINS in files else None
+    if run is None or not run.chains.kept_sweeps():
+        raise InputError(f"The run in {folder.path} has no draws yet. Go on with `microlink resume {folder.path}`.")
+    return Outcome(run, total_seconds=folder.total_seconds())
 
 
 def load(directory: PathLike) -> "Result":
@@ -20,12 +33,7 @@ def load(directory: PathLike) -> "Result":
     >>> microlink.load("run").records.height
     300
     """
-    folder = Folder(directory)
-    with folder.reading() as (checkpoint, files):
-        from microlink._api.result import Result
-        from microlink._store.checkpoint import load_run
+    outcome = loaded(directory)
+    from microlink._api.result import Result
 
-        run = load_run(checkpoint, files) if MODEL in files or CHAINS in files else None
-    if run is None or not run.chains.kept_sweeps():
-        raise InputError(f"The run in {folder.path} has no draws yet. Go on with `microlink resume {folder.path}`.")
-    return Result(run, total_seconds=folder.total_seconds())
+    return Result(outcome)

@@ -35,15 +35,15 @@ _SETTINGS_NOTE = "# Every choice of this run, guesses included. Replay or edit i
 
 
 class Outcome:
-    """The part of a `Result` that the steps of a review or an update read."""
+    """What the commands hand to one another. Users get it inside a `Result`."""
 
     def __init__(self, run: Run, *, began: float | None = None, total_seconds: float | None = None) -> None:
-        self._run, self._began, self._total_seconds = run, began, total_seconds
-        self._posterior = Posterior(run)
+        self.run, self._began, self._total_seconds = run, began, total_seconds
+        self.posterior = Posterior(run)
         self._executor: Threads | None = None
 
     @classmethod
-    def _sampled(
+    def sampled(
         cls,
         runner: Runner,
         run: Run,
@@ -64,74 +64,72 @@ class Outcome:
         made._executor = None
         if checkpoint is not None:
             runner.progress("Writing", 0)
-            made._commit(checkpoint.folder, checkpoint.manifest, keep=checkpoint, keeps_settings=keeps_settings)
+            made.commit(checkpoint.folder, checkpoint.manifest, keep=checkpoint, keeps_settings=keeps_settings)
         return made
+
+    def with_run(self, **changed: Any) -> "Outcome":
+        """The same draws, in a run that differs in something that they do not depend on."""
+        outcome = Outcome(replace(self.run, **changed), total_seconds=self.summary["seconds"]["total"])
+        outcome.posterior = self.posterior
+        return outcome
+
+    def with_options(self, **changed: Any) -> "Outcome":
+        return self.with_run(options=replace(self.run.options, **changed))
 
     def _working(self) -> contextlib.AbstractContextManager[Threads]:
         if self._executor is not None:
             return contextlib.nullcontext(self._executor)
-        return contextlib.closing(Threads(self._run.options.threads or available_cores()))
+        return contextlib.closing(Threads(self.run.options.threads or available_cores()))
 
     @cached_property
-    def _entities(self) -> frames.Entities:
+    def entities(self) -> frames.Entities:
         with self._working() as executor:
-            return frames.estimate_entities(self._posterior, self._run.options.cost_ratio, executor)
+            return frames.estimate_entities(self.posterior, self.run.options.cost_ratio, executor)
 
     @cached_property
-    def _ranges(self) -> Ranges:
-        return Ranges(self._posterior, self._entities.leaders[self._entities.number])
+    def ranges(self) -> Ranges:
+        return Ranges(self.posterior, self.entities.leaders[self.entities.number])
 
-    def _records(self) -> Frame:
+    def records(self) -> Frame:
         """In their file, if the table is large."""
-        return frames.records_frame(self._posterior, self._entities)
+        return frames.records_frame(self.posterior, self.entities)
 
     @cached_property
     def pairs(self) -> pl.DataFrame:
-        """Pairs of rows, numbered from 0, with the probability that they are one entity.
-
-        >>> result.pairs.columns
-        ['left_row', 'right_row', 'probability', 'left_id', 'right_id']
-        """
-        options, entities = self._run.options, self._entities
+        options, entities = self.run.options, self.entities
         with self._working() as executor:
-            return frames.pairs_frame(self._posterior, entities, options.min_probability, options.max_pairs, executor)
+            return frames.pairs_frame(self.posterior, entities, options.min_probability, options.max_pairs, executor)
 
     @cached_property
     def unsettled(self) -> pl.DataFrame:
-        """The rows on which the chains did not come to agree, so that their `confidence` and pairs are rough.
+        return frames.unsettled_frame(self.posterior, self.entities)
 
-        >>> result.unsettled.columns
-        ['row', 'entity_id', 'id']
-        """
-        return frames.unsettled_frame(self._posterior, self._entities)
+    def ledger(self) -> Ledger:
+        ids = frames.row_ids(self.posterior, self.entities)
+        return Ledger(ids, frozenset(), max(int(ids.max()) + 1, self.run.ledger.next_id if self.run.ledger else 0))
 
-    def _ledger(self) -> Ledger:
-        ids = frames.row_ids(self._posterior, self._entities)
-        return Ledger(ids, frozenset(), max(int(ids.max()) + 1, self._run.ledger.next_id if self._run.ledger else 0))
+    @cached_property
+    def changes(self) -> pl.DataFrame:
+        return changes(self.ledger().ids, self.run.ledger or self.ledger())
 
     @cached_property
     def summary(self) -> dict[str, Any]:
-        """What summary.json holds: the figures, diagnostics, warnings and how each column was used.
-
-        >>> result.summary["about"]
-        ['first_name', 'last_name', 'birth_date']
-        """
-        summary = summarise(self._posterior, self._entities, self._ranges, self.pairs, self._run)
+        summary = summarise(self.posterior, self.entities, self.ranges, self.pairs, self.run)
         return summary | {"seconds": self._seconds()}
 
     def _seconds(self) -> dict[str, float]:
-        sampling = self._run.chains.seconds
+        sampling = self.run.chains.seconds
         total = self._total_seconds or 0 if self._began is None else time.monotonic() - self._began
         return {"total": round(max(total, sampling), 3), "sampling": round(sampling, 3)}
 
-    def _commit(
+    def commit(
         self, folder: Folder, manifest: Manifest, *, keep: Checkpoint | None = None, keeps_settings: bool = False
     ) -> None:
         """Write the results, and the whole checkpoint too unless it is there to `keep`. The caller holds the lock."""
-        run, options, summary, ledger = self._run, self._run.options, self.summary, self._ledger()
+        run, options, summary, ledger = self.run, self.run.options, self.summary, self.ledger()
         tables: dict[str, Callable[[], Frame]] = {  # each is made when its turn comes, and not kept
-            f"records.{options.format}": self._records,
-            f"entities.{options.format}": lambda: frames.entities_frame(self._posterior, self._entities),
+            f"records.{options.format}": self.records,
+            f"entities.{options.format}": lambda: frames.entities_frame(self.posterior, self.entities),
             f"pairs.{options.format}": lambda: self.pairs,
         }
         if self.unsettled.height:
@@ -159,9 +157,7 @@ class Outcome:
                     staging.path(SETTINGS), self._settings_text(folder.path / SETTINGS if last_written else None)
                 )
             if options.report:
-                write_text(
-                    staging.path("report.html"), render_report(page_for(self._posterior, self._entities, summary))
-                )
+                write_text(staging.path("report.html"), render_report(page_for(self.posterior, self.entities, summary)))
             summary["seconds"] = self._seconds()
             write_text(staging.path("summary.json"), json.dumps(summary, indent=2, allow_nan=False) + "\n")
         run.written.pop(str(replaced), None)
@@ -171,5 +167,5 @@ class Outcome:
         """With the lines of comment that the user added to an `earlier` file."""
         lines = earlier.read_text("utf-8-sig", "replace").splitlines() if earlier and earlier.is_file() else []
         comments = dict.fromkeys([_SETTINGS_NOTE, *(line for line in lines if line.lstrip().startswith("#"))])
-        settings = self._run.settings() | {"inputs": list(map(with_seal, self.summary["inputs"]))}
+        settings = self.run.settings() | {"inputs": list(map(with_seal, self.summary["inputs"]))}
         return "\n".join([*comments, tomli_w.dumps(settings)])

@@ -161,14 +161,15 @@ def resolve(
                 manifest.table_to_write = to_be_written(database, str(write_table), folder.path)
             checkpoint = stack.enter_context(folder.beginning(manifest, paths, overwrite))
         runner = stack.enter_context(running(options.threads, scheduler, quiet, began))
+        from microlink._api.outcome import Outcome
         from microlink._api.resolve_steps import start
         from microlink._api.result import Result
 
         run = start(runner, inputs, answers, options, checkpoint, check_columns)
-        result = Result._sampled(runner, run, options.max_time, checkpoint)
+        outcome = Outcome.sampled(runner, run, options.max_time, checkpoint)
         if database is not None:
-            write_back(result, database, str(write_table), checkpoint)
-    return result
+            write_back(outcome, database, str(write_table), checkpoint)
+    return Result(outcome)
 
 
 def link(*data: Any, **options: Any) -> "Result":

@@ -13,6 +13,7 @@ from microlink._api.figures import EntityCount, Estimate
 from microlink._api.inputs import FileFlags, RowFlags
 from microlink._api.outcome import Outcome
 from microlink._api.reading import Flags, answers_in, read_arrivals
+from microlink._api.review_questions import questions
 from microlink._api.review_steps import answered
 from microlink._api.running import running
 from microlink._api.update_plan import plan_update
@@ -20,18 +21,9 @@ from microlink._api.update_steps import updated
 from microlink._errors import InputError, warn_of
 from microlink._posterior import frames
 from microlink._posterior.explain import Explanation, explain
-from microlink._posterior.ids import changes
 from microlink._posterior.ranges import central
-from microlink._random import generator
 from microlink._report.html import render_notebook
 from microlink._report.words import headline
-from microlink._review.answers import with_answers
-from microlink._review.audit import unanswered
-from microlink._review.drawing import draw_audit
-from microlink._review.questions import Asker
-from microlink._review.sheet import question_table
-from microlink._review.showing import Showing
-from microlink._run import AuditPlan
 from microlink._sampling.history import ENTITIES, FIRST_DISTORTION, FIRST_PARAMETER, PAIRS, PARAMETER_NAMES
 from microlink._store.folder import Folder
 from microlink._store.manifest import Manifest
@@ -40,9 +32,6 @@ from microlink._tables.typed import text_column
 from microlink._tables.write import check_fits_xlsx
 from microlink._updating.matching import Matcher
 from microlink.priors._weights import R
-
-_QUESTIONS = 25  # a round; short, since each round chooses the next
-_AUDITED_RECORDS = 200  # as many as the benchmark of audits measures
 
 
 def _values(function: Callable[[pl.DataFrame], Any], tables: Iterator[pl.DataFrame], *like: np.ndarray) -> np.ndarray:
@@ -54,11 +43,14 @@ def _values(function: Callable[[pl.DataFrame], Any], tables: Iterator[pl.DataFra
         raise InputError("The function must return a number, or equally many numbers, for every draw.") from None
 
 
-class Result(Outcome):
+class Result:
     """The posterior over entities, as `resolve`, `link`, `load`, `resume`, `review` and `update` return it.
 
     No method changes the result, and only `save` touches a folder. Tables are Polars frames.
     """
+
+    def __init__(self, outcome: Outcome) -> None:
+        self._outcome = outcome
 
     @cached_property
     def records(self) -> pl.DataFrame:
@@ -69,7 +61,7 @@ class Result(Outcome):
         >>> result.records.columns[-3:]
         ['entity_id', 'confidence', 'group_id']
         """
-        return held(self._records())
+        return held(self._outcome.records())
 
     @cached_property
     def entities(self) -> pl.DataFrame:
@@ -78,9 +70,36 @@ class Result(Outcome):
         >>> result.entities["size"].sum()
         300
         """
-        return held(frames.entities_frame(self._posterior, self._entities))
+        return held(frames.entities_frame(self._outcome.posterior, self._outcome.entities))
 
-    @cached_property
+    @property
+    def pairs(self) -> pl.DataFrame:
+        """Pairs of rows, numbered from 0, with the probability that they are one entity.
+
+        >>> result.pairs.columns
+        ['left_row', 'right_row', 'probability', 'left_id', 'right_id']
+        """
+        return self._outcome.pairs
+
+    @property
+    def unsettled(self) -> pl.DataFrame:
+        """The rows on which the chains did not come to agree, so that their `confidence` and pairs are rough.
+
+        >>> result.unsettled.columns
+        ['row', 'entity_id', 'id']
+        """
+        return self._outcome.unsettled
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """What summary.json holds: the figures, diagnostics, warnings and how each column was used.
+
+        >>> result.summary["about"]
+        ['first_name', 'last_name', 'birth_date']
+        """
+        return self._outcome.summary
+
+    @property
     def changes(self) -> pl.DataFrame:
         """What has happened to each `entity_id` since the result that this one grew from.
 
@@ -88,7 +107,7 @@ class Result(Outcome):
         >>> "retired" in result.update(remove=[alone["key"][0]]).changes["event"]
         True
         """
-        return changes(self._ledger().ids, self._run.ledger or self._ledger())
+        return self._outcome.changes
 
     @property
     def entity_count(self) -> EntityCount:
@@ -109,11 +128,11 @@ class Result(Outcome):
         >>> [table.height for table in result.draws(2)]
         [300, 300]
         """
-        posterior, stored = self._posterior, len(self._posterior.kept)
+        posterior, stored = self._outcome.posterior, len(self._outcome.posterior.kept)
         if count is not None and (not isinstance(count, int) or count < 1):
             raise InputError(f"The number of draws must be a whole number from 1, not {count!r}.")
         numbers = np.linspace(0, stored - 1, min(count or stored, stored)).round().astype(int)
-        table = held(self._run.frame)
+        table = held(self._outcome.run.frame)
         return (frames.drawn_frame(table, posterior.entity_ids(posterior.leaders(number))) for number in numbers)
 
     def estimate(
@@ -133,18 +152,19 @@ class Result(Outcome):
         """
         if not 0 < level < 1:
             raise InputError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
-        values, table = _values(function, self.draws(draws)), held(self._run.frame)
+        outcome, values = self._outcome, _values(function, self.draws(draws))
+        table = held(outcome.run.frame)
         interval = central(values, level)
 
         def values_for(partitions: Iterator[np.ndarray]) -> np.ndarray:
-            ids = map(self._posterior.entity_ids, partitions)
+            ids = map(outcome.posterior.entity_ids, partitions)
             return _values(function, (frames.drawn_frame(table, each) for each in ids), values[0])
 
         plain = float if values.ndim == 1 else np.asarray
         found = Estimate(*map(plain, (values.mean(axis=0), values.std(axis=0), *interval)))
-        if not self._run.options.paper:
+        if not outcome.run.options.paper:
             try:
-                found.range_low, found.range_high = map(plain, self._ranges.of_statistic(values_for, interval, level))
+                found.range_low, found.range_high = map(plain, outcome.ranges.of_statistic(values_for, interval, level))
             except Exception as error:  # what fails on a stranger linkage still has the model's own figures
                 warn_of([f"The estimate has no range, since the function failed on a table that it needs: {error!r}"])
         return found
@@ -158,16 +178,7 @@ class Result(Outcome):
         >>> result.with_cost_ratio(99).entity_count.estimate >= result.entity_count.estimate
         True
         """
-        return self._with_options(cost_ratio=cost_ratio)
-
-    def _with_options(self, **changed: Any) -> "Result":
-        return self._with(options=replace(self._run.options, **changed))
-
-    def _with(self, **changed: Any) -> "Result":
-        """The same draws, in a run that differs in something that they do not depend on."""
-        result = Result(replace(self._run, **changed), total_seconds=self.summary["seconds"]["total"])
-        result._posterior = self._posterior
-        return result
+        return Result(self._outcome.with_options(cost_ratio=cost_ratio))
 
     def explain(self, left: int | str, right: int | str) -> Explanation:
         """The probability that two records are one entity, and each field's evidence.
@@ -179,31 +190,7 @@ class Result(Outcome):
         >>> result.explain(0, 1).fields.columns
         ['field', 'left', 'right', 'comparison', 'bits']
         """
-        return explain(self._posterior, left, right)
-
-    def _question_count(self, count: int | None, audit: bool) -> int:
-        if count is not None and (not hasattr(count, "__index__") or count < 1):
-            raise InputError(f"--count must be a whole number from 1, not {count!r}.")
-        return count or (_AUDITED_RECORDS if audit else _QUESTIONS)
-
-    def _audit_plan(self, count: int | None) -> AuditPlan:
-        """An audit that still lacks answers goes on, unless another size is asked for."""
-        run, wanted = self._run, min(self._question_count(count, True), self._run.frame.height)
-        answers, plan = with_answers(run.answers, run.waiting), run.audit_plan
-        if (
-            plan is None
-            or (count is not None and wanted != len(plan.records))
-            or len(unanswered(plan, answers)[0]) == 0
-        ):
-            plan = draw_audit(
-                self._posterior,
-                self._entities,
-                self._ranges,
-                wanted,
-                generator(run.options.seed, "audit", len(answers.match)),
-            )
-            run.audit_plan = plan
-        return plan
+        return explain(self._outcome.posterior, left, right)
 
     def questions(self, count: int | None = None, *, audit: bool = False) -> pl.DataFrame:
         """Pairs of records to ask someone about, with an empty `match` for `with_answers` to take back.
@@ -215,12 +202,7 @@ class Result(Outcome):
         >>> result.questions(5).columns[:3]
         ['left_row', 'right_row', 'match']
         """
-        answers = with_answers(self._run.answers, self._run.waiting)
-        if audit:
-            return question_table(self._run, *unanswered(self._audit_plan(count), answers))
-        asker, showing = Asker(self._posterior, self._entities, self._ranges), Showing(self._posterior, self._entities)
-        left, right = asker.choose(self._question_count(count, audit), answers, np.zeros((2, 0), np.int64))
-        return question_table(self._run, left, right, [showing.fellows(left, right), showing.fellows(right, left)])
+        return questions(self._outcome, count, audit)
 
     def with_answers(self, answers: Any, **reading: Unpack[FileFlags]) -> "Result":
         """The result that obeys some answers, and learns from them.
@@ -233,10 +215,12 @@ class Result(Outcome):
         >>> result.with_answers(said).explain(0, 1).probability
         1.0
         """
-        run, flags = self._run, Flags(reading, FileFlags)
+        run, flags = self._outcome.run, Flags(reading, FileFlags)
         new, warnings = answers_in(flags.inputs(answers)[0], flags.reading, run.frame, run.options)
         with running(run.options.threads, None, True) as runner:
-            return Result._sampled(runner, answered(runner, self, new, self._ledger(), warnings))
+            return Result(
+                Outcome.sampled(runner, answered(runner, self._outcome, new, self._outcome.ledger(), warnings))
+            )
 
     def update(self, data: Any = None, *, remove: Any = None, **reading: Unpack[RowFlags]) -> "Result":
         """The result for an edited table. Entity ids last.
@@ -250,13 +234,13 @@ class Result(Outcome):
         >>> result.update(remove=[7, 8]).records.height
         298
         """
-        update = plan_update(self._run, data, remove, Flags(reading, RowFlags), {})
-        with running(self._run.options.threads, None, True) as runner:
-            return Result._sampled(runner, updated(runner, self, update, self._ledger()))
+        update = plan_update(self._outcome.run, data, remove, Flags(reading, RowFlags), {})
+        with running(self._outcome.run.options.threads, None, True) as runner:
+            return Result(Outcome.sampled(runner, updated(runner, self._outcome, update, self._outcome.ledger())))
 
     @cached_property
     def _matcher(self) -> Matcher:
-        return Matcher(self._posterior, self._entities)
+        return Matcher(self._outcome.posterior, self._outcome.entities)
 
     def match(self, data: Any, **reading: Unpack[RowFlags]) -> pl.DataFrame:
         """For each `row` of some data, its likely `entity_id`s with their `probability`. A null id is nobody known.
@@ -275,8 +259,8 @@ class Result(Outcome):
         """
         flags, is_one_row = Flags(reading, RowFlags), isinstance(data, dict)
         rows = pl.DataFrame([text_column(str(name), [cell]) for name, cell in data.items()]) if is_one_row else data
-        arrivals = read_arrivals(self._run, flags.inputs(rows), flags)
-        compared = {column.name for column in self._run.findings.columns if not column.left_out}
+        arrivals = read_arrivals(self._outcome.run, flags.inputs(rows), flags)
+        compared = {column.name for column in self._outcome.run.findings.columns if not column.left_out}
         for each in arrivals:  # a single row is expected to say only what is known of it
             lacking = [name for name in each.lacking if name in compared and not is_one_row]
             warn_of(each.warnings + each._replace(lacking=lacking).warning_of_lacking())
@@ -292,7 +276,7 @@ class Result(Outcome):
             import arviz
         except ImportError:
             raise InputError("to_arviz needs ArviZ. Install it with: pip install 'microlink[arviz]'") from None
-        traces, hyper = self._posterior.traces, self._run.chains.target.prior.hyper
+        traces, hyper = self._outcome.posterior.traces, self._outcome.run.chains.target.prior.hyper
         posterior = {"entities": traces[:, :, ENTITIES], "linked_pairs": traces[:, :, PAIRS]}
         posterior |= {
             name: traces[:, :, FIRST_PARAMETER + slot]
@@ -301,7 +285,7 @@ class Result(Outcome):
         }
         posterior["distortion"] = traces[:, :, FIRST_DISTORTION:]
         labels: dict[str, Any] = {
-            "coords": {"field": self._run.findings.field_names},
+            "coords": {"field": self._outcome.run.findings.field_names},
             "dims": {"distortion": ["field"]},
         }
         if arviz.__version__.startswith("0."):
@@ -320,13 +304,14 @@ class Result(Outcome):
         >>> pl.read_parquet("copy/records.parquet").height
         300
         """
-        folder, copy = Folder(directory), self._with_options(format=format or self._run.options.format)
-        if copy._run.options.format == "xlsx":
-            check_fits_xlsx(self._run.frame)
-        manifest = Manifest(replace(copy._run.options, sweeps=self._run.chains.sweeps))
+        run = self._outcome.run
+        folder, copy = Folder(directory), self._outcome.with_options(format=format or run.options.format)
+        if copy.run.options.format == "xlsx":
+            check_fits_xlsx(run.frame)
+        manifest = Manifest(replace(copy.run.options, sweeps=run.chains.sweeps))
         with folder.locked():
-            folder.check_room(manifest, list(self._run.input_paths), overwrite)
-            copy._commit(folder, manifest)
+            folder.check_room(manifest, list(run.input_paths), overwrite)
+            copy.commit(folder, manifest)
 
     def __repr__(self) -> str:
         return f"<microlink.Result: {headline(self.summary)}>"

@@ -47,13 +47,14 @@ def resume(
             checkpoint.write_manifest()
         try:
             with running(asked.threads or before.threads, scheduler, quiet, began) as runner:
+                from microlink._api.result import Result
                 from microlink._api.resume_steps import go_on
 
-                result = go_on(runner, checkpoint, asked.sweeps is not None, asked.max_time)
+                outcome = go_on(runner, checkpoint, asked.sweeps is not None, asked.max_time)
         except TooFewSweeps:
             checkpoint.manifest.options = before
             checkpoint.write_manifest()
             raise
         if pending := checkpoint.manifest.table_to_write:
-            finish_writing(result, pending, checkpoint)
-    return result
+            finish_writing(outcome, pending, checkpoint)
+    return Result(outcome)

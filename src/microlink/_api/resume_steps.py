@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
+from microlink._api.outcome import Outcome
 from microlink._api.resolve_steps import start
-from microlink._api.result import Result
 from microlink._api.review_steps import answered
 from microlink._api.running import Runner, TooFewSweeps
 from microlink._api.stored_run import open_run, stored_anew, upgraded
@@ -29,7 +29,7 @@ def _begun_again(runner: Runner, checkpoint: Checkpoint) -> Run:
         raise InputError(f"{error} Start again with `microlink resolve --overwrite`.") from None
 
 
-def go_on(runner: Runner, checkpoint: Checkpoint, asked: bool, max_time: float | None) -> Result:
+def go_on(runner: Runner, checkpoint: Checkpoint, asked: bool, max_time: float | None) -> Outcome:
     """The manifest has the sweeps wanted. If they were `asked` for just now, too few are an error."""
     sweeps = checkpoint.manifest.options.sweeps
     if checkpoint.is_fitted:
@@ -40,9 +40,9 @@ def go_on(runner: Runner, checkpoint: Checkpoint, asked: bool, max_time: float |
     keeps_settings = not checkpoint.is_next and has_edited_settings(checkpoint.folder, run)
     if len(run.waiting.match) and run.chains.kept_sweeps():  # from a review that was killed
         # Sampled only briefly before it is stored, so that the rest has its checkpoints.
-        before = Result(replace(run, options=replace(run.options, sweeps=sweeps and min(sweeps, WARM_UP))))
-        taken = Result._sampled(runner, answered(runner, before, NO_ANSWERS, run.ledger or before._ledger()))
-        run = replace(taken._run, options=run.options)
+        before = Outcome(replace(run, options=replace(run.options, sweeps=sweeps and min(sweeps, WARM_UP))))
+        taken = Outcome.sampled(runner, answered(runner, before, NO_ANSWERS, run.ledger or before.ledger()))
+        run = replace(taken.run, options=run.options)
         checkpoint = stored_anew(checkpoint, run)
     chains = run.chains
     too_few = sweeps is not None and has_made_more(chains, sweeps)
@@ -56,4 +56,4 @@ def go_on(runner: Runner, checkpoint: Checkpoint, asked: bool, max_time: float |
     if sweeps is not None and not too_few and (asked or sweeps != chains.sweeps):
         run.chains = extended(chains, sweeps, exactly=run.options.samples_exactly)
     run.findings = replace(run.findings, alerts=[EDITS_WAIT] * keeps_settings)
-    return Result._sampled(runner, run, max_time, checkpoint, keeps_settings=keeps_settings)
+    return Outcome.sampled(runner, run, max_time, checkpoint, keeps_settings=keeps_settings)

@@ -9,9 +9,11 @@ import numpy as np
 
 from microlink._api.export_targets import check_target
 from microlink._api.inputs import FileFlags, PathLike, paths_among
-from microlink._api.load import load
+from microlink._api.load import loaded
+from microlink._api.outcome import Outcome
 from microlink._api.reading import Flags, answers_in
 from microlink._api.result import Result
+from microlink._api.review_questions import audit_plan, question_count, questions
 from microlink._api.review_steps import answered
 from microlink._api.running import running
 from microlink._api.stored_run import commit_anew, opened, upgraded
@@ -30,18 +32,18 @@ from microlink._store.review_file import write_review
 from microlink._tables.write import write_for_people
 
 
-def _desk(result: Result, count: int | None, audit: bool, keep: Callable[[Answers], None]) -> Desk:
-    run, showing = result._run, Showing(result._posterior, result._entities)
+def _desk(outcome: Outcome, count: int | None, audit: bool, keep: Callable[[Answers], None]) -> Desk:
+    run, showing = outcome.run, Showing(outcome.posterior, outcome.entities)
     if not audit:
-        asker = Asker(result._posterior, result._entities, result._ranges)
+        asker = Asker(outcome.posterior, outcome.entities, outcome.ranges)
 
         def most_useful(answers: Answers, skipped: list[Screen]) -> Screen | None:
             pairs = np.array([screen.rows for screen in skipped], np.int64).reshape(-1, 2)
             left, right = asker.choose(1, answers, pairs.T)
             return Screen(int(left[0]), right.tolist()) if len(left) else None
 
-        return Desk(run, showing, most_useful, result._question_count(count, audit), keep)
-    plan = result._audit_plan(count)
+        return Desk(run, showing, most_useful, question_count(count, audit), keep)
+    plan = audit_plan(outcome, count)
 
     def next_of_the_audit(answers: Answers, skipped: list[Screen]) -> Screen | None:
         passed_over = {screen.row for screen in skipped}
@@ -92,11 +94,11 @@ def review(
         raise InputError("--answers takes answers in, and goes alone. Ask the next questions with another command.")
     flags, path = Flags(reading, FileFlags), None if export is None else check_target(directory, export, None, [])
     if path is not None and not audit:  # nothing is to be kept in the run, which may be read-only or in use
-        result = load(directory)
-        write_for_people(result.questions(count), path, marked=True)
-        return result
-    with opened(directory) as (checkpoint, result, since):
-        run = result._run
+        outcome = loaded(directory)
+        write_for_people(questions(outcome, count, audit), path, marked=True)
+        return Result(outcome)
+    with opened(directory) as (checkpoint, outcome, since):
+        run = outcome.run
 
         def keep(waiting: Answers) -> None:
             nonlocal checkpoint
@@ -105,14 +107,14 @@ def review(
             copy_access(checkpoint.path(MANIFEST), checkpoint.path(REVIEW))
 
         if path is not None:
-            questions = result.questions(count, audit=True)
+            sheet = questions(outcome, count, audit)
             keep(run.waiting)
-            write_for_people(questions, path, marked=True)
-            return result
+            write_for_people(sheet, path, marked=True)
+            return Result(outcome)
         if answers is None:
             from microlink._review.server import serve
 
-            serve(desk := _desk(result, count, audit, keep), _announce)
+            serve(desk := _desk(outcome, count, audit, keep), _announce)
             run.waiting, new, warnings = desk.answers(), NO_ANSWERS, list[str]()
         else:
             inputs = flags.inputs(answers)[:1]
@@ -120,11 +122,11 @@ def review(
             run.input_paths += tuple(paths_among(inputs))
         if len(new.match) + len(run.waiting.match) == 0:
             if answers is None:
-                return result
+                return Result(outcome)
             raise InputError("No row has an answer. Write yes or no in the column match, and save the file.")
         keeps_settings = has_edited_settings(checkpoint.folder, run)
         with running(Options(threads=threads).threads, None, quiet) as runner:
             warnings += [EDITS_WAIT] * keeps_settings
-            result = Result._sampled(runner, answered(runner, result, new, since, warnings))
-            commit_anew(checkpoint.folder, result, keeps_settings=keeps_settings)
-    return result
+            outcome = Outcome.sampled(runner, answered(runner, outcome, new, since, warnings))
+            commit_anew(checkpoint.folder, outcome, keeps_settings=keeps_settings)
+    return Result(outcome)

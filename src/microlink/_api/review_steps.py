@@ -26,9 +26,9 @@ from microlink._updating.region import Change, find_region, to_solve
 _LARGEST_REGION = 0.1  # of the table; answers that reach further would move the parameters too
 
 
-def _where_touched(result: Outcome, target: Target, new: Answers) -> Sampled | None:
+def _where_touched(outcome: Outcome, target: Target, new: Answers) -> Sampled | None:
     """The draws so far, with the neighbourhoods of the `new` answers to be solved again. None if they are too many."""
-    old, record_of, n = result._run.chains, result._posterior.record_of, len(result._run.rows)
+    old, record_of, n = outcome.run.chains, outcome.posterior.record_of, len(outcome.run.rows)
     ours, theirs = record_of[np.append(new.left, new.right)], record_of[np.append(new.right, new.left)]
     touched = around(np.append(ours, n - 1), target.records.plan, np.arange(n))  # so that it is never empty
     change = Change(np.arange(n), touched, group(ours, theirs.astype(np.int32), n))
@@ -45,10 +45,10 @@ def _with_sources(target: Target, state: State, exclusive: np.ndarray) -> tuple[
 
 
 def _obeying(
-    runner: Runner, result: Outcome, answers: Answers, new: Answers, implied: Answers
+    runner: Runner, outcome: Outcome, answers: Answers, new: Answers, implied: Answers
 ) -> tuple[Sampled, list[str]]:
     """Answers that teach the model nothing only change their own neighbourhoods. Also returns warnings."""
-    run, posterior, entities = result._run, result._posterior, result._entities
+    run, posterior, entities = outcome.run, outcome.posterior, outcome.entities
     options, target, record_of = run.options, run.chains.target, posterior.record_of
     bonds = bonds_for(answers, run.frame, options, implied)
     exclusive, warnings = outranked(declared_sources(run, run.frame, np.arange(len(record_of))), bonds)
@@ -61,7 +61,7 @@ def _obeying(
         run.chains.finished
         and not options.samples_exactly
         and not teaching.changes_the_model(target, replace(state, noise=posterior.noise), by_record)
-        and (sampled := _where_touched(result, target, new)) is not None
+        and (sampled := _where_touched(outcome, target, new)) is not None
     ):
         return sampled, warnings
     target, state = teaching.with_answers(
@@ -70,8 +70,8 @@ def _obeying(
     return start_sampling(target, state, **options.sampling), warnings
 
 
-def _second_looks(result: Outcome, new: Answers, set_aside: Answers) -> list[str]:
-    joins = Showing(result._posterior, result._entities).large_joins(new.left[new.match], new.right[new.match])
+def _second_looks(outcome: Outcome, new: Answers, set_aside: Answers) -> list[str]:
+    joins = Showing(outcome.posterior, outcome.entities).large_joins(new.left[new.match], new.right[new.match])
     of_joins = [
         f"{counted(len(joins), 'answer')} linked two large entities, such as {join}. If one is wrong, answer it again."
         for join in joins[:1]
@@ -83,20 +83,20 @@ def _second_looks(result: Outcome, new: Answers, set_aside: Answers) -> list[str
     ]
 
 
-def answered(runner: Runner, result: Outcome, new: Answers, since: Ledger, warnings: Sequence[str] = ()) -> Run:
+def answered(runner: Runner, outcome: Outcome, new: Answers, since: Ledger, warnings: Sequence[str] = ()) -> Run:
     """The model stays as it was fitted, but for what the answers teach. Ids last from those in `since`."""
-    run, plan = result._run, result._run.audit_plan
+    run, plan = outcome.run, outcome.run.audit_plan
     new = with_answers(run.waiting, new)
     answers, set_aside = sorted_out(run, new)
     runner.progress("Taking answers in", 0)
     if plan is not None:
         plan = plan._replace(set_aside=with_answers(plan.set_aside, set_aside))
-    implied = with_answers(run.implied, implied_by(new, result._posterior, result._entities, result._ranges))
+    implied = with_answers(run.implied, implied_by(new, outcome.posterior, outcome.entities, outcome.ranges))
     implied = upheld(implied, answers, run.frame, run.options)
-    chains, of_repeats = _obeying(runner, result, answers, new, implied)
+    chains, of_repeats = _obeying(runner, outcome, answers, new, implied)
     added = max(len(answers.match) - len(run.answers.match), 0)
     notice = f"{counted(added, 'new answer')} taken in, of {len(answers.match):,} in all."
-    alerts = [*warnings, *of_repeats, *_second_looks(result, new, set_aside)]
+    alerts = [*warnings, *of_repeats, *_second_looks(outcome, new, set_aside)]
     return replace(
         run,
         chains=chains,

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from microlink._api.inputs import PathLike
-from microlink._api.result import Result
+from microlink._api.outcome import Outcome
 from microlink._errors import InputError
 from microlink._run import Ledger, Run
 from microlink._store.checkpoint import load_run, save_run
@@ -18,7 +18,7 @@ def open_run(checkpoint: Checkpoint) -> Run:
     with checkpoint.files() as files:
         run = load_run(checkpoint, files)
     if run.ledger is None and not checkpoint.is_next and checkpoint.folder.own_outputs() and run.chains.kept_sweeps():
-        run.ledger = run.written[checkpoint.manifest.run] = Result(run)._ledger()
+        run.ledger = run.written[checkpoint.manifest.run] = Outcome(run).ledger()
     return run
 
 
@@ -39,7 +39,7 @@ def upgraded(checkpoint: Checkpoint, run: Run | None) -> Checkpoint:
 
 
 @contextlib.contextmanager
-def opened(directory: PathLike) -> Iterator[tuple[Checkpoint, Result, Ledger]]:
+def opened(directory: PathLike) -> Iterator[tuple[Checkpoint, Outcome, Ledger]]:
     """With the lock held. Also the ids last written, which are not the result's if a `resume` was stopped."""
     folder = Folder(directory)
     folder.open()
@@ -54,12 +54,12 @@ def opened(directory: PathLike) -> Iterator[tuple[Checkpoint, Result, Ledger]]:
         if run is None or not run.chains.kept_sweeps():
             raise InputError(f"The run in {folder.path} has no draws yet. Go on with `microlink resume {folder.path}`.")
         folder.check_outputs(folder.own_outputs(), run.input_paths)
-        result = Result(run, total_seconds=folder.total_seconds())
-        yield checkpoint, result, run.ledger or result._ledger()
+        outcome = Outcome(run, total_seconds=folder.total_seconds())
+        yield checkpoint, outcome, run.ledger or outcome.ledger()
 
 
-def commit_anew(folder: Folder, result: Result, *, keeps_settings: bool = False) -> None:
+def commit_anew(folder: Folder, outcome: Outcome, *, keeps_settings: bool = False) -> None:
     """Put a result in the place of the run that it grew from, whole or not at all."""
     # Its inputs may change from now on, since the stored table is no longer theirs alone.
-    manifest = Manifest(replace(result._run.options, sweeps=result._run.chains.sweeps))
-    result._commit(folder, manifest, keeps_settings=keeps_settings)
+    manifest = Manifest(replace(outcome.run.options, sweeps=outcome.run.chains.sweeps))
+    outcome.commit(folder, manifest, keeps_settings=keeps_settings)

@@ -5,7 +5,8 @@ from dataclasses import replace
 from typing import Any, Unpack
 
 from microlink._api.inputs import PathLike, RowFlags
-from microlink._api.load import load
+from microlink._api.load import loaded
+from microlink._api.outcome import Outcome
 from microlink._api.reading import Flags
 from microlink._api.result import Result
 from microlink._api.running import running
@@ -19,17 +20,17 @@ from microlink._store.manifest import CHANGES, protecting
 from microlink._tables.write import write_table
 
 
-def _with_notices(result: Result, notices: list[str], warnings: list[str]) -> Result:
-    return result._with(findings=replace(result._run.findings, notices=notices, alerts=warnings))
+def _with_notices(outcome: Outcome, notices: list[str], warnings: list[str]) -> Result:
+    return Result(outcome.with_run(findings=replace(outcome.run.findings, notices=notices, alerts=warnings)))
 
 
-def _commit_no_changes(checkpoint: Checkpoint, result: Result) -> None:
+def _commit_no_changes(checkpoint: Checkpoint, outcome: Outcome) -> None:
     """Only changes.csv is written, so that last night's changes are not taken for tonight's."""
-    checkpoint, folder = upgraded(checkpoint, result._run), checkpoint.folder
-    spared, paths = folder.own_outputs(), result._run.input_paths
+    checkpoint, folder = upgraded(checkpoint, outcome.run), checkpoint.folder
+    spared, paths = folder.own_outputs(), outcome.run.input_paths
     manifest = replace(checkpoint.manifest, protected=protecting(paths, folder.path))
     with folder.committing(manifest, [CHANGES], paths, keep=checkpoint, spared=spared) as staging:
-        write_table(result.changes, staging.path(CHANGES))
+        write_table(outcome.changes, staging.path(CHANGES))
 
 
 def update(
@@ -60,12 +61,12 @@ def update(
     """
     began, flags, threads = time.monotonic(), Flags(reading, RowFlags), Options(threads=threads).threads
     if dry_run:
-        before = load(directory)
-        plan = plan_update(before._run, data, remove, flags, edited_settings(Folder(directory), before._run))
-        return _with_notices(before, dry_run_notices(before._run, plan), plan.warnings)
+        before = loaded(directory)
+        plan = plan_update(before.run, data, remove, flags, edited_settings(Folder(directory), before.run))
+        return _with_notices(before, dry_run_notices(before.run, plan), plan.warnings)
     with opened(directory) as (checkpoint, before, since), running(threads, None, quiet, began) as runner:
         runner.progress("Reading", 0)
-        run = before._run
+        run = before.run
         plan = plan_update(run, data, remove, flags, edited_settings(checkpoint.folder, run))
         # Rows may come back from the run's own records, which are still ours to replace.
         results = {(checkpoint.folder.path / name).resolve() for name in checkpoint.folder.own_outputs()}
@@ -74,7 +75,7 @@ def update(
             run.input_paths += tuple(plan.paths)
             _commit_no_changes(checkpoint, before)
             return _with_notices(before, [plan.counts("")], plan.warnings)
-        result = Result._sampled(runner, updated(runner, before, plan, since))
+        outcome = Outcome.sampled(runner, updated(runner, before, plan, since))
         runner.progress("Writing", 0)
-        commit_anew(checkpoint.folder, result)
-    return result
+        commit_anew(checkpoint.folder, outcome)
+    return Result(outcome)

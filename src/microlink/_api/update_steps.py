@@ -66,13 +66,13 @@ def _with_audit_carried(run: Run, edit: Edit, entities: np.ndarray) -> tuple[Run
     return replace(run, audit_plan=plan, audit=figures and figures | {"outdated": True}), warnings
 
 
-def updated(runner: Runner, result: Outcome, update: Update, since: Ledger) -> Run:
+def updated(runner: Runner, outcome: Outcome, update: Update, since: Ledger) -> Run:
     """Ids last from those in `since`, and so `changes` has all that happened, through waiting answers too."""
     edit, notices, began = update.edit, [update.counts("")], time.monotonic()
-    if len(result._run.waiting.match):
-        result = Outcome._sampled(runner, answered(runner, result, NO_ANSWERS, since))
-        notices += result._run.findings.notices
-    run, entities = with_edits(result._run, update.settings), result._ledger().ids
+    if len(outcome.run.waiting.match):
+        outcome = Outcome.sampled(runner, answered(runner, outcome, NO_ANSWERS, since))
+        notices += outcome.run.findings.notices
+    run, entities = with_edits(outcome.run, update.settings), outcome.ledger().ids
     notices += [f"The edits to settings.toml were applied: {', '.join(update.settings)}."] * bool(update.settings)
     run, warnings = _with_audit_carried(run, edit, entities)
     run = without_examples(run) if len(edit.replaced) or len(edit.removed) else run

@@ -66,7 +66,10 @@ def run() -> int:
 
 
 def _map_large_arrays() -> None:
-    """So that they go back to the system when freed. glibc would keep those of up to 32 MB, for each thread."""
+    """So that they go back to the system when freed. glibc would keep those of up to 32 MB, for each thread.
+
+    This lowers the peak within a step. `release_memory` acts between steps, and serves the library too.
+    """
     with contextlib.suppress(OSError, AttributeError, TypeError):
         mallopt = ctypes.CDLL(None).mallopt
         mallopt(_M_MMAP_THRESHOLD, 2 << 20)

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import microlink
+from microlink._api.load import loaded
 from microlink._cli.parsing import Parser, assignments, declare_reading, numbers
 from microlink._cli.printing import say, say_summary, say_table
 
@@ -52,9 +53,9 @@ def resume(directory: str, quiet: bool, **given: Any) -> None:
 
 def explain(directory: str, a: str, b: str, by_id: bool | None) -> None:
     """Show the evidence that two records are one entity."""
-    result = microlink.load(directory)
+    result = microlink.Result(outcome := loaded(directory))
     numeric = a.isdecimal() and b.isdecimal() and not by_id
-    as_rows = numeric and (max(int(a), int(b)) < result._run.frame.height or result._run.options.id is None)
+    as_rows = numeric and (max(int(a), int(b)) < outcome.run.frame.height or outcome.run.options.id is None)
     found = result.explain(int(a), int(b)) if as_rows else result.explain(a, b)
     never = f" (together in none of {found.draws:,} draws)" if found.probability == 0 else ""
     say(f"Rows {found.left_row} and {found.right_row} are one entity with probability {found.probability:.3f}{never}.")

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from microlink._arrays import row_labels
+from microlink._arrays import row_labels, scattered
 from microlink._columns.column import Field
 from microlink._columns.encode import encode_values
 from microlink._columns.profile import spread
@@ -37,8 +37,7 @@ class Namesakes:
         self.labels = np.where(is_named, labels, np.arange(rows))
         self.typical_rows = float(np.median(np.where(is_named & is_rare, sizes, 1)))
         repeated = np.flatnonzero(is_named & is_rare & (sizes > 1))
-        scattered = repeated * 0x9E3779B1 % (1 << 32)  # neighbours in a sorted table agree too readily
-        self._rows = repeated[np.lexsort((scattered, labels[repeated]))]
+        self._rows = repeated[np.lexsort((scattered(repeated), labels[repeated]))]
 
     def _pairs(self, field: Field) -> tuple[np.ndarray, np.ndarray]:
         """Each row that shows this field, with the next of its name that does."""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microlink._arrays import joined_labels
+from microlink._arrays import joined_labels, leaders_of, scattered
 from microlink._fitting.details import Pairs, weigh_detail
 from microlink._fitting.layout import Layout
 from microlink._fitting.theta import count_entities
@@ -27,6 +27,8 @@ _RANDOM_PAIRS = 5000  # that show how alike any two bags are
 _USUAL_MATCH = 0.85  # the likeness at which matches are taken to lie, while few are known
 _USUAL_SPREAD = 0.15  # their s.d.
 _USUAL_LINKS = 5  # what that guess counts for
+_FEW_BAGS = 2  # in an entity with more, each copy would count as a perfect match and hide the spread
+_FEW_RECORDS = 4  # and so it would in one with more records
 _LEAST_SPREAD = 0.08  # exact copies show none, and would leave no room for a typo
 _SLOPE = 35.0  # nats for each unit of likeness; any flatter, and a large cluster draws in strangers by its size
 _LEAST_WEIGHT = 1e-4  # of unlike bags, so that other fields or an answer can still link them
@@ -111,13 +113,11 @@ def _pairs(layout: Layout, left: np.ndarray, right: np.ndarray, crowding: np.nda
 
 def _links(layout: Layout, entities: np.ndarray, crowding: np.ndarray) -> _Pairs:
     """Each record with another of its entity. Copies within a large entity count once."""
-    order = np.lexsort((np.arange(len(entities)) * 0x9E3779B1 % (1 << 32), entities))
-    repeated = np.ones(len(order), bool)
-    repeated[np.unique(entities[order].astype(np.int64) << 32 | layout.local(0)[order] + 1, return_index=True)[1]] = (
-        False
-    )
-    mixed = np.bincount(entities[order[~repeated]], minlength=len(order))[entities[order]] > 2
-    order = order[~(repeated & (mixed | (np.bincount(entities)[entities[order]] > 4)))]
+    order = np.lexsort((scattered(np.arange(len(entities))), entities))
+    entity = entities[order]
+    is_copy = leaders_of(entity.astype(np.int64) << 32 | layout.local(0)[order] + 1) != np.arange(len(order))
+    bags, records = np.bincount(entity[~is_copy])[entity], np.bincount(entity)[entity]
+    order = order[~(is_copy & ((bags > _FEW_BAGS) | (records > _FEW_RECORDS)))]
     together = entities[order[1:]] == entities[order[:-1]]
     return _pairs(layout, order[1:][together], order[:-1][together], crowding)
 

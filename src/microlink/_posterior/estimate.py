@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microlink._arrays import Lists, group
+from microlink._arrays import Lists, group, leaders_of
 from microlink._jit import helper, kernel
 from microlink._posterior.clusters import Affinity, Census
 from microlink._sampling.bonds import NO_BONDS, Bonds
@@ -167,7 +167,5 @@ def confidence(census: Census, labels: np.ndarray) -> np.ndarray:
 
 def numbered(labels: np.ndarray) -> np.ndarray:
     """Labels from 0, in order of first appearance."""
-    first, places = np.empty(labels.max() + 1, np.int32), np.arange(len(labels), dtype=np.int32)
-    first[labels[::-1]] = places[::-1]
-    first = first[labels]
-    return (np.cumsum(first == places) - 1)[first]
+    leaders = leaders_of(labels)
+    return (np.cumsum(leaders == np.arange(len(labels), dtype=np.int32)) - 1)[leaders]

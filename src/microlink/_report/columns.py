@@ -55,7 +55,7 @@ def _distortion(posterior: Posterior, entities: Entities, linked: np.ndarray, fi
 def column_figures(posterior: Posterior, entities: Entities) -> list[dict[str, Any]]:
     findings, cells = posterior.run.findings, posterior.model.cells
     bits = posterior.model.information() * (1 - posterior.noise.shares[:, AGREES, FRESH]) / math.log(2)
-    linked, own_fields = np.flatnonzero((np.diff(entities.members.starts) > 1)[entities.number]), findings.own_fields()
+    linked = np.flatnonzero((np.diff(entities.members.starts) > 1)[entities.number])
 
     def share_of_bits(name: str, fields: list[int]) -> float:
         inputs = {field: findings.fields[field].inputs[0].columns for field in fields}
@@ -63,13 +63,13 @@ def column_figures(posterior: Posterior, entities: Entities) -> list[dict[str, A
 
     described = []
     release_memory()
-    for column, fields in zip(findings.columns, findings.fields_by_column(), strict=True):
+    for column, fields in zip(findings.columns, findings.fields_by_column().values(), strict=True):
         entry = dataclasses.asdict(column) | {"used": not column.left_out}
         if entry["used"]:
             field = fields[0]
             entry |= {
                 "missing": round(float((cells.codes[:, field] < 0).mean()), 5),
-                "disagreement": _disagreement(posterior, entities, linked, column.name, own_fields[column.name]),
+                "disagreement": _disagreement(posterior, entities, linked, column.name, findings.own_among(fields)),
                 "distortion": round(_distortion(posterior, entities, linked, field), 5),
                 "information_bits": round(float(share_of_bits(column.name, fields)), 2),
                 "depends_on": findings.fields[cells.parent[field]].name if cells.parent[field] >= 0 else None,

@@ -22,11 +22,12 @@ class Showing:
 
     def _alike_when_cleaned(self, first: int, second: int) -> set[str]:
         ours, theirs = self._posterior.model.codes[self._posterior.record_of[[first, second]]]
-        return {
-            name
-            for name, fields in self._run.findings.own_fields().items()
-            if (ours[fields] >= 0).any() and (ours[fields] == theirs[fields]).all()
-        }
+        findings, alike = self._run.findings, set()
+        for column, fed in zip(findings.columns, findings.fields_by_column().values(), strict=True):
+            own = [] if column.left_out else findings.own_among(fed)
+            if (ours[own] >= 0).any() and (ours[own] == theirs[own]).all():
+                alike.add(column.name)
+        return alike
 
     def cells(self, row: int, others: list[int]) -> tuple[list[str], list[list[Pieces]]]:
         """The columns that any of them fills, and the cells of `row` and then of each other, marked against `row`'s.

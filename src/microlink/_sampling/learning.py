@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from microlink._arrays import leaders_of
 from microlink._sampling.differences import affordable, distinct_jumps, jumps_between, with_rates
 from microlink._sampling.history import restored
 from microlink._sampling.moves.jump import Jumps
@@ -20,10 +21,7 @@ _MERGING = Phase(climb_slack=0.0, lenience=_NEAR_MISS)  # shows the near misses,
 
 def _consensus(first: np.ndarray, second: np.ndarray, third: np.ndarray) -> np.ndarray:
     """Of three partitions. It drops what is fleeting, which needs no jump."""
-    labels = np.where(second == third, second, first)
-    leaders = np.empty_like(labels)
-    leaders[labels[::-1]] = np.arange(len(labels) - 1, -1, -1)
-    return leaders[labels]
+    return leaders_of(np.where(second == third, second, first))
 
 
 def stretches_of(reference: np.ndarray, draws: Sequence[np.ndarray]) -> list[np.ndarray]:

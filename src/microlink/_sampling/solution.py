@@ -117,7 +117,7 @@ class Solution(Sampled):
             self.open_pass(np.arange(n, dtype=np.int32), labels, asked)
             return True
         region = around(unsettled, self.target.records.plan, labels)
-        decides = self.retries == 0 and 2 * len(unsettled) > MOST_UNSETTLED * n and self.diagnostics().passed
+        decides = self.retries == 0 and 2 * self.unsettled_share > MOST_UNSETTLED and self.diagnostics().passed
         if len(region) > max(_LARGEST_REGION * n, _SMALL_REGION) and not decides:
             return False
         self.open_pass(region, labels, asked, self.retries + 1)

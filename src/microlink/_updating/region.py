@@ -17,6 +17,7 @@ from microlink._sampling.neighbourhoods import ever_together, part_of
 from microlink._sampling.plan import even_plan, owners, restrict
 from microlink._sampling.sampled import Sampled
 from microlink._sampling.sampler import Target
+from microlink._sampling.seen import Seen
 from microlink._sampling.shelf import Shelf
 from microlink._sampling.solution import Solution
 from microlink._sampling.solver import tuned
@@ -32,15 +33,18 @@ class Change(NamedTuple):
 class Region(NamedTuple):
     was_in: np.ndarray  # by old record
     records: np.ndarray  # those in it now
+    outside: Seen  # what the old draws held of the other records, as those are numbered now
 
 
 def find_region(old: Sampled, change: Change) -> Region:
     """The records that are touched, and all that were ever in one cluster with those or with one that has gone."""
-    groups = ever_together(old.reference.leaders, old.seen())
+    seen = old.seen()
+    groups = ever_together(old.reference.leaders, seen)
     is_touched = np.zeros(len(change.candidates.starts), bool)
     is_touched[change.touched] = True
     was_in = np.isin(groups, groups[(change.now < 0) | is_touched[change.now]])
-    return Region(was_in, np.union1d(change.touched, change.now[was_in & (change.now >= 0)]).astype(np.int32))
+    records = np.union1d(change.touched, change.now[was_in & (change.now >= 0)]).astype(np.int32)
+    return Region(was_in, records, seen.among(~was_in).renumbered(change.now))
 
 
 def _carried_plan(plan: Plan, change: Change) -> Plan:
@@ -117,7 +121,7 @@ def to_solve(old: Sampled, target: Target, change: Change, region: Region) -> So
         unsettled=change.now[old.unsettled[~region.was_in[old.unsettled]]].astype(np.int32),
         fit=None,
         verdict=old.diagnostics(),
-        counted=old.seen().among(~region.was_in).renumbered(change.now),
+        counted=region.outside,
         held=held,
     )
     solution.open_pass(rows, leaders)
