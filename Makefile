@@ -4,8 +4,7 @@ BIN = $(VENV)/bin
 INSTALL = $(BIN)/pip install $(PIP_FLAGS) --quiet --disable-pip-version-check --constraint constraints.txt --editable
 
 # The small tests of roles, the steps of the fit and the likelihood.
-QUICK = $(addprefix tests/,columns/test_roles.py columns/test_compare.py model) \
-	$(patsubst %,tests/fitting/test_%.py,beliefs dependence overlap rarity teaching)
+QUICK = $(addprefix tests/,columns/test_roles.py columns/test_compare.py fitting model)
 
 .PHONY: demo quick test lint experiments
 

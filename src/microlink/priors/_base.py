@@ -24,7 +24,15 @@ def check_positive(name: str, value: object) -> None:
 
 @dataclass(frozen=True)
 class Gamma:
-    """A hyperprior with mean shape / rate."""
+    """A hyperprior for a positive parameter, with mean shape / rate.
+
+    Args:
+        shape: A positive number. The larger it is, the firmer the belief.
+        rate: A positive number.
+
+    >>> priors.ESCNB(r=priors.Gamma(2, 1)).r
+    Gamma(shape=2, rate=1)
+    """
 
     shape: float
     rate: float
@@ -36,7 +44,15 @@ class Gamma:
 
 @dataclass(frozen=True)
 class Beta:
-    """A hyperprior with mean a / (a + b)."""
+    """A hyperprior for a parameter between 0 and 1, with mean a / (a + b).
+
+    Args:
+        a: A positive number.
+        b: Another. The larger the two are, the firmer the belief.
+
+    >>> priors.ESCNB(p=priors.Beta(1, 9)).p
+    Beta(a=1, b=9)
+    """
 
     a: float
     b: float
@@ -124,7 +140,11 @@ def kernel_prior(slots: dict[int, Parameter], table: np.ndarray | None = None) -
 
 
 class Prior(ABC):
-    """An exchangeable prior on the partitions of n records."""
+    """An exchangeable prior on the partitions of n records. `resolve` and `sample_partitions` take any as `prior`.
+
+    >>> isinstance(priors.ESCD(), priors.Prior)
+    True
+    """
 
     @abstractmethod
     def _log_weight(self, sizes: np.ndarray, counts: np.ndarray) -> float:
@@ -140,10 +160,14 @@ class Prior(ABC):
     def _for_kernels(self, n: int) -> KernelPrior: ...
 
     def log_eppf(self, sizes: Sizes, *, normalised: bool = True) -> float:
-        """The log probability of one partition with these cluster sizes.
+        """The log probability of one partition with these cluster sizes. Hyperpriors are averaged out.
 
-        Whatever has a hyperprior is averaged out. `normalised=False` drops a term that depends
-        on n alone and is slow for large n.
+        Args:
+            sizes: Of its clusters, in any order.
+            normalised: False drops a term that depends on n alone, and is slow for large n.
+
+        >>> round(math.exp(priors.DP(concentration=1).log_eppf([2, 1])), 4)
+        0.1667
         """
         distinct, counts = size_counts(sizes)
         log_weight = self._log_weight(distinct, counts)
@@ -152,7 +176,14 @@ class Prior(ABC):
         return log_weight - self._log_normaliser(int(distinct @ counts))
 
     def reallocation(self, sizes: Sizes) -> np.ndarray:
-        """The chances that one more record joins each of these clusters or, last, starts its own."""
+        """The chances that one more record joins each of these clusters or, last, starts its own.
+
+        Args:
+            sizes: Of the clusters of the other records.
+
+        >>> priors.DP(concentration=1).reallocation([2, 1]).round(2).tolist()
+        [0.5, 0.25, 0.25]
+        """
         distinct, _ = size_counts(sizes)
         others = np.asarray(sizes)
         by_size = np.empty(len(distinct))
@@ -167,7 +198,15 @@ class Prior(ABC):
         return np.exp(log_odds - np.logaddexp.reduce(log_odds))
 
     def sample(self, n: int, *, seed: Seed = None) -> np.ndarray:
-        """An exact draw: a cluster label, from 0, for each of n records."""
+        """An exact draw: a cluster label, from 0, for each record.
+
+        Args:
+            n: The number of records.
+            seed: A whole number, or a NumPy generator. By default each call gives another draw.
+
+        >>> np.bincount(priors.ESC([0, 1]).sample(6, seed=1)).tolist()
+        [2, 2, 2]
+        """
         check_records(n)
         rng = np.random.default_rng(seed)
         return shuffled_labels(self._draw_sizes(n, rng), rng)

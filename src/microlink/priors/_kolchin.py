@@ -51,11 +51,21 @@ _MOST_TRIES = 100_000  # of the rejection sampler, before it is taken never to s
 
 
 class Limits(NamedTuple):
-    """What an ESC partition tends to as n grows (the paper's Theorems 1 to 3)."""
+    """What an ESC partition tends to as n grows (the paper's Theorems 1 to 3).
+
+    Args:
+        clusters_per_record: One over the mean size.
+        size_counts_per_record: The clusters of size 1, 2 and so on, for each record.
+        size_shares: The share of the clusters that have size 1, 2 and so on.
+        largest_cluster_share: Of the records. That it is 0 is what microclustering means.
+
+    >>> priors.ESC([0.5, 0.5]).limits().size_shares.tolist()
+    [0.5, 0.5]
+    """
 
     clusters_per_record: float
-    size_counts_per_record: np.ndarray  # clusters of size 1, 2, ... for each record
-    size_shares: np.ndarray  # the share of clusters with size 1, 2, ...
+    size_counts_per_record: np.ndarray
+    size_shares: np.ndarray
     largest_cluster_share: float
 
 
@@ -94,6 +104,14 @@ class _Renewal(_Kolchin):
         """Labels and a weight, from the sampler in the paper's appendix, which never rejects.
 
         Weighted means over many draws tend to the prior's, and the mean weight to P(E_n).
+
+        Args:
+            n: The number of records.
+            seed: A whole number, or a NumPy generator. By default each call gives another draw.
+
+        >>> labels, weight = priors.ESC([0, 1]).importance_sample(6, seed=1)
+        >>> len(labels), weight
+        (6, 1.0)
         """
         check_records(n)
         rng = np.random.default_rng(seed)
@@ -106,14 +124,28 @@ class _Renewal(_Kolchin):
         return shuffled_labels(np.append(sizes[:last], gaps[last]), rng), weight
 
     def reach_probability(self, n: int) -> float:
-        """P(E_n): the chance that the running total of sizes ever equals n."""
+        """P(E_n): the chance that the running total of sizes ever equals n.
+
+        Args:
+            n: The number of records.
+
+        >>> round(priors.ESC([0.5, 0.5]).reach_probability(2), 2)
+        0.75
+        """
         check_records(n)
         return math.exp(self._log_normaliser(n))
 
 
 @dataclass(frozen=True)
 class ESC(_Renewal):
-    """The ESC prior with a known mu: `mu[0]` is the chance of size 1, `mu[1]` of size 2, and so on."""
+    """The ESC prior with a known distribution of cluster sizes.
+
+    Args:
+        mu: The chance of size 1, of size 2 and so on, which sum to 1. Sampling a posterior needs `mu[0] > 0`.
+
+    >>> priors.ESC([0.5, 0.5]).log_eppf([3])
+    -inf
+    """
 
     mu: Sequence[float]
 
@@ -145,7 +177,11 @@ class ESC(_Renewal):
         return kernel_prior({FAMILY: TABLE, OPEN: 1, OPEN_SLOPE: 1}, np.append(0, log_w)[: n + 1])
 
     def limits(self) -> Limits:
-        """The limits for large n. A mu with a finite mean leaves the largest cluster no share."""
+        """The limits for large n. A mu with a finite mean leaves the largest cluster no share.
+
+        >>> priors.ESC([0, 1]).limits().clusters_per_record
+        0.5
+        """
         mu = np.array(self.mu)
         mean = mu @ np.arange(1, len(mu) + 1)
         return Limits(float(1 / mean), mu / mean, mu, 0.0)
@@ -196,14 +232,33 @@ class _NegativeBinomial(_Kolchin):
         return math.log(by_count[1:] @ np.exp(self._log_count(n, np.arange(1, n + 1))))
 
     def predictive_sizes(self, sizes: Sizes, *, largest: int) -> np.ndarray:
-        """Given a partition, the posterior mean of mu: the chances that a new cluster has size 1 to `largest`."""
+        """Given a partition, the posterior mean of mu: the chances that a new cluster has each size.
+
+        Args:
+            sizes: Of the partition's clusters.
+            largest: The chances are of sizes 1 to this.
+
+        >>> chances = priors.ESCD().predictive_sizes([2] * 20, largest=3)
+        >>> int(chances.argmax()) + 1
+        2
+        """
         distinct, counts = size_counts(sizes)
         present = self._log_sequence(distinct, counts)
         extended = [self._log_sequence(*size_counts(np.append(sizes, new))) for new in range(1, largest + 1)]
         return np.exp(np.array(extended) - present)
 
     def posterior_mu(self, sizes: Sizes, *, largest: int, draws: int = 1000, seed: Seed = None) -> np.ndarray:
-        """Draws of mu given a partition: a row a draw, for sizes 1 to `largest`. r and p are slice sampled."""
+        """Draws of mu given a partition, a row a draw. r and p are slice sampled.
+
+        Args:
+            sizes: Of the partition's clusters.
+            largest: The columns are sizes 1 to this.
+            draws: How many to make.
+            seed: A whole number, or a NumPy generator. By default each call gives other draws.
+
+        >>> priors.ESCD().posterior_mu([1, 2, 2], largest=4, draws=10, seed=1).shape
+        (10, 4)
+        """
         from microlink.priors._updates import update_parameters
 
         size_counts(sizes)
@@ -254,10 +309,22 @@ class _Dirichlet(_NegativeBinomial):
 
 @dataclass(frozen=True, kw_only=True)
 class ESCNB(_NegativeBinomial, _Renewal):
-    """ESC with negative binomial sizes. Give r or p a number to fix it, or a hyperprior to learn it."""
+    """ESC with negative binomial sizes.
+
+    Args:
+        r: The negative binomial's shape. A number fixes it, and a `Gamma` has it learned.
+        p: Its other parameter; the larger, the larger the clusters. A number fixes it, and a `Beta` has it learned.
+
+    >>> len(priors.ESCNB(r=2, p=0.5).sample(100, seed=1))
+    100
+    """
 
     def limits(self) -> Limits:
-        """The limits for large n, which need a fixed mu."""
+        """The limits for large n, which need r and p to be fixed.
+
+        >>> round(priors.ESCNB(r=1, p=0.5).limits().clusters_per_record, 6)
+        0.5
+        """
         if isinstance(self.r, Gamma) or isinstance(self.p, Beta):
             raise InputError("The limits are random while r and p are. Fix both, as in ESCNB(r=2, p=0.5).")
         return ESC(_sizes.negative_binomial_mu(self.r, self.p).tolist()).limits()
@@ -265,14 +332,31 @@ class ESCNB(_NegativeBinomial, _Renewal):
 
 @dataclass(frozen=True, kw_only=True)
 class ESCD(_Dirichlet, _Renewal):
-    """ESC with mu ~ Dirichlet(alpha, a negative binomial), which can learn any distribution of sizes."""
+    """ESC with mu ~ Dirichlet(alpha, a negative binomial), which can learn any distribution of sizes.
+
+    Args:
+        r: The negative binomial's shape. A number fixes it, and a `Gamma` has it learned.
+        p: Its other parameter; the larger, the larger the clusters. A number fixes it, and a `Beta` has it learned.
+        alpha: How many clusters' worth of belief ties mu to the negative binomial.
+
+    >>> joining = priors.ESCD().reallocation([2] * 20 + [1])
+    >>> bool(joining[20] > 0.9)  # among pairs, a new record most likely joins the one that is alone
+    True
+    """
 
 
 @dataclass(frozen=True, kw_only=True)
 class NBNB(_NegativeBinomial):
     """A negative binomial (a, q) number of negative binomial sizes.
 
-    Unless a and q are given, the number has mean and s.d. n / 2.
+    Args:
+        r: The negative binomial's shape. A number fixes it, and a `Gamma` has it learned.
+        p: Its other parameter; the larger, the larger the clusters. A number fixes it, and a `Beta` has it learned.
+        a: The shape of the negative binomial for the number of clusters.
+        q: Its other parameter. Give both or neither; by default the number has mean and s.d. n / 2.
+
+    >>> len(priors.NBNB(a=10, q=0.8).sample(100, seed=1))
+    100
     """
 
     a: float | None = None
@@ -303,4 +387,15 @@ class NBNB(_NegativeBinomial):
 
 @dataclass(frozen=True, kw_only=True)
 class NBD(NBNB, _Dirichlet):
-    """NBNB with mu ~ Dirichlet(alpha, a negative binomial)."""
+    """NBNB with mu ~ Dirichlet(alpha, a negative binomial).
+
+    Args:
+        r: The negative binomial's shape. A number fixes it, and a `Gamma` has it learned.
+        p: Its other parameter; the larger, the larger the clusters. A number fixes it, and a `Beta` has it learned.
+        alpha: How many clusters' worth of belief ties mu to the negative binomial.
+        a: The shape of the negative binomial for the number of clusters.
+        q: Its other parameter. Give both or neither; by default the number has mean and s.d. n / 2.
+
+    >>> len(priors.NBD(alpha=2).sample(100, seed=1))
+    100
+    """

@@ -23,7 +23,16 @@ from microlink.priors._weights import CONCENTRATION, DISCOUNT, FAMILY, OPEN, OPE
 
 @dataclass(frozen=True, kw_only=True)
 class PY(Prior):
-    """The Pitman-Yor process. Unless given, the concentration is Gamma(1, rate 2 / n)."""
+    """The Pitman-Yor process.
+
+    Args:
+        concentration: The larger, the more clusters. A number fixes it, and a `Gamma` has it learned. By default it is
+            Gamma(1, rate 2 / n).
+        discount: The larger, the more small clusters. A number from 0 to under 1 fixes it, and a `Beta` has it learned.
+
+    >>> priors.PY(concentration=1, discount=0.5).reallocation([3]).round(3).tolist()
+    [0.625, 0.375]
+    """
 
     concentration: float | Gamma | None = None
     discount: float | Beta = Beta(1, 1)
@@ -68,6 +77,14 @@ class PY(Prior):
 
 @dataclass(frozen=True, kw_only=True)
 class DP(PY):
-    """The Dirichlet process: Pitman-Yor with no discount."""
+    """The Dirichlet process: Pitman-Yor with no discount.
+
+    Args:
+        concentration: The larger, the more clusters. A number fixes it, and a `Gamma` has it learned. By default it is
+            Gamma(1, rate 2 / n).
+
+    >>> priors.DP(concentration=1).reallocation([3]).round(2).tolist()
+    [0.75, 0.25]
+    """
 
     discount: float = field(default=0.0, init=False, repr=False)

@@ -1,0 +1,106 @@
+"""One warm-up, and the pilot and windows that it is made of, on a few hundred people."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from layouts import as_read, nearness_of, quietly, request_for, true_entities
+from tiny import THREADS
+
+from microlink._arrays import links_in
+from microlink._fitting.dependence import Link
+from microlink._fitting.parents import links_by_role
+from microlink._fitting.pilot import _screened, run_pilot
+from microlink._fitting.schedule import CLIMB, Window
+from microlink._fitting.warm_up import alpha_for, fit_model, make_target, warm_up
+from microlink._fitting.windows import cautious, run_window
+from microlink._model.scoring import AGREES, FRESH
+from microlink._posterior.evaluation import score_labels
+from microlink._sampling import apart
+from microlink._sampling.plan import empty_survey, even_plan
+from microlink._sampling.sampler import starting_state
+from microlink._sampling.sweeper import Records
+
+
+@pytest.fixture(scope="module")
+def layout(people):
+    return as_read(people)
+
+
+@pytest.fixture(scope="module")
+def target(layout, people):
+    """Fitted to the truth, with every candidate."""
+    request = request_for(layout)
+    model = fit_model(layout, nearness_of(layout), true_entities(people), links_by_role(layout), request, THREADS)
+    return make_target(Records(model, layout.exclusive, even_plan(*layout.candidates)), layout.codes, request)
+
+
+def _f1(state, people):
+    return score_labels(state.leaders, true_entities(people))["f1"]
+
+
+def _warm_up(layout, **asked):
+    return warm_up(layout, nearness_of(layout), request_for(layout, **asked), THREADS, quietly)
+
+
+def test_warm_up_ends_near_the_truth(layout, people):
+    assert _f1(_warm_up(layout)[1], people) > 0.9
+
+
+def test_given_links_are_the_ones_that_warm_up_ends_with(layout):
+    target, _, links = _warm_up(layout, links={1: Link(0, 5.0)})
+    assert links == {1: Link(0, 5.0)} and np.flatnonzero(target.records.likelihood.cells.parent >= 0).tolist() == [1]
+
+
+def test_alpha_is_the_square_of_a_records_fellows_and_at_least_one():
+    assert alpha_for(np.arange(20) // 5 * 5) == 16 and alpha_for(np.arange(20)) == 1
+
+
+def test_the_pilot_drops_hopeless_candidates_but_leaves_each_linked_record_a_way_back(target):
+    tuned, state = run_pilot(target, starting_state(target), None, THREADS, 1, quietly)
+    plan, leaders = tuned.records.plan, state.leaders
+    assert len(plan.partners) < len(target.records.plan.partners) / 2
+    for record in np.flatnonzero(np.bincount(leaders)[leaders] > 1):
+        assert leaders[record] in leaders[plan.partners[plan.starts[record] :][: plan.short[record]]]
+
+
+def test_a_hopeless_candidate_is_kept_while_it_is_in_the_records_cluster(target):
+    state, last = starting_state(target), target.records.plan.partners[target.records.plan.starts[1] - 1]
+
+    def first_records_candidates():
+        plan = _screened(target, state, THREADS)[0].records.plan
+        return plan.partners[: plan.starts[1]]
+
+    assert last not in first_records_candidates()
+    state.leaders[last] = 0
+    assert last in first_records_candidates()
+
+
+def test_the_pilot_says_which_refit_is_the_last(target):
+    told = []
+    run_pilot(target, starting_state(target), lambda model, _, last: told.append(last) or model, THREADS, 1, quietly)
+    assert len(told) > 1 and told == [False] * (len(told) - 1) + [True]
+
+
+@pytest.mark.parametrize("in_pieces", [False, True])
+def test_a_window_links_the_records_and_notes_the_chances_that_it_saw(target, people, monkeypatch, in_pieces):
+    monkeypatch.setattr(apart, "_APART_FROM", 0 if in_pieces else 10**6)
+    monkeypatch.setattr(apart, "_SETS_A_PIECE", 4)
+    state, plan = starting_state(target), target.records.plan
+    left = np.repeat(np.arange(300), np.diff(plan.starts))
+    is_true = true_entities(people)[left] == true_entities(people)[plan.partners]
+    seen = empty_survey(plan)._replace(peak_chance=is_true.astype(np.float32) / 1000)
+    seen = run_window(target, state, seen, Window("climb", [CLIMB] * 2), THREADS, 1)
+    assert links_in(state.leaders) > 50 and _f1(state, people) > 0.85
+    assert np.median(seen.peak_chance[is_true]) > 0.9 and np.median(seen.peak_chance[~is_true]) < 1e-6
+
+
+def test_caution_raises_a_rate_from_nothing_and_by_less_where_links_are_many(target):
+    def raised(scale):
+        state = replace(starting_state(target), leaders=np.arange(300, dtype=np.int32) // 2 * 2)
+        state.noise.shares[:, :, FRESH] = 0
+        cautious(state, target.records.likelihood, scale)
+        assert state.noise.shares.sum(axis=2) == pytest.approx(1)
+        return state.noise.shares[:, AGREES, FRESH]
+
+    assert (raised(1) > 1e-3).all() and (raised(100) < raised(1) / 10).all()
