@@ -16,6 +16,7 @@ from microlink._columns.profile import Profile, profile_of
 from microlink._columns.recipe import Input, Recipe, raw_cells
 from microlink._columns.redundant import mark_redundant
 from microlink._columns.roles import ROLES
+from microlink._columns.roles.given_name import GIVEN_NAME
 from microlink._columns.roles.identifier import is_issued
 from microlink._columns.sources import exclusive_sources, key_warnings, with_exact_names
 from microlink._columns.subject import contradicted, used, with_subject
@@ -175,7 +176,10 @@ def _weigh_up(reader: _Reader, columns: list[Column], exclusive: np.ndarray) -> 
         for recipe, profile in columns
         if recipe.role.endswith("identifier") or not profile.heading_has(ROLES[recipe.role].headings)
     }
-    if wrong := contradicted(fields, guessed - chosen):
+    known_names = {
+        recipe.name for recipe, profile in columns if recipe.role == GIVEN_NAME.name and GIVEN_NAME.must_be(profile)
+    }
+    if wrong := contradicted(fields, guessed - chosen, known_names):
         columns = [
             (replace(recipe, role=ROLES[recipe.role].kind) if recipe.name in wrong else recipe, profile)
             for recipe, profile in columns

@@ -28,6 +28,7 @@ _MOSTLY = 0.5  # of the rows
 _HARDLY_ANY = 0.2  # of the rows
 # A naming column agrees in this share of the rows that the other names take for one person.
 _LASTING_IN_A_NAME = 0.6
+_LASTING_IN_A_KNOWN_NAME = 0.3  # less for what is surely someone's name, since many of those rows may be twins
 # Where a title has several rows, as a vendor has invoices, a code names something finer only if it has duplicates too.
 _FEW_ROWS = 2  # of a title
 _FEWEST_REPEATS = 0.005  # the share of rows that repeat a code
@@ -45,10 +46,11 @@ def _persons_name(fields: list[Field]) -> list[Field]:
     return _having(fields, "given_name", "family_name") or _having(fields, "full_name")[:1]
 
 
-def contradicted(fields: list[Field], guessed: set[str]) -> set[str]:
+def contradicted(fields: list[Field], guessed: set[str], known_names: set[str]) -> set[str]:
     """The `guessed` fields that vary too much among one person's rows to name anyone.
 
-    A party is then no given name, and a household's number no person's.
+    A party is then no given name, and a household's number no person's. `known_names` are the fields whose values
+    are listed as given names.
     """
     fields, found = used(fields), set()
     name, born = _persons_name(fields), _having(fields, "birth_date")[:1]
@@ -57,7 +59,8 @@ def contradicted(fields: list[Field], guessed: set[str]) -> set[str]:
         others = [other for other in name + beyond_the_name if other is not field]
         if field.name in guessed and any(other.is_own for other in others):
             lasting = Namesakes(others).lasting(field)
-            found |= {field.name} if lasting is not None and lasting < _LASTING_IN_A_NAME else set()
+            needed = _LASTING_IN_A_KNOWN_NAME if field.name in known_names else _LASTING_IN_A_NAME
+            found |= {field.name} if lasting is not None and lasting < needed else set()
     return found
 
 

@@ -14,7 +14,9 @@ from microlink._columns.column import Field, field_of_labels
 from microlink._columns.levels import Namesakes
 from microlink._columns.recipe import Input, Recipe
 from microlink._columns.roles._role import Scope
+from microlink._columns.roles.email import EMAIL
 from microlink._columns.roles.group import GROUP
+from microlink._columns.roles.phone import PHONE
 from microlink._columns.roles.quantity import QUANTITY
 from microlink._executors import Threads
 from microlink._fitting.layout import Layout
@@ -90,10 +92,24 @@ def _telling_fields(layout: Layout) -> list[int]:
     return [place for place, field in enumerate(layout.fields) if field.tells_apart]
 
 
+def _is_personal(layout: Layout, place: int) -> bool:
+    """Whether it is a phone or an email that no kin share. It would make each entity a group of its own."""
+    if layout.fields[place].role not in (PHONE, EMAIL):
+        return False
+    values = layout.local(place)
+    sharing = np.where(values >= 0, values, -1 - np.arange(len(values)))
+    return not _has_kin(layout, _telling_fields(layout), sharing, _LENIENCE)
+
+
+def _could_tell_groups_apart(shared: list[int], layout: Layout) -> bool:
+    nats = sum(layout.information(place) for place in shared if not _is_personal(layout, place))
+    return nats > np.log(len(layout.codes)) + _LEAST_TO_SPARE
+
+
 def _sure_groups(shared: list[int], layout: Layout) -> np.ndarray | None:
     """Labels for the records that are plainly in one group. None if there is no such level to look for."""
     n = len(layout.codes)
-    if not (layout.has_words or sum(map(layout.information, shared)) > np.log(n) + _LEAST_TO_SPARE):
+    if not (layout.has_words or _could_tell_groups_apart(shared, layout)):
         return None
     alike = _alike_but_for_a_name(layout, shared)
     is_plain = not layout.has_words and n - len(firsts(leaders_of(alike))) >= _ENOUGH_ALIKE
