@@ -30,6 +30,12 @@ def test_an_audit_that_outlived_its_table_opens_as_out_of_date():
     assert "audit" not in summary and summary["earlier_audit"] == written["audit"] | {"outdated": True}
 
 
+def test_a_bag_of_words_that_answers_had_taught_weighs_pairs_as_it_did():
+    """The figures are those that the release of format 3 gave."""
+    found = microlink.load(Path(__file__).parents[1] / "saved_runs/v3_taught_words").explain(68, 69)
+    assert [*found.fields["bits"], found.prior_bits] == pytest.approx([9.152075, 1.188399, -13.583905])
+
+
 def test_old_settings_score_as_they_did(families):
     saved = microlink.load(families)
     homes = saved.records.drop_nulls("address").group_by("address", "last_name").agg(pl.col("entity").n_unique())

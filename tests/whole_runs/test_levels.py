@@ -146,6 +146,13 @@ def test_listed_given_names_stay_names_among_many_twins():
     assert _resolve(table).summary["settings"]["roles"]["v1"] == "given_name"
 
 
+def test_half_a_name_leaves_no_column_out(residents):
+    table = residents.select("first_name", "entity", code=pl.col("entity") % 97, batch=pl.col("entity") % 89)
+    common = residents["first_name"].drop_nulls().unique().sort()[:20]
+    result = _resolve(table.with_columns(first_name=common.gather(table["entity"] % 20)))
+    assert all(field["used"] for field in result.summary["fields"]) and _f1(result) > 0.9
+
+
 def test_a_party_beside_a_surname_is_read_again_as_no_given_name(residents):
     rng = np.random.default_rng(1)
     parties = rng.choice([_word(rng) for _ in range(60)], residents.height)

@@ -67,6 +67,14 @@ def test_one_column_of_names_is_enough():
     assert result.summary["evaluation"]["f1"] > 0.97
 
 
+def test_a_few_common_towns_that_begin_like_given_names_name_nobody():
+    rng = np.random.default_rng(2)
+    table = _firm_names(rng.integers(1, 4, 300), rng)
+    towns = pl.Series(["Santa Monica", "Virginia Beach"] * 20 + [f"{_word(rng)} Falls" for _ in range(20)])
+    table = table.select("entity", v1="company", v2=towns.gather(table["entity"] % 60))
+    assert microlink.resolve(table, truth="entity", sweeps=5).summary["about"] == ["v1"]
+
+
 def test_large_entities_are_found_whole_and_pairs_have_a_limit():
     table = _firm_names([400, 150, 60] + [2] * 100, np.random.default_rng(3))
     result = microlink.resolve(table, truth="entity", sweeps=20, max_pairs=5000)

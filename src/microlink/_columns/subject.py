@@ -82,6 +82,8 @@ def _of_people(frame: Frame, fields: list[Field], told: set[str], kept: set[str]
     names = names + [title for title in _having(sought, "title") if is_person[title.codes >= 0].mean() < _HARDLY_ANY]
     if not told:  # namesakes are common, so a trait or an address is kept to tell them apart
         kept = kept | {field.name for field in fields if field.is_own or field.role.scope == Scope.HOME}
+        if len(name) == 1 and name[0].role.name != "full_name":  # rows that share half a name are mostly strangers
+            kept = {field.name for field in fields}
     namesakes = Namesakes(name)
     fields = _with_names(without_row_fields(fields, namesakes, kept | told, told=bool(told)), names)
     company = [field for field in fields if belongs_to_the_row(field) and field.role.kind == "text"]

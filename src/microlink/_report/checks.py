@@ -82,7 +82,7 @@ def _close_rows_unlinked(posterior: Posterior, entities: Entities) -> Iterator[s
     if len(close_rows) >= max(_ENOUGH_CASES, _MANY_CLOSE * min(n, _SAMPLED)) and linked.mean() < _FEW_LINKED:
         yield (
             "Many rows differ from another by no more than a typo, yet next to none is linked: "
-            f"the columns cannot tell a duplicate from a lookalike. {_MEASURE}"
+            "the columns cannot tell a duplicate from a lookalike. Add columns that identify a record."
         )
 
 

@@ -15,7 +15,7 @@ _PARTS = rf"^(?P<given_name>\S+)(?: (?P<middle_name>.+?))??(?: (?P<family_name>(
 # A name of three words that ends so is surname, given name and patronymic. In Latin letters -ovich ends surnames too.
 _PATRONYMIC = "вич|ьич|вна|ична|оглы|кызы|[oe]vna|ivna|ichna|[oe]v[iy]t?ch"
 _INITIALS = "[a-zа-я](?: [a-zа-я])+"  # several follow a surname, as in "Berg A. M."; one may be its own: "Anna B."
-_KNOWN_SHARE = 0.35  # low, since the list of given names misses many languages
+_KNOWN_SHARE = 0.35  # of distinct values; low, since the list of given names misses many languages
 
 
 def name_parts(text: pl.Series) -> pl.DataFrame:
@@ -31,7 +31,7 @@ def name_parts(text: pl.Series) -> pl.DataFrame:
 def _looks_like(column: Profile) -> bool:
     if not (column.kind == "text" and column.is_alphabetic and 1.7 < column.words < 3.6):
         return False
-    given = fold(name_parts(column.text)["given_name"])
+    given = fold(name_parts(column.text.unique())["given_name"])
     # Firms named after people start with a given name too, but few words end most of them.
     endings = column.folded.unique().str.extract(r"(\w+)$")
     commonest = endings.filter(~is_known(endings, FAMILY)).value_counts(sort=True, name="n")["n"].head(5)
