@@ -15,8 +15,6 @@ from microlink._executors import Threads
 _STRENGTHS = 2.0 ** np.arange(-7, 13, 2)  # that are tried; steps of four are as close as the data can tell
 _MOST_ENTITIES = 60_000  # likely partners are neighbours, so the leading rows keep families whole
 _MOST_COLUMNS = 40  # the search is quadratic in them
-_FEWEST_SHARING = 10  # entities that share a value of the parent; fewer show nothing
-_LEAST_AGREEMENT = 1e-3  # below it the likelihoods are not worth working out
 _QUARTILE = 0.25  # unlinked duplicates bring agreement to all columns, and this quantile is the floor of it
 _TIMES_THE_FLOOR = 2.5  # that a real dependence must reach
 _LEAST_GAIN = 0.03  # nats an entity; less is not worth a parent's cost
@@ -54,8 +52,6 @@ def _held_out_fit(child: np.ndarray, parent: np.ndarray, together: np.ndarray, e
     others = np.bincount(parent, together)[parent] - 1
     theta, others, together = (array[others > 0] for array in (theta, others, together))
     agreement = (((together - 1) / others - theta) * together).sum() / max(((1 - theta) * together).sum(), 1)
-    if agreement < _LEAST_AGREEMENT and expected is None:
-        return _NO_FIT._replace(agreement=float(agreement))
     # Each entity gains for the others with both its values, and loses for all the others with its parent's.
     shared, with_so_many = together > 1, np.bincount(others.astype(np.int64), together)
     sizes = np.flatnonzero(with_so_many)
@@ -100,7 +96,7 @@ def _fits(parent: np.ndarray, children: dict[int, np.ndarray]) -> dict[int, _Fit
     fits: dict[int, _Fit] = {}
     for field, child in children.items():
         both = np.flatnonzero(known & (child >= 0))[:_MOST_ENTITIES]
-        if shared[both].sum() >= _FEWEST_SHARING:
+        if shared[both].any():
             fit = _held_out_fit(*_crossed(child[both], parent[both]))
             fits[field] = fit if fit.gain > max(_LEAST_GAIN * len(both), _LEAST_TOTAL_GAIN) else fit._replace(gain=0)
     return fits

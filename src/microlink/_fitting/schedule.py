@@ -14,8 +14,7 @@ CLIMB = Phase(FULL_VISIT, climb_slack=0.0, survey=True, neutral_prior=True)
 _GO_ON = Phase(survey=True)
 _WATCH = Phase(SHORT_VISIT, splitting=OFTEN, survey=True)
 _HOPELESS_A_RECORD = 3e-10  # candidates are dropped below a chance that rises with the table, to save time
-_LOWEST_HOPELESS = 1e-8  # that chance in the smallest tables
-_HIGHEST_HOPELESS = 1e-5  # and in the largest, where a higher one would lose links
+_HIGHEST_HOPELESS = 1e-5  # that chance in the largest tables, where a higher one would lose links
 LEAST_CHANCE = 1e-6  # of a candidate that the chains keep
 _SWEPT_RECORDS = 12_000  # small tables can afford more sweeps, and need them to see their doubt
 _MOST_EXTRA = 12  # rounds of those
@@ -42,7 +41,7 @@ RETUNING = [
 
 
 def hopeless(records: int) -> float:
-    return min(max(_HOPELESS_A_RECORD * records, _LOWEST_HOPELESS), _HIGHEST_HOPELESS)
+    return min(_HOPELESS_A_RECORD * records, _HIGHEST_HOPELESS)
 
 
 def _has_words(model: Likelihood) -> bool:

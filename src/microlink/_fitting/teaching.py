@@ -22,8 +22,7 @@ _MISTAKEN = 0.04  # the share of answers, so that one wrong one does not teach m
 _FEWEST_OF_EACH = 4  # a list of matches alone, or of none, says nothing of where the line runs
 _MOST_ANSWERS = 2000  # more would only slow the regression
 _LEAN_SD = 2.0  # the prior s.d. of the lean, in nats, about as far as odds are out on real data
-_COMMON_SD = 0.03  # of a power common to all fields; weaken them all, and the share of duplicates drifts
-_OWN_SD = 0.1  # of each field's own power
+_POWER_SD = 0.1  # of each field's power. It is narrow, since the share of duplicates drifts if all are weakened
 _LEAST_POWER = 0.6  # answers may not switch a field off
 _MOST_POWER = 1.6  # nor let it overrule all the others
 # Further nats needed to lower every link's odds. Fits err towards too few links, and the prior follows a fall down.
@@ -96,10 +95,9 @@ def _regress(cases: Cases, match: np.ndarray, lean_sd: float) -> tuple[Lesson, f
     centre = np.average(cases.evidence, axis=0, weights=doubt) - np.average(odds, weights=doubt) * _shares(cases)
 
     def taught_by(point: np.ndarray) -> Lesson:
-        """A point is in prior s.d.: of each field's own power, of the common one, and of the lean."""
-        own, common, lean = point[:fields], point[fields], point[fields + 1]
-        powers = np.clip(1 + (_OWN_SD * own + _COMMON_SD * common), _LEAST_POWER, _MOST_POWER)
-        return Lesson(powers, lean_sd * lean - centre @ (powers - 1))
+        """A point is in prior s.d.: of each field's power, and last of the lean."""
+        powers = np.clip(1 + _POWER_SD * point[:fields], _LEAST_POWER, _MOST_POWER)
+        return Lesson(powers, lean_sd * point[fields] - centre @ (powers - 1))
 
     def chances(point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Of a match, and of the answer given."""
@@ -109,7 +107,7 @@ def _regress(cases: Cases, match: np.ndarray, lean_sd: float) -> tuple[Lesson, f
     def worth(point: np.ndarray) -> float:
         return float(np.log(chances(point)[1]).sum() - point @ point / 2)
 
-    point = np.zeros(fields + 2)
+    point = np.zeros(fields + 1)
     for _ in range(_STEPS):  # Fisher scoring, with halved steps
         chance, given = chances(point)
         nudged = np.column_stack([cases.log_odds(taught_by(point + _NUDGE * axis)) for axis in np.eye(len(point))])

@@ -28,7 +28,7 @@ from microlink.priors._weights import (
 
 _SHARE_STEPS = 8  # Metropolis steps a sweep on the sources' shares, which cost next to nothing
 _CACHED_SIZES = 24  # the weight of a larger cluster is worked out when it is needed
-# Noise and links follow one another in small steps. Noise that overshoots its mean halves the sweeps that this takes.
+# Noise and links follow one another in small steps. Noise that overshoots its mean saves up to a third of the sweeps.
 _OVERRELAXED = -0.9
 _FIRST_REPEATS = 0.3  # the share of records that the neutral prior takes for duplicates, before there are links
 _FEWEST_REPEATS = 1e-3  # and at least afterwards, or it could make no more
