@@ -6,7 +6,7 @@ from layouts import by_role, nearness_of, quietly, words
 from tiny import THREADS
 
 from microlink._arrays import leaders_of
-from microlink._fitting.groups import with_groups
+from microlink._fitting.groups import _has_kin, with_groups
 
 PERSON = np.arange(300) // 2
 HOME = PERSON // 3
@@ -51,3 +51,9 @@ def test_a_phone_tells_homes_apart_only_if_kin_share_it(sharing, has_groups):
     ]
     layout = _with_groups(family_name=_homes(HOME)["family_name"], town=_by(HOME // 3, words(20, 4)), phone=phones)
     assert (layout.group is not None) == has_groups
+
+
+@pytest.mark.parametrize(("sources", "are_kin"), [([0, 0], True), ([1, 2], False)], ids=["one file", "two files"])
+def test_rows_that_differ_across_duplicate_free_files_may_be_one_person(sources, are_kin):
+    layout = by_role(sources * 150, given_name=words(300, 1), family_name=_by(PERSON, words(150, 2)))
+    assert _has_kin(layout, [0], PERSON) == are_kin

@@ -4,15 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from layouts import as_read, nearness_of, quietly, request_for, true_entities
+from layouts import as_read, by_role, nearness_of, quietly, request_for, true_entities, words
 from tiny import THREADS
 
 from microlink._arrays import links_in
 from microlink._fitting.dependence import Link
 from microlink._fitting.parents import links_by_role
-from microlink._fitting.pilot import _screened, run_pilot
+from microlink._fitting.pilot import _carry_over, _screened, run_pilot
 from microlink._fitting.schedule import CLIMB, Window
-from microlink._fitting.warm_up import alpha_for, fit_model, make_target, warm_up
+from microlink._fitting.warm_up import _distrust_unknown_fields, alpha_for, fit_model, make_target, warm_up
 from microlink._fitting.windows import cautious, run_window
 from microlink._model.scoring import AGREES, FRESH
 from microlink._posterior.evaluation import score_labels
@@ -104,3 +104,25 @@ def test_caution_raises_a_rate_from_nothing_and_by_less_where_links_are_many(tar
         return state.noise.shares[:, AGREES, FRESH]
 
     assert (raised(1) > 1e-3).all() and (raised(100) < raised(1) / 10).all()
+
+
+def test_a_field_starts_as_noisy_as_it_is_where_the_others_are_sure():
+    twice = {role: words(100, seed) * 2 for seed, role in enumerate(["given_name", "family_name", "town"])}
+    layout = by_role(**twice, category=[str(value) for value in np.random.default_rng(1).integers(20, size=200)])
+    model = fit_model(layout, nearness_of(layout), np.arange(200), {}, request_for(layout), THREADS)
+    noise, before = model.starting_noise(), model.starting_noise().shares[:, AGREES, FRESH]
+    _distrust_unknown_fields(layout, model, noise)
+    assert noise.shares[:3, AGREES, FRESH] == pytest.approx(before[:3])
+    assert before[3] < 0.2 and noise.shares[3, AGREES, FRESH] > 0.6
+
+
+def test_a_refit_keeps_the_noise_of_each_field_whose_prior_is_the_same(target):
+    before = target.records.likelihood
+    weights, learned = before.noise_prior.weights.copy(), before.starting_noise()
+    weights[1] *= 2
+    learned.shares[:] = 1 / learned.shares.shape[2]
+    after = replace(before, noise_prior=before.noise_prior._replace(weights=weights))
+    carried = _carry_over(learned, before, after).shares
+    assert np.array_equal(carried[0], learned.shares[0]) and np.array_equal(
+        carried[1], after.starting_noise().shares[1]
+    )

@@ -35,6 +35,12 @@ def test_a_typo_outweighs_the_number_of_entities_and_another_name_counts_against
     assert typo > np.log(100) + 2 and other < 0
 
 
+def test_likeness_past_a_clear_match_counts_for_more_where_entities_are_large(pairs):
+    variants = [_misspelt(name, place) for name in NAMES[:20] for place in range(1, 7)]
+    large = _fitted(variants, np.arange(120) // 6 * 6)
+    assert np.log(large.cells.curve[0] / 20) > np.log(pairs.cells.curve[0] / 100) + 1
+
+
 def test_a_name_with_many_siblings_is_crowded():
     titles = [f"acme steel kettle {word}" for word in words(8, 4)] + NAMES
     cells = _fitted(titles, range(108)).cells

@@ -6,11 +6,12 @@ import exact
 import numpy as np
 import pytest
 import tiny
+from layouts import words
 
 from microlink._columns.roles import ROLES
 from microlink._fitting.rings import find_neighbours, near_pairs, ring_counts
 from microlink._model.scoring import DETAIL, FRESH, RINGED, WORDS
-from microlink._model.values import RINGS, Comparer
+from microlink._model.values import EXACT, RINGS, Comparer
 
 
 def _subsets(n):
@@ -124,8 +125,8 @@ def test_a_likelihood_that_answers_have_taught():
 
 def test_a_cluster_large_enough_to_be_hashed():
     rng = np.random.default_rng(1)
-    words = ["".join(letters) for letters in rng.choice(list("abc"), (40, 4))]
-    model = tiny.model_of({"text": words, "place": list(map(str, rng.integers(20, size=40)))}, 40, parents={0: 1})
+    texts = ["".join(letters) for letters in rng.choice(list("abc"), (40, 4))]
+    model = tiny.model_of({"text": texts, "place": list(map(str, rng.integers(20, size=40)))}, 40, parents={0: 1})
     expected = math.log(exact.cluster_ratio(model, model.starting_noise(), range(40)))
     assert tiny.log_ratio(model.scorer(), range(40)) == pytest.approx(expected, abs=1e-3)
 
@@ -141,12 +142,29 @@ def test_a_cluster_with_long_runs_of_equal_rows():
 
 def test_a_cluster_of_very_many_variants_tries_its_commonest_as_the_anchor():
     """The last word is repeated so often that no other anchor matters."""
-    words = ["".join(letters) for letters in itertools.product("abcde", repeat=3)][:70]
-    model = tiny.model_of({"text": words + words[-1:] * 20}, 90)
+    texts = ["".join(letters) for letters in itertools.product("abcde", repeat=3)][:70]
+    model = tiny.model_of({"text": texts + texts[-1:] * 20}, 90)
     noise = model.starting_noise()
     noise.echo[:], model.cells.inverse_mass[:, 0] = 0, 1e4
     expected = math.log(exact.cluster_ratio(model, noise, range(90)))
     assert tiny.log_ratio(model.scorer(noise), range(90)) == pytest.approx(expected, abs=1e-3)
+
+
+def test_of_very_many_variants_that_are_equally_common_the_earliest_are_the_anchors():
+    """Only the first words are near one another, so no later anchor matters."""
+    near = ["m" * place + "x" + "m" * (7 - place) for place in range(8)]
+    model = tiny.model_of({"text": [*near, *words(82, 1)]}, 90)
+    noise = model.starting_noise()
+    noise.echo[:], model.cells.inverse_mass[:] = 0, 1e6
+    expected = math.log(exact.cluster_ratio(model, noise, range(90)))
+    assert tiny.log_ratio(model.scorer(noise), range(90)) == pytest.approx(expected, abs=1e-2)
+
+
+@pytest.mark.parametrize("common", [0, 1])
+def test_the_rarity_of_either_bag_bounds_what_their_likeness_is_worth(common):
+    model = tiny.model_of_words()
+    model.cells.inverse_mass[model.codes[common, 0], EXACT] = 0.5
+    _check_every_cluster(model, model.starting_noise())
 
 
 def test_an_entitys_second_group_costs_less_for_each_further_row():
@@ -168,8 +186,8 @@ def _strangers_by_ring(model, counts):
 
 
 def test_ring_masses_are_those_of_counting():
-    words = ["".join(letters) for letters in np.random.default_rng(1).choice(list("abcd"), (3000, 4))]
-    model = tiny.model_of({"text": words}, 3000)
+    texts = ["".join(letters) for letters in np.random.default_rng(1).choice(list("abcd"), (3000, 4))]
+    model = tiny.model_of({"text": texts}, 3000)
     counted = _strangers_by_ring(model, np.bincount(model.codes[:, 0]))[:, 1:]
     fitted = 3000 / model.cells.inverse_mass[:, 1:]
     assert (counted > 20).mean() > 0.2
@@ -177,8 +195,8 @@ def test_ring_masses_are_those_of_counting():
 
 
 def test_sampled_ring_masses_are_near_those_of_counting():
-    words = ["".join(letters) for letters in np.random.default_rng(1).choice(list("abcdef"), (6000, 5))]
-    model = tiny.model_of({"text": words}, 6000)
+    texts = ["".join(letters) for letters in np.random.default_rng(1).choice(list("abcdef"), (6000, 5))]
+    model = tiny.model_of({"text": texts}, 6000)
     counts, nothing = np.bincount(model.codes[:, 0]), np.zeros(0, np.int32)
     pairs = near_pairs(model.values, model.comparisons[0], 0, nothing, nothing)
     neighbours = find_neighbours(model.values, model.comparisons[0], 0, counts, pairs, np.random.default_rng(2))

@@ -1,6 +1,7 @@
 """The solver against enumeration, and whole solutions against the joint chains."""
 
 import math
+from dataclasses import replace
 from functools import partial
 
 import exact
@@ -13,7 +14,8 @@ import microlink
 from microlink._api.outcome import Outcome
 from microlink._arrays import leaders_of
 from microlink._random import generator, stream
-from microlink._sampling.history import SizeCounter, as_draw, restored
+from microlink._sampling import holding
+from microlink._sampling.history import SizeCounter, as_draw, flattened, restored
 from microlink._sampling.holding import Held
 from microlink._sampling.moves.jump import NO_JUMPS
 from microlink._sampling.neighbourhoods import pieces_of, sample_of
@@ -133,6 +135,18 @@ def test_a_solution_has_the_joint_chains_count_and_spread(solving, monkeypatch):
     assert (both["probability"] - both["probability_right"]).abs().mean() < 0.03
     counts = [draw["entity_id"].n_unique() for draw in solved.draws()]
     assert counts == solved._outcome.posterior.traces[:, :, 0].ravel().tolist()
+
+
+def test_held_counts_vary_more_than_the_samples_by_the_root_of_the_tables_size(doubtful, monkeypatch):
+    fit = microlink.resolve(doubtful, sweeps=60, quiet=True, **UNSURE)._outcome.run.chains
+    counter, kept = SizeCounter(fit.reference.leaders), fit.kept_by_chain()[0]
+    centre = flattened(fit.reference.noise), 9 * np.append(counter(), 0)
+    monkeypatch.setattr(holding, "_centre", lambda *_: centre)
+    monkeypatch.setattr(holding, "_held", lambda _, __, sources, *place: list(sources))
+    table = replace(fit.reference, leaders=np.arange(9 * len(doubtful), dtype=np.int32))
+    held = holding.held_as_fitted(fit, fit.target, table, holding.BLOCK * len(kept), tiny.THREADS)[0]
+    alone = [counter(fit.histories[0].draws[sweep])[1] for sweep in kept]
+    assert np.std(alone) > 0 and np.std([each.counts[1] for each in held]) == pytest.approx(3 * np.std(alone), rel=0.05)
 
 
 def _same(first, second):
