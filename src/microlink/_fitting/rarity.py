@@ -21,6 +21,7 @@ from microlink._model.scoring import CATEGORY, DETAIL, LATENT, RINGED, WORDS, Ce
 from microlink._model.values import EXACT, RINGS
 from microlink._random import generator
 
+_SAME_CLASS_RING = 3  # the widest in which two values are near spellings
 _LARGEST_CLASS = 6  # larger ones would chain unlike values together
 # A parent may make a value much commoner, but only this much rarer: the parent may itself be the mistake.
 _MOST_LIFT = 6.0
@@ -43,7 +44,7 @@ def _survey_field(place: int, layout: Layout, left: np.ndarray, right: np.ndarra
     pairs = near_pairs(layout.values, comparison, first, local[left], local[right])
     classes = prefix_codes(field) if coded and field.role.name != "street" else None
     if classes is None and field.role.kind == "text":
-        close = pairs.level <= comparison.close
+        close = pairs.level <= min(comparison.close, _SAME_CLASS_RING)
         classes = np.append(
             neighbourhoods(len(field.words), pairs.low[close], pairs.high[close], _LARGEST_CLASS), np.int32(-1)
         )
