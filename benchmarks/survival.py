@@ -13,6 +13,7 @@ from pathlib import Path
 from benchmarks.common import COMMAND, header, row, simulated_people, timed, warm_cache
 
 KILLS = 20
+INTERRUPTED_AT = (0.1, 0.25, 0.4, 0.55, 0.7, 0.85)  # shares of an unbroken run's time
 MEMORY_CAP = 1 << 30
 
 
@@ -49,7 +50,8 @@ def interruptions(folder: Path) -> None:
         "--out",
         folder / "big",
     ]
-    waits = [stopped(resolve, after, signal.SIGINT) for after in (1, 3, 6, 10, 16, 22)]
+    seconds = timed(resolve).seconds
+    waits = [stopped(resolve, share * seconds, signal.SIGINT) for share in INTERRUPTED_AT]
     print(f"Ctrl-C on 100,000 records took at most {max(waits):.2f} s, at {len(waits)} moments.")
 
 

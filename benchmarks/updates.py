@@ -11,10 +11,12 @@ import numpy as np
 import polars as pl
 
 import microlink
-from benchmarks.common import COMMAND, header, row, run_microlink, timed, warm_cache
+from benchmarks.common import COMMAND, header, row, run_microlink, simulated_people, timed, warm_cache
 from microlink._simulate.people import simulate_people
 
-UPDATES, LOOKED_UP = 20, 20_000
+UPDATES = 20
+LOOKED_UP = 20_000
+NEW_ROWS = 1_000
 
 
 def one_update(records: int, folder: Path) -> None:
@@ -51,16 +53,33 @@ def look_ups(records: int, folder: Path) -> None:
         began = time.monotonic()
         result.match(rows)
         seconds.append(time.monotonic() - began)
-    first, one, batch = seconds[0], statistics.median(seconds[1:-1]), LOOKED_UP / seconds[-1]
+    first, second, *later, batch = seconds
     print(
-        f"\nIn {records:,} records: the first look-up {first:.1f} s, each later {one * 1e3:.0f} ms, "
-        f"{batch:,.0f} rows a second"
+        f"\nIn {records:,} records: the first look-up {first:.1f} s, the second {second:.1f} s, "
+        f"each later {statistics.median(later) * 1e3:.0f} ms, {LOOKED_UP / batch:,.0f} rows a second"
     )
+
+
+def saved_run(records: int, folder: Path) -> None:
+    """Whole commands, each of which first loads and checks the run."""
+    table, run, new = simulated_people(folder, records + NEW_ROWS), folder / "saved", folder / "few.csv"
+    rows = pl.scan_csv(table, infer_schema=False)
+    rows.head(records).sink_csv(folder / "most.csv")
+    rows.slice(records).sink_csv(new)
+    timed([*COMMAND, "resolve", folder / "most.csv", "--truth", "entity", "--out", run, "--quiet"])
+    header([f"On {records:,} records", "Seconds", "GB"])
+    for command, *arguments in (
+        ["explain", run, 0, 1],
+        ["match", run, new, "--out", folder / "found.csv", "--quiet"],
+        ["update", run, new, "--quiet"],
+    ):
+        cost = timed([*COMMAND, command, *arguments])
+        row(command, f"{cost.seconds:.0f}", f"{cost.gigabytes:.1f}")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    for name, records in (("one", 200_000), ("many", 40_000), ("look-up", 1_000_000)):
+    for name, records in (("one", 200_000), ("many", 40_000), ("look-up", 1_000_000), ("saved", 0)):
         parser.add_argument(f"--{name}", type=int, default=records, help="records; 0 skips it")
     arguments = parser.parse_args()
     warm_cache()
@@ -72,6 +91,8 @@ def main() -> None:
             many_updates(arguments.many)
         if arguments.look_up:
             look_ups(arguments.look_up, Path(folder))
+        if arguments.saved:
+            saved_run(arguments.saved, Path(folder))
 
 
 if __name__ == "__main__":
