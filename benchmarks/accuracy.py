@@ -14,6 +14,7 @@ def main() -> None:
     header([*names.split(", "), "Converged", "In doubt"])
     for name in arguments.sets:
         path = arguments.data / f"{name}.csv"
+        run_microlink(path)  # A table of another kind can need kernels that are not yet compiled.
         ours = run_microlink(path)
         splink = run_peer("splink", path) if name.startswith(set_up) else None
         script = run_peer("tfidf", path) if name not in PEOPLE or not splink else None

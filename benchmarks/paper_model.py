@@ -16,6 +16,7 @@ REFERENCE = {
     "sipp_like": {"dp": (1051.1, 6.8), "esc-d": (1009.8, 3.5)},
     "sds_like": {"esc-d": (5506.3, 10.5)},
 }
+LONG_RUN = 2000  # sweeps, after which the chains have forgotten their start
 
 
 def draws_a_second(summary: dict) -> float:
@@ -26,16 +27,14 @@ def main() -> None:
     arguments = data_parser(__doc__, list(REFERENCE)).parse_args()
     paths = {name: arguments.data / f"{name}.csv" for name in arguments.sets}
     warm_cache()
-    header(["Set", "Prior", "Entities (s.d.)", "Reference", "Gap in s.d.", "Ratio of s.d."])
+    header(["Set", "Prior", "Reference (s.d.)", "Default run", "Gap in s.d.", f"{LONG_RUN:,} sweeps", "Gap in s.d."])
     for name, path in paths.items():
         for prior, (mean, sd) in REFERENCE[name].items():
-            count = run_microlink(path, "--paper", "--prior", prior, "--distortion", DISTORTION[name]).output[
-                "entities"
-            ]
-            gap, ratio = (count["mean"] - mean) / sd, count["sd"] / sd
-            row(
-                name, prior, f"{count['mean']:.1f} ({count['sd']:.1f})", f"{mean} ({sd})", f"{gap:+.2f}", f"{ratio:.2f}"
-            )
+            model, cells = ["--paper", "--prior", prior, "--distortion", DISTORTION[name]], []
+            for length in ([], ["--sweeps", LONG_RUN]):
+                count = run_microlink(path, *model, *length).output["entities"]
+                cells += [f"{count['mean']:.1f} ({count['sd']:.1f})", f"{(count['mean'] - mean) / sd:+.2f}"]
+            row(name, prior, f"{mean} ({sd})", *cells)
 
     header(["Set", "Seconds", "Converged", "Effective draws a second", "With chaperones alone", "Ratio"])
     for name, path in paths.items():
