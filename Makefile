@@ -14,7 +14,7 @@ demo: $(VENV)/installed
 	$(BIN)/microlink resolve demo/people.csv --truth entity --out demo/out --overwrite
 
 quick: $(VENV)/installed-test
-	$(BIN)/pytest -q $(QUICK)
+	$(BIN)/pytest -q -n 2 --dist loadfile $(QUICK)
 
 test: $(VENV)/installed-test
 	$(BIN)/pytest -q -n 2 --dist loadfile --durations 10
