@@ -7,6 +7,7 @@ SOLVING = {  # on a sample, and then in pieces of 400 records
     "_sampling.starting._FITTED": 250,
     "_sampling.starting._FEWEST_LINKS": 100,
     "_sampling.neighbourhoods._PIECE_RECORDS": 400,
+    "_sampling.solution._LARGEST_REGION": 1,
 }
 FILING = {
     "_filed.HELD_BYTES": 500,

@@ -32,3 +32,9 @@ def test_birthdays_hang_from_the_column_in_which_they_heap():
     origins = {1: SIZE, 2: COLOUR}
     assert heaping_link(np.where(COLOUR == 0, DAY % 5, DAY), origins).parent == 2
     assert heaping_link(DAY, origins) is None
+
+
+def test_twins_from_a_rare_country_are_no_heap():
+    days, countries = np.arange(40_000), np.arange(40_000) % 12
+    days[:2], countries[:2] = 0, 12
+    assert heaping_link(days, {1: countries}) is None

@@ -61,3 +61,8 @@ def test_entities_are_large_where_most_rows_have_several_close_variants():
     assert reach_of_large_entities(as_read({"title": NAMES + [_misspelt(name, 4) for name in NAMES]})) is None
     variants = [_misspelt(name, place) for name in NAMES[:20] for place in range(1, 7)]
     assert 0.4 < reach_of_large_entities(as_read({"title": variants})) < 0.7
+
+
+def test_one_entity_with_most_of_the_rows_does_not_make_the_others_large():
+    giant = [_misspelt(NAMES[0], place) for place in range(1, 7)] * 30
+    assert reach_of_large_entities(as_read({"title": NAMES + giant})) is None

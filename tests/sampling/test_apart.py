@@ -47,20 +47,23 @@ def _chained(n, length, chance):
     return plan, np.full(len(listing), chance, np.float32)
 
 
-def test_pieces_are_alike_and_hold_neighbourhoods_whole():
+def test_pieces_are_alike_and_hold_neighbourhoods_whole(monkeypatch):
+    monkeypatch.setattr(apart, "_MOST_PARTED", 0)
     plan, chance = _chained(8000, 20, 0.5)
-    pieces = apart.cut_apart(plan, chance, 4, np.arange(8000, dtype=np.int32), 0)
+    pieces = apart.cut_apart(plan, chance, 4, np.arange(8000, dtype=np.int32))
     piece_of = pieces.owners()[np.argsort(pieces.items)]
     assert np.bincount(piece_of[:4000]) == pytest.approx([1000] * 4, rel=0.15)
     assert np.diff(pieces.starts) == pytest.approx([2000] * 4, rel=0.05)
     assert (piece_of[:4000].reshape(-1, 20) == piece_of[:4000:20, None]).all()
 
 
-def test_a_table_is_not_cut_between_likely_partners_or_beside_one_huge_entity():
+def test_a_table_is_not_cut_between_likely_partners_or_beside_one_huge_entity(monkeypatch):
     plan, chance = _chained(8000, 4000, 0.5)
-    assert apart.cut_apart(plan, chance, 4, np.arange(8000, dtype=np.int32), 0.005) is None
-    assert apart.cut_apart(plan, chance, 4, np.arange(8000, dtype=np.int32), 0.05) is not None
-    assert apart.cut_apart(plan, chance, 4, np.where(np.arange(8000) < 6000, 0, np.arange(8000)), 0.05) is None
+    monkeypatch.setattr(apart, "_MOST_PARTED", 0.005)
+    assert apart.cut_apart(plan, chance, 4, np.arange(8000, dtype=np.int32)) is None
+    monkeypatch.setattr(apart, "_MOST_PARTED", 0.05)
+    assert apart.cut_apart(plan, chance, 4, np.arange(8000, dtype=np.int32)) is not None
+    assert apart.cut_apart(plan, chance, 4, np.where(np.arange(8000) < 6000, 0, np.arange(8000))) is None
 
 
 @pytest.mark.parametrize("prior", ["esc-d", "dp"])

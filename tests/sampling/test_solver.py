@@ -88,6 +88,22 @@ def test_a_piece_is_drawn_from_its_posterior_given_the_rest(is_first, outside):
     assert posterior.max() < 0.97 and exact.p_value(found[::15], posterior) > 1e-4
 
 
+@pytest.mark.parametrize("name", exact.FIXED_PRIORS)
+def test_a_size_that_no_cluster_has_weighs_the_same_whether_or_not_it_is_held(name):
+    target = tiny.target_of(tiny.model_of(tiny.CATEGORIES), exact.FIXED_PRIORS[name])
+
+    def odds_of_growing(sizes_held):
+        counts = np.pad([55, 30, 25], (0, sizes_held - 3))
+        whole, odds = (
+            held_weights(target.weights(starting_state(target), counts, sizes_held), generator(1)),
+            np.zeros(4),
+        )
+        _weights._join_odds(weights_beside(whole, np.zeros(1, int), np.zeros(8, int)), odds)
+        return odds
+
+    assert odds_of_growing(3) == pytest.approx(odds_of_growing(40))
+
+
 def test_draws_are_counted_as_their_partitions_would_be():
     rng = np.random.default_rng(4)
     reference, *partitions = (leaders_of(rng.integers(25, size=30)) for _ in range(3))

@@ -20,7 +20,6 @@ _TIMES_THE_FLOOR = 2.5  # that a real dependence must reach
 _LEAST_GAIN = 0.03  # nats an entity; less is not worth a parent's cost
 _LEAST_TOTAL_GAIN = 15.0  # nats in all; less can arise by chance among so many pairs of columns
 _SMALLEST_HEAP = 5  # entities; twins and unlinked duplicates make smaller ones
-_FEWEST_HEAPS = 3  # one or two could be large entities that are not yet linked
 _HEAP_STRENGTH = 500.0  # so that only a value that several share becomes much commoner
 _DOUBT = 1.2  # the s.d. of a log strength around what a role expects
 
@@ -74,7 +73,7 @@ def strength_given(child: np.ndarray, parent: np.ndarray, expected: float) -> fl
 
 
 def heaping_link(child: np.ndarray, parents: dict[int, np.ndarray]) -> Link | None:
-    """To the less specific column within whose values the child has most heaps, if it has several.
+    """To the less specific column within whose values the child has most heaps, if it has any.
 
     Likelihood would miss this, since few entities are in a heap. But each heap would pass for one entity.
     """
@@ -85,7 +84,7 @@ def heaping_link(child: np.ndarray, parents: dict[int, np.ndarray]) -> Link | No
         expected = np.bincount(values, count)[values] * np.bincount(given, count)[given] / max(len(both), 1)
         surprise = count * np.log(count / expected) - count + expected  # of a Poisson count
         heaps = np.count_nonzero((count >= np.maximum(_SMALLEST_HEAP, expected)) & (surprise > _LEAST_TOTAL_GAIN))
-        if heaps >= _FEWEST_HEAPS:
+        if heaps:
             offers.append((heaps, Link(field, _HEAP_STRENGTH)))
     return max(offers)[1] if offers else None
 

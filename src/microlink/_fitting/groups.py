@@ -28,7 +28,6 @@ from microlink._model.values import FAR, Comparer
 from microlink.priors._names import build_prior
 
 _MANY_KIN = 0.04  # of the records; fewer could be duplicates with a wholly wrong name
-_FEWEST_KIN = 3  # pairs; so few could be strangers who were grouped by chance
 _LEAST_TO_SPARE = 2.0  # nats that the shared fields must hold, beyond what it takes to single out a record
 _MOST_BY_CHANCE = 12  # records, about as many as a large home has
 _ENOUGH_ALIKE = 2000  # records that repeat another's shared fields, which show whether there are kin with no warm-up
@@ -76,7 +75,7 @@ def _has_kin(layout: Layout, telling: list[int], groups: np.ndarray, lenience: f
     sex = [place for place, field in enumerate(layout.fields) if field.role.name == "sex"]
     differing += _differences(layout, sex, groups)[1]
     in_two = lenience * np.sum(differing >= 2)
-    return bool(lenience * share > _MANY_KIN or in_two > max(np.sum(differing == 1) / 2, _FEWEST_KIN))
+    return bool(lenience * share > _MANY_KIN or in_two > np.sum(differing == 1) / 2)
 
 
 def _alike_but_for_a_name(layout: Layout, shared: list[int]) -> np.ndarray:

@@ -18,7 +18,6 @@ _FEWEST_REFERENCES = 4  # a field with so many values is nearly all values that 
 _LEAST_LONE = 0.25  # strangers to expect in a ring that shows none, so that no near miss outweighs an agreement
 _LEAST_VARIANCE = 0.2  # of a ring's mass between values, over its mean squared; a sample may show none
 _LEAST_SHRINKING = 0.1  # sampled values that the field's mean counts for, so that no ring is taken as empty
-_ROWS_AT_ONCE = 4096  # which bounds the memory
 
 
 class Neighbours(NamedTuple):
@@ -60,31 +59,30 @@ def find_neighbours(
     rest = by_count[len(common) :]
     sample = rng.choice(rest, min(references - len(common), len(rest)), replace=False)
     chosen = np.concatenate([common, sample]).astype(np.int32)
-    slots, found, sampled = [], [], []
-    for start in range(0, size, _ROWS_AT_ONCE):
-        levels = Comparer(values).rings_around(
-            comparison, first + start, min(_ROWS_AT_ONCE, size - start), chosen + first
-        )
-        centre, place = np.nonzero((levels > 0) & (levels < FAR))
-        slots.append(((start + centre) * RINGS + levels[centre, place]).astype(np.int32))
-        found.append(chosen[place])
-        sampled.append(place >= len(common))
+    levels = Comparer(values).rings_around(comparison, first, size, chosen + first)
+    centre, place = np.nonzero((levels > 0) & (levels < FAR))
     is_common = np.zeros(size, bool)
     is_common[common] = True
-    if len(rest):
-        low, high, levels = pairs
-        known = []
-        for centre, value in ((low, high), (high, low)):
-            new = ~is_common[value]
-            known.append(((centre[new] * RINGS + levels[new]).astype(np.int32), value[new].astype(np.int32)))
-        known_slot, known_value = map(np.concatenate, zip(*known, strict=True))
-        slot, value, is_sampled = np.concatenate(slots), np.concatenate(found), np.concatenate(sampled)
-        in_sample = np.isin(known_value, sample)
-        known_keys = (known_slot * np.int64(size) + known_value)[in_sample]
-        twice = leaders_of(np.append(known_keys, slot * np.int64(size) + value))[len(known_keys) :] < len(known_keys)
-        slots, found = [slot[~twice], known_slot], [value[~twice], known_value]
-        sampled = [is_sampled[~twice], np.zeros(len(known_slot), bool)]
-    return Neighbours(np.concatenate(slots), np.concatenate(found), np.concatenate(sampled), is_common, sample)
+    slot = (centre * RINGS + levels[centre, place]).astype(np.int32)
+    found = Neighbours(slot, chosen[place], place >= len(common), is_common, sample)
+    return _with_known_pairs(found, pairs) if len(rest) else found
+
+
+def _with_known_pairs(found: Neighbours, pairs: NearPairs) -> Neighbours:
+    """These count exactly, so the sample no longer stands for them."""
+    (slot, value, sampled, is_common, sample), (low, high, levels), known = found, pairs, []
+    for centre, other in ((low, high), (high, low)):
+        new = ~is_common[other]
+        known.append(((centre[new] * RINGS + levels[new]).astype(np.int32), other[new].astype(np.int32)))
+    known_slot, known_value = map(np.concatenate, zip(*known, strict=True))
+    size = np.int64(len(is_common))
+    known_keys = (known_slot * size + known_value)[np.isin(known_value, sample)]
+    is_kept = leaders_of(np.append(known_keys, slot * size + value))[len(known_keys) :] >= len(known_keys)
+    return found._replace(
+        slot=np.append(slot[is_kept], known_slot),
+        value=np.append(value[is_kept], known_value),
+        sampled=np.append(sampled[is_kept], np.zeros(len(known_slot), bool)),
+    )
 
 
 def ring_counts(neighbours: Neighbours, entities: np.ndarray) -> np.ndarray:

@@ -29,8 +29,6 @@ _MOST_POWER = 1.6  # nor let it overrule all the others
 _WORTH_LOWERING = 5.0
 _WORTH_IT = 1.5  # nats; for a smaller gain the model is left as it is, and goes on learning its noise
 _SMALL_ENTITY = 4  # records; the odds of joining a larger one are not a pair's
-_STEPS = 40  # at most; the regression ends once a step gains nothing
-_HALVINGS = 6  # of a step that overshoots
 _NUDGE = 1e-4  # a change that is next to nothing, in s.d. or in nats
 
 
@@ -108,7 +106,7 @@ def _regress(cases: Cases, match: np.ndarray, lean_sd: float) -> tuple[Lesson, f
         return float(np.log(chances(point)[1]).sum() - point @ point / 2)
 
     point = np.zeros(fields + 1)
-    for _ in range(_STEPS):  # Fisher scoring, with halved steps
+    while True:  # Fisher scoring. It ends, since each step must gain something and `worth` is below 0
         chance, given = chances(point)
         nudged = np.column_stack([cases.log_odds(taught_by(point + _NUDGE * axis)) for axis in np.eye(len(point))])
         slopes = (nudged - cases.log_odds(taught_by(point))[:, None]) / _NUDGE
@@ -116,11 +114,9 @@ def _regress(cases: Cases, match: np.ndarray, lean_sd: float) -> tuple[Lesson, f
         step = np.linalg.solve(
             np.eye(len(point)) + slopes.T @ (slopes * (chance * (1 - chance))[:, None]), slopes.T @ pull - point
         )
-        tries = (point + step / 2**halved for halved in range(_HALVINGS))
-        if (better := next((each for each in tries if worth(each) > worth(point) + _NUDGE), None)) is None:
-            break
-        point = better
-    return taught_by(point), worth(point) - worth(0 * point), point[-1] < 0
+        if not worth(point + step) > worth(point) + _NUDGE:
+            return taught_by(point), worth(point) - worth(0 * point), point[-1] < 0
+        point = point + step
 
 
 def lesson(cases: Cases, match: np.ndarray) -> Lesson:

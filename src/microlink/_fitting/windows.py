@@ -16,7 +16,6 @@ from microlink._sampling.sweep import FULL_VISIT, Survey
 
 _UNSEEN_ERRORS = 2  # of each kind, that the links so far may have missed by chance
 _FEWEST_LINKS = 100  # assumed beside them, so that a tiny table does not become all noise
-_MOST_PARTED = 0.02  # the share of the candidates' chances that pieces may come between
 
 
 def cautious(state: State, model: Likelihood, scale: float = 1.0) -> None:
@@ -63,7 +62,7 @@ def pieces_to_sweep(target: Target, state: State, seen: Survey, executor: Thread
     count = pieces_for(len(state.leaders), company(state.leaders).mean())
     if count == 1 or not isinstance(target.records.likelihood, Model):
         return None
-    return executor.once(cut_apart, target.records.plan, seen.peak_chance, count, state.leaders, _MOST_PARTED)
+    return executor.once(cut_apart, target.records.plan, seen.peak_chance, count, state.leaders)
 
 
 def sweep_in_pieces(

@@ -28,6 +28,7 @@ _FAINTEST = 1e-6  # a chance that is not worth keeping together
 # A piece is dealt at least so many sets from all over the table. One that had only a few large neighbourhoods, or only
 # loners, would learn a share of duplicates of its own, and the pooled count would be out by ten standard deviations.
 _SETS_A_PIECE = 32
+_MOST_PARTED = 0.02  # the share of the candidates' chances that pieces may come between
 _LARGEST_PIECE = 0.6  # of the records; beside a larger one, the others would be too small to learn from
 
 
@@ -48,8 +49,8 @@ def _dealt(runs: np.ndarray, count: int) -> np.ndarray:
     return piece_of[runs]
 
 
-def cut_apart(plan: Plan, chance: np.ndarray, count: int, leaders: np.ndarray, most_parted: float) -> Lists | None:
-    """So many pieces that are much alike. None if they come between more than a share of the candidates' `chance`.
+def cut_apart(plan: Plan, chance: np.ndarray, count: int, leaders: np.ndarray) -> Lists | None:
+    """So many pieces that are much alike. None if they come between too much of the candidates' `chance`.
 
     The clusters of `leaders` are kept together, and then candidates in order of chance.
     """
@@ -60,7 +61,7 @@ def cut_apart(plan: Plan, chance: np.ndarray, count: int, leaders: np.ndarray, m
     labels = joined(plan, chance, labels, is_used, int(_OVERFULL * largest))
     piece_of = _dealt(in_runs(labels, 2 * _SETS_A_PIECE * count), count)
     parted = chance[piece_of[owners(plan)] != piece_of[plan.partners]].sum()
-    if parted > most_parted * chance.sum() or np.bincount(piece_of).max() > _LARGEST_PIECE * len(leaders):
+    if parted > _MOST_PARTED * chance.sum() or np.bincount(piece_of).max() > _LARGEST_PIECE * len(leaders):
         return None
     return group(piece_of, np.arange(len(leaders), dtype=np.int32), count).without_empty()
 

@@ -24,7 +24,7 @@ from microlink._sampling.history import (
 )
 from microlink._sampling.learning import learn_jumps, stretches_of
 from microlink._sampling.moves.jump import NO_JUMPS, Jumps
-from microlink._sampling.sampled import ESS_NEEDED, MOST_UNSETTLED, Diagnostics, Sampled, diagnose, no_records
+from microlink._sampling.sampled import ESS_NEEDED, Diagnostics, Sampled, diagnose, no_records
 from microlink._sampling.sampler import Sampler, State, Target
 from microlink._sampling.seen import NOTHING_SEEN, Seen, all_seen, seen_in
 from microlink._sampling.settling import seen_by_stretch, unsettled_records
@@ -36,7 +36,6 @@ _ESS_AIM = 400  # and towards this
 _CHEAP_WORK = 5e7  # about a second
 WARM_UP = 20  # sweeps that are always dropped; the chains regrow in them, and learn their first jumps
 _FIRST_CHECK = 70  # kept sweeps, about the fewest in which four chains can have 200 effective draws
-_MOST_SWEEPS = 20_000  # of a tiny table, whose sweeps cost next to nothing
 _FEWEST_SWEEPS = 8  # of a run that is out of time
 _REGROWING = [
     Phase(SHORT_VISIT, slack, learn_noise=False, neutral_prior=True) for slack in (None, CLIMB_SLACK, CLIMB_SLACK)
@@ -49,9 +48,6 @@ _MOVING_COST = 4  # of each record that a move scores, beside the likelihood's o
 _LEAST_GROWTH = 1.1  # of a run between two checks, since every check takes time and flatters the diagnostics
 _MOST_GROWTH = 1.3  # so that it does not overshoot by much
 _BESIDE_SWEEPS = 140  # reading, warm-up and writing take about as long as so many sweeps of each chain
-# With this share of the records unsettled, only so much of the cap is spent. More sweeps mostly find more groupings.
-_HOPELESSLY_UNSETTLED = 2 * MOST_UNSETTLED
-_PATIENCE = 0.5
 _SWEEP_COST = 20_000  # of a sweep that scores nothing, beside 1 for each candidate and each record of a jump
 
 
@@ -110,7 +106,7 @@ class Chains(Sampled):
     def cap(self) -> int:
         """The most sweeps a chain makes unasked."""
         budget = np.interp(len(self.reference.leaders), list(_WORK_BY_RECORDS), list(_WORK_BY_RECORDS.values()))
-        return int(np.clip(self._sweeps_within(budget) - _BESIDE_SWEEPS, WARM_UP + _FIRST_CHECK, _MOST_SWEEPS))
+        return max(int(self._sweeps_within(budget)) - _BESIDE_SWEEPS, WARM_UP + _FIRST_CHECK)
 
     def seen(self) -> Seen:
         """Where no whole era was counted, the stored draws stand in."""
@@ -150,7 +146,7 @@ class Chains(Sampled):
                 self.finished = "sweeps"
             elif self.converged:
                 self.finished = "converged"
-            elif self.goal >= cap * (_PATIENCE if self.unsettled_share > _HOPELESSLY_UNSETTLED else 1):
+            elif self.goal >= cap:
                 self.finished = "cap"
         if not self.finished:
             growth = min(max((_ESS_AIM if cheap else ESS_NEEDED) / max(found.ess, 1), _LEAST_GROWTH), _MOST_GROWTH)

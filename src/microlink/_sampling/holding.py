@@ -22,8 +22,6 @@ from microlink._sampling.sweeper import Phase
 from microlink.priors._weights import Weights, held_weights
 
 BLOCK = 5  # draws that share their parameters, and so the scores of their clusters
-_LARGEST_NEW_SIZE = 64  # beyond the largest that there is
-_MOST_PARTED = 0.005  # of the candidates' chances. Pieces that parted more would find too few links
 _MEMORIES = 8  # the centre's chain is so many times as long as the fit needed for an effective draw
 _FEWEST_CENTRING = 8  # sweeps, of which half are averaged
 _MOST_CENTRING = 80  # more would take as long as solving does
@@ -47,7 +45,6 @@ def _held(target: Target, start: State, sources: Iterable[_Source], *place: int 
     for noise, counts, draws in sources:
         state = replace(state.copy(), noise=shaped_like(state.noise, noise))
         target.update_prior(state, counts, rng)
-        counts = np.append(counts, np.zeros(_LARGEST_NEW_SIZE, np.int64))
         held.append(Held(state, held_weights(target.weights(state, counts, len(counts)), auxiliary), draws))
     return held
 
@@ -98,7 +95,7 @@ def _centre(fit: Chains, target: Target, reference: State, executor: Threads) ->
         sweeps = max(sweeps, fit.sweeps_made[1] // 2)
     n, pieces = len(reference.leaders), None
     if n > LARGE:
-        pieces = executor.once(cut_apart, plan, plan.proposed, pieces_for(n), reference.leaders, _MOST_PARTED)
+        pieces = executor.once(cut_apart, plan, plan.proposed, pieces_for(n), reference.leaders)
     pieces = pieces or Lists(np.array([0, n]), np.arange(n, dtype=np.int32))
     shared = pieces, target, reference, sweeps, fit.seed
     found = executor.each(_centre_of_piece, range(len(pieces.starts) - 1), *shared, step=f"centre-{sweeps}")

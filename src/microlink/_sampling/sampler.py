@@ -13,6 +13,7 @@ from microlink._sampling.sweeper import Phase, Records, Sweeper
 from microlink.priors._base import KernelPrior
 from microlink.priors._updates import update_parameters, update_source_shares
 from microlink.priors._weights import (
+    CACHED_SIZES,
     DAMP,
     FAMILY,
     NEGATIVE_BINOMIAL,
@@ -27,7 +28,6 @@ from microlink.priors._weights import (
 )
 
 _SHARE_STEPS = 8  # Metropolis steps a sweep on the sources' shares, which cost next to nothing
-_CACHED_SIZES = 24  # the weight of a larger cluster is worked out when it is needed
 # Noise and links follow one another in small steps. Noise that overshoots its mean saves up to a third of the sweeps.
 _OVERRELAXED = -0.9
 _FIRST_REPEATS = 0.3  # the share of records that the neutral prior takes for duplicates, before there are links
@@ -46,7 +46,7 @@ class Target:
     shards: int = 1  # the fewest pieces that it is solved in
     scale: float = 1.0  # of a part of a table: how many times as many entities a record could be
 
-    def weights(self, state: "State", counts: np.ndarray, sizes: int = _CACHED_SIZES) -> Weights:
+    def weights(self, state: "State", counts: np.ndarray, sizes: int = CACHED_SIZES) -> Weights:
         parameters = state.parameters.copy()
         parameters[OPEN_SLOPE] *= self.scale
         return weights_for(parameters, self.prior.table, state.source_terms, counts, sizes)

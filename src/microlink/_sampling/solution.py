@@ -40,7 +40,6 @@ _DRAWS = 240  # of all chains together, unless sweeps are asked for
 _HARDER = (0, 4, 16)  # the further sweeps that hard records get for each of the others', pass by pass
 NO_PIECES = Lists(np.zeros(1, np.int64), no_records())
 _LARGEST_REGION = 0.25  # the share of the records that a further pass may take, unless it could decide the verdict
-_SMALL_REGION = 10_000  # or so many records, since a user waits little for those
 
 
 @dataclass(kw_only=True)
@@ -118,7 +117,7 @@ class Solution(Sampled):
             return True
         region = around(unsettled, self.target.records.plan, labels)
         decides = self.retries == 0 and 2 * self.unsettled_share > MOST_UNSETTLED and self.diagnostics().passed
-        if len(region) > max(_LARGEST_REGION * n, _SMALL_REGION) and not decides:
+        if len(region) > _LARGEST_REGION * n and not decides:
             return False
         self.open_pass(region, labels, asked, self.retries + 1)
         return True

@@ -17,8 +17,7 @@ from microlink.priors._weights import Weights
 
 NO_PAIRS = PairProposal(np.zeros(0, np.int32), np.zeros(1, np.int64), np.zeros(0))
 NO_SURVEY = Survey(np.zeros(0, np.float32), np.zeros((0, 2), np.float32))
-_REMEMBERED_A_RECORD = 16  # clusters whose scores are kept
-_MOST_REMEMBERED = 60_000  # more would not stay in the cache
+_REMEMBERED = 65_536  # clusters whose scores are kept: a power of two, and as many as stay in the cache
 _SMALL_JUMP = 4  # records. So few are in place often enough for the jump itself to serve
 _REGROUPINGS_A_JUMP = 4  # a sweep; several, since most are thinned out
 _MOST_REGROUPINGS = 250  # which take some ten milliseconds
@@ -60,8 +59,7 @@ class Sweeper:
         block, size, apart, label = records.bonds
         self._bonds = Bonds(block.copy(), size.copy(), writable(apart), label.copy())
         self._epoch = 1
-        slots = 1 << min(_REMEMBERED_A_RECORD * n, _MOST_REMEMBERED).bit_length()
-        self._memory = Memory(np.zeros(slots, np.uint64), np.empty(slots))
+        self._memory = Memory(np.zeros(_REMEMBERED, np.uint64), np.empty(_REMEMBERED))
         self._scratch = empty_scratch(n)
 
     def load(self, leaders: np.ndarray, noise: Arrays | None = None) -> None:

@@ -18,6 +18,7 @@ FAMILY, R, P, ALPHA, CONCENTRATION, DISCOUNT, OPEN, OPEN_SLOPE, DAMP, DAMP_SLOPE
 SLOTS = 10
 # Clusters of one size. The drawn share of a rarer size is often so near 0 that no cluster could take that size.
 _COMMON_SIZE = 20
+CACHED_SIZES = 24  # the weight of a larger cluster is worked out when it is needed
 _CERTAIN = 1e9  # a pseudo-count beside which no count matters
 
 
@@ -139,7 +140,7 @@ def _fill(weights: Weights) -> None:
 
 
 def weights_for(
-    parameters: np.ndarray, table: np.ndarray, source_terms: np.ndarray, counts: np.ndarray, sizes: int = 16
+    parameters: np.ndarray, table: np.ndarray, source_terms: np.ndarray, counts: np.ndarray, sizes: int = CACHED_SIZES
 ) -> Weights:
     """Weights under the present parameters, cached below `sizes`. `table` is log w for the TABLE family."""
     log_w = table.copy() if parameters[FAMILY] == TABLE else np.zeros(sizes)
