@@ -199,8 +199,14 @@ def pair_chances(posterior, n):
     return np.tensordot(posterior, labels[:, :, None] == labels[:, None, :], 1)
 
 
+@functools.cache
+def _sizes_of_partitions(n):
+    return [tuple(sizes(labels)) for labels in partitions(n)]
+
+
 def prior_weights(prior, n):
-    return np.array([prior_weight(prior, sizes(labels)) for labels in partitions(n)], float)
+    weight = functools.cache(lambda cluster_sizes: prior_weight(prior, cluster_sizes))
+    return np.array(list(map(weight, _sizes_of_partitions(n))), float)
 
 
 def normalised(weights):

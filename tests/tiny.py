@@ -1,6 +1,7 @@
 """Problems small enough to enumerate."""
 
 import ctypes
+import functools
 from dataclasses import replace
 
 import numpy as np
@@ -121,6 +122,7 @@ def plan_of(n, complete=True):
     return plan
 
 
+@functools.cache
 def jumps_of(n):
     """Between random partitions, at rates that owe nothing to any posterior."""
     rng = np.random.default_rng(6)

@@ -1,5 +1,7 @@
 """What people do to their records. Each case is planted in a simulated table, and judged by its own rows."""
 
+import functools
+
 import numpy as np
 import polars as pl
 import pytest
@@ -21,6 +23,7 @@ ANN = {
     "identifier": "481516234",
     "suffix": None,
 }
+CONTACTS = ["phone", "email", "identifier"]
 MOVED = {"address": "902 Tanner Street", "postcode": "30417", "city": "Eastwick"}
 UNKNOWN = {"identifier": None}
 STRANGER = MOVED | {"first_name": "Otto", "last_name": "Lind", "sex": "M", "birth_date": "1990-02-11"}
@@ -76,14 +79,16 @@ def test_a_role_can_be_set(table):
     assert result.summary["settings"]["roles"]["identifier"] == "phone"
 
 
-@pytest.mark.parametrize("column", ["phone", "email", "identifier"])
-def test_a_true_column_does_no_harm(column):
+@functools.cache
+def _mean_f1_with(*contacts):
     """On one small table, five pairs of kin would decide it."""
-    changes = []
-    for table in (simulate_people(2000, seed, contacts=True) for seed in (5, 6, 7)):
-        without = table.drop("phone", "email", "identifier")
-        changes.append(_f1(_resolve(without.with_columns(table[column]))) - _f1(_resolve(without)))
-    assert np.mean(changes) > -0.005
+    tables = (simulate_people(2000, seed, contacts=True) for seed in (5, 6, 7))
+    return np.mean([_f1(_resolve(table.select(pl.exclude(CONTACTS), *contacts))) for table in tables])
+
+
+@pytest.mark.parametrize("column", CONTACTS)
+def test_a_true_column_does_no_harm(column):
+    assert _mean_f1_with(column) - _mean_f1_with() > -0.005
 
 
 @pytest.mark.parametrize("unregistered", [True, False])

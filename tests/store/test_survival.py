@@ -19,7 +19,8 @@ import microlink
 from microlink import InputError
 
 OUTPUTS = ["records.csv", "entities.csv", "pairs.csv", "settings.toml", "report.html"]
-SWEEPS = 1200
+SWEEPS = 600  # of a run that must last until it is stopped
+FEW_SWEEPS = 20  # of one that is harmed only once it has ended
 
 
 def _contents(folder):
@@ -49,17 +50,25 @@ def _wait_for(path, process):
         time.sleep(0.002)
 
 
-@pytest.fixture(scope="module")
-def unbroken(people, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("unbroken")
+def _resolved(people, folder, sweeps):
     people.write_csv(folder / "people.csv")
-    microlink.resolve(folder / "people.csv", truth="entity", sweeps=SWEEPS, out=folder / "out")
+    microlink.resolve(folder / "people.csv", truth="entity", sweeps=sweeps, out=folder / "out")
     return folder / "out"
 
 
+@pytest.fixture(scope="module")
+def unbroken(people, tmp_path_factory):
+    return _resolved(people, tmp_path_factory.mktemp("unbroken"), SWEEPS)
+
+
+@pytest.fixture(scope="module")
+def unharmed(people, tmp_path_factory):
+    return _resolved(people, tmp_path_factory.mktemp("unharmed"), FEW_SWEEPS)
+
+
 @pytest.fixture
-def run(unbroken, tmp_path):
-    return shutil.copytree(unbroken.parent, tmp_path / "copy") / "out"
+def run(unharmed, tmp_path):
+    return shutil.copytree(unharmed.parent, tmp_path / "copy") / "out"
 
 
 @pytest.mark.parametrize("after", ["run.json", "model.npz", "chains.npz"])
@@ -152,7 +161,7 @@ def test_a_newer_format_is_refused(run):
 
 
 WRITERS = {
-    "resume": lambda run, people: microlink.resume(run, sweeps=SWEEPS + 10),
+    "resume": lambda run, people: microlink.resume(run, sweeps=FEW_SWEEPS + 10),
     "overwrite": lambda run, people: microlink.resolve(people[:200], sweeps=5, out=run, overwrite=True),
     "save": lambda run, people: microlink.load(run).with_cost_ratio(9).save(run, overwrite=True),
     "update": lambda run, people: microlink.update(run, people[:5]),
@@ -164,7 +173,7 @@ WRITERS = {
 
 @pytest.mark.parametrize("writer", WRITERS)
 @pytest.mark.parametrize("room", [0, 5], ids="room for {} files".format)
-def test_a_full_disk_harms_nothing(run, unbroken, people, monkeypatch, writer, room):
+def test_a_full_disk_harms_nothing(run, unharmed, people, monkeypatch, writer, room):
     written = itertools.count()
 
     def sync(_):
@@ -176,12 +185,12 @@ def test_a_full_disk_harms_nothing(run, unbroken, people, monkeypatch, writer, r
         with pytest.raises(InputError, match="disk is full"):
             WRITERS[writer](run, people)
     assert not list(run.rglob("*.partial"))
-    assert _contents(run) == _contents(unbroken)
+    assert _contents(run) == _contents(unharmed)
     assert microlink.load(run).records.height == people.height
 
 
 @pytest.mark.parametrize("writer", ["overwrite", "save", "update"])
-def test_a_result_that_cannot_be_replaced_harms_nothing(run, unbroken, people, monkeypatch, writer):
+def test_a_result_that_cannot_be_replaced_harms_nothing(run, unharmed, people, monkeypatch, writer):
     def replace(source, target, real=os.replace):
         if Path(source) == run / "records.csv":
             raise PermissionError(errno.EACCES, "It is open in another program")
@@ -191,8 +200,8 @@ def test_a_result_that_cannot_be_replaced_harms_nothing(run, unbroken, people, m
         patch.setattr(os, "replace", replace)
         with pytest.raises(InputError, match="Close any program"):
             WRITERS[writer](run, people)
-    assert _contents(run) == _contents(unbroken)
-    assert microlink.load(run).pairs.equals(microlink.load(unbroken).pairs)
+    assert _contents(run) == _contents(unharmed)
+    assert microlink.load(run).pairs.equals(microlink.load(unharmed).pairs)
 
 
 @pytest.mark.parametrize("moves", range(0, 30, 6))
@@ -245,11 +254,11 @@ def test_a_stopped_overwrite_resumes_as_the_new_run(run, people, tmp_path):
 
 
 def test_a_killed_resume_remembers_its_sweeps(run):
-    with _start("resume", run, "--sweeps", SWEEPS + 777) as process:
-        while str(SWEEPS + 777) not in (run / "checkpoint/run.json").read_text():
+    with _start("resume", run, "--sweeps", SWEEPS) as process:
+        while f'"sweeps": {SWEEPS}' not in (run / "checkpoint/run.json").read_text():
             assert process.poll() is None
         process.kill()
-    assert microlink.resume(run).summary["diagnostics"]["kept_sweeps"] == SWEEPS + 777
+    assert microlink.resume(run).summary["diagnostics"]["kept_sweeps"] == SWEEPS
 
 
 def test_input_and_output_on_different_drives(people_csv, tmp_path, monkeypatch):

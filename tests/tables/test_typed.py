@@ -63,7 +63,7 @@ def _read(*inputs, **reading):
 
 
 def _resolved(data, **options):
-    return microlink.resolve(data, sweeps=2, **options)
+    return microlink.resolve(data, sweeps=2, chains=2, **options)
 
 
 @SEEDED

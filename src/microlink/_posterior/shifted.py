@@ -15,6 +15,8 @@ from microlink._arrays import leaders_of, neighbourhoods
 def exchanged(state: np.ndarray, offered: np.ndarray, nats: float, rng: np.random.Generator) -> np.ndarray:
     """One step of the chain in which each link gains so many `nats`. Partitions are leaders."""
     moved = np.flatnonzero(state != offered)
+    if len(moved) == 0:
+        return state
     ours, theirs, count = state[moved], offered[moved], 2 * len(moved)
     left, right = np.split(leaders_of(np.append(ours, theirs)), 2)
     place = neighbourhoods(count, left, right, count)[left]

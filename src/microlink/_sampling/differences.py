@@ -16,6 +16,8 @@ _MOST_RECORDS = 500  # more are seldom all in place
 
 def jumps_between(ours: np.ndarray, theirs: np.ndarray) -> Jumps:
     """One for each separate difference between two partitions, which are its sides."""
+    if np.array_equal(ours, theirs):
+        return NO_JUMPS
     touched = np.zeros(len(ours), bool)
     touched[ours[ours != theirs]] = touched[theirs[ours != theirs]] = True
     records = np.flatnonzero(touched[ours] | touched[theirs]).astype(np.int32)
