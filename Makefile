@@ -17,7 +17,7 @@ quick: $(VENV)/installed-test
 	$(BIN)/pytest -q -n 2 --dist loadfile $(QUICK)
 
 test: $(VENV)/installed-test
-	$(BIN)/pytest -q -n 2 --dist loadfile --durations 10
+	$(BIN)/pytest -q -n 2 --dist loadfile --no-loadscope-reorder --durations 10
 
 lint: $(VENV)/installed-test $(VENV)/installed-lint
 	$(BIN)/ruff check .

@@ -58,6 +58,7 @@ print(_cache_root())
 """
 
 
+@pytest.mark.all_cores
 def test_threads_cache_in_one_place_and_leave_numbas_setting_alone(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     ended = _run(THREADS, MICROLINK_CACHE_DIR=str(tmp_path / "cache"))

@@ -38,6 +38,7 @@ def test_probabilities_rest_on_every_sweep_and_are_saved(tmp_path):
     assert loaded.pairs.equals(result.pairs) and loaded.records.equals(result.records)
 
 
+@pytest.mark.all_cores
 @pytest.mark.parametrize("sizes", [{}, in_pieces.EVERYTHING], ids=["whole", "in pieces"])
 def test_threads_never_change_the_result(people, sizes, monkeypatch):
     in_pieces.apply(sizes, monkeypatch.setattr)

@@ -12,6 +12,7 @@ from playwright.sync_api import expect, sync_playwright
 
 import microlink
 
+pytestmark = pytest.mark.all_cores
 MARKUP = "<img src=x onerror=document.title=1>"
 
 

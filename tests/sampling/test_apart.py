@@ -15,6 +15,7 @@ from microlink._sampling.plan import even_plan
 from microlink._simulate.people import simulate_people
 
 
+@pytest.mark.all_cores
 def test_candidates_do_not_depend_on_how_the_passes_are_shared_out(doubtful):
     fields = [tiny.field_of(name, doubtful[name], "text") for name in ("first_name", "city", "sex")]
     layout = encode(fields, np.zeros(1500, np.int32), tiny.THREADS)

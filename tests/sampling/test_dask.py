@@ -15,6 +15,8 @@ import microlink
 from microlink import _cluster
 from microlink._simulate.people import simulate_people
 
+pytestmark = pytest.mark.all_cores
+
 
 @pytest.fixture(scope="module")
 def client():

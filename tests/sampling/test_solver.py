@@ -173,6 +173,7 @@ def _same(first, second):
     )
 
 
+@pytest.mark.all_cores
 def test_a_solution_is_the_same_however_it_is_cut_and_stored(doubtful, solving, monkeypatch, tmp_path):
     monkeypatch.setattr("microlink._sampling.settling._IMMATERIAL", 0.01)  # so that there are later passes
     whole = microlink.resolve(doubtful, threads=3, **UNSURE)._outcome.run.chains

@@ -18,6 +18,7 @@ import pytest
 import microlink
 from microlink import InputError
 
+pytestmark = pytest.mark.all_cores
 OUTPUTS = ["records.csv", "entities.csv", "pairs.csv", "settings.toml", "report.html"]
 SWEEPS = 600  # of a run that must last until it is stopped
 FEW_SWEEPS = 20  # of one that is harmed only once it has ended

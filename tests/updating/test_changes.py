@@ -188,6 +188,7 @@ def test_a_dry_run_says_what_would_change(nightly, keyed):
     assert "Add: key '1140', '1141', '1142'\nReplace: key '1138', '1139'\nRemove: key '1000'" in ended.out
 
 
+@pytest.mark.all_cores
 def test_a_reader_sees_the_old_run_or_the_new(nightly, keyed):
     results = [microlink.load("run"), microlink.load("run").update(keyed[140:])]
     seen, done = [], threading.Event()
