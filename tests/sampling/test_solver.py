@@ -94,10 +94,8 @@ def test_a_size_that_no_cluster_has_weighs_the_same_whether_or_not_it_is_held(na
 
     def odds_of_growing(sizes_held):
         counts = np.pad([55, 30, 25], (0, sizes_held - 3))
-        whole, odds = (
-            held_weights(target.weights(starting_state(target), counts, sizes_held), generator(1)),
-            np.zeros(4),
-        )
+        whole = held_weights(target.weights(starting_state(target), counts, sizes_held), generator(1))
+        odds = np.zeros(4)
         _weights._join_odds(weights_beside(whole, np.zeros(1, int), np.zeros(8, int)), odds)
         return odds
 
