@@ -184,8 +184,11 @@ def allowed(exclusive):
 
 
 def obeying(n, together=(), apart=(), known=()):
-    pairs = itertools.combinations(np.flatnonzero(np.array(known) >= 0), 2)
-    apart = [*apart, *((i, j) for i, j in pairs if known[i] != known[j])]
+    for rule in np.reshape(known, (-1, n)):
+        apart = [
+            *apart,
+            *((i, j) for i, j in itertools.combinations(np.flatnonzero(rule >= 0), 2) if rule[i] != rule[j]),
+        ]
     return np.array(
         [
             all(labels[i] == labels[j] for i, j in together) and all(labels[i] != labels[j] for i, j in apart)

@@ -1,9 +1,13 @@
 """What tests of files and saved runs share."""
 
+import os
+import shutil
+import tempfile
 from pathlib import Path
 
 import numpy as np
 import polars as pl
+import pytest
 import xlsxwriter
 
 from microlink._run import Answers
@@ -43,3 +47,26 @@ def leave_waiting(folder, left, right, match):
         plan, waiting = read_review(files, checkpoint.manifest.run, 1 << 30)
     answers = Answers(*map(np.append, waiting, (min(left, right), max(left, right), match)))
     write_review(checkpoint.path(REVIEW), checkpoint.manifest.run, plan, answers)
+
+
+def kills_during(command, folder):
+    """Carry the command out. Returns copies of the folder, as a kill before each change to its files would leave it."""
+    copies, home = [], Path(tempfile.mkdtemp(dir=Path(folder).absolute().parent))
+
+    def copying_first(change):
+        def changing(*arguments, **options):
+            copies.append(shutil.copytree(folder, home / str(len(copies))))
+            return change(*arguments, **options)
+
+        return changing
+
+    with pytest.MonkeyPatch.context() as patch:
+        for name in ("replace", "link", "unlink", "rmdir"):
+            patch.setattr(os, name, copying_first(getattr(os, name)))
+        command()
+    return copies
+
+
+def put_in_place(copy, folder):
+    shutil.rmtree(folder)
+    copy.rename(folder)

@@ -14,8 +14,8 @@ from microlink._fitting.layout import encode, with_candidates
 from microlink._fitting.rarity import survey_values
 from microlink._fitting.request import Request
 from microlink._options import Options
-from microlink._tables.grid import Reading
 from microlink._tables.read import read_table
+from microlink._tables.sheet import Reading
 from microlink.priors import ESCD
 
 SYLLABLES = [first + second for first in "bdfgklmnprstvz" for second in "aeiou"]

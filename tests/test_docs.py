@@ -3,6 +3,7 @@
 import inspect
 import re
 import shlex
+import tomllib
 from pathlib import Path
 
 import polars as pl
@@ -91,3 +92,11 @@ def test_the_readme_python_runs(command, people_csv):
     (code,), names = re.findall(r"```python\n(.*?)```", (DOCS.parent / "README.md").read_text("utf-8"), re.DOTALL), {}
     exec(code, names)
     assert names["result"].records.height == 300
+
+
+def test_what_users_install_has_a_lower_bound():
+    project = tomllib.loads((DOCS.parent / "pyproject.toml").read_text())["project"]
+    extras = [
+        needs for name, needs in project["optional-dependencies"].items() if name not in ("test", "lint", "benchmarks")
+    ]
+    assert [need for needs in (project["dependencies"], *extras) for need in needs if ">=" not in need] == []

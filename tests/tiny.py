@@ -25,8 +25,8 @@ from microlink._sampling.moves.chaperones import pair_proposal
 from microlink._sampling.plan import even_plan
 from microlink._sampling.sampler import Target, starting_state
 from microlink._sampling.sweeper import Phase, Records
-from microlink._tables.grid import Reading
 from microlink._tables.read import read_table
+from microlink._tables.sheet import Reading
 
 THREADS = Threads(1)
 CATEGORIES = {"a": list("xxxyyzx"), "b": list("ppqqqpr"), "c": list("mnmmnnm")}
@@ -105,7 +105,7 @@ def log_ratio(scorer, members):
 
 def bonds_of(n, together, apart, labels=()):
     blocks = neighbourhoods(n, *np.array(together, np.int32).reshape(-1, 2).T.copy(), n)
-    return make_bonds(blocks, *np.array(apart, np.int64).reshape(-1, 2).T, np.array(labels, np.int32))
+    return make_bonds(blocks, *np.array(apart, np.int64).reshape(-1, 2).T, np.array(labels, np.int32).reshape(-1, n).T)
 
 
 def plan_of(n, complete=True):

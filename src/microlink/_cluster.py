@@ -44,6 +44,10 @@ class _Bytes:
         arrays = (np.frombuffer(buffer, np.uint8) for buffer in buffers)
         self.arrays = [array.copy() if have_arrived else array for array in arrays]
 
+    def __sizeof__(self) -> int:
+        """By which a worker knows what it may spill to disk."""
+        return sum(array.nbytes for array in self.arrays)
+
     def __reduce__(self) -> tuple[Any, ...]:
         return partial(_Bytes, have_arrived=True), (self.arrays,)
 
@@ -187,16 +191,17 @@ class Cluster(Threads):
         return False
 
     def _find_workers(self) -> None:
+        """One that is short of memory pauses, and takes no data until it has spilled some."""
         deadline = time.monotonic() + _WORKER_WAIT_SECONDS
         while self._client.status == "running" and time.monotonic() < deadline:
             with contextlib.suppress(OSError):  # the scheduler has gone, which the status will soon show
-                if threads := self._client.nthreads():
+                if threads := self._client.sync(self._client.scheduler.ncores_running):
                     self._threads: dict[str, int] = dict(sorted(threads.items()))
                     return
             time.sleep(0.2)
         raise InputError(
-            "The Dask scheduler has gone or has no workers. Start them with `dask worker ADDRESS`, then run "
-            "again or use `microlink resume`."
+            "The Dask scheduler has gone, or has no workers with memory to spare. Start them with `dask worker "
+            "ADDRESS`, then run again or use `microlink resume`."
         )
 
     def width(self, rows: int = 1) -> int:
@@ -206,6 +211,7 @@ class Cluster(Threads):
         from distributed import KilledWorker
 
         for _ in range(_RETRIES):
+            self._find_workers()
             try:
                 step.send(self._threads)
                 return step.first_result()
@@ -216,7 +222,6 @@ class Cluster(Threads):
                     raise
                 failure = error
                 time.sleep(0.5)
-                self._find_workers()
         raise InputError(f"The Dask workers keep failing ({failure!r}). Check their logs and memory limits.")
 
     def _work(self, function: Callable[..., Any], items: Iterable[Any], shared: tuple, rows: int) -> Results:

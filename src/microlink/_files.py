@@ -3,11 +3,11 @@
 import contextlib
 import errno
 import os
-import shutil
 from collections.abc import Iterator
 from pathlib import Path
 from typing import IO
 
+from microlink._access import ANYONE, Audience, copy_access
 from microlink._errors import InputError
 
 
@@ -24,25 +24,17 @@ def partial_path(path: Path) -> Path:
     return path.with_name(f".{path.name}.partial")
 
 
-def copy_access(old: Path, new: Path) -> None:
-    """A file that takes another's place is open to the same people, as far as the system lets us say so."""
-    owned = old.stat()
-    for owner in (owned.st_uid, -1) if hasattr(os, "chown") else ():
-        with contextlib.suppress(OSError):  # only root can give a file away
-            os.chown(new, owner, owned.st_gid)
-    with contextlib.suppress(OSError):
-        shutil.copymode(old, new)
-
-
 @contextlib.contextmanager
-def atomic(path: Path, *, lasting: bool = True) -> Iterator[IO[bytes]]:
+def atomic(path: Path, audience: Audience = ANYONE, *, lasting: bool = True) -> Iterator[IO[bytes]]:
     """A file that is not `lasting` may be damaged by a power cut, and is written much sooner."""
     partial = partial_path(path)
     try:
         partial.unlink(missing_ok=True)  # what a killed run left
-        with partial.open("xb") as file:
+        mode = 0o666 & audience.mask(path, path.parent.stat().st_gid)
+        with open(partial, "xb", opener=lambda name, flags: os.open(name, flags, mode)) as file:
             if path.is_file():
                 copy_access(path, partial)
+            audience.restrict(partial)
             yield file
             file.flush()
             if lasting:
@@ -55,6 +47,6 @@ def atomic(path: Path, *, lasting: bool = True) -> Iterator[IO[bytes]]:
             partial.unlink(missing_ok=True)
 
 
-def write_text(path: Path, text: str) -> None:
-    with atomic(path) as file:
+def write_text(path: Path, text: str, audience: Audience = ANYONE) -> None:
+    with atomic(path, audience) as file:
         file.write(text.encode())

@@ -42,7 +42,7 @@ class Findings:
     notices: list[str] = field(default_factory=list)  # of what the last update or review did
     alerts: list[str] = field(default_factory=list)  # its warnings, which the next one does not repeat
     other_names: list[str] = field(default_factory=list)  # columns that name persons or firms, but not the entities
-    read_by_earlier_rules: bool = False  # its values were cleaned by a release that knew fewer units and legal forms
+    read_by_earlier_rules: bool = False  # its values were cleaned by a release that knew fewer spellings
 
     @property
     def group(self) -> int | None:

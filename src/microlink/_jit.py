@@ -9,6 +9,7 @@ import contextlib
 import functools
 import hashlib
 import os
+import re
 import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -27,7 +28,7 @@ from numba.core.typed_passes import NopythonRewrites
 from numba.extending import intrinsic
 
 _PACKAGE = Path(__file__).parent
-_CALLED_LAYERS = {"_sampling": ["priors"], "_columns": ["_model"], "_fitting": ["_model"], "_candidates": ["_model"]}
+_IMPORT = re.compile(r"^\s*from microlink([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
 def _unsigned(index: Any) -> Any:
@@ -96,21 +97,36 @@ def _cache_root() -> Path | None:
 
 
 @functools.cache
+def _imported_by(path: Path) -> list[Path]:
+    """The package's own files. An imported name may itself be a module."""
+    modules = []
+    for module, names in _IMPORT.findall(path.read_text("utf-8")):
+        place = _PACKAGE.joinpath(*module.split("."))
+        modules += [place, *(place / name for name in re.findall(r"\w+", names) if place.is_dir())]
+    return [file for each in modules for file in (each.with_suffix(".py"), each / "__init__.py") if file.is_file()]
+
+
+def _sources_of(layer: str) -> list[Path]:
+    """The layer's files that compile, and all that they import, however indirectly."""
+    own = [*_PACKAGE.glob(f"{layer}.py"), *(_PACKAGE / layer).rglob("*.py")]
+    found = [path for path in own if Path(__file__) in _imported_by(path)]
+    for path in found:
+        found += set(_imported_by(path)) - {*found, _PACKAGE / "__init__.py"}
+    return sorted(found)
+
+
+@functools.cache
 def _cache_folder(layer: str) -> Path | None:
     """A folder named for all source that a layer's kernels can include.
 
-    Numba only notices changes to a kernel's own file, not to the helpers that it calls.
+    Numba only notices changes to a kernel's own file, not to the helpers and constants that it takes from others.
     """
     root = _cache_root()
     if root is None:
         return None
     digest = hashlib.sha256(f"{numba.__version__}{_PACKAGE}{os.environ.get('NUMBA_BOUNDSCHECK')}".encode())
-    folders = [layer, *_CALLED_LAYERS.get(layer, [])]
-    paths = [_PACKAGE / name for name in ("_jit.py", "_references.py", "_random.py", "_arrays.py")]
-    for path in paths + [path for name in folders for path in sorted((_PACKAGE / name).rglob("*.py"))]:
-        source = path.read_bytes()
-        if b"_jit import" in source or path in paths:
-            digest.update(source)
+    for path in _sources_of(layer):
+        digest.update(path.read_bytes())
     return root / f"{layer.strip('_')}-{digest.hexdigest()[:16]}"
 
 

@@ -18,8 +18,18 @@ _CHOICES = {
     "decimal": (".", ","),
 }
 LEARNED = ("fields", "roles", "same", "left_out", "depends_on")
-_READING = ("encoding", "separator", "sheet", "header_row")
-_WHOLE_NUMBERS = {"sweeps": 1, "chains": 1, "threads": 1, "shards": 1, "header_row": 1, "seed": 0, "max_pairs": 0}
+_LISTS_OF_NAMES = ("ignore", "duplicate_free", "same", "about", "known_entity", "known_apart")
+_READING = ("encoding", "separator", "sheet", "header_row", "last_row")
+_WHOLE_NUMBERS = {
+    "sweeps": 1,
+    "chains": 1,
+    "threads": 1,
+    "shards": 1,
+    "header_row": 0,
+    "last_row": 1,
+    "seed": 0,
+    "max_pairs": 0,
+}
 _MOST = {
     "chains": 256,
     "threads": 1024,
@@ -53,8 +63,8 @@ class Options:
     duplicate_free: list[str] = field(default_factory=list)
     nearly_duplicate_free: bool = False  # all sources are, as `link` says
     truth: str | None = None
-    known_entity: str | None = None
-    known_apart: str | None = None
+    known_entity: list[str] = field(default_factory=list)
+    known_apart: list[str] = field(default_factory=list)
     same: list[str] = field(default_factory=list)
     about: list[str] = field(default_factory=list)
     prior: str = "esc-d"
@@ -78,9 +88,10 @@ class Options:
     separator: str | None = None
     sheet: str | None = None
     header_row: int | None = None
+    last_row: int | None = None
     date_order: str | None = None
     decimal: str | None = None
-    readings: dict[str, dict[str, Any]] = field(default_factory=dict)  # by file name, in place of the four above
+    readings: dict[str, dict[str, Any]] = field(default_factory=dict)  # by file name, in place of how to read, above
     prior_parameters: dict[str, Any] = field(default_factory=dict)
     fields: dict[str, str] = field(default_factory=dict)
     roles: dict[str, str] = field(default_factory=dict)
@@ -88,10 +99,8 @@ class Options:
     depends_on: dict[str, dict[str, Any]] | None = None
 
     def __post_init__(self) -> None:
-        self.ignore = [str(name) for name in _listed("ignore", self.ignore)]
-        self.duplicate_free = [str(name) for name in _listed("duplicate_free", self.duplicate_free)]
-        self.same = [str(entry) for entry in _listed("same", self.same)]
-        self.about = [str(name) for name in _listed("about", self.about)]
+        for name in _LISTS_OF_NAMES:
+            setattr(self, name, [str(entry) for entry in _listed(name, getattr(self, name))])
         self.distortion = _listed("distortion", self.distortion)
         self.sheet = None if self.sheet is None else str(self.sheet)
         self.separator = "\t" if self.separator in ("tab", "\\t") else self.separator
@@ -118,7 +127,7 @@ class Options:
             (
                 str | None,
                 "text",
-                ["id", "source", "truth", "known_entity", "known_apart", "encoding", "separator", *_CHOICES],
+                ["id", "source", "truth", "encoding", "separator", *_CHOICES],
             ),
             (bool, "true or false", ["paper", "report", "formula_guard", "nearly_duplicate_free"]),
             (
@@ -165,13 +174,17 @@ class Options:
         """Whether the joint chains take the whole table, however large it is."""
         return self.paper or self.sampler != "gibbs"
 
+    def named_columns(self) -> tuple[str, ...]:
+        lists = ",".join([*self.ignore, *self.about, *self.known_entity, *self.known_apart]).split(",")
+        return tuple(filter(None, [self.id, self.source, self.truth, *lists, *self.fields, *self.roles]))
+
     def as_settings(self) -> dict[str, Any]:
         return {name: value for name, value in dataclasses.asdict(self).items() if value is not None}
 
 
 def with_seal(described: dict[str, Any]) -> dict[str, Any]:
     """An input's entry in settings.toml. Its seal shows whether the guesses were edited since."""
-    guesses = repr([described.get(key) for key in _READING])
+    guesses = repr([described.get(key) for key in _READING if key in described or key != "last_row"])
     return described | {"seal": f"{zlib.crc32(guesses.encode()):08x}"}
 
 

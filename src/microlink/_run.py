@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
+from microlink._access import ANYONE, Audience
 from microlink._arrays import inverse_of
 from microlink._columns.column import label_codes
 from microlink._findings import Findings
@@ -60,6 +61,22 @@ class Ledger(NamedTuple):
     next_id: int
 
 
+class Provenance(NamedTuple):
+    """What a folder must know of a run's past, to lose and expose nothing when it is written there."""
+
+    audience: Audience = ANYONE  # of what was read since it was loaded
+    home_audience: Audience = ANYONE  # of the folder that it was loaded from
+    later_work: frozenset[str] = frozenset()  # as in its manifest
+    waiting_when_loaded: int = 0
+    lapsed: tuple[pl.DataFrame, ...] = ()  # sheets of answers whose rows have gone since it was loaded
+    last_update: str = ""  # the digest of its files
+    killed_update: str = ""  # the same, of one that is in the folder though its command never ended
+
+    def having_read(self, audience: Audience, work: str | None = None) -> "Provenance":
+        later_work = self.later_work if work is None else self.later_work | {work}
+        return self._replace(audience=self.audience & audience, later_work=later_work)
+
+
 @dataclass
 class Run:
     frame: Frame
@@ -77,6 +94,11 @@ class Run:
     audit: dict[str, Any] | None = None  # what summary.json says of the last audit
     audit_plan: AuditPlan | None = None
     input_paths: tuple[Path, ...] = field(default=())  # never to be written over
+    provenance: Provenance = Provenance()
+
+    @property
+    def audience(self) -> Audience:
+        return self.provenance.audience & self.provenance.home_audience
 
     @property
     def model(self) -> Model:

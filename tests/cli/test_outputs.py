@@ -6,7 +6,7 @@ import polars as pl
 import pytest
 
 import microlink
-from microlink._tables import write
+from microlink._tables import write_xlsx
 
 RISKY = ["=1+1", "@SUM(A1)", "+cmd|x", "-2+3", "\t=x"]
 HARMLESS = ["-12.5", "+44 20 7946 0958", "+1 (555) 010-9999", "a=b", "-"]
@@ -63,7 +63,7 @@ def test_xlsx_holds_strings_and_no_formulas(tmp_path):
 
 def test_too_many_rows_for_xlsx_are_refused_before_sampling(tmp_path):
     with pytest.raises(microlink.InputError, match="do not fit an xlsx"):
-        microlink.resolve(pl.select(n=pl.int_range(write.XLSX_ROWS + 1)), out=tmp_path / "out", format="xlsx")
+        microlink.resolve(pl.select(n=pl.int_range(write_xlsx.XLSX_ROWS + 1)), out=tmp_path / "out", format="xlsx")
     assert not (tmp_path / "out").exists()
 
 
@@ -98,3 +98,18 @@ def test_the_terminal_gets_no_control_characters(command, tmp_path):
     pl.DataFrame({"\x1b[2J[bold]name": ["Ann\x1b]0;x\x07", "Otto"], "n": [1, 2]}).write_csv(tmp_path / "table.csv")
     printed = command("resolve", "table.csv", "--sweeps", 5).out + command("explain", "microlink-out", 0, 1).out
     assert "\x1b" not in printed and "[bold]name" in printed and "Ann\\x1b" in printed
+
+
+@pytest.mark.parametrize("options", [{"id": "key"}, {"ignore": "key"}], ids=str)
+def test_a_key_that_can_call_nothing_comes_back_as_it_went_in(tmp_path, options):
+    keys = ["-Nx1001", "-a_b-9", "+Qk/7w==", "@ann"]
+    table = pl.DataFrame({"key": keys, "name": ["Ann Lee"] * 4, "handle": ["@ann"] * 4})
+    microlink.resolve(table, out=tmp_path / "run", sweeps=5, min_probability=0, **options)
+    assert pl.read_csv(tmp_path / "run/records.csv").select("key", "handle").rows() == [(key, "'@ann") for key in keys]
+    assert "'" not in (tmp_path / "run/pairs.csv").read_text()
+
+
+def test_a_key_that_could_call_something_is_guarded(tmp_path):
+    keys = ["-cmd|x!A0", "@SUM(A1)", "=A1", "-[1]x!A1"]
+    microlink.resolve(pl.DataFrame({"key": keys, "name": list("abcd")}), id="key", out=tmp_path, sweeps=5)
+    assert pl.read_csv(tmp_path / "records.csv")["key"].to_list() == [f"'{key}" for key in keys]

@@ -12,8 +12,8 @@ from microlink._columns.roles.full_name import name_parts
 from microlink._columns.roles.quantity import quantities
 from microlink._options import Options
 from microlink._simulate.people import simulate_people
-from microlink._tables.grid import Reading
 from microlink._tables.read import read_table
+from microlink._tables.sheet import Reading
 
 
 def _fields(*tables):

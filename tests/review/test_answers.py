@@ -116,7 +116,7 @@ def test_a_yes_outranks_a_duplicate_free_source_until_it_is_taken_back(people, t
         assert _obeys(result, yes) and any("rows 11 and 22" in warning for warning in result.summary["warnings"])
         twice = result.records.group_by("entity_id", "source").len().filter(pl.col("len") > 1)
         assert twice["len"].to_list() == [2]
-        result.save(tmp_path / "run", overwrite=True)
+        result.save(tmp_path / "run", overwrite=True, force=True)
         assert _obeys(
             microlink.update(tmp_path / "run", people[:1].with_columns(source=pl.lit(twice["source"][0]))), yes
         )

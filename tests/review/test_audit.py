@@ -63,10 +63,43 @@ def test_intervals_hold_in_most_audits(unsure, doubtful, plans):
     assert np.mean([audit["precision"]["mean"] for audit in audits]) == pytest.approx(scores["precision"], abs=0.02)
 
 
-def test_an_audit_that_is_broken_off_has_figures(doubtful, plans):
-    begun = plans[0]._replace(records=plans[0].records[:20])
-    assert audit_figures(plans[0], _truthfully(begun, doubtful))["records"] >= 20
-    assert len(open_screens(plans[0], _truthfully(begun, doubtful))) <= 80
+@pytest.mark.parametrize("screens", [50, 70])
+def test_an_audit_that_is_broken_off_has_intervals_that_hold(unsure, doubtful, plans, screens):
+    begun = [_truthfully(plan._replace(records=plan.records[:screens]), doubtful) for plan in plans]
+    audits, scores = list(map(audit_figures, plans, begun)), unsure.summary["evaluation"]
+    for name in ("precision", "recall"):
+        assert sum(audit[name]["low"] <= scores[name] <= audit[name]["high"] for audit in audits) >= 36
+    assert len(open_screens(plans[0], begun[0])) <= 100 - screens
+
+
+@pytest.mark.parametrize("screens", [3, 15])
+def test_too_few_screens_give_no_figures_and_say_how_many_more(command, unsure, doubtful, screens):
+    unsure.save("run")
+    command("review", "run", "--audit", "--export", "audit.csv")
+    plan = microlink.load("run")._outcome.run.audit_plan
+    answers_of(*zip(*_truthfully(plan._replace(records=plan.records[:screens]), doubtful), strict=True)).write_csv(
+        "a.csv"
+    )
+    assert f"needs {50 - screens} more screens" in command("review", "run", "--answers", "a.csv").err
+    assert "audit" not in microlink.load("run").summary
+
+
+def test_a_whole_audit_of_ten_is_too_short(unsure, doubtful, tmp_path):
+    unsure.save(tmp_path / "run")
+    microlink.review(tmp_path / "run", audit=True, count=10, export=tmp_path / "audit.csv")
+    summary = microlink.review(
+        tmp_path / "run", answers=truthful(pl.read_csv(tmp_path / "audit.csv"), doubtful)
+    ).summary
+    assert "audit" not in summary and "needs 5 more screens. Draw a longer one" in " ".join(summary["warnings"])
+
+
+def test_errors_in_a_few_records_do_not_rule_out_that_most_are_right():
+    """Two strata have one record each, and it is wrong. Were a fifth of them wrong, that would be no wonder."""
+    lone = [AuditedRecord(row, 0, [], [50 + row], [1], 0) for row in range(18)]
+    paired = [AuditedRecord(row, 1, [50 + row], [], [], row - 17) for row in (18, 19)]
+    rows = np.arange(20)
+    figures = audit_figures(AuditPlan(lone + paired, [800, 100, 100], (900, 200)), Answers(rows, 50 + rows, rows < 0))
+    assert figures["precision"]["mean"] == 0 and figures["precision"]["high"] > 0.7
 
 
 @pytest.mark.parametrize("totals", [(950, 100), None], ids=["with the grouping's totals", "as earlier formats drew it"])
@@ -125,11 +158,16 @@ def test_an_audit_counts_answers_that_contradict_one_another(people, tmp_path):
 def test_an_audit_that_an_earlier_release_drew_goes_on(tmp_path):
     folder = shutil.copytree(Path(__file__).parents[1] / "saved_runs/v3", tmp_path / "run")
     rows, identity = microlink.load(folder).records.height, json.loads((folder / "checkpoint/run.json").read_text())
+    lone = range(4, 44, 2)
     records = [
-        {"row": 0, "fellow_count": 0, "fellows": [], "outsiders": [1], "outsider_sizes": [1]},
+        *(
+            {"row": row, "fellow_count": 0, "fellows": [], "outsiders": [row + 1], "outsider_sizes": [1]}
+            for row in lone
+        ),
         {"row": 2, "fellow_count": 1, "fellows": [3], "outsiders": [], "outsider_sizes": []},
     ]
-    stored = {"run": identity["run"], "audit": {"records": records, "strata": [rows - 10, 10]}, "answers": [[0, 1, 0]]}
+    said = [[row, row + 1, 0] for row in lone]
+    stored = {"run": identity["run"], "audit": {"records": records, "strata": [rows - 10, 10]}, "answers": said}
     (folder / "checkpoint/review.json").write_text(json.dumps(stored))
     assert microlink.load(folder).questions(audit=True).select("left_row", "right_row").rows() == [(2, 3)]
     assert _means(microlink.review(folder, answers=answers_of((2, 3, "yes"))).summary["audit"]) == [rows - 5, 1, 1]

@@ -74,19 +74,19 @@ def test_a_review_from_the_keyboard(served, page, tmp_path):
 
 def test_an_audit_is_a_screen_a_record(run, page, tmp_path):
     truth, matches = run.records["entity"], 0
-    with _serving(tmp_path / "run", "--audit", "--count", "12") as (process, address):
+    with _serving(tmp_path / "run", "--audit", "--count", "15") as (process, address):
         page.set_viewport_size({"width": 360, "height": 400})
         page.goto(address)
         expect(page.locator("#candidates")).to_contain_text(MARKUP)
         assert page.locator("img").count() == 0 and page.evaluate("document.documentElement.scrollWidth") <= 360
-        _press(page, "y", 0, 12)
-        _press(page, "Enter", 0, 12)  # it only scrolls, since some candidates were out of view
+        _press(page, "y", 0, 15)
+        _press(page, "Enter", 0, 15)  # it only scrolls, since some candidates were out of view
         assert page.locator("#screen").evaluate("screen => screen.scrollTop") > 0
         _read_to_the_end(page)
         for key, done in (("Enter", 1), ("z", 0)):
-            _press(page, key, done, 12)
+            _press(page, key, done, 15)
         assert page.locator("#screen").evaluate("screen => screen.scrollTop") == 0
-        for done in range(12):
+        for done in range(15):
             row = int(page.locator("#candidates thead th").last.inner_text().split()[-1])
             for place, box in enumerate(page.locator("#candidates input").all()):
                 if truth[int(box.get_attribute("value"))] == truth[row]:
@@ -98,11 +98,11 @@ def test_an_audit_is_a_screen_a_record(run, page, tmp_path):
             if reply.value.json()["problem"]:
                 expect(page.locator("#problem")).to_contain_text("if you are sure")
                 page.keyboard.press("Enter")
-            expect(page.locator("#count")).to_have_text(f"{done + 1} of 12 answered")
+            expect(page.locator("#count")).to_have_text(f"{done + 1} of 15 answered")
         page.locator("#finish").click()
         assert process.wait(120) == 0
     summary = microlink.load(tmp_path / "run").summary
-    assert summary["audit"]["records"] == 12 and summary["answers"]["yes"] == matches > 0
+    assert summary["audit"]["records"] == 15 and summary["answers"]["yes"] == matches > 0
 
 
 def test_an_answer_outlives_a_kill(served, page, tmp_path):

@@ -8,8 +8,10 @@ import time
 
 import distributed
 import in_pieces
+import numpy as np
 import psutil
 import pytest
+from dask.sizeof import sizeof
 
 import microlink
 from microlink import _cluster
@@ -90,3 +92,25 @@ def test_a_live_cluster_object_is_a_scheduler(client, people):
     before = sum(_tasks_done(client).values())
     microlink.resolve(people, truth="entity", paper=True, sweeps=2, chains=1, scheduler=client.cluster)
     assert sum(_tasks_done(client).values()) > before
+
+
+def _set_status(dask_worker, status):
+    dask_worker.periodic_callbacks["memory_monitor"].stop()  # which would let it go on, since it has memory to spare
+    dask_worker.status = distributed.Status[status]
+
+
+def test_a_paused_worker_is_given_nothing(client, people):
+    paused, before = min(client.nthreads()), _tasks_done(client)
+    client.run(_set_status, status="paused", workers=[paused])
+    try:
+        while client.scheduler_info()["workers"][paused]["status"] != "paused":
+            time.sleep(0.01)
+        microlink.resolve(people, truth="entity", sweeps=2, chains=1, scheduler=client)
+    finally:
+        client.run(_set_status, status="running", workers=[paused])
+    assert [worker for worker, count in _tasks_done(client).items() if count == before[worker]] == [paused]
+
+
+def test_dask_knows_the_size_of_what_it_holds():
+    (packed,) = _cluster._packed({"codes": np.zeros(10**6)})
+    assert sizeof(packed) == pytest.approx(8e6, rel=0.01)

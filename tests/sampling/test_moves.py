@@ -27,6 +27,7 @@ MOVES = ["gibbs", "short gibbs", "hop", "exploring", "split-merge", "swap", "cha
 TABLES = {"full": tiny.CATEGORIES, "gaps": tiny.WITH_GAPS, "mixed": tiny.MIXED}
 KNOWN = {"apart": ([], [(0, 6), (3, 4)]), "together": ([(0, 3), (2, 5)], []), "both": ([(1, 4), (4, 6)], [(0, 1)])}
 KNOWN["labelled"] = ([(0, 3)], [], [0, 1, -1, -1, 1, 2, -1])
+KNOWN["two rules"] = ([], [], [[0, 1, -1, -1, 1, -1, -1], [-1, 3, 3, -1, -1, -1, 4]])
 
 
 @numba.njit(_nrt=False)

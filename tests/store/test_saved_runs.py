@@ -82,3 +82,14 @@ def test_a_saved_run_is_looked_up_in_reviewed_and_updated(version, tmp_path):
     after = microlink.update(folder, copy)
     assert (after.records["entity_id"][:-1] == before.records["entity_id"]).mean() > 0.9
     assert microlink.load(folder).records.equals(after.records) and _f1(after) > 0.85
+
+
+def test_a_released_run_with_answers_a_rule_and_an_update_opens_whole_and_goes_on(tmp_path):
+    folder = shutil.copytree(Path(__file__).parents[1] / "saved_runs/v5_kept_up", tmp_path / "run")
+    saved = microlink.load(folder)
+    assert saved.records.equals(pl.read_csv(folder / "records.csv", schema=saved.records.schema))
+    assert saved.summary["answers"]["no"] == 2 and saved.summary["settings"]["known_apart"] == ["badge"]
+    again = saved.records.drop_nulls(["badge", "phone"])[0].drop("entity_id", "confidence", "group_id", strict=False)
+    after = microlink.update(folder, again.with_columns(key=pl.lit("new"), badge=pl.lit("another")))
+    assert after.explain("new", again["key"][0]).probability == 0 and after.summary["answers"]["no"] == 2
+    assert not any("settings.toml" in notice for notice in after.summary["notices"])

@@ -37,8 +37,8 @@ def _start(*flags):
     return subprocess.Popen([sys.executable, "-c", code, *map(str, flags)], stderr=subprocess.PIPE, text=True)
 
 
-def _resolving(people_csv, out, *more):
-    return _start("resolve", people_csv, "--truth", "entity", "--sweeps", SWEEPS, "--out", out, *more)
+def _resolving(people_csv, out, *more, sweeps=SWEEPS):
+    return _start("resolve", people_csv, "--truth", "entity", "--sweeps", sweeps, "--out", out, *more)
 
 
 def _files(folder):
@@ -225,7 +225,7 @@ def test_a_kill_while_an_update_commits_leaves_the_old_run_or_the_new(run, peopl
 
 
 def test_a_second_run_is_refused_while_the_first_lives(people_csv, tmp_path):
-    with _resolving(people_csv, tmp_path / "out", "--sweeps", 10**6) as process:
+    with _resolving(people_csv, tmp_path / "out", sweeps=10**6) as process:
         _wait_for(tmp_path / "out/checkpoint/run.json", process)
         with pytest.raises(InputError, match="Another microlink"):
             microlink.resolve(people_csv, out=tmp_path / "out", overwrite=True)

@@ -4,7 +4,7 @@ import contextlib
 import os
 import sqlite3
 import uuid
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from urllib.parse import urlsplit
 
 import polars as pl
@@ -15,6 +15,7 @@ import microlink
 from microlink._api import resolve_steps
 from microlink._tables.databases import Database as OurDatabase
 from microlink._tables.databases import session
+from microlink._tables.databases.sqlite import file_uri
 
 ODD = 'odd "name"; --'
 
@@ -319,3 +320,77 @@ def test_rows_are_read_a_few_at_a_time_into_the_same_table(database, monkeypatch
     whole = OurDatabase(database.url, query=query).read().frame
     monkeypatch.setattr(session, "_CELLS_AT_ONCE", 70)
     assert OurDatabase(database.url, query=query).read().frame.equals(whole) and whole["mixed"].count() == 80
+
+
+@pytest.mark.parametrize("ending", ["; -- the people", " ;; /* all; of them */\n", " -- ;"])
+def test_a_query_may_end_in_a_comment(database, ending):
+    query = f"select key, '; -- x' as note from {_quoted(database.people)}{ending}"
+    assert OurDatabase(database.url, query=query).read().frame["note"].to_list() == ["; -- x"] * 150
+
+
+@pytest.mark.parametrize("sql_type", ["numeric", "double precision", "real", "bigint"])
+def test_long_ids_stay_whole_whatever_type_their_column_had(database, sql_type):
+    codes = ["89440000000000000011", "89440000000000000012"]
+    inputs = [{"sql_types": {database.kind: {"code": sql_type}}}]
+    OurDatabase(database.url).write(database.linked, pl.DataFrame({"code": codes}), inputs, adopt=False)
+    assert [str(code) for (code,) in database.run(f"select code from {_quoted(database.linked)}")] == codes
+
+
+@only_postgresql
+def test_nothing_outlasts_a_transaction(database, monkeypatch):
+    """As behind a pooler, where the next program gets the same connection."""
+    import psycopg
+
+    shared = psycopg.connect(database.url, autocommit=True, prepare_threshold=None)
+    state = "select name, setting from pg_settings union all select name, statement from pg_prepared_statements"
+    before, close = shared.execute(state).fetchall(), shared.close
+
+    def connect(*_, prepare_threshold=5, **__):
+        shared.prepare_threshold = prepare_threshold
+        return shared
+
+    with monkeypatch.context() as patch:
+        patch.setattr(psycopg, "connect", connect)
+        patch.setattr(shared, "close", lambda: None)
+        _written(database, out=None)
+    assert shared.info.transaction_status.name == "IDLE" and shared.execute(state).fetchall() == before
+    close()
+
+
+@pytest.mark.parametrize("database", ["duckdb"], indirect=True)
+def test_a_duckdb_file_that_this_process_has_open(database):
+    with database.connect() as connection:
+        _written(database, out=None)
+        assert connection.execute(f"select count(*) from {_quoted(database.linked)}").fetchall() == [(150,)]
+    path = database.url.removeprefix("duckdb:///")
+    with (
+        __import__("duckdb").connect(path, config={"threads": 1}),
+        pytest.raises(microlink.InputError, match="Close it"),
+    ):
+        _written(database, out=None)
+
+
+@pytest.mark.parametrize("database", ["duckdb", "sqlite"], indirect=True)
+def test_a_table_with_a_unique_index_is_written_again(database):
+    _written(database, out=None)
+    database.run(f"create unique index once on {_quoted(database.linked)} (key)")
+    _written(database, out=None)
+    assert database.run(f"select count(*) from {_quoted(database.linked)}") == [(150,)]
+
+
+def test_sqlite_is_given_no_host_for_a_windows_share(tmp_path):
+    assert file_uri(PureWindowsPath(r"\\office\share\a b.db")) == "file:////office/share/a%20b.db"
+    assert file_uri(PureWindowsPath(r"C:\data\a.db")) == "file:///C:/data/a.db"
+    sqlite3.connect(file_uri(tmp_path / "é #?%.db"), uri=True).execute("create table t (a)")
+    assert (tmp_path / "é #?%.db").exists()
+
+
+def test_a_column_that_someone_added_and_filled_is_never_emptied(database):
+    _written(database, out=None)
+    linked = _quoted(database.linked)
+    database.run(f"alter table {linked} add checked_by text")
+    _written(database, out=None)
+    database.run(f"update {linked} set checked_by = 'Ann' where key = 7")
+    with pytest.raises(microlink.InputError, match="gained a column 'checked_by'"):
+        _written(database, out=None)
+    assert database.run(f"select count(checked_by) from {linked}") == [(1,)]

@@ -3,7 +3,9 @@
 import copy
 import json
 import shutil
+import tempfile
 from collections import namedtuple
+from concurrent.futures import ThreadPoolExecutor
 
 import in_pieces
 import numpy as np
@@ -15,9 +17,9 @@ import microlink
 from microlink import InputError
 from microlink._api import resolve_room
 from microlink._sampling.shelf import Shelf, Shelved
-from microlink._tables.filed import FiledFrame, held, write_parquet
-from microlink._tables.grid import Reading
+from microlink._tables.filed import FiledFrame, collected, held, write_parquet
 from microlink._tables.read import read_table
+from microlink._tables.sheet import Reading
 
 OPTIONS = {"id": "key", "truth": "entity", "ignore": ["^odd$", "whole", "weight"], "sweeps": 10, "chains": 2}
 
@@ -170,3 +172,28 @@ def test_a_container_has_only_its_own_memory(tmp_path, monkeypatch):
     whole = resolve_room._memory()
     (tmp_path / "limit").write_text("1000000\n")
     assert resolve_room._memory() < whole - 1e8 < 1e15
+
+
+def test_where_temporary_files_have_names_polars_is_given_no_open_file(awkward, monkeypatch):
+    """As on Windows, where it would read the whole file for each batch, from a position that threads share."""
+    given, scan = [], pl.scan_parquet
+    monkeypatch.setattr(tempfile, "TemporaryFile", tempfile.NamedTemporaryFile)
+    monkeypatch.setattr(pl, "scan_parquet", lambda source, **options: given.append(source) or scan(source, **options))
+    in_pieces.apply(in_pieces.FILING, monkeypatch.setattr)
+    filed = collected(awkward.iter_slices(50))
+    with ThreadPoolExecutor(4) as pool:
+        assert pl.concat(pool.map(filed.slice, range(0, 300, 10), [10] * 30)).equals(awkward)
+    assert set(map(type, given)) == {str}
+
+
+@pytest.mark.parametrize(
+    ("kind", "log"),
+    [("Delta", "_delta_log/0.json"), ("Iceberg", "metadata/v1.metadata.json"), ("Hudi", ".hoodie/hoodie.properties")],
+)
+def test_a_folder_whose_log_says_which_rows_stand_is_refused(people, tmp_path, kind, log):
+    for path in (tmp_path / "table/data/a.parquet", tmp_path / "table" / log):
+        path.parent.mkdir(parents=True)
+        people.write_parquet(path) if path.suffix == ".parquet" else path.write_text("{}")
+    for given in ("", "table", "table/data", "table/*/*.parquet", "table/data/a.parquet"):
+        with pytest.raises(InputError, match=kind):
+            read_table([tmp_path / given], Reading())

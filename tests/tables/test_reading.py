@@ -21,8 +21,8 @@ from microlink import InputError
 from microlink._columns.column import Conventions, read_field
 from microlink._columns.recipe import Input, Recipe
 from microlink._tables import delimited, limits
-from microlink._tables.grid import Reading
 from microlink._tables.read import read_table
+from microlink._tables.sheet import Reading
 
 ROWS = [
     ["name", "town", "born", "weight"],
@@ -62,6 +62,10 @@ FORMS = {
     "spaces": "\n".join(", ".join('"' + cell.replace('"', '""') + '"' for cell in row) for row in ROWS),
     "old mac": _text(lineterminator="\r", quoting=csv.QUOTE_ALL),
     "trailing separators": _text([[*row, ""] for row in ROWS]),
+    "total": _text([*ROWS, ["Total", "", "", "218.75"]]),
+    "units": _text([ROWS[0], ["", "-", "(date)", "kg"], *ROWS[1:]]),
+    "fence": _text([["```csv"], *ROWS, ["```"]]),
+    "undoubled quotation marks": _text().replace('""', '"'),
     "gzip": gzip.compress(_text().encode()),
 }
 
@@ -71,11 +75,34 @@ def test_each_form_gives_the_same_cells(tmp_path, form):
     assert _read(tmp_path, FORMS[form]).frame.equals(EXPECTED)
 
 
-@pytest.mark.parametrize(("word", "encoding"), [("Дмитрий Иванов", "cp1251"), ("Łukasz Wójcik Żółć", "cp1250")])
+@pytest.mark.parametrize(
+    ("word", "encoding"),
+    [
+        ("Дмитрий Иванов", "cp1251"),
+        ("Łukasz Wójcik Żółć", "cp1250"),
+        ("Michał Dąbrowski of Częstochowa", "cp1250"),
+        ("Jiří Dvořák of Třebíč", "cp1250"),
+        ("Barış Doğan of Muğla", "cp1254"),
+        ("Kārlis Ozoliņš of Jūrmala", "cp1257"),
+        ("Hélène Lefèvre of Besançon", "cp1252"),
+        ("Jörg Müller of Düsseldorf", "cp850"),
+    ],
+)
 def test_other_code_pages(tmp_path, word, encoding):
     table = _read(tmp_path, f"name,n\n{word},1\n{word},2\n".encode(encoding))
     assert table.frame["name"][0] == word
-    assert "--encoding" in table.warnings[0]
+    assert "--encoding" in table.warnings[0] and table.inputs[0]["encoding"] in table.warnings[0]
+
+
+def test_accents_that_come_late_in_a_file_count(tmp_path):
+    for encoding in ("utf-8", "cp1251"):
+        table = _read(tmp_path, ("name,n\n" + "Ann Lee,1\n" * 40_000 + "Дмитрий Иванов,2\n").encode(encoding))
+        assert table.frame["name"][-1] == "Дмитрий Иванов" and table.inputs[0]["encoding"] == encoding
+
+
+def test_a_cell_that_begins_with_a_quotation_keeps_it(tmp_path):
+    table = _read(tmp_path, 'name,town\n"Bob" Roe,"Ely, Cambs"\nAnn Lee,"two\nlines"\n"Jo" or "Joe" Poe,York\n')
+    assert table.frame.rows() == [('"Bob" Roe', "Ely, Cambs"), ("Ann Lee", "two\nlines"), ('"Jo" or "Joe" Poe', "York")]
 
 
 @SEEDED
@@ -100,21 +127,6 @@ def test_any_bytes_give_a_table_or_a_message(tmp_path, content, suffix):
         assert _read(tmp_path, content, f"table.{suffix}").frame.height > 0
     except InputError as error:
         assert f"table.{suffix}" in str(error)
-
-
-@pytest.mark.parametrize(
-    "rows",
-    [
-        [*ROWS, ["Total", "", "", "218.75"]],
-        [ROWS[0], ["", "-", "(date)", "kg"], *ROWS[1:]],
-        [["```csv"], *ROWS, ["```"]],
-    ],
-    ids=["total", "units", "fence"],
-)
-def test_a_row_that_is_no_record_is_kept_and_pointed_out(tmp_path, rows):
-    table = _read(tmp_path, _text(rows))
-    assert table.frame.height == 5 and any("looks like a total" in warning for warning in table.warnings)
-    assert _read(tmp_path, _text()).warnings == []
 
 
 def test_a_stray_nul_is_text_but_a_binary_file_is_not(tmp_path):
@@ -245,6 +257,8 @@ def test_the_quick_way_through_a_clean_file_reads_what_the_slow_one_does(tmp_pat
         "b",
         "007",
         "NA",
+        "Total",
+        "Page 1",
         '"q,r"',
         '"s""t"',
         '"u\nv"',

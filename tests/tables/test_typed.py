@@ -2,6 +2,8 @@
 
 import datetime as dt
 import decimal
+import subprocess
+import sys
 import zipfile
 
 import numpy as np
@@ -9,6 +11,7 @@ import openpyxl
 import pandas as pd
 import polars as pl
 import pyarrow as pa
+import pyarrow.parquet
 import pyreadstat
 import pytest
 from hypothesis import HealthCheck, given, settings
@@ -17,8 +20,8 @@ from polars.testing.parametric import series
 
 import microlink
 from microlink import InputError
-from microlink._tables.grid import Reading
 from microlink._tables.read import evidence_frame, read_table
+from microlink._tables.sheet import Reading
 from microlink._tables.write import write_table
 
 SEEDED = settings(
@@ -244,3 +247,31 @@ def test_labels_are_text_and_ids_are_whole():
     result = _resolved(table.head(4), truth="truth", id="key")
     assert result.summary["evaluation"]["true_entities"] == 4
     assert result.explain("5001", "5002").probability == result.explain(0, 1).probability
+
+
+@pytest.mark.parametrize("store_schema", [False, True], ids=["as Spark writes them", "as Arrow does"])
+def test_far_dates_in_int96(tmp_path, store_schema):
+    times = [dt.datetime(9999, 12, 31), dt.datetime(1, 1, 1), None, dt.datetime(1961, 3, 4, 5, 6, 7, 8)]
+    table, path = pa.table({"until": times}), tmp_path / "t.parquet"
+    pyarrow.parquet.write_table(table, path, use_deprecated_int96_timestamps=True, store_schema=store_schema)
+    assert _read(path).frame["until"].to_list() == times
+
+
+def test_true_nanoseconds_are_kept(tmp_path):
+    pyarrow.parquet.write_table(pa.table({"at": pa.array([1001], pa.timestamp("ns"))}), tmp_path / "t.parquet")
+    assert _read(tmp_path / "t.parquet").frame["at"].cast(pl.Int64).item() == 1001
+
+
+WITHOUT_PYARROW = """
+import sys
+sys.modules["pyarrow"] = None
+import pandas as pd
+from microlink._tables.frames import read_frame
+frame = pd.DataFrame({"n": [2**60, None], "x": [0.5, None], "yes": [True, None], "name": ["Ann", None]}, dtype=object)
+print(read_frame("t", frame.astype({"n": "Int64", "x": "Float64", "yes": "boolean", "name": "string"})).frame.rows())
+"""
+
+
+def test_nullable_columns_keep_their_types_without_pyarrow():
+    ended = subprocess.run([sys.executable, "-c", WITHOUT_PYARROW], capture_output=True, text=True)
+    assert ended.stdout.strip() == str([(2**60, 0.5, True, "Ann"), (None,) * 4]), ended.stderr

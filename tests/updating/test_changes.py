@@ -137,11 +137,11 @@ def test_an_update_applies_edited_settings_and_other_commands_keep_them(nightly,
     assert ended.status == 2 and "cannot be applied" in ended.err and contents() == before
 
 
-def test_a_full_refresh_works_and_is_warned_of(nightly, keyed):
+def test_a_full_refresh_works_and_a_large_removal_is_warned_of(nightly, keyed):
     before = ids()
     keyed[:140].with_columns(pl.col("entity") + "x").write_csv("all.csv")
-    ended = nightly("update", "run", "all.csv", "--quiet")
-    assert ended.status == 0 and "replaces 140 and removes 0" in ended.err
+    ended = nightly("update", "run", "all.csv")
+    assert ended.status == 0 and "140 replaced and 0 removed" in ended.out
     assert sum(before[key] == entity for key, entity in ids().items()) >= 137
     for keys, warned in ((keyed["key"][:28], False), (keyed["key"][28:51], True)):
         assert warned == any("fifth" in each for each in microlink.update("run", remove=keys).summary["warnings"])
@@ -195,7 +195,7 @@ def test_a_reader_sees_the_old_run_or_the_new(nightly, keyed):
 
     def write():
         for turn in range(16):
-            results[turn % 2].save("run", overwrite=True)
+            results[turn % 2].save("run", overwrite=True, force=True)
         done.set()
 
     writer = threading.Thread(target=write)

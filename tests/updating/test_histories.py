@@ -1,13 +1,16 @@
 """Random histories of a nightly job, against a plain model of its table: a dict from (wave, key) to cells."""
 
 import itertools
+import random
 import shutil
 import tempfile
 from collections import Counter
+from functools import partial
 from pathlib import Path
 
 import polars as pl
-from folders import QUICK, contents, leave_waiting, read
+import pytest
+from folders import QUICK, contents, kills_during, leave_waiting, put_in_place, read
 from hypothesis import HealthCheck, Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule, run_state_machine_as_test
@@ -15,6 +18,8 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, ru
 import microlink
 from microlink._api import update_steps
 from microlink._simulate.people import simulate_people
+from microlink._store.checkpoint import load_run
+from microlink._store.folder import Folder
 
 PEOPLE = simulate_people(260, 5).drop_nulls().cast(str).to_dicts()
 COLUMNS = ["wave", "key", *PEOPLE[0]]
@@ -54,6 +59,7 @@ class NightlyJob(RuleBasedStateMachine):
         super().__init__()
         self.home = Path(tempfile.mkdtemp())
         self.run, self.names = self.home / "run", (self.home / f"{number}.csv" for number in itertools.count())
+        self.has_later_work = False
         self.unused = itertools.cycle(PEOPLE)
         self.truth = {cells["entity"]: cells["entity"] for cells in PEOPLE}
 
@@ -73,36 +79,69 @@ class NightlyJob(RuleBasedStateMachine):
         after = self._written_ids()
         _check_replay(self.ids, after, read(self.run / "changes.csv"))
         assert not (set(after.values()) - set(self.ids.values())) & self.ever
+        self.has_later_work |= bool(self.waiting)
         self.ids, self.answers, self.waiting = after, self.answers | self.waiting, {}
         self.ever |= set(after.values())
 
     def _truth(self, pair):
         return self.truth[self.rows[pair[0]]["entity"]] == self.truth[self.rows[pair[1]]["entity"]]
 
-    def _forget(self, identities):
-        """What was said of these rows no longer holds."""
-        self.answers, self.waiting = (
-            {pair: said for pair, said in answers.items() if not set(pair) & set(identities)}
-            for answers in (self.answers, self.waiting)
+    def _kept_answers(self):
+        sheets = map(read, self.run.glob("answers-*.csv"))
+        lines = (
+            zip(_identities(each, "left_"), _identities(each, "right_"), each["match"], strict=True) for each in sheets
         )
+        return {((left, right), said == "yes") for left, right, said in itertools.chain(*lines)}
+
+    def _forget(self, gone):
+        """What was said of these rows is kept in a sheet, and passes to the first row that a yes joined them to."""
+        answers, order = self.answers | self.waiting, list(self.rows)
+        assert {line for line in answers.items() if set(line[0]) & set(gone)} <= self._kept_answers()
+        block = {row: {row} for row in order}
+        for left, right in (pair for pair, said in answers.items() if said):
+            block |= dict.fromkeys(joined := block[left] | block[right], joined)
+        heir = {
+            row: min(block[row] - set(gone), key=order.index, default=None) if row in gone else row for row in order
+        }
+        passed = (({heir[left], heir[right]} - {None}, said) for (left, right), said in answers.items())
+        self.answers = {tuple(sorted(pair, key=order.index)): said for pair, said in passed if len(pair) == 2}
+        self.has_later_work |= bool(self.waiting)
+        self.waiting = {}
+
+    def _is_refused(self, command, advice):
+        before = contents(self.run)
+        with pytest.raises(microlink.InputError, match=advice):
+            command()
+        assert contents(self.run) == before
 
     @initialize(is_local=st.booleans())
     def begin(self, is_local):
         update_steps._REFIT_BELOW = 0 if is_local else 10_000
         self.rows = {(WAVES[row % 2], KEYS[row // 2]): next(self.unused) for row in range(FIRST_ROWS)}
-        self.resolve()
+        self.answers, self.waiting = {}, {}
+        self.overwrite()
 
     @rule()
-    def resolve(self):
-        flags = {"id": "key", "source": "wave", "truth": "entity", "overwrite": True}
-        microlink.resolve(self._saved(_frame(self.rows)), out=self.run, **flags, **QUICK)
-        self.ids, self.answers, self.waiting = self._written_ids(), {}, {}
+    def overwrite(self):
+        flags = {"id": "key", "source": "wave", "truth": "entity", "overwrite": True, **QUICK}
+        resolve = partial(microlink.resolve, self._saved(_frame(self.rows)), out=self.run, **flags)
+        if self.has_later_work or self.waiting:
+            self._is_refused(resolve, "--force")
+            resolve(force=True)
+            assert set((self.answers | self.waiting).items()) <= self._kept_answers()
+        else:
+            resolve()
+        self.ids, self.answers, self.waiting, self.has_later_work = self._written_ids(), {}, {}, False
         self.ever = set(self.ids.values())
 
-    def _update(self, new, gone):
-        files = {"data": self._saved(_frame(new)), "remove": self._saved(_frame(gone).select("key", "wave"))}
-        before = contents(self.run)
-        (said, *_) = microlink.update(self.run, **files, dry_run=True).summary["notices"]
+    def _update(self, new, gone, *, columns=COLUMNS, strangers=(), killed=None):
+        """It may be `killed` after that share of its steps, and is then run again."""
+        files = {"data": _frame(new).select(columns), "remove": _frame(gone).select("key", "wave")}
+        update = partial(microlink.update, self.run, **{name: self._saved(table) for name, table in files.items()})
+        if strangers:
+            self._is_refused(update, "someone else's")
+            update = partial(update, force=True)
+        before, (said, *_) = contents(self.run), update(dry_run=True).summary["notices"]
         added, replaced = (
             len(new.keys() - self.rows.keys()),
             sum(self.rows.get(row, new[row]) != new[row] for row in new),
@@ -112,29 +151,56 @@ class NightlyJob(RuleBasedStateMachine):
             and f" {added} row" in said
             and f" {replaced} replaced and {len(gone)} " in said
         )
-        microlink.update(self.run, **files)
-        self.rows = {row: cells for row, cells in (self.rows | new).items() if row not in gone}
-        self._forget(gone)
+        rows = {row: cells for row, cells in (self.rows | new).items() if row not in gone}
+        if killed is not None:
+            copies = kills_during(update, self.run)
+            is_new = [self._holds(copy, rows) for copy in copies]
+            assert is_new == sorted(is_new) and set(is_new) == {False, True}
+            assert all(self._holds(copy, self.rows) for copy in copies[: is_new.index(True)])
+            put_in_place(copies[round(killed * (len(copies) - 1))], self.run)
+        update()
+        self._forget([*gone, *strangers])
+        self.rows, self.has_later_work = rows, self.has_later_work or rows != self.rows
         self._note_results()
 
-    @rule(rng=randoms, after_the_page=st.booleans())
-    def update(self, rng, after_the_page):
+    @staticmethod
+    def _holds(folder, rows):
+        with Folder(folder).reading() as (checkpoint, files):
+            return load_run(checkpoint, files).frame.equals(_frame(rows))
+
+    def _free_keys(self):
+        return [row for row in itertools.product(WAVES, KEYS[3:]) if row not in self.rows]
+
+    @rule(rng=randoms)
+    def update_some_columns(self, rng):
+        moved = {
+            row: self.rows[row] | {"postcode": str(rng.randrange(10**4, 10**5))}
+            for row in rng.sample(list(self.rows), 4)
+        }
+        self._update(moved, {}, columns=["key", "wave", "postcode"])
+
+    @rule(rng=randoms, when=st.floats(0, 1))
+    def update_is_killed_and_run_again(self, rng, when):
+        """Every step of its commit is checked, and the history goes on from one of them."""
+        gone = {row: self.rows[row] for row in rng.sample(list(self.rows), 1)}
+        self._update({rng.choice(self._free_keys()): next(self.unused)}, gone, killed=when)
+
+    @rule(rng=randoms, after_the_page=st.booleans(), is_taken=st.booleans())
+    def update(self, rng, after_the_page, is_taken):
         """Some rows are new, some corrected and some the same, and a stranger may take an id."""
         if after_the_page:
             self.answer_on_the_page_and_close_it(rng)
-        free = [row for row in itertools.product(WAVES, KEYS[3:]) if row not in self.rows]
-        new = {row: next(self.unused) for row in rng.sample(free, rng.randint(0, 3))}
+        new = {row: next(self.unused) for row in rng.sample(self._free_keys(), rng.randint(0, 3))}
         spoken_of = sorted({row for pair in self.answers | self.waiting for row in pair})
         corrected, same, taken = rng.sample(spoken_of if len(spoken_of) > 2 else list(self.rows), 3)
         new |= {same: self.rows[same], corrected: self.rows[corrected] | {"city": f"Town{rng.randrange(99)}"}}
-        if rng.random() < 0.5:
+        if is_taken:
             new[taken] = next(
                 cells
                 for cells in self.unused
                 if not set(cells.values()) - {cells["sex"]} & set(self.rows[taken].values())
             )
-            self._forget([taken])
-        self._update(new, {})
+        self._update(new, {}, strangers=[taken] if is_taken else [])
 
     @rule()
     def quiet_night(self):
@@ -220,3 +286,23 @@ def test_any_history_keeps_rows_answers_and_ids(monkeypatch):
         suppress_health_check=list(HealthCheck),
     )
     run_state_machine_as_test(NightlyJob, settings=chosen)
+
+
+def test_a_history_with_every_mishap(monkeypatch):
+    """A random one may have none."""
+    monkeypatch.setattr(update_steps, "_REFIT_BELOW", update_steps._REFIT_BELOW)
+    job, rng = NightlyJob(), random.Random(1)
+    for step in (
+        partial(job.begin, is_local=True),
+        job.overwrite,
+        partial(job.review_or_audit, rng, removes=False, audit=False),
+        partial(job.update, rng, after_the_page=True, is_taken=True),
+        partial(job.update_some_columns, rng),
+        *(partial(job.update_is_killed_and_run_again, rng, when) for when in (0.1, 0.6, 1.0)),
+        partial(job.answer_on_the_page_and_close_it, rng),
+        job.overwrite,
+        job.overwrite,
+    ):
+        step()
+        job.the_rows_are_the_models_and_every_answer_is_obeyed()
+    job.teardown()

@@ -143,7 +143,7 @@ def test_a_sheet_outlives_removals_and_strangers(nightly, keyed):
     nightly("review", "run", "--export", "ask.csv", "--count", 8)
     sheet = read("ask.csv").with_columns(match=pl.lit("no"))
     _with_keys(keyed.drop_nulls()[-1], sheet["left_id"][1]).write_csv("stranger.csv")
-    microlink.update("run", "stranger.csv", remove=[sheet["left_id"][0]])
+    microlink.update("run", "stranger.csv", remove=[sheet["left_id"][0]], force=True)
     sheet.write_csv("ask.csv")
     ended = nightly("review", "run", "--answers", "ask.csv")
     kept = sheet.filter(~pl.any_horizontal(pl.col("left_id", "right_id").is_in(sheet["left_id"][:2].implode())))
@@ -162,15 +162,20 @@ def test_a_blank_row_number_beside_good_ids_is_no_matter(nightly):
 def test_a_yes_outlives_a_correction_but_not_a_stranger(nightly, keyed):
     microlink.review("run", answers=pl.DataFrame({"left_id": ["1000"], "right_id": ["1001"], "match": ["yes"]}))
     assert microlink.update("run", _moved(keyed[0])).summary["answers"]["yes"] == 1 and ids()["1000"] == ids()["1001"]
-    after = microlink.update("run", _with_keys(keyed.drop_nulls()[-1], "1000"))
+    after = microlink.update("run", _with_keys(keyed.drop_nulls()[-1], "1000"), force=True)
     assert ids()["1000"] != ids()["1001"] and "1 answer no longer held" in " ".join(after.summary["warnings"])
 
 
 def test_a_pending_audit_goes_on_among_the_rows_that_are_left(nightly, keyed):
     nightly("review", "run", "--audit", "--count", 80, "--export", "audit.csv")
     left = microlink.update("run", remove=keyed["key"][:140:2].to_list()).records
-    truth, sheet = dict(keyed.select("key", "entity").rows()), read("audit.csv")
-    same = sheet["left_id"].replace(truth) == sheet["right_id"].replace(truth)
-    audit = microlink.review("run", answers=sheet.with_columns(match=same)).summary["audit"]
+    truth = dict(keyed.select("key", "entity").rows())
+
+    def answered(sheet):
+        same = sheet["left_id"].replace(truth) == sheet["right_id"].replace(truth)
+        return microlink.review("run", answers=sheet.with_columns(match=same)).summary
+
+    assert "more screens" in " ".join(answered(read("audit.csv"))["warnings"])
+    audit = answered(microlink.load("run").questions(audit=True))["audit"]
     assert audit["table_records"] == 70 and audit["entities"]["high"] <= 70
     assert audit["entities"]["low"] <= left["entity"].n_unique() <= audit["entities"]["high"]

@@ -76,16 +76,16 @@ def test_every_command_takes_the_reading_flags(nightly, keyed):
     assert len(ids()) == 156 and ids()["1000"] == ids()["1001"]
     for known in ("said.csv", _saved(said, "plain.csv")):
         first = _saved(keyed[:60], "first.csv", **style)
-        assert nightly("resolve", first, "--known", known, *flags, *RESOLVE, "--overwrite").status == 0
+        assert nightly("resolve", first, "--known", known, *flags, *RESOLVE, "--overwrite", "--force").status == 0
         assert ids()["1000"] == ids()["1001"]
 
 
 def test_warnings_about_a_list_or_answers_are_shown_once(nightly):
     Path("gone.txt").write_text("1005\n\n1006\n")
     Path("said.csv").write_text("left_id,right_id,match\n\n1000,1001,no\n")
-    assert "gone.txt: 1 empty rows" in nightly("update", "run", "--remove", "gone.txt").err
+    assert "gone.txt: set aside as no records: 1 empty row" in nightly("update", "run", "--remove", "gone.txt").err
     ended = nightly("review", "run", "--answers", "said.csv")
-    assert "said.csv: 1 empty rows" in ended.err and "gone.txt" not in ended.err
+    assert "said.csv: set aside as no records: 1 empty row" in ended.err and "gone.txt" not in ended.err
 
 
 def _found(path="found.csv"):

@@ -92,10 +92,10 @@ def test_merges_splits_and_retired_ids(table, before, way):
     sizes = before.records.with_columns(size=pl.len().over("entity_id")).filter(pl.col("confidence") > 0.9)
     trio, alone = sizes.filter(size=3).sort("entity_id")[:3], sizes.filter(size=1).sort("entity_id")[-2:]
     moved = trio[:1].select(table.columns).with_columns(key=pl.lit(alone["key"][0]))
-    merged = before.update(moved, remove=[alone["key"][1]])
+    merged = before.update(moved, remove=[alone["key"][1]], force=True)
     assert merged.records.filter(key=alone["key"][0])["entity_id"].item() == trio["entity_id"][0]
     assert set(merged.changes.filter(event="retired")["entity_id"]) >= set(alone["entity_id"])
-    split = merged.update(alone.select(table.columns))
+    split = merged.update(alone.select(table.columns), force=True)
     ids = dict(split.records.select("key", "entity_id").iter_rows())
     assert ids[trio["key"][0]] == trio["entity_id"][0]
     assert min(ids[key] for key in alone["key"]) > before.records["entity_id"].max()

@@ -19,7 +19,8 @@ def evaluate(data: Any, *, truth: str, predicted: str | None = None, **reading: 
         data: A path or a table with both columns of labels, from any tool.
         truth: The column of true labels. A row with none is left out.
         predicted: The column to score; by default `entity_id`. A row with no label is an entity of its own.
-        **reading: How to read it: `encoding`, `separator`, `sheet`, `header_row`, `table` or `query`, as in `resolve`.
+        **reading: How to read it: `encoding`, `separator`, `sheet`, `header_row`, `last_row`, `table` or `query`,
+            as in `resolve`.
 
     >>> scores = microlink.evaluate(pl.DataFrame({"true": [1, 1, 1], "entity_id": [5, 5, 6]}), truth="true")
     >>> scores["precision"], round(scores["recall"], 2)

@@ -25,16 +25,15 @@ def export(directory: PathLike, target: PathLike, *, table: str | None = None, o
     from microlink._tables.databases import Database
     from microlink._tables.databases.writing import is_the_input
     from microlink._tables.filed import held
-    from microlink._tables.write import write_for_people
 
     if is_url(target) != (table is not None):
         raise InputError("--table NAME goes with a database URL, such as sqlite:///people.db. Give both, or a file.")
     if table is None:
         path, outcome = check_target(directory, target, overwrite, []), loaded(directory)
-        write_for_people(outcome.records(), path, marked=False, guard=outcome.run.options.formula_guard)
+        outcome.hand_out(outcome.records(), path, guard=outcome.run.options.formula_guard)
         return
     database, outcome = Database(str(target)), loaded(directory)
     inputs = outcome.run.findings.inputs
     if any(each["name"] == table and database.kind in each.get("sql_types", ()) for each in inputs):
         raise is_the_input(table)
-    database.write(table, held(outcome.records()), inputs, adopt=overwrite)
+    database.write(table, held(outcome.records()), inputs, adopt=overwrite, audience=outcome.run.audience)

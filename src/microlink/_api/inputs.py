@@ -5,7 +5,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, TypedDict
 
+from microlink._access import THE_OWNER, Audience
 from microlink._errors import InputError, as_path, is_url
+from microlink._parts import files_of
 
 PathLike = str | os.PathLike[str]
 
@@ -19,6 +21,7 @@ class FileFlags(TypedDict, total=False):
     separator: str | None
     sheet: str | int | None
     header_row: int | None
+    last_row: int | None
 
 
 class RowFlags(FileFlags, total=False):
@@ -53,3 +56,10 @@ def as_inputs(data: Any, table: str | None = None, query: str | None = None) -> 
 
 def paths_among(inputs: Sequence[Any]) -> list[Path]:
     return [item.absolute() for item in inputs if isinstance(item, Path)]
+
+
+def audience_of(inputs: Sequence[Any]) -> Audience:
+    """Who may read all of these. A database's grants cannot be told in modes, so its rows are the owner's alone."""
+    if any(type(item).__module__ == "microlink._tables.databases" for item in inputs):  # which is slow to import
+        return THE_OWNER
+    return Audience.of(file for path in paths_among(inputs) for file in files_of(path))

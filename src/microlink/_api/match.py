@@ -5,10 +5,10 @@ from typing import Any, Unpack
 import polars as pl
 
 from microlink._api.export_targets import check_target
-from microlink._api.inputs import PathLike, RowFlags
-from microlink._api.load import load
+from microlink._api.inputs import PathLike, RowFlags, audience_of
+from microlink._api.load import loaded
 from microlink._api.reading import Flags
-from microlink._tables.write import write_for_people
+from microlink._api.result import Result
 
 
 def match(
@@ -26,14 +26,16 @@ def match(
         data: A table, a file, or one row as a dict.
         out: A file to write the table of matches to.
         overwrite: Whether to replace a file that is there.
-        **reading: How to read `data`: `encoding`, `separator`, `sheet`, `header_row`, `table`, `query`, `date_order`,
-            `decimal` or `same`, as in `resolve`.
+        **reading: How to read `data`: `encoding`, `separator`, `sheet`, `header_row`, `last_row`, `table`, `query`,
+            `date_order`, `decimal` or `same`, as in `resolve`.
 
     >>> microlink.match("run", pl.read_csv("people.csv")[:3]).columns
     ['row', 'entity_id', 'probability', 'key']
     """
-    path = None if out is None else check_target(directory, out, overwrite, Flags(reading, RowFlags).inputs(data))
-    found = load(directory).match(data, **reading)
+    inputs = Flags(reading, RowFlags).inputs(data)
+    path = None if out is None else check_target(directory, out, overwrite, inputs)
+    outcome = loaded(directory)
+    found = Result(outcome).match(data, **reading)
     if path is not None:
-        write_for_people(found, path, marked=False)
+        outcome.hand_out(found, path, audience=audience_of(inputs))
     return found

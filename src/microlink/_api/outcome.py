@@ -5,13 +5,14 @@ import json
 import time
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
 import polars as pl
 import tomli_w
 
+from microlink._access import ANYONE, Audience
 from microlink._api.resolve_steps import sample_run
 from microlink._api.running import Runner
 from microlink._executors import Threads, available_cores, release_memory
@@ -24,12 +25,13 @@ from microlink._posterior.ranges import Ranges
 from microlink._report.html import render_report
 from microlink._report.page import page_for
 from microlink._report.summary import summarise
+from microlink._review.sheet import name_for_answers
 from microlink._run import Ledger, Run
-from microlink._store.checkpoint import save_ledger, save_run
+from microlink._store.checkpoint import save_ledger, save_run, save_unreported
 from microlink._store.folder import Checkpoint, Folder
 from microlink._store.manifest import CHANGES, SETTINGS, UNSETTLED, Manifest, output_names, protecting
 from microlink._tables.filed import Frame
-from microlink._tables.write import write_table
+from microlink._tables.write import Look, write_for_people, write_table
 
 _SETTINGS_NOTE = "# Every choice of this run, guesses included. Replay or edit it with --config."
 
@@ -137,20 +139,30 @@ class Outcome:
         replaced = (committed := folder.committed()) and committed.manifest.run
         last_written = run.written.get(str(replaced))  # if the folder holds a result that this one grew from
         if run.ledger is not None:
-            tables[CHANGES] = partial(changes, ledger.ids, last_written or run.ledger)
+            self.changes = changes(ledger.ids, last_written or run.ledger)
+            tables[CHANGES] = lambda: self.changes
         spared = [SETTINGS] * keeps_settings
         names = [name for name in dict.fromkeys([*output_names(options), *tables]) if name not in spared]
         manifest.protected = protecting(run.input_paths, folder.path)
-        with folder.committing(manifest, names, run.input_paths, keep=keep, spared=spared) as staging:
+        manifest.later_work = sorted(run.provenance.later_work)
+        # In its own folder, each file keeps the mode that it has been given there.
+        audience = run.provenance.audience if last_written else run.audience
+        with folder.committing(
+            manifest, names, run.input_paths, keep=keep, spared=spared, audience=audience
+        ) as staging:
             if keep is None:
                 save_run(staging, manifest.run, replace(run, ledger=ledger))
             else:
                 save_ledger(staging.stored, manifest.run, ledger)
+            if last_written:
+                save_unreported(staging.stored, manifest.run, last_written, run.provenance.last_update)
+            for sheet in run.provenance.lapsed:
+                write_for_people(sheet, staging.path(name_for_answers(sheet)), marked=True, look=self.look())
             summary["guarded_cells"] = {}
             for name, table in tables.items():
                 release_memory()
                 guard = options.format == "csv" and options.formula_guard and name != CHANGES
-                count = write_table(table(), staging.path(name), guard=guard)
+                count = write_table(table(), staging.path(name), guard=guard, look=self.look())
                 summary["guarded_cells"] |= {name.removesuffix(".csv"): count} if guard else {}
             if not keeps_settings:
                 write_text(
@@ -162,6 +174,18 @@ class Outcome:
             write_text(staging.path("summary.json"), json.dumps(summary, indent=2, allow_nan=False) + "\n")
         run.written.pop(str(replaced), None)
         run.written[manifest.run] = ledger
+        run.provenance = run.provenance._replace(lapsed=(), last_update="", killed_update="")
+
+    def look(self) -> Look:
+        ids = [] if self.run.options.id is None else [self.run.options.id, "id", "left_id", "right_id"]
+        inputs = self.run.findings.inputs
+        return Look(ids, {name: each for one in inputs for name, each in one.get("cell_formats", {}).items()})
+
+    def hand_out(
+        self, table: Frame, path: Path, *, marked: bool = False, guard: bool = True, audience: Audience = ANYONE
+    ) -> None:
+        """Write a table of the run's outside its folder. `audience` is that of any other input that it shows."""
+        write_for_people(table, path, self.run.audience & audience, marked=marked, guard=guard, look=self.look())
 
     def _settings_text(self, earlier: Path | None) -> str:
         """With the lines of comment that the user added to an `earlier` file."""

@@ -17,14 +17,14 @@ from microlink._options import Options
 from microlink._review.sheet import HEADINGS, read_answers
 from microlink._run import Answers, Run
 from microlink._tables.filed import Frame
-from microlink._tables.grid import Reading, Sheet
 from microlink._tables.keys import key_text
 from microlink._tables.read import read_sheets
+from microlink._tables.sheet import Reading, Sheet
 from microlink._updating.arrivals import Arrival, arrivals
 
 
 def reading_for(options: Options) -> Reading:
-    return Reading(options.encoding, options.separator, options.sheet, options.header_row)
+    return Reading(options.encoding, options.separator, options.sheet, options.header_row, options.last_row)
 
 
 class Flags:

@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from microlink._api.export_targets import database_to_write, to_be_written, write_back
-from microlink._api.inputs import PathLike, as_inputs
+from microlink._api.inputs import PathLike, as_inputs, audience_of
+from microlink._api.overwriting import make_room
 from microlink._api.running import running
 from microlink._errors import InputError, as_path, is_url
 from microlink._options import Options, combine_options
@@ -37,8 +38,8 @@ def resolve(
     same: str | Sequence[str] | None = None,
     about: str | Sequence[str] | None = None,
     known: Any = None,
-    known_entity: str | None = None,
-    known_apart: str | None = None,
+    known_entity: str | Sequence[str] | None = None,
+    known_apart: str | Sequence[str] | None = None,
     prior: "str | Prior | None" = None,
     paper: bool | None = None,
     distortion: float | Sequence[float] | None = None,
@@ -61,10 +62,12 @@ def resolve(
     separator: str | None = None,
     sheet: str | int | None = None,
     header_row: int | None = None,
+    last_row: int | None = None,
     date_order: str | None = None,
     decimal: str | None = None,
     config: PathLike | None = None,
     overwrite: bool = False,
+    force: bool = False,
     quiet: bool = True,
 ) -> "Result":
     """Find which rows describe the same entity, and how sure that is.
@@ -88,8 +91,8 @@ def resolve(
         same: Columns that are one across files, each as "a=b". A side may be "first+last".
         about: The columns that name what is sought, such as "address" for homes.
         known: Answers that every draw obeys: a table or file of `left_row`, `right_row` and `match`.
-        known_entity: A column whose equal values are one entity.
-        known_apart: A column whose different values are different entities.
+        known_entity: Columns in each of which equal values are one entity.
+        known_apart: Columns in each of which different values are different entities.
         prior: "esc-d" (the default), "esc-nb", "dp", "py", "nbnb", "nbd", or an object from `microlink.priors`.
         paper: Whether to use the paper's model, in which every column is a category and nothing is cleaned.
         distortion: The chance that a cell is wrong, to hold fixed: one, or one for each column of evidence.
@@ -110,12 +113,14 @@ def resolve(
         formula_guard: Whether a CSV cell that a spreadsheet would run gets an apostrophe; by default True.
         encoding: Of text files, such as "cp1252".
         separator: Of text files: one character, or "tab".
-        sheet: A workbook's sheet, by name or number; by default the largest.
-        header_row: The row that has the headings, from 1.
+        sheet: A workbook's sheet, by name or number; by default the first table, unless another is as likely.
+        header_row: The row that has the headings, from 1, or 0 if there are none.
+        last_row: The table's last row. Up to it, nothing is taken for a total or a note.
         date_order: "dmy", "mdy" or "ymd", for dates that could be read in two ways.
         decimal: The decimal mark, "." or ",".
         config: An earlier run's settings.toml, to replay. The other arguments win over it.
         overwrite: Whether to replace a run that is in `out`, once this one has ended.
+        force: Whether to do so even if it holds answers or updates. The answers are kept in a sheet.
         quiet: Whether to do without the progress bar.
 
     Raises:
@@ -146,7 +151,7 @@ def resolve(
             database.check_writable(str(write_table), columns, overwrite)
 
     with contextlib.ExitStack() as stack:
-        checkpoint = None
+        checkpoint, warnings = None, list[str]()
         if out is not None:
             folder, paths = Folder(out), [item for item in [*inputs, answers] if isinstance(item, Path)]
             # A run can start again by itself only if all that it reads is files.
@@ -159,13 +164,15 @@ def resolve(
             manifest = Manifest(options, described[: len(inputs)], described[len(inputs) :])
             if database is not None:
                 manifest.table_to_write = to_be_written(database, str(write_table), folder.path)
-            checkpoint = stack.enter_context(folder.beginning(manifest, paths, overwrite))
+            warnings = make_room(folder, manifest, paths, overwrite=overwrite, force=force)
+            checkpoint = stack.enter_context(folder.beginning(manifest, audience_of([*inputs, answers])))
         runner = stack.enter_context(running(options.threads, scheduler, quiet, began))
         from microlink._api.outcome import Outcome
         from microlink._api.resolve_steps import start
         from microlink._api.result import Result
 
         run = start(runner, inputs, answers, options, checkpoint, check_columns)
+        run.findings.alerts += warnings
         outcome = Outcome.sampled(runner, run, options.max_time, checkpoint)
         if database is not None:
             write_back(outcome, database, str(write_table), checkpoint)

@@ -26,7 +26,7 @@ from microlink._review.answers import bonds_for, outranked
 from microlink._run import NO_ANSWERS, Answers, Run
 from microlink._sampling.starting import start_sampling
 from microlink._tables.read import Table
-from microlink._tables.write import check_fits_xlsx
+from microlink._tables.write_xlsx import check_fits_xlsx
 from microlink.priors._names import build_prior
 
 

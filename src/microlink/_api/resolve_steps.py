@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from microlink._api.compiling import compiling
-from microlink._api.inputs import paths_among
+from microlink._api.inputs import audience_of, paths_among
 from microlink._api.reading import answers_in, reading_for
 from microlink._api.resolve_fit import begin_run
 from microlink._api.resolve_room import check_room, disk_to_spare, stated_rows
@@ -15,14 +15,14 @@ from microlink._columns.sources import with_exact_names
 from microlink._executors import release_memory
 from microlink._options import Options
 from microlink._posterior.frames import record_columns
-from microlink._run import NO_ANSWERS, Run
+from microlink._run import NO_ANSWERS, Provenance, Run
 from microlink._sampling.clock import sample
 from microlink._store.checkpoint import save_chains, save_model
 from microlink._store.folder import Checkpoint
 from microlink._store.pieces import KeptPieces
 from microlink._tables.filed import Frame
-from microlink._tables.grid import Reading
 from microlink._tables.read import read_table
+from microlink._tables.sheet import Reading
 
 
 @contextlib.contextmanager
@@ -48,7 +48,8 @@ def start(
     runner.progress("Reading", 0)
     out, is_remote = None if checkpoint is None else checkpoint.folder.path, runner.executor.remote
     check_room(stated_rows(inputs), 1, out, is_remote=is_remote)
-    table, answers = read_table(inputs, reading_for(options), options.readings), NO_ANSWERS
+    reading = replace(reading_for(options), headings=options.named_columns())
+    table, answers = read_table(inputs, reading, options.readings), NO_ANSWERS
     check_room(table.frame.height, 1, out, is_remote=is_remote)
     if check_columns is not None:
         check_columns(record_columns(table.frame.columns))
@@ -61,6 +62,7 @@ def start(
     with compiling(runner.progress), _keeping_pieces(runner, checkpoint if can_resume else None, table.frame):
         run = begin_run(table, options, answers, runner, out=out)
     run.input_paths = tuple(paths_among([*inputs, known]))
+    run.provenance = Provenance(audience_of([*inputs, known]))
     if checkpoint is not None:
         release_memory()
         save_model(checkpoint.path, checkpoint.manifest.run, run)

@@ -10,8 +10,9 @@ import numpy as np
 import polars as pl
 
 from microlink._api.figures import EntityCount, Estimate
-from microlink._api.inputs import FileFlags, RowFlags
+from microlink._api.inputs import FileFlags, RowFlags, audience_of
 from microlink._api.outcome import Outcome
+from microlink._api.overwriting import make_room
 from microlink._api.reading import Flags, answers_in, read_arrivals
 from microlink._api.review_questions import questions
 from microlink._api.review_steps import answered
@@ -29,7 +30,8 @@ from microlink._store.folder import Folder
 from microlink._store.manifest import Manifest
 from microlink._tables.filed import held
 from microlink._tables.typed import text_column
-from microlink._tables.write import check_fits_xlsx
+from microlink._tables.write_xlsx import check_fits_xlsx
+from microlink._updating.arrivals import check_comparable
 from microlink._updating.matching import Matcher
 from microlink.priors._weights import R
 
@@ -209,32 +211,36 @@ class Result:
 
         Args:
             answers: A table or file of `left_row` and `right_row`, or `left_id` and `right_id`, and `match`.
-            **reading: How to read it: `encoding`, `separator`, `sheet`, `header_row`, `table` or `query`.
+            **reading: How to read it: `encoding`, `separator`, `sheet`, `header_row`, `last_row`, `table` or `query`.
 
         >>> said = pl.DataFrame({"left_row": [0], "right_row": [1], "match": ["yes"]})
         >>> result.with_answers(said).explain(0, 1).probability
         1.0
         """
         run, flags = self._outcome.run, Flags(reading, FileFlags)
-        new, warnings = answers_in(flags.inputs(answers)[0], flags.reading, run.frame, run.options)
+        inputs = flags.inputs(answers)[:1]
+        new, warnings = answers_in(inputs[0], flags.reading, run.frame, run.options)
         with running(run.options.threads, None, True) as runner:
-            return Result(
-                Outcome.sampled(runner, answered(runner, self._outcome, new, self._outcome.ledger(), warnings))
-            )
+            run = answered(runner, self._outcome, new, self._outcome.ledger(), warnings)
+            run.provenance = run.provenance.having_read(audience_of(inputs))
+            return Result(Outcome.sampled(runner, run))
 
-    def update(self, data: Any = None, *, remove: Any = None, **reading: Unpack[RowFlags]) -> "Result":
+    def update(
+        self, data: Any = None, *, remove: Any = None, force: bool = False, **reading: Unpack[RowFlags]
+    ) -> "Result":
         """The result for an edited table. Entity ids last.
 
         Args:
             data: Rows to add. In a run with an `id`, a known source and id replace their row.
             remove: The ids to drop: a list, a table or a file.
-            **reading: How to read them: `encoding`, `separator`, `sheet`, `header_row`, `table`, `query`, `date_order`,
-                `decimal` or `same`, as in `resolve`.
+            force: Whether to go on even if an id would pass to someone else, or most of a column be emptied.
+            **reading: How to read them: `encoding`, `separator`, `sheet`, `header_row`, `last_row`, `table`, `query`,
+                `date_order`, `decimal` or `same`, as in `resolve`.
 
         >>> result.update(remove=[7, 8]).records.height
         298
         """
-        update = plan_update(self._outcome.run, data, remove, Flags(reading, RowFlags), {})
+        update = plan_update(self._outcome.run, data, remove, Flags(reading, RowFlags), {}, force)
         with running(self._outcome.run.options.threads, None, True) as runner:
             return Result(Outcome.sampled(runner, updated(runner, self._outcome, update, self._outcome.ledger())))
 
@@ -250,8 +256,8 @@ class Result:
 
         Args:
             data: A table, a file, or one row as a dict.
-            **reading: How to read it: `encoding`, `separator`, `sheet`, `header_row`, `table`, `query`, `date_order`,
-                `decimal` or `same`, as in `resolve`.
+            **reading: How to read it: `encoding`, `separator`, `sheet`, `header_row`, `last_row`, `table`, `query`,
+                `date_order`, `decimal` or `same`, as in `resolve`.
 
         >>> caller = pl.read_csv("people.csv").row(0, named=True)
         >>> result.match(caller)["entity_id"][0] == result.records["entity_id"][0]
@@ -262,6 +268,7 @@ class Result:
         arrivals = read_arrivals(self._outcome.run, flags.inputs(rows), flags)
         compared = {column.name for column in self._outcome.run.findings.columns if not column.left_out}
         for each in arrivals:  # a single row is expected to say only what is known of it
+            check_comparable(self._outcome.run, each)
             lacking = [name for name in each.lacking if name in compared and not is_one_row]
             warn_of(each.warnings + each._replace(lacking=lacking).warning_of_lacking())
         return self._matcher.match(arrivals)
@@ -292,13 +299,21 @@ class Result:
             return arviz.from_dict(posterior=posterior, **labels)
         return arviz.from_dict({"posterior": posterior}, **labels)
 
-    def save(self, directory: str | os.PathLike[str], *, format: str | None = None, overwrite: bool = False) -> None:
+    def save(
+        self,
+        directory: str | os.PathLike[str],
+        *,
+        format: str | None = None,
+        overwrite: bool = False,
+        force: bool = False,
+    ) -> None:
         """Write all that the command writes, for `load` and `resume` to open.
 
         Args:
             directory: The folder to write to.
             format: Of the tables: "csv", "parquet" or "xlsx"; by default the run's own.
             overwrite: Whether to replace a run that is there.
+            force: Whether to do so even if it holds answers or updates that this result lacks.
 
         >>> result.save("copy", format="parquet")
         >>> pl.read_parquet("copy/records.parquet").height
@@ -310,7 +325,7 @@ class Result:
             check_fits_xlsx(run.frame)
         manifest = Manifest(replace(copy.run.options, sweeps=run.chains.sweeps))
         with folder.locked():
-            folder.check_room(manifest, list(run.input_paths), overwrite)
+            warn_of(make_room(folder, manifest, list(run.input_paths), overwrite=overwrite, force=force, new=run))
             copy.commit(folder, manifest)
 
     def __repr__(self) -> str:

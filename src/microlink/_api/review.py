@@ -7,8 +7,9 @@ from typing import Any, Unpack
 
 import numpy as np
 
+from microlink._access import copy_access
 from microlink._api.export_targets import check_target
-from microlink._api.inputs import FileFlags, PathLike, paths_among
+from microlink._api.inputs import FileFlags, PathLike, audience_of, paths_among
 from microlink._api.load import loaded
 from microlink._api.outcome import Outcome
 from microlink._api.reading import Flags, answers_in
@@ -19,7 +20,6 @@ from microlink._api.running import running
 from microlink._api.stored_run import commit_anew, opened, upgraded
 from microlink._api.update_settings import EDITS_WAIT, has_edited_settings
 from microlink._errors import InputError
-from microlink._files import copy_access
 from microlink._options import Options
 from microlink._review.answers import with_answers
 from microlink._review.audit import Screen, open_screens
@@ -29,7 +29,6 @@ from microlink._review.showing import Showing
 from microlink._run import NO_ANSWERS, Answers
 from microlink._store.manifest import MANIFEST, REVIEW
 from microlink._store.review_file import write_review
-from microlink._tables.write import write_for_people
 
 
 def _desk(outcome: Outcome, count: int | None, audit: bool, keep: Callable[[Answers], None]) -> Desk:
@@ -83,7 +82,8 @@ def review(
         answers: Such a file or table, with yes or no under `match`, to take in.
         threads: How many to use; by default, one a core. It never changes the result.
         quiet: Whether to do without the progress bar.
-        **reading: How to read `answers`: `encoding`, `separator`, `sheet`, `header_row`, `table` or `query`.
+        **reading: How to read `answers`: `encoding`, `separator`, `sheet`, `header_row`, `last_row`, `table` or
+            `query`.
 
     >>> _ = microlink.review("run", count=5, export="questions.csv")
     >>> sheet = pl.read_csv("questions.csv").with_columns(match=pl.lit("no"))
@@ -95,7 +95,7 @@ def review(
     flags, path = Flags(reading, FileFlags), None if export is None else check_target(directory, export, None, [])
     if path is not None and not audit:  # nothing is to be kept in the run, which may be read-only or in use
         outcome = loaded(directory)
-        write_for_people(questions(outcome, count, audit), path, marked=True)
+        outcome.hand_out(questions(outcome, count, audit), path, marked=True)
         return Result(outcome)
     with opened(directory) as (checkpoint, outcome, since):
         run = outcome.run
@@ -109,7 +109,7 @@ def review(
         if path is not None:
             sheet = questions(outcome, count, audit)
             keep(run.waiting)
-            write_for_people(sheet, path, marked=True)
+            outcome.hand_out(sheet, path, marked=True)
             return Result(outcome)
         if answers is None:
             from microlink._review.server import serve
@@ -120,6 +120,7 @@ def review(
             inputs = flags.inputs(answers)[:1]
             new, warnings = answers_in(inputs[0], flags.reading, run.frame, run.options)
             run.input_paths += tuple(paths_among(inputs))
+            run.provenance = run.provenance.having_read(audience_of(inputs))
         if len(new.match) + len(run.waiting.match) == 0:
             if answers is None:
                 return Result(outcome)

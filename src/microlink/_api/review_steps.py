@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from microlink._access import ANYONE
 from microlink._api.outcome import Outcome
 from microlink._api.running import Runner
 from microlink._api.update_plan import declared_sources
@@ -13,7 +14,7 @@ from microlink._fitting import teaching
 from microlink._report.words import counted
 from microlink._review.answers import bonds_for, outranked, upheld, with_answers
 from microlink._review.audit import sorted_out
-from microlink._review.measuring import audit_figures
+from microlink._review.measuring import audit_figures, audit_shortfall
 from microlink._review.showing import Showing
 from microlink._review.typical import implied_by
 from microlink._run import NO_ANSWERS, Answers, Ledger, Run
@@ -21,6 +22,7 @@ from microlink._sampling.neighbourhoods import around
 from microlink._sampling.sampled import Sampled
 from microlink._sampling.sampler import State, Target, starting_state
 from microlink._sampling.starting import start_sampling
+from microlink._store.manifest import ANSWERS
 from microlink._updating.region import Change, find_region, to_solve
 
 _LARGEST_REGION = 0.1  # of the table; answers that reach further would move the parameters too
@@ -60,6 +62,7 @@ def _obeying(
     elif (
         run.chains.finished
         and not options.samples_exactly
+        and not run.findings.read_by_earlier_rules  # its rules may now bind other rows
         and not teaching.changes_the_model(target, replace(state, noise=posterior.noise), by_record)
         and (sampled := _where_touched(outcome, target, new)) is not None
     ):
@@ -97,6 +100,8 @@ def answered(runner: Runner, outcome: Outcome, new: Answers, since: Ledger, warn
     added = max(len(answers.match) - len(run.answers.match), 0)
     notice = f"{counted(added, 'new answer')} taken in, of {len(answers.match):,} in all."
     alerts = [*warnings, *of_repeats, *_second_looks(outcome, new, set_aside)]
+    figures = plan and audit_figures(plan, answers)
+    alerts += audit_shortfall(plan, answers) if plan and not figures else []
     return replace(
         run,
         chains=chains,
@@ -105,6 +110,7 @@ def answered(runner: Runner, outcome: Outcome, new: Answers, since: Ledger, warn
         implied=implied,
         waiting=NO_ANSWERS,
         ledger=since,
-        audit=(plan and audit_figures(plan, answers)) or run.audit,
+        audit=figures or run.audit,
         audit_plan=plan,
+        provenance=run.provenance.having_read(ANYONE, ANSWERS),
     )

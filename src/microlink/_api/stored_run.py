@@ -8,9 +8,9 @@ from microlink._api.inputs import PathLike
 from microlink._api.outcome import Outcome
 from microlink._errors import InputError
 from microlink._run import Ledger, Run
-from microlink._store.checkpoint import load_run, save_run
+from microlink._store.checkpoint import load_run, save_run, save_unreported
 from microlink._store.folder import Checkpoint, Folder
-from microlink._store.manifest import FORMAT_VERSION, Manifest
+from microlink._store.manifest import FORMAT_VERSION, UNREPORTED, Manifest
 
 
 def open_run(checkpoint: Checkpoint) -> Run:
@@ -26,9 +26,12 @@ def stored_anew(checkpoint: Checkpoint, run: Run | None) -> Checkpoint:
     """The checkpoint, rewritten whole in today's format and under a new identity. The results stay as they are."""
     folder, before = checkpoint.folder, checkpoint.manifest
     manifest = replace(before, run=Manifest(before.options).run, format_version=FORMAT_VERSION)
+    manifest.later_work = sorted(checkpoint.later_work() if run is None else run.provenance.later_work)
     with folder.committing(manifest, [], [], spared=folder.own_outputs()) as staging:
         if run is not None:
             save_run(staging, manifest.run, run)
+        if run is not None and checkpoint.path(UNREPORTED).exists():
+            save_unreported(staging.stored, manifest.run, run.written[before.run], run.provenance.killed_update)
     if run is not None and before.run in run.written:
         run.written[manifest.run] = run.written.pop(before.run)
     return Checkpoint(folder, manifest)

@@ -11,10 +11,11 @@ from microlink._api.reading import Flags
 from microlink._api.result import Result
 from microlink._api.running import running
 from microlink._api.stored_run import commit_anew, opened, upgraded
-from microlink._api.update_plan import changes_nothing, dry_run_notices, plan_update
+from microlink._api.update_plan import changes_nothing, dry_run_notices, plan_update, refuse_to_remove_most
 from microlink._api.update_settings import edited_settings
 from microlink._api.update_steps import updated
 from microlink._options import Options
+from microlink._posterior.ids import changes
 from microlink._store.folder import Checkpoint, Folder
 from microlink._store.manifest import CHANGES, protecting
 from microlink._tables.write import write_table
@@ -25,8 +26,12 @@ def _with_notices(outcome: Outcome, notices: list[str], warnings: list[str]) -> 
 
 
 def _commit_no_changes(checkpoint: Checkpoint, outcome: Outcome) -> None:
-    """Only changes.csv is written, so that last night's changes are not taken for tonight's."""
+    """Only changes.csv is written, so that last night's changes are not taken for tonight's.
+
+    It still lists those of a command that was killed before it could end.
+    """
     checkpoint, folder = upgraded(checkpoint, outcome.run), checkpoint.folder
+    outcome.changes = changes(outcome.ledger().ids, outcome.run.written[checkpoint.manifest.run])
     spared, paths = folder.own_outputs(), outcome.run.input_paths
     manifest = replace(checkpoint.manifest, protected=protecting(paths, folder.path))
     with folder.committing(manifest, [CHANGES], paths, keep=checkpoint, spared=spared) as staging:
@@ -39,6 +44,7 @@ def update(
     *,
     remove: Any = None,
     dry_run: bool = False,
+    force: bool = False,
     threads: int | None = None,
     quiet: bool = True,
     **reading: Unpack[RowFlags],
@@ -47,14 +53,16 @@ def update(
 
     Args:
         directory: The run's folder.
-        data: Rows to add, in any form that `resolve` takes. In a run with an `id`, a known one replaces its row.
+        data: Rows to add, in any form that `resolve` takes. In a run with an `id`, a known one replaces its row's
+            cells in the columns that the data has.
         remove: The ids to drop: a list, a table or a file.
         dry_run: Whether to write nothing. The result is then the run as it is, and its `summary["notices"]` say what
             would change.
+        force: Whether to go on even if an id would pass to someone else, or most rows or most of a column be lost.
         threads: How many to use; by default, one a core. It never changes the result.
         quiet: Whether to do without the progress bar.
-        **reading: How to read them: `encoding`, `separator`, `sheet`, `header_row`, `table`, `query`, `date_order`,
-            `decimal` or `same`, as in `resolve`.
+        **reading: How to read them: `encoding`, `separator`, `sheet`, `header_row`, `last_row`, `table`, `query`,
+            `date_order`, `decimal` or `same`, as in `resolve`.
 
     >>> microlink.update("run", remove=[7, 8]).summary["notices"][0]
     '0 rows added, 0 replaced and 2 removed.'
@@ -62,19 +70,22 @@ def update(
     began, flags, threads = time.monotonic(), Flags(reading, RowFlags), Options(threads=threads).threads
     if dry_run:
         before = loaded(directory)
-        plan = plan_update(before.run, data, remove, flags, edited_settings(Folder(directory), before.run))
+        plan = plan_update(before.run, data, remove, flags, edited_settings(Folder(directory), before.run), force)
+        refuse_to_remove_most(before.run, plan, force)
         return _with_notices(before, dry_run_notices(before.run, plan), plan.warnings)
     with opened(directory) as (checkpoint, before, since), running(threads, None, quiet, began) as runner:
         runner.progress("Reading", 0)
         run = before.run
-        plan = plan_update(run, data, remove, flags, edited_settings(checkpoint.folder, run))
+        plan = plan_update(run, data, remove, flags, edited_settings(checkpoint.folder, run), force)
+        refuse_to_remove_most(run, plan, force)
         # Rows may come back from the run's own records, which are still ours to replace.
         results = {(checkpoint.folder.path / name).resolve() for name in checkpoint.folder.own_outputs()}
         plan = plan._replace(paths=[path for path in plan.paths if path.resolve() not in results])
         if changes_nothing(run, plan) and checkpoint.manifest.outputs and before.changes.is_empty():
             run.input_paths += tuple(plan.paths)
-            _commit_no_changes(checkpoint, before)
-            return _with_notices(before, [plan.counts("")], plan.warnings)
+            result = _with_notices(before, [plan.counts("")], plan.warnings)
+            _commit_no_changes(checkpoint, result._outcome)
+            return result
         outcome = Outcome.sampled(runner, updated(runner, before, plan, since))
         runner.progress("Writing", 0)
         commit_anew(checkpoint.folder, outcome)

@@ -1,27 +1,33 @@
 """What an update would do: worked out and checked before anything is sampled, and shown by a dry run."""
 
+import hashlib
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import polars as pl
 
-from microlink._api.inputs import paths_among
+from microlink._api.inputs import audience_of, paths_among
 from microlink._api.reading import Flags, read_arrivals, read_removals
 from microlink._api.update_settings import with_edits
 from microlink._columns.column import read_plain_field
 from microlink._columns.sources import exclusive_sources
 from microlink._errors import InputError
 from microlink._report.words import counted
-from microlink._review.answers import bonds_for, outranked
+from microlink._review.answers import bonds_for, outranked, passed_on
 from microlink._review.audit import sorted_out
-from microlink._run import Run
+from microlink._review.sheet import answer_table, name_for_answers
+from microlink._run import Answers, Provenance, Run
+from microlink._store.manifest import UPDATES
 from microlink._tables.filed import Frame
-from microlink._tables.grid import Reading
 from microlink._tables.keys import keys_of
-from microlink._tables.write import check_fits_xlsx
+from microlink._tables.sheet import Reading
+from microlink._tables.typed import as_text
+from microlink._tables.write_xlsx import check_fits_xlsx
 from microlink._updating.edits import Edit, edit_table
+from microlink._updating.losses import is_most
 
-_MANY_ROWS = 0.2  # of a run's; a night that replaces or removes more has most likely been given the wrong file
+_MANY_ROWS = 0.2  # of a run's; to remove more is worth a word
 _ROWS_LISTED = 20  # of each kind, in a dry run
 
 
@@ -33,6 +39,7 @@ class Update(NamedTuple):
     exclusive: np.ndarray  # by row of the new table: its duplicate-free source, or 0
     paths: list[Path]  # the files that were read
     warnings: list[str]
+    provenance: Provenance  # of the run that it will give
 
     def counts(self, verb: str) -> str:
         added, replaced, removed = map(len, (self.edit.added, self.edit.replaced, self.edit.removed))
@@ -51,29 +58,60 @@ def declared_sources(run: Run, frame: Frame, was: np.ndarray) -> np.ndarray:
     return exclusive
 
 
-def plan_update(run: Run, data: Any, remove: Any, flags: Flags, settings: dict[str, Any]) -> Update:
+def _digest(rows: list[pl.DataFrame], removals: list[pl.DataFrame]) -> str:
+    digest = hashlib.sha256(f"{len(rows)} {len(removals)}".encode())
+    for column in (column for table in rows + removals for column in table):
+        digest.update(column.name.encode() + as_text(column).hash().to_numpy().tobytes())
+    return digest.hexdigest()
+
+
+def _answers_left(run: Run, edit: Edit, answers: Answers) -> tuple[Answers, pl.DataFrame | None]:
+    """Those that hold in the new table, and a sheet of any that were about rows which have gone."""
+    is_gone = edit.now < 0
+    lapsed = answers.where(is_gone[answers.left] | is_gone[answers.right])
+    sheet = answer_table(run, lapsed) if len(lapsed.match) else None
+    return edit.answers(passed_on(answers, is_gone)), sheet
+
+
+def plan_update(run: Run, data: Any, remove: Any, flags: Flags, settings: dict[str, Any], force: bool) -> Update:
     if data is None and remove is None and not settings:
         raise InputError("Nothing to update with. Give files of new rows, or --remove FILE.")
     run, (inputs, removals) = with_edits(run, settings), flags.inputs_and_removals(data, remove)
     # Beside files of rows, a list of ids is seldom saved as they are.
     listed = read_removals(run, removals, Reading(hint=flags.reading) if inputs else flags.reading)
-    edit = edit_table(run, read_arrivals(run, inputs, flags), listed)
-    before, frame = sorted_out(run, run.waiting)[0], edit.table.frame
-    declared = declared_sources(run, frame, np.where(edit.changed, -1, edit.was))
-    exclusive, _ = outranked(declared, bonds_for(edit.answers(before), frame, run.options))
+    arrivals = read_arrivals(run, inputs, flags)
+    digest = _digest([each.given for each in arrivals], [listed.frame] if listed else [])
+    if digest == run.provenance.killed_update:  # it is made already, and only its changes are still to be listed
+        arrivals, listed = [], None
+    edit = edit_table(run, arrivals, listed, force)
+    answers, lapsed = _answers_left(run, edit, sorted_out(run, run.waiting)[0])
+    declared = declared_sources(run, edit.table.frame, np.where(edit.changed, -1, edit.was))
+    exclusive, _ = outranked(declared, bonds_for(answers, edit.table.frame, run.options))
     if run.options.format == "xlsx":
         check_fits_xlsx(edit.table.frame)
-    warnings = list(edit.table.warnings)
-    if (lost := len(edit.replaced) + len(edit.removed)) > _MANY_ROWS * run.frame.height:
+    warnings, provenance = list(edit.table.warnings), run.provenance._replace(last_update=digest, killed_update="")
+    if len(edit.removed) > _MANY_ROWS * run.frame.height:
         warnings.append(
-            f"This update replaces {len(edit.replaced):,} and removes {len(edit.removed):,} of the run's "
-            f"{run.frame.height:,} rows: {lost:,} in all, which is more than a fifth. Check that its files are right."
+            f"This update removes {len(edit.removed):,} of the run's {run.frame.height:,} rows, which is more than a "
+            "fifth."
         )
-    if dropped := len(before.match) - len(edit.answers(before).match):
+    if lapsed is not None:
+        provenance = provenance._replace(lapsed=(*provenance.lapsed, lapsed))
         warnings.append(
-            f"{counted(dropped, 'answer')} no longer held, since a row was removed or replaced by someone else's."
+            f"{counted(lapsed.height, 'answer')} no longer held, since a row was removed or replaced by someone "
+            f"else's. The run's folder keeps their ids in {name_for_answers(lapsed)}."
         )
-    return Update(edit, settings, exclusive, paths_among(inputs + removals), warnings)
+    provenance = provenance.having_read(audience_of(inputs + removals), None if edit.is_empty else UPDATES)
+    return Update(edit, settings, exclusive, paths_among(inputs + removals), warnings, provenance)
+
+
+def refuse_to_remove_most(run: Run, update: Update, force: bool) -> None:
+    """Of a run in a folder. Such a list is more often of the rows to keep, or the wrong file."""
+    if not force and is_most(removed := len(update.edit.removed), run.frame.height):
+        raise InputError(
+            f"That would remove {removed:,} of the run's {run.frame.height:,} rows. Check that --remove lists the "
+            "rows to drop, and add --force if it does. Nothing was changed."
+        )
 
 
 def dry_run_notices(run: Run, update: Update) -> list[str]:

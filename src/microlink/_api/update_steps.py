@@ -11,7 +11,8 @@ from microlink._api.review_steps import answered
 from microlink._api.running import Runner
 from microlink._api.update_plan import Update
 from microlink._api.update_settings import needs_a_fit, pinned, with_edits
-from microlink._review.answers import bonds_for
+from microlink._columns.rules import read_rules
+from microlink._review.answers import bonds_for, passed_on
 from microlink._review.audit import carried_plan, unanswered
 from microlink._run import NO_ANSWERS, Answers, Ledger, Run
 from microlink._updating.arrivals import with_lineups
@@ -20,6 +21,16 @@ from microlink._updating.extending import extended
 
 _REFIT_BELOW = 10_000  # records; a smaller table is refitted in about the time of the rest
 _REFIT_GROWTH = 1.25  # a table that has grown or shrunk by more has outlived its rarities
+
+
+def _rules_have_changed(run: Run, edit: Edit) -> bool:
+    """A new row can bring two rules to clash, or show that a value is no placeholder."""
+    options, stayed = run.options, np.flatnonzero(~edit.changed)
+    if not (options.known_entity or options.known_apart) or len(stayed) == 0:
+        return False
+    before, after = read_rules(run.frame, options), read_rules(edit.table.frame, options)
+    has_new_clash = (after.clashes[edit.changed] >= 0).any()
+    return bool(has_new_clash) or not np.array_equal(before.among(edit.was[stayed]), after.among(stayed))
 
 
 def _why_refit(run: Run, update: Update) -> str:
@@ -36,6 +47,7 @@ def _why_refit(run: Run, update: Update) -> str:
         "there are new columns": edit.table.frame.width > run.frame.width or bool(edit.lineups),
         "the duplicate-free sources have changed": set(np.unique(exclusive)) != set(np.unique(before))
         or not np.array_equal(exclusive[stayed], before[edit.was[stayed]]),
+        "its rules now say otherwise of stored rows": _rules_have_changed(run, edit),
         "sampling had not finished": not run.chains.finished,
         "chaperones alone keep no candidate lists": run.options.sampler == "chaperones",
     }
@@ -76,7 +88,8 @@ def updated(runner: Runner, outcome: Outcome, update: Update, since: Ledger) -> 
     notices += [f"The edits to settings.toml were applied: {', '.join(update.settings)}."] * bool(update.settings)
     run, warnings = _with_audit_carried(run, edit, entities)
     run = without_examples(run) if len(edit.replaced) or len(edit.removed) else run
-    answers, implied, why = edit.answers(run.answers), edit.answers(run.implied), _why_refit(run, update)
+    answers = edit.answers(passed_on(run.answers, edit.now < 0))
+    implied, why = edit.answers(run.implied), _why_refit(run, update)
     runner.progress("Updating", 0)
     if edit.is_empty and not needs_a_fit(update.settings):
         changed: Run | None = run
@@ -100,4 +113,5 @@ def updated(runner: Runner, outcome: Outcome, update: Update, since: Ledger) -> 
         audit=run.audit,
         audit_plan=run.audit_plan,
         input_paths=(*run.input_paths, *update.paths),
+        provenance=update.provenance._replace(later_work=update.provenance.later_work | run.provenance.later_work),
     )

@@ -112,8 +112,10 @@ def _declare_resolve(parser: Parser) -> None:
     parser.value("--duplicate-free", "all|NAME[,NAME]", "Sources that hold an entity at most once.", action="append")
     parser.value("--truth", "COL", "Known entities: for scoring, never evidence.")
     parser.value("--known", "FILE", "Known answers: left_row, right_row (or left_id, right_id) and match.")
-    parser.value("--known-entity", "COL", "Rows with the same value here are one entity.")
-    parser.value("--known-apart", "COL", "Rows with different values here are different entities.")
+    parser.value("--known-entity", "COL[,COL]", "Rows with the same value here are one entity.", action="append")
+    parser.value(
+        "--known-apart", "COL[,COL]", "Rows with different values here are different entities.", action="append"
+    )
     parser.value("--prior", "NAME", "esc-d (default), esc-nb, dp, py, nbnb or nbd.")
     parser.switch("--paper", "The paper's model to the letter: every column a category.")
     parser.value("--distortion", "X[,X...]", "Hold distortion fixed: one value, or one a column.")
@@ -131,6 +133,7 @@ def _declare_resolve(parser: Parser) -> None:
     parser.switch("--no-formula-guard", "Add no apostrophe to formulas in CSV.", dest="formula_guard", const=False)
     parser.value("--config", "FILE.toml", "Replay a settings.toml. Flags win over it.")
     parser.switch("--overwrite", "Replace earlier results, and the rows of a table that microlink made.", default=False)
+    parser.switch("--force", "With --overwrite: also a run that holds answers or updates.", default=False)
 
 
 def declare(commands: Parser) -> None:

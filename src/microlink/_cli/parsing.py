@@ -9,11 +9,22 @@ from microlink._errors import InputError
 Number = TypeVar("Number", int, float)
 
 
+class _Once(argparse.Action):
+    """A flag that takes one value. argparse would keep the last of two, and drop the first without a word."""
+
+    def __call__(self, parser: Any, namespace: argparse.Namespace, value: Any, flag: str | None = None) -> None:
+        earlier = parser.given.setdefault(self.dest, value)
+        if earlier != value:
+            parser.error(f"{flag} takes one value, and is given twice. Keep the one that is meant")
+        setattr(namespace, self.dest, value)
+
+
 class Parser(argparse.ArgumentParser):
     def __init__(self, **settings: Any) -> None:
         # An abbreviation that works today could become ambiguous with tomorrow's flags.
         super().__init__(allow_abbrev=False, **settings)
         self._commands: Any = None
+        self.given: dict[str, Any] = {}
 
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}. See `{self.prog} --help`.")
@@ -29,7 +40,7 @@ class Parser(argparse.ArgumentParser):
         return parser
 
     def value(self, name: str, shown: str, about: str, kind: Callable[[str], Any] = str, **more: Any) -> None:
-        self.add_argument(name, metavar=shown, help=about, type=kind, **more)
+        self.add_argument(name, metavar=shown, help=about, type=kind, **{"action": _Once, **more})
 
     def switch(self, name: str, about: str, const: bool = True, **more: Any) -> None:
         self.add_argument(name, help=about, action="store_const", const=const, **more)
@@ -41,8 +52,9 @@ def declare_reading(parser: Parser, *, rows: bool = False) -> None:
     parser.value("--query", "SQL", "With a database URL: one SELECT for the rows to read.")
     parser.value("--encoding", "NAME", "Such as utf-8 or cp1252. Default: guessed.")
     parser.value("--separator", "CHAR", "One character, or tab. Default: guessed.")
-    parser.value("--sheet", "NAME|N", "The xlsx sheet. Default: the largest, or the only one that could be meant.")
-    parser.value("--header-row", "N", "The header's row, from 1. Default: guessed.", int)
+    parser.value("--sheet", "NAME|N", "The xlsx sheet. Default: the first table, unless another is as likely.")
+    parser.value("--header-row", "N", "The header's row, from 1, or 0 if there is none. Default: guessed.", int)
+    parser.value("--last-row", "N", "The table's last row. Up to it, nothing is taken for a total or a note.", int)
     if rows:
         parser.value("--date-order", "ORDER", "dmy, mdy or ymd. Default: guessed.")
         parser.value("--decimal", "MARK", "The decimal mark, a point or a comma. Default: guessed.")
@@ -68,7 +80,11 @@ def numbers(flag: str, text: str, kind: Callable[[str], Number]) -> list[Number]
 
 
 def assignments(flag: str, entries: list[str], example: str) -> dict[str, str]:
+    assigned: dict[str, str] = {}
     for entry in entries:
-        if "=" not in entry:
+        name, sign, value = entry.rpartition("=")
+        if not sign:
             raise InputError(f"{flag} takes a name and a value, such as {example}, not {entry!r}.")
-    return {name: value for name, _, value in (entry.rpartition("=") for entry in entries)}
+        if assigned.setdefault(name, value) != value:
+            raise InputError(f"{flag} gives {name!r} both {assigned[name]!r} and {value!r}. Keep one.")
+    return assigned

@@ -72,4 +72,6 @@ def say_summary(summary: dict[str, Any], folder: str, quiet: bool) -> None:
 
 def say_warnings(summary: dict[str, Any], folder: str) -> None:
     for warning in summary["warnings"]:
-        say(f"Warning: {warning.replace('resume DIR', f'resume {folder}')}", error=True)
+        for command in ("resume", "review"):
+            warning = warning.replace(f"{command} DIR", f"{command} {folder}")
+        say(f"Warning: {warning}", error=True)

@@ -55,6 +55,11 @@ def declare(commands: Parser) -> None:
     for_update.switch(
         "--dry-run", "Print what would be added, replaced and removed, and change nothing.", default=False
     )
+    for_update.switch(
+        "--force",
+        "Go on even if an id passes to someone else, or most rows or most of a column are lost.",
+        default=False,
+    )
     for_match.value("file", "FILE", "The rows to look up.")
     for_match.value("--out", "FILE", "A .csv, .parquet or .xlsx file of each row's likely entities.", required=True)
     for_match.switch("--overwrite", "Replace that file if it is there.", default=False)

@@ -7,24 +7,10 @@ from typing import NamedTuple
 
 import polars as pl
 
-from microlink._columns.fold import null_where
+from microlink._columns.fold import null_where, replace_words
+from microlink._columns.months import FILLER, meanings, plain_dates
 from microlink._errors import InputError
 
-_MONTHS = [
-    "jan ene gen",
-    "feb fev",
-    "mar mrz maa mrt",
-    "apr avr abr",
-    "may mai mag mei",
-    "jun juin giu",
-    "jul juil lug",
-    "aug aou ago",
-    "sep set",
-    "oct okt ott out",
-    "nov",
-    "dec dez dic",
-]
-_MONTH_NUMBERS = {name: number + 1 for number, names in enumerate(_MONTHS) for name in names.split()}
 _PLACEHOLDERS = [
     "19000101",
     "18991230",
@@ -36,8 +22,12 @@ _PLACEHOLDERS = [
     "99991231",
     "99999999",
 ]
-_TIME = r"[t ,]+\d{1,2}:\d\d(:\d\d([.,]\d+)?)? ?([ap]m)? ?(z|utc|[+-]\d\d:?\d\d)?$"
-_PARTS = r"^(?P<a>\d{1,4}|[a-z]{3,10})[-/., 年]+(?P<b>\d{1,2}|[a-z]{3,10})[-/., 月]+(?P<c>\d{1,4})[.日]?$"
+_TIME = r"(?i)[t ,:]+\d{1,2}:\d\d(:\d\d([.,]\d+)?)?\s?([ap]m)?\s?(z|[a-z]{3,4})?\s?([+-]\d\d?(:?\d\d)?)?( \(.*\))?$"
+_IN_DIGITS = r"^\d+(\.0)?$|^\d{1,4}[-/., ]+\d{1,2}[-/., ]+\d{1,4}\.?$"
+_IN_WORDS = r"^\D*(\d{1,2}\D+(\d{1,2}\D+)?(\d\d|\d{4})|\d{4}\D+(\d{1,2}\D+)?\d{1,2})\D*$"
+_PARTS = r"^(?:m\d+ )??(?P<a>\d{1,4}|m\d+)[-/., ]+(?P<b>\d{1,2}|m\d+)[-/., ]+(?P<c>\d{1,4})\.?$"
+_MOST_WORDS = 300  # in a column of dates, misspellings included
+_MONTH, _DAY, _YEAR = "(?:0[1-9]|1[0-2])", r"(?:0[1-9]|[12]\d|3[01])", r"(?:1[5-9]|20)\d\d"
 _LATEST_SHORT_YEAR = 2039  # that two digits may mean, where no full year shows the century
 _LAST_REAL_YEAR = 2199  # later ones are stand-ins, such as 9999
 
@@ -71,21 +61,47 @@ def order_shown(text: pl.Series, usual: str | None) -> str | None:
 
 
 def _month(name: str) -> pl.Expr:
-    stem = pl.col(name).str.extract(r"^(juin|juil|[a-z]{3})")
-    return stem.replace_strict(_MONTH_NUMBERS, default=None, return_dtype=pl.Int64)
+    return pl.col(name).str.extract(r"^m(\d+)").cast(pl.Int64)
 
 
-def _split(text: pl.Series) -> pl.DataFrame:
-    plain = text.str.normalize("NFKD").str.to_lowercase().str.replace_all(r"\p{Mn}", "").str.replace(_TIME, "")
-    plain = plain.str.replace(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ", "").str.replace_all(r" (of|de) ", " ")
-    plain = plain.str.replace(r"(\d)(st|nd|rd|th)\b", "${1}").str.replace(r"^(\d\d?)([a-z]{3})(\d+)$", "$1-$2-$3")
-    plain = plain.str.replace(r"^((?:1[0-9]|20|00|99)\d\d)(\d\d)(\d\d)(\.0)?$", "$1-$2-$3")
+def _with_months_numbered(text: pl.Series) -> pl.Series:
+    """Tuesday, 4th of March 1961 becomes 4 m3 1961."""
+    in_words = text.str.contains(_IN_WORDS) & text.str.contains(r"\p{L}")
+    if not in_words.any() or 2 * (in_words | text.str.contains(_IN_DIGITS)).sum() < text.count():
+        return text
+    plain = plain_dates(null_where(text, ~in_words))
+    words = plain.str.extract_all(r"[^\d ]+").explode().drop_nulls().unique()
+    if len(words) > _MOST_WORDS or not (found := meanings(words.to_list())):
+        return text
+    numbered = replace_words(plain, {word: "" if month == FILLER else f"m{month}" for word, month in found.items()})
+    return numbered.str.replace(r"\b(\d{4}) (\d+) (m\d+)$", "$1 $3 $2").fill_null(text)  # as Latvian has it
+
+
+def _with_marks(text: pl.Series, file: pl.Series | None) -> pl.Series:
+    """Eight digits have their year first or last: as only one can be, or else as most in their file have."""
+    digits = pl.col("text").str.extract(r"^(\d{8})(\.0)?$")
+    can_begin = digits.str.contains(f"^{_YEAR}{_MONTH}{_DAY}$")
+    can_end = digits.str.contains(f"^({_DAY}{_MONTH}|{_MONTH}{_DAY}){_YEAR}$")
+    mostly_ends = (can_end.sum() > can_begin.sum()).over("file")
+    marked = (
+        pl.when(can_end & (mostly_ends | ~can_begin))
+        .then(digits.str.replace(r"(..)(..)(....)", "$1-$2-$3"))
+        .otherwise(digits.str.replace(r"^((?:1\d|20|00|99)..)(..)(..)", "$1-$2-$3"))
+    )
+    cells = pl.DataFrame({"text": text, "file": 0 if file is None else file})
+    return cells.select(marked.fill_null(pl.col("text"))).to_series()
+
+
+def _split(text: pl.Series, file: pl.Series | None = None) -> pl.DataFrame:
+    plain = _with_months_numbered(text.str.normalize("NFKC").str.replace(_TIME, ""))
+    if plain.str.contains(r"^\d{8}").any():
+        plain = _with_marks(plain, file)
     return plain.str.extract_groups(_PARTS).struct.unnest()
 
 
 def parse_dates(text: pl.Series, file: pl.Series, order: pl.Series, column: str, style: DateStyle) -> pl.Series:
     """Null for what is no date. Where no `order` is said, each file shows its own, and `style` settles a tie."""
-    parts = _split(text).with_columns(file=file, text=text, order=order)
+    parts = _split(text, file).with_columns(file=file, text=text, order=order)
     if parts["a"].count() == 0:
         return parts["a"]
     a, b, c = (pl.col(name).cast(pl.Int64, strict=False) for name in "abc")

@@ -18,6 +18,7 @@ from microlink._columns.redundant import mark_redundant
 from microlink._columns.roles import ROLES
 from microlink._columns.roles.given_name import GIVEN_NAME
 from microlink._columns.roles.identifier import is_issued
+from microlink._columns.rules import clash_warnings
 from microlink._columns.sources import exclusive_sources, key_warnings, with_exact_names
 from microlink._columns.subject import contradicted, used, with_subject
 from microlink._errors import InputError
@@ -234,7 +235,7 @@ def gather_evidence(table: Table, options: Options, executor: Threads, styles: S
     """With `styles` this is a refit. Its options were checked when they were given, and no update may undo that."""
     table = replace(table, frame=evidence_frame(table.frame, table.files, table.inputs))
     options, frame = with_exact_names(options, table), table.frame
-    carried = {options.id, options.source, options.truth, options.known_entity, options.known_apart}
+    carried = {options.id, options.source, options.truth, *options.known_entity, *options.known_apart}
     carried |= {table.file_column, *options.ignore}
     earlier = earlier_results(frame.columns) or _stray_group_ids(frame)
     earlier = [name for name in earlier if name not in carried | options.fields.keys()]
@@ -244,7 +245,7 @@ def gather_evidence(table: Table, options: Options, executor: Threads, styles: S
     source = None if options.source is None else read_plain_field(frame[options.source])
     sources = table.files if source is None else source.codes
     exclusive = exclusive_sources(options, source, frame.height, strict=styles is None)
-    warnings = table.warnings + key_warnings(options, table, sources)
+    warnings = table.warnings + key_warnings(options, table, sources) + clash_warnings(frame, options)
     if earlier:
         warnings.append(
             f"What looks like an earlier result is not evidence: {', '.join(earlier)}. --field would make it so."

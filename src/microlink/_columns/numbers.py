@@ -6,6 +6,9 @@ from microlink._columns.fold import PLAIN_NUMBER, null_where, plain_numbers
 from microlink._errors import InputError
 
 _THOUSANDS = r"^[+-]?[1-9]\d{0,2}(X\d{3})+(Y\d*)?$"
+CURRENCY = (
+    r"[A-Z]{0,2}\$|\p{Sc}|EUR|USD|GBP|CHF|JPY|CNY|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|HUF|INR|BRL|MXN|ZAR|kr\.?|zł|Kč|円|元"
+)
 
 
 def _read(text: pl.Series, decimal: str) -> pl.Series:
@@ -19,7 +22,10 @@ def _read(text: pl.Series, decimal: str) -> pl.Series:
 
 
 def _without_signs(text: pl.Series) -> pl.Series:
-    return text.str.replace_all("−", "-").str.replace_all(r"^[$€£¥]\s*|\s*[$€£¥%]$", "")
+    """Without a currency or a percent sign. A minus comes first, also for the brackets of accounts."""
+    text = text.str.replace_all("−", "-").str.replace(rf"^\((.*(?:\d[.,]\d|{CURRENCY}).*)\)$", "-$1")
+    text = text.str.replace(rf"^([+-]?)\s*(?:{CURRENCY})\s*", "$1").str.replace(rf"\s*(?:{CURRENCY}|%)$", "")
+    return text.str.replace(r"^(\d[\d.,]*[.,]\d\d)-$", "-$1")
 
 
 def mark_shown(text: pl.Series) -> str | None:

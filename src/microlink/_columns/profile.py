@@ -10,6 +10,7 @@ import polars as pl
 from microlink._columns.cleaning import Cells, Conventions
 from microlink._columns.dates import DateStyle, is_plausible, with_serial_days
 from microlink._columns.fold import fold, is_placeholder, null_where
+from microlink._tables.typed import in_plain_digits
 
 _MOST_CATEGORIES = 32  # more distinct values are likelier to be typed than chosen from a list
 _MOST_NUMBERED_CATEGORIES = 24  # fewer, so that days of the month and ages stay numbers
@@ -30,7 +31,7 @@ def distinct_cells(
     name: str, cells: pl.Series, files: np.ndarray, conventions: Conventions, style: DateStyle
 ) -> tuple[Cells, pl.Series, np.ndarray]:
     """So that cleaning is done once a value. Also the cells with their placeholders, and each row's place or -1."""
-    text = cells.str.strip_chars()
+    text = in_plain_digits(cells.str.strip_chars())
     frame = pl.DataFrame({"text": null_where(text, text == ""), "file": files})
     first = first_alike(frame)
     distinct = np.flatnonzero((first == np.arange(len(first))) & frame["text"].is_not_null().to_numpy())

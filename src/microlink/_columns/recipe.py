@@ -17,7 +17,7 @@ from microlink._columns.roles.full_name import name_parts
 from microlink._columns.roles.group import CIRCLE, GROUP
 from microlink._columns.roles.quantity import QUANTITY, quantities, without_quantities
 from microlink._tables.filed import Frame
-from microlink._tables.typed import as_text
+from microlink._tables.typed import as_text, in_plain_digits
 
 # What an input takes from its columns, if not their text. It may also be the role of a part of a full name.
 DATE_PARTS, UNIT, LEGAL_FORM = "year, month, day", "unit", "legal form"
@@ -76,6 +76,7 @@ def recipe_from(stored: dict[str, Any]) -> Recipe:
 def _taken(frame: Frame, source: Input, role: Role) -> pl.Series:
     blank = pl.Series([None] * frame.height, dtype=pl.String) if set(source.columns) - set(frame.columns) else None
     cells = [as_text(frame[name]) if blank is None or name in frame.columns else blank for name in source.columns]
+    cells = list(map(in_plain_digits, cells)) if source.take else cells
     if source.take == DATE_PARTS:
         year, month, day = (part.str.strip_chars().str.strip_suffix(".0") for part in cells)
         return year + "-" + month + "-" + day

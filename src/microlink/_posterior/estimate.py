@@ -22,7 +22,7 @@ class _Search(NamedTuple):
     affinity: Affinity
     weight: np.ndarray  # by block: its records
     sources: np.ndarray  # block x word: a bit for each duplicate-free source in it
-    known: np.ndarray  # by block: its value of --known-apart, or -1
+    known: np.ndarray  # block x rule: its value in each column of --known-apart, or -1
     threshold: float
     label: np.ndarray  # by block
     label_weight: np.ndarray
@@ -54,9 +54,10 @@ def _relabel(search: _Search, block: int, label: int) -> None:
         search.label_weight[target] += change * search.weight[block]
         for word in range(search.sources.shape[1]):
             search.label_sources[target, word] ^= search.sources[block, word]
-        if search.known[block] >= 0:
-            search.label_known[target] = search.known[block]
-            search.label_known_blocks[target] += change
+        for rule in range(search.known.shape[1]):
+            if search.known[block, rule] >= 0:
+                search.label_known[target, rule] = search.known[block, rule]
+                search.label_known_blocks[target, rule] += change
     search.label[block] = label
 
 
@@ -97,8 +98,9 @@ def _improve(search: _Search, units: Lists) -> int:
                 search.pull[target], clash = 0.0, 0
                 for word in range(search.sources.shape[1]):
                     clash |= search.label_sources[target, word] & search.label_sources[alone, word]
-                if search.label_known_blocks[target] and search.label_known_blocks[alone]:
-                    clash |= search.label_known[target] != search.label_known[alone]
+                for rule in range(search.known.shape[1]):
+                    if search.label_known_blocks[target, rule] and search.label_known_blocks[alone, rule]:
+                        clash |= search.label_known[target, rule] != search.label_known[alone, rule]
                 if target != alone and not clash and gain > best_gain + 1e-9:
                     best, best_gain = target, gain
         moves += best != home
@@ -126,7 +128,7 @@ def point_estimate(
     sources = np.zeros((count, int(exclusive.max() + 62) // 63), np.int64)
     word, bit = np.divmod(exclusive[exclusive > 0].astype(np.int64) - 1, 63)
     np.bitwise_or.at(sources, (census.block_of[exclusive > 0], word), 1 << bit)
-    known = np.full(count, -1)
+    known = np.full((count, bonds.label.shape[1]), -1)
     np.maximum.at(known, census.block_of[: len(bonds.label)], bonds.label)
     singles = Lists(np.arange(count + 1), np.arange(count, dtype=np.int32))
 
@@ -136,9 +138,11 @@ def point_estimate(
         np.bitwise_or.at(label_sources, label, sources)
         totals = np.bincount(label, weight, 2 * count)
         threshold = cost_ratio / (1 + cost_ratio)
-        label_known = np.full(2 * count, -1)
+        label_known = np.full((2 * count, known.shape[1]), -1)
         np.maximum.at(label_known, label, known)
-        by_label = totals, label_sources, label_known, np.bincount(label, known >= 0, 2 * count), np.zeros(2 * count)
+        known_blocks = np.zeros(label_known.shape)
+        np.add.at(known_blocks, label, known >= 0)
+        by_label = totals, label_sources, label_known, known_blocks, np.zeros(2 * count)
         return _Search(affinity, weight, sources, known, threshold, label, *by_label)
 
     search = search_from(singles.items)

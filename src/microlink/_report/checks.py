@@ -178,7 +178,7 @@ def unlikely_answers(posterior: Posterior) -> tuple[list[dict[str, object]], lis
         posterior.record_of[run.answers.right],
         run.answers.match,
     )
-    if run.options.known_entity is not None:
+    if run.options.known_entity:
         later = np.flatnonzero(block != np.arange(len(block)))
         left, right, match = (
             np.append(left, block[later]),

@@ -153,7 +153,7 @@ def summarise(
         "seed": options.seed,
     }
     release_memory()
-    if len(run.answers.match) or options.known_entity is not None:
+    if len(run.answers.match) or options.known_entity:
         yes = int(run.answers.match.sum())
         summary["answers"] = {"yes": yes, "no": len(run.answers.match) - yes, "unlikely": unlikely}
     if run.audit is not None:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from microlink._arrays import neighbourhoods, row_labels
-from microlink._columns.column import label_codes
+from microlink._columns.rules import Rules, read_rules
 from microlink._errors import InputError
 from microlink._options import Options
 from microlink._report.words import counted
@@ -42,27 +42,29 @@ def _chain(left: np.ndarray, right: np.ndarray, start: int, end: int) -> str:
     return " = ".join(map(str, path if len(path) <= _ROWS_NAMED else [*path[: _ROWS_NAMED - 1], "...", end]))
 
 
-def _matches(answers: Answers, frame: Frame, options: Options) -> tuple[np.ndarray, np.ndarray]:
+def _matches(answers: Answers, rules: Rules) -> tuple[np.ndarray, np.ndarray]:
     """The pairs of rows that a yes or a known entity joins."""
-    left, right = answers.left[answers.match], answers.right[answers.match]
-    if options.known_entity is None:
-        return left, right
-    labels = label_codes(frame[options.known_entity])
-    rows = np.flatnonzero(labels >= 0)
-    first = rows[np.unique(labels[rows], return_index=True)[1]]
-    return np.append(left, first[labels[rows]]), np.append(right, rows)
-
-
-def _labels_apart(frame: Frame, options: Options) -> np.ndarray:
-    return NO_BONDS.label if options.known_apart is None else label_codes(frame[options.known_apart])
+    later = np.flatnonzero(rules.together != np.arange(len(rules.together)))
+    return np.append(answers.left[answers.match], rules.together[later]), np.append(answers.right[answers.match], later)
 
 
 def in_a_contradiction(answers: Answers, frame: Frame, options: Options) -> np.ndarray:
     """By answer: whether it is about two rows of a set that is said to be one entity, and also said not to be."""
-    blocks = neighbourhoods(frame.height, *_matches(answers, frame, options), frame.height)
+    rules = read_rules(frame, options)
+    blocks = neighbourhoods(frame.height, *_matches(answers, rules), frame.height)
     ours, is_within = blocks[answers.left], blocks[answers.left] == blocks[answers.right]
-    mislabelled = blocks[differently_labelled(blocks, _labels_apart(frame, options))[0]]
+    mislabelled = blocks[differently_labelled(blocks, rules.labels)[0]]
     return is_within & np.isin(ours, np.append(ours[is_within & ~answers.match], mislabelled))
+
+
+def passed_on(answers: Answers, is_gone: np.ndarray) -> Answers:
+    """What was said of a row that has gone is said of one that stays, if answers had made the two one entity."""
+    n, stays = len(is_gone), np.flatnonzero(~is_gone)
+    blocks, heirs = neighbourhoods(n, answers.left[answers.match], answers.right[answers.match], n), np.full(n, n)
+    np.minimum.at(heirs, blocks[stays], stays)
+    left, right = (np.where(is_gone[side], heirs[blocks[side]], side) for side in (answers.left, answers.right))
+    moved = Answers(np.minimum(left, right), np.maximum(left, right), answers.match)
+    return with_answers(NO_ANSWERS, moved.where((moved.right < n) & (left != right)))
 
 
 def upheld(implied: Answers, answers: Answers, frame: Frame, options: Options) -> Answers:
@@ -76,9 +78,10 @@ def upheld(implied: Answers, answers: Answers, frame: Frame, options: Options) -
 
 def bonds_for(answers: Answers, frame: Frame, options: Options, implied: Answers = NO_ANSWERS) -> Bonds:
     """By row. Answers that cannot all be true are refused, but what is only `implied` gives way."""
-    if len(answers.left) == 0 and options.known_entity is None and options.known_apart is None:
+    if len(answers.left) == 0 and not options.known_entity and not options.known_apart:
         return NO_BONDS
-    (left, right), labels = _matches(answers, frame, options), _labels_apart(frame, options)
+    rules = read_rules(frame, options)
+    (left, right), labels = _matches(answers, rules), rules.labels if options.known_apart else NO_BONDS.label
     blocks = neighbourhoods(frame.height, left, right, frame.height)
     apart = answers.left[~answers.match], answers.right[~answers.match]
     for a, b in zip(*(side[blocks[apart[0]] == blocks[apart[1]]].tolist() for side in apart), strict=True):
@@ -87,9 +90,10 @@ def bonds_for(answers: Answers, frame: Frame, options: Options, implied: Answers
             f"{_chain(left, right, a, b)} one entity. Correct one of them."
         )
     for a, b in zip(*(side.tolist() for side in differently_labelled(blocks, labels)), strict=True):
+        name = options.known_apart[np.argmax((labels[a] != labels[b]) & (labels[a] >= 0) & (labels[b] >= 0))]
         raise InputError(
             f"The answers make rows {_chain(left, right, a, b)} one entity, but rows {a} and {b} differ in "
-            f"{options.known_apart!r}, which keeps them apart. Correct an answer, or one of those cells."
+            f"{name!r}, which keeps them apart. Correct an answer, or one of those cells."
         )
     implied = upheld(implied, answers, frame, options)
     return make_bonds(neighbourhoods(frame.height, implied.left, implied.right, frame.height, blocks), *apart, labels)

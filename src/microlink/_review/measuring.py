@@ -5,14 +5,20 @@ The answers about a record show its true entity's size c, and how many of its fe
 estimate how far they are out, which is a difference estimator. Nothing assumes the model.
 """
 
+import math
 from typing import Any
 
 import numpy as np
 
+from microlink._report.words import counted
 from microlink._review.audit import said_by_pair
 from microlink._run import Answers, AuditPlan
 
-_FEWEST_RECORDS = 10  # with all their answers, before any figure is given
+# Screens with all their answers, before an audit that is broken off gives figures. With fewer, most of its strata have
+# one record or none, and recall fell below its interval in up to a fifth of such audits.
+_FEWEST_SCREENS = 50
+_FEWEST_OF_ANY = 15  # with 10, recall was outside its interval in up to 13 of 100 whole audits
+_NEARLY_ALL = 0.9  # of a shorter audit's screens, whose strata were made for that number
 _REPLICATES = 4000  # of the bootstrap, of which 100 lie beyond each end of an interval
 _NEAREST = 2  # of a record's outsiders; the rest are further
 # Matches that nobody was shown, for each that is found among the nearest and the further. With fewer, intervals missed
@@ -77,17 +83,49 @@ def _bootstrap(strata: list[np.ndarray], sizes: np.ndarray) -> tuple[np.ndarray,
     return np.hstack(weights), np.vstack(observations)
 
 
+def _hopeful_bootstrap(strata: list[np.ndarray], sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The same with no imagined error. Each stratum adds half a faultless record.
+
+    Otherwise a stratum whose few records all have errors would be sure of them.
+    """
+    rng, weights, observations = np.random.default_rng(0), [], []
+    for observed, size in zip(strata, sizes, strict=True):
+        fellows = observed[:, _FELLOWS].mean()
+        counts = np.append(np.ones(len(observed)), _UNSEEN_ERROR)
+        weights.append(size * rng.dirichlet(counts, _REPLICATES))
+        observations += [observed, np.array([(fellows, fellows, 0, 0)])]
+    return np.hstack(weights), np.vstack(observations)
+
+
+def _screens_needed(plan: AuditPlan) -> int:
+    least = min(_FEWEST_OF_ANY, plan.table_rows)
+    return min(max(math.ceil(_NEARLY_ALL * len(plan.records)), least), _FEWEST_SCREENS)
+
+
+def audit_shortfall(plan: AuditPlan, answers: Answers) -> list[str]:
+    """A warning, for an audit that has no figures."""
+    done = sum(map(len, _observed(plan, answers)))
+    more = counted(max(_screens_needed(plan) - done, 1), "more screen")
+    is_too_short = len(plan.records) < _screens_needed(plan)
+    way_on = f"Draw a longer one with `microlink review DIR --audit --count {_FEWEST_SCREENS}`."
+    return [
+        f"The audit gives no figures yet: with {counted(done, 'screen')} answered, it needs {more}. "
+        + (way_on if is_too_short else "Go on with `microlink review DIR --audit`.")
+    ]
+
+
 def audit_figures(plan: AuditPlan, answers: Answers) -> dict[str, Any] | None:
     """What summary.json says of the audit. None until enough records, both lone and linked, have all answers."""
     strata = _observed(plan, answers)
     seen = np.array(list(map(len, strata)))
-    if seen.sum() < min(_FEWEST_RECORDS, len(plan.records)) or (sizes := _pooled_sizes(plan, seen)) is None:
+    if seen.sum() < _screens_needed(plan) or (sizes := _pooled_sizes(plan, seen)) is None:
         return None
     strata, seen = list(filter(len, strata)), seen[seen > 0]
     mean = _figures(plan, np.repeat(sizes / seen, seen)[None], np.vstack(strata))[:, 0]
     drawn = _bootstrap(strata, sizes)
     low = np.minimum(np.quantile(_figures(plan, *drawn, with_hidden=True), 0.025, axis=1), mean)
     high = np.maximum(np.quantile(_figures(plan, *drawn), 0.975, axis=1), mean)
+    high[1:] = np.maximum(high, np.quantile(_figures(plan, *_hopeful_bootstrap(strata, sizes)), 0.975, axis=1))[1:]
     low[0], high[0] = np.floor(low[0]), np.ceil(high[0])  # entities come whole
     ends = np.column_stack([mean, low, high]).round(4).tolist()
     figures = {

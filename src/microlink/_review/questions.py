@@ -103,7 +103,7 @@ class Asker:
         blocks = bonds.blocks(len(self._entities.number))
         is_open = blocks[left] != blocks[right]
         if len(label := bonds.label):
-            is_open &= (label[left] == label[right]) | (label[left] < 0) | (label[right] < 0)
+            is_open &= ((label[left] == label[right]) | (label[left] < 0) | (label[right] < 0)).all(axis=1)
         return is_open
 
     def _entity_pairs(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Questions as a table, for people who answer in a spreadsheet, and that table read back."""
 
+import hashlib
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -11,10 +12,11 @@ from microlink._options import Options
 from microlink._report.words import counted
 from microlink._review.answers import with_answers
 from microlink._run import NO_ANSWERS, Answers, Run
+from microlink._store.manifest import KEPT_ANSWERS
 from microlink._tables.filed import Frame, gathered, take_rows
-from microlink._tables.grid import Sheet
 from microlink._tables.keys import LOOSELY, SPELLINGS, Keys, as_a_spreadsheet_saves, find_rows, key_text, keys_of
 from microlink._tables.read import has_column, spare_name
+from microlink._tables.sheet import Sheet
 from microlink._tables.typed import as_text, whole_if_possible
 
 HEADINGS = ("left_row", "right_row", "match", "left_id", "right_id")
@@ -53,6 +55,21 @@ def question_table(
     for side, of_side in zip(_SIDES, fellows, strict=False):
         columns.append(pl.Series(f"{side}_{heading}", [" | ".join(lines) or None for lines in of_side], pl.String))
     return pl.DataFrame(columns)
+
+
+def answer_table(run: Run, answers: Answers) -> pl.DataFrame:
+    """As a sheet that has been filled in. Where rows have ids it shows no other cell, since it outlasts the rows."""
+    table = question_table(run, answers.left, answers.right).with_columns(match=np.where(answers.match, "yes", "no"))
+    if run.options.id is None:
+        return table
+    shown = dict(_shown(run.frame.columns, run.options))
+    keys = [shown[name] for name in (run.options.id, run.options.source) if name in shown]
+    return pl.DataFrame([*(table[f"{side}_{key}"] for key in ["row", *keys] for side in _SIDES), table["match"]])
+
+
+def name_for_answers(table: pl.DataFrame) -> str:
+    """By its content, so that it never takes the place of other answers."""
+    return KEPT_ANSWERS.format(hashlib.sha256(table.write_csv().encode()).hexdigest())
 
 
 class _Side:

@@ -8,6 +8,7 @@ from microlink._arrays import Lists, group, joined_labels, leaders_of
 from microlink._jit import helper
 
 _NONE = np.zeros(0, np.int32)
+NO_LABELS = np.zeros((0, 0), np.int32)
 
 
 class Bonds(NamedTuple):
@@ -16,7 +17,7 @@ class Bonds(NamedTuple):
     block: np.ndarray  # by record: the lowest record that it must be with, which may be itself
     size: np.ndarray  # by record: how many its block holds
     apart: Lists  # by record: those that it must not be with
-    label: np.ndarray  # by record, or empty: records with different labels are apart, and -1 is no label
+    label: np.ndarray  # record x rule, or empty: different labels under any rule keep apart, and -1 is no label
 
     def blocks(self, records: int) -> np.ndarray:
         """The finest partition that is allowed."""
@@ -32,7 +33,7 @@ class Bonds(NamedTuple):
         inside = local[apart.items] >= 0
         lists = group(apart.owners()[inside], local[apart.items[inside]], len(rows))
         return Bonds(
-            leaders_of(self.block[rows]), self.size[rows], lists, self.label[rows] if len(self.label) else _NONE
+            leaders_of(self.block[rows]), self.size[rows], lists, self.label[rows] if len(self.label) else NO_LABELS
         )
 
     def obeyed(self, leaders: np.ndarray, exclusive: np.ndarray) -> np.ndarray:
@@ -53,37 +54,44 @@ class Bonds(NamedTuple):
         return self.obeyed(joined_labels(leaders, self.blocks(len(leaders))), exclusive)
 
 
-NO_BONDS = Bonds(_NONE, _NONE, Lists(np.zeros(1, np.int64), _NONE), _NONE)
+NO_BONDS = Bonds(_NONE, _NONE, Lists(np.zeros(1, np.int64), _NONE), NO_LABELS)
 
 
 def differently_labelled(groups: np.ndarray, label: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Pairs of records in one group that have different labels: at least one for each such group."""
-    labelled = np.flatnonzero(label >= 0)
-    labelled = labelled[np.argsort(groups[labelled], kind="stable")]
-    clash = (np.diff(groups[labelled]) == 0) & (np.diff(label[labelled]) != 0)
-    return labelled[:-1][clash], labelled[1:][clash]
+    left, right = [_NONE], [_NONE]
+    for of_rule in label.T:
+        labelled = np.flatnonzero(of_rule >= 0)
+        labelled = labelled[np.argsort(groups[labelled], kind="stable")]
+        clash = (np.diff(groups[labelled]) == 0) & (np.diff(of_rule[labelled]) != 0)
+        left.append(labelled[:-1][clash])
+        right.append(labelled[1:][clash])
+    return np.concatenate(left), np.concatenate(right)
 
 
-def make_bonds(blocks: np.ndarray, left: np.ndarray, right: np.ndarray, label: np.ndarray = _NONE) -> Bonds:
+def make_bonds(blocks: np.ndarray, left: np.ndarray, right: np.ndarray, label: np.ndarray = NO_LABELS) -> Bonds:
     """Records with one number in `blocks` are together, and each `left` is apart from its `right`."""
     block = leaders_of(blocks)
     size = np.bincount(block)[block].astype(np.int32)
     if len(left) == len(label) == 0 and size.max() == 1:
         return NO_BONDS
     apart = group(np.append(left, right), np.append(right, left).astype(np.int32), len(block))
-    return Bonds(block, size, apart, label.astype(np.int32))
+    return Bonds(block, size, apart, np.ascontiguousarray(label, np.int32))
 
 
 @helper
 def allows(bonds: Bonds, members: np.ndarray, count: int) -> bool:
     """Whether these records, in rising order, hold whole blocks and no two that must be apart."""
-    promised, label = 0, -1
+    for rule in range(bonds.label.shape[1]):
+        label = -1
+        for position in range(count):
+            own = bonds.label[members[position], rule]
+            if own >= 0 and label >= 0 and own != label:
+                return False
+            label = max(label, own)
+    promised = 0
     for position in range(count):
         record = members[position]
-        if len(bonds.label) and bonds.label[record] >= 0:
-            if label >= 0 and bonds.label[record] != label:
-                return False
-            label = bonds.label[record]
         if bonds.block[record] == record:
             promised += bonds.size[record]
         elif not _holds(members, position, bonds.block[record]):

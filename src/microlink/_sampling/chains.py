@@ -34,12 +34,16 @@ from microlink._sampling.sweeper import OFTEN, Phase, Sweeper
 _RHAT_AIM = 1.01  # a run that passes goes on towards this while it is cheap, as Vehtari and others advise
 _ESS_AIM = 400  # and towards this
 _CHEAP_WORK = 5e7  # about a second
+_WORK_TO_MEET = 2.5e8  # in its place, for chains that start from both sides; a gap of half an s.d. can pass at 1.05
 WARM_UP = 20  # sweeps that are always dropped; the chains regrow in them, and learn their first jumps
 _FIRST_CHECK = 70  # kept sweeps, about the fewest in which four chains can have 200 effective draws
 _FEWEST_SWEEPS = 8  # of a run that is out of time
 _REGROWING = [
     Phase(SHORT_VISIT, slack, learn_noise=False, neutral_prior=True) for slack in (None, CLIMB_SLACK, CLIMB_SLACK)
 ] + [Phase(SHORT_VISIT, splitting=OFTEN)]
+# Climbing joins entities that look alike, and ESC-D then holds the rare size that they make. Chains that have all
+# climbed agree on too few entities. These come from the other side, so that R-hat can see the gap.
+_REGROWING_BY_THE_PRIOR = [Phase(SHORT_VISIT, splitting=OFTEN, learn_noise=False)] * 3 + _REGROWING[-1:]
 _FIRST_ERA = 10  # the sweep at which jumps are first learned. Each later era begins at twice the last
 _RECENT = 0.6  # the share of a chain that jumps are learned from
 _LARGEST_DISSOLVED = 50  # records; a larger cluster would regrow in fragments
@@ -55,6 +59,7 @@ _SWEEP_COST = 20_000  # of a sweep that scores nothing, beside 1 for each candid
 class Chains(Sampled):
     goal: int  # the sweep that all chains are heading for
     drifted: int = 0  # the sweeps that the chains were seen to need before they were steady
+    from_both_sides: bool = False  # whether chains regrow with no climbing, against chain 0, which the pilot climbed
     jumps: Jumps = NO_JUMPS
     eras: dict[int, Seen] = field(default_factory=dict)  # by first sweep, for all chains together
     _samplers: list[Sampler] = field(default_factory=list)
@@ -138,7 +143,7 @@ class Chains(Sampled):
         """Stop, or set the next goal. No record is given up as unsettled while sweeps are cheap."""
         self.drifted = self._drift() if self.sweeps is None else 0
         cap, found = self.cap(), self.diagnostics()
-        cheap = self.goal < min(self._sweeps_within(_CHEAP_WORK), cap)
+        cheap = self.goal < min(self._sweeps_within(_WORK_TO_MEET if self.from_both_sides else _CHEAP_WORK), cap)
         is_content = found.passed and found.rhat <= _RHAT_AIM and found.ess >= _ESS_AIM
         if self.sweeps is not None or is_content or not cheap:
             self._mark_unsettled(executor)
@@ -155,9 +160,10 @@ class Chains(Sampled):
     def _advance_chain(self, chain: int, until: int, should_pause: Callable[[], bool], seen: list[Seen]) -> None:
         state, history, reference, draws = self.states[chain], self.histories[chain], self.reference.leaders, []
         sampler, most = self._samplers[chain], self.most_draws
+        regrowing = _REGROWING_BY_THE_PRIOR if self.from_both_sides else _REGROWING
         try:
             while (sweep := len(history.trace)) < until and not should_pause():
-                phase = _REGROWING[sweep] if chain and sweep < len(_REGROWING) else Phase()
+                phase = regrowing[sweep] if chain and sweep < len(regrowing) else Phase()
                 work = sampler.step(state, phase, self.seed, chain, sweep)
                 draw = as_draw(state.leaders, reference)
                 history.add(trace_row(self.target, state, sampler.counts, work), draw, flattened(state.noise), most)
@@ -241,13 +247,16 @@ def _start(reference: State, blocks: np.ndarray, chain: int, seed: int) -> State
     return state
 
 
-def start_chains(target: Target, reference: State, *, seed: int, chains: int, sweeps: int | None) -> Chains:
+def start_chains(
+    target: Target, reference: State, *, seed: int, chains: int, sweeps: int | None, from_both_sides: bool = False
+) -> Chains:
     blocks = target.records.bonds.blocks(len(reference.leaders))
     states = [_start(reference, blocks, chain, seed) for chain in range(chains)]
     histories, goal = [History() for _ in states], WARM_UP + _FIRST_CHECK
     run = Chains(
         target=target, reference=reference, seed=seed, states=states, histories=histories, sweeps=None, goal=goal
     )
+    run.from_both_sides = from_both_sides
     if sweeps is not None:
         run.extend(sweeps)
     return run

@@ -22,7 +22,7 @@ def start_sampling(
     """Pitman-Yor priors are always sampled `exactly`: their clusters grow with the table, so a sample misleads."""
     n, links = len(reference.leaders), links_in(reference.leaders)
     if exactly or n < _SOLVED_FROM or links < 2 * _FEWEST_LINKS or reference.parameters[FAMILY] == PITMAN_YOR:
-        return start_chains(target, reference, seed=seed, chains=chains, sweeps=sweeps)
+        return start_chains(target, reference, seed=seed, chains=chains, sweeps=sweeps, from_both_sides=exactly)
     share = max(_FITTED / (links + _A_RECORD * n), _FEWEST_LINKS / links)
     return start_solution(target, reference, share, seed=seed, chains=chains, sweeps=sweeps)
 

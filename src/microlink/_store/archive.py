@@ -17,6 +17,7 @@ import numpy as np
 from numpy.lib import format as npy
 
 from microlink import _filed
+from microlink._access import Audience
 from microlink._arrays import as_bytes
 from microlink._filed import OpenFile, drop_mapped_pages
 from microlink._files import atomic
@@ -72,7 +73,7 @@ def _digest(arrays: Arrays) -> np.ndarray:
 def write_archive(path: Path, run: str, about: dict[str, Any], arrays: Arrays, *, lasting: bool = True) -> None:
     arrays = arrays | {"about": np.frombuffer(json.dumps(about | {"run": run}).encode(), np.uint8)}
     digest = hashlib.sha256()
-    with atomic(path, lasting=lasting) as file, zipfile.ZipFile(file, "w") as archive:
+    with atomic(path, Audience.in_folder(path.parent), lasting=lasting) as file, zipfile.ZipFile(file, "w") as archive:
 
         def write(name: str, array: Streamed) -> None:
             header = {"descr": npy.dtype_to_descr(array.dtype), "fortran_order": False, "shape": array.shape}

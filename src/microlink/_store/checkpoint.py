@@ -3,31 +3,33 @@
 import hashlib
 import io
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from microlink._access import Audience
 from microlink._files import atomic
-from microlink._run import Ledger, Run
+from microlink._run import Ledger, Provenance, Run
 from microlink._sampling.sampled import Sampled
-from microlink._store import version1, version2, version3, version4
+from microlink._store import version1, version2, version3, version4, version5
 from microlink._store.archive import Arrays, read_archive, reported_as_damage, write_archive
 from microlink._store.commit import Staging
 from microlink._store.draws import DRAWS, chain_arrays, restored
 from microlink._store.folder import Checkpoint
 from microlink._store.format import model_arrays, run_from
-from microlink._store.manifest import CHAINS, IDS, MODEL, REVIEW, TABLE, damaged, file_digest
+from microlink._store.manifest import CHAINS, IDS, MODEL, REVIEW, TABLE, UNREPORTED, damaged, file_digest
 from microlink._store.review_file import read_review, write_review
 from microlink._store.snapshot import Snapshot
 from microlink._tables.filed import FiledFrame, Frame, batches, opened, write_parquet
 
 Where = Callable[[str], Path]  # from a stored file's name
-_EARLIER_FORMATS = [version1, version2, version3, version4]  # each is read as the next
+_EARLIER_FORMATS = [version1, version2, version3, version4, version5]  # each is read as the next
 
 
 def _save_table(frame: Frame, path: Path, identity: str) -> None:
-    with atomic(path) as file:
+    with atomic(path, Audience.in_folder(path.parent)) as file:
         if not isinstance(frame, FiledFrame):
             packed = io.BytesIO()
             frame.write_parquet(packed, metadata={"microlink.run": identity})
@@ -52,6 +54,12 @@ def save_ledger(where: Where, identity: str, ledger: Ledger) -> None:
     write_archive(where(IDS), identity, {"next_id": ledger.next_id}, {"row.entity_id": ledger.ids})
 
 
+def save_unreported(where: Where, identity: str, ledger: Ledger, update: str) -> None:
+    """The ids that changes.csv starts from. They stay only if the command is killed before it ends."""
+    about = {"next_id": ledger.next_id, "lost": sorted(ledger.lost), "update": update}
+    write_archive(where(UNREPORTED), identity, about, {"row.entity_id": ledger.ids})
+
+
 def save_run(staging: Staging, identity: str, run: Run) -> None:
     """All that is stored, for one commit."""
     save_model(staging.stored, identity, run)
@@ -67,6 +75,12 @@ def _ledger(about: dict[str, Any], arrays: Arrays, rows: int) -> Ledger:
     if ids.dtype != np.int64 or ids.shape != (rows,) or ids.min() < 0 or ids.max() >= next_id:
         raise ValueError("its ids are inconsistent")
     return Ledger(ids, frozenset(), next_id)
+
+
+def _unreported(about: dict[str, Any], arrays: Arrays, rows: int) -> tuple[Ledger, str]:
+    if (ids := arrays["row.entity_id"]).dtype != np.int64 or ids.shape != (rows,):
+        raise ValueError("its ids are inconsistent")
+    return Ledger(ids, frozenset(map(int, about["lost"])), int(about["next_id"])), str(about["update"])
 
 
 def load_run(checkpoint: Checkpoint, files: Snapshot) -> Run:
@@ -93,10 +107,20 @@ def load_run(checkpoint: Checkpoint, files: Snapshot) -> Run:
     if CHAINS in files:
         read_archive(files, CHAINS, identity, restore, left_in_the_file=DRAWS)
     if not is_old and (manifest.outputs or IDS in files):
-        run.ledger = read_archive(files, IDS, identity, lambda *stored: _ledger(stored[0], stored[1], frame.height))
+        run.ledger = read_archive(files, IDS, identity, partial(_ledger, rows=frame.height))
         run.written[manifest.run] = run.ledger
     run.audit_plan, run.waiting = read_review(files, manifest.run, frame.height)
     if version3 in upgrades:
         version3.mark_outdated_audit(run)
+    update = ""
+    if UNREPORTED in files:
+        unreported = read_archive(files, UNREPORTED, identity, partial(_unreported, rows=frame.height))
+        run.written[manifest.run], update = unreported
     run.input_paths = checkpoint.input_paths()
+    run.provenance = Provenance(
+        home_audience=checkpoint.audience(),
+        later_work=frozenset(checkpoint.later_work()),
+        waiting_when_loaded=len(run.waiting.match),
+        killed_update=update,
+    )
     return run

@@ -12,8 +12,9 @@ import shutil
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 
+from microlink._access import Audience, copy_access
 from microlink._errors import InputError
-from microlink._files import copy_access, write_failure, write_text
+from microlink._files import write_failure, write_text
 from microlink._store.manifest import damaged
 
 
@@ -86,13 +87,14 @@ class Staging:
                 "try again. The earlier results are as they were."
             ) from None
 
-    def _pass_on_access(self, put: list[str], removed: list[str]) -> None:
-        """Each file gets the access of the one that it replaces, and a new one that of the most private."""
+    def _pass_on_access(self, put: list[str], removed: list[str], audience: Audience) -> None:
+        """A file gets the access of the one that it replaces, or else of the most private, within the `audience`."""
         earlier = [path for name in put + removed if (path := self._folder / name).is_file()]
         most_private = min(earlier, key=lambda path: path.stat().st_mode & 0o077, default=None)
         for name in put:
             if like := self._folder / name if self._folder / name in earlier else most_private:
                 copy_access(like, self.path(name))
+            audience.restrict(self.path(name))
         copy_access(self._root, self._new)
 
     def _discard(self) -> None:
@@ -106,7 +108,7 @@ class Staging:
         self._discard()
 
     @contextlib.contextmanager
-    def commit(self, removed: list[str]) -> Iterator[None]:
+    def commit(self, removed: list[str], audience: Audience) -> Iterator[None]:
         """What is written to `path` meanwhile is put in place, and the other `removed` names go."""
         try:
             for place in (self._new, self._old):
@@ -115,8 +117,8 @@ class Staging:
             yield
             put = sorted(path.relative_to(self._new).as_posix() for path in self._new.rglob("*") if path.is_file())
             removed = [name for name in removed if name not in put]
-            self._pass_on_access(put, removed)
-            write_text(self._journal, json.dumps([put, removed]))
+            self._pass_on_access(put, removed, audience)
+            write_text(self._journal, json.dumps([put, removed]), audience)
             self._apply(put, removed)
         except OSError as error:
             self._discard()

@@ -117,7 +117,9 @@ def _restored_chains(chains: Chains, about: About, arrays: Arrays) -> Chains:
 def restored(unstarted: Sampled, about: About, arrays: Arrays) -> Sampled:
     target, reference, seed, count = unstarted.target, unstarted.reference, unstarted.seed, len(unstarted.states)
     if "solution" not in about:
-        return _restored_chains(start_chains(target, reference, seed=seed, chains=count, sweeps=None), about, arrays)
+        both = isinstance(unstarted, Chains) and unstarted.from_both_sides
+        chains = start_chains(target, reference, seed=seed, chains=count, sweeps=None, from_both_sides=both)
+        return _restored_chains(chains, about, arrays)
     stored, sample, fit = about["solution"], arrays["sample"], None
     if "fit" in about:
         check_records(sample, reference.leaders)

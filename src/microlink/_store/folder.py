@@ -8,20 +8,29 @@ import shutil
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
+from microlink._access import ANYONE, Audience
 from microlink._errors import InputError, as_path
 from microlink._files import partial_path, write_failure, write_text
 from microlink._parts import files_of, parts_of
 from microlink._store.commit import Staging
 from microlink._store.manifest import (
+    ANSWERS,
     CHAINS,
+    CHANGES,
+    KEPT_ANSWERS,
     MANIFEST,
     MODEL,
+    REVIEW,
     SETTINGS,
     STORED,
     TABLE,
+    UNREPORTED,
     UNSETTLED,
+    UPDATES,
     Manifest,
+    damaged,
     file_digest,
     input_digest,
     input_path,
@@ -50,7 +59,32 @@ class Checkpoint:
         return snapshot(STORED, self.path)
 
     def write_manifest(self) -> None:
-        write_text(self.path(MANIFEST), self.manifest.as_json())
+        write_text(self.path(MANIFEST), self.manifest.as_json(), Audience.in_folder(self.path(MANIFEST).parent))
+
+    def audience(self) -> Audience:
+        """Who may read its rows."""
+        return Audience.of([self.path(TABLE), *self.folder.path.glob("records.*")])
+
+    def later_work(self) -> set[str]:
+        """Formats up to 5 did not say, so their results must show it. There, any change by a command counts."""
+        manifest = self.manifest
+        if manifest.format_version > 5 or self.is_next:
+            return set(manifest.later_work)
+        counts, found = self.folder.written_summary().get("answers", {}), set()
+        if (counts.get("yes") or counts.get("no")) and not manifest.known:
+            found.add(ANSWERS)
+        if CHANGES in manifest.outputs and not manifest.inputs:
+            found.add(UPDATES)
+        return found
+
+    def waiting_answers(self) -> int:
+        """How many were given on the page, and have not been taken in."""
+        try:
+            return len(json.loads(self.path(REVIEW).read_bytes())["answers"])
+        except FileNotFoundError:
+            return 0
+        except (OSError, ValueError, KeyError, TypeError) as error:
+            raise damaged(self.path(REVIEW), error) from None
 
     def input_paths(self) -> tuple[Path, ...]:
         return tuple(input_path(entry, self.folder.path) for entry in self.manifest.all_inputs())
@@ -77,6 +111,14 @@ class Folder:
         self.checkpoint, self.staging = self.path / "checkpoint", Staging(self.path)
         self.next, self._lock = self.checkpoint / "next", self.checkpoint / "lock"
         self.pieces = self.checkpoint / "pieces"
+        self._is_new = False  # whether this object made it
+
+    def _restrict(self, audience: Audience) -> None:
+        """A folder that also holds the user's own files is left as it is."""
+        results = [*(self.path / name for name in self.own_outputs()), *self.path.glob(KEPT_ANSWERS.format("?" * 8))]
+        is_ours = self._is_new or (results and set(self.path.iterdir()) <= {self.checkpoint, *results})
+        for path in [self.checkpoint, *self.checkpoint.iterdir(), *results, *([self.path] if is_ours else [])]:
+            audience.restrict(path)
 
     def forget_pieces(self) -> None:
         shutil.rmtree(self.pieces, ignore_errors=True)
@@ -121,6 +163,7 @@ class Folder:
         import filelock
 
         made = [path for path in (self.checkpoint, self.path, *self.path.parents) if not os.path.exists(path)]
+        self._is_new = self.path in made
         lock = filelock.FileLock(self._lock, timeout=0)
         try:
             self.checkpoint.mkdir(parents=True, exist_ok=True)
@@ -191,8 +234,8 @@ class Folder:
                 raise InputError(f"{problem}. Move or rename it.")
         return ours
 
-    def check_room(self, manifest: Manifest, inputs: list[Path], overwrite: bool) -> bool:
-        """Refuse a folder that cannot take a new run. Returns whether it holds one."""
+    def check_room(self, manifest: Manifest, inputs: list[Path]) -> bool:
+        """Refuse a folder in which a new run would harm another's files. Returns whether it holds a run."""
         self.check_outputs([*output_names(manifest.options), f"{UNSETTLED}.{manifest.options.format}"], inputs)
         for path in inputs:
             parts = parts_of(path)
@@ -210,11 +253,6 @@ class Folder:
                 raise InputError(
                     f"{path} is an input or belongs to no run, and would be replaced. Move it, or use another folder."
                 )
-        if holds_run and not overwrite:
-            raise InputError(
-                f"{self.path} already holds a run. Add --overwrite to replace it, choose another --out, or go on "
-                f"with `microlink resume {self.path}`."
-            )
         try:
             partial_path(self.path / "summary.json").touch()
             partial_path(self.path / "summary.json").unlink()
@@ -223,14 +261,17 @@ class Folder:
         return holds_run
 
     @contextlib.contextmanager
-    def beginning(self, manifest: Manifest, inputs: list[Path], overwrite: bool) -> Iterator[Checkpoint]:
+    def beginning(self, manifest: Manifest, audience: Audience) -> Iterator[Checkpoint]:
         """A place for a new run. If it is refused before it has kept any work, it leaves no trace."""
-        checkpoint = Checkpoint(self, manifest, is_next=self.check_room(manifest, inputs, overwrite))
+        checkpoint = Checkpoint(self, manifest, is_next=self.committed() is not None)
         try:
             self.forget_pieces()
             if checkpoint.is_next:
                 shutil.rmtree(self.next, ignore_errors=True)
                 self.next.mkdir()
+                audience.restrict(self.next)
+            else:
+                self._restrict(audience)
             checkpoint.write_manifest()
             yield checkpoint
         except InputError:
@@ -250,16 +291,17 @@ class Folder:
         *,
         keep: Checkpoint | None = None,
         spared: Collection[str] = (),
+        audience: Audience = ANYONE,
     ) -> Iterator[Staging]:
         """Replace the results with `names`, as written to the staging area, all or none.
 
         Stored files that are not written there come from `keep`, or else go.
-        Of the other results, only those that are `spared` stay.
+        Of the other results, only those that are `spared` stay. None is left open to anyone beyond the `audience`.
         """
         outputs = {name: digest for name, digest in self.own_outputs().items() if name in spared}
         removed = [name for name in self.check_outputs(names, inputs) if name not in spared]
         removed += [f"checkpoint/{name}" for name in STORED if keep is None or keep.is_next]
-        with self.staging.commit(removed):
+        with self.staging.commit(removed, audience):
             yield self.staging
             for name in STORED[1:] if keep is not None and keep.is_next else ():
                 if keep and keep.path(name).exists() and not (staged := self.staging.stored(name)).exists():
@@ -273,10 +315,21 @@ class Folder:
         shutil.rmtree(self.next, ignore_errors=True)
         if keep is None:
             self.forget_pieces()
+        self._restrict(audience)
+        if names:  # last of all, so that changes which a kill kept from their reader are listed again
+            with contextlib.suppress(OSError):
+                (self.checkpoint / UNREPORTED).unlink()
+
+    def written_summary(self) -> dict[str, Any]:
+        """Empty unless the run came to write one."""
+        try:
+            return dict(json.loads(self.staging.current("summary.json").read_bytes()))
+        except (OSError, ValueError, TypeError):
+            return {}
 
     def total_seconds(self) -> float | None:
         """How long the run took, if it came to write a summary."""
         try:
-            return float(json.loads(self.staging.current("summary.json").read_bytes())["seconds"]["total"])
-        except (OSError, ValueError, KeyError, TypeError):
+            return float(self.written_summary()["seconds"]["total"])
+        except (ValueError, KeyError, TypeError):
             return None

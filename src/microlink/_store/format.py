@@ -1,4 +1,4 @@
-"""Format version 5, as docs/format.md describes it. These names are the format's, whatever the kernels call them."""
+"""Format version 6, as docs/format.md describes it. These names are the format's, whatever the kernels call them."""
 
 import dataclasses
 from typing import Any

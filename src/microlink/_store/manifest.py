@@ -13,7 +13,7 @@ from microlink._errors import InputError
 from microlink._options import Options, make_options
 from microlink._parts import parts_of
 
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 MANIFEST, TABLE, MODEL, CHAINS, IDS, REVIEW = (
     "run.json",
     "table.parquet",
@@ -23,7 +23,10 @@ MANIFEST, TABLE, MODEL, CHAINS, IDS, REVIEW = (
     "review.json",
 )
 SETTINGS, CHANGES, UNSETTLED = "settings.toml", "changes.csv", "unsettled"
-STORED = (MANIFEST, TABLE, MODEL, CHAINS, IDS, REVIEW)
+KEPT_ANSWERS = "answers-{:.8}.csv"  # with a digest of them
+UNREPORTED = "unreported.npz"
+STORED = (MANIFEST, TABLE, MODEL, CHAINS, IDS, REVIEW, UNREPORTED)
+ANSWERS, UPDATES = "answers", "updates"  # the kinds of later work
 
 
 def file_digest(path: Path) -> str:
@@ -88,6 +91,7 @@ class Manifest:
     protected: list[dict[str, str]] = field(default_factory=list)  # earlier inputs, which no result may replace
     outputs: dict[str, str] = field(default_factory=dict)  # the results that this run wrote, with their SHA-256
     table_to_write: dict[str, str] | None = None  # that of --write-table, until it is written
+    later_work: list[str] = field(default_factory=list)  # what it has taken in, that its inputs would not give again
     run: str = field(default_factory=lambda: secrets.token_hex(16))
     format_version: int = FORMAT_VERSION
 
@@ -117,6 +121,8 @@ def read_manifest(path: Path, file: IO[bytes]) -> Manifest:
                     raise ValueError("it lists a file outside the folder")
                 if pending := stored.get("table_to_write"):
                     manifest.table_to_write = {key: str(pending[key]) for key in ("url", "table")}
+            if version > 5:
+                manifest.later_work = list(map(str, stored["later_work"]))
             return manifest
     except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
         raise damaged(path, error) from None

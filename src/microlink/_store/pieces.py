@@ -35,8 +35,11 @@ class KeptPieces:
 
     @cached_property
     def _identity(self) -> str:
-        """Of the run, and of the code that made its pieces."""
-        digest = hashlib.sha256(self._run.encode())
+        """Of the run, of the code that made its pieces, and of this very folder.
+
+        The ranges of a piece's arrays are not checked, so none is trusted that came with a copy of the folder.
+        """
+        digest = hashlib.sha256(f"{self._run} {self._folder.parent.stat().st_ino}".encode())
         for path in sorted(Path(__file__).parents[1].rglob("*.py")):
             digest.update(path.read_bytes())
         return digest.hexdigest()[:16]

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from microlink._access import Audience
 from microlink._files import write_text
 from microlink._run import NO_ANSWERS, Answers, AuditedRecord, AuditPlan
 from microlink._store.archive import reported_as_damage
@@ -22,7 +23,9 @@ def write_review(path: Path, identity: str, plan: AuditPlan | None, waiting: Ans
         "records": [record._asdict() for record in plan.records],
         "set_aside": _lines(plan.set_aside),
     }
-    write_text(path, json.dumps({"run": identity, "audit": audit, "answers": _lines(waiting)}))
+    write_text(
+        path, json.dumps({"run": identity, "audit": audit, "answers": _lines(waiting)}), Audience.in_folder(path.parent)
+    )
 
 
 def _answers_from(lines: list[list[int]], rows: int) -> Answers:

@@ -135,7 +135,8 @@ def _check_bonds(bonds: Bonds, n: int) -> None:
         _are_offsets(bonds.apart.starts, bound, len(bonds.apart.items), 0) and _within(bonds.apart.items, 0, n),
         "answers",
     )
-    _require(_shaped(bonds.label, np.int32, bound if len(bonds.label) else 0), "answers")
+    rules = bonds.label.shape[1]
+    _require(_shaped(bonds.label, np.int32, bound if rules else 0, rules), "answers")
 
 
 def check_run(run: Run) -> None:

@@ -17,7 +17,7 @@ def upgrade_model(about: dict[str, Any], arrays: Arrays) -> tuple[dict[str, Any]
         "field.strict": np.zeros(len(arrays["field.form"]), np.int32),
         "noise_prior.most_fresh": np.ones(len(arrays["field.form"])),
     }
-    return about | {"findings": about["findings"] | {"read_by_earlier_rules": True}}, arrays | added
+    return about, arrays | added
 
 
 def upgrade_chains(about: dict[str, Any], arrays: Arrays) -> tuple[dict[str, Any], Arrays]:

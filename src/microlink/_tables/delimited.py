@@ -5,15 +5,18 @@ import csv
 import io
 import itertools
 import re
-from collections import Counter
-from collections.abc import Iterator
+from collections import Counter, deque
+from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
 from microlink._errors import InputError
 from microlink._tables import limits
-from microlink._tables.grid import Irregular, Reading, Sheet, table_from_rows
+from microlink._tables.grid import Irregular, table_from_rows
+from microlink._tables.likeness import is_heading_words
+from microlink._tables.sheet import Reading, Row, Sheet
 from microlink._tables.text import choose_encoding, is_packed, open_text, undecodable
 
 _SEPARATORS = ["\t", ";", "|", ","]
@@ -27,6 +30,16 @@ def _fit(lines: list[str], separator: str) -> tuple[float, int]:
     widths = Counter(len(row) for row in reader if any(cell.strip() for cell in row))
     split = [(count / widths.total(), width) for width, count in widths.items() if width > 1]
     return max(split, default=(0.0, 1))
+
+
+def _is_a_list(lines: list[str]) -> bool:
+    """Whether its commas are those of prose, as in "Lee, Ann": below a lone heading, or between two names."""
+    first, *others = [line.strip() for line in lines if line.strip()] or [""]
+    if any(re.search(r',\S|", |, "', line) for line in (first, *others)):
+        return False
+    if any("," in line and any(map(is_heading_words, line.split(","))) for line in (first, *others[:2])):
+        return False
+    return is_heading_words(first) or all(re.fullmatch(r"[^\d,@]+(, [^\d,@]+)?", line) for line in others)
 
 
 def _guess_separator(name: str, lines: list[str], reading: Reading) -> str:
@@ -46,7 +59,7 @@ def _guess_separator(name: str, lines: list[str], reading: Reading) -> str:
         raise InputError(
             f"{name} splits equally well at {rivals[0]!r} and at {rivals[1]!r}. Say which with --separator."
         )
-    if fits[best][0] < 0.5 and best not in lines[0]:  # one column, in which some cells hold a comma
+    if (fits[best][0] < 0.5 and best not in lines[0]) or (best == "," and _is_a_list(lines)):  # one column
         return next((separator for separator in _SEPARATORS if fits[separator][1] == 1), best)
     return best
 
@@ -85,6 +98,44 @@ def _clean_blocks(path: Path, separator: str) -> Iterator[pl.DataFrame]:
             text = b""
 
 
+class _StrayQuote(Exception):
+    """Its argument is the line's number."""
+
+
+def _with_quotes_as_text(line: str, separator: str) -> list[str]:
+    """Of a line with a cell such as "Bob" Robert, whose writer did not double its quotation marks."""
+    mark = re.escape(separator)
+    cell = rf'(?:^|{mark})(?:"((?:[^"]|""|"[^"{mark}]*")*?)"(?={mark}|$)|([^{mark}]*))'
+    return [quoted.replace('""', '"') or bare for quoted, bare in re.findall(cell, line.rstrip("\r\n"))]
+
+
+def _rows(lines: Iterable[str], separator: str, **dialect: Any) -> Iterator[Row]:
+    lines, taken, again = iter(lines), list[str](), deque[str]()
+
+    def feed() -> Iterator[str]:
+        while (line := again.popleft() if again else next(lines, None)) is not None:
+            taken.append(line)
+            yield line
+
+    width = read = 0
+    while True:
+        try:
+            for row in csv.reader(feed(), delimiter=separator, strict=True, **dialect):
+                width, read = len(row) or width, read + len(taken)
+                taken.clear()
+                yield row
+            return
+        except csv.Error as error:
+            if "field limit" in str(error):
+                raise
+            row, read = _with_quotes_as_text(taken[0], separator), read + 1
+            if taken[0].count('"') % 2 or len(row) != (width or len(row)):
+                raise _StrayQuote(read) from None
+            again.extendleft(reversed(taken[1:]))
+            taken.clear()
+            yield row
+
+
 def _read(path: Path, reading: Reading, encoding: str, quoted: bool) -> Sheet:
     with open_text(path, encoding) as file:
         lines = list(itertools.islice(file, _SAMPLE_LINES)) or [""]
@@ -93,23 +144,20 @@ def _read(path: Path, reading: Reading, encoding: str, quoted: bool) -> Sheet:
         separator = reading.separator or (declared[1] if declared else _guess_separator(path.name, lines, reading))
         sample = "".join(lines)
         spaced = len(re.findall(re.escape(separator) + r"[ \r\n]", sample)) > 0.9 * sample.count(separator)
-        reader = csv.reader(
+        reader = _rows(
             itertools.chain(lines, file),
-            delimiter=separator,
+            separator,
             skipinitialspace=spaced and separator != " ",
             quoting=csv.QUOTE_MINIMAL if quoted else csv.QUOTE_NONE,
-            strict=True,
         )
         is_plain = encoding == "utf-8-sig" and quoted and separator.isascii() and not (spaced or is_packed(path))
         try:
             sheet = table_from_rows(path.name, reader, reading, _clean_blocks(path, separator) if is_plain else ())
-        except csv.Error as error:
-            if "field limit" in str(error):
-                raise
+        except _StrayQuote as line:
             if separator == "\t" and quoted:  # most programs that write tabs never quote
                 return _read(path, reading, encoding, quoted=False)
             raise InputError(
-                f"{path.name} has a stray or unclosed quotation mark at or before line {reader.line_num}. "
+                f"{path.name} has a stray or unclosed quotation mark in line {line}. "
                 'Close it, and double each quotation mark inside a quoted cell ("").'
             ) from None
     sheet.guesses |= {"encoding": encoding.removesuffix("-sig"), "separator": separator}

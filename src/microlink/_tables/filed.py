@@ -44,6 +44,9 @@ class _Stored(NamedTuple):
 
 
 def _scan(file: OpenFile) -> pl.LazyFrame:
+    """Polars maps an open file only on Unix, and elsewhere reads it whole. But there a temporary file has a name."""
+    if isinstance(name := file.file.name, str):
+        return pl.scan_parquet(name, glob=False, hive_partitioning=False)
     file.file.seek(0)
     return pl.scan_parquet(file.file)
 

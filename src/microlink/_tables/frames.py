@@ -10,7 +10,7 @@ import polars as pl
 
 from microlink._errors import InputError
 from microlink._tables import limits
-from microlink._tables.grid import Sheet, unique_names
+from microlink._tables.sheet import Sheet, unique_names
 from microlink._tables.typed import as_text, encodable, text_column
 
 FAILURES = (Exception, pl.exceptions.PanicException)  # each library has its own ways to refuse a type
@@ -64,6 +64,9 @@ def _from_pandas(name: str, column: Any) -> pl.Series:
         return _from_arrow(name, column.array.__arrow_array__())
     if isinstance(dtype, pd.CategoricalDtype) and dtype.categories.inferred_type != "string":
         return _from_pandas(name, column.astype(object))
+    if isinstance(column.array, pd.arrays.IntegerArray | pd.arrays.FloatingArray | pd.arrays.BooleanArray):
+        values = pl.Series(column.to_numpy(dtype.numpy_dtype, na_value=0))  # Polars would need pyarrow
+        return values.set(pl.Series(column.isna().to_numpy()), None).alias(name)
     if dtype == object or isinstance(dtype, pd.SparseDtype):  # noqa: E721
         is_plain = dtype == object and pd.api.types.infer_dtype(column) in _PLAIN_OBJECTS  # noqa: E721
     else:

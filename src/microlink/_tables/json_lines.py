@@ -8,7 +8,7 @@ import polars as pl
 
 from microlink._errors import InputError
 from microlink._tables import limits
-from microlink._tables.grid import Reading, Sheet, unique_names
+from microlink._tables.sheet import Reading, Sheet, unique_names
 from microlink._tables.text import choose_encoding, open_text, undecodable
 from microlink._tables.typed import encodable
 

@@ -27,6 +27,16 @@ def check_unpacked(name: str, size: int) -> None:
         )
 
 
+def check_sheet(name: str, rows: int, columns: int, characters: int) -> None:
+    if characters > SHEET_CHARACTERS:
+        raise InputError(f"{name} holds over the limit of {SHEET_CHARACTERS:,} characters. Save it as CSV or Parquet.")
+    if rows * columns > SHEET_CELLS or columns > COLUMNS:
+        raise InputError(
+            f"{name} spans {rows:,} rows by {columns:,} columns, and the limit is {COLUMNS:,} columns and "
+            f"{SHEET_CELLS:,} cells. Delete stray cells far from the table, or save it as CSV."
+        )
+
+
 def long_cell(name: str, where: str) -> InputError:
     return InputError(
         f"{name} has a cell {where} that is over the limit of {CELL_CHARACTERS:,} characters. Look for a "

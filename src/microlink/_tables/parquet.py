@@ -4,6 +4,7 @@ import contextlib
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 from urllib.parse import unquote
 
 import polars as pl
@@ -13,17 +14,42 @@ from microlink._parts import Parts
 from microlink._tables import limits
 from microlink._tables.filed import batch_rows, batches, collected, held
 from microlink._tables.frames import FAILURES, read_frame
-from microlink._tables.grid import Sheet
+from microlink._tables.sheet import Sheet
 from microlink._tables.stacking import stack
 
 _REFUSALS = (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError)
 _PANDAS_OWN = ('"period[', '"interval[', '"timezone": "+', '"timezone": "-')
 _NAMED = 8  # files or columns, in a warning
+_MANAGED_TABLES = {"Delta Lake": "_delta_log", "Iceberg": "metadata/*.metadata.json*", "Hudi": ".hoodie"}
 _NO_PARTITION = "__HIVE_DEFAULT_PARTITION__"
 
 
-def _scan(path: Path) -> pl.LazyFrame:
-    return pl.scan_parquet(path, glob=False, hive_partitioning=False)
+def _scan(path: Path, schema: dict[str, Any] | None = None) -> pl.LazyFrame:
+    return pl.scan_parquet(path, glob=False, hive_partitioning=False, schema=schema)
+
+
+def _scan_with_far_dates(path: Path) -> pl.LazyFrame:
+    """Spark's INT96 times would be read in nanoseconds, which end in 2262. Polars lets only them be read otherwise."""
+    schema: dict[str, Any] = dict(_scan(path).collect_schema())
+    for place, (name, dtype) in enumerate(schema.items()):
+        if dtype == pl.Datetime("ns"):
+            wider = schema | {name: pl.Datetime("us", dtype.time_zone)}
+            with contextlib.suppress(pl.exceptions.SchemaError):
+                _scan(path, wider).select(pl.nth(place)).head(1).collect()
+                schema = wider
+    return _scan(path, schema)
+
+
+def _refuse_managed_tables(path: Path) -> None:
+    """Their folders keep superseded and deleted rows, and only their logs tell which."""
+    for folder in path.resolve().parents:
+        for kind, mark in _MANAGED_TABLES.items():
+            with contextlib.suppress(OSError):
+                if any(folder.glob(mark)):
+                    raise InputError(
+                        f"{folder} is a table of {kind}, whose Parquet files also hold replaced and deleted rows. "
+                        "Export the table to plain Parquet, or read it into a frame with its own library."
+                    )
 
 
 def rows_in(path: Path) -> int:
@@ -41,7 +67,7 @@ def _read_with_arrow(path: Path, why: object) -> Sheet:
         with contextlib.suppress(ImportError):
             import pandas.core.arrays.arrow.extension_types  # noqa: F401 - which makes Period and Interval known
         with path.open("rb") as file:
-            table = pyarrow.parquet.ParquetFile(file).read()
+            table = pyarrow.parquet.ParquetFile(file, coerce_int96_timestamp_unit="us").read()
     except FAILURES:
         raise InputError(
             f"{path.name} cannot be read as Parquet ({why}). Export it again; for pandas' own types, "
@@ -51,9 +77,10 @@ def _read_with_arrow(path: Path, why: object) -> Sheet:
 
 
 def read_parquet(path: Path, *, heading_only: bool = False) -> Sheet:
+    _refuse_managed_tables(path)
     try:
         with warnings.catch_warnings(action="ignore"):
-            scan, rows = _scan(path), rows_in(path)
+            scan, rows = _scan_with_far_dates(path), rows_in(path)
             width = len(scan.collect_schema())
             limits.check_columns(path.name, width)
             if rows * width > limits.CELLS:

@@ -14,9 +14,9 @@ from microlink._tables.databases import Database
 from microlink._tables.delimited import read_delimited
 from microlink._tables.filed import FiledFrame, Frame, batches, collected, is_large, with_columns
 from microlink._tables.frames import read_frame
-from microlink._tables.grid import Reading, Sheet, name_key
 from microlink._tables.json_lines import read_json_lines
 from microlink._tables.parquet import read_parquet, read_parts
+from microlink._tables.sheet import Reading, Sheet, name_key
 from microlink._tables.stacking import stack
 from microlink._tables.surveys import SURVEY_READERS, read_survey
 from microlink._tables.typed import as_text

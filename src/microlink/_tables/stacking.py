@@ -3,7 +3,7 @@
 import polars as pl
 
 from microlink._tables.filed import FiledFrame, Frame, from_columns
-from microlink._tables.grid import Sheet, name_key
+from microlink._tables.sheet import Sheet, name_key
 from microlink._tables.typed import as_text, whole_if_possible
 
 

@@ -10,7 +10,7 @@ import polars as pl
 
 from microlink._errors import InputError
 from microlink._tables import limits
-from microlink._tables.grid import Reading, Sheet
+from microlink._tables.sheet import Reading, Sheet
 from microlink._tables.typed import as_text, cell_text, clock_time, text_column
 
 SURVEY_READERS = {

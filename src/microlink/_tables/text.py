@@ -9,21 +9,19 @@ from typing import IO, NamedTuple, cast
 
 from microlink._errors import InputError
 from microlink._tables import limits
-from microlink._tables.grid import Reading
+from microlink._tables.sheet import Reading
 
 _BLOCK = 1 << 20  # bytes read at a time
 _FOREIGN_LINES = 2000  # that are not ASCII, which are enough to tell the encoding
 _LINES_NAMED = 10  # in a message
 # In another code page, a line that is not ASCII is seldom UTF-8 by chance: under one in five, even in Chinese.
 _LEAST_UTF8 = 0.3
-_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-]
-_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874"]
-_CODE_PAGES += ["cp932", "gb18030", "cp949", "cp950", "cp850", "mac_roman"]
+_MOST_NULS = 0.01  # of the bytes of narrow text; fixed-width exports leave the odd one
+_START_BYTES = 4000  # that are looked at for those
+# What spreadsheets and databases write. With rarer rivals, short lists of names are misjudged more often.
+_CODE_PAGES = [f"cp{page}" for page in (850, 874, 932, 949, 950, *range(1250, 1258))]
+_ENCODINGS = ["utf-8", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "gb18030", "mac_roman", *_CODE_PAGES]
+_LEAD = {"cp1252": 1.2}  # the commonest wins a near tie, as between Hélène and Hélčne
 
 
 def is_packed(path: Path) -> bool:
@@ -57,7 +55,7 @@ def _survey(path: Path) -> _Survey:
     numbers: list[int] = []
     with _open_bytes(path) as file:
         while (block := file.read(_BLOCK)) or rest:
-            start, size = start or block, size + len(block)
+            start, size = start or block[:_START_BYTES], size + len(block)
             end = max(block.rfind(b"\n"), block.rfind(b"\r", 0, -1)) + 1
             whole, rest = (rest + block[:end], block[end:]) if end or not block else (b"", rest + block)
             if len(rest) > limits.LINE_BYTES:
@@ -76,21 +74,14 @@ def _survey(path: Path) -> _Survey:
     return _Survey(start, foreign, numbers, accented)
 
 
-def _code_page(lines: bytes) -> str:
-    """Western text is the commonest, and short lists of names mislead statistical detectors."""
-    western = lines.decode("cp1252", "replace")
-    unusual = [character for character in western if not character.isascii()]
-    plausible = sum(character.isalpha() or character in "’‘“”–—€£°§\u00a0" for character in unusual)
-    if (
-        "\ufffd" not in unusual
-        and plausible >= 0.95 * len(unusual)
-        and len(unusual) < 0.3 * sum(map(str.isalpha, western))
-    ):
-        return "cp1252"
-    from charset_normalizer import from_bytes
+def _detected(path: Path, sample: bytes) -> str:
+    import chardet
 
-    best = from_bytes(lines, cp_isolation=_CODE_PAGES).best()
-    return best.encoding if best else "cp1252"
+    guesses = chardet.detect_all(sample, True, prefer_superset=True, compat_names=False, include_encodings=_ENCODINGS)
+    found = max(guesses, key=lambda guess: guess["confidence"] * _LEAD.get(str(guess["encoding"]), 1))["encoding"]
+    if found is None:
+        raise InputError(f"{path.name} is not a text table. Save it as CSV, xlsx or Parquet, or name its --encoding.")
+    return found
 
 
 def _is_code_page_of(encoding: str, lines: bytes) -> bool:
@@ -115,6 +106,7 @@ def _as_utf8(path: Path, faulty: list[int], warnings: list[str]) -> str:
 
 
 def choose_encoding(path: Path, reading: Reading, warnings: list[str]) -> str:
+    """chardet names it, unless the file is UTF-8: for one stray byte, it would garble every accent of that."""
     given, hinted = reading.encoding, reading.hint and reading.hint.encoding
     try:
         start, foreign, numbers, accented = _survey(path)
@@ -126,17 +118,11 @@ def choose_encoding(path: Path, reading: Reading, warnings: list[str]) -> str:
         except LookupError:
             raise InputError(f"--encoding {given} is unknown. Try utf-8, utf-16, cp1252 or cp1250.") from None
         return _as_utf8(path, numbers, warnings) if codecs.lookup(given).name.startswith("utf-8") else given
-    for mark, encoding in _MARKS:
-        if start.startswith(mark):
-            return encoding
-    even, odd = start[0:4000:2].count(0), start[1:4000:2].count(0)
-    if max(even, odd) > 0.05 * len(start[:4000]) and min(even, odd) < 0.1 * max(even, odd):
-        return "utf-16-be" if even > odd else "utf-16-le"
-    if even + odd > 0.01 * len(start[:4000]):  # fixed-width exports leave the odd NUL
-        raise InputError(f"{path.name} is not a text table. Save it as CSV, xlsx or Parquet, or name its --encoding.")
-    if accented >= _LEAST_UTF8 * (accented + len(numbers)) or start.startswith(codecs.BOM_UTF8):
+    if start.count(0) > _MOST_NULS * len(start):
+        return _detected(path, start)
+    if accented >= _LEAST_UTF8 * (accented + len(numbers)):
         return _as_utf8(path, numbers, warnings)
-    guess = _code_page(lines := b"\n".join(foreign))
+    guess = _detected(path, lines := b"\n".join(foreign))
     encoding = hinted if hinted and _is_code_page_of(hinted, lines) else guess
     if encoding == hinted and lines.decode(encoding) == lines.decode(guess, "replace"):
         return encoding

@@ -1,12 +1,15 @@
 """Typed cells as text."""
 
 import datetime
+import functools
+import unicodedata
 from collections.abc import Iterable
 from typing import Any
 
 import polars as pl
 
 _EXACT_WHOLE_NUMBERS = 2**53  # as far as a double holds each of them
+_LAST_DIGIT = 0x1FBF9  # of all scripts
 _DECIMAL_DIGITS = 38  # all that Polars holds
 
 
@@ -51,6 +54,20 @@ def as_text(column: pl.Series) -> pl.Series:
     if column.dtype.is_nested() or column.dtype in (pl.Object, pl.Binary):
         return pl.Series("", [None if cell is None else encodable(str(cell)) for cell in column.to_list()], pl.String)
     return column.cast(pl.String)
+
+
+@functools.cache
+def _other_digits() -> dict[str, str]:
+    digits = (chr(point) for point in range(128, _LAST_DIGIT + 1))
+    return {digit: str(unicodedata.decimal(digit)) for digit in digits if digit.isdecimal()} | {"٫": ".", "٬": ","}
+
+
+def in_plain_digits(text: pl.Series) -> pl.Series:
+    """With 0 to 9 for the digits of every script, and a point and comma for the marks among Arabic ones."""
+    if not text.alias("").str.contains(r"[\d--0-9]").any():
+        return text
+    plain = text.alias("").str.replace_many(list(_other_digits()), list(_other_digits().values()))
+    return plain.str.replace_all(r"[\d--0-9]", "\ufffd").alias(text.name)  # any that are newer than this Python
 
 
 def _is_vast(durations: pl.Series) -> bool:

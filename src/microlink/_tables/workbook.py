@@ -1,197 +1,170 @@
-"""xlsx workbooks.
+"""xlsx workbooks, as Excel shows them. openpyxl streams the cells with their formats, and calamine knows the merges."""
 
-The reader lays out a sheet's whole rectangle and copies each shared string, so sizes are checked first.
-"""
-
+import contextlib
+import datetime
 import itertools
-import posixpath
 import re
+import warnings
 import zipfile
-import zlib
+from collections import Counter, defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
-from xml.etree import ElementTree
 
 from microlink._errors import InputError, unknown_name
 from microlink._tables import limits
-from microlink._tables.grid import LOOKAHEAD, Reading, Sheet, name_key, table_from_rows
+from microlink._tables.grid import LOOKAHEAD, table_from_rows
+from microlink._tables.likeness import filled
+from microlink._tables.sheet import Reading, Sheet, name_key
 from microlink._tables.typed import cell_text
 
-_BLOCK = 1 << 22  # bytes unpacked at a time
 _UNNAMED = r"[^\W\d]+ ?\d+"  # Sheet2, Tabelle3
-_CELL = re.compile(rb"<(?:\w+:)?c(?: (?:[^>]*? )?r=\"([A-Z]+)(\d+)\"[^>]*)?(?<!/)>")
-_TYPED = (
-    rb"<(?:\w+:)?c (?=[^>]*t=\"%s\")%s[^>]*(?<!/)>(?:\s*<(?:\w+:)?f[^>]*>(?:[^<]*</[^>]*>)?)?\s*<(?:\w+:)?v>([^<]*)<"
-)
-_SHARED, _ERROR = re.compile(_TYPED % (b"s", b"")), re.compile(_TYPED % (b"e", rb"(?=[^>]*r=\"([A-Z]+)(\d+)\")"))
+_OF_REMARKS = r"(?i)\W*(read ?me|notes?|about|cover|contents|info|instructions?|legend)\W*"
+_FEWEST_ROWS = 3  # of a sheet that could be the table, beside a larger one
+_PADDING = r"[ ()+]*0[0 ()/-]*0"  # a format that writes a number as a code, such as 00000 or 000-00-0000
+_DIGITS = 15  # that Excel shows of a number; the rest are zeros
 
 
-@dataclass
-class _Survey:
-    name: str
-    visible: bool
-    cells: int = 0
-    rows: int = 0
-    columns: int = 0
-    characters: int = 0  # of shared strings, each as often as it is used
-    longest: int = 0
-    errors: dict[tuple[int, int], str] = field(default_factory=dict)  # such as #N/A, which the reader gives as blank
+def _as_code(number: int, pattern: str) -> str:
+    digits = str(number).zfill(pattern.count("0"))
+    spare = len(digits) - pattern.count("0")
+    parts = iter([digits[: spare + 1], *digits[spare + 1 :]])
+    return re.sub("0", lambda _: next(parts), pattern)
 
 
-def _column_number(letters: bytes) -> int:
-    return sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters)))
+def _shown(cell: Any) -> tuple[str, str | None]:
+    """Its text and, for a number or a date, its format. A number keeps all its decimals."""
+    from openpyxl.utils.escape import unescape
+
+    value = cell.value
+    if isinstance(value, str | bool):
+        return unescape(value) if isinstance(value, str) else str(value).lower(), None
+    if isinstance(value, datetime.datetime) and value.time() == datetime.time():
+        value = value.date()
+    pattern = re.sub(r'[\\"]', "", cell.number_format)
+    is_whole = isinstance(value, int | float) and value >= 0 and value % 1 == 0
+    if is_whole and (re.fullmatch(_PADDING, pattern) or (pattern == "0" and value >= 10**_DIGITS)):
+        return _as_code(int(Decimal(f"{value:.{_DIGITS}g}")), pattern), None
+    return cell_text(value) or "", cell.number_format
 
 
-def _blocks(archive: zipfile.ZipFile, entry: str, end: bytes) -> Iterator[bytes]:
-    """Each ends after such a closing tag, so that none cuts an element in two."""
-    with archive.open(entry) as file:
-        held: list[bytes] = []
-        while block := file.read(_BLOCK):
-            whole, tag, rest = block.rpartition(end)
-            if tag:
-                yield b"".join([*held, whole, tag])
-                held = []
-            held.append(rest)
-            if len(held) * _BLOCK > 4 * limits.LINE_BYTES:
-                raise limits.long_cell(Path(archive.filename or "").name, "of text")
-        yield b"".join(held)
+def _rows(name: str, sheet: Any, formats: defaultdict[int, Counter[str]]) -> Iterator[list[str]]:
+    """Each as long as it is filled. `formats` gains those of each column."""
+    sheet.reset_dimensions()  # some programs state them wrongly
+    width = characters = 0
+    for number, cells in enumerate(sheet.iter_rows(), 1):
+        row: list[str] = []
+        for place, cell in enumerate(cells):
+            if cell.value is not None:
+                text, shown_as = _shown(cell)
+                row += [*[""] * (place - len(row)), text]
+                if shown_as is not None:
+                    formats[place][shown_as] += 1
+        if row:
+            width, characters = max(width, len(row)), characters + sum(map(len, row))
+            limits.check_sheet(f"Sheet {sheet.title!r} of {name}", number, width, characters)
+        yield row
 
 
-def _string_lengths(archive: zipfile.ZipFile) -> list[int]:
-    entries = [entry for entry in archive.namelist() if entry.lower().endswith("sharedstrings.xml")]
-    items = (
-        item
-        for entry in entries[:1]
-        for block in _blocks(archive, entry, b"si>")
-        for item in re.split(rb"(?:</(?:\w+:)?si|<(?:\w+:)?si/)>", block)[:-1]
-    )
-    return [
-        len(item)
-        if len(item) < limits.CELL_CHARACTERS
-        else len(re.sub(r"<[^>]*>|&\w+(?=;)", "", item.decode(errors="replace")))
-        for item in items
-    ]
+def _top(name: str, sheet: Any) -> list[list[str]]:
+    return list(filter(filled, itertools.islice(_rows(name, sheet, defaultdict(Counter)), LOOKAHEAD)))
 
 
-def _survey(archive: zipfile.ZipFile, entry: str, sheet: _Survey, lengths: list[int]) -> _Survey:
-    for block in _blocks(archive, entry, b"row>"):
-        cells = _CELL.findall(block)
-        sheet.cells += len(cells)
-        sheet.columns = max([sheet.columns, *map(_column_number, {letters for letters, _ in cells})])
-        sheet.rows = max([sheet.rows, *(int(row or 0) for row in {row for _, row in cells})])
-        used = [lengths[place] for place in map(int, _SHARED.findall(block)) if place < len(lengths)]
-        sheet.characters, sheet.longest = sheet.characters + sum(used), max([sheet.longest, *used])
-        for letters, row, text in _ERROR.findall(block) if b't="e"' in block else []:
-            sheet.errors[int(row) - 1, _column_number(letters) - 1] = text.decode(errors="replace")
-    return sheet
+def _which_sheet(name: str, sheets: list[Any]) -> InputError:
+    listed = ", ".join(repr(sheet.title) for sheet in sheets)
+    return InputError(f"{name} has several sheets that could be meant: {listed}. Choose with --sheet.")
 
 
-def _sheets(archive: zipfile.ZipFile) -> list[tuple[str, _Survey]]:
-    """Each worksheet's entry in the archive."""
-    targets = {
-        each.get("Id"): each.get("Target", "")
-        for each in ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
-    }
-    found = []
-    for sheet in ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet"):
-        target = next(targets[value] for key, value in sheet.items() if key.endswith("}id"))
-        if "chartsheets" not in target:
-            entry = posixpath.normpath(posixpath.join("/xl", target)).lstrip("/")
-            found.append((entry, _Survey(sheet.get("name", ""), sheet.get("state", "visible") == "visible")))
-    return found
+def _first_table(name: str, tops: dict[Any, list[list[str]]]) -> Any:
+    """The first sheet that holds a table, unless a later one is as likely: it is longer, or has the same header."""
+    tables = [sheet for sheet, top in tops.items() if len(top) > 1 and sheet.sheet_state == "visible"]
+    tables = [sheet for sheet in tables if not re.fullmatch(_OF_REMARKS, sheet.title)] or tables
+    if not tables:
+        return max(tops, key=lambda sheet: len(tops[sheet]))
+    first = next((sheet for sheet in tables if len(tops[sheet]) >= _FEWEST_ROWS), tables[0])
+
+    def upper_rows(sheet: Any) -> set[frozenset[str]]:
+        width = max(len(filled(row)) for row in tops[sheet])
+        wide = (row for row in tops[sheet] if 2 * len(filled(row)) > width)
+        return {frozenset(map(name_key, filled(row))) for row in itertools.islice(wide, 2)}
+
+    def is_rival(sheet: Any) -> bool:
+        is_alike = any(2 * len(ours & its) > len(ours | its) for ours in upper_rows(first) for its in upper_rows(sheet))
+        return is_alike or len(tops[sheet]) >= len(tops[first])
+
+    if len(rivals := list(filter(is_rival, tables))) > 1:
+        raise _which_sheet(name, rivals)
+    return first
 
 
-def _surveyed(path: Path, reading: Reading) -> list[_Survey]:
-    """The sheet that is asked for, or else all of them."""
-    with zipfile.ZipFile(path) as archive:
-        limits.check_unpacked(path.name, sum(entry.file_size for entry in archive.infolist()))
-        listed = _sheets(archive)
-        names = [sheet.name for _, sheet in listed]
-        places = {str(place + 1): place for place in range(len(names))}
-        places |= {name: place for place, name in enumerate(names)}
-        if reading.sheet is not None and reading.sheet not in places:
-            raise unknown_name(f"sheet in {path.name} called", reading.sheet, names)
-        if (wanted := reading.sheet or (reading.hint and reading.hint.sheet)) in places:
-            listed = [listed[places[str(wanted)]]]
-        lengths = _string_lengths(archive)
-        return [_survey(archive, entry, sheet, lengths) for entry, sheet in listed]
-
-
-def _choose(path: Path, reading: Reading) -> tuple[_Survey, list[str]]:
-    """The sheet to read, and the names of the others that hold a table."""
-    sheets = _surveyed(path, reading)
-
-    def could_be_meant(sheet: _Survey) -> bool:
-        if reading.bare is not None:  # an empty list is a list too, unless nobody has even named its sheet
-            return bool(sheet.cells or not re.fullmatch(_UNNAMED, sheet.name))
-        top = itertools.islice(_rows(path, sheet), LOOKAHEAD)
-        return any(name_key(cell) == reading.needs for row in top for cell in row)
-
-    if len(sheets) > 1 and (reading.bare or reading.needs) and (meant := list(filter(could_be_meant, sheets))):
-        if len(meant) > 1:
-            listed = ", ".join(repr(sheet.name) for sheet in meant)
-            raise InputError(f"{path.name} has several sheets that could be meant: {listed}. Choose with --sheet.")
+def _choose(name: str, sheets: list[Any], reading: Reading) -> tuple[Any, list[str]]:
+    """The sheet to read, and the names of the others that hold anything."""
+    named = {str(place): sheet for place, sheet in enumerate(sheets, 1)} | {sheet.title: sheet for sheet in sheets}
+    if reading.sheet is not None and reading.sheet not in named:
+        raise unknown_name(f"sheet in {name} called", reading.sheet, [sheet.title for sheet in sheets])
+    if (wanted := reading.sheet or (reading.hint and reading.hint.sheet)) in named or len(sheets) == 1:
+        return named.get(str(wanted), sheets[0]), []
+    tops = {sheet: _top(name, sheet) for sheet in sheets}
+    if reading.bare is not None:  # an empty list is a list too, unless nobody has even named its sheet
+        meant = [sheet for sheet, top in tops.items() if top or not re.fullmatch(_UNNAMED, sheet.title)]
+    else:
+        meant = [
+            sheet for sheet, top in tops.items() if reading.needs in {name_key(cell) for row in top for cell in row}
+        ]
+    if len(meant) > 1:
+        raise _which_sheet(name, meant)
+    if meant:
         return meant[0], []
-    chosen = max(sheets, key=lambda sheet: (sheet.rows != 1 and sheet.cells > 1 and sheet.visible, sheet.cells))
-    return chosen, [sheet.name for sheet in sheets if sheet is not chosen and sheet.rows > 1]
+    chosen = _first_table(name, tops)
+    return chosen, [sheet.title for sheet, top in tops.items() if sheet is not chosen and top]
 
 
-def _check_size(name: str, sheet: _Survey) -> None:
-    if sheet.longest > limits.CELL_CHARACTERS:
-        raise limits.long_cell(name, f"in sheet {sheet.name!r}")
-    if sheet.characters > limits.SHEET_CHARACTERS:
-        raise InputError(
-            f"Sheet {sheet.name!r} of {name} holds over the limit of {limits.SHEET_CHARACTERS:,} characters. "
-            "Save it as CSV or Parquet."
-        )
-    if sheet.rows * sheet.columns > limits.SHEET_CELLS or sheet.columns > limits.COLUMNS:
-        raise InputError(
-            f"Sheet {sheet.name!r} of {name} spans {sheet.rows:,} rows by {sheet.columns:,} columns, and the limit is "
-            f"{limits.COLUMNS:,} columns and {limits.SHEET_CELLS:,} cells. Delete stray cells far from the table, "
-            "or save it as CSV."
-        )
-
-
-def _text(cell: Any) -> str:
-    return cell if isinstance(cell, str) else str(cell).lower() if isinstance(cell, bool) else cell_text(cell) or ""
-
-
-def _rows(path: Path, sheet: _Survey) -> Iterator[list[str]]:
+def _fill_merged(path: Path, title: str, rows: list[list[str]]) -> None:
+    """A cell that is merged downwards is that of each row. One that is merged across stays in its first column."""
     import python_calamine
 
-    _check_size(path.name, sheet)
     with path.open("rb") as file:
-        rows = python_calamine.load_workbook(file).get_sheet_by_name(sheet.name).to_python(skip_empty_area=False)
-    for (row, column), text in sheet.errors.items():
-        if row < len(rows) and column < len(rows[row]):
-            rows[row][column] = text
-    return (list(map(_text, row)) for row in rows)
+        merged = python_calamine.load_workbook(file).get_sheet_by_name(title).merged_cell_ranges
+    for (top, column), (bottom, _) in merged or []:
+        for row in rows[top + 1 : bottom + 1]:
+            if column < len(row) and filled(row):
+                row[column] = rows[top][column]
+
+
+@contextlib.contextmanager
+def _opened(path: Path) -> Iterator[Any]:
+    import openpyxl
+
+    try:
+        with zipfile.ZipFile(path) as archive:
+            limits.check_unpacked(path.name, sum(entry.file_size for entry in archive.infolist()))
+        # It warns of each style and extension that it could not write back.
+        with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
+            yield openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # a damaged part can raise anything
+        raise InputError(f"{path.name} cannot be read as a workbook ({error}). Save it again as xlsx or CSV.") from None
 
 
 def read_workbook(path: Path, reading: Reading) -> Sheet:
-    import python_calamine
-
-    try:
-        chosen, others = _choose(path, reading)
-        rows = _rows(path, chosen)
-    except InputError:
-        raise
-    except (
-        zipfile.BadZipFile,
-        zlib.error,
-        python_calamine.CalamineError,
-        ElementTree.ParseError,
-        LookupError,
-        ValueError,
-        StopIteration,
-    ) as error:
-        raise InputError(f"{path.name} cannot be read as a workbook ({error}). Save it again as xlsx or CSV.") from None
+    formats: defaultdict[int, Counter[str]] = defaultdict(Counter)
+    with _opened(path) as book:
+        chosen, others = _choose(path.name, book.worksheets, reading)
+        rows = list(_rows(path.name, chosen, formats))
+        while rows and not rows[-1]:  # they have only styles
+            rows.pop()
+        width = max(map(len, rows), default=0)
+        for row in rows:
+            row += [""] * (width - len(row))
+        _fill_merged(path, chosen.title, rows)
     sheet = table_from_rows(path.name, rows, reading)
-    sheet.guesses["sheet"] = chosen.name
+    usual = {name: formats[place].most_common(1) for name, place in sheet.places.items() if formats[place]}
+    cell_formats = {name: shown for name, [(shown, count)] in usual.items() if 2 * count >= sheet.cells[name].count()}
+    sheet.guesses |= {"sheet": chosen.title, "cell_formats": cell_formats}
     if others:
         sheet.warnings.append(
-            f"{path.name}: read its largest sheet, {chosen.name!r}, and not {', '.join(others)}. Choose with --sheet."
+            f"{path.name}: read the sheet {chosen.title!r}, and not {', '.join(others)}. Choose with --sheet."
         )
     return sheet

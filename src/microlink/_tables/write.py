@@ -1,32 +1,47 @@
 """Writing tables so that text stays text in a spreadsheet."""
 
 import codecs
+import functools
 import io
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import IO
+from typing import IO, NamedTuple
 
 import polars as pl
 
+from microlink._access import ANYONE, Audience
 from microlink._errors import InputError
 from microlink._files import atomic
 from microlink._parts import files_of
 from microlink._tables.filed import FiledFrame, Frame, batches, held, write_parquet
 from microlink._tables.typed import as_text, whole_if_possible
+from microlink._tables.write_xlsx import check_fits_xlsx, write_xlsx
 
-XLSX_ROWS = 1_048_575  # below the header
-_XLSX_CELL_CHARACTERS = 32_767
 _FORMULA = r"^(\s*[=+\-@＝＋－＠]\s*\S|[\t\r])"
 _NUMBER_OR_PHONE = (
     r"^\s*([+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?%?|-\d[\d,. ]*|\+[\d ().\-/]*\d( ?(x|ext\.?) ?\d+)?)\s*$"
 )
+_CALLS_NOTHING = r"^[+\-@][\w.+/=-]+$"  # a formula needs a bracket, a bar or a ! to reach beyond its sheet
 _OUR_SHARES = ("probability", "confidence")  # they keep their decimal point even if all are 1
 
 
-def guarded(text: pl.Series) -> tuple[pl.Series, int]:
+class Look(NamedTuple):
+    """What is known of a table's columns, beyond their types."""
+
+    keys: Sequence[str] = ()
+    cell_formats: Mapping[str, str] = {}  # of those that were numbers or dates in a workbook
+
+
+PLAIN = Look()
+
+
+def guarded(text: pl.Series, is_key: bool = False) -> tuple[pl.Series, int]:
+    """A key must join to its input again, so it is guarded only if it could do harm."""
     text = text.alias("")
     if (risky := text.str.contains(_FORMULA)).any():
         risky &= ~text.str.contains(_NUMBER_OR_PHONE)
+        if is_key:
+            risky &= ~text.str.contains(_CALLS_NOTHING)
     count = int(risky.sum())
     return (text.zip_with(~risky.fill_null(False), "'" + text) if count else text), count
 
@@ -46,7 +61,16 @@ def _plain_batches(frame: Frame) -> Iterator[list[pl.Series]]:
     return (list(map(plain, batch)) for batch in batches(frame))
 
 
-def _write_csv(frame: Frame, file: IO[bytes], guard: bool) -> int:
+def _is_all_keys(text: pl.Series) -> bool:
+    """Whether each row has a word of its own there."""
+    return text.n_unique() == text.count() == len(text) and not text.str.contains(r"[\s(|!]").any()
+
+
+def _write_csv(frame: Frame, file: IO[bytes], guard: bool, look: Look) -> int:
+    @functools.cache
+    def is_key(name: str) -> bool:
+        return name in look.keys or _is_all_keys(as_text(frame[name]))
+
     names, total = pl.Series(frame.columns, dtype=pl.String), 0
     if guard:
         names, total = guarded(names)
@@ -59,6 +83,8 @@ def _write_csv(frame: Frame, file: IO[bytes], guard: bool) -> int:
         for place, column in enumerate(columns):
             if guard and column.dtype == pl.String:
                 columns[place], count = guarded(column)
+                if count and is_key(column.name):
+                    columns[place], count = guarded(column, is_key=True)
                 total += count
         written = io.BytesIO()
         pl.DataFrame(dict(zip(headings, columns, strict=True))).write_csv(written, include_header=number == 0)
@@ -66,59 +92,25 @@ def _write_csv(frame: Frame, file: IO[bytes], guard: bool) -> int:
     return total
 
 
-def check_fits_xlsx(frame: Frame) -> None:
-    if frame.height > XLSX_ROWS:
-        raise InputError(
-            f"{frame.height:,} rows do not fit an xlsx sheet, which holds {XLSX_ROWS:,}. Write CSV or Parquet."
-        )
-    for column in frame:
-        if not column.dtype.is_numeric() and (as_text(column).str.len_chars() > _XLSX_CELL_CHARACTERS).any():
-            raise InputError(
-                f"Column {column.name!r} has a cell longer than the {_XLSX_CELL_CHARACTERS:,} characters that xlsx "
-                "holds. Write CSV or Parquet."
-            )
-
-
-def _write_xlsx(frame: pl.DataFrame, file: IO[bytes]) -> None:
-    import datetime
-
-    import xlsxwriter
-
-    def exact(column: pl.Series) -> pl.Series:  # a sheet's numbers are finite doubles
-        fits = (
-            column.dtype.is_numeric()
-            and (column.alias("").cast(pl.Float64).abs() < 1e15).all()
-            and not column.dtype.is_decimal()
-        )
-        return column if fits else as_text(column).alias(column.name)
-
-    packed = io.BytesIO()
-    with xlsxwriter.Workbook(packed, {"in_memory": True, "use_zip64": frame.height * frame.width > 2e7}) as book:
-        book.set_properties({"created": datetime.datetime(2000, 1, 1)})  # so that equal runs give equal files
-        frame = pl.DataFrame(list(map(exact, frame)))
-        for start in range(0, max(frame.height, 1), XLSX_ROWS):  # only pairs can need a second sheet
-            sheet = book.add_worksheet()
-            sheet.freeze_panes(1, 0)
-            for place, column in enumerate(frame.slice(start, XLSX_ROWS)):
-                sheet.write_string(0, place, column.name)
-                write = sheet.write_string if column.dtype == pl.String else sheet.write_number
-                for row, cell in enumerate(column.to_list(), 1):
-                    if cell is not None:
-                        write(row, place, cell)
-    file.write(packed.getbuffer())
-
-
-def write_table(frame: Frame, path: Path, start: bytes = b"", *, guard: bool = False) -> int:
+def write_table(
+    frame: Frame,
+    path: Path,
+    audience: Audience = ANYONE,
+    *,
+    start: bytes = b"",
+    guard: bool = False,
+    look: Look = PLAIN,
+) -> int:
     """The suffix chooses the format. Bytes go through Python's own file, which reports a full disk plainly.
 
     With `guard`, each cell or header of a CSV file that a spreadsheet would run gets an apostrophe. Returns how many.
     """
-    with atomic(path) as file:
+    with atomic(path, audience) as file:
         if path.suffix == ".xlsx":
-            _write_xlsx(held(frame), file)
+            write_xlsx(held(frame), file, look.cell_formats)
         elif path.suffix != ".parquet":
             file.write(start)
-            return _write_csv(frame, file, guard)
+            return _write_csv(frame, file, guard, look)
         elif isinstance(frame, FiledFrame):
             write_parquet(batches(frame), file, path)
         else:
@@ -146,8 +138,10 @@ def check_new_table(path: Path, overwrite: bool | None, protected: list[Path]) -
         raise InputError(f"{path} is already there. Choose another name, or {how}.")
 
 
-def write_for_people(frame: Frame, path: Path, *, marked: bool, guard: bool = True) -> None:
+def write_for_people(
+    frame: Frame, path: Path, audience: Audience = ANYONE, *, marked: bool, guard: bool = True, look: Look = PLAIN
+) -> None:
     """A table that may be opened in a spreadsheet. Excel only reads CSV as UTF-8 if it is `marked` so."""
     if path.suffix == ".xlsx":
         check_fits_xlsx(frame)
-    write_table(frame, path, codecs.BOM_UTF8 * marked, guard=guard)
+    write_table(frame, path, audience, start=codecs.BOM_UTF8 * marked, guard=guard, look=look)

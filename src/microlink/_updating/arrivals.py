@@ -17,9 +17,9 @@ from microlink._columns.roles.full_name import name_parts
 from microlink._errors import InputError
 from microlink._options import Options
 from microlink._run import Run
-from microlink._tables.grid import Sheet
 from microlink._tables.read import has_column
-from microlink._tables.typed import as_text
+from microlink._tables.sheet import Sheet
+from microlink._tables.typed import as_text, in_plain_digits
 
 _COLUMNS_NAMED = 8  # in a message
 
@@ -32,6 +32,7 @@ class Arrival(NamedTuple):
     lineups: list[Lineup]  # how: the run's side of each, and then its own
     warnings: list[str]
     lacking: list[str]  # the run's columns that it has nothing for
+    guessed: list[Lineup]  # the lineups that nobody asked for, renamings included
 
     @property
     def name(self) -> str:
@@ -62,7 +63,8 @@ def _spellings(run: Run, frame: pl.DataFrame, flags: Options) -> dict[str, str]:
 
     def cells(kind: str) -> list[pl.Series]:
         names = [column.name for column in run.findings.columns if column.kind == kind and column.name in frame.columns]
-        return [frame[name].alias("").unique().str.strip_chars() for name in names if frame[name].dtype == pl.String]
+        texts = [frame[name].alias("") for name in names if frame[name].dtype == pl.String]
+        return [in_plain_digits(text.unique().str.strip_chars()) for text in texts]
 
     def agreed(shown: list[str | None]) -> str | None:
         return next(filter(None, shown)) if len(set(filter(None, shown))) == 1 else None
@@ -122,7 +124,9 @@ def _derived(run: Run, frame: pl.DataFrame, lineup: Lineup) -> list[pl.Series]:
         return [part.alias(roles[part.name]) for part in name_parts(whole) if part.name in roles]
     order = pl.Series([run.options.date_order or ""] * len(whole))
     dates = (
-        parse_dates(whole, pl.Series([0] * len(whole)), order, ours[0], DateStyle()) if len(ours) == 3 else whole[:0]
+        parse_dates(in_plain_digits(whole), pl.Series([0] * len(whole)), order, ours[0], DateStyle())
+        if len(ours) == 3
+        else whole[:0]
     )
     if 2 * dates.count() > whole.count():
         return [
@@ -135,7 +139,7 @@ def _derived(run: Run, frame: pl.DataFrame, lineup: Lineup) -> list[pl.Series]:
 def _arrival(run: Run, sheet: Sheet, flags: Options, said: list[Lineup]) -> Arrival:
     frame = _named_as_in(run, sheet.frame)
     if frame.height == 0:
-        return Arrival(sheet.described(), sheet.frame, frame, frame, [], sheet.warnings, [])
+        return Arrival(sheet.described(), sheet.frame, frame, frame, [], sheet.warnings, [], [])
     lineups = _lineups_said(run, frame, said)
     taken = {name for lineup in lineups for side in lineup for name in side}
     found = _lineups_found(run, frame, flags, taken)
@@ -148,17 +152,27 @@ def _arrival(run: Run, sheet: Sheet, flags: Options, said: list[Lineup]) -> Arri
     lineups = [lineup for lineup in lineups + found if lineup[1][0] not in names]
     frame = _renamed(frame, names)
     compared = frame.hstack([column for lineup in lineups for column in _derived(run, frame, lineup)])
-    used = [column.name for column in run.findings.columns if not column.left_out]
-    if used and not set(used) & set(compared.columns):
-        raise InputError(
-            f"{sheet.name} has none of the columns that the run compares ({', '.join(used[:_COLUMNS_NAMED])}). "
-            "Give its columns those names, or say which are the same with --same OURS=ITS."
-        )
     described = sheet.described() | _spellings(run, compared, flags)
     if sheet.read_as:
         described["read_as"] = {names.get(name, name): cells for name, cells in sheet.read_as.items()}
     lacking = _lacking(run, frame.columns + [name for ours, _ in lineups for name in ours])
-    return Arrival(described, sheet.frame, frame, compared, lineups, warnings, lacking)
+    return Arrival(described, sheet.frame, frame, compared, lineups, warnings, lacking, found)
+
+
+def check_comparable(run: Run, arrival: Arrival) -> None:
+    """For rows that are to be told from the run's by their cells."""
+    used = [column.name for column in run.findings.columns if not column.left_out]
+    if used and arrival.frame.height and not set(used) & set(arrival.compared.columns):
+        raise InputError(
+            f"{arrival.name} has none of the columns that the run compares ({', '.join(used[:_COLUMNS_NAMED])}). "
+            "Give its columns those names, or say which are the same with --same OURS=ITS."
+        )
+
+
+def as_it_is(run: Run, sheet: Sheet) -> Arrival:
+    """With no columns lined up but those of one name."""
+    frame = _named_as_in(run, sheet.frame)
+    return Arrival(sheet.described(), sheet.frame, frame, frame, [], sheet.warnings, _lacking(run, frame.columns), [])
 
 
 def arrivals(run: Run, sheets: list[Sheet], flags: Options) -> list[Arrival]:

@@ -154,14 +154,14 @@ class Coder:
             values.number[:, POSITION] = values.number[:, MAGNITUDE] * largest[POSITION] / largest[MAGNITUDE]
         return values
 
-    def resembles(self, stored_rows: np.ndarray, frame: pl.DataFrame, described: dict[str, Any]) -> np.ndarray:
-        """For each stored row and its row of `frame`: whether their cells speak for one entity, or not against it."""
+    def evidence(self, stored_rows: np.ndarray, frame: pl.DataFrame, described: dict[str, Any]) -> np.ndarray:
+        """For each stored row and its row of `frame`, by field: how far their cells speak for one entity."""
         count, run = len(stored_rows), self._run
         new = self.read(frame, np.zeros(count, np.int32), [described])
         scorer = with_newcomers(self._model, np.argsort(run.rows)[stored_rows], new)[0].scorer(
             run.chains.states[0].noise
         )
-        return scorer.pair_evidence(np.arange(count), count + np.arange(count)).sum(axis=1) >= 0
+        return scorer.pair_evidence(np.arange(count), count + np.arange(count))
 
     def read(self, frame: pl.DataFrame, files: np.ndarray, inputs: list[dict[str, Any]]) -> Newcomers:
         """`files` gives each row's place among the `inputs`."""

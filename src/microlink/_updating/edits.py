@@ -12,11 +12,12 @@ from microlink._errors import InputError
 from microlink._report.words import counted
 from microlink._run import Answers, Ledger, Run
 from microlink._tables.filed import Frame, from_columns, gathered, only, take_rows
-from microlink._tables.grid import Sheet
 from microlink._tables.keys import key_text, keys_of
 from microlink._tables.read import Table
+from microlink._tables.sheet import Sheet
 from microlink._tables.typed import as_text, whole_if_possible
-from microlink._updating.arrivals import Arrival
+from microlink._updating import losses
+from microlink._updating.arrivals import Arrival, as_it_is, check_comparable
 from microlink._updating.identity import Identities
 from microlink._updating.stored_types import stacked_in_stored_types
 
@@ -75,6 +76,12 @@ def _as_stored(run: Run, frame: pl.DataFrame, replaced: np.ndarray) -> pl.DataFr
             if back.any():
                 columns[stored.name] = text.scatter(lines[back.to_numpy()], ours.filter(back)).alias(stored.name)
     return pl.DataFrame(list(columns.values()))
+
+
+def _with_kept_cells(run: Run, frame: pl.DataFrame, lacking: list[str], replaced: np.ndarray) -> pl.DataFrame:
+    """A row that replaces another keeps its cells in the columns that the file lacks."""
+    rows = pl.Series(replaced).replace(-1, None)
+    return frame.hstack([gathered(run.frame[name], rows) for name in lacking if name not in frame.columns])
 
 
 def _source_name(run: Run, name: str, superseded: np.ndarray) -> str:
@@ -161,8 +168,12 @@ def _stack(
     frames, found = [], [np.zeros(0, np.int64)]
     for arrival in arrivals:
         rows = identities.replaced_by(arrival) if run.options.id else np.full(arrival.frame.height, -1)
+        if (rows < 0).any() or arrival.frame.width == 1:  # ids alone are more likely meant for --remove
+            check_comparable(run, arrival)
+            warnings += arrival.warning_of_lacking()
         source = _source_name(run, arrival.name, np.append(removed, rows[rows >= 0]))
-        frames.append(_with_file_name(run, _as_stored(run, arrival.frame, rows), source))
+        cells = _with_kept_cells(run, _as_stored(run, arrival.frame, rows), arrival.lacking, rows)
+        frames.append(_with_file_name(run, cells, source))
         found.append(rows)
     frame, replaced = stacked_in_stored_types(run, arrivals, frames, warnings), np.concatenate(found)
     files = np.repeat(np.arange(len(arrivals)), [each.frame.height for each in arrivals]).astype(np.int32)
@@ -174,28 +185,49 @@ def _stack(
     return _Stack(frame, files, replaced)
 
 
+def _removed(run: Run, listed: Sheet, identities: Identities, force: bool) -> np.ndarray:
+    rows = identities.removed_by(listed)
+    lines, described = np.flatnonzero(rows >= 0), as_it_is(run, listed)
+    if not force:
+        strange = lines[identities.are_strangers(described, lines, rows[lines])]
+        losses.refuse_to_remove_strangers(run, described, strange, rows[strange])
+    return np.unique(rows[lines])
+
+
 def _taken_by_strangers(
-    run: Run, arrivals: list[Arrival], identities: Identities, stack: _Stack, differing: np.ndarray
+    run: Run, arrivals: list[Arrival], identities: Identities, stack: _Stack, differing: np.ndarray, force: bool
 ) -> np.ndarray:
-    """Of the stored rows that an answer or an audit names, those whose replacement does not resemble them."""
-    audited = run.audit_plan.records if run.audit_plan else []
-    asked = np.array([row for each in audited for row in (each.row, *each.fellows, *each.outsiders)], np.int64)
-    named = differing[np.isin(stack.replaced[differing], np.concatenate([*run.answers[:2], *run.waiting[:2], asked]))]
+    """The stored rows whose replacement is someone else. Without `force` there are none, nor any other loss."""
     taken = [np.zeros(0, np.int64)]
     for number, arrival in enumerate(arrivals):
-        own = named[stack.files[named] == number]
-        lines, rows = own - np.searchsorted(stack.files, number), stack.replaced[own]
-        taken.append(rows[~identities.resembles(arrival, lines, rows)])
+        replaced = stack.replaced[stack.files == number]
+        lines = differing[stack.files[differing] == number] - np.searchsorted(stack.files, number)
+        lines = lines[identities.are_strangers(arrival, lines, replaced[lines])]
+        if not force:
+            losses.refuse_strangers(run, arrival, lines, replaced[lines])
+            losses.refuse_to_empty_columns(run, arrival, replaced)
+            losses.refuse_to_overwrite_on_a_guess(run, arrival, replaced)
+        taken.append(replaced[lines])
     return np.concatenate(taken)
 
 
-def edit_table(run: Run, arrivals: list[Arrival], to_remove: Sheet | None) -> Edit:
+def _inputs_of_arrived_rows(run: Run, arrivals: list[Arrival], stack: _Stack) -> np.ndarray:
+    """An input says how its dates, numbers and codes are read. So a row that keeps cells stays with its old one,
+    unless the new file has spellings of its own."""
+    own_spellings = {"date_order", "decimal", "read_as"}
+    patches = np.array([bool(each.lacking) and not own_spellings & each.described.keys() for each in arrivals], bool)
+    stays = patches[stack.files] & (stack.replaced >= 0)
+    return np.where(stays, run.files[stack.replaced], len(run.findings.inputs) + stack.files)
+
+
+def edit_table(run: Run, arrivals: list[Arrival], to_remove: Sheet | None, force: bool) -> Edit:
+    """Without `force`, what would destroy more than the files plainly mean to is refused."""
     old, file_column, identities = run.frame.height, run.findings.file_column, Identities(run)
-    warnings = [warning for each in arrivals for warning in each.warnings + each.warning_of_lacking()]
+    warnings = [warning for each in arrivals for warning in each.warnings]
     warnings += to_remove.warnings if to_remove else []
     arrivals = [_numbered_on(each, place, len(run.findings.inputs)) for place, each in enumerate(arrivals)]
     arrivals = [each for each in arrivals if each.frame.height]
-    removed = identities.removed_by(to_remove) if to_remove else np.zeros(0, np.int64)
+    removed = _removed(run, to_remove, identities, force) if to_remove else np.zeros(0, np.int64)
     stack = frame, files, replaced = _stack(run, arrivals, identities, removed, warnings)
 
     known, fresh = np.flatnonzero(replaced >= 0), np.flatnonzero(replaced < 0)
@@ -207,10 +239,10 @@ def edit_table(run: Run, arrivals: list[Arrival], to_remove: Sheet | None) -> Ed
         raise InputError("That would remove every row. Delete the run's folder instead.")
     was, now = np.delete(np.append(np.arange(old), np.full(len(fresh), -1)), removed), np.full(old, -1)
     now[was[was >= 0]] = np.flatnonzero(was >= 0)
-    now[_taken_by_strangers(run, arrivals, identities, stack, differing)] = -1
+    now[_taken_by_strangers(run, arrivals, identities, stack, differing, force)] = -1
 
     inputs = run.findings.inputs + [each.described for each in arrivals]
-    files = np.append(run.files, len(run.findings.inputs) + files).astype(np.int32)[order]
+    files = np.append(run.files, _inputs_of_arrived_rows(run, arrivals, stack)).astype(np.int32)[order]
     counts = np.bincount(files, minlength=len(inputs)).tolist()
     inputs = [described | {"rows": count} for described, count in zip(inputs, counts, strict=True)]
     cells = from_columns((gathered(column, order) for column in frame), frame)

@@ -11,10 +11,10 @@ import polars as pl
 from microlink._errors import InputError
 from microlink._report.words import counted
 from microlink._run import Run
-from microlink._tables.filed import take_rows
-from microlink._tables.grid import Sheet
+from microlink._tables.filed import only, take_rows
 from microlink._tables.keys import EXACT, LOOSELY, SPELLINGS, Keys, all_holders, find_rows, holders, keys_of, tally
 from microlink._tables.read import has_column
+from microlink._tables.sheet import Sheet
 from microlink._updating.arrivals import Arrival
 from microlink._updating.coder import Coder
 
@@ -34,14 +34,28 @@ class Identities:
     def _coder(self) -> Coder:
         return Coder(self._run)
 
-    def resembles(self, arrival: Arrival, lines: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        """Whether each of these lines of the file could be the stored row beside it, corrected."""
-        if len(lines) == 0:
-            return np.zeros(0, bool)
-        return self._coder.resembles(rows, take_rows(arrival.compared, lines), arrival.described)
-
     def _alike(self, arrival: Arrival, met: pl.DataFrame) -> pl.DataFrame:
-        return met.filter(self.resembles(arrival, met["line"].to_numpy(), met["row"].to_numpy()))
+        """Those where the line of the file could be the stored row, corrected."""
+        if met.height == 0:
+            return met
+        cells = take_rows(arrival.compared, met["line"])
+        return met.filter(self._coder.evidence(met["row"].to_numpy(), cells, arrival.described).sum(axis=1) >= 0)
+
+    def are_strangers(self, arrival: Arrival, lines: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """Whether each line of the file is someone else than the stored row beside it.
+
+        Its own cells must speak against one entity, and so must most of what names it, so that a new surname,
+        address and phone are still a correction.
+        """
+        fields = self._run.findings.fields
+        is_given = np.array([bool(set(recipe.columns) & set(arrival.compared.columns)) for recipe in fields], bool)
+        if len(lines) == 0 or not is_given.any():
+            return np.zeros(len(lines), bool)
+        kept = [name for name in arrival.lacking if name not in arrival.compared.columns]
+        cells = take_rows(arrival.compared, lines).hstack(take_rows(only(self._run.frame, kept), rows))
+        evidence = self._coder.evidence(rows, cells, arrival.described)
+        naming = [place for place, recipe in enumerate(fields) if recipe.names] or list(range(len(fields)))
+        return (evidence[:, is_given].sum(axis=1) < 0) & (np.sign(evidence[:, naming]).sum(axis=1) < 0)
 
     def _shared(self, name: str, wanted: Keys, line: int, count: int) -> InputError:
         if self._source is not None and wanted.sources[line] is None:
@@ -98,7 +112,10 @@ class Identities:
         return found.rows
 
     def removed_by(self, listed: Sheet) -> np.ndarray:
-        """The list has a column named as the run's id, or only one column. A column of sources counts too."""
+        """For each of the list's lines, the stored row, or -1 if it is blank.
+
+        The list has a column named as the run's id, or only one column. A column of sources counts too.
+        """
         frame = listed.frame
         if frame.height == 0:
             return np.zeros(0, np.int64)
@@ -107,9 +124,8 @@ class Identities:
         if column is None:
             raise InputError(f"{listed.name} needs a column {self._id!r} of the ids to remove, or one id a line.")
         wanted = keys_of(frame, column, source)
-        wanted = wanted.take(wanted.ids.is_not_null().arg_true().to_numpy())
         found = find_rows(self.stored, wanted, EXACT)
-        for line in np.flatnonzero(found.rows < 0).tolist():
+        for line in np.flatnonzero((found.rows < 0) & wanted.ids.is_not_null().to_numpy()).tolist():
             if found.holders[line]:
                 raise self._shared(listed.name, wanted, line, found.holders[line])
             near = find_rows(self.stored, wanted.take(np.array([line])), SPELLINGS).rows[0]
@@ -117,4 +133,4 @@ class Identities:
             raise InputError(
                 f"{listed.name}: no record has {self._id} {wanted.named(line)}. {fix} Nothing was removed."
             )
-        return np.unique(found.rows)
+        return found.rows

@@ -9,8 +9,8 @@ from microlink._arrays import Lists
 from microlink._posterior.frames import Entities
 from microlink._posterior.posterior import Posterior
 from microlink._tables.filed import gathered
-from microlink._tables.grid import Sheet
 from microlink._tables.read import has_column
+from microlink._tables.sheet import Sheet
 from microlink._tables.stacking import stack
 from microlink._updating.arrivals import Arrival
 from microlink._updating.coder import Coder

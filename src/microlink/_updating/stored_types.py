@@ -9,9 +9,9 @@ import polars as pl
 from microlink._columns.dates import DateStyle, parse_dates, with_serial_days
 from microlink._run import Run
 from microlink._tables.filed import Frame, with_columns
-from microlink._tables.grid import Sheet
+from microlink._tables.sheet import Sheet
 from microlink._tables.stacking import stack
-from microlink._tables.typed import as_decimals, as_text, whole_if_possible
+from microlink._tables.typed import as_decimals, as_text, in_plain_digits, whole_if_possible
 from microlink._updating.arrivals import Arrival
 
 _NO_VALUE = ["", "na", "nan", "null", "\\n"]  # as R, pandas and databases write a gap
@@ -67,7 +67,7 @@ def _in_type(column: pl.Series, dtype: Any, described: dict[str, Any]) -> pl.Ser
         return column
     text = as_text(whole_if_possible(column))
     if dtype != pl.String and not isinstance(dtype, pl.Categorical | pl.Enum):
-        text = text.str.strip_chars()
+        text = in_plain_digits(text.str.strip_chars())
         text = text.set(text.str.to_lowercase().is_in(_NO_VALUE).fill_null(False), None)
     if text.count() == 0:
         return pl.Series(column.name, dtype=dtype).clear(len(column))

@@ -1,14 +1,21 @@
 """A sum of money, which may be rounded, mistyped or a few percent off."""
 
 import numpy as np
+import polars as pl
 
-from microlink._columns.cleaning import clean_number
+from microlink._columns.cleaning import Cells, clean_number
+from microlink._columns.numbers import CURRENCY
 from microlink._columns.roles._role import Belief, Role, Scope
 from microlink._columns.roles.number import in_steps
 from microlink._columns.spelling import edits_between, is_transposition
 from microlink._model.values import FAR, MAGNITUDE, Comparison, load_comparing
 
-_MONEY = r"^\s*-?[$€£¥]|[$€£¥]\s*$|^-?[\d,. ]*\d[.,]\d\d$"
+_MONEY = rf"^[(-]?({CURRENCY})|({CURRENCY})\)?$|^[(-]?[\d,. ]*\d[.,]\d\d[)-]?$"
+
+
+def _clean(cells: Cells) -> pl.Series:
+    """Here even a whole number in brackets is negative. Elsewhere it may be a year."""
+    return clean_number(cells._replace(text=cells.text.str.replace(r"^\((\d+)\)$", "-$1")))
 
 
 def _ring(address: int, a: int, b: int) -> int:
@@ -27,7 +34,7 @@ AMOUNT = Role(
     "amount",
     "number",
     Comparison("amount", _RINGS, _ring, close=0),
-    clean_number,
+    _clean,
     headings="amount|amt|price|total|cost|sum|fee|salary|income|balance|betrag|preis|montant|prix|importe|precio|bedrag|金额",
     could_be=lambda column: not np.isnan(column.numbers[1]) and column.kind != "date",
     must_be=lambda column: column.kind == "number" and column.share(_MONEY) > 0.6,

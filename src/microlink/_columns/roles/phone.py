@@ -1,5 +1,7 @@
 """Phone numbers: shared within a home or a firm. An entity may have several, in any of the columns."""
 
+import contextlib
+
 import polars as pl
 
 from microlink._columns.cleaning import Cells
@@ -10,16 +12,45 @@ from microlink._columns.spelling import edit_distance, shared_tags
 from microlink._model.values import FAR, Comparison, load_comparing
 
 _DIGITS_COMPARED = 8  # the last digits are the same with or without a country code or trunk prefix
-_FEWEST_DIGITS = 6  # fewer are an extension or a stand-in
+_FEWEST_DIGITS = 4  # as the smallest islands have
+_BETWEEN = r"(?i)(\p{L}{2,}|[x#~\p{Han}])\W*\d{1,5}\s*($|[;,|\n])|\p{L}{2,}|[x#~,|\n\p{Han}]"
+# A look-up takes 50 µs. Only short numbers need it, and Argentina's mobiles, which at home have 15 in the middle.
+_ENDS_OTHERWISE = r"^\+(\d{1,10}$|549)"
 _FORMATTED = r"^(\+\d|00\d|\(\d{2,5}\)|\d{3}[-. ]\d{3}[-. ]\d{4}|0\d{1,4}[ /-]\d{3})[\d ().+/;,|x-]*$"
 
 
+def _national(number: str) -> str:
+    """As it is dialled within its country. So the country of a number that states none need not be known."""
+    import phonenumbers
+
+    with contextlib.suppress(phonenumbers.NumberParseException):
+        number = phonenumbers.format_number(phonenumbers.parse(number), phonenumbers.PhoneNumberFormat.NATIONAL)
+    return phonenumbers.normalize_digits_only(number)
+
+
+def _numbers(text: pl.Series, to_look_up: str) -> pl.Series:
+    """Each cell's, in digits. A word ends a number, so a label or an extension in any language is no part of it."""
+    text = without_rounded(text).str.replace_all(r"\.0\b|\(0\)", "")
+    text = text.str.replace_all(r"(\d{4})\s*/\s*([\d(+][\d ()-]{8})", "$1;$2")
+    text = text.str.replace_all(r"(\d{3}\W?\d{4})/\d{1,4}\s*$", "$1").str.replace_all(_BETWEEN, ";")  # 496 0147/48
+    items = text.str.replace_all(r"[^\d;+]", "").str.replace_all(r"(^|;)00([1-9])", "$1+$2").str.split(";")
+    stating = items.explode().drop_nulls()
+    national = {number: _national(number) for number in stating.filter(stating.str.contains(to_look_up)).unique()}
+    digits = (pl.element().replace(national) if national else pl.element()).str.replace_all("+", "", literal=True)
+    items = items.list.eval(digits.str.strip_chars_start("0"))
+    return items.list.eval(pl.element().filter(pl.element().str.len_chars() >= _FEWEST_DIGITS))
+
+
+def whole_numbers(text: pl.Series) -> pl.Series:
+    return as_set(_numbers(text, r"^\+"))
+
+
 def _clean(cells: Cells) -> pl.Series:
-    text = without_rounded(cells.text).str.replace_all(r"(?i)\s*(x|ext\.?|#)\s*\d{1,5}\b|\.0\b", "")
-    text = text.str.replace_all(r"(\d{4})\s*(/|or)\s*([\d(+][\d ()-]{8})", "$1;$3").str.replace_all(r"[,|\n]", ";")
-    items = text.str.replace_all(r"[^\d;]", "").str.split(";")
-    number = pl.element().filter(pl.element().str.len_chars() >= _FEWEST_DIGITS)
-    return as_set(items.list.eval(number.str.tail(_DIGITS_COMPARED)))
+    return as_set(
+        _numbers(cells.text, _ENDS_OTHERWISE).list.eval(
+            pl.element().str.tail(_DIGITS_COMPARED).str.strip_chars_start("0")
+        )
+    )
 
 
 def _ring(address: int, a: int, b: int) -> int:

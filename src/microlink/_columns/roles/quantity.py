@@ -13,15 +13,26 @@ _UNITS = {
     "ml|мл": (1, "ml"), "cl": (10, "ml"), "dl": (100, "ml"), "l|ltr|lit(?:re|er)s?|л": (1000, "ml"),
     r"fl\.? ?oz": (29.57, "ml"),
 }  # fmt: skip
-_NUMBER = r"\d+(?:[.,]\d+)?"
-_QUANTITY = rf"(?i)\b(?:(\d+) ?[x×] ?)?({_NUMBER}) ?({'|'.join(_UNITS)})\b"
+# A plain space parts thousands only at the start of a cell or before a zero, since "Omega 3 500 mg" has two numbers.
+_GROUPED = r"[1-9]\d{0,2}(?:[.,'’\u00a0\u202f]\d{3}| 0\d\d)+|^[1-9]\d{0,2}(?: \d{3})+"
+_NUMBER = rf"(?:{_GROUPED}|\d+)(?:[.,]\d+)?"
+_QUANTITY = rf"(?i)(?:\b(\d+) ?[x×] ?|\b|\B\.)({_NUMBER})\s?({'|'.join(_UNITS)})\b"
 _FIGURES = 3  # ounces and grams on one label agree to about this many
+
+
+def _size(number: str, factor: float) -> float:
+    """A last mark before three digits parts thousands, except for a point in large units, as in 1.500 kg."""
+    number = re.sub(r"[\s'’]", "", number)
+    thousands = r"[1-9]\d{0,2}(,\d{3})+" if factor > 1 else r"[1-9]\d{0,2}((,\d{3})+|(\.\d{3})+)"
+    if re.fullmatch(thousands, number):
+        return float(re.sub("[.,]", "", number)) * factor
+    return float(re.sub(r"[.,](?=.*[.,])", "", number).replace(",", ".")) * factor
 
 
 def _standard(found: re.Match[str]) -> str:
     count, number, spelt = found.groups()
     factor, unit = next(worth for names, worth in _UNITS.items() if re.fullmatch(names, spelt, re.IGNORECASE))
-    size = float(re.sub(r"(?<=[1-9]),(?=\d{3}$)", "", number).replace(",", ".")) * factor
+    size = _size(f"0.{number}" if found[0].startswith(".") else number, factor)
     return f"{count + 'x' if count else ''}{float(f'{size:.{_FIGURES}g}'):.10g}{unit}".replace(".", "p")
 
 

@@ -7,23 +7,34 @@ between the three is in a `Session` of each. No message repeats a password.
 import contextlib
 import importlib
 import re
+import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 import polars as pl
 
+from microlink._access import ANYONE, Audience
 from microlink._errors import InputError, passwords_in
+from microlink._files import write_failure
 from microlink._tables import limits
 from microlink._tables.databases import writing
 from microlink._tables.databases.duckdb import DuckDB
 from microlink._tables.databases.postgresql import PostgreSQL
-from microlink._tables.databases.session import Access, Session
+from microlink._tables.databases.session import Access, Session, database_file
 from microlink._tables.databases.sqlite import SQLite
-from microlink._tables.grid import Sheet, unique_names
+from microlink._tables.sheet import Sheet, unique_names
 
 _SESSIONS: dict[str, type[Session]] = {each.kind: each for each in (SQLite, DuckDB, PostgreSQL)}
 _LONGEST_CAUSE = 400  # characters of a driver's own message
+_TOKEN = re.compile(r"""(--[^\n]*|/\*.*?\*/|;)|'[^']*'|"[^"]*"|\$(\w*)\$.*?\$\2\$|\S""", re.DOTALL)
+
+
+def _without_its_end(query: str) -> str:
+    """Without the semicolons and comments that follow it, so that it can stand inside another."""
+    return query[: max((token.end() for token in _TOKEN.finditer(query) if not token[1]), default=0)]
 
 
 @dataclass
@@ -65,7 +76,7 @@ class Database:
             raise InputError("A database needs either --table NAME or --query SQL, to say what to read.")
         name, what = self.table or "query", "the query" if self.table is None else f"table {self.table!r}"
         with self._session(f"read {what}", Access.READ) as session:
-            select = re.sub(r"[;\s]+$", "", self.query or f"SELECT * FROM {session.quoted_table(name)}")
+            select = _without_its_end(self.query or f"SELECT * FROM {session.quoted_table(name)}")
             headings, types = session.describe(select)
             limits.check_columns(name, len(headings))
             columns = session.fetch(select, types)
@@ -81,7 +92,33 @@ class Database:
         with self._session(f"write table {table!r}", Access.WRITE) as session:
             writing.check_writable(session, table, columns, overwrite, self._read)
 
-    def write(self, table: str, records: pl.DataFrame, inputs: list[dict[str, Any]], *, adopt: bool) -> None:
-        """Make the table, or replace the rows of one that microlink made. See `writing.write`."""
-        with self._session(f"write table {table!r}", Access.CREATE) as session:
+    def write(
+        self,
+        table: str,
+        records: pl.DataFrame,
+        inputs: list[dict[str, Any]],
+        *,
+        adopt: bool,
+        audience: Audience = ANYONE,
+    ) -> None:
+        """Make the table, or replace the rows of one that microlink made. See `writing.write`.
+
+        A file that has to be made is open to no more than the `audience`.
+        """
+        with self._place(audience) as place, place._session(f"write table {table!r}", Access.CREATE) as session:
             writing.write(session, table, records, inputs, adopt)
+
+    @contextlib.contextmanager
+    def _place(self, audience: Audience) -> Iterator["Database"]:
+        """A new file is made in a private folder, since its driver chooses its mode and that of its journal."""
+        if self.kind == PostgreSQL.kind or (path := database_file(self.kind, self._address, Access.CREATE)).exists():
+            yield self
+            return
+        try:
+            with tempfile.TemporaryDirectory(prefix=".", dir=path.parent) as folder:
+                made = Path(folder, path.name)
+                yield Database(f"{self.kind}:///{quote(str(made))}")
+                audience.restrict(made)
+                made.rename(path)
+        except OSError as error:
+            raise write_failure(path, error) from None

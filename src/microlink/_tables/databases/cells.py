@@ -22,6 +22,13 @@ def is_whole_type(sql_type: str) -> bool:
     return bool(re.match(_WHOLE, sql_type))
 
 
+def exact_digits(sql_type: str) -> int | None:
+    """How many a floating type is sure to keep. None for any other type."""
+    if not re.match(_FLOATING, sql_type):
+        return None
+    return 15 if sql_type.lower().startswith("double") else 6
+
+
 def is_number_type(sql_type: str) -> bool:
     return any(re.match(pattern, sql_type) for pattern in (_WHOLE, _FLOATING, _DECIMAL))
 

@@ -1,5 +1,6 @@
 """DuckDB."""
 
+import contextlib
 from typing import Any
 
 import polars as pl
@@ -19,14 +20,30 @@ def _text(column: pl.Series) -> list[str | None]:
     return sql_text(column).to_list()
 
 
+def _connected(driver: Any, path: str, read_only: bool) -> Any:
+    """A file that this process has open already can only be joined with the settings that it was opened with."""
+    # An extension that it lacks would otherwise be fetched from the network.
+    with contextlib.suppress(driver.ConnectionException):
+        return driver.connect(path, read_only=read_only, config={"autoinstall_known_extensions": False})
+    with contextlib.suppress(driver.ConnectionException):
+        return driver.connect(path)
+    return driver.connect(path, read_only=read_only)
+
+
 class DuckDB(Session):
     kind = driver_name = "duckdb"
 
     def __init__(self, driver: Any, address: str, access: Access) -> None:
         path, self._driver = database_file(self.kind, address, access), driver
-        # An extension that it lacks would otherwise be fetched from the network.
-        config = {"autoinstall_known_extensions": False}
-        self.connection = driver.connect(str(path), read_only=access == Access.READ, config=config)
+        self.connection = _connected(driver, str(path), access == Access.READ)
+        if access == Access.READ:
+            self.connection.execute("BEGIN TRANSACTION READ ONLY")
+
+    @staticmethod
+    def remedy(error: Exception) -> str:
+        if "different configuration" in str(error) or "lock" in str(error):
+            return "Another connection has the file open. Close it, and try again."
+        return Session.remedy(error)
 
     def describe(self, select: str) -> tuple[list[str], list[str]]:
         """A read-only connection can still write other files, with COPY or EXPORT. MULTI is a PIVOT."""

@@ -1,5 +1,6 @@
 """PostgreSQL."""
 
+import contextlib
 from typing import Any
 
 import polars as pl
@@ -21,7 +22,7 @@ _LONGEST_NAME = 63  # bytes; it cuts a longer one short without a word
 # Unless the URL says otherwise. With no encoding, a SQL_ASCII database gives bytes.
 _DEFAULTS = {"connect_timeout": 15, "client_encoding": "utf8"}
 # So that cells are spelt in one way, and a cursor is planned for all its rows.
-_READING = "SET DateStyle = ISO; SET bytea_output = hex; SET extra_float_digits = 3; SET cursor_tuple_fraction = 1"
+_READING = {"DateStyle": "ISO", "bytea_output": "hex", "extra_float_digits": 3, "cursor_tuple_fraction": 1}
 _FIND = """
     SELECT oid::text, coalesce(obj_description(oid, 'pg_class'), ''), CASE
         WHEN relkind != 'r' THEN 'it is no plain table'
@@ -47,8 +48,16 @@ class PostgreSQL(Session):
 
     def __init__(self, driver: Any, address: str, access: Access) -> None:
         defaults = {name: value for name, value in _DEFAULTS.items() if f"{name}=" not in address}
-        self.connection, self._driver = driver.connect(f"postgresql://{address}", autocommit=True, **defaults), driver
-        self.connection.execute(f"SET default_transaction_read_only = {access == Access.READ}")
+        # Behind a pooler, other programs get this connection next. So a session is one transaction, and leaves no
+        # setting and no prepared statement.
+        self.connection = driver.connect(f"postgresql://{address}", autocommit=True, prepare_threshold=None, **defaults)
+        self._driver = driver
+        self.connection.execute("BEGIN READ ONLY" if access != Access.CREATE else "BEGIN READ WRITE")
+
+    def close(self) -> None:
+        with contextlib.suppress(self._driver.Error):
+            self.connection.rollback()
+        super().close()
 
     @staticmethod
     def remedy(error: Exception) -> str:
@@ -60,7 +69,7 @@ class PostgreSQL(Session):
         """A cursor takes one SELECT and nothing else, so the query cannot end its read-only transaction."""
         from psycopg.types.string import TextLoader
 
-        self.connection.execute(f"{_READING}; BEGIN READ ONLY")
+        self.connection.execute("; ".join(f"SET LOCAL {name} = {value}" for name, value in _READING.items()))
         self._cursor = cursor = self.connection.cursor("microlink")
         for each in cursor.adapters.types:
             for oid in (each.oid, each.array_oid):
@@ -105,7 +114,7 @@ class PostgreSQL(Session):
 
     def begin(self, table: str) -> None:
         """The lock lets readers in. With row security off, a policy that would hide old rows is an error."""
-        self.connection.execute("BEGIN; SET LOCAL row_security = off")
+        self.connection.execute("SET LOCAL row_security = off")
         if (stored := self.find(table)) and not stored.obstacle:
             self.connection.execute(f"LOCK TABLE {self.quoted_table(table)} IN SHARE ROW EXCLUSIVE MODE")
 

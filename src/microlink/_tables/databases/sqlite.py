@@ -1,7 +1,11 @@
 """SQLite. Any cell may have any type there, so a column's type is what its cells show."""
 
+import contextlib
+import os
 import re
+from pathlib import PurePath
 from typing import Any
+from urllib.parse import quote
 
 import polars as pl
 
@@ -18,12 +22,10 @@ from microlink._tables.databases.session import (
     database_file,
     definitions,
 )
-from microlink._tables.typed import as_text, text_column, whole_if_possible
+from microlink._tables.typed import as_text, cell_text, text_column, whole_if_possible
 
 _DTYPES = {int: pl.Int64, float: pl.Float64, str: pl.String, bytes: pl.Binary}
 _A_TYPE = r"[A-Za-z][\w ]*(\([\d, ]+\))?"
-_KEEPS_TEXT = r"(?i)^$|char|clob|text|blob"  # a column of any other type turns "007" into 7
-_RESPELT = r"^\s*(\+\d+|-?0\d+|-?\d+\.\d*0|-?\d+[eE]\d+)\s*$"
 
 
 def _part(cells: tuple[Any, ...]) -> pl.Series:
@@ -41,11 +43,16 @@ def _joined(parts: list[pl.Series]) -> pl.Series:
     return pl.concat([pl.Series([], dtype=pl.String), *(as_text(whole_if_possible(part)) for part in parts)])
 
 
+def file_uri(path: PurePath) -> str:
+    """SQLite takes no host in a URI, so the server of a Windows share must be part of the path."""
+    return "file:///" + quote(os.fsencode(path.as_posix().removeprefix("/")), safe="/:")
+
+
 class SQLite(Session):
     kind, driver_name = "sqlite", "sqlite3"
 
     def __init__(self, driver: Any, address: str, access: Access) -> None:
-        uri = f"{database_file(self.kind, address, access).absolute().as_uri()}?mode={access.value}"
+        uri = f"{file_uri(database_file(self.kind, address, access).absolute())}?mode={access.value}"
         self.connection, self._driver = driver.connect(uri, uri=True, isolation_level=None), driver
         self._read: set[str] = set()
 
@@ -96,10 +103,18 @@ class SQLite(Session):
         self.connection.execute("BEGIN IMMEDIATE")
 
     def can_hold(self, sql_type: str, column: pl.Series) -> bool:
+        """By trial, since a type's affinity turns 007 into 7, and twenty digits into a float."""
         if sql_type and not re.fullmatch(_A_TYPE, sql_type):
             return False
-        keeps_text = re.search(_KEEPS_TEXT, sql_type) and "int" not in sql_type.lower()
-        return bool(keeps_text) or column.dtype != pl.String or not sql_text(column).str.contains(_RESPELT).any()
+        cells = self._cells(column)
+        with contextlib.closing(self._driver.connect(":memory:")) as trial:
+            trial.execute(f"CREATE TABLE trial (cell {sql_type})")
+            trial.executemany("INSERT INTO trial VALUES (?)", zip(cells))
+            kept = [cell for (cell,) in trial.execute("SELECT cell FROM trial ORDER BY rowid")]
+        return all(ours == its or cell_text(ours) == cell_text(its) for ours, its in zip(cells, kept, strict=True))
+
+    def _cells(self, column: pl.Series) -> list[Any]:
+        return (sql_text(column) if natural_type(column, self.kind, self.blob_type) == "TEXT" else column).to_list()
 
     def create(self, table: str, columns: Columns) -> None:
         """SQLite keeps the statement, and so the comment in it."""
@@ -110,9 +125,5 @@ class SQLite(Session):
         return [statement for (statement,) in self.rows(query, stored.identity)]
 
     def insert(self, into: str, rows: pl.DataFrame) -> None:
-        cells = [
-            (sql_text(column) if natural_type(column, self.kind, self.blob_type) == "TEXT" else column).to_list()
-            for column in rows
-        ]
         marks = ", ".join("?" * rows.width)
-        self.connection.executemany(f"INSERT INTO {into} VALUES ({marks})", zip(*cells, strict=True))
+        self.connection.executemany(f"INSERT INTO {into} VALUES ({marks})", zip(*map(self._cells, rows), strict=True))

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from microlink._errors import InputError
-from microlink._tables.databases.cells import is_number_type, is_whole_type, natural_type, sql_text
+from microlink._tables.databases.cells import exact_digits, is_number_type, is_whole_type, natural_type, sql_text
 from microlink._tables.databases.session import Session, Stored, quoted, rows_at_once
 
 # All the types that the releases before the mark wrote, as each database spells them.
@@ -19,6 +19,7 @@ _UNMARKED_TYPES = (
     r"(?i)bigint|boolean|double( precision)?|(numeric|decimal)\(38, ?\d+\)|date|timestamp( without time zone)?"
     r"|text|varchar"
 )
+_OURS = r"(microlink_)*(entity_id|confidence|group_id)"
 _ANY_TEXT = ("text", "varchar", "character varying")
 
 
@@ -48,6 +49,19 @@ def _check_names(session: Session, table: str, columns: list[str]) -> None:
             raise InputError(f"The columns {alike} are one name to this database, so it cannot hold both. Rename one.")
 
 
+def _refuse_to_empty_added_columns(session: Session, table: str, stored: Stored, columns: list[str]) -> None:
+    """A column that someone adds stands after ours. Its cells would go with the rows."""
+    written, names = set(map(session.as_stored, columns)), list(stored.columns)
+    last_of_ours = max((place for place, name in enumerate(names) if re.fullmatch(_OURS, name)), default=len(names))
+    for name in names[last_of_ours + 1 :]:
+        filled = f"SELECT 1 FROM {session.quoted_table(table)} WHERE {quoted(name)} IS NOT NULL LIMIT 1"
+        if session.as_stored(name) not in written and session.rows(filled):
+            raise InputError(
+                f"The table {table!r} has gained a column {name!r}, whose cells would be lost with its rows. Move "
+                "them to a table of your own and drop the column, or choose another name."
+            )
+
+
 def _table_to_replace(session: Session, table: str, columns: list[str], adopt: bool) -> Stored | None:
     """None if the table is to be made. One that may not be replaced is an error."""
     if (stored := session.find(table)) is None:
@@ -66,6 +80,7 @@ def _table_to_replace(session: Session, table: str, columns: list[str], adopt: b
             raise _already_there(table)
     if stored.obstacle:
         raise InputError(f"The rows of {table!r} cannot be replaced, since {stored.obstacle}. Choose another name.")
+    _refuse_to_empty_added_columns(session, table, stored, columns)
     return stored
 
 
@@ -99,6 +114,11 @@ def _holds(session: Session, sql_type: str, column: pl.Series) -> bool:
         text = sql_text(cells)
         if text.str.contains(r"^[+-]?0\d|\." if is_whole_type(sql_type) else r"^[+-]?0\d").any():
             return False
+        if digits := exact_digits(sql_type):
+            numbers = text.cast(pl.Float32 if digits < 15 else pl.Float64, strict=False).cast(pl.String)
+            is_long = text.str.replace_all(r"^[-0.]+|[.]|0+$", "").str.len_chars() > digits
+            if (is_long & (numbers != text)).any():
+                return False
         if (scale := re.search(r", ?(\d+)\)", sql_type)) and text.str.contains(rf"\.\d{{{scale[1]}}}0*[1-9]").any():
             return False
     step = rows_at_once(1)
