@@ -9,7 +9,7 @@ import numpy as np
 import microlink
 from benchmarks.common import header, row
 from benchmarks.scenarios import PANEL_FILES, PRIORS, PUBLISHED_PANELS, panel
-from microlink._arrays import firsts
+from microlink._kernels.arrays import firsts
 from microlink._posterior.evaluation import error_rates
 from microlink._sampling.sampler import Sampler, starting_state
 from microlink._sampling.sweeper import Phase

@@ -13,7 +13,7 @@ from microlink._review.answers import bonds_for, with_answers
 from microlink._review.audit import unanswered
 from microlink._review.drawing import draw_audit
 from microlink._review.measuring import audit_figures
-from microlink._run import Answers
+from microlink._run.run import Answers
 
 BELOW_NINE_TENTHS = [
     "el-salvador",

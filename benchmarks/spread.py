@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from benchmarks.common import data_parser, header, read_labelled, resolve_labelled, row
-from microlink._executors import Threads, available_cores
 from microlink._sampling.chains import start_chains
 from microlink._sampling.clock import sample
 from microlink._sampling.history import ENTITIES
 from microlink._sampling.sampled import Sampled
 from microlink._sampling.solution import Solution, start_solution
+from microlink._tasks.threads import Threads, available_cores
 
 SETS = ["union-army", "foreigners", "historical50k", "households", "rldata10000", "lok-sabha"]
 JOINT_SWEEPS = 300

@@ -10,7 +10,7 @@ import polars as pl
 import pytest
 import xlsxwriter
 
-from microlink._run import Answers
+from microlink._run.run import Answers
 from microlink._store.folder import Folder
 from microlink._store.manifest import REVIEW
 from microlink._store.review_file import read_review, write_review

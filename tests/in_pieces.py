@@ -10,7 +10,7 @@ SOLVING = {  # on a sample, and then in pieces of 400 records
     "_sampling.solution._LARGEST_REGION": 1,
 }
 FILING = {
-    "_filed.HELD_BYTES": 500,
+    "_system.spill.HELD_BYTES": 500,
     "_tables.filed._BATCH_ROWS": 64,
     "_tables.delimited._BLOCK_BYTES": 3000,
     "_posterior.pieces._PIECE_RECORDS": 100,
@@ -21,8 +21,8 @@ EVERYTHING = SOLVING | {
     "_fitting.pilot.LARGE": 0,
     "_posterior.pieces._PIECE_RECORDS": 500,
     "_store.pieces._KEPT_AFTER_SECONDS": 0,
-    "_cluster._LEAST_STOWED": 1000,
-    "_cluster._LEAST_LOAD": 1000,
+    "_tasks.cluster._LEAST_STOWED": 1000,
+    "_tasks.cluster._LEAST_LOAD": 1000,
 }
 
 

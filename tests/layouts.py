@@ -6,14 +6,14 @@ import numpy as np
 import polars as pl
 from tiny import THREADS, field_of
 
-from microlink._arrays import leaders_of
 from microlink._columns.column import field_of_labels
 from microlink._columns.evidence import gather_evidence
 from microlink._columns.recipe import Input, Recipe
 from microlink._fitting.layout import encode, with_candidates
 from microlink._fitting.rarity import survey_values
 from microlink._fitting.request import Request
-from microlink._options import Options
+from microlink._kernels.arrays import leaders_of
+from microlink._options.options import Options
 from microlink._tables.read import read_table
 from microlink._tables.sheet import Reading
 from microlink.priors import ESCD

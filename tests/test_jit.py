@@ -10,9 +10,7 @@ import pytest
 
 import microlink
 
-SMALL = (
-    "from microlink._arrays import neighbourhoods as f; import numpy as n; print(f(3, n.array([0]), n.array([{}]), 3))"
-)
+SMALL = "from microlink._kernels.arrays import neighbourhoods as f; import numpy as n; print(f(3, n.array([0]), n.array([{}]), 3))"
 WHOLE = """
 import microlink, polars as pl
 from microlink._simulate.people import simulate_people
@@ -38,13 +36,13 @@ def test_a_run_passes_bounds_checks():
 THREADS = """
 import sys, numba
 from concurrent.futures import ThreadPoolExecutor
-from microlink import _arrays, _jit
+from microlink._kernels import arrays as _arrays, jit as _jit
 
 class Watched(type(sys)):
     def __setattr__(self, name, value):
         print("set", name)
 
-folder = _jit._cache_folder("_arrays")
+folder = _jit._cache_folder("_kernels")
 numba.config.__class__ = Watched
 with ThreadPoolExecutor(8) as pool:
     kernels = list(pool.map(_jit.kernel, [_arrays._root.py_func] * 64))
@@ -57,7 +55,7 @@ def unknown(_):
 pwd.getpwuid = unknown
 for name in ("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"):
     os.environ.pop(name, None)
-from microlink._jit import _cache_root
+from microlink._kernels.jit import _cache_root
 print(_cache_root())
 """
 
@@ -96,7 +94,7 @@ def test_a_change_to_any_file_that_a_kernel_reads_from_compiles_anew(tmp_path):
     """The file that is changed compiles nothing, and the kernel's own file is as it was."""
     package = shutil.copytree(Path(microlink.__file__).parent, tmp_path / "microlink")
     (package / "_model/probe.py").write_text(
-        "from microlink._jit import kernel\nfrom microlink._model.passing_on import FIGURE\n"
+        "from microlink._kernels.jit import kernel\nfrom microlink._model.passing_on import FIGURE\n"
         "@kernel\ndef figure():\n    return FIGURE\n"
     )
     (package / "_model/passing_on.py").write_text("from microlink._far import FIGURE\n")

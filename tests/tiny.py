@@ -7,18 +7,18 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from microlink._arrays import leaders_of, neighbourhoods, offsets
-from microlink._columns.column import Conventions, field_of_labels, read_field
+from microlink._columns.cleaning import Conventions
+from microlink._columns.column import field_of_labels, read_field
 from microlink._columns.evidence import gather_evidence
 from microlink._columns.recipe import Input, Recipe
 from microlink._columns.roles import ROLES
-from microlink._executors import Threads
 from microlink._fitting.dependence import Link
 from microlink._fitting.layout import encode, with_candidates
 from microlink._fitting.rarity import survey_values
 from microlink._fitting.request import Request
 from microlink._fitting.warm_up import fit_model
-from microlink._options import Options
+from microlink._kernels.arrays import leaders_of, neighbourhoods, offsets
+from microlink._options.options import Options
 from microlink._sampling.bonds import NO_BONDS, make_bonds
 from microlink._sampling.differences import distinct_jumps, jumps_between
 from microlink._sampling.moves.chaperones import pair_proposal
@@ -27,6 +27,7 @@ from microlink._sampling.sampler import Target, starting_state
 from microlink._sampling.sweeper import Phase, Records
 from microlink._tables.read import read_table
 from microlink._tables.sheet import Reading
+from microlink._tasks.threads import Threads
 
 THREADS = Threads(1)
 CATEGORIES = {"a": list("xxxyyzx"), "b": list("ppqqqpr"), "c": list("mnmmnnm")}

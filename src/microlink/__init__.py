@@ -7,7 +7,7 @@ that file resolved with 100 sweeps, and is saved in the folder `run`.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from microlink._errors import InputError, InputWarning
+from microlink._system.errors import InputError, InputWarning
 
 if TYPE_CHECKING:
     from microlink import priors

@@ -10,7 +10,7 @@ from microlink._columns.evidence import gather_evidence
 from microlink._columns.legal_forms import bare_names, legal_form
 from microlink._columns.roles.full_name import name_parts
 from microlink._columns.roles.quantity import quantities
-from microlink._options import Options
+from microlink._options.options import Options
 from microlink._simulate.people import simulate_people
 from microlink._tables.read import read_table
 from microlink._tables.sheet import Reading

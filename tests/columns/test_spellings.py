@@ -10,7 +10,8 @@ from babel.dates import format_date
 from folders import QUICK
 
 import microlink
-from microlink._columns.column import Conventions, read_field
+from microlink._columns.cleaning import Conventions
+from microlink._columns.column import read_field
 from microlink._columns.months import _LANGUAGES
 from microlink._columns.recipe import Input, Recipe
 

@@ -5,8 +5,8 @@ import pytest
 from layouts import by_role, nearness_of, quietly, words
 from tiny import THREADS
 
-from microlink._arrays import leaders_of
 from microlink._fitting.groups import _has_kin, with_groups
+from microlink._kernels.arrays import leaders_of
 
 PERSON = np.arange(300) // 2
 HOME = PERSON // 3

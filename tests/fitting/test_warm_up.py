@@ -7,13 +7,13 @@ import pytest
 from layouts import as_read, by_role, nearness_of, quietly, request_for, true_entities, words
 from tiny import THREADS
 
-from microlink._arrays import links_in
 from microlink._fitting.dependence import Link
 from microlink._fitting.parents import links_by_role
 from microlink._fitting.pilot import _carry_over, _screened, run_pilot
 from microlink._fitting.schedule import CLIMB, Window
 from microlink._fitting.warm_up import _distrust_unknown_fields, alpha_for, fit_model, make_target, warm_up
 from microlink._fitting.windows import cautious, run_window
+from microlink._kernels.arrays import links_in
 from microlink._model.scoring import AGREES, FRESH
 from microlink._posterior.evaluation import score_labels
 from microlink._sampling import apart

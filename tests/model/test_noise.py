@@ -3,10 +3,10 @@ import pytest
 import tiny
 from scipy import stats
 
+from microlink._kernels.random import stream
 from microlink._model.scoring import AGREES, FRESH
 from microlink._model.tally import empty_tally
 from microlink._model.values import EXACT
-from microlink._random import stream
 
 
 @pytest.mark.parametrize("pull", [0.0, 0.6])

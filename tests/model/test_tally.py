@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import tiny
 
-from microlink._random import stream
+from microlink._kernels.random import stream
 
 
 @pytest.mark.parametrize("last", ["anna berg", "otto lind"], ids=["all alike", "one differs"])

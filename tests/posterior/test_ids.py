@@ -1,7 +1,7 @@
 import numpy as np
 
 from microlink._posterior.ids import changes, lasting_ids
-from microlink._run import Ledger
+from microlink._run.run import Ledger
 
 
 def _after(before, entities, lost=(), next_id=10):

@@ -9,7 +9,7 @@ import pytest
 from folders import QUICK
 
 import microlink
-from microlink._arrays import leaders_of, links_in, pairs_in
+from microlink._kernels.arrays import leaders_of, links_in, pairs_in
 from microlink._posterior.evaluation import score_labels
 from microlink._posterior.ranges import share_of_pairs_cut, with_links_cut
 from microlink._posterior.shifted import shifted

@@ -14,7 +14,7 @@ import microlink
 from microlink._review.audit import carried_plan, open_screens, unanswered
 from microlink._review.drawing import draw_audit
 from microlink._review.measuring import audit_figures
-from microlink._run import NO_ANSWERS, Answers, AuditedRecord, AuditPlan
+from microlink._run.run import NO_ANSWERS, Answers, AuditedRecord, AuditPlan
 
 FIGURES = ("entities", "precision", "recall")
 

@@ -5,7 +5,6 @@ import pytest
 import tiny
 
 import microlink
-from microlink._executors import Threads
 from microlink._fitting.layout import encode, with_candidates
 from microlink._fitting.theta import conditional_theta, count_entities
 from microlink._sampling import apart
@@ -13,6 +12,7 @@ from microlink._sampling.history import ENTITIES, SizeCounter
 from microlink._sampling.holding import _centre
 from microlink._sampling.plan import even_plan
 from microlink._simulate.people import simulate_people
+from microlink._tasks.threads import Threads
 
 
 @pytest.mark.all_cores

@@ -14,8 +14,8 @@ import pytest
 from dask.sizeof import sizeof
 
 import microlink
-from microlink import _cluster
 from microlink._simulate.people import simulate_people
+from microlink._tasks import cluster as _cluster
 
 pytestmark = pytest.mark.all_cores
 

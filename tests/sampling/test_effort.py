@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 import tiny
 
-from microlink._arrays import links_in
-from microlink._random import stream
-from microlink._references import by_reference
+from microlink._kernels.arrays import links_in
+from microlink._kernels.random import stream
+from microlink._kernels.references import by_reference
 from microlink._sampling.chains import start_chains
 from microlink._sampling.moves.split_merge import worth_trying
 from microlink._sampling.plan import even_plan, restrict

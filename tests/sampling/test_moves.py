@@ -12,8 +12,8 @@ import numpy as np
 import pytest
 import tiny
 
-from microlink._random import below, stream
-from microlink._references import by_reference
+from microlink._kernels.random import below, stream
+from microlink._kernels.references import by_reference
 from microlink._sampling.differences import distinct_jumps, jumps_between
 from microlink._sampling.moves.split_merge import split_merge
 from microlink._sampling.moves.swap import swap

@@ -12,8 +12,8 @@ import tiny
 
 import microlink
 from microlink._api.outcome import Outcome
-from microlink._arrays import leaders_of
-from microlink._random import generator, stream
+from microlink._kernels.arrays import leaders_of
+from microlink._kernels.random import generator, stream
 from microlink._sampling import holding
 from microlink._sampling.history import SizeCounter, as_draw, flattened, restored
 from microlink._sampling.holding import Held

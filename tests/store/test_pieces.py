@@ -4,8 +4,8 @@ import in_pieces
 import pytest
 
 import microlink
-from microlink import _progress
-from microlink._executors import Threads
+from microlink._system import progress as _progress
+from microlink._tasks.threads import Threads
 
 OPTIONS = {"ignore": ["entity", "key"], "sweeps": 10, "chains": 2, "threads": 1}
 KEPT = {"_make_passes", "_fit_field", "_screen_run", "_sweep_piece", "_centre_of_piece", "solve_piece"}

@@ -68,7 +68,7 @@ def test_a_filed_run_and_all_that_follows_are_the_same(awkward, tmp_path, monkey
 
 def test_draws_stay_in_their_file_and_outlast_it(doubtful, solving, tmp_path, monkeypatch):
     made = microlink.resolve(doubtful, ignore=["entity", "key"], out=tmp_path / "run", **QUICK)
-    monkeypatch.setattr("microlink._filed.HELD_BYTES", 0)
+    monkeypatch.setattr("microlink._system.spill.HELD_BYTES", 0)
     monkeypatch.setattr("microlink._api.update_steps._REFIT_BELOW", 0)
     loaded = microlink.load(tmp_path / "run")
     shutil.rmtree(tmp_path / "run")
@@ -87,7 +87,7 @@ def test_damage_to_draws_that_stay_in_their_file_is_found(doubtful, tmp_path, mo
     arrays = dict(np.load(tmp_path / "checkpoint/chains.npz"))
     arrays["chain1.draws"][1, -1] ^= 1
     np.savez(tmp_path / "checkpoint/chains.npz", **arrays)
-    monkeypatch.setattr("microlink._filed.HELD_BYTES", 0)
+    monkeypatch.setattr("microlink._system.spill.HELD_BYTES", 0)
     with pytest.raises(InputError, match="chains.npz is damaged .*checksum"):
         microlink.load(tmp_path)
 

@@ -18,7 +18,8 @@ from hypothesis import strategies as st
 
 import microlink
 from microlink import InputError
-from microlink._columns.column import Conventions, read_field
+from microlink._columns.cleaning import Conventions
+from microlink._columns.column import read_field
 from microlink._columns.recipe import Input, Recipe
 from microlink._tables import delimited, limits
 from microlink._tables.read import read_table

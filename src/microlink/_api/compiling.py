@@ -5,9 +5,9 @@ import subprocess
 import sys
 from collections.abc import Iterator
 
-from microlink._executors import available_cores
-from microlink._jit import cache_is_cold, can_cache
-from microlink._progress import COMPILING, Progress
+from microlink._kernels.jit import cache_is_cold, can_cache
+from microlink._system.progress import COMPILING, Progress
+from microlink._tasks.threads import available_cores
 
 
 @contextlib.contextmanager

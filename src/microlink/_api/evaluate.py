@@ -7,8 +7,8 @@ import numpy as np
 from microlink._api.inputs import FileFlags
 from microlink._api.reading import Flags
 from microlink._columns.column import label_codes
-from microlink._errors import InputError, warn_of
 from microlink._posterior.evaluation import score_labels
+from microlink._system.errors import InputError, warn_of
 from microlink._tables.read import find_column, read_table
 
 

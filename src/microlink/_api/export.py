@@ -3,7 +3,7 @@
 from microlink._api.export_targets import check_target
 from microlink._api.inputs import PathLike
 from microlink._api.load import loaded
-from microlink._errors import InputError, is_url
+from microlink._system.errors import InputError, is_url
 
 
 def export(directory: PathLike, target: PathLike, *, table: str | None = None, overwrite: bool = False) -> None:

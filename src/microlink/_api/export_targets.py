@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 from urllib.parse import quote, unquote
 
 from microlink._api.inputs import PathLike, paths_among
-from microlink._errors import InputError, as_path
 from microlink._store.folder import Checkpoint, Folder
 from microlink._store.manifest import input_path, seen_from
+from microlink._system.errors import InputError, as_path
 
 if TYPE_CHECKING:
     from microlink._api.outcome import Outcome

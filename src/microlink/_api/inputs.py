@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, TypedDict
 
-from microlink._access import THE_OWNER, Audience
-from microlink._errors import InputError, as_path, is_url
-from microlink._parts import files_of
+from microlink._system.access import THE_OWNER, Audience
+from microlink._system.errors import InputError, as_path, is_url
+from microlink._system.parts import files_of
 
 PathLike = str | os.PathLike[str]
 

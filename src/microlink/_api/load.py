@@ -3,9 +3,9 @@
 from typing import TYPE_CHECKING
 
 from microlink._api.inputs import PathLike
-from microlink._errors import InputError
 from microlink._store.folder import Folder
 from microlink._store.manifest import CHAINS, MODEL
+from microlink._system.errors import InputError
 
 if TYPE_CHECKING:
     from microlink._api.outcome import Outcome

@@ -12,12 +12,9 @@ from typing import Any, Self
 import polars as pl
 import tomli_w
 
-from microlink._access import ANYONE, Audience
 from microlink._api.resolve_steps import sample_run
 from microlink._api.running import Runner
-from microlink._executors import Threads, available_cores, release_memory
-from microlink._files import write_text
-from microlink._options import with_seal
+from microlink._options.options import with_seal
 from microlink._posterior import frames
 from microlink._posterior.ids import changes
 from microlink._posterior.posterior import Posterior
@@ -26,12 +23,15 @@ from microlink._report.html import render_report
 from microlink._report.page import page_for
 from microlink._report.summary import summarise
 from microlink._review.sheet import name_for_answers
-from microlink._run import Ledger, Run
+from microlink._run.run import Ledger, Run
 from microlink._store.checkpoint import save_ledger, save_run, save_unreported
 from microlink._store.folder import Checkpoint, Folder
 from microlink._store.manifest import CHANGES, SETTINGS, UNSETTLED, Manifest, output_names, protecting
+from microlink._system.access import ANYONE, Audience
+from microlink._system.files import write_text
 from microlink._tables.filed import Frame
 from microlink._tables.write import Look, write_for_people, write_table
+from microlink._tasks.threads import Threads, available_cores, release_memory
 
 _SETTINGS_NOTE = "# Every choice of this run, guesses included. Replay or edit it with --config."
 

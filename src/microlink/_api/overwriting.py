@@ -3,12 +3,12 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from microlink._errors import InputError
 from microlink._store.folder import Checkpoint, Folder
 from microlink._store.manifest import ANSWERS, Manifest
+from microlink._system.errors import InputError
 
 if TYPE_CHECKING:
-    from microlink._run import Run
+    from microlink._run.run import Run
 
 
 def _would_be_lost(old: Checkpoint, new: "Run | None") -> set[str]:

@@ -12,10 +12,10 @@ import numpy as np
 import polars as pl
 
 from microlink._api.inputs import as_inputs
-from microlink._errors import InputError, is_url
-from microlink._options import Options
+from microlink._options.options import Options
 from microlink._review.sheet import HEADINGS, read_answers
-from microlink._run import Answers, Run
+from microlink._run.run import Answers, Run
+from microlink._system.errors import InputError, is_url
 from microlink._tables.filed import Frame
 from microlink._tables.keys import key_text
 from microlink._tables.read import read_sheets

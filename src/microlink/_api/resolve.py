@@ -11,10 +11,10 @@ from microlink._api.export_targets import database_to_write, to_be_written, writ
 from microlink._api.inputs import PathLike, as_inputs, audience_of
 from microlink._api.overwriting import make_room
 from microlink._api.running import running
-from microlink._errors import InputError, as_path, is_url
-from microlink._options import Options, combine_options
+from microlink._options.options import Options, combine_options
 from microlink._store.folder import Folder
 from microlink._store.manifest import Manifest, describe_input
+from microlink._system.errors import InputError, as_path, is_url
 
 if TYPE_CHECKING:
     from microlink._api.result import Result

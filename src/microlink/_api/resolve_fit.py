@@ -12,21 +12,21 @@ from microlink._api.running import Runner
 from microlink._columns.column import label_codes
 from microlink._columns.dates import DateStyle
 from microlink._columns.evidence import Evidence, gather_evidence
-from microlink._errors import InputError, unknown_name
-from microlink._executors import Threads
-from microlink._findings import Findings, describe_columns
 from microlink._fitting.dependence import Link
 from microlink._fitting.layout import Layout, encode
 from microlink._fitting.request import Request
 from microlink._fitting.steps import arranged, fit, with_levels
 from microlink._model.noise import PAPER_DISTORTION_PRIOR
-from microlink._options import Options
+from microlink._options.options import Options
 from microlink._posterior.evaluation import candidate_coverage
 from microlink._review.answers import bonds_for, outranked
-from microlink._run import NO_ANSWERS, Answers, Run
+from microlink._run.findings import Findings, describe_columns
+from microlink._run.run import NO_ANSWERS, Answers, Run
 from microlink._sampling.starting import start_sampling
+from microlink._system.errors import InputError, unknown_name
 from microlink._tables.read import Table
 from microlink._tables.write_xlsx import check_fits_xlsx
+from microlink._tasks.threads import Threads
 from microlink.priors._names import build_prior
 
 

@@ -10,8 +10,8 @@ import shutil
 from pathlib import Path
 from typing import Any
 
-from microlink._errors import InputError
-from microlink._parts import files_of
+from microlink._system.errors import InputError
+from microlink._system.parts import files_of
 from microlink._tables.parquet import rows_in
 
 # Bytes for each row, and more for each column of it that is compared.

@@ -12,10 +12,9 @@ from microlink._api.resolve_fit import begin_run
 from microlink._api.resolve_room import check_room, disk_to_spare, stated_rows
 from microlink._api.running import Runner
 from microlink._columns.sources import with_exact_names
-from microlink._executors import release_memory
-from microlink._options import Options
+from microlink._options.options import Options
 from microlink._posterior.frames import record_columns
-from microlink._run import NO_ANSWERS, Provenance, Run
+from microlink._run.run import NO_ANSWERS, Provenance, Run
 from microlink._sampling.clock import sample
 from microlink._store.checkpoint import save_chains, save_model
 from microlink._store.folder import Checkpoint
@@ -23,6 +22,7 @@ from microlink._store.pieces import KeptPieces
 from microlink._tables.filed import Frame
 from microlink._tables.read import read_table
 from microlink._tables.sheet import Reading
+from microlink._tasks.threads import release_memory
 
 
 @contextlib.contextmanager

@@ -19,7 +19,6 @@ from microlink._api.review_steps import answered
 from microlink._api.running import running
 from microlink._api.update_plan import plan_update
 from microlink._api.update_steps import updated
-from microlink._errors import InputError, warn_of
 from microlink._posterior import frames
 from microlink._posterior.explain import Explanation, explain
 from microlink._posterior.ranges import central
@@ -28,6 +27,7 @@ from microlink._report.words import headline
 from microlink._sampling.history import ENTITIES, FIRST_DISTORTION, FIRST_PARAMETER, PAIRS, PARAMETER_NAMES
 from microlink._store.folder import Folder
 from microlink._store.manifest import Manifest
+from microlink._system.errors import InputError, warn_of
 from microlink._tables.filed import held
 from microlink._tables.typed import text_column
 from microlink._tables.write_xlsx import check_fits_xlsx

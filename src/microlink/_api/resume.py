@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from microlink._api.export_targets import finish_writing
 from microlink._api.inputs import PathLike
 from microlink._api.running import TooFewSweeps, running
-from microlink._options import Options
+from microlink._options.options import Options
 from microlink._store.folder import Folder
 
 if TYPE_CHECKING:

@@ -8,11 +8,11 @@ from microlink._api.review_steps import answered
 from microlink._api.running import Runner, TooFewSweeps
 from microlink._api.stored_run import open_run, stored_anew, upgraded
 from microlink._api.update_settings import EDITS_WAIT, has_edited_settings
-from microlink._errors import InputError
-from microlink._run import NO_ANSWERS, Run
+from microlink._run.run import NO_ANSWERS, Run
 from microlink._sampling.chains import WARM_UP
 from microlink._sampling.starting import extended, has_made_more, joint_chains
 from microlink._store.folder import Checkpoint
+from microlink._system.errors import InputError
 
 
 def _begun_again(runner: Runner, checkpoint: Checkpoint) -> Run:

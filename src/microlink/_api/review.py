@@ -7,7 +7,6 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from microlink._access import copy_access
 from microlink._api.export_targets import check_target
 from microlink._api.inputs import FileFlags, PathLike, audience_of, paths_among
 from microlink._api.load import loaded
@@ -19,16 +18,17 @@ from microlink._api.review_steps import answered
 from microlink._api.running import running
 from microlink._api.stored_run import commit_anew, opened, upgraded
 from microlink._api.update_settings import EDITS_WAIT, has_edited_settings
-from microlink._errors import InputError
-from microlink._options import Options
+from microlink._options.options import Options
 from microlink._review.answers import with_answers
 from microlink._review.audit import Screen, open_screens
 from microlink._review.desk import Desk
 from microlink._review.questions import Asker
 from microlink._review.showing import Showing
-from microlink._run import NO_ANSWERS, Answers
+from microlink._run.run import NO_ANSWERS, Answers
 from microlink._store.manifest import MANIFEST, REVIEW
 from microlink._store.review_file import write_review
+from microlink._system.access import copy_access
+from microlink._system.errors import InputError
 
 
 def _desk(outcome: Outcome, count: int | None, audit: bool, keep: Callable[[Answers], None]) -> Desk:

@@ -5,24 +5,24 @@ from dataclasses import replace
 
 import numpy as np
 
-from microlink._access import ANYONE
 from microlink._api.outcome import Outcome
 from microlink._api.running import Runner
 from microlink._api.update_plan import declared_sources
-from microlink._arrays import group
 from microlink._fitting import teaching
+from microlink._kernels.arrays import group
 from microlink._report.words import counted
 from microlink._review.answers import bonds_for, outranked, upheld, with_answers
 from microlink._review.audit import sorted_out
 from microlink._review.measuring import audit_figures, audit_shortfall
 from microlink._review.showing import Showing
 from microlink._review.typical import implied_by
-from microlink._run import NO_ANSWERS, Answers, Ledger, Run
+from microlink._run.run import NO_ANSWERS, Answers, Ledger, Run
 from microlink._sampling.neighbourhoods import around
 from microlink._sampling.sampled import Sampled
 from microlink._sampling.sampler import State, Target, starting_state
 from microlink._sampling.starting import start_sampling
 from microlink._store.manifest import ANSWERS
+from microlink._system.access import ANYONE
 from microlink._updating.region import Change, find_region, to_solve
 
 _LARGEST_REGION = 0.1  # of the table; answers that reach further would move the parameters too

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from microlink._errors import InputError
-from microlink._executors import Threads, available_cores
-from microlink._progress import Progress, progress_bar
+from microlink._system.errors import InputError
+from microlink._system.progress import Progress, progress_bar
+from microlink._tasks.threads import Threads, available_cores
 
 
 class TooFewSweeps(InputError):
@@ -29,7 +29,7 @@ class Runner:
 def _open_executor(threads: int | None, scheduler: Any) -> Threads:
     if scheduler is None:
         return Threads(threads or available_cores())
-    from microlink._cluster import Cluster
+    from microlink._tasks.cluster import Cluster
 
     return Cluster(threads or available_cores(), scheduler)
 

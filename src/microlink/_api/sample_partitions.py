@@ -9,15 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from microlink._arrays import offsets
-from microlink._errors import InputError
-from microlink._executors import Threads
 from microlink._fitting.pilot import run_pilot
 from microlink._fitting.warm_up import mixed_in_chaperone_moves
-from microlink._options import Options
+from microlink._kernels.arrays import offsets
+from microlink._kernels.random import generator
+from microlink._options.options import Options
 from microlink._posterior.clusters import affinities, take_census
 from microlink._posterior.estimate import numbered, point_estimate
-from microlink._random import generator
 from microlink._sampling.chains import start_chains
 from microlink._sampling.clock import sample
 from microlink._sampling.history import ENTITIES, PAIRS
@@ -27,6 +25,8 @@ from microlink._sampling.plan import even_plan
 from microlink._sampling.sampled import diagnose
 from microlink._sampling.sampler import Target, starting_state
 from microlink._sampling.sweeper import Records
+from microlink._system.errors import InputError
+from microlink._tasks.threads import Threads
 from microlink.priors import Prior
 from microlink.priors._base import check_records
 from microlink.priors._names import build_prior

@@ -6,11 +6,11 @@ from dataclasses import replace
 
 from microlink._api.inputs import PathLike
 from microlink._api.outcome import Outcome
-from microlink._errors import InputError
-from microlink._run import Ledger, Run
+from microlink._run.run import Ledger, Run
 from microlink._store.checkpoint import load_run, save_run, save_unreported
 from microlink._store.folder import Checkpoint, Folder
 from microlink._store.manifest import FORMAT_VERSION, UNREPORTED, Manifest
+from microlink._system.errors import InputError
 
 
 def open_run(checkpoint: Checkpoint) -> Run:

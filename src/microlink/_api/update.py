@@ -14,7 +14,7 @@ from microlink._api.stored_run import commit_anew, opened, upgraded
 from microlink._api.update_plan import changes_nothing, dry_run_notices, plan_update, refuse_to_remove_most
 from microlink._api.update_settings import edited_settings
 from microlink._api.update_steps import updated
-from microlink._options import Options
+from microlink._options.options import Options
 from microlink._posterior.ids import changes
 from microlink._store.folder import Checkpoint, Folder
 from microlink._store.manifest import CHANGES, protecting

@@ -12,13 +12,13 @@ from microlink._api.reading import Flags, read_arrivals, read_removals
 from microlink._api.update_settings import with_edits
 from microlink._columns.column import read_plain_field
 from microlink._columns.sources import exclusive_sources
-from microlink._errors import InputError
 from microlink._report.words import counted
 from microlink._review.answers import bonds_for, outranked, passed_on
 from microlink._review.audit import sorted_out
 from microlink._review.sheet import answer_table, name_for_answers
-from microlink._run import Answers, Provenance, Run
+from microlink._run.run import Answers, Provenance, Run
 from microlink._store.manifest import UPDATES
+from microlink._system.errors import InputError
 from microlink._tables.filed import Frame
 from microlink._tables.keys import keys_of
 from microlink._tables.sheet import Reading

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from microlink._columns.sources import with_exact_names
-from microlink._errors import InputError
-from microlink._options import LEARNED, Options, combine_options
-from microlink._run import Run
+from microlink._options.options import LEARNED, Options, combine_options
+from microlink._run.run import Run
 from microlink._store.folder import Folder
+from microlink._system.errors import InputError
 from microlink._tables.read import Table
 
 EDITS_WAIT = "settings.toml has been edited. It is left as it is, and `microlink update` applies it."

@@ -14,7 +14,7 @@ from microlink._api.update_settings import needs_a_fit, pinned, with_edits
 from microlink._columns.rules import read_rules
 from microlink._review.answers import bonds_for, passed_on
 from microlink._review.audit import carried_plan, unanswered
-from microlink._run import NO_ANSWERS, Answers, Ledger, Run
+from microlink._run.run import NO_ANSWERS, Answers, Ledger, Run
 from microlink._updating.arrivals import with_lineups
 from microlink._updating.edits import Edit, without_examples
 from microlink._updating.extending import extended

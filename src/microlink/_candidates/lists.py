@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from microlink._arrays import Lists, group
 from microlink._candidates.rare_words import Neighbours
+from microlink._kernels.arrays import Lists, group
 
 _COPIES_LISTED = 8  # more identical rows than this would crowd every other partner off a list
 _ROWS_OF_A_BAG = 3  # listed for each neighbouring bag; its other rows would offer the same cluster

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from microlink._arrays import Lists, group, offsets
 from microlink._candidates.rare_words import index_bags, likely_bags
-from microlink._jit import kernel
+from microlink._kernels.arrays import Lists, group, offsets
+from microlink._kernels.jit import kernel
 from microlink._model.values import Values
 
 _MET = 600  # records; a row follows its values from the rarest until it has met so many

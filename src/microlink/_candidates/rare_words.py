@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microlink._arrays import Lists, group
-from microlink._executors import Threads
-from microlink._jit import kernel
+from microlink._kernels.arrays import Lists, group
+from microlink._kernels.jit import kernel
 from microlink._model.scoring import LIKENESS_STEPS
 from microlink._model.values import Comparer, Comparison, Values
+from microlink._tasks.threads import Threads
 
 _MET = 6000  # entries of the index that one bag may look at
 _BAGS_AT_ONCE = 1024  # a thread's task; small, so that threads end together

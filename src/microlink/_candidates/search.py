@@ -13,11 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microlink._arrays import Lists, offsets
 from microlink._candidates.sketch import BACKWARDS, FORWARDS, RAREST_WORD, START, Sketches
-from microlink._executors import Threads
-from microlink._jit import count_bits, helper, inline, kernel
-from microlink._random import generator, scramble
+from microlink._kernels.arrays import Lists, offsets
+from microlink._kernels.jit import count_bits, helper, inline, kernel
+from microlink._kernels.random import generator, scramble
+from microlink._tasks.threads import Threads
 
 _DISAGREEMENT = -2.0  # nats; mild, so that dirty duplicates stay on the lists
 # By the number of records, since small tables can afford more of each.

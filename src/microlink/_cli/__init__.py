@@ -17,7 +17,7 @@ import microlink
 from microlink._cli import linking, tools, upkeep
 from microlink._cli.parsing import Parser
 from microlink._cli.printing import say
-from microlink._errors import InputError, InputWarning
+from microlink._system.errors import InputError, InputWarning
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # settings of glibc's mallopt
 

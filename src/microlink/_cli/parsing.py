@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Callable
 from typing import Any, NoReturn, TypeVar
 
-from microlink._errors import InputError
+from microlink._system.errors import InputError
 
 Number = TypeVar("Number", int, float)
 

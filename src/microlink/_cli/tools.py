@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import microlink
 from microlink._cli.parsing import Parser, assignments, at_least, declare_reading, numbers
 from microlink._cli.printing import say, say_table
-from microlink._errors import InputError, as_path
+from microlink._system.errors import InputError, as_path
 
 if TYPE_CHECKING:
     import polars as pl

@@ -6,7 +6,6 @@ Likeness is a weighted mean of four TF-IDF cosines. A value is its naming words,
 import numpy as np
 import polars as pl
 
-from microlink._arrays import offsets
 from microlink._columns.cleaning import Cells
 from microlink._columns.fold import fold_text, null_where, replace_words
 from microlink._columns.legal_forms import without_common_forms
@@ -14,10 +13,11 @@ from microlink._columns.roles._role import Role, Scope, joined
 from microlink._columns.roles.organisation import abbreviated
 from microlink._columns.roles.quantity import in_standard_units
 from microlink._columns.roles.street import STREET_WORDS
-from microlink._jit import helper, inline, kernel
+from microlink._kernels.arrays import offsets
+from microlink._kernels.jit import helper, inline, kernel
+from microlink._kernels.random import scramble
 from microlink._model.scoring import LIKENESS_STEPS
 from microlink._model.values import Comparison, Values, load_comparing
-from microlink._random import scramble
 
 # The kinds of feature, which are a tag's lowest two bits: letter triples of the whole record, the same
 # of its name, its numbers, and pieces of the name's model numbers.

@@ -9,8 +9,8 @@ from typing import NamedTuple
 from microlink._columns.profile import Profile
 from microlink._columns.recognise import has_blank_heading, recognise, role_by_itself
 from microlink._columns.roles import ROLES
-from microlink._errors import InputError, unknown_name
-from microlink._options import Options
+from microlink._options.options import Options
+from microlink._system.errors import InputError, unknown_name
 
 # These say who or where a row is, however they are compared. Any other role only means something in its own kind:
 # a street that is only equal or not marks a home too poorly to explain why kin share a surname.

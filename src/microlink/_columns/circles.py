@@ -7,11 +7,11 @@ that share one of them are one person's, and so are the rows that those lead to.
 import numpy as np
 import polars as pl
 
-from microlink._arrays import neighbourhoods
 from microlink._columns.column import Field, field_of_labels
 from microlink._columns.fold import fold
 from microlink._columns.recipe import Input, Recipe, raw_cells
 from microlink._columns.roles.group import CIRCLE
+from microlink._kernels.arrays import neighbourhoods
 from microlink._tables.filed import Frame
 
 _OWN_SHARE = 1 / 3  # of an item's rows that must have one name; a country or a large conference joins nobody

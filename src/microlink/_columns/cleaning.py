@@ -7,7 +7,7 @@ import polars as pl
 from microlink._columns.dates import DateStyle, parse_dates, with_serial_days
 from microlink._columns.fold import fold, fold_text, null_where
 from microlink._columns.numbers import parse_numbers
-from microlink._options import Options
+from microlink._options.options import Options
 
 
 class Conventions(NamedTuple):

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import polars as pl
 
-from microlink._arrays import leaders_of
 from microlink._columns.cleaning import Conventions
 from microlink._columns.dates import date_style, without_placeholders
 from microlink._columns.fold import PLAIN_NUMBER, null_where, plain_numbers, squeeze
@@ -13,7 +12,8 @@ from microlink._columns.profile import distinct_cells
 from microlink._columns.recipe import Input, Recipe, raw_cells, role_named
 from microlink._columns.roles import Role
 from microlink._columns.roles._role import Scope
-from microlink._errors import InputError
+from microlink._kernels.arrays import leaders_of
+from microlink._system.errors import InputError
 from microlink._tables.filed import Frame
 from microlink._tables.typed import as_text
 

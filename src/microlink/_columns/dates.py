@@ -9,7 +9,7 @@ import polars as pl
 
 from microlink._columns.fold import null_where, replace_words
 from microlink._columns.months import FILLER, meanings, plain_dates
-from microlink._errors import InputError
+from microlink._system.errors import InputError
 
 _PLACEHOLDERS = [
     "19000101",

@@ -3,10 +3,10 @@
 import numpy as np
 import polars as pl
 
-from microlink._arrays import offsets
 from microlink._columns.bag import WORDS, Rarity, bag_numbers, bag_tags
 from microlink._columns.column import Field
 from microlink._columns.roles import Role
+from microlink._kernels.arrays import offsets
 from microlink._model.values import Values
 
 _COMPARED_LETTERS = 2000  # of a value, which bounds the time of one comparison

@@ -21,12 +21,12 @@ from microlink._columns.roles.identifier import is_issued
 from microlink._columns.rules import clash_warnings
 from microlink._columns.sources import exclusive_sources, key_warnings, with_exact_names
 from microlink._columns.subject import contradicted, used, with_subject
-from microlink._errors import InputError
-from microlink._executors import Threads
-from microlink._options import Options
+from microlink._options.options import Options
+from microlink._system.errors import InputError
 from microlink._tables.filed import Frame, held, only
 from microlink._tables.read import Table, evidence_frame
 from microlink._tables.typed import as_text
+from microlink._tasks.threads import Threads
 
 Styles = dict[str, DateStyle]  # how an earlier fit of the table found each field's dates spelt
 _OUR_COLUMNS = ("entity_id", "confidence", "group_id")

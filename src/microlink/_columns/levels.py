@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from microlink._arrays import row_labels, scattered
 from microlink._columns.column import Field
 from microlink._columns.encode import encode_values
 from microlink._columns.profile import spread
+from microlink._kernels.arrays import row_labels, scattered
 from microlink._model.values import Comparer
 
 _BELONGS_TO_THE_ROW = "belongs to the row"

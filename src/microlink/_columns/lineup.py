@@ -9,7 +9,7 @@ import polars as pl
 from microlink._columns.profile import Profile
 from microlink._columns.roles import ROLES
 from microlink._columns.roles.birth_part import part_of_date
-from microlink._errors import InputError
+from microlink._system.errors import InputError
 from microlink._tables.read import find_column
 
 Lineup = list[list[str]]  # ways to get one cell: each is a column, or several to be joined

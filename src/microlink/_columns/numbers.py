@@ -3,7 +3,7 @@
 import polars as pl
 
 from microlink._columns.fold import PLAIN_NUMBER, null_where, plain_numbers
-from microlink._errors import InputError
+from microlink._system.errors import InputError
 
 _THOUSANDS = r"^[+-]?[1-9]\d{0,2}(X\d{3})+(Y\d*)?$"
 CURRENCY = (

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from microlink._arrays import leaders_of
 from microlink._columns.column import Field
+from microlink._kernels.arrays import leaders_of
 
 _SWAP_ODDS = 30.0  # against a swap, before the names are seen
 _UNSEEN = 0.3  # rows that a name counts for where it was not seen

@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from microlink._arrays import leaders_of, neighbourhoods, row_labels
 from microlink._columns.choices import Choice, role_alone
 from microlink._columns.cleaning import Cells, conventions_for
 from microlink._columns.dates import DateStyle, without_placeholders
@@ -17,7 +16,8 @@ from microlink._columns.profile import distinct_cells, profile_of
 from microlink._columns.roles import ROLES
 from microlink._columns.roles.identifier import clean_code
 from microlink._columns.roles.phone import whole_numbers
-from microlink._options import Options
+from microlink._kernels.arrays import leaders_of, neighbourhoods, row_labels
+from microlink._options.options import Options
 from microlink._tables.filed import Frame
 from microlink._tables.typed import as_text
 

@@ -7,8 +7,8 @@ import numpy as np
 import polars as pl
 
 from microlink._columns.column import Field
-from microlink._errors import InputError, unknown_name
-from microlink._options import Options
+from microlink._options.options import Options
+from microlink._system.errors import InputError, unknown_name
 from microlink._tables.read import Table, find_column
 from microlink._tables.typed import as_text
 

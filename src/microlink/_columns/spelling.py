@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from microlink._jit import count_bits, helper, inline
+from microlink._kernels.jit import count_bits, helper, inline
 from microlink._model.values import FAR, Values
 
 # What `text_ring` returns, unless it is FAR.

@@ -19,8 +19,8 @@ from microlink._columns.recipe import Input, Recipe
 from microlink._columns.redundant import cut_derived
 from microlink._columns.roles._role import Scope
 from microlink._columns.roles.quantity import QUANTITY
-from microlink._executors import Threads
 from microlink._tables.filed import Frame
+from microlink._tasks.threads import Threads
 
 Read = Callable[[Recipe], Field]
 _CODES = ("identifier", "checked_identifier", "quantity")

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microlink._executors import Threads
+from microlink._tasks.threads import Threads
 
 _STRENGTHS = 2.0 ** np.arange(-7, 13, 2)  # that are tried; steps of four are as close as the data can tell
 _MOST_ENTITIES = 60_000  # likely partners are neighbours, so the leading rows keep families whole

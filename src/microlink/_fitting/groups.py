@@ -9,7 +9,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from microlink._arrays import firsts, inverse_of, joined_labels, leaders_of, row_labels
 from microlink._columns.column import Field, field_of_labels
 from microlink._columns.levels import Namesakes
 from microlink._columns.recipe import Input, Recipe
@@ -18,13 +17,14 @@ from microlink._columns.roles.email import EMAIL
 from microlink._columns.roles.group import GROUP
 from microlink._columns.roles.phone import PHONE
 from microlink._columns.roles.quantity import QUANTITY
-from microlink._executors import Threads
 from microlink._fitting.layout import Layout
 from microlink._fitting.pilot import Tick
 from microlink._fitting.rarity import Nearness
 from microlink._fitting.request import Request
 from microlink._fitting.warm_up import warm_up
+from microlink._kernels.arrays import firsts, inverse_of, joined_labels, leaders_of, row_labels
 from microlink._model.values import FAR, Comparer
+from microlink._tasks.threads import Threads
 from microlink.priors._names import build_prior
 
 _MANY_KIN = 0.04  # of the records; fewer could be duplicates with a wholly wrong name

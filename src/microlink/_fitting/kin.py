@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microlink._arrays import firsts, joined_labels, row_labels
-from microlink._executors import Threads
 from microlink._fitting.dependence import strength_given
 from microlink._fitting.layout import Layout
+from microlink._kernels.arrays import firsts, joined_labels, row_labels
+from microlink._tasks.threads import Threads
 
 # Strengths to expect. At 1, the second entity of a group repeats the first's value half the time.
 _USUALLY_SHARED = 0.5

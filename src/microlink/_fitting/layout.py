@@ -5,17 +5,6 @@ from functools import cached_property
 
 import numpy as np
 
-from microlink._arrays import (
-    Lists,
-    firsts,
-    inverse_of,
-    leaders_of,
-    neighbourhoods,
-    offsets,
-    ranges,
-    row_labels,
-    sizes_of,
-)
 from microlink._candidates.lists import for_every_copy, from_bags, merge_lists, representatives
 from microlink._candidates.rare_words import Neighbours, find_neighbours
 from microlink._candidates.search import Searched, find_candidates
@@ -28,11 +17,22 @@ from microlink._columns.roles._role import Scope
 from microlink._columns.roles.birth_date import BY_PARTS
 from microlink._columns.roles.group import GROUP
 from microlink._columns.roles.title import AS_PHRASE
-from microlink._executors import Threads
 from microlink._fitting.theta import count_entities, empirical_theta
+from microlink._kernels.arrays import (
+    Lists,
+    firsts,
+    inverse_of,
+    leaders_of,
+    neighbourhoods,
+    offsets,
+    ranges,
+    row_labels,
+    sizes_of,
+)
 from microlink._model.values import NO_VALUES, Comparison, Values, join_values
-from microlink._progress import Progress
 from microlink._sampling.plan import even_plan, restrict
+from microlink._system.progress import Progress
+from microlink._tasks.threads import Threads
 
 _MANY_COPIES = 20  # a row with fewer copies hardly moves theta
 _MANY_COPIES_SHARE = 0.002  # of the table; nor does a row with a smaller share

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from microlink._arrays import firsts, joined_labels, leaders_of
 from microlink._columns.roles._role import Scope
-from microlink._executors import Threads
 from microlink._fitting.dependence import Link, find_links, heaping_link, strength_given
 from microlink._fitting.details import is_name
 from microlink._fitting.layout import Layout
+from microlink._kernels.arrays import firsts, joined_labels, leaders_of
+from microlink._tasks.threads import Threads
 
 _ADDRESS = ("street", "postcode", "town", "region")
 _NAMES = ("given_name", "middle_name", "family_name")

@@ -9,8 +9,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from microlink._arrays import links_in
-from microlink._executors import Threads
 from microlink._fitting.schedule import (
     AFRESH,
     LEAST_CHANCE,
@@ -21,6 +19,7 @@ from microlink._fitting.schedule import (
     watching_for_doubt,
 )
 from microlink._fitting.windows import cautious, pieces_to_sweep, run_window, sweep_in_pieces
+from microlink._kernels.arrays import links_in
 from microlink._model.model import Model
 from microlink._model.scoring import Noise
 from microlink._sampling.apart import LARGE, pieces_for
@@ -28,6 +27,7 @@ from microlink._sampling.likelihood import Likelihood
 from microlink._sampling.plan import empty_survey, even_plan, keep_edges, tuned_plan, weigh_pairs
 from microlink._sampling.sampler import Sampler, State, Target
 from microlink._sampling.sweep import Plan, Survey
+from microlink._tasks.threads import Threads
 
 Tick = Callable[[float], None]
 Refit = Callable[[Model, State, bool], Model]  # told whether this is the last time. It may set the state's parameters

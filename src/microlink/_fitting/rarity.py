@@ -5,11 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microlink._arrays import company, neighbourhoods, row_labels
 from microlink._columns.bag import WORDS as BAG
 from microlink._columns.encode import is_code, prefix_codes
 from microlink._columns.roles.given_name import AS_NAME, GIVEN_NAME
-from microlink._executors import Threads
 from microlink._fitting.dependence import Link
 from microlink._fitting.kin import Kin, find_kin
 from microlink._fitting.layout import Layout
@@ -17,9 +15,11 @@ from microlink._fitting.names import lift_in_a_family, shares_by_length
 from microlink._fitting.overlap import lift_across_sources
 from microlink._fitting.rings import Neighbours, find_neighbours, near_pairs, ring_counts
 from microlink._fitting.theta import conditional_theta, count_entities, empirical_theta, held_out_theta
+from microlink._kernels.arrays import company, neighbourhoods, row_labels
+from microlink._kernels.random import generator
 from microlink._model.scoring import CATEGORY, DETAIL, LATENT, RINGED, WORDS, Cells
 from microlink._model.values import EXACT, RINGS
-from microlink._random import generator
+from microlink._tasks.threads import Threads
 
 _SAME_CLASS_RING = 3  # the widest in which two values are near spellings
 _LARGEST_CLASS = 6  # larger ones would chain unlike values together

@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from microlink._columns.spelling import TYPO
-from microlink._executors import Threads
 from microlink._fitting.layout import Layout, with_candidates
 from microlink._fitting.parents import first_links
 from microlink._fitting.rarity import survey_values
 from microlink._fitting.request import Request
 from microlink._fitting.warm_up import CERTAIN, fit_model
 from microlink._model.values import FAR, Comparer
-from microlink._progress import Progress
+from microlink._system.progress import Progress
+from microlink._tasks.threads import Threads
 
 
 def with_repeats_freed(layout: Layout, request: Request, executor: Threads, progress: Progress) -> Layout:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microlink._arrays import firsts, leaders_of
+from microlink._kernels.arrays import firsts, leaders_of
 from microlink._model.values import FAR, RINGS, Comparer, Comparison, Values
 
 _COMPARISONS = 5e5  # of words, that any field may take to compare each value with some references

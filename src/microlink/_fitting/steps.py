@@ -8,8 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microlink._arrays import inverse_of
-from microlink._executors import Threads
 from microlink._fitting.dependence import Link
 from microlink._fitting.groups import with_groups
 from microlink._fitting.layout import Layout, with_candidates, with_partners_together
@@ -18,10 +16,12 @@ from microlink._fitting.repeats import with_repeats_freed
 from microlink._fitting.request import Request
 from microlink._fitting.teaching import with_answers
 from microlink._fitting.warm_up import warm_up
+from microlink._kernels.arrays import inverse_of
 from microlink._model.scoring import Noise
-from microlink._progress import Progress
 from microlink._sampling.plan import keep_edges
 from microlink._sampling.sampler import State, Target
+from microlink._system.progress import Progress
+from microlink._tasks.threads import Threads
 
 _CHAPERONE_MOVES_ALONE = 1000  # an iteration of the paper's sampler
 

@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microlink._arrays import Lists
-from microlink._executors import Threads
 from microlink._fitting.pilot import retune
+from microlink._kernels.arrays import Lists
 from microlink._model.model import Model
 from microlink._model.scoring import Noise
 from microlink._sampling.sampler import State, Target
+from microlink._tasks.threads import Threads
 from microlink.priors._weights import log_join_odds
 
 _MISTAKEN = 0.04  # the share of answers, so that one wrong one does not teach much

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microlink._arrays import leaders_of
-from microlink._jit import kernel
+from microlink._kernels.arrays import leaders_of
+from microlink._kernels.jit import kernel
 
 _SHARE_OF_NEY = 0.5  # Ney's estimate of the discount among entities is inflated by the pilot's own links
 _CAUTION = 10  # values seen twice that a small table is assumed to have missed

@@ -5,8 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microlink._arrays import company, leaders_of, neighbourhoods
-from microlink._executors import Threads
 from microlink._fitting.beliefs import noise_prior
 from microlink._fitting.dependence import Link
 from microlink._fitting.layout import Layout
@@ -15,13 +13,15 @@ from microlink._fitting.pilot import Tick, run_pilot
 from microlink._fitting.rarity import Nearness, fit_cells
 from microlink._fitting.request import Request
 from microlink._fitting.words import weigh_words
+from microlink._kernels.arrays import company, leaders_of, neighbourhoods
+from microlink._kernels.random import generator
 from microlink._model.model import Model
 from microlink._model.scoring import FRESH, WORDS, Cells, Noise
-from microlink._random import generator
 from microlink._sampling.moves.chaperones import pair_proposal
 from microlink._sampling.plan import even_plan
 from microlink._sampling.sampler import State, Target, starting_state
 from microlink._sampling.sweeper import Records
+from microlink._tasks.threads import Threads
 from microlink.priors._weights import ALPHA, DAMP
 
 

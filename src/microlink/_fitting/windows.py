@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from microlink._arrays import Lists, company, links_in
-from microlink._executors import Threads, release_memory
 from microlink._fitting.schedule import Window
+from microlink._kernels.arrays import Lists, company, links_in
+from microlink._kernels.random import stream
 from microlink._model.model import Model
 from microlink._model.scoring import WORDS, Noise
-from microlink._random import stream
 from microlink._sampling.apart import cut_apart, pieces_for, standing_for
 from microlink._sampling.history import SizeCounter, flattened, shaped_like
 from microlink._sampling.likelihood import Likelihood
 from microlink._sampling.sampler import Sampler, State, Target
 from microlink._sampling.sweep import FULL_VISIT, Survey
+from microlink._tasks.threads import Threads, release_memory
 
 _UNSEEN_ERRORS = 2  # of each kind, that the links so far may have missed by chance
 _FEWEST_LINKS = 100  # assumed beside them, so that a tiny table does not become all noise

@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microlink._arrays import joined_labels, leaders_of, scattered
 from microlink._fitting.details import Pairs, weigh_detail
 from microlink._fitting.layout import Layout
 from microlink._fitting.theta import count_entities
+from microlink._kernels.arrays import joined_labels, leaders_of, scattered
+from microlink._kernels.random import generator
 from microlink._model.noise import NoisePrior
 from microlink._model.scoring import FRESH, LIKENESS_STEPS, Cells
 from microlink._model.values import EXACT, Comparer
-from microlink._random import generator
 
 _HEADROOM = LIKENESS_STEPS // 4  # steps above a likeness of 1, which a bag in an empty corner reaches
 _GRID = 1 - (np.arange(LIKENESS_STEPS + 2 * _HEADROOM) - _HEADROOM) / LIKENESS_STEPS

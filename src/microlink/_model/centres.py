@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from microlink._jit import helper, inline
+from microlink._kernels.jit import helper, inline
 from microlink._model.copies import (
     IS_EXACT,
     IS_FAR,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from microlink._jit import call_address, inline
+from microlink._kernels.jit import call_address, inline
 from microlink._model.scoring import AGREES, LATENT, WORDS, Cells, Scoring
 from microlink._model.values import EXACT, FAR
 from microlink._model.variants import hashed

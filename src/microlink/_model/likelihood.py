@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from microlink._arrays import Lists
-from microlink._jit import call_address, inline, int32_pointer, kernel
+from microlink._kernels.arrays import Lists
+from microlink._kernels.jit import call_address, inline, int32_pointer, kernel
 from microlink._model.centres import cluster_ratio, rescaled
 from microlink._model.copies import cached_ring, parents_differ, ring_rarity, share, spread_of, words_weight
 from microlink._model.scoring import AGREES, FRESH, LATENT, WORDS, Scoring, load_scoring

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from microlink._jit import kernel, store_at
+from microlink._kernels.jit import kernel, store_at
 
 _HEADER_WORDS = 16  # more than any array's header takes
 

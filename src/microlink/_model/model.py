@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from microlink._arrays import Lists, distinct, writable
-from microlink._jit import callback
+from microlink._kernels.arrays import Lists, distinct, writable
+from microlink._kernels.jit import callback
 from microlink._model.centres import ANCHOR_BUDGET, FEWEST_ANCHORS
 from microlink._model.likelihood import joining_evidence, log_ratio, pair_ratios
 from microlink._model.memory import publish

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microlink._jit import helper, kernel
+from microlink._kernels.jit import helper, kernel
+from microlink._kernels.random import gamma, gamma_after, normal, uniform
 from microlink._model.scoring import AGREES, FRESH, LATENT, WORDS, Noise
 from microlink._model.tally import ECHOES, Tally
 from microlink._model.values import EXACT
-from microlink._random import gamma, gamma_after, normal, uniform
 
 PAPER_DISTORTION_PRIOR = (0.24375, 48.50625)  # mean 0.005, s.d. 0.01
 CATEGORY_PRIOR = (1.0, 12.0)  # real data is dirtier than the paper's

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from microlink._kernels.references import referrer
 from microlink._model.memory import empty
 from microlink._model.values import RINGS
-from microlink._references import referrer
 
 # How a field is scored: the paper's category, or by an anchor with no rings, with rings, or with a likeness.
 # A DETAIL is a field that the words have counted already. Warm-up fits these last two, and chains leave them be.

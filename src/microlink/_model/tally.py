@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from microlink._jit import helper, inline, kernel
+from microlink._kernels.jit import helper, inline, kernel
+from microlink._kernels.random import pick, uniform
 from microlink._model.centres import copy_weight, describe_variants, echo_weights, relation_of, weigh_centres
 from microlink._model.copies import IS_FAR, second_pass, share
 from microlink._model.likelihood import relate
@@ -26,7 +27,6 @@ from microlink._model.scoring import (
 )
 from microlink._model.values import EXACT, RINGS
 from microlink._model.variants import gather_variants, list_rows
-from microlink._random import pick, uniform
 
 ECHOES = 0  # the column of `Tally.urns` that counts those that `Tally.repeats` does not
 _MOST_REPEATS = 32  # the table grows as the square of this

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microlink._arrays import offsets, ranges, writable
-from microlink._jit import call_address, callback, kernel, loader
+from microlink._kernels.arrays import offsets, ranges, writable
+from microlink._kernels.jit import call_address, callback, kernel, loader
 from microlink._model.memory import empty, publish
 
 RINGS = 8

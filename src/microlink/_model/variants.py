@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from microlink._jit import helper, inline
+from microlink._kernels.jit import helper, inline
 from microlink._model.scoring import CONTEXT, COUNT, FIRST_RECORD, OPENS_URN, SLOT, URN, VALUE, Scoring
 
 FEWEST_SLOTS = 256  # so that keys seldom collide

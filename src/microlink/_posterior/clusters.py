@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microlink._arrays import Lists, group, joined_lists, leaders_of, offsets, places_among, ranges, scrambled
-from microlink._jit import kernel
+from microlink._kernels.arrays import Lists, group, joined_lists, leaders_of, offsets, places_among, ranges, scrambled
+from microlink._kernels.jit import kernel
 from microlink._sampling.seen import Seen, cluster_keys, members_of
 
 _ROUNDING = 1e-10  # an update scales counts, so they may not cancel exactly

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microlink._arrays import Lists, group, leaders_of
-from microlink._jit import helper, kernel
+from microlink._kernels.arrays import Lists, group, leaders_of
+from microlink._kernels.jit import helper, kernel
 from microlink._posterior.clusters import Affinity, Census
 from microlink._sampling.bonds import NO_BONDS, Bonds
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from microlink._arrays import Lists, firsts, leaders_of
+from microlink._kernels.arrays import Lists, firsts, leaders_of
 
 _BINS = 10  # the usual number for calibration error
 _RECORDS_AT_ONCE = 32_768  # which bounds the memory

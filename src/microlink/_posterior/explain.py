@@ -7,10 +7,10 @@ import numpy as np
 import polars as pl
 
 from microlink._columns.bag import weighty_words
-from microlink._errors import InputError
 from microlink._model.scoring import LIKENESS_STEPS, WORDS
 from microlink._model.values import EXACT, FAR, Comparer
 from microlink._posterior.posterior import Posterior
+from microlink._system.errors import InputError
 from microlink._tables.keys import SPELLINGS, Keys, find_rows, keys_of
 from microlink._tables.typed import as_text
 

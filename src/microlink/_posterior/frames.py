@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from microlink._arrays import Lists, firsts, group
-from microlink._executors import Threads
+from microlink._kernels.arrays import Lists, firsts, group
 from microlink._posterior.estimate import numbered
 from microlink._posterior.ids import lasting_ids
 from microlink._posterior.pieces import estimated, likely_pairs
@@ -15,6 +14,7 @@ from microlink._posterior.posterior import Posterior
 from microlink._tables.filed import Frame, from_columns, gathered, with_columns
 from microlink._tables.read import spare_name
 from microlink._tables.typed import as_text, whole_if_possible
+from microlink._tasks.threads import Threads
 
 
 class Entities(NamedTuple):

@@ -3,8 +3,8 @@
 import numpy as np
 import polars as pl
 
-from microlink._arrays import distinct
-from microlink._run import Ledger
+from microlink._kernels.arrays import distinct
+from microlink._run.run import Ledger
 
 _SCHEMA = {"event": pl.String, "entity_id": pl.Int64, "other_entity_id": pl.Int64}
 

@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from microlink._arrays import Lists, group, leaders_of
-from microlink._executors import Threads
+from microlink._kernels.arrays import Lists, group, leaders_of
 from microlink._model.model import Model
 from microlink._model.scoring import Noise
 from microlink._posterior.clusters import Affinity, affinities, census_of, record_pairs
@@ -16,6 +15,7 @@ from microlink._posterior.posterior import Posterior
 from microlink._sampling.bonds import Bonds
 from microlink._sampling.neighbourhoods import in_runs
 from microlink._sampling.seen import Seen, members_of
+from microlink._tasks.threads import Threads
 
 _PIECE_RECORDS = 65_536  # which bounds a task's memory; the result does not depend on it
 

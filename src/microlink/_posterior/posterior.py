@@ -4,12 +4,12 @@ from functools import cached_property
 
 import numpy as np
 
-from microlink._arrays import inverse_of
+from microlink._kernels.arrays import inverse_of
 from microlink._model.model import Scorer
 from microlink._model.scoring import Noise
 from microlink._posterior.clusters import Census, census_of
 from microlink._posterior.estimate import numbered
-from microlink._run import Run
+from microlink._run.run import Run
 from microlink._sampling.history import shaped_like
 from microlink._sampling.neighbourhoods import ever_together
 from microlink._sampling.sampled import Diagnostics

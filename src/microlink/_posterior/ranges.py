@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microlink._arrays import firsts, group, links_in, neighbourhoods, pairs_in, row_labels, sizes_of
+from microlink._kernels.arrays import firsts, group, links_in, neighbourhoods, pairs_in, row_labels, sizes_of
+from microlink._kernels.random import generator
 from microlink._posterior.posterior import Posterior
 from microlink._posterior.shifted import shifted
-from microlink._random import generator
 from microlink._sampling.history import as_draw, restored
 
 

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from microlink._arrays import leaders_of, neighbourhoods
+from microlink._kernels.arrays import leaders_of, neighbourhoods
 
 
 def exchanged(state: np.ndarray, offered: np.ndarray, nats: float, rng: np.random.Generator) -> np.ndarray:

@@ -5,9 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from microlink._arrays import links_in, row_labels
 from microlink._columns.column import read_plain_field
-from microlink._executors import release_memory
+from microlink._kernels.arrays import links_in, row_labels
 from microlink._model.scoring import DETAIL, LIKENESS_STEPS, WORDS
 from microlink._model.values import FAR, Comparer
 from microlink._posterior.evaluation import score_labels
@@ -15,6 +14,7 @@ from microlink._posterior.frames import Entities
 from microlink._posterior.posterior import Posterior
 from microlink._report.words import counted
 from microlink._sampling.plan import owners
+from microlink._tasks.threads import release_memory
 
 _MEASURE = (
     "Answer some questions with `microlink review DIR`, or measure the error with `microlink review DIR --audit`."

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from microlink._arrays import pairs_in, row_labels
 from microlink._columns.column import number_values, read_plain_field
 from microlink._columns.fold import fold
-from microlink._executors import release_memory
+from microlink._kernels.arrays import pairs_in, row_labels
 from microlink._model.scoring import AGREES, FRESH, WORDS
 from microlink._posterior.frames import Entities
 from microlink._posterior.posterior import Posterior
 from microlink._sampling.history import FIRST_DISTORTION
+from microlink._tasks.threads import release_memory
 
 
 def _share_differing(entity: np.ndarray, codes: np.ndarray) -> float | None:

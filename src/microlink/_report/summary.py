@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from microlink._executors import release_memory
 from microlink._posterior.evaluation import calibration, error_rates, score_labels
 from microlink._posterior.frames import Entities, unlisted_entities
 from microlink._posterior.posterior import Posterior
@@ -15,13 +14,14 @@ from microlink._report.checks import doubts_about_the_fit, links_within_sources,
 from microlink._report.columns import column_figures
 from microlink._report.subject import subject
 from microlink._report.words import counted
-from microlink._run import Run
+from microlink._run.run import Run
 from microlink._sampling.chains import Chains
 from microlink._sampling.history import ENTITIES
 from microlink._sampling.sampled import ESS_NEEDED, MOST_UNSETTLED, RHAT_LIMIT
 from microlink._sampling.starting import joint_chains
 from microlink._store.manifest import FORMAT_VERSION, UNSETTLED
 from microlink._tables.read import spare_name
+from microlink._tasks.threads import release_memory
 
 _SCORED_RECORDS = 1_000_000  # over all draws, for the posterior error rates
 _MANY_UNSETTLED = 0.01  # of the rows

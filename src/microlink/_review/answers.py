@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from microlink._arrays import neighbourhoods, row_labels
 from microlink._columns.rules import Rules, read_rules
-from microlink._errors import InputError
-from microlink._options import Options
+from microlink._kernels.arrays import neighbourhoods, row_labels
+from microlink._options.options import Options
 from microlink._report.words import counted
-from microlink._run import NO_ANSWERS, Answers
+from microlink._run.run import NO_ANSWERS, Answers
 from microlink._sampling.bonds import NO_BONDS, Bonds, differently_labelled, make_bonds
+from microlink._system.errors import InputError
 from microlink._tables.filed import Frame
 
 _ROWS_NAMED = 12  # of a chain of matches, in an error

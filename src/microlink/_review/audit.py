@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microlink._arrays import group
+from microlink._kernels.arrays import group
 from microlink._review.answers import in_a_contradiction, with_answers
-from microlink._run import NO_ANSWERS, Answers, AuditedRecord, AuditPlan, Run
+from microlink._run.run import NO_ANSWERS, Answers, AuditedRecord, AuditPlan, Run
 
 
 class Screen(NamedTuple):

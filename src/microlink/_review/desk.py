@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from microlink._errors import InputError
 from microlink._review.answers import bonds_for, with_answers
 from microlink._review.audit import Screen, sorted_out
 from microlink._review.showing import Showing
-from microlink._run import Answers, Run
+from microlink._run.run import Answers, Run
+from microlink._system.errors import InputError
 
 NextScreen = Callable[[Answers, list[Screen]], Screen | None]  # given all answers, and the screens that were skipped
 

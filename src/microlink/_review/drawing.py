@@ -6,14 +6,14 @@ more often, but every record has a known chance above zero. A model that misjudg
 
 import numpy as np
 
-from microlink._arrays import company, row_labels
 from microlink._candidates.lookup import RecordIndex
+from microlink._kernels.arrays import company, row_labels
 from microlink._model.scoring import WORDS
 from microlink._posterior.frames import Entities
 from microlink._posterior.posterior import Posterior
 from microlink._posterior.ranges import PLAUSIBLE, Ranges
 from microlink._review.audit import totals_of
-from microlink._run import AuditedRecord, AuditPlan
+from microlink._run.run import AuditedRecord, AuditPlan
 
 _FELLOWS = 4  # shown, at most; each stands for its share of the rest
 _CANDIDATES = 60  # records looked up; a match that is not shown cannot be found

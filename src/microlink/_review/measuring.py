@@ -12,7 +12,7 @@ import numpy as np
 
 from microlink._report.words import counted
 from microlink._review.audit import said_by_pair
-from microlink._run import Answers, AuditPlan
+from microlink._run.run import Answers, AuditPlan
 
 # Screens with all their answers, before an audit that is broken off gives figures. With fewer, most of its strata have
 # one record or none, and recall fell below its interval in up to a fifth of such audits.

@@ -6,14 +6,14 @@ times the pairs of rows at stake. Such questions lie near the line between a mat
 
 import numpy as np
 
-from microlink._arrays import first_of_each
 from microlink._fitting.teaching import cases_for, lesson
+from microlink._kernels.arrays import first_of_each
+from microlink._kernels.random import generator
 from microlink._posterior.frames import Entities
 from microlink._posterior.posterior import Posterior
 from microlink._posterior.ranges import Ranges
-from microlink._random import generator
 from microlink._review.typical import FEWEST_FOR_A_TYPICAL, typical_records
-from microlink._run import Answers
+from microlink._run.run import Answers
 from microlink._sampling.plan import owners
 from microlink._sampling.sampler import State
 

@@ -10,8 +10,8 @@ from wsgiref.simple_server import WSGIRequestHandler, WSGIServer, make_server
 
 import bottle
 
-from microlink._errors import InputError
 from microlink._review.desk import Desk
+from microlink._system.errors import InputError
 
 _ASSETS = {
     "": ("page.html", "text/html"),

@@ -7,12 +7,12 @@ import numpy as np
 import polars as pl
 
 from microlink._columns.fold import fold, plain_numbers
-from microlink._errors import InputError
-from microlink._options import Options
+from microlink._options.options import Options
 from microlink._report.words import counted
 from microlink._review.answers import with_answers
-from microlink._run import NO_ANSWERS, Answers, Run
+from microlink._run.run import NO_ANSWERS, Answers, Run
 from microlink._store.manifest import KEPT_ANSWERS
+from microlink._system.errors import InputError
 from microlink._tables.filed import Frame, gathered, take_rows
 from microlink._tables.keys import LOOSELY, SPELLINGS, Keys, as_a_spreadsheet_saves, find_rows, key_text, keys_of
 from microlink._tables.read import has_column, spare_name

@@ -6,11 +6,11 @@ And left to itself, the model would obey a yes by moving that one record, and ke
 
 import numpy as np
 
-from microlink._arrays import company, first_of_each, row_labels
+from microlink._kernels.arrays import company, first_of_each, row_labels
 from microlink._posterior.frames import Entities
 from microlink._posterior.posterior import Posterior
 from microlink._posterior.ranges import PLAUSIBLE, Ranges
-from microlink._run import NO_ANSWERS, Answers
+from microlink._run.run import NO_ANSWERS, Answers
 
 FEWEST_FOR_A_TYPICAL = 3  # records; neither of a pair is more typical than the other
 _A_VALUE = 0.01  # what each likeliest value that a record has adds to its share of its fellows

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from microlink._arrays import Lists, group, places_among
+from microlink._kernels.arrays import Lists, group, places_among
 from microlink._sampling.neighbourhoods import in_runs, joined, part_of
 from microlink._sampling.plan import owners
 from microlink._sampling.sampler import State, Target

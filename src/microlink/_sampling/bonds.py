@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microlink._arrays import Lists, group, joined_labels, leaders_of
-from microlink._jit import helper
+from microlink._kernels.arrays import Lists, group, joined_labels, leaders_of
+from microlink._kernels.jit import helper
 
 _NONE = np.zeros(0, np.int32)
 NO_LABELS = np.zeros((0, 0), np.int32)

@@ -8,8 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from microlink._executors import Threads
-from microlink._random import generator, stream
+from microlink._kernels.random import generator, stream
 from microlink._sampling.diagnostics import ess
 from microlink._sampling.differences import distinct_jumps
 from microlink._sampling.history import (
@@ -30,6 +29,7 @@ from microlink._sampling.seen import NOTHING_SEEN, Seen, all_seen, seen_in
 from microlink._sampling.settling import seen_by_stretch, unsettled_records
 from microlink._sampling.sweep import CLIMB_SLACK, SHORT_VISIT
 from microlink._sampling.sweeper import OFTEN, Phase, Sweeper
+from microlink._tasks.threads import Threads
 
 _RHAT_AIM = 1.01  # a run that passes goes on towards this while it is cheap, as Vehtari and others advise
 _ESS_AIM = 400  # and towards this

@@ -6,9 +6,9 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 
-from microlink._executors import Threads, release_memory
-from microlink._progress import Progress
 from microlink._sampling.sampled import Sampled
+from microlink._system.progress import Progress
+from microlink._tasks.threads import Threads, release_memory
 
 _SLICE_SECONDS = 1.5  # between two reports of progress
 _MOST_STEPS = 1000  # in a slice, whose draws are held until it ends

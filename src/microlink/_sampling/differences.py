@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from microlink._arrays import Lists, leaders_of, neighbourhoods, offsets, scrambled
+from microlink._kernels.arrays import Lists, leaders_of, neighbourhoods, offsets, scrambled
 from microlink._sampling.moves.jump import NO_JUMPS, Jumps
 from microlink._sampling.sweep import share_tried
 

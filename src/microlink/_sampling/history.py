@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from microlink._arrays import sizes_of
-from microlink._jit import kernel
+from microlink._kernels.arrays import sizes_of
+from microlink._kernels.jit import kernel
 from microlink._sampling.likelihood import Arrays
 from microlink._sampling.sampler import State, Target
 from microlink.priors._weights import DISCOUNT, R

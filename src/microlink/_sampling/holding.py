@@ -10,15 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microlink._arrays import Lists
-from microlink._executors import Threads
-from microlink._random import generator, stream
+from microlink._kernels.arrays import Lists
+from microlink._kernels.random import generator, stream
 from microlink._sampling.apart import LARGE, cut_apart, pieces_for, standing_for
 from microlink._sampling.chains import Chains
 from microlink._sampling.history import SizeCounter, flattened, shaped_like
 from microlink._sampling.sampled import Sampled
 from microlink._sampling.sampler import Sampler, State, Target
 from microlink._sampling.sweeper import Phase
+from microlink._tasks.threads import Threads
 from microlink.priors._weights import Weights, held_weights
 
 BLOCK = 5  # draws that share their parameters, and so the scores of their clusters

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from microlink._arrays import leaders_of
+from microlink._kernels.arrays import leaders_of
 from microlink._sampling.differences import affordable, distinct_jumps, jumps_between, with_rates
 from microlink._sampling.history import restored
 from microlink._sampling.moves.jump import Jumps

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from microlink._arrays import Lists, group, neighbourhoods, places_among, scrambled, sizes_of
+from microlink._kernels.arrays import Lists, group, neighbourhoods, places_among, scrambled, sizes_of
 from microlink._sampling.plan import on_short_list, owners, restrict
 from microlink._sampling.seen import Seen
 from microlink._sampling.sweep import Plan

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from microlink._arrays import Lists, is_among, offsets, places_among
+from microlink._kernels.arrays import Lists, is_among, offsets, places_among
 from microlink._sampling.history import restored
 from microlink._sampling.holding import Held
 from microlink._sampling.moves.jump import NO_JUMPS

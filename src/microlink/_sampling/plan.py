@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microlink._arrays import cut_to, sizes_of, writable
-from microlink._jit import call_address, kernel
+from microlink._kernels.arrays import cut_to, sizes_of, writable
+from microlink._kernels.jit import call_address, kernel
 from microlink._sampling.sweep import BEING_ALONE, MOVING, Plan, Survey, share_tried
 
 _SHORT_LIST_CHANCE = 2e-3  # below it, a candidate is left to hops

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microlink._executors import Threads
 from microlink._sampling.diagnostics import ess, rhat
 from microlink._sampling.history import History
 from microlink._sampling.sampler import State, Target
 from microlink._sampling.seen import Seen
+from microlink._tasks.threads import Threads
 
 RHAT_LIMIT = 1.05  # the customary one
 ESS_NEEDED = 200  # at which the mean's error is 7% of the s.d.

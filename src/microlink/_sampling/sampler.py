@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from microlink._random import stream
+from microlink._kernels.random import stream
 from microlink._sampling.likelihood import Arrays
 from microlink._sampling.moves.chaperones import PairProposal
 from microlink._sampling.moves.jump import Jumps

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microlink._arrays import Lists, group, is_among, joined_lists, places_among, scrambled
-from microlink._jit import kernel
+from microlink._kernels.arrays import Lists, group, is_among, joined_lists, places_among, scrambled
+from microlink._kernels.jit import kernel
 
 
 class Seen(NamedTuple):

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microlink import _filed
-from microlink._filed import OpenFile
+from microlink._system import spill
+from microlink._system.spill import OpenFile
 
 
 class Shelved(NamedTuple):
@@ -30,7 +30,7 @@ class Shelf(MutableMapping[int, np.ndarray]):
 
     def __setitem__(self, sweep: int, draw: np.ndarray) -> None:
         self._taken += draw.nbytes
-        if self._taken <= _filed.HELD_BYTES:
+        if self._taken <= spill.HELD_BYTES:
             self._draws[sweep] = draw
             return
         self._file = self._file or OpenFile.temporary()

@@ -14,8 +14,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from microlink._arrays import Lists
-from microlink._executors import Results, Threads
+from microlink._kernels.arrays import Lists
 from microlink._sampling.apart import standing_for
 from microlink._sampling.chains import Chains, start_chains
 from microlink._sampling.history import (
@@ -35,6 +34,7 @@ from microlink._sampling.sampled import MOST_UNSETTLED, Diagnostics, Sampled, di
 from microlink._sampling.sampler import State, Target
 from microlink._sampling.seen import NOTHING_SEEN, Seen, seen_in, side_by_side
 from microlink._sampling.shelf import Shelf
+from microlink._tasks.threads import Results, Threads
 
 _DRAWS = 240  # of all chains together, unless sweeps are asked for
 _HARDER = (0, 4, 16)  # the further sweeps that hard records get for each of the others', pass by pass

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microlink._arrays import Lists, leaders_of, writable
-from microlink._random import generator, stream
+from microlink._kernels.arrays import Lists, leaders_of, writable
+from microlink._kernels.random import generator, stream
 from microlink._sampling.chains import share_dissolved
 from microlink._sampling.differences import distinct_jumps, take_jumps
 from microlink._sampling.history import SizeCounter, as_draw, restored

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from microlink._arrays import links_in
+from microlink._kernels.arrays import links_in
 from microlink._sampling.chains import Chains, start_chains, warm_up_for
 from microlink._sampling.history import History
 from microlink._sampling.sampled import Sampled

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microlink._jit import call_address, helper, inline, kernel
-from microlink._random import scramble
+from microlink._kernels.jit import call_address, helper, inline, kernel
+from microlink._kernels.random import scramble
 from microlink._sampling.bonds import Bonds, allows
 from microlink.priors._weights import Weights, count_cluster
 

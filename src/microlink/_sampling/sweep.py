@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microlink._jit import inline, kernel
-from microlink._random import below, uniform
-from microlink._references import by_reference
+from microlink._kernels.jit import inline, kernel
+from microlink._kernels.random import below, uniform
+from microlink._kernels.references import by_reference
 from microlink._sampling.moves.carry import carry
 from microlink._sampling.moves.chaperones import PairProposal, chaperones, draw_pair
 from microlink._sampling.moves.gibbs import gibbs

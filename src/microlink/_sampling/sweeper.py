@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microlink._arrays import writable
+from microlink._kernels.arrays import writable
 from microlink._sampling.bonds import NO_BONDS, Bonds
 from microlink._sampling.likelihood import Arrays, Likelihood
 from microlink._sampling.moves.chaperones import PairProposal

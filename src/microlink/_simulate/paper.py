@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from microlink._errors import InputError
+from microlink._system.errors import InputError
 
 
 def distorted_records(

@@ -16,13 +16,13 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from numpy.lib import format as npy
 
-from microlink import _filed
-from microlink._access import Audience
-from microlink._arrays import as_bytes
-from microlink._filed import OpenFile, drop_mapped_pages
-from microlink._files import atomic
+from microlink._kernels.arrays import as_bytes
 from microlink._store.manifest import damaged
 from microlink._store.snapshot import Snapshot
+from microlink._system import spill
+from microlink._system.access import Audience
+from microlink._system.files import atomic
+from microlink._system.spill import OpenFile, drop_mapped_pages
 
 Arrays = dict[str, Any]  # each a NumPy array, or `Streamed`
 _ZIP_HEADER = struct.Struct("<26x2H")  # of a member, which ends with the lengths of two fields that follow it
@@ -129,7 +129,7 @@ def read_archive(
             if any(entry.compress_type != zipfile.ZIP_STORED for entry in entries.values()):
                 raise ValueError("it is compressed")
             left = {key: entry for key, entry in entries.items() if run and re.fullmatch(left_in_the_file, key)}
-            if sum(entry.file_size for entry in left.values()) > _filed.HELD_BYTES:
+            if sum(entry.file_size for entry in left.values()) > spill.HELD_BYTES:
                 file = OpenFile.outliving(files.file(name))
                 arrays = {key: _left_in_the_file(file, archive, entry) for key, entry in left.items()}
         with np.load(files.file(name), allow_pickle=False) as stored:

@@ -9,9 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from microlink._access import Audience
-from microlink._files import atomic
-from microlink._run import Ledger, Provenance, Run
+from microlink._run.run import Ledger, Provenance, Run
 from microlink._sampling.sampled import Sampled
 from microlink._store import version1, version2, version3, version4, version5
 from microlink._store.archive import Arrays, read_archive, reported_as_damage, write_archive
@@ -22,6 +20,8 @@ from microlink._store.format import model_arrays, run_from
 from microlink._store.manifest import CHAINS, IDS, MODEL, REVIEW, TABLE, UNREPORTED, damaged, file_digest
 from microlink._store.review_file import read_review, write_review
 from microlink._store.snapshot import Snapshot
+from microlink._system.access import Audience
+from microlink._system.files import atomic
 from microlink._tables.filed import FiledFrame, Frame, batches, opened, write_parquet
 
 Where = Callable[[str], Path]  # from a stored file's name

@@ -12,10 +12,10 @@ import shutil
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 
-from microlink._access import Audience, copy_access
-from microlink._errors import InputError
-from microlink._files import write_failure, write_text
 from microlink._store.manifest import damaged
+from microlink._system.access import Audience, copy_access
+from microlink._system.errors import InputError
+from microlink._system.files import write_failure, write_text
 
 
 class Staging:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from microlink._arrays import Lists, offsets
+from microlink._kernels.arrays import Lists, offsets
 from microlink._sampling.chains import Chains, start_chains
 from microlink._sampling.history import History
 from microlink._sampling.moves.jump import Jumps

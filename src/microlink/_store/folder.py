@@ -10,10 +10,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from microlink._access import ANYONE, Audience
-from microlink._errors import InputError, as_path
-from microlink._files import partial_path, write_failure, write_text
-from microlink._parts import files_of, parts_of
 from microlink._store.commit import Staging
 from microlink._store.manifest import (
     ANSWERS,
@@ -38,6 +34,10 @@ from microlink._store.manifest import (
     read_manifest,
 )
 from microlink._store.snapshot import Snapshot, snapshot
+from microlink._system.access import ANYONE, Audience
+from microlink._system.errors import InputError, as_path
+from microlink._system.files import partial_path, write_failure, write_text
+from microlink._system.parts import files_of, parts_of
 
 
 @dataclass

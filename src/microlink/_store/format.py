@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from microlink._arrays import Lists, offsets
 from microlink._columns.bag import WORDS
 from microlink._columns.roles import ROLES
 from microlink._columns.roles.birth_date import BY_PARTS
-from microlink._findings import findings_from
+from microlink._kernels.arrays import Lists, offsets
 from microlink._model.model import Model
 from microlink._model.noise import NoisePrior
 from microlink._model.scoring import Cells, Noise
 from microlink._model.values import Values
-from microlink._options import make_options
-from microlink._run import Answers, Run
+from microlink._options.options import make_options
+from microlink._run.findings import findings_from
+from microlink._run.run import Answers, Run
 from microlink._sampling.bonds import Bonds
 from microlink._sampling.chains import Chains
 from microlink._sampling.moves.chaperones import PairProposal

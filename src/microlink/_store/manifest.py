@@ -9,9 +9,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO, Any
 
-from microlink._errors import InputError
-from microlink._options import Options, make_options
-from microlink._parts import parts_of
+from microlink._options.options import Options, make_options
+from microlink._system.errors import InputError
+from microlink._system.parts import parts_of
 
 FORMAT_VERSION = 6
 MANIFEST, TABLE, MODEL, CHAINS, IDS, REVIEW = (

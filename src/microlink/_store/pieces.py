@@ -17,11 +17,11 @@ from typing import Any
 
 import numpy as np
 
-from microlink._errors import InputError
-from microlink._executors import Results
-from microlink._files import write_failure
 from microlink._store.archive import read_archive, write_archive
 from microlink._store.snapshot import snapshot
+from microlink._system.errors import InputError
+from microlink._system.files import write_failure
+from microlink._tasks.threads import Results
 
 _KEPT_AFTER_SECONDS = 5.0  # a run that is over sooner loses little
 

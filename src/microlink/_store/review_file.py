@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from microlink._access import Audience
-from microlink._files import write_text
-from microlink._run import NO_ANSWERS, Answers, AuditedRecord, AuditPlan
+from microlink._run.run import NO_ANSWERS, Answers, AuditedRecord, AuditPlan
 from microlink._store.archive import reported_as_damage
 from microlink._store.manifest import REVIEW
 from microlink._store.snapshot import Snapshot
+from microlink._system.access import Audience
+from microlink._system.files import write_text
 
 
 def _lines(answers: Answers) -> list[tuple[int, int, bool]]:

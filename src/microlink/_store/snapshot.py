@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from io import BufferedReader
 from pathlib import Path
 
-from microlink._errors import InputError
+from microlink._system.errors import InputError
 
 
 @dataclass

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from microlink._arrays import Lists
+from microlink._kernels.arrays import Lists
 from microlink._model.model import Model
 from microlink._model.scoring import DETAIL, RINGED, WORDS, Noise
 from microlink._model.values import EXACT, NO_VALUES, RINGS
-from microlink._run import Run
+from microlink._run.run import Run
 from microlink._sampling.bonds import Bonds
 from microlink._sampling.chains import Chains
 from microlink._sampling.history import ENTITIES, FIRST_DISTORTION

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from microlink._run import Run
+from microlink._run.run import Run
 from microlink._store.archive import Arrays
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 
-from microlink._errors import InputError
+from microlink._system.errors import InputError
 from microlink._tables.header import Top
 from microlink._tables.likeness import filled, is_heading_words
 from microlink._tables.remarks import could_be_a_label, is_a_figure, is_a_note, parts_of_a_total

@@ -12,7 +12,7 @@ from typing import Any
 
 import polars as pl
 
-from microlink._errors import InputError
+from microlink._system.errors import InputError
 from microlink._tables import limits
 from microlink._tables.grid import Irregular, table_from_rows
 from microlink._tables.likeness import is_heading_words

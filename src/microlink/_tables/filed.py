@@ -15,9 +15,9 @@ import numpy as np
 import polars as pl
 from polars.io.plugins import register_io_source
 
-from microlink import _filed
-from microlink._filed import OpenFile
-from microlink._files import write_failure
+from microlink._system import spill
+from microlink._system.files import write_failure
+from microlink._system.spill import OpenFile
 
 _BATCH_ROWS = 1 << 16  # this and the next bound the memory of a batch
 _BATCH_CELLS = 1 << 21
@@ -28,7 +28,7 @@ _TIMES_PACKED = 3  # the size of cells, over that of their Parquet file
 
 def is_large(size: float, columns: int) -> bool:
     """Whether so many bytes of cells should be filed. To find one of many columns in a file is slow."""
-    return size > _filed.HELD_BYTES * max(columns / _FEW_COLUMNS, 1)
+    return size > spill.HELD_BYTES * max(columns / _FEW_COLUMNS, 1)
 
 
 def batch_rows(columns: int) -> int:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 
 import polars as pl
 
-from microlink._errors import InputError
+from microlink._system.errors import InputError
 from microlink._tables.body import Body
 from microlink._tables.filed import Frame, collected, only
 from microlink._tables.header import Top, find_top

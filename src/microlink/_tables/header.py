@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from typing import NamedTuple
 
-from microlink._errors import InputError
+from microlink._system.errors import InputError
 from microlink._tables.likeness import Likeness, Signs, filled
 from microlink._tables.remarks import could_be_a_label, is_a_figure
 from microlink._tables.sheet import Reading, Row, name_key

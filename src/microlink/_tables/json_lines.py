@@ -6,7 +6,7 @@ from typing import Any
 
 import polars as pl
 
-from microlink._errors import InputError
+from microlink._system.errors import InputError
 from microlink._tables import limits
 from microlink._tables.sheet import Reading, Sheet, unique_names
 from microlink._tables.text import choose_encoding, open_text, undecodable

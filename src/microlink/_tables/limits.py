@@ -1,6 +1,6 @@
 """Bounds on input, set above real use, so that a broken or hostile file is refused before it fills memory."""
 
-from microlink._errors import InputError
+from microlink._system.errors import InputError
 
 CELL_CHARACTERS = 200_000
 COLUMNS = 2_000

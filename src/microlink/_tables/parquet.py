@@ -9,8 +9,8 @@ from urllib.parse import unquote
 
 import polars as pl
 
-from microlink._errors import InputError
-from microlink._parts import Parts
+from microlink._system.errors import InputError
+from microlink._system.parts import Parts
 from microlink._tables import limits
 from microlink._tables.filed import batch_rows, batches, collected, held
 from microlink._tables.frames import FAILURES, read_frame

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from microlink._errors import InputError, unknown_name
-from microlink._parts import parts_of
+from microlink._system.errors import InputError, unknown_name
+from microlink._system.parts import parts_of
 from microlink._tables import limits
 from microlink._tables.databases import Database
 from microlink._tables.delimited import read_delimited

@@ -8,7 +8,7 @@ from typing import Any
 
 import polars as pl
 
-from microlink._errors import InputError
+from microlink._system.errors import InputError
 from microlink._tables import limits
 from microlink._tables.sheet import Reading, Sheet
 from microlink._tables.typed import as_text, cell_text, clock_time, text_column

@@ -7,7 +7,7 @@ import zlib
 from pathlib import Path
 from typing import IO, NamedTuple, cast
 
-from microlink._errors import InputError
+from microlink._system.errors import InputError
 from microlink._tables import limits
 from microlink._tables.sheet import Reading
 

@@ -12,7 +12,7 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
-from microlink._errors import InputError, unknown_name
+from microlink._system.errors import InputError, unknown_name
 from microlink._tables import limits
 from microlink._tables.grid import LOOKAHEAD, table_from_rows
 from microlink._tables.likeness import filled

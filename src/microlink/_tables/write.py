@@ -9,10 +9,10 @@ from typing import IO, NamedTuple
 
 import polars as pl
 
-from microlink._access import ANYONE, Audience
-from microlink._errors import InputError
-from microlink._files import atomic
-from microlink._parts import files_of
+from microlink._system.access import ANYONE, Audience
+from microlink._system.errors import InputError
+from microlink._system.files import atomic
+from microlink._system.parts import files_of
 from microlink._tables.filed import FiledFrame, Frame, batches, held, write_parquet
 from microlink._tables.typed import as_text, whole_if_possible
 from microlink._tables.write_xlsx import check_fits_xlsx, write_xlsx

@@ -10,7 +10,7 @@ from typing import IO, Any
 
 import polars as pl
 
-from microlink._errors import InputError
+from microlink._system.errors import InputError
 from microlink._tables.filed import Frame
 from microlink._tables.typed import as_text
 

@@ -14,9 +14,9 @@ from microlink._columns.numbers import mark_shown
 from microlink._columns.profile import profile_of
 from microlink._columns.roles._role import with_spaces
 from microlink._columns.roles.full_name import name_parts
-from microlink._errors import InputError
-from microlink._options import Options
-from microlink._run import Run
+from microlink._options.options import Options
+from microlink._run.run import Run
+from microlink._system.errors import InputError
 from microlink._tables.read import has_column
 from microlink._tables.sheet import Sheet
 from microlink._tables.typed import as_text, in_plain_digits

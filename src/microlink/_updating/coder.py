@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from microlink._arrays import offsets
 from microlink._candidates.lookup import RecordIndex, records_by_value
 from microlink._columns.bag import WORDS as BAG
 from microlink._columns.bag import Rarity
@@ -19,9 +18,10 @@ from microlink._columns.people import unswap_names
 from microlink._columns.recipe import Input, Recipe
 from microlink._columns.redundant import unless_present, without_parts
 from microlink._columns.roles.group import GROUP
+from microlink._kernels.arrays import offsets
 from microlink._model.scoring import WORDS
 from microlink._model.values import MAGNITUDE, POSITION, Values, join_values
-from microlink._run import Run
+from microlink._run.run import Run
 from microlink._tables.filed import Frame
 from microlink._tables.read import evidence_frame
 from microlink._updating.newcomers import Newcomers, usual_agreements, with_newcomers

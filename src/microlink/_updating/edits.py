@@ -8,9 +8,9 @@ import numpy as np
 import polars as pl
 
 from microlink._columns.lineup import Lineup
-from microlink._errors import InputError
 from microlink._report.words import counted
-from microlink._run import Answers, Ledger, Run
+from microlink._run.run import Answers, Ledger, Run
+from microlink._system.errors import InputError
 from microlink._tables.filed import Frame, from_columns, gathered, only, take_rows
 from microlink._tables.keys import key_text, keys_of
 from microlink._tables.read import Table

@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from microlink._arrays import Lists, group, offsets
 from microlink._candidates.lookup import RecordIndex
 from microlink._fitting.warm_up import mixed_in_chaperone_moves
+from microlink._kernels.arrays import Lists, group, offsets
+from microlink._kernels.random import generator
 from microlink._model.model import Model
 from microlink._model.scoring import WORDS
-from microlink._random import generator
-from microlink._run import Run
+from microlink._run.run import Run
 from microlink._sampling.bonds import Bonds
 from microlink._sampling.moves.chaperones import pair_proposal
 from microlink._sampling.sweeper import Records

@@ -8,9 +8,9 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from microlink._errors import InputError
 from microlink._report.words import counted
-from microlink._run import Run
+from microlink._run.run import Run
+from microlink._system.errors import InputError
 from microlink._tables.filed import only, take_rows
 from microlink._tables.keys import EXACT, LOOSELY, SPELLINGS, Keys, all_holders, find_rows, holders, keys_of, tally
 from microlink._tables.read import has_column

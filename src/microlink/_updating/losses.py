@@ -5,9 +5,9 @@ import polars as pl
 
 from microlink._columns.fold import fold, squeeze
 from microlink._columns.lineup import describe
-from microlink._errors import InputError
 from microlink._report.words import counted
-from microlink._run import Run
+from microlink._run.run import Run
+from microlink._system.errors import InputError
 from microlink._tables.filed import only, take_rows
 from microlink._tables.keys import keys_of
 from microlink._tables.typed import as_text

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from microlink._arrays import Lists
+from microlink._kernels.arrays import Lists
 from microlink._posterior.frames import Entities
 from microlink._posterior.posterior import Posterior
 from microlink._tables.filed import gathered

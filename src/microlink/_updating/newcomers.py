@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from microlink._arrays import distinct, inverse_of, leaders_of
+from microlink._kernels.arrays import distinct, inverse_of, leaders_of
 from microlink._model.model import Model
 from microlink._model.scoring import WORDS, Cells
 from microlink._model.values import EXACT, Values, join_values

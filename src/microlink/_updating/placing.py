@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from microlink._arrays import row_labels
 from microlink._columns.recipe import Recipe
 from microlink._columns.roles import ROLES
 from microlink._columns.roles._role import Scope
+from microlink._kernels.arrays import row_labels
 from microlink._model.model import Model
 from microlink._model.scoring import WORDS
 from microlink._model.values import EXACT, FAR, Comparer

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microlink._arrays import Lists, leaders_of
 from microlink._candidates.lists import merge_lists
+from microlink._kernels.arrays import Lists, leaders_of
 from microlink._sampling.history import ENTITIES, PAIRS, History, SizeCounter, totals
 from microlink._sampling.holding import held_as_before
 from microlink._sampling.neighbourhoods import ever_together, part_of

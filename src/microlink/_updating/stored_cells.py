@@ -6,7 +6,7 @@ import polars as pl
 from microlink._columns.cleaning import Conventions, conventions_for
 from microlink._columns.column import Field, read_field
 from microlink._columns.recipe import Recipe, raw_cells
-from microlink._run import Run
+from microlink._run.run import Run
 from microlink._tables.filed import Frame, held, only
 
 _SPELLINGS = ("date_order", "decimal")

@@ -7,7 +7,7 @@ from typing import Any
 import polars as pl
 
 from microlink._columns.dates import DateStyle, parse_dates, with_serial_days
-from microlink._run import Run
+from microlink._run.run import Run
 from microlink._tables.filed import Frame, with_columns
 from microlink._tables.sheet import Sheet
 from microlink._tables.stacking import stack

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microlink._errors import InputError
+from microlink._system.errors import InputError
 from microlink.priors._weights import DAMP, SLOTS
 
 Seed = int | np.random.Generator | None

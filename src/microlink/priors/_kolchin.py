@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microlink._errors import InputError
+from microlink._system.errors import InputError
 from microlink.priors import _sizes
 from microlink.priors._base import (
     Beta,

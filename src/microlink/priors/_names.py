@@ -3,7 +3,7 @@
 import dataclasses
 from typing import Any
 
-from microlink._errors import InputError, unknown_name
+from microlink._system.errors import InputError, unknown_name
 from microlink.priors import DP, ESC, ESCD, ESCNB, NBD, NBNB, PY, Beta, Gamma, Prior
 
 _PRIORS: dict[str, Any] = {

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from microlink._errors import InputError
+from microlink._system.errors import InputError
 
 _NEGLIGIBLE = 1e-17  # a tail below this is lost in rounding
 _MOST_TERMS = 6e9  # a longer sum is refused, as it would seem to hang

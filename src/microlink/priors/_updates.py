@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from microlink._jit import helper, kernel
-from microlink._random import below, normal, uniform
+from microlink._kernels.jit import helper, kernel
+from microlink._kernels.random import below, normal, uniform
 from microlink.priors._weights import (
     CONCENTRATION,
     DIRICHLET,

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microlink._jit import helper, inline, kernel
+from microlink._kernels.jit import helper, inline, kernel
 
 # Families of w.
 NEGATIVE_BINOMIAL, DIRICHLET, PITMAN_YOR, TABLE = range(4)

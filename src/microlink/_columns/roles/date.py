@@ -3,7 +3,7 @@
 from microlink._columns.cleaning import clean_date
 from microlink._columns.roles._role import Role
 from microlink._columns.spelling import span
-from microlink._jit import helper
+from microlink._kernels.jit import helper
 from microlink._model.values import FAR, Comparison, Values, load_comparing
 
 SLIP, SWAPPED, ONE_PART, TWO_SLIPS, SAME_YEAR = range(1, 6)

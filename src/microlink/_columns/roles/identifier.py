@@ -9,7 +9,7 @@ from microlink._columns.fold import fold, squeeze, without_rounded
 from microlink._columns.profile import Profile
 from microlink._columns.roles._role import Belief, Role, Scope
 from microlink._columns.spelling import edits_between, span
-from microlink._jit import helper
+from microlink._kernels.jit import helper
 from microlink._model.values import FAR, Comparison, Values, load_comparing
 
 # Headings of codes that are issued to an entity, and so are no row keys even if none repeats.

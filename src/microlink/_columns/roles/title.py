@@ -18,7 +18,7 @@ from microlink._columns.spelling import (
     text_ring,
     unmatched_mark,
 )
-from microlink._jit import helper
+from microlink._kernels.jit import helper
 from microlink._model.values import Comparison, Values, load_comparing
 
 _ANOTHER_NUMBER, _ANOTHER_WORD = 6, 7

@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
-from microlink._jit import helper
-from microlink._random import below, uniform
+from microlink._kernels.jit import helper
+from microlink._kernels.random import below, uniform
 from microlink._sampling.moves.hop import ALONE, settle
 from microlink._sampling.state import Walk, collect, insert
 

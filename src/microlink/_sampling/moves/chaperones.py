@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microlink._jit import helper, inline
-from microlink._random import below, uniform
+from microlink._kernels.jit import helper, inline
+from microlink._kernels.random import below, uniform
 from microlink._sampling.moves.hop import ALONE, transfer
 from microlink._sampling.moves.split_merge import worth_trying
 from microlink._sampling.state import Walk, collect_both

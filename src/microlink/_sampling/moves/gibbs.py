@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from microlink._jit import helper
-from microlink._random import pick
+from microlink._kernels.jit import helper
+from microlink._kernels.random import pick
 from microlink._sampling.state import (
     Walk,
     cluster_score,

@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from microlink._jit import helper, inline
-from microlink._random import uniform
+from microlink._kernels.jit import helper, inline
+from microlink._kernels.random import uniform
 from microlink._sampling.state import (
     Walk,
     cluster_score,

@@ -5,8 +5,8 @@ records, so it is seldom in any one of them. But two records that the jump parts
 which two candidates are not: those are alike, and so mostly on one side. The choice ignores the state.
 """
 
-from microlink._jit import helper
-from microlink._random import below
+from microlink._kernels.jit import helper
+from microlink._kernels.random import below
 from microlink._sampling.moves.jump import Jumps
 from microlink._sampling.moves.split_merge import split_merge
 from microlink._sampling.state import Walk

@@ -2,8 +2,8 @@
 
 import math
 
-from microlink._jit import helper, inline
-from microlink._random import below, uniform
+from microlink._kernels.jit import helper, inline
+from microlink._kernels.random import below, uniform
 from microlink._sampling.state import (
     Walk,
     cluster_score,

@@ -5,8 +5,8 @@ Under a duplicate-free source, single moves can only exchange partners by breaki
 
 import math
 
-from microlink._jit import helper
-from microlink._random import uniform
+from microlink._kernels.jit import helper
+from microlink._kernels.random import uniform
 from microlink._sampling.state import (
     Walk,
     cluster_score,

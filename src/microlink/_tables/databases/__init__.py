@@ -16,9 +16,9 @@ from urllib.parse import quote
 
 import polars as pl
 
-from microlink._access import ANYONE, Audience
-from microlink._errors import InputError, passwords_in
-from microlink._files import write_failure
+from microlink._system.access import ANYONE, Audience
+from microlink._system.errors import InputError, passwords_in
+from microlink._system.files import write_failure
 from microlink._tables import limits
 from microlink._tables.databases import writing
 from microlink._tables.databases.duckdb import DuckDB

@@ -5,7 +5,7 @@ from typing import Any
 
 import polars as pl
 
-from microlink._errors import InputError
+from microlink._system.errors import InputError
 from microlink._tables.databases.cells import from_sql_text, sql_text
 from microlink._tables.databases.session import (
     ONE_SELECT,

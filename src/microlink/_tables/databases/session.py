@@ -9,7 +9,7 @@ from urllib.parse import unquote
 
 import polars as pl
 
-from microlink._errors import InputError
+from microlink._system.errors import InputError
 
 MARK = "Made by microlink, which may replace its rows."  # the comment by which we know our tables
 ONE_SELECT = "--query must be one SELECT, which changes nothing."

@@ -9,7 +9,7 @@ from urllib.parse import quote
 
 import polars as pl
 
-from microlink._errors import InputError
+from microlink._system.errors import InputError
 from microlink._tables.databases.cells import natural_type, sql_text
 from microlink._tables.databases.session import (
     MARK,

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from microlink._errors import InputError
+from microlink._system.errors import InputError
 from microlink._tables.databases.cells import exact_digits, is_number_type, is_whole_type, natural_type, sql_text
 from microlink._tables.databases.session import Session, Stored, quoted, rows_at_once
 

@@ -27,7 +27,7 @@ from numba.core.runtime import rtsys
 from numba.core.typed_passes import NopythonRewrites
 from numba.extending import intrinsic
 
-_PACKAGE = Path(__file__).parent
+_PACKAGE = Path(__file__).parents[1]
 _IMPORT = re.compile(r"^\s*from microlink([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
@@ -108,8 +108,7 @@ def _imported_by(path: Path) -> list[Path]:
 
 def _sources_of(layer: str) -> list[Path]:
     """The layer's files that compile, and all that they import, however indirectly."""
-    own = [*_PACKAGE.glob(f"{layer}.py"), *(_PACKAGE / layer).rglob("*.py")]
-    found = [path for path in own if Path(__file__) in _imported_by(path)]
+    found = [path for path in (_PACKAGE / layer).rglob("*.py") if Path(__file__) in _imported_by(path)]
     for path in found:
         found += set(_imported_by(path)) - {*found, _PACKAGE / "__init__.py"}
     return sorted(found)

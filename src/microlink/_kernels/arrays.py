@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from microlink._jit import inline, kernel
-from microlink._random import GOLDEN, scramble
+from microlink._kernels.jit import inline, kernel
+from microlink._kernels.random import GOLDEN, scramble
 
 
 def ranges(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:

@@ -15,10 +15,10 @@ from typing import Any
 
 import numpy as np
 
-from microlink._arrays import as_bytes
-from microlink._errors import InputError
-from microlink._executors import Results, Stowed, Threads, most_in_flight
-from microlink._filed import drop_mapped_pages, mapped
+from microlink._kernels.arrays import as_bytes
+from microlink._system.errors import InputError
+from microlink._system.spill import drop_mapped_pages, mapped
+from microlink._tasks.threads import Results, Stowed, Threads, most_in_flight
 
 _CONNECT_SECONDS = 10  # a wrong address should soon be an error
 _WORKER_WAIT_SECONDS = 60  # for a first worker, which may still be starting

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from microlink._errors import InputError, unknown_name
+from microlink._system.errors import InputError, unknown_name
 
 _CHOICES = {
     "prior": ("esc-d", "esc-nb", "dp", "py", "nbnb", "nbd", "esc"),

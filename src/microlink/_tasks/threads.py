@@ -13,7 +13,7 @@ from collections.abc import Callable, Generator, Iterable, Sized
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, Protocol, TypeVar
 
-from microlink._filed import drop_mapped_pages
+from microlink._system.spill import drop_mapped_pages
 
 Results = Generator[Any, None, None]
 Stowed = TypeVar("Stowed")

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from microlink._errors import InputError
+from microlink._system.errors import InputError
 
 
 class Parts(NamedTuple):

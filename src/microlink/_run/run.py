@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
-from microlink._access import ANYONE, Audience
-from microlink._arrays import inverse_of
 from microlink._columns.column import label_codes
-from microlink._findings import Findings
+from microlink._kernels.arrays import inverse_of
 from microlink._model.model import Model
-from microlink._options import Options
+from microlink._options.options import Options
+from microlink._run.findings import Findings
 from microlink._sampling.sampled import Sampled
+from microlink._system.access import ANYONE, Audience
 from microlink._tables.filed import Frame
 
 

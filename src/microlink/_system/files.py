@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO
 
-from microlink._access import ANYONE, Audience, copy_access
-from microlink._errors import InputError
+from microlink._system.access import ANYONE, Audience, copy_access
+from microlink._system.errors import InputError
 
 
 def write_failure(path: Path, error: OSError) -> InputError:

@@ -9,7 +9,7 @@ from microlink._columns.evidence import Evidence
 from microlink._columns.recipe import Recipe, recipe_from
 from microlink._columns.redundant import derived_from
 from microlink._columns.roles.group import GROUP
-from microlink._options import Options
+from microlink._options.options import Options
 
 
 @dataclass

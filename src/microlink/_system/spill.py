@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
 
-from microlink._files import write_failure
+from microlink._system.files import write_failure
 
 HELD_BYTES = 8 << 20  # less than this is not worth a file
 _BLOCK_BYTES = 1 << 20  # read at a time: few calls, and little memory

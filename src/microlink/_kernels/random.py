@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from microlink._jit import helper, inline
+from microlink._kernels.jit import helper, inline
 
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # 2 ** 64 over the golden ratio, which is SplitMix64's step
 _NEARLY_NORMAL = 10.0  # a Gamma's shape

@@ -1,0 +1,1 @@
+"""Where work runs. `threads` defines the calls, and `cluster` answers the same ones with Dask."""
