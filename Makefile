@@ -4,9 +4,9 @@ BIN = $(VENV)/bin
 INSTALL = $(BIN)/pip install $(PIP_FLAGS) --quiet --disable-pip-version-check --constraint constraints.txt --editable
 
 # The small tests of roles, the steps of the fit and the likelihood.
-QUICK = $(addprefix tests/,columns/test_roles.py columns/test_compare.py fitting model)
+QUICK = $(addprefix tests/,columns/test_roles.py columns/test_compare.py fitting likelihood)
 
-.PHONY: demo quick test lint experiments
+.PHONY: demo quick test lint reference experiments
 
 demo: $(VENV)/installed
 	mkdir -p demo
@@ -24,6 +24,9 @@ lint: $(VENV)/installed-test $(VENV)/installed-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+reference: $(VENV)/installed
+	$(BIN)/python tests/reference.py
 
 experiments: $(VENV)/installed-benchmarks
 	$(BIN)/python -m benchmarks.experiments $(DATA)

@@ -9,9 +9,9 @@ import numpy as np
 from scipy import stats
 
 from microlink import priors
-from microlink._model.copies import SLIPS_IN_A_GROUP
-from microlink._model.scoring import FRESH, LATENT, WORDS
-from microlink._model.values import FAR, Comparer
+from microlink._likelihood.copies import SLIPS_IN_A_GROUP
+from microlink._likelihood.scoring import FRESH, LATENT, WORDS
+from microlink._likelihood.values import FAR, Comparer
 
 FIXED_PRIORS = {
     "esc-d": priors.ESCD(r=1.5, p=0.45, alpha=2.0),

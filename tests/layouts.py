@@ -4,18 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 import polars as pl
-from tiny import THREADS, field_of
+from tiny import THREADS, field_of, layout_as_read, layout_of
 
 from microlink._columns.column import field_of_labels
-from microlink._columns.evidence import gather_evidence
 from microlink._columns.recipe import Input, Recipe
-from microlink._fitting.layout import encode, with_candidates
-from microlink._fitting.rarity import survey_values
+from microlink._fitting.layout import with_candidates
+from microlink._fitting.nearness import survey_values
 from microlink._fitting.request import Request
 from microlink._kernels.arrays import leaders_of
-from microlink._options.options import Options
-from microlink._tables.read import read_table
-from microlink._tables.sheet import Reading
 from microlink.priors import ESCD
 
 SYLLABLES = [first + second for first in "bdfgklmnprstvz" for second in "aeiou"]
@@ -31,8 +27,7 @@ def words(count, seed, syllables=4):
     return ["".join(row) for row in np.random.default_rng(seed).choice(SYLLABLES, (count, syllables))]
 
 
-def _laid_out(fields, exclusive):
-    layout = encode(fields, exclusive, THREADS)
+def _blocked(layout):
     return with_candidates(layout, layout.first_entities(), THREADS, quietly)
 
 
@@ -40,18 +35,19 @@ def by_role(exclusive=None, **columns):
     """Each column has the role that it is named for. Records are in the rows' order."""
     fields = [field_of(role, cells, role) for role, cells in columns.items()]
     fields = [replace(field, recipe=replace(field.recipe, names=field.name in NAMING)) for field in fields]
-    return _laid_out(fields, np.array(exclusive or [0] * len(fields[0].codes), np.int32))
+    return _blocked(layout_of(fields, np.array(exclusive or [0] * len(fields[0].codes), np.int32)))
 
 
 def as_read(table, **options):
     """With the roles that a run would find. Records are in the rows' order."""
-    table = read_table([pl.DataFrame(table).drop("entity", strict=False)], Reading())
-    evidence = gather_evidence(table, Options(**options), THREADS)
-    return _laid_out(evidence.used, evidence.exclusive)
+    return _blocked(layout_as_read(pl.DataFrame(table).drop("entity", strict=False), **options))
 
 
 def in_groups(layout, labels, shared):
-    return layout.with_group(field_of_labels(Recipe("(group)", "group", [Input(shared)]), np.array(labels)), 0.1)
+    return layout.with_group(
+        field_of_labels(Recipe("(group)", "group", [Input(shared)], in_bag=layout.schema.has_bag), np.array(labels)),
+        0.1,
+    )
 
 
 def nearness_of(layout):

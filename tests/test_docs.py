@@ -8,6 +8,7 @@ from pathlib import Path
 
 import polars as pl
 import pytest
+import reference
 
 import microlink
 from microlink._columns.roles import ROLES
@@ -15,7 +16,7 @@ from microlink._columns.roles import ROLES
 DOCS = Path(__file__).parents[1] / "docs"
 
 
-@pytest.mark.parametrize("page", ["tutorial.md", "priors.md"])
+@pytest.mark.parametrize("page", ["tutorial.md", "priors.md", "schema.md"])
 def test_the_examples_run(page, command):
     blocks, names = re.findall(r"```(\w+)\n(.*?)```", (DOCS / page).read_text("utf-8"), re.DOTALL), {}
     assert {language for language, _ in blocks} == {"python", "sh"}
@@ -29,7 +30,7 @@ def test_the_examples_run(page, command):
 
 
 def test_the_reference_names_every_flag_and_method(command):
-    reference = (DOCS / "reference.md").read_text("utf-8")
+    page = (DOCS / "reference.md").read_text("utf-8")
     commands = [
         "resolve",
         "link",
@@ -46,8 +47,13 @@ def test_the_reference_names_every_flag_and_method(command):
     ]
     flags = {flag for name in commands for flag in re.findall(r"--[a-z][a-z-]+", command(*name.split(), "--help").out)}
     methods = {name for name, _ in inspect.getmembers(microlink.Result) if not name.startswith("_")}
-    named = {word for code in re.findall(r"`([^`]+)`", reference) for word in re.findall(r"[\w-]+", code)}
+    named = {word for code in re.findall(r"`([^`]+)`", page) for word in re.findall(r"[\w-]+", code)}
     assert len(flags) > 30 and (flags - {"--help"} | methods) - named == set()
+
+
+def test_the_references_flags_are_as_they_are_declared():
+    page = reference.PAGE.read_text("utf-8")
+    assert reference.with_tables(page) == page, "Run `make reference`."
 
 
 def test_the_model_page_names_every_role():

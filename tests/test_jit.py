@@ -10,7 +10,10 @@ import pytest
 
 import microlink
 
-SMALL = "from microlink._kernels.arrays import neighbourhoods as f; import numpy as n; print(f(3, n.array([0]), n.array([{}]), 3))"
+SMALL = (
+    "from microlink._kernels.arrays import neighbourhoods as f; import numpy as n; "
+    "print(f(3, n.array([0]), n.array([{}]), 3))"
+)
 WHOLE = """
 import microlink, polars as pl
 from microlink._simulate.people import simulate_people
@@ -93,12 +96,12 @@ def test_a_bad_cache_file_is_a_miss(tmp_path, harm):
 def test_a_change_to_any_file_that_a_kernel_reads_from_compiles_anew(tmp_path):
     """The file that is changed compiles nothing, and the kernel's own file is as it was."""
     package = shutil.copytree(Path(microlink.__file__).parent, tmp_path / "microlink")
-    (package / "_model/probe.py").write_text(
-        "from microlink._kernels.jit import kernel\nfrom microlink._model.passing_on import FIGURE\n"
+    (package / "_likelihood/probe.py").write_text(
+        "from microlink._kernels.jit import kernel\nfrom microlink._likelihood.passing_on import FIGURE\n"
         "@kernel\ndef figure():\n    return FIGURE\n"
     )
-    (package / "_model/passing_on.py").write_text("from microlink._far import FIGURE\n")
+    (package / "_likelihood/passing_on.py").write_text("from microlink._far import FIGURE\n")
     for figure in ("1", "22"):
         (package / "_far.py").write_text(f"FIGURE = {figure}\n")
         places = {"PYTHONPATH": str(tmp_path), "MICROLINK_CACHE_DIR": str(tmp_path / "cache")}
-        assert _run("from microlink._model.probe import figure; print(figure())", **places).stdout == f"{figure}\n"
+        assert _run("from microlink._likelihood.probe import figure; print(figure())", **places).stdout == f"{figure}\n"

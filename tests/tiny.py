@@ -9,15 +9,21 @@ import polars as pl
 
 from microlink._columns.cleaning import Conventions
 from microlink._columns.column import field_of_labels, read_field
-from microlink._columns.evidence import gather_evidence
+from microlink._columns.fields import read_fields
 from microlink._columns.recipe import Input, Recipe
 from microlink._columns.roles import ROLES
-from microlink._fitting.dependence import Link
-from microlink._fitting.layout import encode, with_candidates
-from microlink._fitting.rarity import survey_values
+from microlink._columns.schema import Schema
+from microlink._columns.sources import Sources, with_exact_names
+from microlink._fitting.draft import Draft
+from microlink._fitting.layout import laid_out, with_candidates
+from microlink._fitting.learning import learn
+from microlink._fitting.nearness import survey_values
+from microlink._fitting.rarity import bound_to
 from microlink._fitting.request import Request
-from microlink._fitting.warm_up import fit_model
+from microlink._guessing.settling import settled
 from microlink._kernels.arrays import leaders_of, neighbourhoods, offsets
+from microlink._likelihood.custom import Comparison
+from microlink._model.model import Link
 from microlink._options.options import Options
 from microlink._sampling.bonds import NO_BONDS, make_bonds
 from microlink._sampling.differences import distinct_jumps, jumps_between
@@ -25,11 +31,14 @@ from microlink._sampling.moves.chaperones import pair_proposal
 from microlink._sampling.plan import even_plan
 from microlink._sampling.sampler import Target, starting_state
 from microlink._sampling.sweeper import Phase, Records
+from microlink._steps.encoding import opened_table, schema_of
+from microlink._steps.reading import Job
 from microlink._tables.read import read_table
 from microlink._tables.sheet import Reading
 from microlink._tasks.threads import Threads
 
 THREADS = Threads(1)
+BY_LENGTH = Comparison(lambda a, b: {0: "as long", 1: "nearly"}.get(abs(len(a) - len(b))), ["as long", "nearly"])
 CATEGORIES = {"a": list("xxxyyzx"), "b": list("ppqqqpr"), "c": list("mnmmnnm")}
 WITH_GAPS = {
     "a": ["x", None, "x", "y", "y", None, "x"],
@@ -62,24 +71,48 @@ def field_of(name, cells, role):
     return read_field(frame, Recipe(name, role, [Input([name])]), np.zeros(len(cells), np.int32), Conventions())
 
 
+def layout_of(fields, exclusive):
+    """As a run would lay out fields that have their roles, and are marked if they name the entity."""
+    recipes = settled([field.recipe for field in fields], None, {"custom": BY_LENGTH})
+    schema = Schema([], recipes, across_sources=Sources(exclusive, exclusive, exclusive).are_duplicate_free)
+    fields = [replace(field, recipe=recipe) for field, recipe in zip(fields, recipes, strict=True)]
+    return laid_out(schema, fields, exclusive, THREADS)
+
+
+def read_as_a_run_would(table, **options):
+    """Its schema, its fields by name and its sources."""
+    table = read_table(table if isinstance(table, list) else [pl.DataFrame(table)], Reading())
+    job = Job(table, with_exact_names(Options(**options), table))
+    schema = schema_of(job, opened := opened_table(job, THREADS))
+    return schema, {field.name: field for field in read_fields(schema, opened.reader)}, opened.sources
+
+
+def layout_as_read(table, **options):
+    schema, fields, sources = read_as_a_run_would(table, **options)
+    return laid_out(schema, [fields[name] for name in schema.field_names], sources.exclusive, THREADS)
+
+
+def fitted(layout, nearness, entities, links, request, linked=True):
+    draft = Draft(layout, nearness, entities, THREADS)
+    return bound_to(learn(draft, links, request, linked=linked), draft)
+
+
 def _fitted(layout, entities, distortion=np.nan, parents=None, beta_prior=None):
     request = Request(None, np.full(len(layout.fields), distortion), beta_prior)
     links = {child: Link(parent, 1.0) for child, parent in (parents or {}).items()}
     nearness = survey_values(layout, *np.triu_indices(min(len(entities), 50), 1), THREADS)
-    return fit_model(layout, nearness, entities, links, request, THREADS)
+    return fitted(layout, nearness, entities, links, request)
 
 
 def model_of(columns, n=7, **options):
     """A column has the role that it is named for, and is otherwise a category."""
     fields = [field_of(name, cells[:n], name if name in ROLES else "category") for name, cells in columns.items()]
-    return _fitted(encode(fields, np.zeros(n, np.int32), THREADS), np.arange(n), **options)
+    return _fitted(layout_of(fields, np.zeros(n, np.int32)), np.arange(n), **options)
 
 
 def model_of_words():
     """A bag of words, a detail of it, and a field beside it."""
-    table, entities = read_table([pl.DataFrame(PRODUCTS)], Reading()), np.array([0, 0, 2, 3, 3, 0, 6])
-    evidence = gather_evidence(table, Options(), THREADS)
-    layout = encode(evidence.used, evidence.exclusive, THREADS)
+    layout, entities = layout_as_read(PRODUCTS), np.array([0, 0, 2, 3, 3, 0, 6])
     return _fitted(with_candidates(layout, entities, THREADS, lambda *_: None), entities)
 
 
@@ -93,7 +126,7 @@ def model_with_groups(n=7):
     fields = [field_of(role, cells[:n], role) for role, cells in columns.items()]
     fields = [replace(field, recipe=replace(field.recipe, names=field.name != "street")) for field in fields]
     group = Recipe("(group)", "group", [Input(["family_name", "street"])])
-    layout = encode(fields, np.zeros(n, np.int32), THREADS)
+    layout = layout_of(fields, np.zeros(n, np.int32))
     return _fitted(layout.with_group(field_of_labels(group, np.array([0, 0, 0, 1, 1, -1, 1])[:n]), 0.2), np.arange(n))
 
 

@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from microlink._system.errors import InputError, InputWarning
+from microlink._system.version import VERSION
 
 if TYPE_CHECKING:
     from microlink import priors
@@ -21,9 +22,11 @@ if TYPE_CHECKING:
     from microlink._api.review import review
     from microlink._api.sample_partitions import sample_partitions
     from microlink._api.update import update
+    from microlink._likelihood.custom import Comparison
 
-__version__ = "0.2.0"
+__version__ = VERSION
 __all__ = [
+    "Comparison",
     "InputError",
     "InputWarning",
     "Result",
@@ -40,7 +43,8 @@ __all__ = [
     "update",
 ]
 
-_IN_ANOTHER_FILE = {"Result": "result", "link": "resolve"}  # each other name has a file of its own in _api
+# Each other name has a file of its own in _api.
+_IN_ANOTHER_FILE = {"Comparison": "_likelihood.custom", "Result": "_api.result", "link": "_api.resolve"}
 
 
 def __getattr__(name: str) -> Any:
@@ -48,7 +52,7 @@ def __getattr__(name: str) -> Any:
     if name == "priors":
         return import_module("microlink.priors")
     if name in __all__:
-        return getattr(import_module(f"microlink._api.{_IN_ANOTHER_FILE.get(name, name)}"), name)
+        return getattr(import_module("microlink." + _IN_ANOTHER_FILE.get(name, f"_api.{name}")), name)
     raise AttributeError(f"module 'microlink' has no attribute {name!r}")
 
 

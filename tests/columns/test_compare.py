@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from rapidfuzz.distance import OSA
 
 from microlink._columns.spelling import edit_distance
-from microlink._model.values import FAR
+from microlink._likelihood.values import FAR
 
 
 @numba.njit(_nrt=False)

@@ -6,19 +6,15 @@ import tiny
 from folders import QUICK
 
 import microlink
-from microlink._columns.evidence import gather_evidence
 from microlink._columns.legal_forms import bare_names, legal_form
 from microlink._columns.roles.full_name import name_parts
 from microlink._columns.roles.quantity import quantities
-from microlink._options.options import Options
 from microlink._simulate.people import simulate_people
-from microlink._tables.read import read_table
-from microlink._tables.sheet import Reading
 
 
 def _fields(*tables):
-    evidence = gather_evidence(read_table(list(tables), Reading()), Options(ignore=["entity"]), tiny.THREADS)
-    return {field.role.name: field for field in evidence.used}
+    fields = tiny.read_as_a_run_would(list(tables), ignore=["entity"])[1].values()
+    return {field.role.name: field for field in fields if not field.left_out}
 
 
 def test_quantities_are_in_one_unit():

@@ -99,7 +99,7 @@ def test_a_birth_date_hangs_from_a_country_that_rounds_it(unregistered):
     table = table.with_columns(
         birth_date=rounded.otherwise("birth_date"), country=np.char.add("land ", country.astype(str))
     )
-    links = _resolve(table)._outcome.run.findings.depends_on
+    links = _resolve(table)._outcome.run.model.depends_on()
     assert links.get("birth_date", {}).get("parent") == ("country" if unregistered else None)
 
 

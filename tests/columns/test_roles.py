@@ -9,9 +9,9 @@ import tiny
 from microlink._columns.cleaning import Conventions
 from microlink._columns.dates import DateStyle
 from microlink._columns.profile import profile_of
-from microlink._columns.recognise import role_by_itself
 from microlink._columns.roles import ROLES
-from microlink._model.values import FAR
+from microlink._guessing.recognise import role_by_itself
+from microlink._likelihood.values import FAR
 
 # By role: a heading, and cells between bars.
 COLUMNS = {
@@ -89,7 +89,9 @@ def _ring(role, first, second):
 
 
 def test_no_role_is_forgotten():
-    assert set(COLUMNS) | {"date"} == set(PAIRS) | JOINED | PLAIN == set(ROLES)  # a date is always some event's
+    assert (
+        set(COLUMNS) | {"date"} == set(PAIRS) | JOINED | PLAIN == set(ROLES) - {"custom"}
+    )  # a date is always some event's
 
 
 @pytest.mark.parametrize("role", COLUMNS)

@@ -6,7 +6,7 @@ from folders import QUICK, QUICK_FLAGS, read
 
 import microlink
 from microlink._api import update_steps
-from microlink._columns.rules import rule_labels
+from microlink._guessing.rules import rule_labels
 from microlink._options.options import Options
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import tiny
 
-from microlink._model.scoring import AGREES, DIFFERS, FRESH
+from microlink._likelihood.scoring import AGREES, DIFFERS, FRESH
 
 
 def test_what_tells_kin_apart_has_the_tightest_bound():

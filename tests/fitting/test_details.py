@@ -5,8 +5,8 @@ import pytest
 from layouts import as_read, words
 
 from microlink._fitting.details import is_name, weigh_detail
-from microlink._model.scoring import FRESH
-from microlink._model.values import EXACT
+from microlink._likelihood.scoring import FRESH
+from microlink._likelihood.values import EXACT
 
 ROWS = np.arange(100)
 TWINS, NEIGHBOURS = (ROWS, ROWS + 100), (ROWS, (ROWS + 1) % 100)
@@ -22,7 +22,7 @@ def layout():
 def _nats(layout, name, matches, strangers, large=False):
     """By ring, with no ring last."""
     field = next(place for place, each in enumerate(layout.fields) if each.name == name and place)
-    assert layout.in_the_bag(field) and is_name(layout, field) == (name == "title")
+    assert layout.schema.fields[field].in_bag and is_name(layout, field) == (name == "title")
     shares, inverse_mass = weigh_detail(layout, field, matches, strangers, large)
     return np.log(shares[FRESH] + np.append(shares[:FRESH] * inverse_mass, 0)), layout.comparison(field)
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from layouts import by_role, nearness_of, quietly, words
+from layouts import by_role, nearness_of, quietly, request_for, words
 from tiny import THREADS
 
-from microlink._fitting.groups import _has_kin, with_groups
+from microlink._fitting.groups import _has_kin, find_groups
 from microlink._kernels.arrays import leaders_of
 
 PERSON = np.arange(300) // 2
@@ -19,7 +19,7 @@ def _by(labels, values):
 def _with_groups(**shared):
     births = [f"{1900 + person % 100}-{1 + person % 12:02}-{1 + person % 28:02}" for person in range(150)]
     layout = by_role(given_name=_by(PERSON, words(150, 1)), birth_date=_by(PERSON, births), **shared)
-    return with_groups(layout, nearness_of(layout), 1, THREADS, quietly)
+    return find_groups(layout, nearness_of(layout), request_for(layout), THREADS, quietly)[0]
 
 
 def _homes(home):
@@ -33,15 +33,15 @@ def _phones(labels):
 
 def test_families_are_found_as_the_last_field():
     layout = _with_groups(**_homes(HOME))
-    assert layout.group == 5 and np.array_equal(leaders_of(layout.local(5)), leaders_of(HOME))
+    assert layout.schema.group == 5 and np.array_equal(leaders_of(layout.local(5)), leaders_of(HOME))
 
 
 def test_people_who_live_alone_have_no_groups():
-    assert _with_groups(**_homes(PERSON)).group is None
+    assert _with_groups(**_homes(PERSON)).schema.group is None
 
 
 def test_a_surname_alone_cannot_tell_homes_apart():
-    assert _with_groups(family_name=_homes(HOME)["family_name"]).group is None
+    assert _with_groups(family_name=_homes(HOME)["family_name"]).schema.group is None
 
 
 @pytest.mark.parametrize(("sharing", "has_groups"), [(HOME, True), (PERSON, False)], ids=["a home's", "a person's"])
@@ -50,7 +50,7 @@ def test_a_phone_tells_homes_apart_only_if_kin_share_it(sharing, has_groups):
         None if person % 3 and not has_groups else phone for person, phone in zip(HOME, _phones(sharing), strict=True)
     ]
     layout = _with_groups(family_name=_homes(HOME)["family_name"], town=_by(HOME // 3, words(20, 4)), phone=phones)
-    assert (layout.group is not None) == has_groups
+    assert (layout.schema.group is not None) == has_groups
 
 
 @pytest.mark.parametrize(("sources", "are_kin"), [([0, 0], True), ([1, 2], False)], ids=["one file", "two files"])

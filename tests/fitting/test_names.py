@@ -7,7 +7,7 @@ from layouts import by_role, in_groups
 
 from microlink._columns.roles.given_name import SHORT_FORM
 from microlink._fitting.names import lift_in_a_family, shares_by_length
-from microlink._model.values import EXACT
+from microlink._likelihood.values import EXACT
 
 
 def test_a_double_name_is_often_halved_and_a_single_one_mostly_kept():

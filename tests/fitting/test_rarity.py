@@ -3,12 +3,11 @@
 import numpy as np
 import pytest
 import tiny
-from layouts import by_role, nearness_of
+from layouts import by_role, nearness_of, request_for
 
-from microlink._fitting.dependence import Link
-from microlink._fitting.rarity import fit_cells
-from microlink._model.scoring import CATEGORY, LATENT, RINGED
-from microlink._model.values import EXACT
+from microlink._likelihood.scoring import CATEGORY, LATENT, RINGED
+from microlink._likelihood.values import EXACT
+from microlink._model.model import Link
 
 
 def test_a_surname_that_one_record_alone_shows_is_still_common_in_its_home():
@@ -19,7 +18,7 @@ def test_a_surname_that_one_record_alone_shows_is_still_common_in_its_home():
 
 
 def _cells(layout, links):
-    return fit_cells(layout, nearness_of(layout), np.arange(len(layout.codes)), links, tiny.THREADS)
+    return tiny.fitted(layout, nearness_of(layout), np.arange(len(layout.codes)), links, request_for(layout)).cells
 
 
 def test_a_category_is_worth_one_over_its_share():

@@ -4,17 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import tiny
 from layouts import as_read, by_role, nearness_of, quietly, request_for, true_entities, words
 from tiny import THREADS
 
-from microlink._fitting.dependence import Link
 from microlink._fitting.parents import links_by_role
 from microlink._fitting.pilot import _carry_over, _screened, run_pilot
 from microlink._fitting.schedule import CLIMB, Window
-from microlink._fitting.warm_up import _distrust_unknown_fields, alpha_for, fit_model, make_target, warm_up
+from microlink._fitting.warm_up import _distrust_unknown_fields, alpha_for, make_target, warm_up
 from microlink._fitting.windows import cautious, run_window
 from microlink._kernels.arrays import links_in
-from microlink._model.scoring import AGREES, FRESH
+from microlink._likelihood.scoring import AGREES, FRESH
+from microlink._model.model import Link
 from microlink._posterior.evaluation import score_labels
 from microlink._sampling import apart
 from microlink._sampling.plan import empty_survey, even_plan
@@ -31,7 +32,7 @@ def layout(people):
 def target(layout, people):
     """Fitted to the truth, with every candidate."""
     request = request_for(layout)
-    model = fit_model(layout, nearness_of(layout), true_entities(people), links_by_role(layout), request, THREADS)
+    model = tiny.fitted(layout, nearness_of(layout), true_entities(people), links_by_role(layout), request)
     return make_target(Records(model, layout.exclusive, even_plan(*layout.candidates)), layout.codes, request)
 
 
@@ -44,11 +45,12 @@ def _warm_up(layout, **asked):
 
 
 def test_warm_up_ends_near_the_truth(layout, people):
-    assert _f1(_warm_up(layout)[1], people) > 0.9
+    assert _f1(_warm_up(layout).reference, people) > 0.9
 
 
 def test_given_links_are_the_ones_that_warm_up_ends_with(layout):
-    target, _, links = _warm_up(layout, links={1: Link(0, 5.0)})
+    model, target, _ = _warm_up(layout, links={1: Link(0, 5.0)})
+    links = {place: field.link for place, field in enumerate(model.fields) if field.link}
     assert links == {1: Link(0, 5.0)} and np.flatnonzero(target.records.likelihood.cells.parent >= 0).tolist() == [1]
 
 
@@ -109,7 +111,7 @@ def test_caution_raises_a_rate_from_nothing_and_by_less_where_links_are_many(tar
 def test_a_field_starts_as_noisy_as_it_is_where_the_others_are_sure():
     twice = {role: words(100, seed) * 2 for seed, role in enumerate(["given_name", "family_name", "town"])}
     layout = by_role(**twice, category=[str(value) for value in np.random.default_rng(1).integers(20, size=200)])
-    model = fit_model(layout, nearness_of(layout), np.arange(200), {}, request_for(layout), THREADS)
+    model = tiny.fitted(layout, nearness_of(layout), np.arange(200), {}, request_for(layout))
     noise, before = model.starting_noise(), model.starting_noise().shares[:, AGREES, FRESH]
     _distrust_unknown_fields(layout, model, noise)
     assert noise.shares[:3, AGREES, FRESH] == pytest.approx(before[:3])
@@ -121,7 +123,7 @@ def test_a_refit_keeps_the_noise_of_each_field_whose_prior_is_the_same(target):
     weights, learned = before.noise_prior.weights.copy(), before.starting_noise()
     weights[1] *= 2
     learned.shares[:] = 1 / learned.shares.shape[2]
-    after = replace(before, noise_prior=before.noise_prior._replace(weights=weights))
+    after = replace(before, noise=before.noise_prior._replace(weights=weights))
     carried = _carry_over(learned, before, after).shares
     assert np.array_equal(carried[0], learned.shares[0]) and np.array_equal(
         carried[1], after.starting_noise().shares[1]

@@ -2,12 +2,11 @@
 
 import numpy as np
 import pytest
+import tiny
 from layouts import as_read, nearness_of, request_for, words
-from tiny import THREADS
 
-from microlink._fitting.warm_up import fit_model
 from microlink._fitting.words import reach_of_large_entities
-from microlink._model.values import EXACT
+from microlink._likelihood.values import EXACT
 
 NAMES = [" ".join(three) for three in zip(words(100, 1), words(100, 2), words(100, 3), strict=True)]
 
@@ -18,7 +17,7 @@ def _misspelt(name, place):
 
 def _fitted(titles, entities):
     layout = as_read({"title": titles})
-    return fit_model(layout, nearness_of(layout), np.array(entities), {}, request_for(layout), THREADS)
+    return tiny.fitted(layout, nearness_of(layout), np.array(entities), {}, request_for(layout))
 
 
 @pytest.fixture(scope="module")
@@ -52,7 +51,7 @@ def test_a_name_that_entities_of_one_source_share_is_worth_no_more_than_its_rari
     table = {"title": ["city park"] * 10 + NAMES + NAMES, "source": ["a"] * 110 + ["b"] * 100}
     layout = as_read(table, source="source", duplicate_free=["all"])
     entities = np.append(np.arange(110), np.arange(10, 110))
-    cells = fit_model(layout, nearness_of(layout), entities, {}, request_for(layout), THREADS).cells
+    cells = tiny.fitted(layout, nearness_of(layout), entities, {}, request_for(layout)).cells
     common, rare = cells.inverse_mass[cells.codes[[0, 10], 0], EXACT]
     assert common < 110 / 8 and rare > 1000
 

@@ -83,15 +83,21 @@ def test_a_function_that_fails_on_the_ranges_tables_keeps_its_interval(unsure):
 
     with pytest.warns(microlink.InputWarning, match="no range"):
         found = unsure.estimate(picky)
-    assert found == unsure.estimate(_entities) and found.range_low is None
+    assert found[:4] == unsure.estimate(_entities)[:4] and found.range_low is None
 
 
-def test_figures_unpack_as_the_models_own_and_print_the_range_first(unsure):
+def test_figures_are_named_tuples_that_end_with_the_range(unsure):
     count, estimate = unsure.entity_count, unsure.estimate(_entities, draws=5)
-    assert list(count) == [unsure.summary["entities"][name] for name in ("estimate", "mean", "sd", "low", "high")]
-    assert tuple(estimate) == (estimate.mean, estimate.sd, estimate.low, estimate.high)
+    assert tuple(estimate) == (
+        estimate.mean,
+        estimate.sd,
+        estimate.low,
+        estimate.high,
+        estimate.range_low,
+        estimate.range_high,
+    )
     assert count._asdict() == unsure.summary["entities"]
-    assert repr(pickle.loads(pickle.dumps(count))) == repr(count) and repr(count).startswith("EntityCount(range_low=")
+    assert pickle.loads(pickle.dumps(count)) == count
     assert str(count).endswith(f"(range {count.range_low:,} to {count.range_high:,})") and str(count) in repr(unsure)
 
 

@@ -24,7 +24,7 @@ def test_disagreement_is_counted_within_entities(result):
 def test_columns_that_make_one_field_each_have_their_own_rate(people):
     parts = pl.col("address").str.extract_groups(r"^(?<house_number>\d+) (?<street>.*)$").struct.unnest()
     result = microlink.resolve(people.with_columns(parts).drop("address"), ignore="entity", **QUICK)
-    assert ["house_number", "street"] in [field.columns for field in result._outcome.run.findings.fields]
+    assert ["house_number", "street"] in [field.columns for field in result._outcome.run.schema.fields]
     rates = {field["name"]: field.get("disagreement") for field in result.summary["fields"]}
     assert rates["house_number"] == pytest.approx(_counted(result.records, "house_number"), abs=1e-5)
     assert rates["house_number"] < rates["street"]
@@ -37,7 +37,7 @@ def test_a_postcode_beside_words_is_not_called_noise():
     again = [(name.removesuffix(" Ltd"), "55501" if i < 3 else code) for i, (name, code) in enumerate(firms[:100])]
     result = microlink.resolve(pl.DataFrame(firms + again, ["company", "postcode"], orient="row"), **QUICK)
     postcode = result.summary["fields"][1]
-    assert "words" in [field.role for field in result._outcome.run.findings.fields]
+    assert "words" in [field.role for field in result._outcome.run.schema.fields]
     assert postcode["disagreement"] == pytest.approx(_counted(result.records, "postcode"), abs=1e-5)
     assert postcode["distortion"] == pytest.approx(postcode["disagreement"]) and postcode["distortion"] <= 0.03
 

@@ -5,7 +5,7 @@ import pytest
 import tiny
 
 import microlink
-from microlink._fitting.layout import encode, with_candidates
+from microlink._fitting.layout import with_candidates
 from microlink._fitting.theta import conditional_theta, count_entities
 from microlink._sampling import apart
 from microlink._sampling.history import ENTITIES, SizeCounter
@@ -18,7 +18,7 @@ from microlink._tasks.threads import Threads
 @pytest.mark.all_cores
 def test_candidates_do_not_depend_on_how_the_passes_are_shared_out(doubtful):
     fields = [tiny.field_of(name, doubtful[name], "text") for name in ("first_name", "city", "sex")]
-    layout = encode(fields, np.zeros(1500, np.int32), tiny.THREADS)
+    layout = tiny.layout_of(fields, np.zeros(1500, np.int32))
     one, five = (with_candidates(layout, np.arange(1500), Threads(n), lambda *_: None).candidates for n in (1, 5))
     assert len(one.items) > 60 * 1500 and all(map(np.array_equal, one, five))
 

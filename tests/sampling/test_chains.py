@@ -11,7 +11,7 @@ import tiny
 from scipy import special
 
 import microlink
-from microlink._model.scoring import FRESH
+from microlink._likelihood.scoring import FRESH
 from microlink._sampling.chains import start_chains
 from microlink._sampling.history import ENTITIES
 from microlink._sampling.sampler import Sampler

@@ -14,8 +14,8 @@ import tiny
 from scipy import stats
 
 from microlink._kernels.random import gamma_after, stream
-from microlink._model.noise import LOG_ECHO_MEAN, LOG_ECHO_SD
-from microlink._model.scoring import FRESH
+from microlink._likelihood.noise import LOG_ECHO_MEAN, LOG_ECHO_SD
+from microlink._likelihood.scoring import FRESH
 from microlink._sampling.diagnostics import ess
 from microlink._sampling.sampler import Sampler, starting_state
 from microlink._sampling.sweeper import Phase

@@ -11,7 +11,6 @@ import pytest
 import tiny
 
 import microlink
-from microlink._api.outcome import Outcome
 from microlink._kernels.arrays import leaders_of
 from microlink._kernels.random import generator, stream
 from microlink._sampling import holding
@@ -27,6 +26,7 @@ from microlink._sampling.solver import Task, solve
 from microlink._sampling.starting import start_sampling
 from microlink._sampling.sweeper import Phase, Sweeper
 from microlink._simulate.people import simulate_people
+from microlink._steps.outcome import Outcome
 from microlink._store import draws as stored
 from microlink._store.archive import read_archive, write_archive
 from microlink._store.snapshot import snapshot
@@ -131,7 +131,7 @@ def test_only_the_records_that_chains_disagree_on_are_unsettled():
 def test_pieces_and_samples_hold_neighbourhoods_whole(doubtful, solving):
     chains = microlink.resolve(doubtful, sweeps=2, **UNSURE)._outcome.run.chains
     plan, leaders = chains.target.records.plan, chains.reference.leaders
-    pieces, sample = pieces_of(plan, leaders, np.arange(1500, dtype=np.int32), 1), sample_of(plan, leaders, 0.2)
+    pieces, sample = pieces_of(plan, leaders, np.arange(1500, dtype=np.int32)), sample_of(plan, leaders, 0.2)
     piece_of, is_short = pieces.owners()[np.argsort(pieces.items)], on_short_list(plan)
     assert len(pieces.starts) > 2 and np.array_equal(np.sort(pieces.items), np.arange(1500))
     assert (piece_of == piece_of[leaders]).all() and (piece_of[owners(plan)] == piece_of[plan.partners])[is_short].all()

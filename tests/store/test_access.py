@@ -9,7 +9,7 @@ import pytest
 from folders import QUICK, QUICK_FLAGS, kills_during
 
 import microlink
-from microlink._api.outcome import Outcome
+from microlink._steps.outcome import Outcome
 
 RESOLVE = ["--id", "key", "--truth", "entity", "--out", "run", *QUICK_FLAGS]
 

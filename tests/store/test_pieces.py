@@ -8,7 +8,7 @@ from microlink._system import progress as _progress
 from microlink._tasks.threads import Threads
 
 OPTIONS = {"ignore": ["entity", "key"], "sweeps": 10, "chains": 2, "threads": 1}
-KEPT = {"_make_passes", "_fit_field", "_screen_run", "_sweep_piece", "_centre_of_piece", "solve_piece"}
+KEPT = {"_make_passes", "_count_field", "_screen_run", "_sweep_piece", "_centre_of_piece", "solve_piece"}
 
 
 class _Stopped(BaseException):

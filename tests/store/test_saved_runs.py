@@ -12,6 +12,7 @@ from microlink._store.manifest import FORMAT_VERSION
 
 # The first fixtures are too small to show a model that takes a family for a person.
 WITH_FAMILIES = ["families/v1", "families/v2", "families/v3", "v4", "v5"]
+OURS = ["entity_id", "confidence", "group_id"]
 
 
 def _f1(result):
@@ -40,7 +41,7 @@ def test_old_settings_score_as_they_did(families):
     saved = microlink.load(families)
     homes = saved.records.drop_nulls("address").group_by("address", "last_name").agg(pl.col("entity").n_unique())
     assert (homes["entity"] > 1).sum() > 20 and _f1(saved) == 1
-    table = saved.records.drop("entity_id", "confidence")
+    table = saved.records.drop(OURS, strict=False)
     assert _f1(microlink.resolve(table, config=families / "settings.toml")) > 0.98
 
 
@@ -64,7 +65,7 @@ def test_a_saved_run_opens_and_goes_on(version, tmp_path):
     assert len(list(result.draws())) == summary["diagnostics"]["stored_draws"]
     assert result.explain(0, 1).fields.height > 0
     assert microlink.resume(folder, sweeps=50).summary["diagnostics"]["kept_sweeps"] == 50
-    replayed = microlink.resolve(result.records.drop("entity_id", "confidence"), config=folder / "settings.toml")
+    replayed = microlink.resolve(result.records.drop(OURS, strict=False), config=folder / "settings.toml")
     assert replayed.summary["settings"]["fields"] == summary["settings"]["fields"]
     assert _f1(replayed) > summary["evaluation"]["f1"] - 0.05
 

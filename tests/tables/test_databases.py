@@ -12,7 +12,7 @@ import pytest
 from folders import QUICK, QUICK_FLAGS
 
 import microlink
-from microlink._api import resolve_steps
+from microlink import pipeline
 from microlink._tables.databases import Database as OurDatabase
 from microlink._tables.databases import session
 from microlink._tables.databases.sqlite import file_uri
@@ -151,14 +151,13 @@ def test_only_a_table_that_we_made_is_replaced(command, database):
     assert _count(database) == 150
 
 
-def test_a_table_from_an_earlier_release_is_still_ours(command, database):
+def test_a_table_with_our_columns_and_without_our_mark_is_never_replaced(command, database):
     columns = _written(database, write_table=None).records.drop("group_id").columns
     types = ["BIGINT", *["TEXT"] * (len(columns) - 3), "BIGINT", "DOUBLE PRECISION"]
     listed = ", ".join(map("{} {}".format, map(_quoted, columns), types))
     database.run(f"create table {_quoted(database.linked)} ({listed})")
-    assert "--overwrite" in command("export", "run", database.url, "--table", database.linked).err
-    _written(database)
-    assert _count(database) == 150 and command("export", "run", database.url, "--table", database.linked).status == 0
+    ended = command("export", "run", database.url, "--table", database.linked, "--overwrite")
+    assert "was not made by microlink" in ended.err and _count(database) == 0
 
 
 @only_postgresql
@@ -285,7 +284,7 @@ def test_a_query_is_one_select(command, database):
 
 
 def test_what_cannot_be_written_is_refused_before_the_run(database, monkeypatch):
-    monkeypatch.setattr(resolve_steps, "begin_run", None)
+    monkeypatch.setattr(pipeline, "prepare", None)
     with pytest.raises(microlink.InputError, match="no schema 'results'"):
         _written(database, None, write_table="results.people")
     if database.kind != "postgresql":  # where the two are different names
@@ -299,7 +298,7 @@ def test_resume_writes_the_table_that_ctrl_c_left(command, database, monkeypatch
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
-        patch.setattr(resolve_steps, "sample", interrupt)
+        patch.setattr(pipeline, "sample", interrupt)
         flags = ["--table", database.people, "--write-table", database.linked, "--out", "run", *QUICK_FLAGS]
         assert command("resolve", database.url, "--id", "key", *flags).status == 130
     if password := urlsplit(database.url).password:
@@ -332,7 +331,7 @@ def test_a_query_may_end_in_a_comment(database, ending):
 def test_long_ids_stay_whole_whatever_type_their_column_had(database, sql_type):
     codes = ["89440000000000000011", "89440000000000000012"]
     inputs = [{"sql_types": {database.kind: {"code": sql_type}}}]
-    OurDatabase(database.url).write(database.linked, pl.DataFrame({"code": codes}), inputs, adopt=False)
+    OurDatabase(database.url).write(database.linked, pl.DataFrame({"code": codes}), inputs)
     assert [str(code) for (code,) in database.run(f"select code from {_quoted(database.linked)}")] == codes
 
 

@@ -15,8 +15,8 @@ from folders import QUICK
 
 import microlink
 from microlink import InputError
-from microlink._api import resolve_room
 from microlink._sampling.shelf import Shelf, Shelved
+from microlink._steps import room
 from microlink._tables.filed import FiledFrame, collected, held, write_parquet
 from microlink._tables.read import read_table
 from microlink._tables.sheet import Reading
@@ -151,13 +151,13 @@ def test_a_table_that_cannot_fit_is_refused_with_the_figure(
     parts, people_csv, command, monkeypatch, name, limit, needed
 ):
     """A Parquet file is refused unread. One whose rows would fit with few columns is refused once those are known."""
-    monkeypatch.setattr(resolve_room, "_size", lambda count: f"{count / 1000:.0f} kB")
-    monkeypatch.setattr(resolve_room, "_MEMORY", (120, 30))
-    monkeypatch.setattr(resolve_room, "_DISK", (120, 30))
-    monkeypatch.setattr("microlink._api.resolve_fit.arranged", None)
+    monkeypatch.setattr(room, "_size", lambda count: f"{count / 1000:.0f} kB")
+    monkeypatch.setattr(room, "_MEMORY", (120, 30))
+    monkeypatch.setattr(room, "_DISK", (120, 30))
+    monkeypatch.setattr("microlink.pipeline.block", None)
     monkeypatch.setattr("microlink._tables.read.read_parts", None)
     with monkeypatch.context() as patch:
-        patch.setattr(resolve_room, "_memory", lambda: limit)
+        patch.setattr(room, "_memory", lambda: limit)
         error = command("resolve", name, "--ignore", "entity").err
     assert f"300 rows need at least {needed} kB of memory" in error and "--scheduler" in error
     monkeypatch.setattr(shutil, "disk_usage", lambda _: namedtuple("Usage", "free")(limit))
@@ -167,11 +167,11 @@ def test_a_table_that_cannot_fit_is_refused_with_the_figure(
 
 
 def test_a_container_has_only_its_own_memory(tmp_path, monkeypatch):
-    monkeypatch.setattr(resolve_room, "_LIMITS", [tmp_path / "limit"])
+    monkeypatch.setattr(room, "_LIMITS", [tmp_path / "limit"])
     (tmp_path / "limit").write_text("max\n")
-    whole = resolve_room._memory()
+    whole = room._memory()
     (tmp_path / "limit").write_text("1000000\n")
-    assert resolve_room._memory() < whole - 1e8 < 1e15
+    assert room._memory() < whole - 1e8 < 1e15
 
 
 def test_where_temporary_files_have_names_polars_is_given_no_open_file(awkward, monkeypatch):

@@ -13,9 +13,9 @@ from folders import QUICK, contents, ids, leave_waiting, read
 
 import microlink
 from microlink._api import update_steps
-from microlink._api.outcome import Outcome
 from microlink._report.html import render_report
 from microlink._report.page import page_for
+from microlink._steps.outcome import Outcome
 from microlink._store.folder import Folder
 
 

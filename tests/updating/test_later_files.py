@@ -166,4 +166,4 @@ def test_one_row_is_looked_up_as_it_would_be_in_a_batch(keyed):
     run, rows = microlink.resolve(keyed[:140], id="key", truth="entity", sweeps=10), keyed[130:].drop("entity")
     batch = run.match(rows).select("key", "entity_id", "probability")
     assert pl.concat([run.match(row).select(batch.columns) for row in rows.to_dicts()]).equals(batch)
-    assert len(run._matcher._coder._stored_cells._known) > 5
+    assert len(run._matcher._binder._stored_cells._known) > 5

@@ -1,18 +1,18 @@
 """Scoring any tool's labels against the truth."""
 
-from typing import Any, Unpack
+from typing import Any
 
 import numpy as np
 
-from microlink._api.inputs import FileFlags
 from microlink._api.reading import Flags
 from microlink._columns.column import label_codes
+from microlink._options.declaring import FILE
 from microlink._posterior.evaluation import score_labels
 from microlink._system.errors import InputError, warn_of
 from microlink._tables.read import find_column, read_table
 
 
-def evaluate(data: Any, *, truth: str, predicted: str | None = None, **reading: Unpack[FileFlags]) -> dict[str, float]:
+def evaluate(data: Any, *, truth: str, predicted: str | None = None, **reading: Any) -> dict[str, float]:
     """Pairwise and B-cubed scores, FNR, FDR and the entity count's error, as fractions.
 
     Args:
@@ -26,7 +26,7 @@ def evaluate(data: Any, *, truth: str, predicted: str | None = None, **reading: 
     >>> scores["precision"], round(scores["recall"], 2)
     (1.0, 0.33)
     """
-    flags = Flags(reading, FileFlags)
+    flags = Flags(reading, FILE)
     table = read_table(flags.inputs(data), flags.reading)
     warn_of(table.warnings)
     frame = table.frame

@@ -5,13 +5,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from urllib.parse import quote, unquote
 
-from microlink._api.inputs import PathLike, paths_among
+from microlink._run.inputs import PathLike, paths_among
 from microlink._store.folder import Checkpoint, Folder
 from microlink._store.manifest import input_path, seen_from
 from microlink._system.errors import InputError, as_path
 
 if TYPE_CHECKING:
-    from microlink._api.outcome import Outcome
+    from microlink._steps.outcome import Outcome
     from microlink._tables.databases import Database
 
 
@@ -50,7 +50,7 @@ def write_back(outcome: "Outcome", database: "Database", table: str, checkpoint:
     from microlink._tables.filed import held
 
     try:
-        database.write(table, held(outcome.records()), outcome.run.findings.inputs, adopt=True)
+        database.write(table, held(outcome.records()), outcome.run.findings.inputs)
     except InputError as error:
         if checkpoint is None:
             raise

@@ -1,14 +1,15 @@
 """`match`."""
 
-from typing import Any, Unpack
+from typing import Any
 
 import polars as pl
 
 from microlink._api.export_targets import check_target
-from microlink._api.inputs import PathLike, RowFlags, audience_of
 from microlink._api.load import loaded
 from microlink._api.reading import Flags
 from microlink._api.result import Result
+from microlink._options.declaring import FILE, ROWS
+from microlink._run.inputs import PathLike, audience_of
 
 
 def match(
@@ -17,7 +18,8 @@ def match(
     *,
     out: PathLike | None = None,
     overwrite: bool = False,
-    **reading: Unpack[RowFlags],
+    fields: Any = None,
+    **reading: Any,
 ) -> pl.DataFrame:
     """Look rows up in a saved run, as `Result.match` does. The run is not changed.
 
@@ -26,15 +28,16 @@ def match(
         data: A table, a file, or one row as a dict.
         out: A file to write the table of matches to.
         overwrite: Whether to replace a file that is there.
+        fields: The run's own `Comparison`s, if it has any. No saved run holds code.
         **reading: How to read `data`: `encoding`, `separator`, `sheet`, `header_row`, `last_row`, `table`, `query`,
             `date_order`, `decimal` or `same`, as in `resolve`.
 
     >>> microlink.match("run", pl.read_csv("people.csv")[:3]).columns
     ['row', 'entity_id', 'probability', 'key']
     """
-    inputs = Flags(reading, RowFlags).inputs(data)
+    inputs = Flags(reading, FILE, ROWS).inputs(data)
     path = None if out is None else check_target(directory, out, overwrite, inputs)
-    outcome = loaded(directory)
+    outcome = loaded(directory, fields)
     found = Result(outcome).match(data, **reading)
     if path is not None:
         outcome.hand_out(found, path, audience=audience_of(inputs))

@@ -19,13 +19,13 @@ def _would_be_lost(old: Checkpoint, new: "Run | None") -> set[str]:
 
 
 def _keep_answers(folder: Folder) -> Path:
-    from microlink._api.outcome import Outcome
     from microlink._api.stored_run import open_run
     from microlink._review.answers import with_answers
     from microlink._review.sheet import answer_table, name_for_answers
+    from microlink._steps.outcome import Outcome
 
     try:
-        outcome = Outcome(open_run(folder.open()))
+        outcome = Outcome(open_run(folder.open(), None))
     except InputError:
         raise InputError(
             f"The run in {folder.path} is damaged, so no copy of its answers can be made. Choose another --out."

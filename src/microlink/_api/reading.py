@@ -4,36 +4,28 @@ A command's flags say how to read its own files. What was said of other files, s
 with, is only a hint, which holds where the file bears it out.
 """
 
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from microlink._api.inputs import as_inputs
-from microlink._options.options import Options
-from microlink._review.sheet import HEADINGS, read_answers
-from microlink._run.run import Answers, Run
+from microlink._options.options import Options, keywords_in, only_known
+from microlink._run.inputs import as_inputs
+from microlink._run.run import Run
+from microlink._steps.reading import reading_for
 from microlink._system.errors import InputError, is_url
-from microlink._tables.filed import Frame
 from microlink._tables.keys import key_text
 from microlink._tables.read import read_sheets
 from microlink._tables.sheet import Reading, Sheet
 from microlink._updating.arrivals import Arrival, arrivals
 
 
-def reading_for(options: Options) -> Reading:
-    return Reading(options.encoding, options.separator, options.sheet, options.header_row, options.last_row)
-
-
 class Flags:
-    """A command's reading flags, checked. `allowed` is the `FileFlags` or `RowFlags` that its function takes."""
+    """A command's reading flags, checked. It takes those of some `groups`."""
 
-    def __init__(self, given: Mapping[str, Any], allowed: Any) -> None:
-        for name in given.keys() - allowed.__annotations__.keys():
-            raise TypeError(f"got an unexpected keyword argument {name!r}")
-        said = {name: value for name, value in given.items() if value is not None}
+    def __init__(self, given: dict[str, Any], *groups: str) -> None:
+        said = only_known(given, keywords_in(*groups))
         self._table, self._query = said.pop("table", None), said.pop("query", None)
         self.options = Options(**said)
         self.reading = reading_for(self.options)
@@ -72,8 +64,3 @@ def read_removals(run: Run, inputs: list[Any], reading: Reading) -> Sheet | None
     if run.options.id is None:
         raise InputError("--remove lists ids, and the run has none. Start again with `microlink resolve --id`.")
     return read_sheets(inputs, replace(reading, bare=run.options.id, headings=(run.options.id,), may_be_empty=True))[0]
-
-
-def answers_in(given: Any, reading: Reading, frame: Frame, options: Options) -> tuple[Answers, list[str]]:
-    """`given` is one input. Also returns warnings."""
-    return read_answers(read_sheets([given], replace(reading, headings=HEADINGS, needs="match"))[0], frame, options)

@@ -4,35 +4,39 @@ import os
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, Unpack
+from typing import Any
 
 import numpy as np
 import polars as pl
 
 from microlink._api.figures import EntityCount, Estimate
-from microlink._api.inputs import FileFlags, RowFlags, audience_of
-from microlink._api.outcome import Outcome
 from microlink._api.overwriting import make_room
-from microlink._api.reading import Flags, answers_in, read_arrivals
+from microlink._api.reading import Flags, read_arrivals
 from microlink._api.review_questions import questions
 from microlink._api.review_steps import answered
-from microlink._api.running import running
 from microlink._api.update_plan import plan_update
 from microlink._api.update_steps import updated
+from microlink._options.declaring import FILE, ROWS
 from microlink._posterior import frames
 from microlink._posterior.explain import Explanation, explain
 from microlink._posterior.ranges import central
 from microlink._report.html import render_notebook
+from microlink._report.schema import schema_table
 from microlink._report.words import headline
+from microlink._run.inputs import audience_of
 from microlink._sampling.history import ENTITIES, FIRST_DISTORTION, FIRST_PARAMETER, PAIRS, PARAMETER_NAMES
+from microlink._steps.outcome import Outcome
+from microlink._steps.reading import answers_in
 from microlink._store.folder import Folder
 from microlink._store.manifest import Manifest
 from microlink._system.errors import InputError, warn_of
 from microlink._tables.filed import held
 from microlink._tables.typed import text_column
 from microlink._tables.write_xlsx import check_fits_xlsx
+from microlink._tasks.running import running
 from microlink._updating.arrivals import check_comparable
 from microlink._updating.matching import Matcher
+from microlink.pipeline import finish
 from microlink.priors._weights import R
 
 
@@ -102,6 +106,25 @@ class Result:
         return self._outcome.summary
 
     @property
+    def schema(self) -> pl.DataFrame:
+        """How the table was read. A row a column: its role, its `use` and the fields that it feeds.
+
+        >>> result.schema.filter("names_entity")["column"].to_list()
+        ['first_name', 'last_name', 'birth_date']
+        """
+        run = self._outcome.run
+        return schema_table(run.schema, run.options, run.frame.columns)
+
+    @property
+    def weights(self) -> pl.DataFrame:
+        """Each field's comparison levels: their chance among matches (`m`) and among others (`u`), and log2(m / u).
+
+        >>> result.weights.columns
+        ['field', 'level', 'm', 'u', 'bits']
+        """
+        return self._outcome.weights
+
+    @property
     def changes(self) -> pl.DataFrame:
         """What has happened to each `entity_id` since the result that this one grew from.
 
@@ -166,7 +189,8 @@ class Result:
         found = Estimate(*map(plain, (values.mean(axis=0), values.std(axis=0), *interval)))
         if not outcome.run.options.paper:
             try:
-                found.range_low, found.range_high = map(plain, outcome.ranges.of_statistic(values_for, interval, level))
+                low, high = map(plain, outcome.ranges.of_statistic(values_for, interval, level))
+                found = found._replace(range_low=low, range_high=high)
             except Exception as error:  # what fails on a stranger linkage still has the model's own figures
                 warn_of([f"The estimate has no range, since the function failed on a table that it needs: {error!r}"])
         return found
@@ -206,7 +230,7 @@ class Result:
         """
         return questions(self._outcome, count, audit)
 
-    def with_answers(self, answers: Any, **reading: Unpack[FileFlags]) -> "Result":
+    def with_answers(self, answers: Any, **reading: Any) -> "Result":
         """The result that obeys some answers, and learns from them.
 
         Args:
@@ -217,17 +241,15 @@ class Result:
         >>> result.with_answers(said).explain(0, 1).probability
         1.0
         """
-        run, flags = self._outcome.run, Flags(reading, FileFlags)
+        run, flags = self._outcome.run, Flags(reading, FILE)
         inputs = flags.inputs(answers)[:1]
         new, warnings = answers_in(inputs[0], flags.reading, run.frame, run.options)
         with running(run.options.threads, None, True) as runner:
             run = answered(runner, self._outcome, new, self._outcome.ledger(), warnings)
             run.provenance = run.provenance.having_read(audience_of(inputs))
-            return Result(Outcome.sampled(runner, run))
+            return Result(finish(runner, run))
 
-    def update(
-        self, data: Any = None, *, remove: Any = None, force: bool = False, **reading: Unpack[RowFlags]
-    ) -> "Result":
+    def update(self, data: Any = None, *, remove: Any = None, force: bool = False, **reading: Any) -> "Result":
         """The result for an edited table. Entity ids last.
 
         Args:
@@ -240,15 +262,15 @@ class Result:
         >>> result.update(remove=[7, 8]).records.height
         298
         """
-        update = plan_update(self._outcome.run, data, remove, Flags(reading, RowFlags), {}, force)
+        update = plan_update(self._outcome.run, data, remove, Flags(reading, FILE, ROWS), {}, force)
         with running(self._outcome.run.options.threads, None, True) as runner:
-            return Result(Outcome.sampled(runner, updated(runner, self._outcome, update, self._outcome.ledger())))
+            return Result(finish(runner, updated(runner, self._outcome, update, self._outcome.ledger())))
 
     @cached_property
     def _matcher(self) -> Matcher:
         return Matcher(self._outcome.posterior, self._outcome.entities)
 
-    def match(self, data: Any, **reading: Unpack[RowFlags]) -> pl.DataFrame:
+    def match(self, data: Any, **reading: Any) -> pl.DataFrame:
         """For each `row` of some data, its likely `entity_id`s with their `probability`. A null id is nobody known.
 
         The row's own id follows, or all its columns if it has none. Anything doubtful gives an `InputWarning`. The
@@ -263,10 +285,10 @@ class Result:
         >>> result.match(caller)["entity_id"][0] == result.records["entity_id"][0]
         True
         """
-        flags, is_one_row = Flags(reading, RowFlags), isinstance(data, dict)
+        flags, is_one_row = Flags(reading, FILE, ROWS), isinstance(data, dict)
         rows = pl.DataFrame([text_column(str(name), [cell]) for name, cell in data.items()]) if is_one_row else data
         arrivals = read_arrivals(self._outcome.run, flags.inputs(rows), flags)
-        compared = {column.name for column in self._outcome.run.findings.columns if not column.left_out}
+        compared = {column.name for column in self._outcome.run.schema.columns if not column.left_out}
         for each in arrivals:  # a single row is expected to say only what is known of it
             check_comparable(self._outcome.run, each)
             lacking = [name for name in each.lacking if name in compared and not is_one_row]
@@ -292,7 +314,7 @@ class Result:
         }
         posterior["distortion"] = traces[:, :, FIRST_DISTORTION:]
         labels: dict[str, Any] = {
-            "coords": {"field": self._outcome.run.findings.field_names},
+            "coords": {"field": self._outcome.run.schema.field_names},
             "dims": {"distortion": ["field"]},
         }
         if arviz.__version__.startswith("0."):

@@ -5,10 +5,10 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from microlink._api.export_targets import finish_writing
-from microlink._api.inputs import PathLike
-from microlink._api.running import TooFewSweeps, running
 from microlink._options.options import Options
+from microlink._run.inputs import PathLike, comparisons_among
 from microlink._store.folder import Folder
+from microlink._tasks.running import TooFewSweeps, running
 
 if TYPE_CHECKING:
     from microlink._api.result import Result
@@ -22,6 +22,7 @@ def resume(
     threads: int | None = None,
     scheduler: Any = None,
     quiet: bool = True,
+    fields: Any = None,
 ) -> "Result":
     """Go on with a saved run, and write its results. It ends as it would have if it had never stopped.
 
@@ -32,6 +33,7 @@ def resume(
         scheduler: The address of a Dask scheduler, or a `Client`.
         threads: How many to use; by default, one a core. It never changes the result.
         quiet: Whether to do without the progress bar.
+        fields: The run's own `Comparison`s, if it has any. No saved run holds code.
 
     >>> microlink.resume("run", sweeps=150).summary["diagnostics"]["kept_sweeps"]
     150
@@ -50,7 +52,7 @@ def resume(
                 from microlink._api.result import Result
                 from microlink._api.resume_steps import go_on
 
-                outcome = go_on(runner, checkpoint, asked.sweeps is not None, asked.max_time)
+                outcome = go_on(runner, checkpoint, asked.sweeps is not None, asked.max_time, comparisons_among(fields))
         except TooFewSweeps:
             checkpoint.manifest.options = before
             checkpoint.write_manifest()

@@ -3,32 +3,35 @@
 import sys
 import webbrowser
 from collections.abc import Callable
-from typing import Any, Unpack
+from typing import Any
 
 import numpy as np
 
 from microlink._api.export_targets import check_target
-from microlink._api.inputs import FileFlags, PathLike, audience_of, paths_among
 from microlink._api.load import loaded
-from microlink._api.outcome import Outcome
-from microlink._api.reading import Flags, answers_in
+from microlink._api.reading import Flags
 from microlink._api.result import Result
 from microlink._api.review_questions import audit_plan, question_count, questions
 from microlink._api.review_steps import answered
-from microlink._api.running import running
 from microlink._api.stored_run import commit_anew, opened, upgraded
 from microlink._api.update_settings import EDITS_WAIT, has_edited_settings
+from microlink._options.declaring import FILE
 from microlink._options.options import Options
 from microlink._review.answers import with_answers
 from microlink._review.audit import Screen, open_screens
 from microlink._review.desk import Desk
 from microlink._review.questions import Asker
 from microlink._review.showing import Showing
+from microlink._run.inputs import PathLike, audience_of, paths_among
 from microlink._run.run import NO_ANSWERS, Answers
+from microlink._steps.outcome import Outcome
+from microlink._steps.reading import answers_in
 from microlink._store.manifest import MANIFEST, REVIEW
 from microlink._store.review_file import write_review
 from microlink._system.access import copy_access
 from microlink._system.errors import InputError
+from microlink._tasks.running import running
+from microlink.pipeline import finish
 
 
 def _desk(outcome: Outcome, count: int | None, audit: bool, keep: Callable[[Answers], None]) -> Desk:
@@ -70,7 +73,8 @@ def review(
     answers: Any = None,
     threads: int | None = None,
     quiet: bool = True,
-    **reading: Unpack[FileFlags],
+    fields: Any = None,
+    **reading: Any,
 ) -> Result:
     """Ask about records on a page in the browser, and take the answers in. A sheet can stand in for the page.
 
@@ -82,6 +86,7 @@ def review(
         answers: Such a file or table, with yes or no under `match`, to take in.
         threads: How many to use; by default, one a core. It never changes the result.
         quiet: Whether to do without the progress bar.
+        fields: The run's own `Comparison`s, if it has any. No saved run holds code.
         **reading: How to read `answers`: `encoding`, `separator`, `sheet`, `header_row`, `last_row`, `table` or
             `query`.
 
@@ -92,12 +97,12 @@ def review(
     """
     if answers is not None and (export is not None or count is not None or audit):
         raise InputError("--answers takes answers in, and goes alone. Ask the next questions with another command.")
-    flags, path = Flags(reading, FileFlags), None if export is None else check_target(directory, export, None, [])
+    flags, path = Flags(reading, FILE), None if export is None else check_target(directory, export, None, [])
     if path is not None and not audit:  # nothing is to be kept in the run, which may be read-only or in use
-        outcome = loaded(directory)
+        outcome = loaded(directory, fields)
         outcome.hand_out(questions(outcome, count, audit), path, marked=True)
         return Result(outcome)
-    with opened(directory) as (checkpoint, outcome, since):
+    with opened(directory, fields) as (checkpoint, outcome, since):
         run = outcome.run
 
         def keep(waiting: Answers) -> None:
@@ -128,6 +133,6 @@ def review(
         keeps_settings = has_edited_settings(checkpoint.folder, run)
         with running(Options(threads=threads).threads, None, quiet) as runner:
             warnings += [EDITS_WAIT] * keeps_settings
-            outcome = Outcome.sampled(runner, answered(runner, outcome, new, since, warnings))
+            outcome = finish(runner, answered(runner, outcome, new, since, warnings))
             commit_anew(checkpoint.folder, outcome, keeps_settings=keeps_settings)
     return Result(outcome)

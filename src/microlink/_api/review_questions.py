@@ -3,7 +3,6 @@
 import numpy as np
 import polars as pl
 
-from microlink._api.outcome import Outcome
 from microlink._kernels.random import generator
 from microlink._review.answers import with_answers
 from microlink._review.audit import unanswered
@@ -12,6 +11,7 @@ from microlink._review.questions import Asker
 from microlink._review.sheet import question_table
 from microlink._review.showing import Showing
 from microlink._run.run import AuditPlan
+from microlink._steps.outcome import Outcome
 from microlink._system.errors import InputError
 
 _QUESTIONS = 25  # a round; short, since each round chooses the next

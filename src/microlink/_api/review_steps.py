@@ -5,10 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from microlink._api.outcome import Outcome
-from microlink._api.running import Runner
 from microlink._api.update_plan import declared_sources
 from microlink._fitting import teaching
+from microlink._fitting.pilot import bound_of
 from microlink._kernels.arrays import group
 from microlink._report.words import counted
 from microlink._review.answers import bonds_for, outranked, upheld, with_answers
@@ -21,8 +20,10 @@ from microlink._sampling.neighbourhoods import around
 from microlink._sampling.sampled import Sampled
 from microlink._sampling.sampler import State, Target, starting_state
 from microlink._sampling.starting import start_sampling
+from microlink._steps.outcome import Outcome
 from microlink._store.manifest import ANSWERS
 from microlink._system.access import ANYONE
+from microlink._tasks.running import Runner
 from microlink._updating.region import Change, find_region, to_solve
 
 _LARGEST_REGION = 0.1  # of the table; answers that reach further would move the parameters too
@@ -62,13 +63,17 @@ def _obeying(
     elif (
         run.chains.finished
         and not options.samples_exactly
-        and not run.findings.read_by_earlier_rules  # its rules may now bind other rows
-        and not teaching.changes_the_model(target, replace(state, noise=posterior.noise), by_record)
+        and not run.findings.is_stale  # its rules may now bind other rows
+        and (
+            run.model.is_held
+            or not teaching.changes_the_model(target, replace(state, noise=posterior.noise), by_record)
+        )
         and (sampled := _where_touched(outcome, target, new)) is not None
     ):
         return sampled, warnings
+    is_teachable = not (options.paper or run.model.is_held)
     target, state = teaching.with_answers(
-        target, state, posterior.noise, by_record, not options.paper, runner.executor, options.seed
+        target, state, posterior.noise, by_record, is_teachable, runner.executor, options.seed
     )
     return start_sampling(target, state, **options.sampling), warnings
 
@@ -105,6 +110,7 @@ def answered(runner: Runner, outcome: Outcome, new: Answers, since: Ledger, warn
     return replace(
         run,
         chains=chains,
+        model=run.model.taught_as(bound_of(chains.target)),
         findings=replace(run.findings, notices=[notice], alerts=alerts),
         answers=answers,
         implied=implied,

@@ -3,20 +3,22 @@
 import contextlib
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
-from microlink._api.inputs import PathLike
-from microlink._api.outcome import Outcome
+from microlink._model.as_json import Functions
+from microlink._run.inputs import PathLike, comparisons_among
 from microlink._run.run import Ledger, Run
+from microlink._steps.outcome import Outcome
 from microlink._store.checkpoint import load_run, save_run, save_unreported
 from microlink._store.folder import Checkpoint, Folder
 from microlink._store.manifest import FORMAT_VERSION, UNREPORTED, Manifest
 from microlink._system.errors import InputError
 
 
-def open_run(checkpoint: Checkpoint) -> Run:
-    """For a caller that will write to it. Version 1 kept no ledger, so its ids are worked out."""
+def open_run(checkpoint: Checkpoint, comparisons: Functions) -> Run:
+    """For a caller that will write to it. Where results were written with no ledger, their ids are worked out."""
     with checkpoint.files() as files:
-        run = load_run(checkpoint, files)
+        run = load_run(checkpoint, files, comparisons)
     if run.ledger is None and not checkpoint.is_next and checkpoint.folder.own_outputs() and run.chains.kept_sweeps():
         run.ledger = run.written[checkpoint.manifest.run] = Outcome(run).ledger()
     return run
@@ -38,11 +40,11 @@ def stored_anew(checkpoint: Checkpoint, run: Run | None) -> Checkpoint:
 
 
 def upgraded(checkpoint: Checkpoint, run: Run | None) -> Checkpoint:
-    return checkpoint if checkpoint.manifest.format_version == FORMAT_VERSION else stored_anew(checkpoint, run)
+    return checkpoint if checkpoint.is_current else stored_anew(checkpoint, run)
 
 
 @contextlib.contextmanager
-def opened(directory: PathLike) -> Iterator[tuple[Checkpoint, Outcome, Ledger]]:
+def opened(directory: PathLike, fields: Any = None) -> Iterator[tuple[Checkpoint, Outcome, Ledger]]:
     """With the lock held. Also the ids last written, which are not the result's if a `resume` was stopped."""
     folder = Folder(directory)
     folder.open()
@@ -53,7 +55,7 @@ def opened(directory: PathLike) -> Iterator[tuple[Checkpoint, Outcome, Ledger]]:
                 f"{folder.path}`, or delete {folder.next} to give it up."
             )
         checkpoint = folder.open()
-        run = open_run(checkpoint) if checkpoint.is_fitted else None
+        run = open_run(checkpoint, comparisons_among(fields)) if checkpoint.is_fitted else None
         if run is None or not run.chains.kept_sweeps():
             raise InputError(f"The run in {folder.path} has no draws yet. Go on with `microlink resume {folder.path}`.")
         folder.check_outputs(folder.own_outputs(), run.input_paths)

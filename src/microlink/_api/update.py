@@ -2,23 +2,25 @@
 
 import time
 from dataclasses import replace
-from typing import Any, Unpack
+from typing import Any
 
-from microlink._api.inputs import PathLike, RowFlags
 from microlink._api.load import loaded
-from microlink._api.outcome import Outcome
 from microlink._api.reading import Flags
 from microlink._api.result import Result
-from microlink._api.running import running
 from microlink._api.stored_run import commit_anew, opened, upgraded
 from microlink._api.update_plan import changes_nothing, dry_run_notices, plan_update, refuse_to_remove_most
 from microlink._api.update_settings import edited_settings
 from microlink._api.update_steps import updated
+from microlink._options.declaring import FILE, ROWS
 from microlink._options.options import Options
 from microlink._posterior.ids import changes
+from microlink._run.inputs import PathLike
+from microlink._steps.outcome import Outcome
 from microlink._store.folder import Checkpoint, Folder
 from microlink._store.manifest import CHANGES, protecting
 from microlink._tables.write import write_table
+from microlink._tasks.running import running
+from microlink.pipeline import finish
 
 
 def _with_notices(outcome: Outcome, notices: list[str], warnings: list[str]) -> Result:
@@ -47,7 +49,8 @@ def update(
     force: bool = False,
     threads: int | None = None,
     quiet: bool = True,
-    **reading: Unpack[RowFlags],
+    fields: Any = None,
+    **reading: Any,
 ) -> Result:
     """Add, replace and remove rows in a saved run, whole or not at all. Edits to its settings.toml are applied too.
 
@@ -61,19 +64,20 @@ def update(
         force: Whether to go on even if an id would pass to someone else, or most rows or most of a column be lost.
         threads: How many to use; by default, one a core. It never changes the result.
         quiet: Whether to do without the progress bar.
+        fields: The run's own `Comparison`s, if it has any. No saved run holds code.
         **reading: How to read them: `encoding`, `separator`, `sheet`, `header_row`, `last_row`, `table`, `query`,
             `date_order`, `decimal` or `same`, as in `resolve`.
 
     >>> microlink.update("run", remove=[7, 8]).summary["notices"][0]
     '0 rows added, 0 replaced and 2 removed.'
     """
-    began, flags, threads = time.monotonic(), Flags(reading, RowFlags), Options(threads=threads).threads
+    began, flags, threads = time.monotonic(), Flags(reading, FILE, ROWS), Options(threads=threads).threads
     if dry_run:
-        before = loaded(directory)
+        before = loaded(directory, fields)
         plan = plan_update(before.run, data, remove, flags, edited_settings(Folder(directory), before.run), force)
         refuse_to_remove_most(before.run, plan, force)
         return _with_notices(before, dry_run_notices(before.run, plan), plan.warnings)
-    with opened(directory) as (checkpoint, before, since), running(threads, None, quiet, began) as runner:
+    with opened(directory, fields) as (checkpoint, before, since), running(threads, None, quiet, began) as runner:
         runner.progress("Reading", 0)
         run = before.run
         plan = plan_update(run, data, remove, flags, edited_settings(checkpoint.folder, run), force)
@@ -86,7 +90,7 @@ def update(
             result = _with_notices(before, [plan.counts("")], plan.warnings)
             _commit_no_changes(checkpoint, result._outcome)
             return result
-        outcome = Outcome.sampled(runner, updated(runner, before, plan, since))
+        outcome = finish(runner, updated(runner, before, plan, since))
         runner.progress("Writing", 0)
         commit_anew(checkpoint.folder, outcome)
     return Result(outcome)

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
-from microlink._api.inputs import audience_of, paths_among
 from microlink._api.reading import Flags, read_arrivals, read_removals
 from microlink._api.update_settings import with_edits
 from microlink._columns.column import read_plain_field
@@ -16,6 +15,7 @@ from microlink._report.words import counted
 from microlink._review.answers import bonds_for, outranked, passed_on
 from microlink._review.audit import sorted_out
 from microlink._review.sheet import answer_table, name_for_answers
+from microlink._run.inputs import audience_of, paths_among
 from microlink._run.run import Answers, Provenance, Run
 from microlink._store.manifest import UPDATES
 from microlink._system.errors import InputError

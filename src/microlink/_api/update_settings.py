@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from microlink._columns.sources import with_exact_names
-from microlink._options.options import LEARNED, Options, combine_options
+from microlink._options.options import Options
+from microlink._options.settings import LEARNED, combine_options
 from microlink._run.run import Run
 from microlink._store.folder import Folder
 from microlink._system.errors import InputError
@@ -60,10 +61,8 @@ def with_edits(run: Run, edits: dict[str, Any]) -> Run:
 
 def pinned(run: Run, edits: dict[str, Any]) -> Options:
     """The user's options, with the choices that the run made, or as they were edited."""
-    options, is_version_1 = run.options, run.vocabulary is None
-    if is_version_1:  # it stored its guesses as if they were asked for
-        options = replace(options, shards=None, depends_on=None)
-    if options.paper:
+    options = run.options
+    if options.paper or options.model is not None:
         return options
     made = run.choices()
     wanted = replace(made, **{name: value for name, value in edits.items() if name in LEARNED})

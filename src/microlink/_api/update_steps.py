@@ -5,19 +5,26 @@ from dataclasses import replace
 
 import numpy as np
 
-from microlink._api.outcome import Outcome
-from microlink._api.resolve_fit import begin_run
 from microlink._api.review_steps import answered
-from microlink._api.running import Runner
 from microlink._api.update_plan import Update
 from microlink._api.update_settings import needs_a_fit, pinned, with_edits
-from microlink._columns.rules import read_rules
+from microlink._columns.sources import with_exact_names
+from microlink._guessing.rules import read_rules
+from microlink._model.file import checked_model
+from microlink._model.model import Model
+from microlink._options.settings import read_model_data
 from microlink._review.answers import bonds_for, passed_on
 from microlink._review.audit import carried_plan, unanswered
 from microlink._run.run import NO_ANSWERS, Answers, Ledger, Run
+from microlink._steps.applying import check_suits, refuse_to_change
+from microlink._steps.outcome import Outcome
+from microlink._steps.reading import Job, Refit
+from microlink._system.errors import as_path
+from microlink._tasks.running import Runner
 from microlink._updating.arrivals import with_lineups
 from microlink._updating.edits import Edit, without_examples
 from microlink._updating.extending import extended
+from microlink.pipeline import finish, prepare
 
 _REFIT_BELOW = 10_000  # records; a smaller table is refitted in about the time of the rest
 _REFIT_GROWTH = 1.25  # a table that has grown or shrunk by more has outlived its rarities
@@ -38,7 +45,7 @@ def _why_refit(run: Run, update: Update) -> str:
     records, fitted, before = edit.table.frame.height, run.findings.fitted_records, run.exclusive_by_row()
     stayed, exclusive = ~edit.changed, update.exclusive
     reasons = {
-        "the run was saved in an earlier format": run.findings.read_by_earlier_rules,
+        "the run was saved in an earlier format": run.findings.is_stale,
         "its settings were edited": needs_a_fit(update.settings),
         "the table is small": records < _REFIT_BELOW,
         f"the table has gone from {fitted:,} to {records:,} rows since the last fit": not 1 / _REFIT_GROWTH
@@ -54,16 +61,29 @@ def _why_refit(run: Run, update: Update) -> str:
     return next((reason for reason, holds in reasons.items() if holds), "")
 
 
+def _model_to_apply(run: Run, update: Update) -> Model | None:
+    """A run that was given its model keeps it, until its settings name another or none."""
+    if run.options.model is None:
+        return None
+    model = run.model
+    if "model" in update.settings:
+        model = checked_model(read_model_data(as_path(run.options.model)), run.options.model, run.schema.comparisons)
+        check_suits(model, [column.name for column in run.schema.columns], run.options)
+    refuse_to_change(model, replace(run.options, **update.settings))
+    return model
+
+
 def _refitted(runner: Runner, run: Run, update: Update, answers: Answers, entities: np.ndarray) -> Run:
     """`entities` is each old row's. The fit starts from them."""
     edit, options = update.edit, pinned(run, update.settings)
     options = replace(options, same=with_lineups(edit.table.frame.columns, options.same, edit.lineups))
-    styles = {recipe.name: recipe.style for recipe in run.findings.fields}
     before = np.append(entities, -1)[np.where(edit.changed, -1, edit.was)]
     start = np.where(before >= 0, before + len(before), np.arange(len(before)))
-    refitted = begin_run(
-        replace(edit.table, warnings=[]), options, answers, runner, styles, start, edit.answers(run.implied)
+    table, refit = replace(edit.table, warnings=[]), Refit(run.schema, start, edit.answers(run.implied))
+    job = Job(
+        table, with_exact_names(options, table), answers, run.schema.comparisons, _model_to_apply(run, update), refit
     )
+    refitted = prepare(runner, job)
     return replace(refitted, options=replace(refitted.options, roles=run.options.roles, fields=run.options.fields))
 
 
@@ -82,7 +102,7 @@ def updated(runner: Runner, outcome: Outcome, update: Update, since: Ledger) -> 
     """Ids last from those in `since`, and so `changes` has all that happened, through waiting answers too."""
     edit, notices, began = update.edit, [update.counts("")], time.monotonic()
     if len(outcome.run.waiting.match):
-        outcome = Outcome.sampled(runner, answered(runner, outcome, NO_ANSWERS, since))
+        outcome = finish(runner, answered(runner, outcome, NO_ANSWERS, since))
         notices += outcome.run.findings.notices
     run, entities = with_edits(outcome.run, update.settings), outcome.ledger().ids
     notices += [f"The edits to settings.toml were applied: {', '.join(update.settings)}."] * bool(update.settings)
@@ -99,10 +119,13 @@ def updated(runner: Runner, outcome: Outcome, update: Update, since: Ledger) -> 
         changed.chains.seconds = time.monotonic() - began
     if changed is None:
         changed = _refitted(runner, run, update, answers, entities)
+        done = "applied" if changed.model.is_held else "fitted"
         notices.append(
-            "The model was fitted again, from the stored table and entities, "
+            f"The model was {done} again, from the stored table and entities, "
             f"since {why or 'the change reaches much of the table'}."
         )
+        if unknown := [name for name in edit.table.frame.columns[run.frame.width :] if changed.model.is_held]:
+            warnings.append(f"The run's model does not know {', '.join(unknown)}, so that is no evidence.")
     return replace(
         changed,
         findings=replace(changed.findings, notices=notices, alerts=update.warnings + warnings),

@@ -5,7 +5,7 @@ import numpy as np
 from microlink._candidates.rare_words import index_bags, likely_bags
 from microlink._kernels.arrays import Lists, group, offsets
 from microlink._kernels.jit import kernel
-from microlink._model.values import Values
+from microlink._likelihood.values import Values
 
 _MET = 600  # records; a row follows its values from the rarest until it has met so many
 _MET_BY_THE_RAREST = 20_000  # its rarest value is followed further, or a common row would meet nobody

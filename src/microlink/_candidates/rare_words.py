@@ -9,8 +9,8 @@ import numpy as np
 
 from microlink._kernels.arrays import Lists, group
 from microlink._kernels.jit import kernel
-from microlink._model.scoring import LIKENESS_STEPS
-from microlink._model.values import Comparer, Comparison, Values
+from microlink._likelihood.scoring import LIKENESS_STEPS
+from microlink._likelihood.values import Comparer, LevelRule, Values
 from microlink._tasks.threads import Threads
 
 _MET = 6000  # entries of the index that one bag may look at
@@ -104,7 +104,7 @@ def likely_bags(
 
 
 def find_neighbours(
-    values: Values, comparison: Comparison, only_in: np.ndarray, most: int, executor: Threads
+    values: Values, comparison: LevelRule, only_in: np.ndarray, most: int, executor: Threads
 ) -> Neighbours:
     """The bags are the first values. `only_in` is, by bag, the one duplicate-free source that holds it, or 0."""
     bags = len(only_in)

@@ -6,7 +6,7 @@ import numpy as np
 
 from microlink._kernels.jit import inline, kernel
 from microlink._kernels.random import scramble
-from microlink._model.values import Values
+from microlink._likelihood.values import Values
 
 # Columns of `Sketches.keys`.
 FORWARDS, BACKWARDS, START, END, RAREST_WORD = range(5)  # the first two are places in alphabetical order

@@ -7,8 +7,10 @@ from typing import Any
 
 import microlink
 from microlink._api.load import loaded
-from microlink._cli.parsing import Parser, assignments, declare_reading, numbers
-from microlink._cli.printing import say, say_summary, say_table
+from microlink._cli.parsing import Parser, assignments, numbers
+from microlink._cli.printing import say, say_schema, say_summary, say_table
+from microlink._options.declaring import RUNNING
+from microlink._options.options import KEYWORDS, keywords_in
 
 
 @contextlib.contextmanager
@@ -20,19 +22,15 @@ def _resumable(folder: str) -> Iterator[None]:
         raise
 
 
-def _run(
-    start: Callable[..., Any],
-    files: list[str],
-    out: str,
-    field: list[str] | None,
-    distortion: str | None,
-    quiet: bool,
-    **given: Any,
-) -> None:
-    given["fields"] = field and assignments("--field", field, "born=date")
-    given["distortion"] = None if distortion is None else numbers("--distortion", distortion, float)
-    with _resumable(out):
-        say_summary(start(files, out=out, quiet=quiet, **given).summary, out, quiet)
+def _run(start: Callable[..., Any], files: list[str], quiet: bool, as_json: bool, **given: Any) -> None:
+    if given["fields"] is not None:
+        given["fields"] = assignments("--field", given["fields"], "born=date")
+    if given["distortion"] is not None:
+        given["distortion"] = numbers("--distortion", given["distortion"], float)
+    if given["dry_run"]:
+        return say_schema(start(files, quiet=quiet, **given), as_json)
+    with _resumable(given["out"]):
+        say_summary(start(files, quiet=quiet, **given).summary, given["out"], quiet, as_json)
 
 
 def resolve(**given: Any) -> None:
@@ -45,10 +43,10 @@ def link(**given: Any) -> None:
     _run(microlink.link, **given)
 
 
-def resume(directory: str, quiet: bool, **given: Any) -> None:
+def resume(directory: str, quiet: bool, as_json: bool, **given: Any) -> None:
     """Go on with a stopped run, or extend a finished one."""
     with _resumable(directory):
-        say_summary(microlink.resume(directory, quiet=quiet, **given).summary, directory, quiet)
+        say_summary(microlink.resume(directory, quiet=quiet, **given).summary, directory, quiet, as_json)
 
 
 def explain(directory: str, a: str, b: str, by_id: bool | None) -> None:
@@ -81,13 +79,6 @@ def explain(directory: str, a: str, b: str, by_id: bool | None) -> None:
     say(f"By themselves the two records give {alone}; the first figure also weighs all other records.")
 
 
-def _declare_running(parser: Parser) -> None:
-    parser.value("--threads", "N", "Default: all cores. It never changes the result.", int)
-    parser.value("--max-time", "SECONDS", "Stop sampling after this long.", float)
-    parser.value("--scheduler", "ADDRESS", "Run on this Dask scheduler.")
-    parser.switch("--quiet", "Print only warnings and errors.", default=False)
-
-
 def _declare_resolve(parser: Parser) -> None:
     parser.value(
         "files",
@@ -96,44 +87,9 @@ def _declare_resolve(parser: Parser) -> None:
         "database URL.",
         nargs="+",
     )
-    declare_reading(parser, rows=True)
-    parser.value("--write-table", "NAME", "Also write the records to this table of the database.")
-    parser.value("--out", "DIR", "Where results go. Default: microlink-out.", default="microlink-out")
-    parser.value("--id", "COL", "Your record key: carried into pairs, never evidence.")
-    parser.value("--ignore", "COL[,COL]", "Carried through, never evidence.", action="append")
-    parser.value("--about", "COL[,COL]", "The columns that name what is sought. Default: guessed.", action="append")
-    parser.value(
-        "--field",
-        "COL=ROLE",
-        "Give it a role such as given_name, or compare it as category, text, date or number.",
-        action="append",
-    )
-    parser.value("--source", "COL", "Each record's file or wave. Default: the file name.")
-    parser.value("--duplicate-free", "all|NAME[,NAME]", "Sources that hold an entity at most once.", action="append")
-    parser.value("--truth", "COL", "Known entities: for scoring, never evidence.")
-    parser.value("--known", "FILE", "Known answers: left_row, right_row (or left_id, right_id) and match.")
-    parser.value("--known-entity", "COL[,COL]", "Rows with the same value here are one entity.", action="append")
-    parser.value(
-        "--known-apart", "COL[,COL]", "Rows with different values here are different entities.", action="append"
-    )
-    parser.value("--prior", "NAME", "esc-d (default), esc-nb, dp, py, nbnb or nbd.")
-    parser.switch("--paper", "The paper's model to the letter: every column a category.")
-    parser.value("--distortion", "X[,X...]", "Hold distortion fixed: one value, or one a column.")
-    parser.value("--sampler", "NAME", "gibbs (default), joint (exact on a table of any size) or chaperones.")
-    parser.value("--sweeps", "N", "Kept sweeps a chain. Default: until converged, or a cap.", int)
-    parser.value("--chains", "N", "Default: 4.", int)
-    parser.value("--shards", "N", "The fewest pieces that a large table is solved in. Default: by size.", int)
-    parser.value("--seed", "N", "Default: 1.", int)
-    _declare_running(parser)
-    parser.value("--min-probability", "P", "The floor for pairs. Default: 0.01.", float)
-    parser.value("--max-pairs", "N", "Past this, the largest entities' pairs are not listed. Default: 20000000.", int)
-    parser.value("--cost-ratio", "X", "Missed links that one false link costs. Default: 1.", float)
-    parser.value("--format", "NAME", "csv (default), parquet or xlsx.")
-    parser.switch("--no-report", "Skip report.html, which contains records.", dest="report", const=False)
-    parser.switch("--no-formula-guard", "Add no apostrophe to formulas in CSV.", dest="formula_guard", const=False)
-    parser.value("--config", "FILE.toml", "Replay a settings.toml. Flags win over it.")
-    parser.switch("--overwrite", "Replace earlier results, and the rows of a table that microlink made.", default=False)
-    parser.switch("--force", "With --overwrite: also a run that holds answers or updates.", default=False)
+    parser.options(KEYWORDS)
+    parser.printing()
+    parser.set_defaults(out="microlink-out")
 
 
 def declare(commands: Parser) -> None:
@@ -142,7 +98,8 @@ def declare(commands: Parser) -> None:
     parser = commands.command(resume)
     parser.value("directory", "DIR", "The folder of a run.")
     parser.value("--sweeps", "N", "Extend the run to this many kept sweeps a chain in all.", int)
-    _declare_running(parser)
+    parser.options(keywords_in(RUNNING))
+    parser.printing()
     parser = commands.command(explain)
     parser.value("directory", "DIR", "The folder of a run.")
     parser.value("a", "A", "A row of records.csv, from 0, or a value of the --id column.")

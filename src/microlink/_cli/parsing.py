@@ -1,9 +1,10 @@
 """Reading the command line. argparse is used because Typer takes 0.3 s to load and check these flags."""
 
 import argparse
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, NoReturn, TypeVar
 
+from microlink._options.declaring import Option
 from microlink._system.errors import InputError
 
 Number = TypeVar("Number", int, float)
@@ -45,20 +46,20 @@ class Parser(argparse.ArgumentParser):
     def switch(self, name: str, about: str, const: bool = True, **more: Any) -> None:
         self.add_argument(name, help=about, action="store_const", const=const, **more)
 
+    def options(self, options: Iterable[Option]) -> None:
+        """The flags of declared options. One that is not given is None, so that a settings file can stand in."""
+        for each in options:
+            about = each.help.replace("`", "")
+            if each.flag and each.shown:
+                action = "append" if each.kind.is_repeatable else _Once
+                self.value(each.flag, each.shown, about, each.kind.parse, dest=each.name, action=action)
+            elif each.flag:
+                self.switch(each.flag, about, not each.flag.startswith("--no-"), dest=each.name)
 
-def declare_reading(parser: Parser, *, rows: bool = False) -> None:
-    """The flags of every command that reads a table. `rows` adds those for tables whose rows are compared."""
-    parser.value("--table", "NAME", "With a database URL: the table to read.")
-    parser.value("--query", "SQL", "With a database URL: one SELECT for the rows to read.")
-    parser.value("--encoding", "NAME", "Such as utf-8 or cp1252. Default: guessed.")
-    parser.value("--separator", "CHAR", "One character, or tab. Default: guessed.")
-    parser.value("--sheet", "NAME|N", "The xlsx sheet. Default: the first table, unless another is as likely.")
-    parser.value("--header-row", "N", "The header's row, from 1, or 0 if there is none. Default: guessed.", int)
-    parser.value("--last-row", "N", "The table's last row. Up to it, nothing is taken for a total or a note.", int)
-    if rows:
-        parser.value("--date-order", "ORDER", "dmy, mdy or ymd. Default: guessed.")
-        parser.value("--decimal", "MARK", "The decimal mark, a point or a comma. Default: guessed.")
-        parser.value("--same", "A=B", "These columns are one across files. A side may be first+last.", action="append")
+    def printing(self) -> None:
+        """The flags of a command that ends with a summary."""
+        self.switch("--json", "Print the summary as JSON, and nothing else.", dest="as_json", default=False)
+        self.set_defaults(quiet=False)
 
 
 def at_least(least: int) -> Callable[[str], int]:

@@ -5,8 +5,10 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import microlink
-from microlink._cli.parsing import Parser, assignments, at_least, declare_reading, numbers
+from microlink._cli.parsing import Parser, assignments, at_least, numbers
 from microlink._cli.printing import say, say_table
+from microlink._options.declaring import FILE
+from microlink._options.options import keywords_in
 from microlink._system.errors import InputError, as_path
 
 if TYPE_CHECKING:
@@ -98,7 +100,7 @@ def declare(commands: Parser) -> None:
     parser.value("--truth", "COL", "The true labels.", required=True)
     parser.value("--predicted", "COL", "Any tool's labels. Default: microlink's entity_id.")
     parser.switch("--json", "Print JSON.", dest="as_json")
-    declare_reading(parser)
+    parser.options(keywords_in(FILE))
 
     for_prior = parser = commands.command(prior)
     parser.value("--prior", "NAME", "esc-d (default), esc-nb, dp, py, nbnb, nbd or esc.", dest="name", default="esc-d")

@@ -3,24 +3,26 @@
 from typing import Any
 
 import microlink
-from microlink._cli.parsing import Parser, at_least, declare_reading
+from microlink._cli.parsing import Parser, at_least
 from microlink._cli.printing import say, say_summary, say_warnings
+from microlink._options.declaring import FILE, ROWS
+from microlink._options.options import KEYWORDS, keywords_in
 
 
-def review(directory: str, export: str | None, quiet: bool, **given: Any) -> None:
+def review(directory: str, export: str | None, quiet: bool, as_json: bool, **given: Any) -> None:
     """Answer questions about pairs of records, to improve a run or to measure its error."""
     result = microlink.review(directory, export=export, quiet=quiet, **given)
-    if export is None:
-        say_summary(result.summary, directory, quiet)
+    if export is None or as_json:
+        say_summary(result.summary, directory, quiet, as_json)
     elif not quiet:
         say(f"Write yes or no under match in {export}, then: microlink review {directory} --answers {export}")
 
 
-def update(directory: str, files: list[str], dry_run: bool, quiet: bool, **given: Any) -> None:
+def update(directory: str, files: list[str], dry_run: bool, quiet: bool, as_json: bool, **given: Any) -> None:
     """Add, replace and remove rows in a run. Entity ids last, and changes.csv says what happened to them."""
     summary = microlink.update(directory, files or None, dry_run=dry_run, quiet=quiet, **given).summary
-    if not dry_run:
-        return say_summary(summary, directory, quiet)
+    if as_json or not dry_run:
+        return say_summary(summary, directory, quiet, as_json)
     for notice in summary["notices"]:
         say(notice)
     say_warnings(summary, directory)
@@ -66,9 +68,12 @@ def declare(commands: Parser) -> None:
     for_export.value("target", "TARGET", "A .csv, .parquet or .xlsx file, or a database URL.")
     for_export.value("--table", "NAME", "With a URL: the table to write. Only one that microlink made is replaced.")
     for_export.switch("--overwrite", "Replace the file if it is there.", default=False)
-    for parser in (for_review, for_update, for_match):
-        declare_reading(parser, rows=parser is not for_review)
-    for parser in (for_review, for_update):
-        parser.value("--threads", "N", "Default: all cores. It never changes the result.", int)
+    for_review.options(keywords_in(FILE))
+    for parser in (for_update, for_match):
+        parser.options(keywords_in(FILE, ROWS))
     for parser in parsers:
-        parser.switch("--quiet", "Print only warnings and errors.", default=False)
+        parser.options(each for each in KEYWORDS if each.name == "quiet")
+        parser.set_defaults(quiet=False)
+    for parser in (for_review, for_update):
+        parser.options(each for each in KEYWORDS if each.name == "threads")
+        parser.printing()

@@ -1,6 +1,6 @@
-"""What each column is: recognised, cleaned and encoded.
+"""From columns to fields, as a schema says: cleaned, mended and encoded.
 
-Each column gets a role from its values and heading. Roles turn columns into fields, by splitting a full name or joining
-a street to its number, and each field's recipe is kept so that later rows are read alike. Start at `evidence`, which
-takes the steps in order, and at `roles/identifier` for one whole role.
+A role says how a column is cleaned and compared. A recipe makes a field from columns, by splitting a full name or
+joining a street to its number, and the schema is all the recipes. Start at `schema`, then `fields` and `encode`, and at
+`roles/identifier` for one whole role.
 """

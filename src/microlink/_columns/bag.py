@@ -9,15 +9,15 @@ import polars as pl
 from microlink._columns.cleaning import Cells
 from microlink._columns.fold import fold_text, null_where, replace_words
 from microlink._columns.legal_forms import without_common_forms
-from microlink._columns.roles._role import Role, Scope, joined
+from microlink._columns.roles._role import Role, Scope, Trait, joined
 from microlink._columns.roles.organisation import abbreviated
 from microlink._columns.roles.quantity import in_standard_units
 from microlink._columns.roles.street import STREET_WORDS
 from microlink._kernels.arrays import offsets
 from microlink._kernels.jit import helper, inline, kernel
 from microlink._kernels.random import scramble
-from microlink._model.scoring import LIKENESS_STEPS
-from microlink._model.values import Comparison, Values, load_comparing
+from microlink._likelihood.scoring import LIKENESS_STEPS
+from microlink._likelihood.values import LevelRule, Values, load_comparing
 
 # The kinds of feature, which are a tag's lowest two bits: letter triples of the whole record, the same
 # of its name, its numbers, and pieces of the name's model numbers.
@@ -175,4 +175,12 @@ def _steps(address: int, a: int, b: int) -> int:
     return max(int(LIKENESS_STEPS * (1.0 - likeness(load_comparing(address).values, a, b)) + 0.5), 0)
 
 
-WORDS = Role("words", "text", Comparison("words", ("same",), _steps, close=0), _clean, scope=Scope.PERSON, join=_join)
+WORDS = Role(
+    "words",
+    "text",
+    LevelRule("words", ("same",), _steps, close=0),
+    _clean,
+    scope=Scope.PERSON,
+    traits=Trait.NEARLY_UNIQUE,
+    join=_join,
+)

@@ -1,4 +1,4 @@
-"""Telling namesakes apart by the company that they keep.
+"""Telling namesakes apart by those whom they appear with.
 
 An author's co-authors and employer change from row to row, so they are no traits to compare. But rows of one name
 that share one of them are one person's, and so are the rows that those lead to. Such rows are a *circle*.
@@ -7,22 +7,23 @@ that share one of them are one person's, and so are the rows that those lead to.
 import numpy as np
 import polars as pl
 
-from microlink._columns.column import Field, field_of_labels
+from microlink._columns.column import Field
 from microlink._columns.fold import fold
-from microlink._columns.recipe import Input, Recipe, raw_cells
-from microlink._columns.roles.group import CIRCLE
-from microlink._kernels.arrays import neighbourhoods
+from microlink._columns.recipe import raw_cells
+from microlink._kernels.arrays import neighbourhoods, row_labels
 from microlink._tables.filed import Frame
 
 _OWN_SHARE = 1 / 3  # of an item's rows that must have one name; a country or a large conference joins nobody
 
 
-def circles(frame: Frame, company: list[Field], names: list[Field], labels: np.ndarray) -> Field:
-    """`labels` marks the rows of each name, and `company` is the fields that vary among them."""
+def circles(frame: Frame, varying: list[Field], names: list[Field]) -> np.ndarray:
+    """By row, a label for its circle or -1. The `varying` fields are those that differ among the rows of one name."""
+    is_named = np.all([field.codes >= 0 for field in names], axis=0)
+    labels = np.where(is_named, row_labels([field.codes for field in names]), np.arange(len(is_named)))
     own_words = pl.concat_list([pl.lit(field.cells()) for field in names]).list.join(" ").str.split(" ")
     rows = pl.select(row=pl.int_range(len(labels)), name=pl.Series(labels), own=own_words)
     left, right = [], []
-    for field in company:
+    for field in varying:
         cells = fold(raw_cells(frame, field.recipe).str.replace_all(r"[,|]", ";"), keep=";")
         items = rows.with_columns(item=cells.str.split(";")).filter(pl.Series(field.codes >= 0)).explode("item")
         items = items.with_columns(pl.col("item").str.strip_chars()).filter(
@@ -33,7 +34,4 @@ def circles(frame: Frame, company: list[Field], names: list[Field], labels: np.n
         left.append(items["row"].to_numpy())
         right.append(items.select(pl.col("row").min().over("item", "name")).to_series().to_numpy())
     found = neighbourhoods(len(labels), np.concatenate(left), np.concatenate(right), len(labels))
-    columns = [name for field in company for name in field.recipe.columns]
-    return field_of_labels(
-        Recipe("(circle)", CIRCLE.name, [Input(columns)]), np.where(np.bincount(found)[found] > 1, found, -1)
-    )
+    return np.where(np.bincount(found)[found] > 1, found, -1)

@@ -1,6 +1,7 @@
 """A field as evidence: a clean value for each row."""
 
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -11,7 +12,6 @@ from microlink._columns.fold import PLAIN_NUMBER, null_where, plain_numbers, squ
 from microlink._columns.profile import distinct_cells
 from microlink._columns.recipe import Input, Recipe, raw_cells, role_named
 from microlink._columns.roles import Role
-from microlink._columns.roles._role import Scope
 from microlink._kernels.arrays import leaders_of
 from microlink._system.errors import InputError
 from microlink._tables.filed import Frame
@@ -24,7 +24,7 @@ class Field:
     codes: np.ndarray  # by row: an index into `words`, or -1
     words: pl.Series  # each distinct value, cleaned
     notes: list[str] = field(default_factory=list)
-    left_out: str = ""  # why the field is not evidence
+    stand_ins: list[str] = field(default_factory=list)  # cleaned values that were found to mean none
 
     @property
     def name(self) -> str:
@@ -32,17 +32,15 @@ class Field:
 
     @property
     def role(self) -> Role:
-        return role_named(self.recipe.role, self.recipe.kind)
+        return self.recipe.meaning
 
     @property
-    def is_own(self) -> bool:
-        """Whether it is a lasting trait of one entity, which the others of its group share only by chance."""
-        return self.role.scope == Scope.PERSON or self.recipe.own
+    def left_out(self) -> str:
+        return self.recipe.left_out
 
-    @property
-    def tells_apart(self) -> bool:
-        """Whether it names the entity among the others of its group, as a given name does and a surname does not."""
-        return self.recipe.names and self.role.scope == Scope.PERSON
+    def having(self, **changed: Any) -> "Field":
+        """The same cells, under a recipe that differs so."""
+        return replace(self, recipe=replace(self.recipe, **changed))
 
     def counts(self) -> np.ndarray:
         """Rows, by value."""
@@ -57,11 +55,14 @@ class Field:
         used = np.flatnonzero(np.bincount(codes + 1)[1:])
         renumbered = np.full(len(words) + 1, -1, np.int32)
         renumbered[used], words = number_values(words.gather(used))
-        return replace(self, codes=renumbered[codes], words=words, notes=self.notes + [note] * bool(note))
+        return replace(self, codes=renumbered[codes], words=words, notes=self._noting(note))
 
     def with_cells(self, cells: pl.Series, note: str = "") -> "Field":
         codes, words = number_values(cells)
-        return replace(self, codes=codes, words=words, notes=self.notes + [note] * bool(note))
+        return replace(self, codes=codes, words=words, notes=self._noting(note))
+
+    def _noting(self, note: str) -> list[str]:
+        return [*self.notes, note] if note else self.notes
 
 
 def _places(cells: pl.Series, distinct: pl.Series) -> np.ndarray:
@@ -98,7 +99,7 @@ def read_field(
             f"it holds values such as {given.filter(unread)[0]!r}. "
             f"Use --field {recipe.name}=text, or leave the role to be recognised."
         )
-    codes, words = number_values(null_where(words, words.is_in(recipe.stand_ins)))
+    codes, words = number_values(words)
     notes = []
     for mask, what in ((placeholder, "placeholders"), (unread, f"cells that are no {role.kind}")):
         if mask.any():

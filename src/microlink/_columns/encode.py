@@ -1,28 +1,42 @@
 """Fields as the arrays that kernels read."""
 
+from typing import NamedTuple
+
 import numpy as np
 import polars as pl
 
 from microlink._columns.bag import WORDS, Rarity, bag_numbers, bag_tags
 from microlink._columns.column import Field
+from microlink._columns.known import Known
+from microlink._columns.recipe import Recipe
 from microlink._columns.roles import Role
+from microlink._columns.roles._role import Trait
 from microlink._kernels.arrays import offsets
-from microlink._model.values import Values
+from microlink._likelihood.values import MAGNITUDE, POSITION, Values, join_values
+from microlink._options.options import CUSTOM
+from microlink._tasks.threads import IN_TURN, Threads
 
 _COMPARED_LETTERS = 2000  # of a value, which bounds the time of one comparison
 _FEWEST_CODES = 200  # distinct values; fewer gain nothing from classes by their start
 
 
+class Encoded(NamedTuple):
+    codes: np.ndarray  # row x field, and -1 if missing. New values are numbered after any that were known
+    values: Values  # the new ones, field by field
+    words: list[pl.Series]  # the same as text
+
+
+class _NewValues(NamedTuple):
+    recipe: Recipe
+    words: pl.Series
+    counts: np.ndarray
+    rarity: Rarity | None = None  # this and the next are a run's, where a few new values would give others
+    steps_a_unit: float | None = None
+
+
 def first_codes(fields: list[Field]) -> np.ndarray:
     """Where each field's values begin among all values."""
     return offsets(np.array([len(field.words) for field in fields], np.int64))
-
-
-def encode_cells(fields: list[Field], records: int) -> np.ndarray:
-    codes = np.empty((records, len(fields)), np.int32)
-    for place, (field, first) in enumerate(zip(fields, first_codes(fields), strict=False)):
-        codes[:, place] = np.where(field.codes >= 0, field.codes + first, -1)
-    return codes
 
 
 def is_code(field: Field) -> bool:
@@ -59,7 +73,8 @@ def _hashed(lists: pl.Series) -> tuple[np.ndarray, np.ndarray]:
 
 def encode_values(role: Role, values: pl.Series, counts: np.ndarray, rarity: Rarity | None = None) -> Values:
     """`counts` is each value's rows. Bags of words are weighed by `rarity`, or else by their own."""
-    spelt = values if role.comparison and role is not WORDS else pl.repeat("x", len(values), eager=True)
+    is_spelt = role.kind == CUSTOM or (role.comparison is not None and role is not WORDS)
+    spelt = values if is_spelt else pl.repeat("x", len(values), eager=True)
     split = spelt.str.slice(0, _COMPARED_LETTERS).str.strip_chars().str.split(" ")
     words = split.explode().drop_nulls().to_frame("word")
     # A word that many values share says little.
@@ -75,6 +90,8 @@ def encode_values(role: Role, values: pl.Series, counts: np.ndarray, rarity: Rar
     first_tag, tags = np.zeros(len(values) + 1, np.int64), np.zeros(0, np.int32)
     if role.tags and len(values):
         first_tag, tags = _hashed(role.tags(values))
+    if role.kind == CUSTOM:  # the user's function gets the very text back from these
+        first_tag, tags = offsets(values.str.len_chars().to_numpy()), _points(values).astype(np.int32)
     tag_weight = np.ones(len(tags), np.float32)
     if role is WORDS and len(values):
         first_tag, tags = bag_tags(values)
@@ -84,3 +101,30 @@ def encode_values(role: Role, values: pl.Series, counts: np.ndarray, rarity: Rar
     return Values(
         letters, first_word, first_letter, weights.astype(np.float32), alphabet, number, first_tag, tags, tag_weight
     )
+
+
+def _encode_new(new: _NewValues) -> Values:
+    values = encode_values(new.recipe.meaning, new.words, new.counts, new.rarity)
+    if new.steps_a_unit is not None:
+        values.number[:, POSITION] = values.number[:, MAGNITUDE] * new.steps_a_unit
+    return values
+
+
+def encode(fields: list[Field], rows: int, executor: Threads = IN_TURN, known: Known | None = None) -> Encoded:
+    """The one encoder: for a whole table, or for rows that come to a run whose values are `known`."""
+    codes, all_new = np.empty((rows, len(fields)), np.int32), []
+    unseen = 0 if known is None else known.first[-1]
+    for place, field in enumerate(fields):
+        numbers = np.full(len(field.words), -1) if known is None else known.codes_of(place, field.words)
+        is_new = numbers < 0
+        new = _NewValues(field.recipe, field.words.filter(is_new), field.counts()[is_new])
+        if known is not None and len(new.words) and field.recipe.is_bag:
+            new = new._replace(rarity=known.rarity)
+        if known is not None and len(new.words) and Trait.IN_STEPS in field.role.traits:
+            new = new._replace(steps_a_unit=known.steps_a_unit(place))
+        numbers[is_new] = unseen + np.arange(len(new.words))
+        codes[:, place] = np.append(numbers, -1).astype(np.int32)[field.codes]
+        unseen += len(new.words)
+        all_new.append(new)
+    values = executor.each(_encode_new, [new for new in all_new if len(new.words)], rows=max(rows, 1))
+    return Encoded(codes, join_values(list(values)), [new.words for new in all_new])

@@ -7,11 +7,11 @@ import numpy as np
 import polars as pl
 
 from microlink._columns.column import Field
+from microlink._columns.roles._role import Trait
 from microlink._kernels.arrays import leaders_of
 
 _SWAP_ODDS = 30.0  # against a swap, before the names are seen
 _UNSEEN = 0.3  # rows that a name counts for where it was not seen
-_STAND_IN_ROLES = ("identifier", "checked_identifier", "website", "phone", "email", "street", "birth_date")
 _FEWEST_STRANGERS = 6  # who share a stand-in; fewer could be a family
 _TIMES_THE_USUAL = 4  # a stand-in is so many times commoner than nearly any real value
 _ONE_PERSON = 0.75  # of a value's rows
@@ -92,32 +92,25 @@ def _unrelated(field: Field, witnesses: list[Field]) -> np.ndarray:
     return fewest
 
 
-def without_stand_ins(field: Field, witnesses: list[Field]) -> Field:
-    """A value that many unrelated people share, in a column where hardly any do, counts as missing."""
-    if field.role.name not in _STAND_IN_ROLES or not witnesses or len(field.words) < 2 * _FEWEST_STRANGERS:
-        return field
+def find_stand_ins(field: Field, witnesses: list[Field]) -> list[str]:
+    """The values that many unrelated people share, in a column where hardly any do."""
+    if len(field.words) < 2 * _FEWEST_STRANGERS:
+        return []
     strangers, counts = _unrelated(field, witnesses), field.counts()
     usual = np.sort(np.maximum(strangers, 1))[-max(len(strangers) // 100, _FEWEST_STRANGERS)]
-    found = (strangers >= max(_FEWEST_STRANGERS, _TIMES_THE_USUAL * usual)) & (
-        counts >= _HEAPED_SHARE * len(field.codes) * (field.role.kind == "date")
-    )
-    if not found.any():
+    found = strangers >= max(_FEWEST_STRANGERS, _TIMES_THE_USUAL * usual)
+    if Trait.HEAPS in field.role.traits:
+        found &= counts >= _HEAPED_SHARE * len(field.codes)
+    return field.words.filter(found).to_list()
+
+
+def without_values(field: Field, stand_ins: list[str]) -> Field:
+    if not stand_ins or not (found := field.words.is_in(stand_ins).to_numpy()).any():
         return field
-    values = field.words.filter(found)
+    counts = field.counts()
     example = field.words[int(np.argmax(counts * found))]
     note = (
         f"stand-ins that many unrelated rows share count as missing: {counts[found].sum():,}, such as {example[:40]!r}"
     )
     field = field.with_codes(np.where(found[field.codes], -1, field.codes), field.words, note)
-    return replace(field, recipe=replace(field.recipe, stand_ins=values.to_list()))
-
-
-def mend_people(fields: list[Field]) -> list[Field]:
-    by_role = {field.role.name: field for field in fields[::-1] if not field.left_out}
-    names = [by_role[role] for role in ("given_name", "family_name") if role in by_role]
-    mended = {field.name: field for field in (unswap_names(names[0], names[1]) if len(names) == 2 else names)}
-    witnesses = list(mended.values()) or [by_role[role] for role in ["full_name"] if role in by_role]
-    return [
-        mended.get(field.name, field) if field.left_out or field.name in mended else without_stand_ins(field, witnesses)
-        for field in fields
-    ]
+    return replace(field, stand_ins=stand_ins)

@@ -5,7 +5,7 @@ A run keeps its recipes, so that later rows are read as the first were.
 
 import functools
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import polars as pl
 
@@ -13,9 +13,15 @@ from microlink._columns.bag import NAME_ENDS, WORDS
 from microlink._columns.dates import DateStyle
 from microlink._columns.legal_forms import bare_names, legal_form
 from microlink._columns.roles import ROLES, Role
+from microlink._columns.roles._role import Scope, Trait
+from microlink._columns.roles.birth_date import BY_PARTS
+from microlink._columns.roles.category import CATEGORY
 from microlink._columns.roles.full_name import name_parts
 from microlink._columns.roles.group import CIRCLE, GROUP
 from microlink._columns.roles.quantity import QUANTITY, quantities, without_quantities
+from microlink._columns.roles.title import AS_PHRASE
+from microlink._likelihood.custom import Comparison
+from microlink._likelihood.values import LevelRule
 from microlink._tables.filed import Frame
 from microlink._tables.typed import as_text, in_plain_digits
 
@@ -24,6 +30,7 @@ DATE_PARTS, UNIT, LEGAL_FORM = "year, month, day", "unit", "legal form"
 BARE_NAME, SIZELESS, YEAR_LESS_AGE = "bare name", "without quantity", "year less age"
 _TAKES = {LEGAL_FORM: legal_form, BARE_NAME: bare_names, QUANTITY.name: quantities, SIZELESS: without_quantities}
 _MADE = {role.name: role for role in (WORDS, GROUP, CIRCLE)}  # of fields that no one column holds
+EQUALITY = "equality"  # as the name of a rule
 
 
 class Input(NamedTuple):
@@ -36,13 +43,57 @@ class Recipe:
     name: str
     role: str
     inputs: list[Input]  # a row's cell comes from the first that has one
-    minus: list[str] = field(default_factory=list)  # fields whose words are taken out of this one's
-    unless: str = ""  # a field that says the same better, wherever it is present
-    stand_ins: list[str] = field(default_factory=list)  # cleaned values that count as missing
-    style: DateStyle = DateStyle()
     kind: str = ""  # the plain kind that the user asked for, if it is not the role's own
-    own: bool = False  # whether it is one entity's trait, though its role is a plain kind
-    names: bool = False  # whether it is one of the fields that name the entity
+    style: DateStyle = DateStyle()
+    left_out: str = ""  # why it is not evidence
+
+    # What other fields do to it, in this order.
+    minus: list[str] = field(default_factory=list)  # their words are taken out of its own
+    unless: str = ""  # it says the same better, wherever it is present
+    swaps_with: str = ""  # a row may have each one's cell in the other's column
+    witnesses: list[str] = field(default_factory=list)  # they show which rows are of one name, and which unrelated
+
+    # Whose trait it is.
+    own: bool = False  # one entity's, though its role is a plain kind
+    names: bool = False  # it is one of the fields that name the entity
+    shared: bool = False  # the entities of a group may share it
+    in_bag: bool = False  # the bag of words has counted it already
+
+    compared_as: str = ""  # the name of the rule that it was fitted with, should its role have another today
+    custom: Comparison | None = None
+
+    @property
+    def meaning(self) -> Role:
+        return role_named(self.role, self.kind)
+
+    @property
+    def comparison(self) -> LevelRule | None:
+        """None if its values are equal or not."""
+        if self.custom is not None:
+            return self.custom._rule
+        if self.compared_as:
+            return _rules()[self.compared_as]
+        if self.inputs[0].take == DATE_PARTS and self.meaning.kind == "date":
+            return BY_PARTS
+        return AS_PHRASE if self.in_bag and Trait.PHRASE in self.meaning.traits else self.meaning.comparison
+
+    @property
+    def is_own(self) -> bool:
+        """Whether it is a lasting trait of one entity, which the others of its group share only by chance."""
+        return self.meaning.scope == Scope.PERSON or self.own
+
+    @property
+    def tells_apart(self) -> bool:
+        """Whether it names the entity among the others of its group, as a given name does and a surname does not."""
+        return self.names and self.meaning.scope == Scope.PERSON
+
+    @property
+    def is_bag(self) -> bool:
+        return self.role == WORDS.name
+
+    @property
+    def derived_from(self) -> list[str]:
+        return [self.unless] if self.unless and not self.minus else self.minus
 
     @property
     def is_label(self) -> bool:
@@ -61,16 +112,23 @@ def role_named(name: str, kind: str = "") -> Role:
     if kind in ("", role.kind):
         return role
     noise = role.noise._replace(rings=ROLES[kind].noise.rings)
-    if ROLES[kind].comparison is None:  # to a category, a slip is another value altogether
+    if kind == CATEGORY.name:  # to a category, a slip is another value altogether
         noise = noise._replace(fresh=noise.fresh + 1 - role.noise.rings[0] / sum(role.noise.rings))
-    return replace(ROLES[kind], name=name, scope=role.scope, noise=noise)
+    traits = role.traits | (ROLES[kind].traits & Trait.IN_STEPS)
+    return replace(
+        ROLES[kind],
+        name=name,
+        scope=role.scope,
+        traits=traits,
+        follows=role.follows,
+        names_a_group=role.names_a_group,
+        noise=noise,
+    )
 
 
-def recipe_from(stored: dict[str, Any]) -> Recipe:
-    recipe = Recipe(**stored)
-    recipe.inputs, recipe.style = [Input(*source) for source in recipe.inputs], DateStyle(*recipe.style)
-    role_named(recipe.role, recipe.kind)
-    return recipe
+def _rules() -> dict[str, LevelRule | None]:
+    rules = [BY_PARTS, *(role.comparison for role in [*ROLES.values(), WORDS])]
+    return {EQUALITY if rule is None else rule.name: rule for rule in rules}
 
 
 def _taken(frame: Frame, source: Input, role: Role) -> pl.Series:

@@ -2,15 +2,32 @@
 
 from dataclasses import replace
 from pathlib import PurePath
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from microlink._columns.column import Field
+from microlink._columns.column import Field, read_plain_field
 from microlink._options.options import Options
 from microlink._system.errors import InputError, unknown_name
+from microlink._tables.filed import Frame
 from microlink._tables.read import Table, find_column
 from microlink._tables.typed import as_text
+
+_OUR_COLUMNS = ("entity_id", "confidence", "group_id")
+_NEARLY_ALL = 0.9  # of the rows
+
+
+class Sources(NamedTuple):
+    """By row."""
+
+    codes: np.ndarray  # its source, or -1
+    exclusive: np.ndarray  # a number for its duplicate-free source, or 0
+    may_repeat: np.ndarray  # whether that source is only nearly duplicate-free
+
+    @property
+    def are_duplicate_free(self) -> bool:
+        return bool(np.mean(self.exclusive > 0) > _NEARLY_ALL)
 
 
 def with_exact_names(options: Options, table: Table) -> Options:
@@ -35,11 +52,14 @@ def with_exact_names(options: Options, table: Table) -> Options:
         roles={find_column(names, name): role for name, role in options.roles.items()},
         ignore=find_all(options.ignore),
         about=find_all(options.about),
+        shared=options.shared and find_all(options.shared),
         fields={find_column(names, name): kind for name, kind in options.fields.items()},
         left_out={find_column(names, name): why for name, why in options.left_out.items()},
     )
-    for name in set(options.about) & {options.id, options.source, options.truth, *options.ignore}:
-        raise InputError(f"--about names {name!r}, which is no evidence. Take it out of --id, --source or --ignore.")
+    if carried := sorted(set(options.about) & {options.id, options.source, options.truth, *options.ignore}):
+        raise InputError(
+            f"--about names {carried[0]!r}, which is no evidence. Take it out of --id, --source or --ignore."
+        )
     if options.truth is not None and options.truth == options.source:
         raise InputError(f"Column {options.truth!r} cannot be both --truth and --source. Choose one.")
     return options
@@ -73,10 +93,10 @@ def exclusive_sources(options: Options, sources: Field | None, records: int, *, 
     return (np.cumsum(chosen) * chosen)[sources.codes].astype(np.int32)
 
 
-def key_warnings(options: Options, table: Table, sources: np.ndarray) -> list[str]:
+def key_warnings(options: Options, frame: Frame, sources: np.ndarray) -> list[str]:
     warnings = []
     if options.id is not None:
-        ids = pl.DataFrame({"id": as_text(table.frame[options.id]), "source": sources}).drop_nulls()
+        ids = pl.DataFrame({"id": as_text(frame[options.id]), "source": sources}).drop_nulls()
         if len(repeated := ids.filter(ids.is_duplicated())):
             warnings.append(
                 f"--id {options.id} repeats in {len(repeated):,} rows, such as {repeated['id'][0]!r}. They are "
@@ -85,3 +105,29 @@ def key_warnings(options: Options, table: Table, sources: np.ndarray) -> list[st
     if options.duplicate_free and (unknown := int((sources < 0).sum())):
         warnings.append(f"{unknown:,} rows have no source, so --duplicate-free does not bind them.")
     return warnings
+
+
+def earlier_results(names: list[str]) -> list[str]:
+    """Our own columns, in a records.csv that is resolved again."""
+    prefixes = [
+        name.removesuffix(_OUR_COLUMNS[0]) for name in names if name.replace("microlink_", "") == _OUR_COLUMNS[0]
+    ]
+    found = [prefix + ours for prefix in prefixes if prefix + _OUR_COLUMNS[1] in names for ours in _OUR_COLUMNS[:2]]
+    # Ours comes last, so a group_id that stands before the others is the user's own.
+    later = names[names.index(found[-1]) :] if found else []
+    return found + [name for name in later if name.replace("microlink_", "") == _OUR_COLUMNS[2]]
+
+
+def carried_columns(options: Options, table: Table) -> tuple[set[str], list[str]]:
+    """Those that the options say are no evidence, and those of an earlier result."""
+    carried = {options.id, options.source, options.truth, table.file_column}
+    carried |= {*options.known_entity, *options.known_apart, *options.ignore}
+    earlier = [name for name in earlier_results(table.frame.columns) if name not in carried | options.fields.keys()]
+    return set(filter(None, carried)), earlier
+
+
+def sources_of(frame: Frame, files: np.ndarray, options: Options, *, strict: bool) -> Sources:
+    source = None if options.source is None else read_plain_field(frame[options.source])
+    exclusive = exclusive_sources(options, source, frame.height, strict=strict)
+    wholly = exclusive_sources(replace(options, nearly_duplicate_free=False), source, frame.height, strict=False)
+    return Sources(files if source is None else source.codes, exclusive, (exclusive > 0) & (wholly == 0))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from microlink._kernels.jit import count_bits, helper, inline
-from microlink._model.values import FAR, Values
+from microlink._likelihood.values import FAR, Values
 
 # What `text_ring` returns, unless it is FAR.
 TYPO, FEW_CHANGES, SHORTENED, SIMILAR, PARTLY_ALIKE = range(1, 6)

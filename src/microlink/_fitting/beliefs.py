@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from microlink._columns.roles._role import AS_LEARNED, Belief
+from microlink._columns.roles._role import AS_LEARNED, Belief, Trait
 from microlink._columns.roles.given_name import AS_NAME, SHORT_FORM
 from microlink._fitting.layout import Layout
 from microlink._fitting.names import share_with_several_words
-from microlink._model.noise import CATEGORY_PRIOR, NoisePrior
-from microlink._model.scoring import AGREES, DIFFERS, FRESH, LATENT
-from microlink._model.values import EXACT, RINGS
+from microlink._likelihood.noise import CATEGORY_PRIOR, NoisePrior
+from microlink._likelihood.scoring import AGREES, DIFFERS, FRESH, LATENT
+from microlink._likelihood.values import EXACT, RINGS
 
 # What names an entity cannot be noise. A count of imaginary links would fade as the table grows, and a bound does not.
 _MOST_FRESH_IN_A_NAME = 0.15
@@ -38,9 +38,9 @@ def _belief(layout: Layout, place: int) -> Belief:
 def _most_fresh(layout: Layout, place: int) -> float:
     """A name that is compared as a category has its typos as fresh draws, so the bound leaves room for its belief."""
     field = layout.fields[place]
-    if not field.recipe.names or (layout.has_words and not field.tells_apart):
+    if not field.recipe.names or (layout.schema.has_bag and not field.recipe.tells_apart):
         return 1.0
-    if field.role.name == "title":  # the episodes of a series, in a table of people too, differ in little else
+    if Trait.SERIAL in field.role.traits:  # the episodes of a series, in a table of people too, differ in little else
         return _MOST_FRESH_AMONG_KIN
     bound = _MOST_FRESH_AMONG_KIN if layout.tells_kin_apart(place) else _MOST_FRESH_IN_A_NAME
     return max(bound, min(2 * field.role.noise.fresh, 1))
@@ -55,13 +55,13 @@ def noise_prior(
         belief, comparison = _belief(layout, place), layout.comparison(place)
         rings = len(comparison.rings) if comparison else 1
         weights[place], held[place] = _weights(belief, rings, belief.fresh, 1, belief.firmness), belief.firmness
-        if parent[place] == layout.group and not field.recipe.names:
+        if parent[place] == layout.schema.group and not field.recipe.names:
             # Within a group a copy and a fresh draw look alike, so a role's belief has no meaning there.
             weights[place, AGREES], held[place] = _weights(AS_LEARNED, rings, AS_LEARNED.fresh, 1, 0), 0
             weights[place, DIFFERS] = _weights(AS_LEARNED, rings, _MOVED_WITH_THE_GROUP, 1, 0)
         elif belief.moved is not None:
             weights[place, DIFFERS], held[place, DIFFERS] = _weights(belief, rings, belief.moved, _WHERE_MOVED, 0), 0
-        if place == layout.group:  # a pair is in two groups if either record strays
+        if place == layout.schema.group:  # a pair is in two groups if either record strays
             stays = np.sqrt(np.clip(1 - layout.strays, AS_LEARNED.fresh, 1 - _MOST_FRESH_AMONG_KIN))
             weights[place, :, FRESH], weights[place, :, EXACT] = _STRAY_LINKS * (1 - stays), _STRAY_LINKS * stays
             held[place] = 0

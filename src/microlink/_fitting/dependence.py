@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from microlink._model.model import Link
 from microlink._tasks.threads import Threads
 
 _STRENGTHS = 2.0 ** np.arange(-7, 13, 2)  # that are tried; steps of four are as close as the data can tell
@@ -22,14 +23,6 @@ _LEAST_TOTAL_GAIN = 15.0  # nats in all; less can arise by chance among so many 
 _SMALLEST_HEAP = 5  # entities; twins and unlinked duplicates make smaller ones
 _HEAP_STRENGTH = 500.0  # so that only a value that several share becomes much commoner
 _DOUBT = 1.2  # the s.d. of a log strength around what a role expects
-
-
-class Link(NamedTuple):
-    parent: int
-    strength: float  # how many entities the broader distribution counts for
-    class_strength: float = math.inf  # the same, one step up: given only the parent's class
-    fallback: int = -1  # the next best parent, which counts where the first is missing or unseen
-    fallback_strength: float = math.inf
 
 
 class _Fit(NamedTuple):

@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from microlink._columns.roles._role import Trait
 from microlink._columns.spelling import SHORTENED, TYPO
 from microlink._fitting.layout import Layout
-from microlink._model.scoring import FRESH
-from microlink._model.values import EXACT, RINGS, Comparer
+from microlink._likelihood.scoring import FRESH
+from microlink._likelihood.values import EXACT, RINGS, Comparer
 
 Pairs = tuple[np.ndarray, np.ndarray]
 _UNSEEN = np.array([3, 1, 0.5, 0.3, 0.2, 0.1, 0.1, 0.1, 0.2])  # pairs assumed in each ring, so that none is empty
@@ -42,17 +43,18 @@ def weigh_detail(
         evidence = np.minimum(evidence * _SHARE_IN_LARGE, _MOST_FOR_IN_LARGE)
     else:  # strangers are few in the outer rings only because they were chosen as the nearest
         evidence = np.minimum(
-            evidence, np.where(ring > SHORTENED * bool(comparison), 0, np.clip(evidence[EXACT], 0, _MOST_FOR))
+            evidence, np.where(ring > (SHORTENED if comparison else EXACT), 0, np.clip(evidence[EXACT], 0, _MOST_FOR))
         )
-    if comparison and (is_name(layout, field) or comparison.name == "street"):
+    is_street = Trait.STREET in layout.fields[field].role.traits
+    if comparison and (is_name(layout, field) or is_street):
         evidence[TYPO] = max(evidence[TYPO], evidence[EXACT])
         against = {place: _AGAINST[name] for place, name in enumerate(names) if name in _AGAINST}
-        if comparison.name == "street" and is_name(layout, field):  # another street is at least another word
+        if is_street and is_name(layout, field):  # another street is at least another word
             against |= dict.fromkeys([names.index("partly alike"), FRESH], _AGAINST["another word"])
-        if layout.group is not None:  # siblings differ in one word by design, and no number of links may deny it
+        if layout.schema.group is not None:  # siblings differ in one word by design, and no number of links may deny it
             against = dict.fromkeys(against, max(_AGAINST.values()))
         for place, nats in against.items():
-            differing = chance[place] * (len(matches[0]) > 0 and layout.group is None)
+            differing = chance[place] if len(matches[0]) and layout.schema.group is None else 0
             doubt = _OVERRULING**2 / (_OVERRULING**2 + differing**2)
             evidence[place] = min(evidence[place], (1 - doubt) * evidence[place] - doubt * nats)
     # The model gives a pair FRESH + share / mass, so a ring that counts for less than no ring has a negative mass.

@@ -5,45 +5,34 @@ the others of its group. Each record's group is then one more field, which carri
 They count only for what they add to it, so that a shared home counts once, however many columns describe it.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from microlink._columns.column import Field, field_of_labels
-from microlink._columns.levels import Namesakes
 from microlink._columns.recipe import Input, Recipe
-from microlink._columns.roles._role import Scope
-from microlink._columns.roles.email import EMAIL
+from microlink._columns.roles._role import Trait
 from microlink._columns.roles.group import GROUP
-from microlink._columns.roles.phone import PHONE
-from microlink._columns.roles.quantity import QUANTITY
 from microlink._fitting.layout import Layout
+from microlink._fitting.nearness import Nearness
 from microlink._fitting.pilot import Tick
-from microlink._fitting.rarity import Nearness
 from microlink._fitting.request import Request
 from microlink._fitting.warm_up import warm_up
+from microlink._guessing.levels import Namesakes
 from microlink._kernels.arrays import firsts, inverse_of, joined_labels, leaders_of, row_labels
-from microlink._model.values import FAR, Comparer
+from microlink._likelihood.scoring import Noise
+from microlink._likelihood.values import FAR, Comparer
+from microlink._model.model import Model
+from microlink._sampling.history import PARAMETER_NAMES
 from microlink._tasks.threads import Threads
-from microlink.priors._names import build_prior
+from microlink.priors._names import build_prior, learned_parameters
+from microlink.priors._weights import R
 
+_PRIOR = "esc-d"
 _MANY_KIN = 0.04  # of the records; fewer could be duplicates with a wholly wrong name
 _LEAST_TO_SPARE = 2.0  # nats that the shared fields must hold, beyond what it takes to single out a record
 _MOST_BY_CHANCE = 12  # records, about as many as a large home has
 _ENOUGH_ALIKE = 2000  # records that repeat another's shared fields, which show whether there are kin with no warm-up
 _LENIENCE = 5  # so many times fewer kin then count, since a warm-up would find more
 _USUAL_STRAYS = 0.1  # the share of an entity's pairs that are in two groups, where no names show it
-
-
-def _shared_fields(layout: Layout) -> list[int]:
-    """A bag of words stands for the names of things, since siblings differ in a word of theirs."""
-
-    def is_shared(place: int, field: Field) -> bool:
-        if layout.has_words:
-            return place == 0 or field.role.scope == Scope.HOME or (layout.in_the_bag(place) and not field.recipe.names)
-        return not (field.is_own or field.recipe.is_label)
-
-    return [place for place, field in enumerate(layout.fields) if is_shared(place, field)]
 
 
 def _differences(layout: Layout, fields: list[int], groups: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -72,13 +61,13 @@ def _has_kin(layout: Layout, telling: list[int], groups: np.ndarray, lenience: f
     seen, differing = _differences(layout, telling, groups)
     needed = np.clip(seen.max(initial=0), 1, 2)
     share = np.sum(differing >= needed) / max(np.sum(seen >= needed), 1) * len(seen) / len(groups)
-    sex = [place for place, field in enumerate(layout.fields) if field.role.name == "sex"]
+    sex = [place for place, field in enumerate(layout.fields) if Trait.SPLITS_KIN in field.role.traits]
     differing += _differences(layout, sex, groups)[1]
     in_two = lenience * np.sum(differing >= 2)
     return bool(lenience * share > _MANY_KIN or in_two > np.sum(differing == 1) / 2)
 
 
-def _alike_but_for_a_name(layout: Layout, shared: list[int]) -> np.ndarray:
+def _alike_but_for_a_name(shared: list[int], layout: Layout) -> np.ndarray:
     """Labels for records that agree in all but a surname, and not by chance. Two families may share a home."""
     n, unnamed = len(layout.codes), [place for place in shared if not layout.fields[place].recipe.names]
     columns = [np.zeros(n, np.int32), *map(layout.local, unnamed)]
@@ -88,12 +77,12 @@ def _alike_but_for_a_name(layout: Layout, shared: list[int]) -> np.ndarray:
 
 
 def _telling_fields(layout: Layout) -> list[int]:
-    return [place for place, field in enumerate(layout.fields) if field.tells_apart]
+    return [place for place, field in enumerate(layout.fields) if field.recipe.tells_apart]
 
 
 def _is_personal(layout: Layout, place: int) -> bool:
     """Whether it is a phone or an email that no kin share. It would make each entity a group of its own."""
-    if layout.fields[place].role not in (PHONE, EMAIL):
+    if Trait.OFTEN_PERSONAL not in layout.fields[place].role.traits:
         return False
     values = layout.local(place)
     sharing = np.where(values >= 0, values, -1 - np.arange(len(values)))
@@ -108,42 +97,63 @@ def _could_tell_groups_apart(shared: list[int], layout: Layout) -> bool:
 def _sure_groups(shared: list[int], layout: Layout) -> np.ndarray | None:
     """Labels for the records that are plainly in one group. None if there is no such level to look for."""
     n = len(layout.codes)
-    if not (layout.has_words or _could_tell_groups_apart(shared, layout)):
+    if not (layout.schema.has_bag or _could_tell_groups_apart(shared, layout)):
         return None
-    alike = _alike_but_for_a_name(layout, shared)
-    is_plain = not layout.has_words and n - len(firsts(leaders_of(alike))) >= _ENOUGH_ALIKE
+    alike = _alike_but_for_a_name(shared, layout)
+    is_plain = not layout.schema.has_bag and n - len(firsts(leaders_of(alike))) >= _ENOUGH_ALIKE
     return None if is_plain and not _has_kin(layout, _telling_fields(layout), alike, _LENIENCE) else alike
 
 
-def _as_a_field(shared: list[int], layout: Layout, found: np.ndarray, sure: np.ndarray) -> tuple[Field, float] | None:
-    """The groups, and the share of an entity's pairs that are in two. None if they hold no kin."""
-    n, telling, groups = len(found), _telling_fields(layout), joined_labels(found, sure)
-    is_sized = any(layout.fields[place].role is QUANTITY for place in telling)
+def _are_of_kin(layout: Layout, groups: np.ndarray) -> bool:
+    n, telling = len(groups), _telling_fields(layout)
+    is_sized = any(Trait.SIZE in layout.fields[place].role.traits for place in telling)
     # People whose groups are fewer than their members have been sorted by region or the like, and are no kin.
     members = firsts(row_labels([groups, layout.local(telling[0])]))  # a large entity's many rows count once
-    is_fine = layout.has_words or np.median(np.bincount(groups[members])[groups]) ** 2 < n
-    if not (is_fine and (is_sized or _has_kin(layout, telling, groups))):
-        return None
+    is_fine = layout.schema.has_bag or np.median(np.bincount(groups[members])[groups]) ** 2 < n
+    return bool(is_fine and (is_sized or _has_kin(layout, telling, groups)))
+
+
+def _as_a_field(shared: list[int], layout: Layout, groups: np.ndarray) -> tuple[Field, float]:
+    """Also the share of an entity's pairs that are in two groups."""
     columns = list(dict.fromkeys(name for place in shared for name in layout.fields[place].recipe.columns))
     by_row = np.where((layout.codes[:, shared] >= 0).any(axis=1), groups, -1)[inverse_of(layout.rows)]
-    group = field_of_labels(Recipe("(group)", GROUP.name, [Input(columns)]), by_row)
+    group = field_of_labels(Recipe("(group)", GROUP.name, [Input(columns)], in_bag=layout.schema.has_bag), by_row)
     names = [
         layout.by_row(place)
         for place, field in enumerate(layout.fields)
-        if field.recipe.names and field.role.name.endswith("_name")
+        if field.recipe.names and Trait.PERSONS_NAME in field.role.traits
     ]
     lasting = Namesakes(names).lasting(group) if names else None
     return group, _USUAL_STRAYS if lasting is None else 1 - lasting
 
 
-def with_groups(layout: Layout, nearness: list[Nearness], seed: int, executor: Threads, tick: Tick) -> Layout:
-    """The layout with the group as its last field, or as it was if the table has no such level."""
-    shared, bare = _shared_fields(layout), layout.without_candidates()
-    if not _telling_fields(layout) or (sure := executor.once(_sure_groups, shared, bare)) is None:
-        return layout
-    above = replace(layout.only(shared), exclusive=np.zeros(len(sure), np.int32)).stowed(executor)
-    request = Request(build_prior("esc-d", {}), np.full(len(shared), np.nan), seed=seed)
-    found = warm_up(above, [nearness[place] for place in shared], request, executor, tick, of_groups=True)[1].leaders
-    del above
-    group = executor.once(_as_a_field, shared, bare, found, sure)
-    return layout if group is None else layout.with_group(*group)
+def _warmed_up(
+    layout: Layout, nearness: list[Nearness], held: Model | None, seed: int, executor: Threads, tick: Tick
+) -> tuple[Model, np.ndarray]:
+    """The model of the shared fields, held as their pilot leaves it, and that pilot's clusters."""
+    shared = layout.schema.shared_fields
+    above = layout.only(shared).without_sources().stowed(executor)
+    prior = build_prior(_PRIOR, {} if held is None else held.prior)
+    request = Request(prior, np.full(len(shared), np.nan), seed=seed, model=held)
+    model, _, state = warm_up(above, [nearness[place] for place in shared], request, executor, tick, of_groups=True)
+    learned = learned_parameters(_PRIOR, dict(zip(PARAMETER_NAMES, state.parameters[R:], strict=False)))
+    return model.holding(Noise(*state.noise), learned), state.leaders
+
+
+def find_groups(
+    layout: Layout, nearness: list[Nearness], request: Request, executor: Threads, tick: Tick
+) -> tuple[Layout, Model | None]:
+    """The layout with the group as its last field, and the model that found them. As it was if there is no such level.
+
+    A model that is given has settled whether there is.
+    """
+    shared, bare, given = layout.schema.shared_fields, layout.without_candidates(), request.model
+    if not shared or (given is not None and given.groups is None):
+        return layout, None
+    if (sure := executor.once(_sure_groups if given is None else _alike_but_for_a_name, shared, bare)) is None:
+        return layout, None
+    model, found = _warmed_up(layout, nearness, given and given.groups, request.seed, executor, tick)
+    groups = joined_labels(found, sure)
+    if given is None and not executor.once(_are_of_kin, bare, groups):
+        return layout, None
+    return layout.with_group(*executor.once(_as_a_field, shared, bare, groups)), model

@@ -1,7 +1,6 @@
 """How far the entities of a group share each field: nearly always an address, and seldom a birthday."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,29 +15,37 @@ _AMONG_KIN = 60.0  # twins share a birthday, and a father and son a name
 _LEAST_AMONG_KIN = 8.0  # or missed links would pass for kin who share a name, and stay missed
 
 
-class Kin(NamedTuple):
-    members: np.ndarray  # by record: a label for each entity of each group, as far as they are known
-    strengths: dict[int, float]  # by field that depends on the group
-
-
 def _members(groups: np.ndarray, name: np.ndarray, entities: np.ndarray) -> np.ndarray:
     """Records of a group count as one if they are linked or have one name, so that a missed link makes no twins."""
     namesakes = np.where(name >= 0, row_labels([groups, name]), np.arange(len(groups)))
     return joined_labels(namesakes, row_labels([groups, entities]))
 
 
-def find_kin(layout: Layout, classes: dict[int, np.ndarray], entities: np.ndarray, executor: Threads) -> Kin:
-    """For a layout with groups. `classes` gives, for some fields, each value's class of near spellings."""
-    assert layout.group is not None
-    groups, shared = layout.local(layout.group), set(layout.fields[layout.group].recipe.columns)
-    names = {
-        place: classes[place][layout.local(place)] if place in classes else layout.local(place)
-        for place, field in enumerate(layout.fields)
-        if field.tells_apart
-    }
-    members = dict(
-        zip(names, executor.local(lambda name: _members(groups, name, entities), names.values()), strict=True)
-    )
+def _names(layout: Layout) -> list[int]:
+    return [place for place, recipe in enumerate(layout.schema.fields) if recipe.tells_apart]
+
+
+def find_members(
+    layout: Layout, classes: dict[int, np.ndarray], entities: np.ndarray, executor: Threads
+) -> dict[int, np.ndarray]:
+    """By each field that tells kin apart, and then by record: a label for each entity of each group.
+
+    `classes` gives, for some fields, each value's class of near spellings.
+    """
+    groups = layout.local(len(layout.fields) - 1)
+
+    def members(place: int) -> np.ndarray:
+        name = classes[place][layout.local(place)] if place in classes else layout.local(place)
+        return _members(groups, name, entities)
+
+    return dict(zip(_names(layout), executor.local(members, _names(layout)), strict=True))
+
+
+def kin_strengths(layout: Layout, members: dict[int, np.ndarray]) -> dict[int, float]:
+    """By field that depends on the group."""
+    if (group := layout.schema.group) is None:
+        return {}
+    groups, names = layout.local(group), list(members)
 
     def strength(field: int) -> float:
         """Only those who differ in another name are surely kin. With no other, namesakes in a group are one entity."""
@@ -46,12 +53,13 @@ def find_kin(layout: Layout, classes: dict[int, np.ndarray], entities: np.ndarra
         if other is None:
             return math.inf
         kin = firsts(members[other])
-        kin, expected = kin[names[other][kin] >= 0], _AMONG_KIN if field in names else _USUALLY_SHARED
-        return max(strength_given(layout.local(field)[kin], groups[kin], expected), _LEAST_AMONG_KIN * (field in names))
+        kin = kin[layout.codes[kin, other] >= 0]
+        if field in names:
+            return max(strength_given(layout.local(field)[kin], groups[kin], _AMONG_KIN), _LEAST_AMONG_KIN)
+        return strength_given(layout.local(field)[kin], groups[kin], _USUALLY_SHARED)
 
-    dependent = [
-        place
-        for place, field in enumerate(layout.fields[: layout.group])
-        if place in names or (layout.has_words or set(field.recipe.columns) <= shared and not field.is_own)
-    ]
-    return Kin(members[min(names)], {place: strength(place) for place in dependent if not layout.in_the_bag(place)})
+    return {
+        place: strength(place)
+        for place, recipe in enumerate(layout.schema.fields[:group])
+        if not recipe.in_bag and (recipe.tells_apart or recipe.shared or layout.schema.has_bag)
+    }

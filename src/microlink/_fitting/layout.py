@@ -11,12 +11,9 @@ from microlink._candidates.search import Searched, find_candidates
 from microlink._candidates.sketch import sketch_values
 from microlink._columns.bag import WORDS
 from microlink._columns.column import Field
-from microlink._columns.encode import encode_cells, encode_values, first_codes
-from microlink._columns.recipe import DATE_PARTS
+from microlink._columns.encode import encode, first_codes
 from microlink._columns.roles._role import Scope
-from microlink._columns.roles.birth_date import BY_PARTS
-from microlink._columns.roles.group import GROUP
-from microlink._columns.roles.title import AS_PHRASE
+from microlink._columns.schema import Schema
 from microlink._fitting.theta import count_entities, empirical_theta
 from microlink._kernels.arrays import (
     Lists,
@@ -29,7 +26,7 @@ from microlink._kernels.arrays import (
     row_labels,
     sizes_of,
 )
-from microlink._model.values import NO_VALUES, Comparison, Values, join_values
+from microlink._likelihood.values import NO_VALUES, LevelRule, Values, join_values
 from microlink._sampling.plan import even_plan, restrict
 from microlink._system.progress import Progress
 from microlink._tasks.threads import Threads
@@ -37,7 +34,6 @@ from microlink._tasks.threads import Threads
 _MANY_COPIES = 20  # a row with fewer copies hardly moves theta
 _MANY_COPIES_SHARE = 0.002  # of the table; nor does a row with a smaller share
 _MOST_REPEATED_ROWS = 100  # each costs a pass over the table
-_NEARLY_ALL = 0.9  # of the rows; the rest may be repeats that were freed
 _NEIGHBOURHOOD = 64  # records that sit together, which keeps a move's records in the cache
 _BEST_PAIRS = 5  # candidates a record that the model is fitted on; the later ones are seldom near
 _FEWEST_PAIRS = 50_000  # more, so that a small table uses all that it has
@@ -55,7 +51,8 @@ def _without_codes(field: Field) -> Field:
 
 @dataclass(frozen=True)
 class Layout:
-    fields: list[Field]  # without their own codes
+    schema: Schema
+    fields: list[Field]  # the schema's, without their own codes
     codes: np.ndarray  # record x field
     values: Values
     exclusive: np.ndarray
@@ -68,29 +65,12 @@ class Layout:
     def first(self) -> np.ndarray:
         return first_codes(self.fields)
 
-    @property
-    def has_words(self) -> bool:
-        return bool(self.fields) and self.fields[0].role is WORDS
+    def comparison(self, field: int) -> LevelRule | None:
+        return self.schema.fields[field].comparison
 
-    @cached_property
-    def is_across_sources(self) -> bool:
-        """Whether links run between duplicate-free sources. A few rows may be free of theirs, as repeats."""
-        return bool(np.mean(self.exclusive > 0) > _NEARLY_ALL)
-
-    def in_the_bag(self, field: int) -> bool:
-        """Whether the bag of words has counted this field already."""
-        return (
-            self.has_words
-            and field > 0
-            and not self.fields[field].tells_apart
-            and (field == self.group or set(self.fields[field].recipe.columns) <= set(self.fields[0].recipe.columns))
-        )
-
-    def comparison(self, field: int) -> Comparison | None:
-        role = self.fields[field].role
-        if self.fields[field].recipe.inputs[0].take == DATE_PARTS:
-            return BY_PARTS
-        return AS_PHRASE if self.in_the_bag(field) and role.name in ("text", "description", "list") else role.comparison
+    def without_sources(self) -> "Layout":
+        """In which any two records may be linked."""
+        return replace(self, schema=replace(self.schema, across_sources=False), exclusive=np.zeros_like(self.exclusive))
 
     def local(self, field: int) -> np.ndarray:
         """A field's values numbered from 0, with -1 for missing."""
@@ -124,6 +104,7 @@ class Layout:
         np.add(codes, shift, out=codes, where=codes >= 0)
         return replace(
             self,
+            schema=replace(self.schema, fields=[self.schema.fields[place] for place in places], unused=[]),
             fields=[self.fields[place] for place in places],
             codes=codes,
             values=self.values.take(ranges(self.first[places], sizes)),
@@ -133,20 +114,16 @@ class Layout:
         codes = np.where(field.codes < 0, -1, field.codes + self.first[-1]).astype(np.int32)
         return replace(
             self,
+            schema=replace(self.schema, fields=[*self.schema.fields, field.recipe]),
             fields=[*self.fields, _without_codes(field)],
             codes=np.column_stack([self.codes, codes[self.rows]]),
-            values=join_values([self.values, _values_of(field)]),
+            values=join_values([self.values, encode([field], len(codes)).values]),
             strays=strays,
         )
 
-    @cached_property
-    def group(self) -> int | None:
-        """The field that says which group each record is in."""
-        return next((place for place, field in enumerate(self.fields) if field.role is GROUP), None)
-
     def tells_kin_apart(self, field: int) -> bool:
         """Whether this field, and those like it, are all that tells the entities of a group apart."""
-        return self.group is not None and self.fields[field].tells_apart
+        return self.schema.group is not None and self.fields[field].recipe.tells_apart
 
     def information(self, field: int) -> float:
         """The nats that a record's cell holds, on average."""
@@ -156,7 +133,9 @@ class Layout:
 
     def distinct_rows(self) -> np.ndarray:
         """Labels that group identical records: entities as far as they are known before any sampling."""
-        lasting = [place for place, field in enumerate(self.fields) if self.has_words or field.role.scope != Scope.ROW]
+        lasting = [
+            place for place, field in enumerate(self.fields) if self.schema.has_bag or field.role.scope != Scope.ROW
+        ]
         return row_labels([np.zeros(len(self.codes), np.int32), *(self.codes[:, place] for place in lasting)])
 
     def first_entities(self) -> np.ndarray:
@@ -168,7 +147,7 @@ class Layout:
         specific = [place for place, field in enumerate(self.fields) if field.role.kind in ("text", "date")]
         copies = sizes_of(labels)
         repeated = np.flatnonzero(copies >= max(_MANY_COPIES, _MANY_COPIES_SHARE * len(labels)))
-        if self.has_words or len(repeated) == 0:
+        if self.schema.has_bag or len(repeated) == 0:
             return labels
         codes = self.codes[:, specific]
         for row in repeated[np.argsort(-copies[repeated], kind="stable")[:_MOST_REPEATED_ROWS]][::-1]:
@@ -193,17 +172,13 @@ def _best_first(candidates: Lists, most: int) -> tuple[np.ndarray, np.ndarray]:
     return np.concatenate(owners)[:most], np.concatenate(partners)[:most]
 
 
-def _values_of(field: Field) -> Values:
-    return encode_values(field.role, field.words, field.counts())
-
-
-def encode(fields: list[Field], exclusive: np.ndarray, executor: Threads) -> Layout:
+def laid_out(schema: Schema, fields: list[Field], exclusive: np.ndarray, executor: Threads) -> Layout:
     """In the table's order, and with no candidates yet."""
     n = len(exclusive)
-    values, codes = join_values(list(executor.each(_values_of, fields, rows=n))), encode_cells(fields, n)
+    codes, values, _ = encode(fields, n, executor)
     nobody = Lists(np.zeros(n + 1, np.int64), np.zeros(0, np.int32))
     return Layout(
-        list(map(_without_codes, fields)), codes, values, exclusive, np.arange(n, dtype=np.int32), nobody
+        schema, list(map(_without_codes, fields)), codes, values, exclusive, np.arange(n, dtype=np.int32), nobody
     ).stowed(executor)
 
 
@@ -218,7 +193,7 @@ def _sorted_neighbours(layout: Layout, entities: np.ndarray, executor: Threads) 
     fields, n = layout.fields, len(entities)
     found = list(executor.each(_sketch_field, range(len(fields)), layout.codes_alone(), entities, rows=n))
     backwards, theta = (np.concatenate([np.zeros(0), *(each[side] for each in found)]) for side in range(2))
-    sketched = np.array([field.role.comparison is not None and field.role is not WORDS for field in fields], bool)
+    sketched = np.array([field.recipe.comparison is not None and not field.recipe.is_bag for field in fields], bool)
     by_place = np.array([field.role.kind == "date" for field in fields], bool)
     sketches = sketch_values(layout.values, layout.first, backwards, sketched, by_place)
     stands_for = representatives(layout.distinct_rows(), layout.exclusive)
@@ -232,18 +207,18 @@ def _sorted_neighbours(layout: Layout, entities: np.ndarray, executor: Threads) 
 def with_candidates(layout: Layout, entities: np.ndarray, executor: Threads, progress: Progress) -> Layout:
     """`entities` only sets how rare a value counts as."""
     progress("Finding candidates", 0)
-    if not layout.has_words:
+    if not layout.schema.has_bag:
         return replace(layout, candidates=_sorted_neighbours(layout, entities, executor))
     bag, exclusive = layout.local(0), layout.exclusive
     present = bag >= 0
     least, most = np.full(len(layout.fields[0].words), exclusive.max()), np.zeros(len(layout.fields[0].words), np.int32)
     np.minimum.at(least, bag[present], exclusive[present])
     np.maximum.at(most, bag[present], exclusive[present])
-    wanted = _NEIGHBOURS_ACROSS_SOURCES if layout.is_across_sources else _NEIGHBOURS
+    wanted = _NEIGHBOURS_ACROSS_SOURCES if layout.schema.across_sources else _NEIGHBOURS
     assert WORDS.comparison is not None
     bags = find_neighbours(layout.values, WORDS.comparison, most * (least == most), wanted, executor)
     candidates = from_bags(bag, bags, exclusive, _BAGS_LISTED)
-    if not all(map(layout.in_the_bag, range(1, len(layout.fields)))):  # a date or a place tells namesakes apart
+    if not all(recipe.in_bag for recipe in layout.schema.fields[1:]):  # a date or a place tells namesakes apart
         others = _sorted_neighbours(layout, entities, executor)
         best = others.ranks() < _BAGS_LISTED // 2
         candidates = merge_lists(

@@ -3,9 +3,10 @@
 import numpy as np
 
 from microlink._columns.column import Field
+from microlink._columns.roles._role import Trait
 from microlink._columns.roles.given_name import AS_NAME, NICKNAME, SHORT_FORM
 from microlink._fitting.layout import Layout
-from microlink._model.values import EXACT, RINGS, Comparer
+from microlink._likelihood.values import EXACT, RINGS, Comparer
 
 _UNSEEN_LINKS = 30  # taken to choose their number of names afresh, until real links show that it lasts
 _CUT_SHORT = 0.01  # the share of pairs in which a name loses letters, and not a whole word
@@ -45,7 +46,11 @@ def lift_in_a_family(layout: Layout, given_name: int) -> np.ndarray:
     (left, right), groups = layout.best_pairs(), layout.local(len(layout.fields) - 1)
     kin = (groups[left] == groups[right]) & (groups[left] >= 0)
     left, right = left[kin], right[kin]
-    surnames = [place for place, field in enumerate(layout.fields) if field.role.name == "family_name"]
+    surnames = [
+        place
+        for place, field in enumerate(layout.fields)
+        if Trait.SURNAME in field.role.traits and field.recipe.comparison is AS_NAME
+    ]
     same = dict.fromkeys(surnames[:1], tuple(range(AS_NAME.close + 1))) | {given_name: (EXACT, NICKNAME, SHORT_FORM)}
     for field, rings in same.items():
         ours, theirs = layout.codes[left, field], layout.codes[right, field]

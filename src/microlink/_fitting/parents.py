@@ -4,17 +4,14 @@ import math
 
 import numpy as np
 
-from microlink._columns.roles._role import Scope
-from microlink._fitting.dependence import Link, find_links, heaping_link, strength_given
+from microlink._columns.roles._role import Scope, Trait
+from microlink._fitting.dependence import find_links, heaping_link, strength_given
 from microlink._fitting.details import is_name
 from microlink._fitting.layout import Layout
 from microlink._kernels.arrays import firsts, joined_labels, leaders_of
+from microlink._model.model import Link
 from microlink._tasks.threads import Threads
 
-_ADDRESS = ("street", "postcode", "town", "region")
-_NAMES = ("given_name", "middle_name", "family_name")
-# Never parents: rows that share one of these are mostly duplicates, whose agreement would pass for dependence.
-_NEARLY_UNIQUE = ("identifier", "checked_identifier", "birth_date", "title", "words")
 # Strengths that roles expect. At 1, the second entity with a parent value repeats the first's child half the time.
 _FIXED_BY_IT = 0.1  # as a postcode is by its street
 _USUALLY_SHARED = 0.5  # as a town is by the start of its postcode
@@ -25,24 +22,28 @@ def _by_role(layout: Layout) -> dict[str, int]:
     """The fullest field of each role."""
     filled = np.round([np.mean(codes >= 0) for codes in layout.codes.T], 1)
     fullest = sorted(enumerate(layout.fields), key=lambda entry: (-filled[entry[0]], entry[0]))
-    return {field.role.name: place for place, field in fullest[::-1] if not layout.in_the_bag(place)}
+    return {field.role.name: place for place, field in fullest[::-1] if not layout.schema.fields[place].in_bag}
+
+
+def _with_trait(layout: Layout, trait: Trait) -> list[int]:
+    return [place for place in _by_role(layout).values() if trait in layout.fields[place].role.traits]
 
 
 def links_by_role(layout: Layout) -> dict[int, Link]:
-    """An address is a chain, so that a move costs once."""
-    place, links = _by_role(layout), {}
-    address = [place[role] for role in _ADDRESS if role in place]
-    for depth in range(1, len(address)):
-        links[address[depth]] = Link(address[depth - 1], _FIXED_BY_IT, _USUALLY_SHARED)
-        if depth > 1:
-            links[address[depth]] = links[address[depth]]._replace(
-                fallback=address[depth - 2], fallback_strength=_USUALLY_SHARED
-            )
-    if "website" in place and layout.has_words:  # a chain's branches share its site as they do its name
-        for name in [field for field in range(1, len(layout.fields)) if is_name(layout, field)][:1]:
-            links[place["website"]] = Link(name, _FIXED_BY_IT)
-    if "sex" in place and "given_name" in place:
-        links[place["sex"]] = Link(place["given_name"], _USUALLY_SHARED)
+    """A field hangs from the closest of the roles that it follows. So an address is a chain, and a move costs once."""
+    places, links = _by_role(layout), {}
+    for child in places.values():
+        role = layout.fields[child].role
+        parents = [places[other.name] for other in role.follows if other.name in places]
+        if parents and role.scope == Scope.HOME:
+            links[child] = Link(parents[0], _FIXED_BY_IT, _USUALLY_SHARED)
+        elif parents:
+            links[child] = Link(parents[0], _USUALLY_SHARED)
+        if len(parents) > 1:
+            links[child] = links[child]._replace(fallback=parents[1], fallback_strength=_USUALLY_SHARED)
+    names = [field for field in range(1, len(layout.fields)) if layout.schema.has_bag and is_name(layout, field)]
+    if names:
+        links |= {child: Link(names[0], _FIXED_BY_IT) for child in _with_trait(layout, Trait.CHAIN_WIDE)}
     return links
 
 
@@ -55,8 +56,8 @@ def links_by_data(
     layout: Layout, classes: dict[int, np.ndarray], entities: np.ndarray, executor: Threads
 ) -> dict[int, Link]:
     """The links that roles give, with their strengths fitted, and the best parent of each other dependent field."""
-    if layout.group is not None and not layout.has_words:  # or else each group would pass for a dependence
-        groups = layout.local(layout.group)
+    if layout.schema.group is not None and not layout.schema.has_bag:  # or else each group would pass for a dependence
+        groups = layout.local(layout.schema.group)
         entities = joined_labels(entities, leaders_of(np.where(groups >= 0, groups, -1 - np.arange(len(groups)))))
     chosen, roles, links = (
         _one_record_an_entity(layout, entities),
@@ -65,7 +66,7 @@ def links_by_data(
     )
     columns = [layout.local(field)[chosen] for field in range(len(roles))]
     coarse = {field: by_value[columns[field]] for field, by_value in classes.items()}
-    given = links.keys() | {layout.group}
+    given = links.keys() | {layout.schema.group}
 
     def fitted(child: int) -> Link:
         link = links[child]
@@ -84,26 +85,27 @@ def links_by_data(
         ours, theirs = roles[parent], roles[child]
         if (
             child in given
-            or parent == layout.group
-            or ours.name in _NEARLY_UNIQUE
-            or layout.in_the_bag(parent)
-            or layout.in_the_bag(child)
+            or parent == layout.schema.group
+            or Trait.NEARLY_UNIQUE in ours.traits
+            or layout.schema.fields[parent].in_bag
+            or layout.schema.fields[child].in_bag
         ):
             return False
-        if theirs.scope == Scope.PERSON and theirs.name != "sex":  # names go together by language, and by nothing else
-            return ours.name in _NAMES and theirs.name in _NAMES
-        return theirs.scope != Scope.HOME or ours.scope != Scope.PERSON or theirs.name == "family_name"
+        if theirs.scope == Scope.PERSON and Trait.SPLITS_KIN not in theirs.traits:
+            return Trait.PERSONS_NAME in ours.traits & theirs.traits
+        return theirs.scope != Scope.HOME or ours.scope != Scope.PERSON or Trait.SURNAME in theirs.traits
 
     found = find_links(columns, coarse, allowed, executor)
-    born = _by_role(layout).get("birth_date")
+    born = next(iter(_with_trait(layout, Trait.HEAPS)), None)
     if born is not None and born not in given:  # where births go unregistered, many are given 1 January
         origins = {
             place: columns[place]
             for place, field in enumerate(layout.fields)
             if len(field.words) <= _FEW_ORIGINS
-            and not (field.is_own or field.recipe.is_label or layout.in_the_bag(place))
+            and not (field.recipe.is_own or field.recipe.is_label or layout.schema.fields[place].in_bag)
         }
-        found |= {born: link} if (link := heaping_link(columns[born], origins)) else {}
+        if link := heaping_link(columns[born], origins):
+            found[born] = link
     links = dict(zip(links, executor.local(fitted, links), strict=True))
     for child, link in found.items():
         ancestor = link.parent

@@ -20,8 +20,8 @@ from microlink._fitting.schedule import (
 )
 from microlink._fitting.windows import cautious, pieces_to_sweep, run_window, sweep_in_pieces
 from microlink._kernels.arrays import links_in
-from microlink._model.model import Model
-from microlink._model.scoring import Noise
+from microlink._likelihood.bound import BoundModel
+from microlink._likelihood.scoring import Noise
 from microlink._sampling.apart import LARGE, pieces_for
 from microlink._sampling.likelihood import Likelihood
 from microlink._sampling.plan import empty_survey, even_plan, keep_edges, tuned_plan, weigh_pairs
@@ -30,12 +30,16 @@ from microlink._sampling.sweep import Plan, Survey
 from microlink._tasks.threads import Threads
 
 Tick = Callable[[float], None]
-Refit = Callable[[Model, State, bool], Model]  # told whether this is the last time. It may set the state's parameters
+Refit = Callable[
+    [BoundModel, State, bool], BoundModel
+]  # told whether this is the last time. It may set the state's parameters
 _FEWEST_RUNS = 4  # of records, which threads take one at a time
 
 
-def _carry_over(learned: Noise, before: Model, after: Model) -> Noise:
+def _carry_over(learned: Noise, before: BoundModel, after: BoundModel) -> Noise:
     """Keep what was learned, except for fields that the refit has given another prior."""
+    if before.noise_prior is None or after.noise_prior is None:
+        return after.starting_noise()
     fresh, changed = after.starting_noise(), (before.noise_prior.weights != after.noise_prior.weights).any(axis=(1, 2))
     new_form = (learned.echo == 0) != (fresh.echo == 0)
     return Noise(
@@ -53,7 +57,7 @@ def _runs(records: int) -> list[range]:
     return [range(*run) for run in itertools.pairwise(bounds)]
 
 
-def _screen_run(run: range, model: Model, plan: Plan, state: State) -> tuple[np.ndarray, np.ndarray]:
+def _screen_run(run: range, model: BoundModel, plan: Plan, state: State) -> tuple[np.ndarray, np.ndarray]:
     """Which of these records' candidates are kept, and the chances of those."""
     n, starts, scorer = len(plan.short), plan.starts[run.start : run.stop + 1], model.scorer(state.noise)
     evidence = np.empty(starts[-1] - starts[0], np.float32)
@@ -70,7 +74,7 @@ def _screened(target: Target, state: State, executor: Threads) -> tuple[Target, 
     Those in a record's own cluster stay, since it could not leave a cluster that it has no way back to.
     """
     model, plan = target.records.likelihood, target.records.plan
-    if not isinstance(model, Model):
+    if not isinstance(model, BoundModel):
         return target, empty_survey(plan)
     found = executor.each(_screen_run, _runs(len(plan.short)), model, plan, state, step="screen")
     kept, chance = map(np.concatenate, zip(*found, strict=True))
@@ -137,13 +141,14 @@ def run_pilot(
     windows, links = fitting_windows(model, tunes, n), 0
     for number, window in enumerate(windows):
         seen = run_window(target, state, seen, window, executor, seed)
-        links, before = links_in(state.leaders), links * (number > 1)  # the first links are made under another prior
+        before = links if number > 1 else 0  # the first links are made under another prior
+        links = links_in(state.leaders)
         is_last = window is windows[-1] or is_steady(model, n, before, links)
         if is_last and not tunes:
             break
         plan, seen = tuned_plan(target.records.plan, seen, state.leaders, hopeless(n))
         target = _with(target, model, plan)  # which frees the last plan before the refit needs room
-        if refit is not None and isinstance(model, Model):
+        if refit is not None and isinstance(model, BoundModel):
             earlier, model = model, refit(model, state, is_last)
             state.noise = _carry_over(Noise(*state.noise), earlier, model)
         target = _with(target, model, plan)
@@ -155,3 +160,8 @@ def run_pilot(
     target = _with(target, model, candidates)
     del plan, seen
     return _tuned(target, state, executor, seed), state
+
+
+def bound_of(target: Target) -> BoundModel:
+    assert isinstance(target.records.likelihood, BoundModel)
+    return target.records.likelihood

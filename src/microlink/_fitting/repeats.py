@@ -5,12 +5,15 @@ from dataclasses import replace
 import numpy as np
 
 from microlink._columns.spelling import TYPO
+from microlink._fitting.draft import Draft
 from microlink._fitting.layout import Layout, with_candidates
+from microlink._fitting.learning import learn
+from microlink._fitting.nearness import survey_values
 from microlink._fitting.parents import first_links
-from microlink._fitting.rarity import survey_values
+from microlink._fitting.rarity import bound_to
 from microlink._fitting.request import Request
-from microlink._fitting.warm_up import CERTAIN, fit_model
-from microlink._model.values import FAR, Comparer
+from microlink._fitting.warm_up import CERTAIN
+from microlink._likelihood.values import FAR, Comparer
 from microlink._system.progress import Progress
 from microlink._tasks.threads import Threads
 
@@ -21,17 +24,19 @@ def with_repeats_freed(layout: Layout, request: Request, executor: Threads, prog
     The evidence must be overwhelming: a certain link, no more than a typo in any name, and no field wholly different.
     """
     assert request.may_repeat is not None
-    loose = replace(layout, exclusive=np.zeros_like(layout.exclusive))
+    loose = layout.without_sources()
     entities = loose.first_entities()
     loose = with_candidates(loose, entities, executor, progress)
     left, right = np.sort(loose.best_pairs(), axis=0)
-    nearness, links = survey_values(loose, left, right, executor), first_links(loose, entities, executor)
-    scorer = fit_model(loose, nearness, entities, links, request, executor, linked=False).scorer()
+    draft = Draft(loose, survey_values(loose, left, right, executor), entities, executor)
+    scorer = bound_to(learn(draft, first_links(loose, entities, executor), request, linked=False), draft).scorer()
 
     within = (layout.exclusive[left] == layout.exclusive[right]) & request.may_repeat[left]
     left, right = left[within], right[within]
     is_repeat = scorer.pair_evidence(left, right).sum(axis=1) > np.log(len(entities)) + CERTAIN
-    for place, field in list(enumerate(layout.fields))[layout.has_words :]:
+    for place, field in enumerate(layout.fields):
+        if field.recipe.is_bag:
+            continue
         ours, theirs = layout.codes[left, place], layout.codes[right, place]
         known = (ours | theirs) >= 0
         rings = Comparer(layout.values).rings(layout.comparison(place), ours[known], theirs[known])

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from microlink._fitting.dependence import Link
+from microlink._model.model import Link, Model
 from microlink._sampling.bonds import NO_BONDS, Bonds
 from microlink.priors import Prior
 
@@ -17,10 +17,10 @@ class Request:
     fits_alpha: bool = False  # whether warm-up sets ESC-D's alpha
     paper: bool = False
     chaperones_alone: bool = False
-    shards: int = 1
     seed: int = 1
     links: dict[int, Link] | None = None  # None finds them
     bonds: Bonds = NO_BONDS  # in the table's rows
     answers: tuple[np.ndarray, ...] = ()  # left rows, right rows, and whether each pair is a match
     start: np.ndarray | None = None  # labels by row from an earlier run
+    model: Model | None = None  # to apply as it is, in place of a fit
     may_repeat: np.ndarray | None = None  # by row: whether its source is only nearly duplicate-free

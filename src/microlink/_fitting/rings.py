@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from microlink._kernels.arrays import firsts, leaders_of
-from microlink._model.values import FAR, RINGS, Comparer, Comparison, Values
+from microlink._likelihood.values import FAR, RINGS, Comparer, LevelRule, Values
 
 _COMPARISONS = 5e5  # of words, that any field may take to compare each value with some references
 _MOST_COMPARISONS = 6e6  # that it may take to have enough of them
@@ -38,7 +38,7 @@ class NearPairs(NamedTuple):
     level: np.ndarray
 
 
-def near_pairs(values: Values, comparison: Comparison, first: int, left: np.ndarray, right: np.ndarray) -> NearPairs:
+def near_pairs(values: Values, comparison: LevelRule, first: int, left: np.ndarray, right: np.ndarray) -> NearPairs:
     """`left` and `right` are numbered from the field's `first` code, with -1 for missing."""
     low, high = np.minimum(left, right), np.maximum(left, right)
     differing = np.flatnonzero((low != high) & (low >= 0))
@@ -48,7 +48,7 @@ def near_pairs(values: Values, comparison: Comparison, first: int, left: np.ndar
 
 
 def find_neighbours(
-    values: Values, comparison: Comparison, first: int, counts: np.ndarray, pairs: NearPairs, rng: np.random.Generator
+    values: Values, comparison: LevelRule, first: int, counts: np.ndarray, pairs: NearPairs, rng: np.random.Generator
 ) -> Neighbours:
     """`counts` is by value, from code `first`."""
     size = len(counts)

@@ -2,8 +2,7 @@
 
 from typing import NamedTuple
 
-from microlink._model.model import Model
-from microlink._model.scoring import WORDS
+from microlink._likelihood.bound import BoundModel
 from microlink._sampling.apart import LARGE
 from microlink._sampling.likelihood import Likelihood
 from microlink._sampling.sweep import CLIMB_SLACK, FULL_VISIT, SHORT_VISIT
@@ -44,8 +43,8 @@ def hopeless(records: int) -> float:
     return min(_HOPELESS_A_RECORD * records, _HIGHEST_HOPELESS)
 
 
-def _has_words(model: Likelihood) -> bool:
-    return isinstance(model, Model) and WORDS in model.cells.form
+def _has_bag(model: Likelihood) -> bool:
+    return isinstance(model, BoundModel) and model.has_bag
 
 
 def fitting_windows(model: Likelihood, tunes: bool, records: int) -> list[Window]:
@@ -54,10 +53,10 @@ def fitting_windows(model: Likelihood, tunes: bool, records: int) -> list[Window
     No noise is learned until there are links to learn it from. The first climb has slack, or a large entity that has
     moved would stay in two. A bag of words gets none, since its bounded evidence would not undo a wrong merge.
     """
-    slack = CLIMB_SLACK * (not _has_words(model))
+    slack = 0.0 if _has_bag(model) else CLIMB_SLACK
     first = [CLIMB._replace(climb_slack=each, learn_noise=False) for each in (slack, 0.0)]
-    later, refits = [CLIMB, _GO_ON, _WATCH, _GO_ON], _REFITS if tunes or _has_words(model) else _REFITS_OF_GROUPS
-    if records > LARGE and not _has_words(model):  # so many teach the model all that they can in two refits
+    later, refits = [CLIMB, _GO_ON, _WATCH, _GO_ON], _REFITS if tunes or _has_bag(model) else _REFITS_OF_GROUPS
+    if records > LARGE and not _has_bag(model):  # so many teach the model all that they can in two refits
         first, later, refits = (first, [CLIMB, _GO_ON, _GO_ON], 1) if tunes else (first[:1], [CLIMB], 1)
     return [Window("first links", first), *(Window(f"refit {number}", later) for number in range(refits))]
 
@@ -71,4 +70,4 @@ def watching_for_doubt(records: int) -> Window:
 def is_steady(model: Likelihood, records: int, links_before: int, links: int) -> bool:
     """Whether another refit would change too little. The change is held against the entities, where those are fewer."""
     scale = min(links, records - links)
-    return scale > _ENOUGH_TO_TELL and abs(links - links_before) < _STEADY * scale and not _has_words(model)
+    return scale > _ENOUGH_TO_TELL and abs(links - links_before) < _STEADY * scale and not _has_bag(model)

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microlink._fitting.pilot import retune
+from microlink._fitting.pilot import bound_of, retune
 from microlink._kernels.arrays import Lists
-from microlink._model.model import Model
-from microlink._model.scoring import Noise
+from microlink._likelihood.bound import BoundModel
+from microlink._likelihood.scoring import Noise
 from microlink._sampling.sampler import State, Target
 from microlink._tasks.threads import Threads
 from microlink.priors._weights import log_join_odds
@@ -56,8 +56,7 @@ class Cases(NamedTuple):
 
 
 def cases_for(target: Target, state: State, left: np.ndarray, right: np.ndarray) -> Cases:
-    model, exclusive, plan = target.records.likelihood, target.records.exclusive, target.records.plan
-    assert isinstance(model, Model)
+    model, exclusive, plan = bound_of(target), target.records.exclusive, target.records.plan
     scorer = model.taught(*NO_LESSON).scorer(state.noise)
     evidence = scorer.pair_evidence(left, right)
     rivals, has_rival = np.zeros((len(left), 2, evidence.shape[1])), np.zeros((len(left), 2), bool)
@@ -139,9 +138,7 @@ def _lesson_of(target: Target, state: State, answers: tuple[np.ndarray, ...]) ->
 
 def changes_the_model(target: Target, state: State, answers: tuple[np.ndarray, ...]) -> bool:
     """Whether these answers, which are by record, teach something, or earlier ones did."""
-    model = target.records.likelihood
-    assert isinstance(model, Model)
-    return model.is_taught or _lesson_of(target, state, answers) is not NO_LESSON
+    return bound_of(target).is_taught or _lesson_of(target, state, answers) is not NO_LESSON
 
 
 def with_answers(
@@ -154,12 +151,13 @@ def with_answers(
     seed: int,
 ) -> tuple[Target, State]:
     """The target, whose bonds are set already, retuned from `state`. `answers` are by record."""
-    model, leaders = target.records.likelihood, target.records.bonds.imposed(state.leaders, target.records.exclusive)
-    assert isinstance(model, Model)
+    model, leaders = bound_of(target), target.records.bonds.imposed(state.leaders, target.records.exclusive)
     state = replace(state.copy(), leaders=leaders, noise=Noise(*map(np.copy, noise)))
 
-    def teach(now: State) -> Model:
-        taught = _lesson_of(target, replace(now, noise=noise), answers) if teachable else NO_LESSON
+    def teach(now: State) -> BoundModel:
+        if not teachable:
+            return model
+        taught = _lesson_of(target, replace(now, noise=noise), answers)
         if taught is not NO_LESSON:
             now.noise = Noise(*map(np.copy, noise))
         return model.taught(*taught)

@@ -5,18 +5,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microlink._fitting.beliefs import noise_prior
-from microlink._fitting.dependence import Link
+from microlink._fitting.draft import Draft
 from microlink._fitting.layout import Layout
+from microlink._fitting.learning import learn
+from microlink._fitting.nearness import Nearness
 from microlink._fitting.parents import first_links, links_by_data, links_by_role
 from microlink._fitting.pilot import Tick, run_pilot
-from microlink._fitting.rarity import Nearness, fit_cells
+from microlink._fitting.rarity import bound_to
 from microlink._fitting.request import Request
-from microlink._fitting.words import weigh_words
 from microlink._kernels.arrays import company, leaders_of, neighbourhoods
 from microlink._kernels.random import generator
-from microlink._model.model import Model
-from microlink._model.scoring import FRESH, WORDS, Cells, Noise
+from microlink._likelihood.bound import BoundModel
+from microlink._likelihood.scoring import FRESH, WORDS, Noise
+from microlink._model.model import Link, Model
 from microlink._sampling.moves.chaperones import pair_proposal
 from microlink._sampling.plan import even_plan
 from microlink._sampling.sampler import State, Target, starting_state
@@ -47,32 +48,12 @@ def mixed_in_chaperone_moves(records: int) -> int:
     return 2 + min(records // _RECORDS_A_CHAPERONE_MOVE, 20 + records // _RECORDS_A_MOVE_IF_LARGE)
 
 
-def fit_model(
-    layout: Layout,
-    nearness: list[Nearness],
-    entities: np.ndarray,
-    links: dict[int, Link],
-    request: Request,
-    executor: Threads,
-    *,
-    linked: bool = True,
-    spent: Cells | None = None,
-) -> Model:
-    cells = fit_cells(layout, nearness, entities, links, executor, spent)
-    prior = noise_prior(layout, cells.form, cells.parent, request.distortion, request.beta_prior)
-    if layout.has_words:
-        cells, prior = weigh_words(layout, cells, prior, entities, linked)
-    return Model(cells, layout.values, list(map(layout.comparison, range(len(layout.fields)))), prior)
-
-
 def make_target(records: Records, codes: np.ndarray, request: Request) -> Target:
     n, exclusive = len(codes), records.exclusive
     source_records = np.bincount(exclusive) if exclusive.any() and not request.paper else np.zeros(0, np.int64)
     budget, fewest, most = _SETS_ALONE if request.chaperones_alone else _SETS_MIXED_IN
     pairs = pair_proposal(codes, int(np.clip(budget / n, fewest, most)), generator("chaperones"))
-    return Target(
-        records, request.prior._for_kernels(n), source_records, pairs, mixed_in_chaperone_moves(n), request.shards
-    )
+    return Target(records, request.prior._for_kernels(n), source_records, pairs, mixed_in_chaperone_moves(n))
 
 
 def alpha_for(leaders: np.ndarray) -> float:
@@ -84,7 +65,7 @@ def alpha_for(leaders: np.ndarray) -> float:
     return max(float(company(leaders).mean()) - 1, 1) ** 2
 
 
-def _first_state(target: Target, model: Model, copies: np.ndarray, start: np.ndarray | None) -> State:
+def _first_state(target: Target, model: BoundModel, copies: np.ndarray, start: np.ndarray | None) -> State:
     """An earlier run's entities, or else near copies together where that is certain and allowed."""
     state, records, n = starting_state(target), target.records, len(copies)
     if start is not None:
@@ -96,49 +77,65 @@ def _first_state(target: Target, model: Model, copies: np.ndarray, start: np.nda
     return state
 
 
-def _distrust_unknown_fields(layout: Layout, model: Model, noise: Noise) -> None:
+def _distrust_unknown_fields(layout: Layout, model: BoundModel, noise: Noise) -> None:
     """Start each field as noisy as it is in the pairs that the other fields would link by themselves.
 
     Otherwise a column of noise would hide duplicates, and so never be seen for what it is.
     """
     left, right = (side[:_JUDGED_PAIRS] for side in layout.best_pairs())
     ours, theirs = layout.codes[left], layout.codes[right]
+    assert model.noise_prior is not None
     evidence = np.maximum(model.scorer().pair_evidence(left, right), 0)
     by_the_others = evidence.sum(axis=1, keepdims=True) - evidence
     is_sure = (by_the_others > np.log(len(layout.codes)) + CERTAIN / 2) & ((ours | theirs) >= 0)
     differing = np.sum(is_sure & (evidence == 0) & (ours != theirs), axis=0) / (is_sure.sum(axis=0) + _CLEAN_PAIRS)
     free = ~np.array(
-        [field.is_own and (field.recipe.names or field.role.kind != "text") for field in layout.fields], bool
+        [field.recipe.is_own and (field.recipe.names or field.role.kind != "text") for field in layout.fields], bool
     )
     free &= (model.cells.form < WORDS) & np.isnan(model.noise_prior.fixed_distortion)
     noise.shares[free] *= 1 - differing[free, None, None]
     noise.shares[free, :, FRESH] += differing[free, None]
 
 
+class WarmedUp(NamedTuple):
+    model: Model
+    target: Target
+    reference: State  # the pilot's last state
+
+
 @dataclass
 class _Refits:
-    """What the pilot needs to fit the model again to its entities, and the `links` that were last used."""
+    """The `model` so far, and what the pilot needs to fit it again to its entities."""
 
-    layout: Layout
-    nearness: list[Nearness]
+    draft: Draft
     request: Request
-    executor: Threads
+    model: Model
     links: dict[int, Link]
     finds_links: bool
 
-    def refit(self, model: Model, state: State, is_last: bool) -> Model:
-        """The `model` is used up, and the `state` may get another alpha."""
-        layout, request, entities = self.layout, self.request, state.leaders
-        if request.fits_alpha:
-            state.parameters[[ALPHA, DAMP]] = alpha_for(entities)
+    def _links_for(self, draft: Draft, is_last: bool) -> dict[int, Link]:
         # Given links only replace the last search, so replaying a run's settings retraces its pilot.
-        if is_last and request.links is not None:
-            self.links = request.links
-        elif self.finds_links:
-            classes = {field: near.classes for field, near in enumerate(self.nearness) if near.classes is not None}
-            self.links = self.executor.once_on_threads(links_by_data, layout.codes_alone(), classes, entities)
-        refitted = fit_model(layout, self.nearness, entities, self.links, request, self.executor, spent=model.cells)
-        return replace(refitted, _known_rings=model.known_rings())
+        if is_last and self.request.links is not None:
+            return self.request.links
+        if not self.finds_links:
+            return self.links
+        classes = {field: near.classes for field, near in enumerate(draft.nearness) if near.classes is not None}
+        return draft.executor.once_on_threads(links_by_data, draft.layout.codes_alone(), classes, draft.entities)
+
+    def refit(self, spent: BoundModel, state: State, is_last: bool) -> BoundModel:
+        """Of a model that is held, only rarity is counted again. The `state` may get another alpha."""
+        draft = replace(self.draft, entities=state.leaders)
+        if self.request.fits_alpha:
+            state.parameters[[ALPHA, DAMP]] = alpha_for(state.leaders)
+        if not self.model.is_held:
+            self.model = learn(draft, self._links_for(draft, is_last), self.request)
+        return bound_to(self.model, draft, spent)
+
+
+def _first_links(draft: Draft, request: Request, of_groups: bool) -> dict[int, Link]:
+    if request.paper or request.model is not None:
+        return {}
+    return links_by_role(draft.layout) if of_groups else first_links(draft.layout, draft.entities, draft.executor)
 
 
 def warm_up(
@@ -149,18 +146,22 @@ def warm_up(
     tick: Tick,
     *,
     of_groups: bool = False,
-) -> tuple[Target, State, dict[int, Link]]:
+) -> WarmedUp:
     """In a warm-up `of_groups`, only roles give parents: the data would take each group for a dependence."""
     entities = np.arange(len(layout.codes)) if request.paper else layout.first_entities()
-    links = {} if request.paper else links_by_role(layout) if of_groups else first_links(layout, entities, executor)
-    model = fit_model(layout, nearness, entities, links, request, executor, linked=False)
-    refits = _Refits(layout, nearness, request, executor, links, finds_links=not of_groups)
-    records = Records(model, layout.exclusive, even_plan(*layout.candidates), request.bonds.among(layout.rows))
+    draft = Draft(layout, nearness, entities, executor)
+    links = _first_links(draft, request, of_groups)
+    model = request.model or learn(draft, links, request, linked=False)
+    bound = bound_to(model, draft)
+    refits = _Refits(replace(draft), request, model, links, finds_links=not of_groups)
+    del draft  # with what it has worked out
+    records = Records(bound, layout.exclusive, even_plan(*layout.candidates), request.bonds.among(layout.rows))
     target = make_target(records, layout.codes, request)
-    state = _first_state(target, model, entities, None if request.start is None else request.start[layout.rows])
-    if not request.paper and layout.group is None:  # given its group, a field that agrees is no evidence either
-        _distrust_unknown_fields(layout, model, Noise(*state.noise))
+    state = _first_state(target, bound, entities, None if request.start is None else request.start[layout.rows])
+    # Given its group, a field that agrees is no evidence either.
+    if not (request.paper or model.is_held) and layout.schema.group is None:
+        _distrust_unknown_fields(layout, bound, Noise(*state.noise))
     target, state = run_pilot(
         target, state, None if request.paper else refits.refit, executor, request.seed, tick, tunes=not of_groups
     )
-    return target, state, refits.links
+    return WarmedUp(refits.model, target, state)

@@ -5,8 +5,8 @@ import numpy as np
 from microlink._fitting.schedule import Window
 from microlink._kernels.arrays import Lists, company, links_in
 from microlink._kernels.random import stream
-from microlink._model.model import Model
-from microlink._model.scoring import WORDS, Noise
+from microlink._likelihood.bound import BoundModel
+from microlink._likelihood.scoring import WORDS, Noise
 from microlink._sampling.apart import cut_apart, pieces_for, standing_for
 from microlink._sampling.history import SizeCounter, flattened, shaped_like
 from microlink._sampling.likelihood import Likelihood
@@ -23,7 +23,7 @@ def cautious(state: State, model: Likelihood, scale: float = 1.0) -> None:
 
     A rate drawn near zero would hide links that chains will need.
     """
-    if isinstance(model, Model) and not model.is_taught:
+    if isinstance(model, BoundModel) and model.noise_prior is not None:
         prior, shares = model.noise_prior, Noise(*state.noise).shares
         learned = (prior.weights > 0) & (np.isnan(prior.fixed_distortion) & (model.cells.form < WORDS))[:, None, None]
         links = links_in(state.leaders) * scale
@@ -60,7 +60,7 @@ def _sweep_piece(
 def pieces_to_sweep(target: Target, state: State, seen: Survey, executor: Threads) -> Lists | None:
     """None for a small table, and where pieces would come between likely partners."""
     count = pieces_for(len(state.leaders), company(state.leaders).mean())
-    if count == 1 or not isinstance(target.records.likelihood, Model):
+    if count == 1 or not isinstance(target.records.likelihood, BoundModel):
         return None
     return executor.once(cut_apart, target.records.plan, seen.peak_chance, count, state.leaders)
 
@@ -75,7 +75,8 @@ def sweep_in_pieces(
         rows = pieces.of(number)  # no task that is still at work reads these
         state.leaders[rows], seen.peak_chance[edges], seen.doubt[rows] = rows[leaders], peak_chance, doubt
         noises.append(noise)
-        tallies += [tally] * bool(tally)
+        if tally:
+            tallies.append(tally)
     counts, rng = SizeCounter(state.leaders)(), stream(seed, "pilot", window.name, "pooled")
     if tallies:
         state.noise = shaped_like(state.noise, np.average(noises, axis=0, weights=np.diff(pieces.starts)))

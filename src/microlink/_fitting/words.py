@@ -4,6 +4,7 @@ Strangers are each bag's neighbours outside its own entity, so a product is weig
 Evidence is in nats beyond even odds, by steps of likeness from the highest down.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,12 +14,12 @@ from microlink._fitting.layout import Layout
 from microlink._fitting.theta import count_entities
 from microlink._kernels.arrays import joined_labels, leaders_of, scattered
 from microlink._kernels.random import generator
-from microlink._model.noise import NoisePrior
-from microlink._model.scoring import FRESH, LIKENESS_STEPS, Cells
-from microlink._model.values import EXACT, Comparer
+from microlink._likelihood.noise import NoisePrior
+from microlink._likelihood.scoring import CURVE_STEPS, FRESH, HEADROOM, LIKENESS_STEPS
+from microlink._likelihood.values import EXACT, Comparer
+from microlink._model.model import Model
 
-_HEADROOM = LIKENESS_STEPS // 4  # steps above a likeness of 1, which a bag in an empty corner reaches
-_GRID = 1 - (np.arange(LIKENESS_STEPS + 2 * _HEADROOM) - _HEADROOM) / LIKENESS_STEPS
+_GRID = 1 - (np.arange(CURVE_STEPS) - HEADROOM) / LIKENESS_STEPS
 _STRANGERS = 6  # the nearest that are looked at; further ones do not compete with a match
 _CROWD = slice(1, 4)  # those that say how crowded a bag's corner is; the very nearest may be a missed match
 _LOCAL = 0.4  # how much of a crowd's likeness is taken off; all of it was no better, and noisier
@@ -66,6 +67,15 @@ class _Pairs(NamedTuple):
     likeness: np.ndarray
 
 
+class Crowd(NamedTuple):
+    """The strangers around each bag."""
+
+    entities: np.ndarray  # by record
+    strangers: np.ndarray  # see `_strangers`
+    crowding: np.ndarray  # by bag: the likeness that is taken off for them
+    partners: float  # the entities that a record could be
+
+
 def _strangers(layout: Layout, entities: np.ndarray) -> np.ndarray:
     """By bag, the likeness of the nearest bag of each of the nearest other entities."""
     assert layout.bags is not None
@@ -94,8 +104,8 @@ def reach_of_large_entities(layout: Layout) -> float | None:
     (other, likeness), rows = layout.bags, layout.counts(0)
     variants = (rows[other] * (likeness >= _CLOSE)).sum(axis=1)
     if (
-        layout.is_across_sources
-        or layout.group is not None
+        layout.schema.across_sources
+        or layout.schema.group is not None
         or np.median(np.repeat(variants, rows)) < _CLOSE_ROWS
         or (variants > 0).mean() < _VARIED_BAGS
     ):
@@ -162,13 +172,15 @@ def _last_above(evidence: np.ndarray, level: float) -> float:
 def _fitted_evidence(
     layout: Layout, entities: np.ndarray, links: _Pairs, strangers: np.ndarray, crowding: np.ndarray, partners: float
 ) -> np.ndarray:
-    across = layout.is_across_sources
+    across = layout.schema.across_sources
     left, right = generator("anyone").integers(len(entities), size=(2, _RANDOM_PAIRS))
     apart = entities[left] != entities[right]
     anyone = _pairs(layout, left[apart], right[apart], crowding)
-    evidence = _log_density_of_matches(links.likeness, _FAINT_MATCHES * across)
+    evidence = _log_density_of_matches(links.likeness, _FAINT_MATCHES if across else 0)
     evidence -= _log_density_of_strangers(strangers - crowding[:, None], anyone.likeness, partners)
-    evidence = np.maximum.accumulate(evidence[::-1])[::-1] + _MISSED * across
+    evidence = np.maximum.accumulate(evidence[::-1])[::-1]
+    if across:
+        evidence += _MISSED
     line = _SLOPE * (_GRID - min(_last_above(evidence, 0), _HIGHEST_EVEN))
     return np.where(line < 0, evidence, np.maximum(evidence, line)) if across else line
 
@@ -199,40 +211,48 @@ def _nearest_strangers(candidates: _Pairs, entities: np.ndarray, bags: int, larg
     return candidates.left[apart], candidates.right[apart]
 
 
-def weigh_words(
-    layout: Layout, cells: Cells, prior: NoisePrior, entities: np.ndarray, linked: bool
-) -> tuple[Cells, NoisePrior]:
-    """`cells` and `prior` with the bag and its fields filled in. Until records are `linked`, likeness alone counts."""
-    first, n, across, reach = layout.first, len(entities), layout.is_across_sources, reach_of_large_entities(layout)
-    bags, large = first[1], reach is not None
-    if not across:  # nothing tells identical rows apart, so a missed link between them makes no namesakes
+def crowd_around(layout: Layout, entities: np.ndarray) -> Crowd:
+    n = len(entities)
+    if not layout.schema.across_sources:  # nothing tells identical rows apart, so a missed link makes no namesakes
         entities = joined_labels(entities, layout.distinct_rows())
-    strangers = _strangers(layout, entities)
+    strangers, sources = _strangers(layout, entities), np.bincount(layout.exclusive)[1:] / n
     crowding = strangers[:, _CROWD].mean(axis=1)
-    crowding = _LOCAL * (crowding - crowding.mean())
-    links = _links(layout, entities if linked else np.arange(n), crowding)
-    sources = np.bincount(layout.exclusive)[1:] / n
-    partners = len(np.unique(entities)) * max(1 - float(sources @ sources), 1 / n)  # that a record could be
+    partners = len(np.unique(entities)) * max(1 - float(sources @ sources), 1 / n)
+    return Crowd(entities, strangers, _LOCAL * (crowding - crowding.mean()), partners)
 
+
+def bag_frequencies(
+    layout: Layout, crowd: Crowd, likeness: tuple[float, ...]
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """`Cells.curve`, and for each bag its `Cells.crowding` and what an exact agreement on it is worth."""
+    curve = np.maximum(crowd.partners * np.exp(likeness), _LEAST_WEIGHT)
+    steps = HEADROOM + LIKENESS_STEPS * crowd.crowding
+    if_equal = curve[np.clip(steps, 0, len(curve) - 1).astype(int)]
+    return curve, steps, _ceilings(layout, crowd.entities, crowd.partners, if_equal)
+
+
+def weigh_words(model: Model, layout: Layout, crowd: Crowd, linked: bool) -> Model:
+    """The model with its bag and the fields in it. Until records are `linked`, likeness alone counts."""
+    assert isinstance(model.noise, NoisePrior)
+    (entities, strangers, crowding, partners), across = crowd, layout.schema.across_sources
+    reach = reach_of_large_entities(layout)
+    large = reach is not None
+    links = _links(layout, entities if linked else np.arange(len(entities)), crowding)
     if linked and not large:
         evidence = _fitted_evidence(layout, entities, links, strangers, crowding, partners)
     else:
         evidence = _SLOPE * (_GRID - (reach or (_FIRST_EVEN_ACROSS if across else _FIRST_EVEN)))
     if not across:
         evidence = _flattened_past_a_clear_match(evidence, large)
-    curve, steps = np.maximum(partners * np.exp(evidence), _LEAST_WEIGHT), _HEADROOM + LIKENESS_STEPS * crowding
-    if_equal = curve[np.clip(steps, 0, len(curve) - 1).astype(int)]
-    inverse_mass, weights, held = cells.inverse_mass.copy(), prior.weights.copy(), prior.held.copy()
-    inverse_mass[:bags, EXACT] = _ceilings(layout, entities, partners, if_equal)
+
+    fields, weights, held = list(model.fields), model.noise.weights.copy(), model.noise.held.copy()
     weights[0] = 0
     weights[0, :, EXACT], weights[0, :, FRESH] = 1, _LEAST_WEIGHT
-
     candidates = _pairs(layout, *layout.best_pairs(), crowding) if linked else links
-    matches, near_misses = _surest(links, large), _nearest_strangers(candidates, entities, bags, large)
-    for field in filter(layout.in_the_bag, range(len(layout.fields))):
-        values = slice(first[field], first[field + 1])
-        weights[field], inverse_mass[values] = weigh_detail(layout, field, matches, near_misses, large)
-        held[field] = 0
-    by_value = np.pad(steps.astype(np.float32), (0, first[-1] - bags))
-    cells = cells._replace(inverse_mass=inverse_mass, curve=curve, crowding=by_value)
-    return cells, prior._replace(weights=weights, held=held)
+    matches, near_misses = _surest(links, large), _nearest_strangers(candidates, entities, layout.first[1], large)
+    for place, recipe in enumerate(layout.schema.fields):
+        if recipe.in_bag:
+            weights[place], inverse_mass = weigh_detail(layout, place, matches, near_misses, large)
+            fields[place], held[place] = fields[place]._replace(detail=tuple(inverse_mass.tolist())), 0
+    noise = model.noise._replace(weights=weights, held=held)
+    return replace(model, fields=fields, noise=noise, likeness=tuple(evidence.tolist()))

@@ -135,8 +135,8 @@ def can_cache() -> bool:
 
 def cache_is_cold() -> bool:
     """Whether no earlier run has left the likelihood in the cache."""
-    folder = _cache_folder("_model")
-    return folder is None or not any(folder.glob("*/tally.tally_clusters*.nbc"))
+    folder = _cache_folder("_likelihood")
+    return folder is None or not any(folder.glob("*/tally.likeliest_values*.nbc"))
 
 
 class _Locator(UserProvidedCacheLocator):

@@ -1,6 +1,4 @@
-"""The likelihood of a cluster, given parameters.
+"""What a fit learns, apart from any rows, and how it is joined to rows again.
 
-A cluster's score is the chance of its cells as copies of one true value, over their chance among strangers, multiplied
-over fields. A copy is exact, near or wholly different, and the shares of those are the noise, which is drawn from a
-tally of the clusters. Start at `likelihood`, with docs/model.md beside it; `model` is what the other layers hold.
+Start at `model`, which is what model.json holds. `binding` makes the likelihood of some rows from it.
 """

@@ -1,177 +1,91 @@
-"""A table's likelihood, and the object through which the sampler calls it."""
+"""What the fit learned. It holds no record, and no figure of any one value."""
 
-from collections.abc import Sequence
+import math
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
-import numpy as np
-
-from microlink._kernels.arrays import Lists, distinct, writable
-from microlink._kernels.jit import callback
-from microlink._model.centres import ANCHOR_BUDGET, FEWEST_ANCHORS
-from microlink._model.likelihood import joining_evidence, log_ratio, pair_ratios
-from microlink._model.memory import publish
-from microlink._model.noise import NoisePrior, draw_noise, starting_noise
-from microlink._model.scoring import (
-    AGREES,
-    EXAMPLE,
-    LATENT,
-    TERM_COLUMNS,
-    VARIANT_COLUMNS,
-    WORDS,
-    Cells,
-    Noise,
-    Scoring,
-    Scratch,
-)
-from microlink._model.tally import Tally, empty_tally, likeliest_values, tally_clusters, total_tally
-from microlink._model.values import EXACT, Comparer, Comparison, Values
-from microlink._model.variants import FEWEST_SLOTS
-
-_COSTS = {LATENT: 1, WORDS: 16}  # the work of scoring a field, by its form
-_ANCHOR_COST = 3  # that of the other forms
-_FEW_KNOWN_RINGS = 1 << 20  # entries of the cache of comparisons, of 8 bytes each
-_MANY_KNOWN_RINGS = 1 << 22  # bags of words are the dearest to compare again
-_SAMPLED_RECORDS = 20_000  # enough for a mean
+from microlink._columns.schema import Schema
+from microlink._likelihood.bound import BoundModel
+from microlink._likelihood.noise import NoisePrior
+from microlink._likelihood.scoring import Noise
+from microlink._system.errors import InputError, unknown_name
 
 
-@dataclass
+class Link(NamedTuple):
+    parent: int
+    strength: float  # how many entities the broader distribution counts for
+    class_strength: float = math.inf  # the same, one step up: given only the parent's class
+    fallback: int = -1  # the next best parent, which counts where the first is missing or unseen
+    fallback_strength: float = math.inf
+
+
+class FieldModel(NamedTuple):
+    form: int  # this and the next three are as in `Cells`
+    parent: int = -1
+    tolerance: int = 0
+    strict: bool = False
+    link: Link | None = None  # what its term frequencies are conditioned on
+    kin_strength: float | None = None  # the same for the group, if they are conditioned on that too
+    detail: tuple[float, ...] = ()  # of a field in the bag: the inverse mass of each ring, around any value
+
+
+@dataclass(frozen=True)
 class Model:
-    cells: Cells
-    values: Values
-    comparisons: list[Comparison | None]  # by field
-    noise_prior: NoisePrior
-    _known_rings: np.ndarray | None = field(default=None, repr=False)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_known_rings": None}
-
-    @property
-    def codes(self) -> np.ndarray:
-        return self.cells.codes
+    schema: Schema
+    fields: list[FieldModel]
+    noise: NoisePrior | Noise  # what is believed of it while chains learn it, or else what they learned
+    likeness: tuple[float, ...] = ()  # by step: what likeness of the bag is worth, in nats beyond even odds
+    powers: tuple[float, ...] = ()  # this and the next are what answers have taught
+    lean: float = 0.0
+    prior: dict[str, float] = field(default_factory=dict)  # its parameters, once they are learned
+    groups: "Model | None" = None  # of the shared fields, by which groups are found
+    settings: dict[str, Any] = field(default_factory=dict)  # the options that go with it to other rows
 
     @property
-    def lean(self) -> float:
-        """The nats that answers have added to every link."""
-        return float(self.cells.lean[0])
+    def is_held(self) -> bool:
+        """Whether nothing of it is left to learn."""
+        return isinstance(self.noise, Noise)
 
-    @property
-    def is_taught(self) -> bool:
-        """Its noise is then held, since the powers were fitted to it."""
-        return len(self.cells.powers) > 0
+    def holding(self, noise: Noise, prior: dict[str, float]) -> "Model":
+        return replace(self, noise=noise, prior=prior)
 
-    def taught(self, powers: np.ndarray, lean: float) -> "Model":
-        """In place of any earlier teaching."""
-        return replace(self, cells=self.cells._replace(powers=powers, lean=np.array([lean], float)))
+    def taught_as(self, bound: BoundModel) -> "Model":
+        return replace(self, powers=tuple(bound.cells.powers.tolist()), lean=bound.lean)
 
-    def cost(self) -> float:
-        """A row that equals the one before it is scored with that one."""
-        repeats = np.count_nonzero((self.codes[1:] == self.codes[:-1]).all(axis=1))
-        return (1 - repeats / len(self.codes)) * sum(
-            _COSTS.get(form, _ANCHOR_COST) for form in self.cells.form.tolist()
-        )
-
-    def known_rings(self) -> np.ndarray:
-        if self._known_rings is None:
-            cells, pairs = len(self.codes) * sum(map(bool, self.comparisons)), len(self.values.alphabet) ** 2
-            wanted = max(2 * cells, min(pairs, _MANY_KNOWN_RINGS if WORDS in self.cells.form else _FEW_KNOWN_RINGS))
-            wanted = min(wanted, _MANY_KNOWN_RINGS)
-            self._known_rings = np.zeros(1 << max(wanted - 1, 0).bit_length(), np.int64)
-        return self._known_rings
-
-    def starting_noise(self) -> Noise:
-        return starting_noise(self.noise_prior, self.cells.form)
-
-    def draw_noise(
-        self, noise: Sequence[np.ndarray], tallies: Sequence[Sequence[np.ndarray]], pull: float, rng: np.ndarray
-    ) -> None:
-        if not self.is_taught:
-            draw_noise(Noise(*noise), self.noise_prior, self.cells.form, total_tally(tallies), pull, rng)
-
-    def distortion(self, noise: Sequence[np.ndarray]) -> np.ndarray:
-        return 1 - Noise(*noise).shares[:, AGREES, EXACT]
-
-    def information(self) -> np.ndarray:
-        """By field, in nats: what an exact agreement is worth on average, counting missing cells as nothing."""
-        rows = slice(None, None, len(self.codes) // _SAMPLED_RECORDS + 1)
-        codes, cells = self.codes[rows], self.cells
-        weights = np.log(np.maximum(cells.lift_apart[rows] * cells.inverse_mass[codes, EXACT], 1)) * (codes >= 0)
-        return weights.mean(axis=0, dtype=float) * (codes >= 0).mean(axis=0)
-
-    def scorer(self, noise: Sequence[np.ndarray] | None = None) -> "Scorer":
-        scorer = Scorer(self)
-        if noise is not None:
-            scorer.set_noise(noise)
-        return scorer
-
-    def subset(self, rows: np.ndarray, *, own_values: bool = False) -> "Model":
-        """The same likelihood on some records. With `own_values`, nothing of the others' is kept."""
-        cells = self.cells._replace(
-            codes=self.codes[rows], lift=self.cells.lift[rows], lift_apart=self.cells.lift_apart[rows]
-        )
-        if not own_values:
-            return replace(self, cells=cells, _known_rings=self.known_rings())
-        used = distinct(cells.codes[cells.codes >= 0])
-        codes = np.where(cells.codes >= 0, np.searchsorted(used, cells.codes), -1).astype(np.int32)
-        cells = cells._replace(codes=codes, inverse_mass=cells.inverse_mass[used], crowding=cells.crowding[used])
-        return replace(self, cells=cells, values=self.values.take(used), _known_rings=None)
+    def depends_on(self) -> dict[str, dict[str, Any]]:
+        """As settings.toml has it."""
+        names, described = self.schema.field_names, {}
+        for name, link in zip(names, (each.link for each in self.fields), strict=True):
+            if link is not None:
+                entry = {"parent": names[link.parent], "strength": link.strength, "class_strength": link.class_strength}
+                if link.fallback >= 0:
+                    entry |= {"fallback": names[link.fallback], "fallback_strength": link.fallback_strength}
+                described[name] = entry
+        return described
 
 
-class Scorer:
-    """One thread's use of a model: its own noise and scratch, at an address that kernels can take."""
+def links_from(depends_on: dict[str, dict[str, Any]], schema: Schema) -> dict[int, Link]:
+    """The reverse of `Model.depends_on`. An entry about a column that is no evidence is passed over."""
+    names = [*schema.field_names, *(each.name for each in schema.unused)]
+    known = {name.casefold() for name in [*names, *(column.name for column in schema.columns)]}
+    places = {name.casefold(): place for place, name in enumerate(schema.field_names)}
 
-    def __init__(self, model: Model) -> None:
-        room = len(model.codes) + 1
-        self._comparer = Comparer(model.values)
-        relations, slots = ANCHOR_BUDGET + FEWEST_ANCHORS * room, FEWEST_SLOTS + 4 * room
-        scratch = Scratch(
-            known_rings=model.known_rings(),
-            comparisons=np.array([each.address() if each else 0 for each in model.comparisons], np.int64),
-            compared=np.array([self._comparer.address], np.int64),
-            rows=np.empty(room, np.int32),
-            copies=np.empty(room, np.int32),
-            variants=np.empty((room, VARIANT_COLUMNS), np.int32),
-            terms=np.empty((room, TERM_COLUMNS)),
-            levels=np.empty(relations, np.uint8),
-            differ=np.empty(relations, np.uint8),
-            keys=np.zeros(slots, np.int64),
-            counts=np.zeros(slots, np.int32),
-        )
-        self.scoring = Scoring(writable(model.cells), model.starting_noise(), scratch)
-        self._memory = publish(self.scoring, EXAMPLE)
-        self.function: int = callback(log_ratio).address
-        self.address: int = self._memory.ctypes.data
+    def find(name: object) -> int | None:
+        if str(name).casefold() not in known:
+            raise unknown_name("column", str(name), names)
+        return places.get(str(name).casefold())
 
-    def set_noise(self, noise: Sequence[np.ndarray]) -> None:
-        self.scoring.noise.shares[:], self.scoring.noise.echo[:] = noise
-
-    def tally(self, members: np.ndarray, ends: np.ndarray, largest: int, rng: np.ndarray) -> Tally:
-        tally = empty_tally(len(self.scoring.noise.echo), largest)
-        if len(self.scoring.cells.powers) == 0:
-            tally_clusters(self.address, members, ends, tally, rng)
-        return tally
-
-    def likeliest_values(self, members: np.ndarray, ends: np.ndarray) -> np.ndarray:
-        """Cluster x field, and -1 where no record has a value."""
-        values = np.empty((len(ends), len(self.scoring.noise.echo)), np.int32)
-        likeliest_values(self.address, members.astype(np.int32), ends.astype(np.int32), values)
-        return values
-
-    def pair_evidence(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
-        """Pair x field: the log likelihood ratio of two records as one entity."""
-        ratios = np.empty((len(left), len(self.scoring.noise.echo)))
-        pair_ratios(self.address, left.astype(np.int32), right.astype(np.int32), ratios)
-        powers = self.scoring.cells.powers
-        return np.log(ratios) * (powers if len(powers) else 1)
-
-    def joining_evidence(self, clusters: Lists, newcomers: np.ndarray) -> np.ndarray:
-        """The log likelihood ratio of each newcomer's being in its cluster, whose records are all lower and rising."""
-        out, room = np.empty(len(newcomers)), np.diff(clusters.starts).max(initial=0) + 1
-        clusters = Lists(clusters.starts, clusters.items.astype(np.int32))
-        joining_evidence(
-            self.function, self.address, clusters, newcomers.astype(np.int32), np.empty(room, np.int32), out
-        )
-        return out
-
-    def check(self) -> None:
-        """Compiled likelihoods cannot fail."""
+    links = {}
+    for name, given in depends_on.items():
+        child, parent, fallback = find(name), find(given["parent"]), find(given.get("fallback", name))
+        if child is not None and parent is not None:
+            link = Link(parent, float(given.get("strength", 1)), float(given.get("class_strength", math.inf)))
+            if fallback is not None and fallback != child:
+                link = link._replace(fallback=fallback, fallback_strength=float(given.get("fallback_strength", 1)))
+            links[child] = link
+    for place in links:
+        for _ in links:
+            place = links[place].parent if place in links else place
+        if place in links:
+            raise InputError(f"depends_on runs in a circle through {schema.field_names[place]!r}. Remove one entry.")
+    return links

@@ -1,1 +1,1 @@
-"""What the user asked for. `options` declares each once, and `settings` reads them from a file."""
+"""What the user asked for. Start at `options`, which declares each once; `settings` reads them from a file."""

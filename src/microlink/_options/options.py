@@ -1,168 +1,212 @@
-"""What the user asked for, checked. What a run learned is in its `Findings`."""
+"""Every option of `resolve`, declared once. A run keeps its `Options`; a `Call` is about one command only."""
 
 import dataclasses
-import math
-import tomllib
-import zlib
-from dataclasses import dataclass, field
-from pathlib import Path
+from dataclasses import dataclass
 from typing import Any
 
-from microlink._system.errors import InputError, unknown_name
+from microlink._options import kinds
+from microlink._options.declaring import FILE, ROWS, RUNNING, Option, declared, option
+from microlink._options.kinds import ANYTHING, BY_COLUMN, NAMES, SWITCH, TEXT, one_of, whole_number
+from microlink._system.errors import InputError
 
-_CHOICES = {
-    "prior": ("esc-d", "esc-nb", "dp", "py", "nbnb", "nbd", "esc"),
-    "sampler": ("gibbs", "joint", "chaperones"),
-    "format": ("csv", "parquet", "xlsx"),
-    "date_order": ("dmy", "mdy", "ymd"),
-    "decimal": (".", ","),
-}
-LEARNED = ("fields", "roles", "same", "left_out", "depends_on")
-_LISTS_OF_NAMES = ("ignore", "duplicate_free", "same", "about", "known_entity", "known_apart")
-_READING = ("encoding", "separator", "sheet", "header_row", "last_row")
-_WHOLE_NUMBERS = {
-    "sweeps": 1,
-    "chains": 1,
-    "threads": 1,
-    "shards": 1,
-    "header_row": 0,
-    "last_row": 1,
-    "seed": 0,
-    "max_pairs": 0,
-}
-_MOST = {
-    "chains": 256,
-    "threads": 1024,
-    "shards": 100_000,
-    "header_row": 100_000,
-    "seed": 2**63 - 1,
-    "max_pairs": 2**63 - 1,
-}
+CUSTOM = "custom"  # the kind of a column that the user's own function compares
+READING = ("encoding", "separator", "sheet", "header_row", "last_row")  # what may differ from file to file
+_COLUMNS = "COL[,COL]"
+_LARGEST = 2**63 - 1
 
 
-def _flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
-
-
-def _is_number(value: Any) -> bool:
-    return isinstance(value, int | float) and not isinstance(value, bool) and not math.isnan(value)
-
-
-def _listed(name: str, value: Any) -> list[Any]:
-    value = value.tolist() if hasattr(value, "tolist") else value
-    if isinstance(value, dict):
-        raise InputError(f"{_flag(name)} takes a value or a list, not {value!r}.")
-    return list(value) if isinstance(value, list | tuple | set) else [value]
+@dataclass
+class Call:
+    out: Any = option(
+        None, ANYTHING, "DIR", "The folder for the results. Default: `microlink-out`; in Python, nothing is written."
+    )
+    table: str | None = option(None, TEXT, "NAME", "The table to read, of a [database](databases.md).", group=FILE)
+    query: str | None = option(None, TEXT, "SQL", "One SELECT to read in place of a table.", group=FILE)
+    write_table: str | None = option(
+        None, TEXT, "NAME", "Also write the records to this table of the [database](databases.md#writing)."
+    )
+    known: Any = option(
+        None,
+        ANYTHING,
+        "FILE",
+        "Answers that every draw obeys: `left_row` and `right_row` (or `left_id` and `right_id`), and `match`.",
+    )
+    config: Any = option(
+        None, ANYTHING, "FILE.toml", "Replay a [`settings.toml`](schema.md). Other options win over it."
+    )
+    dry_run: bool = option(False, SWITCH, "", "Show [how the table will be read](schema.md), and stop.")
+    overwrite: bool = option(
+        False,
+        SWITCH,
+        "",
+        "Replace an earlier run, once the new one has ended, and the rows of a table that microlink made. A run that "
+        "has taken in answers or updates is refused.",
+    )
+    force: bool = option(
+        False, SWITCH, "", "Overwrite even that. Its answers are [kept in a sheet](updates.md#what-is-refused)."
+    )
+    scheduler: Any = option(None, ANYTHING, "ADDRESS", "Run on this [Dask](dask.md) scheduler.", group=RUNNING)
+    quiet: bool = option(True, SWITCH, "", "Print only warnings and errors. Python does so by default.", group=RUNNING)
 
 
 @dataclass
 class Options:
-    id: str | None = None
-    ignore: list[str] = field(default_factory=list)
-    source: str | None = None
-    duplicate_free: list[str] = field(default_factory=list)
-    nearly_duplicate_free: bool = False  # all sources are, as `link` says
-    truth: str | None = None
-    known_entity: list[str] = field(default_factory=list)
-    known_apart: list[str] = field(default_factory=list)
-    same: list[str] = field(default_factory=list)
-    about: list[str] = field(default_factory=list)
-    prior: str = "esc-d"
-    paper: bool = False
-    distortion: list[float] = field(default_factory=list)
-    distortion_prior: list[float] = field(default_factory=list)
-    sampler: str = "gibbs"
-    sweeps: int | None = None
-    chains: int = 4
-    shards: int | None = None
-    threads: int | None = None
-    seed: int = 1
-    max_time: float | None = None
-    min_probability: float = 0.01
-    max_pairs: int = 20_000_000
-    cost_ratio: float = 1.0
-    format: str = "csv"
-    report: bool = True
-    formula_guard: bool = True
-    encoding: str | None = None
-    separator: str | None = None
-    sheet: str | None = None
-    header_row: int | None = None
-    last_row: int | None = None
-    date_order: str | None = None
-    decimal: str | None = None
-    readings: dict[str, dict[str, Any]] = field(default_factory=dict)  # by file name, in place of how to read, above
-    prior_parameters: dict[str, Any] = field(default_factory=dict)
-    fields: dict[str, str] = field(default_factory=dict)
-    roles: dict[str, str] = field(default_factory=dict)
-    left_out: dict[str, str] = field(default_factory=dict)
-    depends_on: dict[str, dict[str, Any]] | None = None
+    id: str | None = option(None, TEXT, "COL", "Your record key: carried into the pairs, and never evidence.")
+    ignore: list[str] = option([], NAMES, _COLUMNS, "Columns that are carried through, and are never evidence.")
+    about: list[str] = option(
+        [],
+        NAMES,
+        _COLUMNS,
+        "The columns that [name what is sought](model.md#rows-entities-and-groups). Default: guessed.",
+    )
+    fields: dict[str, str] = option(
+        {},
+        BY_COLUMN,
+        "COL=ROLE",
+        "Give a column a [role](model.md#roles), or compare it as a [plain](model.md#plain-kinds) `category`, `text`, "
+        "`date` or `number`. Python also takes [a `Comparison`](schema.md#your-own-comparison).",
+        flag="--field",
+    )
+    source: str | None = option(None, TEXT, "COL", "Each row's file or wave. Default: with several files, their names.")
+    duplicate_free: list[str] = option([], NAMES, "all|NAME[,NAME]", "The sources that hold an entity at most once.")
+    nearly_duplicate_free: bool = option(
+        False, SWITCH, "", "Whether all sources do, but for a few plain repeats. `link` sets it.", flag=""
+    )
+    truth: str | None = option(None, TEXT, "COL", "Known entities, for scoring only. Rows may be unlabelled.")
+    known_entity: list[str] = option(
+        [], NAMES, _COLUMNS, "Rows with one value are one entity. Other rows may still be linked."
+    )
+    known_apart: list[str] = option(
+        [],
+        NAMES,
+        _COLUMNS,
+        "Rows with different values are different entities. Both [rules](#rules) see cleaned values.",
+    )
+    model: str | None = option(
+        None, TEXT, "FILE", "Apply an earlier run's [`model.json`](schema.md#keeping-a-model), with no new fit."
+    )
+    prior: str = option(
+        "esc-d",
+        one_of("esc-d", "esc-nb", "dp", "py", "nbnb", "nbd", unlisted="esc"),
+        "NAME",
+        "`esc-d` (default), `esc-nb`, `dp`, `py`, `nbnb` or `nbd`. Python also takes [an object](priors.md).",
+    )
+    paper: bool = option(
+        False, SWITCH, "", "The paper's model: every column a category, and nothing cleaned, dropped or conditioned."
+    )
+    distortion: list[float] = option(
+        [],
+        kinds.RATES,
+        "X[,X...]",
+        "Hold the chance of a wrong cell fixed: one value, or one for each evidence column.",
+    )
+    distortion_prior: list[float] = option(
+        [], kinds.SHAPES, "", "The prior on that chance for categories, as `Beta(a, b)`.", flag=""
+    )
+    sampler: str = option(
+        "gibbs",
+        one_of("gibbs", "joint", "chaperones"),
+        "NAME",
+        "`gibbs` (default, all moves), `joint` (the same, and [exact](sampler.md#large-tables) at any size) or "
+        "`chaperones` (the paper's, 1,000 moves a sweep).",
+    )
+    sweeps: int | None = option(
+        None,
+        whole_number(1),
+        "N",
+        "Kept sweeps a chain. Default: [until converged, or a cap](sampler.md#when-it-stops).",
+    )
+    chains: int = option(4, whole_number(1, 256), "N", "Chains to run. Default: 4.")
+    seed: int = option(1, whole_number(0, _LARGEST), "N", "The seed of the random numbers. Default: 1.")
+    threads: int | None = option(
+        None,
+        whole_number(1, 1024),
+        "N",
+        "Threads to use, which never changes the result. Default: one a core.",
+        group=RUNNING,
+    )
+    max_time: float | None = option(
+        None,
+        kinds.POSITIVE,
+        "SECONDS",
+        "Stop sampling this long after the start. Warm-up and 8 sweeps always run, and a large table is solved once.",
+        group=RUNNING,
+    )
+    min_probability: float = option(0.01, kinds.CHANCE, "P", "The least that a listed pair has. Default: 0.01.")
+    max_pairs: int = option(
+        20_000_000,
+        whole_number(0, _LARGEST),
+        "N",
+        "Past so many, the largest entities' pairs are not listed. Default: 20 million.",
+    )
+    cost_ratio: float = option(1.0, kinds.POSITIVE, "X", "How many missed links one false link costs. Default: 1.")
+    format: str = option("csv", one_of("csv", "parquet", "xlsx"), "NAME", "`csv` (default), `parquet` or `xlsx`.")
+    report: bool = option(
+        True, SWITCH, "", "`report.html`, which contains records, is written unless this is off.", flag="--no-report"
+    )
+    formula_guard: bool = option(
+        True,
+        SWITCH,
+        "",
+        "A CSV cell that a spreadsheet would run gets an apostrophe unless this is off.",
+        flag="--no-formula-guard",
+    )
+    encoding: str | None = option(
+        None, TEXT, "NAME", "Of text files, such as `cp1252`. Default: [guessed](input.md).", group=FILE
+    )
+    separator: str | None = option(
+        None, kinds.SEPARATOR, "CHAR", "Of text files: one character, or `tab`. Default: guessed.", group=FILE
+    )
+    sheet: str | None = option(
+        None,
+        kinds.NAME_OR_NUMBER,
+        "NAME|N",
+        "A workbook's sheet. Default: [the first table](input.md#workbooks).",
+        group=FILE,
+    )
+    header_row: int | None = option(
+        None,
+        whole_number(0, 100_000),
+        "N",
+        "The row of the headings, from 1, or 0 if there are none. Default: [found](input.md#finding-the-table).",
+        group=FILE,
+    )
+    last_row: int | None = option(
+        None,
+        whole_number(1),
+        "N",
+        "The table's last row. Up to it, nothing is taken for a total or a note.",
+        group=FILE,
+    )
+    date_order: str | None = option(
+        None, one_of("dmy", "mdy", "ymd"), "dmy|mdy|ymd", "For dates that could be read in two ways.", group=ROWS
+    )
+    decimal: str | None = option(None, one_of(".", ","), "MARK", "The decimal mark: a point or a comma.", group=ROWS)
+    same: list[str] = option(
+        [], NAMES, "A=B", "These columns are one across files. A side may be `first+last`.", group=ROWS
+    )
+    # Only settings.toml takes the rest.
+    shared: list[str] | None = option(None, NAMES)  # the columns that the entities of a group may share
+    readings: dict[str, dict[str, Any]] = option({}, BY_COLUMN)  # by file name, in place of how to read, above
+    prior_parameters: dict[str, Any] = option({}, BY_COLUMN)
+    roles: dict[str, str] = option({}, BY_COLUMN)
+    left_out: dict[str, str] = option({}, BY_COLUMN)
+    depends_on: dict[str, dict[str, Any]] | None = option(None, kinds.PARENTS)
 
     def __post_init__(self) -> None:
-        for name in _LISTS_OF_NAMES:
-            setattr(self, name, [str(entry) for entry in _listed(name, getattr(self, name))])
-        self.distortion = _listed("distortion", self.distortion)
-        self.sheet = None if self.sheet is None else str(self.sheet)
-        self.separator = "\t" if self.separator in ("tab", "\\t") else self.separator
-        self._check_types()
-        self._check_numbers()
-        for name, allowed in _CHOICES.items():
-            if getattr(self, name) not in (*allowed, None):
-                raise unknown_name(_flag(name), getattr(self, name), allowed[:6])
+        for each in KEPT:
+            if (value := getattr(self, each.name)) is not None or each.default is not None:
+                setattr(self, each.name, each.kind.checked(each.flag or each.name, value))
         for column, kind in self.fields.items():
             if self.paper and kind != "category":
                 raise InputError(f"--paper reads every column as a category. Drop it, or drop --field {column}={kind}.")
         if self.paper and self.about:
             raise InputError("--paper weighs every column alike. Drop it, or drop --about.")
         for name, reading in self.readings.items():
-            if not isinstance(reading, dict) or reading.keys() - set(_READING):
-                raise InputError(f"readings.{name} takes {', '.join(_READING)}, not {reading!r}.")
+            if not isinstance(reading, dict) or reading.keys() - set(READING):
+                raise InputError(f"readings.{name} takes {', '.join(READING)}, not {reading!r}.")
             checked = Options(**reading)
             self.readings[name] = {key: getattr(checked, key) for key in reading}
-        if self.separator is not None and (len(self.separator) != 1 or self.separator in '"\r\n'):
-            raise InputError(f"--separator must be one character, or the word tab, not {self.separator!r}.")
-
-    def _check_types(self) -> None:
-        kinds: list[tuple[Any, str, list[str]]] = [
-            (
-                str | None,
-                "text",
-                ["id", "source", "truth", "encoding", "separator", *_CHOICES],
-            ),
-            (bool, "true or false", ["paper", "report", "formula_guard", "nearly_duplicate_free"]),
-            (
-                dict | None,
-                "a table of columns",
-                ["fields", "roles", "left_out", "depends_on", "prior_parameters", "readings"],
-            ),
-        ]
-        for kind, described, names in kinds:
-            for name in names:
-                if not isinstance(getattr(self, name), kind):
-                    raise InputError(f"{name} must be {described}, not {getattr(self, name)!r}.")
-        for child, link in (self.depends_on or {}).items():
-            strengths = [value for key, value in link.items() if "strength" in key] if isinstance(link, dict) else [0]
-            if not all(_is_number(value) and value > 0 for value in strengths) or "parent" not in link:
-                raise InputError(f'depends_on.{child} needs parent = "COLUMN", and any strengths above 0.')
-
-    def _check_numbers(self) -> None:
-        for name, least in _WHOLE_NUMBERS.items():
-            value, most = getattr(self, name), _MOST.get(name, 10**9)
-            if hasattr(value, "__index__") and not isinstance(value, bool) and least <= value <= most:
-                setattr(self, name, int(value))
-            elif value is not None:
-                raise InputError(f"{_flag(name)} must be a whole number from {least} to {most:,}, not {value!r}.")
-        for name in ("max_time", "cost_ratio"):
-            value = getattr(self, name)
-            if value is not None and not (_is_number(value) and 0 < value < math.inf):
-                raise InputError(f"{_flag(name)} must be a number above 0, not {value!r}.")
-        if not (_is_number(self.min_probability) and 0 <= self.min_probability <= 1):
-            raise InputError(f"--min-probability must lie between 0 and 1, not {self.min_probability!r}.")
-        if not all(_is_number(value) and 0 <= value < 1 for value in self.distortion):
-            raise InputError(f"--distortion must be at least 0 and below 1, not {self.distortion!r}.")
-        shape = _listed("distortion_prior", self.distortion_prior)
-        if len(shape) not in (0, 2) or not all(_is_number(value) and value > 0 for value in shape):
-            raise InputError(f"distortion_prior must be a Beta's two positive shapes, not {shape!r}.")
 
     @property
     def sampling(self) -> dict[str, Any]:
@@ -182,53 +226,16 @@ class Options:
         return {name: value for name, value in dataclasses.asdict(self).items() if value is not None}
 
 
-def with_seal(described: dict[str, Any]) -> dict[str, Any]:
-    """An input's entry in settings.toml. Its seal shows whether the guesses were edited since."""
-    guesses = repr([described.get(key) for key in _READING if key in described or key != "last_row"])
-    return described | {"seal": f"{zlib.crc32(guesses.encode()):08x}"}
+KEPT = declared(Options)
+KEYWORDS = [each for each in declared(Call, Options) if each.about]
 
 
-def _edited_readings(inputs: Any) -> dict[str, dict[str, Any]]:
-    """Guesses that stand as they were made are made afresh, since next month's file may differ."""
-    entries = (
-        [entry for entry in inputs if isinstance(entry, dict) and "seal" in entry] if isinstance(inputs, list) else []
-    )
-    edited = [entry for entry in entries if with_seal(entry) != entry]
-    return {str(entry.get("name")): {key: entry[key] for key in _READING if key in entry} for entry in edited}
+def keywords_in(*groups: str) -> list[Option]:
+    return [each for each in KEYWORDS if each.group in groups]
 
 
-def make_options(settings: dict[str, Any]) -> Options:
-    names = [option.name for option in dataclasses.fields(Options)]
-    for name in settings.keys() - {*names, "inputs"}:
-        raise unknown_name("setting", name, names)
-    return Options(**{name: value for name, value in settings.items() if name != "inputs"})
-
-
-def combine_options(config: Path | None, given: dict[str, Any]) -> Options:
-    """What is given wins over the settings file. None means not given."""
-    settings: dict[str, Any] = {}
-    if config is not None:
-        try:
-            settings = tomllib.loads(config.read_text("utf-8-sig"))
-        except OSError as error:
-            raise InputError(f"Cannot read --config {config}: {error.strerror}. Check the path.") from None
-        except (tomllib.TOMLDecodeError, UnicodeError) as error:
-            raise InputError(
-                f"{config} is not valid TOML ({error}). Mend it, or start from a run's settings.toml."
-            ) from None
-    base = make_options(settings)
-    readings = base.readings | _edited_readings(settings.get("inputs"))
-    settings["readings"] = {
-        name: {key: value for key, value in reading.items() if given.get(key) is None}
-        for name, reading in readings.items()
-    }
-    given = {name: value for name, value in given.items() if value is not None}
-    if given.get("prior", base.prior) != base.prior:
-        settings.pop("prior_parameters", None)
-    if given.get("paper", base.paper) != base.paper:  # the guesses were made for the other model
-        settings = {name: value for name, value in settings.items() if name not in LEARNED}
-    elif isinstance(chosen := given.get("fields"), dict):
-        given["fields"] = base.fields | chosen
-        for table in ("left_out", "roles"):
-            settings[table] = {name: entry for name, entry in getattr(base, table).items() if name not in chosen}
-    return make_options(settings | given)
+def only_known(given: dict[str, Any], known: list[Option]) -> dict[str, Any]:
+    """The keywords that say something. One that is not `known` is refused as Python would refuse it."""
+    if unknown := sorted(given.keys() - {each.name for each in known}):
+        raise TypeError(f"got an unexpected keyword argument {unknown[0]!r}")
+    return {name: value for name, value in given.items() if value is not None}

@@ -7,8 +7,8 @@ import numpy as np
 import polars as pl
 
 from microlink._columns.bag import weighty_words
-from microlink._model.scoring import LIKENESS_STEPS, WORDS
-from microlink._model.values import EXACT, FAR, Comparer
+from microlink._likelihood.scoring import LIKENESS_STEPS, WORDS
+from microlink._likelihood.values import EXACT, FAR, Comparer
 from microlink._posterior.posterior import Posterior
 from microlink._system.errors import InputError
 from microlink._tables.keys import SPELLINGS, Keys, find_rows, keys_of
@@ -45,7 +45,6 @@ def find_row(posterior: Posterior, record: int | str) -> int:
 
 
 def _words(posterior: Posterior, field: int, codes: np.ndarray, steps: int) -> str:
-    assert posterior.run.vocabulary is not None
     shared, *own = weighty_words(posterior.run.vocabulary[field], *codes.tolist())
     said = [f"{1 - steps / LIKENESS_STEPS:.0%} alike"] + [f"for: {' '.join(shared)}"] * bool(shared)
     return "; ".join(said + [f"against: {' / '.join(' '.join(words) for words in own if words)}"] * any(own))
@@ -54,9 +53,9 @@ def _words(posterior: Posterior, field: int, codes: np.ndarray, steps: int) -> s
 def _comparison(posterior: Posterior, field: int, codes: np.ndarray) -> str:
     if codes.min() < 0:
         return "missing"
-    comparison = posterior.model.comparisons[field]
-    level = int(Comparer(posterior.model.values).rings(comparison, codes[:1], codes[1:])[0])
-    if posterior.model.cells.form[field] == WORDS:
+    comparison = posterior.bound.comparisons[field]
+    level = int(Comparer(posterior.bound.values).rings(comparison, codes[:1], codes[1:])[0])
+    if posterior.bound.cells.form[field] == WORDS:
         return _words(posterior, field, codes, level)
     return "same" if level == EXACT else "different" if level == FAR or comparison is None else comparison.rings[level]
 
@@ -70,18 +69,18 @@ def explain(posterior: Posterior, left: int | str, right: int | str) -> Explanat
     rows = [find_row(posterior, left), find_row(posterior, right)]
     if rows[0] == rows[1]:
         raise InputError(f"Both records are row {rows[0]}. Give two different records.")
-    records, recipes = posterior.record_of[rows], posterior.run.findings.fields
+    records, recipes = posterior.record_of[rows], posterior.run.schema.fields
     bits = posterior.scorer().pair_evidence(records[:1], records[1:])[0] / math.log(2)
 
     def cells(row: int) -> pl.Series:
         frame = posterior.run.frame.slice(row, 1)
-        shown = [recipe.inputs[0].columns if recipe.role == "words" else recipe.columns for recipe in recipes]
+        shown = [recipe.inputs[0].columns if recipe.is_bag else recipe.columns for recipe in recipes]
         shown = [names[:0] if recipe.is_label else names for recipe, names in zip(recipes, shown, strict=True)]
         parts = [filter(None, (as_text(frame[name]).item() for name in names)) for names in shown]
         return pl.Series([" | ".join(part) or None for part in parts], dtype=pl.String)
 
     comparisons = [
-        _comparison(posterior, field, posterior.model.codes[records, field]) for field in range(len(recipes))
+        _comparison(posterior, field, posterior.bound.codes[records, field]) for field in range(len(recipes))
     ]
     fields = pl.DataFrame(
         {

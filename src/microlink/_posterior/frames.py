@@ -39,7 +39,7 @@ def estimate_entities(posterior: Posterior, cost_ratio: float, executor: Threads
         found.append((piece.records[firsts(piece.leaders)], piece.values))
     by_row = posterior.entity_ids(leaders).astype(np.int32)
     number, count = by_row[run.rows], by_row.max() + 1
-    values = np.empty((count, len(run.findings.fields)), np.int32)
+    values = np.empty((count, len(run.schema.fields)), np.int32)
     while found:
         heads, likeliest = found.pop()
         values[number[heads]] = likeliest
@@ -82,7 +82,7 @@ def group_ids(posterior: Posterior, entities: Entities, field: int) -> np.ndarra
 def records_frame(posterior: Posterior, entities: Entities) -> Frame:
     frame, added = posterior.run.frame, (row_ids(posterior, entities), entities.confidence[posterior.record_of])
     columns = list(map(pl.Series, record_columns(frame.columns)[-2:], added))
-    if (field := posterior.run.findings.group) is not None:
+    if (field := posterior.run.schema.group) is not None:
         columns.append(pl.Series(spare_name(frame.columns, "group_id"), group_ids(posterior, entities, field)))
     return with_columns(frame, columns)
 
@@ -101,10 +101,10 @@ def _commonest_rows(column: pl.Series, ids: np.ndarray) -> np.ndarray:
 def entities_frame(posterior: Posterior, entities: Entities) -> Frame:
     """Each value is a cell as given, from the first record that has the likeliest cleaned value."""
     run, order = posterior.run, np.argsort(entities.ids)
-    fields = {recipe.name: field for field, recipe in enumerate(run.findings.fields) if recipe.columns == [recipe.name]}
+    fields = {recipe.name: field for field, recipe in enumerate(run.schema.fields) if recipe.columns == [recipe.name]}
 
     def first_holders(field: int) -> np.ndarray:
-        holders = np.flatnonzero(posterior.model.codes[:, field] == entities.values[:, field][entities.number])
+        holders = np.flatnonzero(posterior.bound.codes[:, field] == entities.values[:, field][entities.number])
         rows = np.full(len(order), len(run.rows), np.int32)
         np.minimum.at(rows, entities.number[holders], run.rows[holders])
         return rows
@@ -113,8 +113,8 @@ def entities_frame(posterior: Posterior, entities: Entities) -> Frame:
         yield pl.Series(spare_name(run.frame.columns, "entity_id"), entities.ids[order])
         yield pl.Series(spare_name(run.frame.columns, "size"), np.diff(entities.members.starts)[order])
         yield pl.Series(spare_name(run.frame.columns, "confidence"), entities.confidence[entities.leaders[order]])
-        for described in run.findings.columns:
-            if described.name not in fields or described.derived_from:
+        for described in run.schema.columns:
+            if described.name not in fields or run.findings.columns[described.name].derived_from:
                 rows = _commonest_rows(run.frame[described.name], entities.number[posterior.record_of])
             else:
                 rows = first_holders(fields[described.name])

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from microlink._kernels.arrays import Lists, group, leaders_of
-from microlink._model.model import Model
-from microlink._model.scoring import Noise
+from microlink._likelihood.bound import BoundModel
+from microlink._likelihood.scoring import Noise
 from microlink._posterior.clusters import Affinity, affinities, census_of, record_pairs
 from microlink._posterior.estimate import confidence, point_estimate
 from microlink._posterior.posterior import Posterior
@@ -45,7 +45,7 @@ def _over_pieces(posterior: Posterior, executor: Threads, task: Callable[..., An
 
 
 def _estimate(
-    number: int, pieces: Pieces, model: Model, noise: Noise, exclusive: np.ndarray, bonds: Bonds, cost_ratio: float
+    number: int, pieces: Pieces, model: BoundModel, noise: Noise, exclusive: np.ndarray, bonds: Bonds, cost_ratio: float
 ) -> Estimated:
     records = pieces.records.of(number)
     census = census_of(records, pieces.reference, pieces.seen)
@@ -59,7 +59,7 @@ def _estimate(
 
 def estimated(posterior: Posterior, cost_ratio: float, executor: Threads) -> Iterator[Estimated]:
     known = posterior.exclusive, posterior.run.chains.target.records.bonds
-    return _over_pieces(posterior, executor, _estimate, posterior.model, posterior.noise, *known, cost_ratio)
+    return _over_pieces(posterior, executor, _estimate, posterior.bound, posterior.noise, *known, cost_ratio)
 
 
 def _pairs(

@@ -5,8 +5,8 @@ from functools import cached_property
 import numpy as np
 
 from microlink._kernels.arrays import inverse_of
-from microlink._model.model import Scorer
-from microlink._model.scoring import Noise
+from microlink._likelihood.bound import Scorer
+from microlink._likelihood.scoring import Noise
 from microlink._posterior.clusters import Census, census_of
 from microlink._posterior.estimate import numbered
 from microlink._run.run import Run
@@ -20,7 +20,7 @@ from microlink.priors._weights import log_join_odds
 class Posterior:
     def __init__(self, run: Run) -> None:
         chains = run.chains
-        self.run, self.model, self.exclusive = run, run.model, chains.target.records.exclusive
+        self.run, self.bound, self.exclusive = run, run.bound, chains.target.records.exclusive
         self.kept = chains.kept_sweeps()
         self.reference, self.traces = chains.reference.leaders, chains.traces()
         self.diagnostics: Diagnostics = chains.diagnostics()
@@ -53,7 +53,7 @@ class Posterior:
         return Noise(*shaped_like(self.run.chains.reference.noise, mean))
 
     def scorer(self) -> Scorer:
-        return self.model.scorer(self.noise)
+        return self.bound.scorer(self.noise)
 
     def log_join_odds(self, largest: int) -> np.ndarray:
         """By size: the log prior odds that one more record joins a given cluster, against its being alone."""
@@ -68,7 +68,7 @@ class Posterior:
 
     def log_pair_odds(self) -> float:
         """That two records are a pair, before their cells are seen."""
-        return float(self.log_join_odds(1)[1]) + self.model.lean
+        return float(self.log_join_odds(1)[1]) + self.bound.lean
 
     def entity_ids(self, labels: np.ndarray) -> np.ndarray:
         """By row of the table, numbered in order of first appearance."""

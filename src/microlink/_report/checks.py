@@ -6,9 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from microlink._columns.column import read_plain_field
+from microlink._columns.roles._role import Trait
 from microlink._kernels.arrays import links_in, row_labels
-from microlink._model.scoring import DETAIL, LIKENESS_STEPS, WORDS
-from microlink._model.values import FAR, Comparer
+from microlink._likelihood.scoring import DETAIL, LIKENESS_STEPS, WORDS
+from microlink._likelihood.values import FAR, Comparer
 from microlink._posterior.evaluation import score_labels
 from microlink._posterior.frames import Entities
 from microlink._posterior.posterior import Posterior
@@ -29,7 +30,6 @@ _MOSTLY_NOISE = 0.5  # of the links, and of the information
 _LEAST_AGREEMENT = 0.88  # pairwise F1 between chains; it is above 0.9 wherever the answer is known to be good
 _NO_GAP = 0.1  # in likeness, between a row's fellow and its nearest outsider
 _BLURRED = 0.04  # the share of linked rows with no gap, times the usual unlikeness of fellows: near copies need no gap
-_NAMING_ROLES = ("given_name", "family_name", "full_name", "organisation", "title")
 _UNLIKELY = math.log(1000)  # the log odds against an answer
 _ANSWERS_NAMED = 5  # in a warning; summary.json lists all
 
@@ -39,7 +39,7 @@ def _can_match(posterior: Posterior, left: np.ndarray, right: np.ndarray) -> np.
 
 
 def _too_little_evidence(posterior: Posterior, _: Entities) -> Iterator[str]:
-    n, bits = len(posterior.exclusive), posterior.model.information().sum() / math.log(2)
+    n, bits = len(posterior.exclusive), posterior.bound.information().sum() / math.log(2)
     if n > 1 and bits < math.log2(n):
         yield (
             f"The columns hold about {bits:.0f} bits a record, and telling {n:,} records apart needs over "
@@ -48,7 +48,7 @@ def _too_little_evidence(posterior: Posterior, _: Entities) -> Iterator[str]:
 
 
 def _identical_rows_apart(posterior: Posterior, entities: Entities) -> Iterator[str]:
-    codes, n = posterior.model.codes, len(posterior.exclusive)
+    codes, n = posterior.bound.codes, len(posterior.exclusive)
     first = row_labels([np.zeros(n, np.int32), *codes.T])
     # A row with many gaps, or whose copies are rivals in a duplicate-free source, may rightly stay apart.
     rivalled = np.bincount(first, ~_can_match(posterior, first, np.arange(n)) & (first != np.arange(n)), n)[first] > 0
@@ -68,7 +68,7 @@ def _identical_rows_apart(posterior: Posterior, entities: Entities) -> Iterator[
 
 
 def _close_rows_unlinked(posterior: Posterior, entities: Entities) -> Iterator[str]:
-    model, plan, n = posterior.model, posterior.run.chains.target.records.plan, len(posterior.exclusive)
+    model, plan, n = posterior.bound, posterior.run.chains.target.records.plan, len(posterior.exclusive)
     if n - len(entities.ids) > _MANY_CLOSE * n or model.codes.size == 0:
         return
     left = np.flatnonzero(np.diff(plan.starts))[:_SAMPLED]
@@ -87,13 +87,13 @@ def _close_rows_unlinked(posterior: Posterior, entities: Entities) -> Iterator[s
 
 
 def _name_as_noise(posterior: Posterior, entities: Entities) -> Iterator[str]:
-    model, recipes = posterior.model, posterior.run.findings.fields
+    model, recipes = posterior.bound, posterior.run.schema.fields
     members = entities.members.items
     linked = np.flatnonzero(np.diff(entities.number[members]) == 0)[:_SAMPLED]
     worth, noisy = model.information(), []
     for field, recipe in enumerate(recipes):
         a, b = model.codes[members[linked], field], model.codes[members[linked + 1], field]
-        known, is_name = (a | b) >= 0, recipe.role in _NAMING_ROLES or worth[field] > _MOSTLY_NOISE * worth.sum()
+        known, is_name = (a | b) >= 0, Trait.NAME in recipe.meaning.traits or worth[field] > _MOSTLY_NOISE * worth.sum()
         if is_name and model.cells.form[field] not in (WORDS, DETAIL) and known.sum() >= _ENOUGH_CASES:
             rings = Comparer(model.values).rings(model.comparisons[field], a[known], b[known])
             noisy += [recipe.name] * bool(np.mean(rings == FAR) > _MOSTLY_NOISE)
@@ -119,8 +119,8 @@ def _starts_disagree(posterior: Posterior, entities: Entities) -> Iterator[str]:
 
 
 def _no_gap(posterior: Posterior, entities: Entities) -> Iterator[str]:
-    model, plan = posterior.model, posterior.run.chains.target.records.plan
-    if WORDS not in model.cells.form:
+    model, plan = posterior.bound, posterior.run.chains.target.records.plan
+    if not posterior.run.schema.has_bag:
         return
     left, right = owners(plan)[: 20 * _SAMPLED], plan.partners[: 20 * _SAMPLED]
     a, b = model.codes[left, 0], model.codes[right, 0]

@@ -9,7 +9,7 @@ import numpy as np
 from microlink._columns.column import number_values, read_plain_field
 from microlink._columns.fold import fold
 from microlink._kernels.arrays import pairs_in, row_labels
-from microlink._model.scoring import AGREES, FRESH, WORDS
+from microlink._likelihood.scoring import AGREES, FRESH, WORDS
 from microlink._posterior.frames import Entities
 from microlink._posterior.posterior import Posterior
 from microlink._sampling.history import FIRST_DISTORTION
@@ -32,17 +32,17 @@ def _disagreement(
     Where it has no pairs, since another file calls it otherwise, the field stands for it.
     """
     run, entity = posterior.run, entities.number[linked]
-    recipes = [run.findings.fields[field] for field in fields]
+    recipes = [run.schema.fields[field] for field in fields]
     if any(each.minus or (name in part.columns and len(part.columns) > 1) for each in recipes for part in each.inputs):
         cells = read_plain_field(run.frame[name])
         folded = np.append(number_values(fold(cells.words))[0], -1)[cells.codes[run.rows[linked]]]
         if (share := _share_differing(entity, folded[:, None])) is not None:
             return share
-    return _share_differing(entity, posterior.model.codes[linked[:, None], fields])
+    return _share_differing(entity, posterior.bound.codes[linked[:, None], fields])
 
 
 def _distortion(posterior: Posterior, entities: Entities, linked: np.ndarray, field: int) -> float:
-    cells = posterior.model.cells
+    cells = posterior.bound.cells
     if cells.form[field] < WORDS and (cells.parent[field] < 0 or posterior.run.options.distortion):
         return float(posterior.traces[:, :, FIRST_DISTORTION + field].mean())
     # Words have weights and no rate. And where a parent all but fixes a value, a copy and a fresh draw look alike.
@@ -53,26 +53,27 @@ def _distortion(posterior: Posterior, entities: Entities, linked: np.ndarray, fi
 
 
 def column_figures(posterior: Posterior, entities: Entities) -> list[dict[str, Any]]:
-    findings, cells = posterior.run.findings, posterior.model.cells
-    bits = posterior.model.information() * (1 - posterior.noise.shares[:, AGREES, FRESH]) / math.log(2)
+    schema, cells = posterior.run.schema, posterior.bound.cells
+    bits = posterior.bound.information() * (1 - posterior.noise.shares[:, AGREES, FRESH]) / math.log(2)
     linked = np.flatnonzero((np.diff(entities.members.starts) > 1)[entities.number])
 
     def share_of_bits(name: str, fields: list[int]) -> float:
-        inputs = {field: findings.fields[field].inputs[0].columns for field in fields}
+        inputs = {field: schema.fields[field].inputs[0].columns for field in fields}
         return sum(bits[field] / len(names) for field, names in inputs.items() if name in names or field == fields[0])
 
     described = []
     release_memory()
-    for column, fields in zip(findings.columns, findings.fields_by_column().values(), strict=True):
-        entry = dataclasses.asdict(column) | {"used": not column.left_out}
+    for column, fields in zip(schema.columns, schema.fields_by_column().values(), strict=True):
+        found = posterior.run.findings.columns[column.name]
+        entry = dataclasses.asdict(column) | found._asdict() | {"used": not column.left_out}
         if entry["used"]:
             field = fields[0]
             entry |= {
                 "missing": round(float((cells.codes[:, field] < 0).mean()), 5),
-                "disagreement": _disagreement(posterior, entities, linked, column.name, findings.own_among(fields)),
+                "disagreement": _disagreement(posterior, entities, linked, column.name, schema.own_among(fields)),
                 "distortion": round(_distortion(posterior, entities, linked, field), 5),
                 "information_bits": round(float(share_of_bits(column.name, fields)), 2),
-                "depends_on": findings.fields[cells.parent[field]].name if cells.parent[field] >= 0 else None,
+                "depends_on": schema.fields[cells.parent[field]].name if cells.parent[field] >= 0 else None,
             }
         described.append(entry)
     return described

@@ -17,6 +17,7 @@ from microlink._report.subject import subject_line
 _DOUBT_BYTES = 2_500_000  # of the cards, so that the page can be mailed
 _MOST_FIELDS = 400  # summary.json has the rest
 _MOST_WARNINGS = 40  # likewise
+_MOST_LEVELS = 1000  # `Result.weights` has the rest
 
 
 class Rival(NamedTuple):
@@ -35,6 +36,7 @@ class Doubt(NamedTuple):
 
 class Page(NamedTuple):
     summary: dict[str, Any]
+    weights: list[dict[str, Any]]
     entity_trace: np.ndarray
     pair_trace: np.ndarray
     size_counts: np.ndarray
@@ -120,6 +122,7 @@ def render_report(page: Page) -> str:
             evaluation=evaluation,
             truth=truth,
             fields=summary["fields"][:_MOST_FIELDS],
+            weights=page.weights[:_MOST_LEVELS],
             warnings=summary["warnings"][:_MOST_WARNINGS],
             most_bits=max([field["information_bits"] for field in summary["fields"] if field["used"]] + [1]),
             cards=_cards(page),

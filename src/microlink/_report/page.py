@@ -8,6 +8,7 @@ from microlink._posterior.clusters import Census
 from microlink._posterior.frames import Entities
 from microlink._posterior.posterior import Posterior
 from microlink._report.html import Doubt, Page, Rival
+from microlink._report.weights import weights_table
 from microlink._sampling.history import ENTITIES, PAIRS, SizeCounter
 from microlink._tables.filed import only, take_rows
 from microlink._tables.typed import as_text
@@ -73,7 +74,7 @@ def page_for(posterior: Posterior, entities: Entities, summary: dict[str, Any]) 
     confidence = entities.confidence[entities.leaders]
     doubts = _doubts(posterior, entities, confidence)
     labels = [name for name in dict.fromkeys([options.id, options.source]) if name is not None]
-    columns = labels + [column.name for column in run.findings.columns if not column.left_out][:_MOST_COLUMNS]
+    columns = labels + [column.name for column in run.schema.columns if not column.left_out][:_MOST_COLUMNS]
     rows = np.array([row for doubt in doubts for row in doubt.shown], np.int64)
     shown_cells = take_rows(only(run.frame, columns), rows)
     cells = zip(*(as_text(shown_cells[name]).fill_null("").to_list() for name in columns), strict=True)
@@ -85,6 +86,7 @@ def page_for(posterior: Posterior, entities: Entities, summary: dict[str, Any]) 
     counter, charted = SizeCounter(posterior.reference), posterior.kept[:: len(posterior.kept) // _CHARTED + 1]
     return Page(
         summary=summary,
+        weights=weights_table(run.bound, run.schema, entities).to_dicts(),
         entity_trace=posterior.traces[:, :, ENTITIES],
         pair_trace=posterior.traces[:, :, PAIRS],
         size_counts=np.array([_shown_sizes(counter(history.draws[sweep])) for history, sweep in charted]),

@@ -8,30 +8,27 @@ import numpy as np
 from microlink._posterior.frames import Entities, group_ids
 from microlink._posterior.posterior import Posterior
 
-# The roles that may name a group by themselves, the best first.
-_NAMING_A_GROUP = ("street", "organisation", "title", "phone", "email", "website")
 _MOST_NAMED = 6  # columns in one line
 
 
 def _columns_for_groups(posterior: Posterior, shared: list[str]) -> list[str]:
     """What --about must name to find them."""
-    findings = posterior.run.findings
-    for role in _NAMING_A_GROUP:
-        if recipe := next((each for each in findings.fields if each.role == role and each.columns[0] in shared), None):
-            return recipe.columns
-    personal = {name for recipe in findings.fields if recipe.names for name in recipe.columns}
+    schema = posterior.run.schema
+    naming = [each for each in schema.fields if each.meaning.names_a_group and each.columns[0] in shared]
+    if naming:
+        return max(naming, key=lambda each: each.meaning.names_a_group).columns
+    personal = {name for recipe in schema.fields if recipe.names for name in recipe.columns}
     return [name for name in shared if name not in personal] or shared
 
 
 def subject(posterior: Posterior, entities: Entities) -> dict[str, Any]:
     """The entries of summary.json."""
-    findings = posterior.run.findings
-    naming = {name for recipe in findings.fields if recipe.names for name in recipe.columns}
-    about = [column.name for column in findings.columns if column.name in naming]
-    found: dict[str, Any] = {"about": about, "other_levels": [[name] for name in findings.other_names]}
-    if findings.group is not None:
-        shared = findings.fields[findings.group].columns
-        count = int(np.max(group_ids(posterior, entities, findings.group))) + 1
+    schema = posterior.run.schema
+    about = schema.about
+    found: dict[str, Any] = {"about": about, "other_levels": [[name] for name in schema.other_names]}
+    if schema.group is not None:
+        shared = schema.fields[schema.group].columns
+        count = int(np.max(group_ids(posterior, entities, schema.group))) + 1
         found["groups"] = {"count": count, "columns": shared}
         found["other_levels"].insert(0, _columns_for_groups(posterior, shared))
     # A level that only some words of the entities' own name describe, such as a product line, has no flag.

@@ -107,7 +107,7 @@ def _warnings(posterior: Posterior, entities: Entities, run: Run) -> list[str]:
             f"{entities.ids[unlisted[-1]]}) "
             f"are not listed, since there would be over {options.max_pairs:,} pairs. Raise --max-pairs to have them."
         )
-    for name in ["entity_id", "confidence"] + ["group_id"] * (run.findings.group is not None):
+    for name in ["entity_id", "confidence"] + ["group_id"] * (run.schema.group is not None):
         if (ours := spare_name(run.frame.columns, name)) != name:
             warnings.append(f"The input has its own column {name!r}, so microlink's is called {ours!r}.")
     return warnings

@@ -10,7 +10,7 @@ def counted(count: int, singular: str, plural: str = "") -> str:
 def about_so_many(count: dict[str, Any]) -> str:
     """With the range, or with the model's own interval where there is none."""
     about = f"about {counted(round(count['mean']), 'entity', 'entities')}"
-    if "range_low" in count:
+    if count.get("range_low") is not None:
         return f"{about} (range {count['range_low']:,} to {count['range_high']:,})"
     return f"{about} (95% interval {count['low']:,} to {count['high']:,})"
 

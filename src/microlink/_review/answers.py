@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from microlink._columns.rules import Rules, read_rules
+from microlink._guessing.rules import Rules, read_rules
 from microlink._kernels.arrays import neighbourhoods, row_labels
 from microlink._options.options import Options
 from microlink._report.words import counted

@@ -8,7 +8,6 @@ import numpy as np
 
 from microlink._candidates.lookup import RecordIndex
 from microlink._kernels.arrays import company, row_labels
-from microlink._model.scoring import WORDS
 from microlink._posterior.frames import Entities
 from microlink._posterior.posterior import Posterior
 from microlink._posterior.ranges import PLAUSIBLE, Ranges
@@ -69,8 +68,8 @@ def _evenly_spaced(records: np.ndarray, count: int, rng: np.random.Generator) ->
 
 def _outside_entities(posterior: Posterior, entities: Entities, records: np.ndarray) -> list[np.ndarray]:
     """For each record, the other entities that are most like it."""
-    model, number, exclusive, scorer = posterior.model, entities.number, posterior.exclusive, posterior.scorer()
-    has_words, plan = WORDS in model.cells.form, posterior.run.chains.target.records.plan
+    model, number, exclusive, scorer = posterior.bound, entities.number, posterior.exclusive, posterior.scorer()
+    has_words, plan = model.has_bag, posterior.run.chains.target.records.plan
     bags = (model.values, model.codes[records, 0]) if has_words else None
     likely = RecordIndex(model.codes, model.values, has_words).likely(model.codes[records], _CANDIDATES, bags)
     found = []

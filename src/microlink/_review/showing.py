@@ -21,10 +21,10 @@ class Showing:
         self._posterior, self._entities, self._run = posterior, entities, posterior.run
 
     def _alike_when_cleaned(self, first: int, second: int) -> set[str]:
-        ours, theirs = self._posterior.model.codes[self._posterior.record_of[[first, second]]]
-        findings, alike = self._run.findings, set()
-        for column, fed in zip(findings.columns, findings.fields_by_column().values(), strict=True):
-            own = [] if column.left_out else findings.own_among(fed)
+        ours, theirs = self._posterior.bound.codes[self._posterior.record_of[[first, second]]]
+        schema, alike = self._run.schema, set()
+        for column, fed in zip(schema.columns, schema.fields_by_column().values(), strict=True):
+            own = [] if column.left_out else schema.own_among(fed)
             if (ours[own] >= 0).any() and (ours[own] == theirs[own]).all():
                 alike.add(column.name)
         return alike

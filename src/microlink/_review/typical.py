@@ -23,7 +23,7 @@ def typical_records(posterior: Posterior, entities: Entities, ranges: Ranges) ->
     kept = sum(company(row_labels([number[doubtful], draw])) for draw in ranges.plausible()) / PLAUSIBLE
     typicality = np.zeros(len(number))
     typicality[doubtful] = kept / np.diff(entities.members.starts)[number[doubtful]]
-    for codes, values in zip(posterior.model.codes.T, entities.values.T, strict=True):
+    for codes, values in zip(posterior.bound.codes.T, entities.values.T, strict=True):
         typicality += _A_VALUE * (codes == values[number])
     return first_of_each(number, -typicality)
 

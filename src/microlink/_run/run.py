@@ -9,12 +9,16 @@ import numpy as np
 import polars as pl
 
 from microlink._columns.column import label_codes
+from microlink._columns.schema import Schema
+from microlink._fitting.pilot import bound_of
 from microlink._kernels.arrays import inverse_of
+from microlink._likelihood.bound import BoundModel
 from microlink._model.model import Model
 from microlink._options.options import Options
 from microlink._run.findings import Findings
 from microlink._sampling.sampled import Sampled
 from microlink._system.access import ANYONE, Audience
+from microlink._system.version import VERSION
 from microlink._tables.filed import Frame
 
 
@@ -85,7 +89,8 @@ class Run:
     findings: Findings
     rows: np.ndarray  # the table's row for each of the sampler's records
     chains: Sampled
-    vocabulary: list[pl.Series] | None = None  # each field's cleaned values; a run of format version 1 has none
+    model: Model
+    vocabulary: list[pl.Series]  # each field's cleaned values
     answers: Answers = NO_ANSWERS
     implied: Answers = NO_ANSWERS  # a row that was answered for its entity, and each row that follows it
     waiting: Answers = NO_ANSWERS  # given on the page, and not yet taken in
@@ -101,10 +106,12 @@ class Run:
         return self.provenance.audience & self.provenance.home_audience
 
     @property
-    def model(self) -> Model:
-        model = self.chains.target.records.likelihood
-        assert isinstance(model, Model)
-        return model
+    def schema(self) -> Schema:
+        return self.model.schema
+
+    @property
+    def bound(self) -> BoundModel:
+        return bound_of(self.chains.target)
 
     @cached_property
     def truth(self) -> np.ndarray | None:
@@ -115,10 +122,15 @@ class Run:
         return self.chains.target.records.exclusive[inverse_of(self.rows)]
 
     def choices(self) -> Options:
-        """Every choice, the guesses too."""
-        return self.findings.replayed(
-            replace(self.options, sweeps=self.chains.sweeps, shards=self.chains.target.shards)
-        )
+        """The options that would make the same choices again."""
+        made = self.schema.as_settings(self.options.roles)
+        return replace(self.options, sweeps=self.chains.sweeps, depends_on=self.model.depends_on(), **made)
 
     def settings(self) -> dict[str, Any]:
-        return self.choices().as_settings()
+        """As settings.toml has them. Two guesses are listed twice, so that an edit to them shows."""
+        guessed = {}
+        if not self.options.about:
+            guessed["about"] = self.schema.about
+        if self.options.shared is None:
+            guessed["shared"] = self.schema.shared
+        return {"version": VERSION} | self.choices().as_settings() | guessed | {"guessed": guessed}

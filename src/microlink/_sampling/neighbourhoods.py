@@ -47,13 +47,13 @@ def in_runs(labels: np.ndarray, count: int) -> np.ndarray:
     return ((2 * np.cumsum(sizes) - sizes) * count // (2 * len(labels))).astype(np.int32)[labels]
 
 
-def pieces_of(plan: Plan, labels: np.ndarray, region: np.ndarray, fewest: int) -> Lists:
+def pieces_of(plan: Plan, labels: np.ndarray, region: np.ndarray) -> Lists:
     """A region in pieces of whole neighbourhoods. Records that share a label or a short list are never parted.
 
     Fainter candidates are kept together as far as the size of a piece allows.
     """
     plan, labels, n = restrict(plan, region)[0], places_among(region, labels[region]), len(region)
-    count, is_short = max(fewest, -(-n // _PIECE_RECORDS)), on_short_list(plan)
+    count, is_short = -(-n // _PIECE_RECORDS), on_short_list(plan)
     labels = neighbourhoods(n, owners(plan)[is_short], plan.partners[is_short], n, labels)
     runs = in_runs(joined(plan, plan.proposed, labels, ~is_short, n // count), count)
     return group(runs, region, count).without_empty()

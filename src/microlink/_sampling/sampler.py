@@ -43,7 +43,6 @@ class Target:
     source_records: np.ndarray  # records in pooled ordinary sources, then in each duplicate-free one; or empty
     pairs: PairProposal
     chaperone_moves: int
-    shards: int = 1  # the fewest pieces that it is solved in
     scale: float = 1.0  # of a part of a table: how many times as many entities a record could be
 
     def weights(self, state: "State", counts: np.ndarray, sizes: int = CACHED_SIZES) -> Weights:

@@ -102,7 +102,7 @@ class Solution(Sampled):
 
     def open_pass(self, region: np.ndarray, labels: np.ndarray, thinning: int = 1, retries: int = 0) -> None:
         """Records with one of the `labels` stay in one piece."""
-        self.pieces = pieces_of(self.target.records.plan, labels, region, self.target.shards)
+        self.pieces = pieces_of(self.target.records.plan, labels, region)
         self.thinning, self.retries = thinning, retries
 
     def _open_next_pass(self) -> bool:

@@ -6,6 +6,7 @@ import json
 import math
 import re
 import struct
+import tokenize
 import zipfile
 import zlib
 from collections import deque
@@ -21,6 +22,7 @@ from microlink._store.manifest import damaged
 from microlink._store.snapshot import Snapshot
 from microlink._system import spill
 from microlink._system.access import Audience
+from microlink._system.errors import MissingFunction
 from microlink._system.files import atomic
 from microlink._system.spill import OpenFile, drop_mapped_pages
 
@@ -35,6 +37,8 @@ _FAULTS = (
     AttributeError,
     EOFError,
     RuntimeError,
+    SyntaxError,  # this and the next are from parsing an array's header
+    tokenize.TokenError,
     zipfile.BadZipFile,
     zlib.error,
     struct.error,
@@ -107,6 +111,8 @@ def _left_in_the_file(file: OpenFile, archive: zipfile.ZipFile, entry: zipfile.Z
 def reported_as_damage(path: Path) -> Iterator[None]:
     try:
         yield
+    except MissingFunction:
+        raise
     except _FAULTS as error:
         raise damaged(path, error) from None
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from microlink._model.as_json import Functions
 from microlink._run.run import Ledger, Provenance, Run
 from microlink._sampling.sampled import Sampled
 from microlink._store import version1, version2, version3, version4, version5
@@ -83,7 +84,7 @@ def _unreported(about: dict[str, Any], arrays: Arrays, rows: int) -> tuple[Ledge
     return Ledger(ids, frozenset(map(int, about["lost"])), int(about["next_id"])), str(about["update"])
 
 
-def load_run(checkpoint: Checkpoint, files: Snapshot) -> Run:
+def load_run(checkpoint: Checkpoint, files: Snapshot, comparisons: Functions = None) -> Run:
     """`files` are the checkpoint's, as they all stood at one moment."""
     manifest = checkpoint.manifest
     is_old, upgrades = manifest.format_version == 1, _EARLIER_FORMATS[manifest.format_version - 1 :]
@@ -95,9 +96,11 @@ def load_run(checkpoint: Checkpoint, files: Snapshot) -> Run:
     with reported_as_damage(files.paths[MODEL]):
         for earlier in upgrades:
             about, arrays = earlier.upgrade_model(about, arrays)
-        run = run_from(about, arrays, frame)
+        run = run_from(about, arrays, frame, comparisons)
     if is_old and len(run.findings.inputs) > 1:
         run.findings.file_column = frame.columns[-1]
+    if upgrades:
+        version5.recover_vocabulary(run)
 
     def restore(*stored: Any) -> None:
         for earlier in upgrades:

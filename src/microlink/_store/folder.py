@@ -15,9 +15,11 @@ from microlink._store.manifest import (
     ANSWERS,
     CHAINS,
     CHANGES,
+    FORMAT_VERSION,
     KEPT_ANSWERS,
     MANIFEST,
     MODEL,
+    MODEL_FILE,
     REVIEW,
     SETTINGS,
     STORED,
@@ -50,6 +52,11 @@ class Checkpoint:
 
     def path(self, name: str) -> Path:
         return self.folder.next / name if self.is_next else self.folder.committed_path(name)
+
+    @property
+    def is_current(self) -> bool:
+        """Whether it can be added to as it stands, or must first be stored anew."""
+        return self.manifest.format_version == FORMAT_VERSION
 
     @property
     def is_fitted(self) -> bool:
@@ -197,7 +204,9 @@ class Folder:
         checkpoint = self.committed()
         if checkpoint is None or checkpoint.manifest.format_version > 1:
             return checkpoint.manifest.outputs if checkpoint else {}
-        names = output_names(checkpoint.manifest.options) * checkpoint.path(CHAINS).exists()
+        if not checkpoint.path(CHAINS).exists():
+            return {}
+        names = [name for name in output_names(checkpoint.manifest.options) if name != MODEL_FILE]
         return {
             name: "" if name == SETTINGS else file_digest(self.path / name)
             for name in names

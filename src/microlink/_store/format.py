@@ -1,21 +1,20 @@
 """Format version 6, as docs/format.md describes it. These names are the format's, whatever the kernels call them."""
 
 import dataclasses
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from microlink._columns.bag import WORDS
-from microlink._columns.roles import ROLES
-from microlink._columns.roles.birth_date import BY_PARTS
 from microlink._kernels.arrays import Lists, offsets
-from microlink._model.model import Model
-from microlink._model.noise import NoisePrior
-from microlink._model.scoring import Cells, Noise
-from microlink._model.values import Values
-from microlink._options.options import make_options
-from microlink._run.findings import findings_from
+from microlink._likelihood.noise import NoisePrior
+from microlink._likelihood.scoring import Noise
+from microlink._likelihood.values import Values
+from microlink._model.as_json import Functions, model_data, model_from
+from microlink._model.binding import Frequencies, bind, frequencies_of
+from microlink._options.settings import make_options
+from microlink._run.findings import ColumnFinding, Findings
 from microlink._run.run import Answers, Run
 from microlink._sampling.bonds import Bonds
 from microlink._sampling.chains import Chains
@@ -31,20 +30,7 @@ from microlink._tables.filed import Frame
 from microlink.priors._base import KernelPrior
 
 _NAMES: dict[Any, tuple[str, ...]] = {
-    Cells: (
-        "cell.value",
-        "cell.lift",
-        "cell.lift_apart",
-        "value.inverse_mass",
-        "field.form",
-        "field.parent",
-        "field.tolerance",
-        "field.strict",
-        "words.weight",
-        "value.crowding",
-        "field.power",
-        "link.lean",
-    ),
+    Frequencies: ("cell.lift", "cell.lift_apart", "value.inverse_mass", "words.weight", "value.crowding"),
     Values: (
         "spelling.letters",
         "spelling.first_word",
@@ -72,9 +58,6 @@ _NAMES: dict[Any, tuple[str, ...]] = {
     PairProposal: ("tuning.chaperones", "tuning.first_chaperone", "tuning.chaperone_chances"),
 }
 _STATE = ("leaders", "prior_parameters", "noise_shares", "echo", "source_shares", "source_terms")
-COMPARISONS = {role.comparison.name: role.comparison for role in [*ROLES.values(), WORDS] if role.comparison} | {
-    BY_PARTS.name: BY_PARTS
-}
 
 
 def named(*groups: Any) -> Arrays:
@@ -97,17 +80,20 @@ def state_from(prefix: str, arrays: Arrays) -> State:
 
 def model_arrays(run: Run) -> tuple[dict[str, Any], Arrays]:
     """What does not change while chains run."""
-    target, model = run.chains.target, run.model
+    target, bound = run.chains.target, run.bound
     records = target.records
     about = {
         "options": run.options.as_settings(),
         "findings": dataclasses.asdict(run.findings),
-        "comparisons": [comparison and comparison.name for comparison in model.comparisons],
+        "model": model_data(run.model),
         "chaperone_moves": target.chaperone_moves,
-        "shards": target.shards,
         "audit": run.audit,
     }
+    text = b"\n".join(words.str.join("\n").item().encode() for words in run.vocabulary if len(words))
     arrays = {
+        "cell.value": bound.codes,
+        "field.first_value": offsets(np.array(list(map(len, run.vocabulary)), np.int64)),
+        "value.text": np.frombuffer(text, np.uint8),
         "row.input": run.files,
         "record.row": run.rows,
         "record.duplicate_free_source": records.exclusive,
@@ -118,14 +104,11 @@ def model_arrays(run: Run) -> tuple[dict[str, Any], Arrays]:
     }
     if len(run.implied.match):
         arrays["answer.implied"] = np.array([run.implied.left, run.implied.right])
-    if run.vocabulary is not None:
-        arrays["field.first_value"] = offsets(np.array(list(map(len, run.vocabulary)), np.int64))
-        text = b"\n".join(words.str.join("\n").item().encode() for words in run.vocabulary if len(words))
-        arrays["value.text"] = np.frombuffer(text, np.uint8)
+    if isinstance(run.model.noise, NoisePrior):
+        arrays |= named(run.model.noise)
     groups = (
-        model.cells,
-        model.values,
-        model.noise_prior,
+        frequencies_of(bound),
+        bound.values,
         target.prior,
         run.answers,
         records.bonds.apart,
@@ -135,31 +118,27 @@ def model_arrays(run: Run) -> tuple[dict[str, Any], Arrays]:
     return about, arrays | named(*groups) | named_state("reference", run.chains.reference)
 
 
-def run_from(about: dict[str, Any], arrays: Arrays, frame: Frame) -> Run:
+def run_from(about: dict[str, Any], arrays: Arrays, frame: Frame, comparisons: Functions) -> Run:
     """With chains that have not begun."""
-    comparisons = [None if name is None else COMPARISONS[name] for name in about["comparisons"]]
-    model = Model(group_from(Cells, arrays), group_from(Values, arrays), comparisons, group_from(NoisePrior, arrays))
+    noise_prior = group_from(NoisePrior, arrays) if "noise_prior.weights" in arrays else None
+    model = model_from(about["model"], comparisons, noise_prior)
+    bound = bind(model, arrays["cell.value"], group_from(Values, arrays), group_from(Frequencies, arrays))
     bonds = Bonds(arrays["known.block"], arrays["known.block_size"], group_from(Lists, arrays), arrays["known.label"])
     target = Target(
-        Records(model, arrays["record.duplicate_free_source"], group_from(Plan, arrays), bonds),
+        Records(bound, arrays["record.duplicate_free_source"], group_from(Plan, arrays), bonds),
         group_from(KernelPrior, arrays),
         arrays["source.records"],
         group_from(PairProposal, arrays),
         int(about["chaperone_moves"]),
-        int(about["shards"]),
     )
-    vocabulary = None
-    if "value.text" in arrays:
-        words, first = (
-            pl.Series([arrays["value.text"].tobytes().decode()]).str.split("\n").explode(),
-            arrays["field.first_value"].tolist(),
-        )
-        vocabulary = [words[start:end] for start, end in zip(first, first[1:], strict=False)]
+    words = pl.Series([arrays["value.text"].tobytes().decode()]).str.split("\n").explode()
+    vocabulary = [words[start:end] for start, end in pairwise(arrays["field.first_value"].tolist())]
     options, reference = make_options(about["options"]), state_from("reference", arrays)
     unstarted = Chains(
         target=target, reference=reference, seed=options.seed, states=[], histories=[], sweeps=None, goal=0
     )
-    findings, answers = findings_from(about["findings"]), group_from(Answers, arrays)
+    findings, answers = Findings(**about["findings"]), group_from(Answers, arrays)
+    findings.columns = {name: ColumnFinding(*found) for name, found in findings.columns.items()}
     typical, following = arrays.get("answer.implied", np.zeros((2, 0), np.int64))
     run = Run(
         frame,
@@ -168,6 +147,7 @@ def run_from(about: dict[str, Any], arrays: Arrays, frame: Frame) -> Run:
         findings,
         arrays["record.row"],
         unstarted,
+        model,
         vocabulary,
         answers,
         Answers(typical, following, np.ones(len(typical), bool)),

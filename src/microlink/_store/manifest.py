@@ -9,7 +9,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO, Any
 
-from microlink._options.options import Options, make_options
+from microlink._options.options import Options
+from microlink._options.settings import make_options
 from microlink._system.errors import InputError
 from microlink._system.parts import parts_of
 
@@ -22,7 +23,7 @@ MANIFEST, TABLE, MODEL, CHAINS, IDS, REVIEW = (
     "ids.npz",
     "review.json",
 )
-SETTINGS, CHANGES, UNSETTLED = "settings.toml", "changes.csv", "unsettled"
+SETTINGS, MODEL_FILE, CHANGES, UNSETTLED = "settings.toml", "model.json", "changes.csv", "unsettled"
 KEPT_ANSWERS = "answers-{:.8}.csv"  # with a digest of them
 UNREPORTED = "unreported.npz"
 STORED = (MANIFEST, TABLE, MODEL, CHAINS, IDS, REVIEW, UNREPORTED)
@@ -58,7 +59,7 @@ def damaged(path: Path, cause: object) -> InputError:
 
 def output_names(options: Options) -> list[str]:
     tables = [f"{name}.{options.format}" for name in ("records", "entities", "pairs")]
-    return [*tables, "summary.json", SETTINGS] + ["report.html"] * options.report
+    return [*tables, "summary.json", SETTINGS, MODEL_FILE, *(["report.html"] if options.report else [])]
 
 
 def seen_from(folder: Path, path: Path) -> str:
@@ -92,6 +93,7 @@ class Manifest:
     outputs: dict[str, str] = field(default_factory=dict)  # the results that this run wrote, with their SHA-256
     table_to_write: dict[str, str] | None = None  # that of --write-table, until it is written
     later_work: list[str] = field(default_factory=list)  # what it has taken in, that its inputs would not give again
+    model: Any = None  # the JSON of --model, to start again with
     run: str = field(default_factory=lambda: secrets.token_hex(16))
     format_version: int = FORMAT_VERSION
 
@@ -123,6 +125,7 @@ def read_manifest(path: Path, file: IO[bytes]) -> Manifest:
                     manifest.table_to_write = {key: str(pending[key]) for key in ("url", "table")}
             if version > 5:
                 manifest.later_work = list(map(str, stored["later_work"]))
+                manifest.model = stored["model"]
             return manifest
     except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
         raise damaged(path, error) from None

@@ -3,9 +3,10 @@
 import numpy as np
 
 from microlink._kernels.arrays import Lists
-from microlink._model.model import Model
-from microlink._model.scoring import DETAIL, RINGED, WORDS, Noise
-from microlink._model.values import EXACT, NO_VALUES, RINGS
+from microlink._likelihood.bound import BoundModel
+from microlink._likelihood.noise import NoisePrior
+from microlink._likelihood.scoring import DETAIL, RINGED, WORDS, Noise
+from microlink._likelihood.values import EXACT, NO_VALUES, RINGS
 from microlink._run.run import Run
 from microlink._sampling.bonds import Bonds
 from microlink._sampling.chains import Chains
@@ -50,21 +51,26 @@ def _check_leaders(leaders: np.ndarray, n: int) -> None:
     _require(valid and (leaders <= np.arange(n)).all() and (leaders[leaders] == leaders).all(), "labels")
 
 
+def _check_noise(noise: Noise, fields: int) -> None:
+    shares, echo = noise
+    _require(_shaped(shares, float, fields, 2, RINGS + 1) and _shaped(echo, float, fields), "noise")
+    _require(_between(shares, 0) and np.allclose(shares.sum(axis=2), 1) and _between(echo, 0), "noise")
+
+
 def _check_state(state: State, target: Target, fields: int) -> None:
-    records, sources, (shares, echo) = target.records, len(target.source_records), Noise(*state.noise)
+    records, sources = target.records, len(target.source_records)
     _check_leaders(state.leaders, len(records.exclusive))
     if len(records.bonds.block) or records.exclusive.any():
         _require(np.array_equal(records.bonds.obeyed(state.leaders, records.exclusive), state.leaders), "labels")
     _require(_shaped(state.parameters, float, SLOTS) and _between(state.parameters, 0), "parameters")
     _require(state.parameters[FAMILY] == target.prior.parameters[FAMILY] <= TABLE, "parameters")
-    _require(_shaped(shares, float, fields, 2, RINGS + 1) and _shaped(echo, float, fields), "noise")
-    _require(_between(shares, 0) and np.allclose(shares.sum(axis=2), 1) and _between(echo, 0), "noise")
+    _check_noise(Noise(*state.noise), fields)
     _require(_shaped(state.source_shares, float, sources) and _between(state.source_shares, 0), "sources")
     _require(_shaped(state.source_terms, float, sources + (sources > 0)) and _between(state.source_terms, 0), "sources")
 
 
-def _check_model(model: Model, n: int, fields: int) -> None:
-    cells, values, prior = model.cells, model.values, model.noise_prior
+def _check_model(model: BoundModel, n: int, fields: int) -> None:
+    cells, values = model.cells, model.values
     count, words = len(values.alphabet), len(values.word_weight)
     _require(
         all(ours.dtype == due.dtype and ours.ndim == due.ndim for ours, due in zip(values, NO_VALUES, strict=True)),
@@ -115,6 +121,9 @@ def _check_model(model: Model, n: int, fields: int) -> None:
     _require(_shaped(cells.crowding, np.float32, count) and np.isfinite(cells.crowding).all(), "values")
     _require(cells.powers.shape in ((0,), (fields,)) and _between(cells.powers, 0), "fields")
     _require(_shaped(cells.lean, float, 1) and np.isfinite(cells.lean).all(), "fields")
+
+
+def _check_noise_prior(prior: NoisePrior, fields: int) -> None:
     _require(_shaped(prior.weights, float, fields, 2, RINGS + 1) and _between(prior.weights, 0), "priors")
     _require(_shaped(prior.held, float, fields, 2) and _between(prior.held, 0), "priors")
     _require(_shaped(prior.most_fresh, float, fields) and _between(prior.most_fresh, 1e-6, 1), "priors")
@@ -140,9 +149,14 @@ def _check_bonds(bonds: Bonds, n: int) -> None:
 
 
 def check_run(run: Run) -> None:
-    target, n, fields = run.chains.target, run.frame.height, len(run.findings.fields)
+    target, n, fields = run.chains.target, run.frame.height, len(run.schema.fields)
     plan, pairs, exclusive = target.records.plan, target.pairs, target.records.exclusive
-    _check_model(run.model, n, fields)
+    _check_model(run.bound, n, fields)
+    if isinstance(run.bound.noise, NoisePrior):
+        _check_noise_prior(run.bound.noise, fields)
+    else:
+        _check_noise(run.bound.noise, fields)
+    _require(sum(map(len, run.vocabulary)) == len(run.bound.values.alphabet), "values")
     _check_bonds(target.records.bonds, n)
     _require(np.array_equal(np.sort(run.rows), np.arange(n)) and run.files.shape == (n,), "rows")
     _require(all(_within(rows, 0, n) for rows in (*run.answers[:2], *run.implied[:2])), "answers")

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from microlink._model.values import RINGS
+from microlink._likelihood.values import RINGS
 from microlink._store.archive import Arrays
 
 _RINGS = 6

@@ -20,6 +20,10 @@ class InputError(ValueError):
         super().__init__(_PASSWORD.sub(lambda found: f"{found[1] or found[3]}***", str(message)), *more)
 
 
+class MissingFunction(InputError):
+    """What was saved is whole, but needs a comparison that only the user has."""
+
+
 class InputWarning(UserWarning):
     """Something in the input may change the answer. A `Result` has its warnings in `summary` instead."""
 

@@ -1,12 +1,14 @@
-"""The progress bar, on standard error."""
+"""The progress bar, on standard error, and the log of stages."""
 
 import contextlib
+import logging
 import math
 import time
 from collections.abc import Callable, Iterator
 
 Progress = Callable[[str, float], None]  # of a stage's name and the share of it that is done
 COMPILING = "Compiling"
+_LOG = logging.getLogger("microlink")
 # The share of a large run's time that is usually over when each stage begins, and when it ends.
 _STAGES = {
     "Reading": (0.0, 0.1),
@@ -29,10 +31,14 @@ class Status:
 
     def __init__(self, show: Callable[[str, float, str], None]) -> None:
         self._show, self._stage, self._done, self._pieces = show, "", 0.0, ""
+        self._began = time.monotonic()
         self._first: tuple[float, float] | None = None  # the time and the share of the run at which this call began
 
     def __call__(self, stage: str, done: float) -> None:
-        self._stage, self._done, self._pieces = stage, done, self._pieces * (stage == self._stage)
+        if stage != self._stage:
+            _LOG.info("%s, at %.1f s", stage, time.monotonic() - self._began)
+            self._pieces = ""
+        self._stage, self._done = stage, done
         self._show(stage, done, ", ".join(filter(None, [self._pieces, self._time_left()])))
 
     def pieces(self, done: int, total: int) -> None:

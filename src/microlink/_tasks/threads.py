@@ -111,3 +111,13 @@ class Threads:
 
     def close(self) -> None:
         self._pool.shutdown(wait=False, cancel_futures=True)
+
+
+class _OnTheCallersThread(Threads):
+    """For a few rows, which would wait longer for another thread than for the work."""
+
+    def _work(self, function: Callable[..., Any], items: Iterable[Any], shared: tuple, rows: int) -> Results:
+        return (function(item, *shared) for item in items)
+
+
+IN_TURN = _OnTheCallersThread(1)

@@ -5,15 +5,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
-from microlink._columns.choices import Choice, role_alone
 from microlink._columns.cleaning import conventions_for
 from microlink._columns.dates import DateStyle, order_shown, parse_dates
-from microlink._columns.evidence import earlier_results
-from microlink._columns.lineup import Lineup, describe, find_lineups, parse_same
 from microlink._columns.numbers import mark_shown
 from microlink._columns.profile import profile_of
 from microlink._columns.roles._role import with_spaces
 from microlink._columns.roles.full_name import name_parts
+from microlink._columns.sources import earlier_results
+from microlink._guessing.choices import Choice, role_alone
+from microlink._guessing.lineup import Lineup, describe, find_lineups, parse_same
 from microlink._options.options import Options
 from microlink._run.run import Run
 from microlink._system.errors import InputError
@@ -50,7 +50,7 @@ def _renamed(frame: pl.DataFrame, names: dict[str, str]) -> pl.DataFrame:
 
 def _named_as_in(run: Run, frame: pl.DataFrame) -> pl.DataFrame:
     """Whatever the case. Rows that come back from records.csv leave our columns behind."""
-    ours = set(earlier_results(frame.columns)) | ({"group_id"} if run.findings.group is not None else set())
+    ours = set(earlier_results(frame.columns)) | ({"group_id"} if run.schema.group is not None else set())
     ours -= set(run.frame.columns)
     names = {name: has_column(run.frame.columns, name) or name for name in frame.columns if name not in ours}
     wanted = list(names.values())
@@ -62,7 +62,7 @@ def _spellings(run: Run, frame: pl.DataFrame, flags: Options) -> dict[str, str]:
     """The file's date order and decimal mark: as said, or as all its columns show. Otherwise the run's hold."""
 
     def cells(kind: str) -> list[pl.Series]:
-        names = [column.name for column in run.findings.columns if column.kind == kind and column.name in frame.columns]
+        names = [column.name for column in run.schema.columns if column.kind == kind and column.name in frame.columns]
         texts = [frame[name].alias("") for name in names if frame[name].dtype == pl.String]
         return [in_plain_digits(text.unique().str.strip_chars()) for text in texts]
 
@@ -78,7 +78,7 @@ def _spellings(run: Run, frame: pl.DataFrame, flags: Options) -> dict[str, str]:
 def _lacking(run: Run, columns: list[str]) -> list[str]:
     """The run's columns that are not among these, nor lined up with any of them."""
     there = {*columns, run.findings.file_column}
-    for lineup in parse_same(run.findings.same, run.frame.columns):
+    for lineup in parse_same(run.schema.same, run.frame.columns):
         if any(there.issuperset(side) for side in lineup):
             there |= {name for side in lineup for name in side}
     return [name for name in run.frame.columns if name not in there]
@@ -97,11 +97,11 @@ def _lineups_said(run: Run, frame: pl.DataFrame, said: list[Lineup]) -> list[Lin
 def _lineups_found(run: Run, frame: pl.DataFrame, flags: Options, taken: set[str]) -> list[Lineup]:
     """Between the columns that only the run compares and those that only the file has, as `resolve` finds them."""
     lacking = set(_lacking(run, frame.columns)) - taken
-    ours = [column for column in run.findings.columns if column.name in lacking and not column.left_out]
+    ours = [column for column in run.schema.columns if column.name in lacking and not column.left_out]
     theirs = [name for name in frame.columns if name not in run.frame.columns and name not in taken]
     if not ours or not theirs or run.options.paper:
         return []
-    styles = {recipe.name: recipe.style for recipe in run.findings.fields}
+    styles = {recipe.name: recipe.style for recipe in run.schema.fields}
     stored = conventions_for(run.options, run.findings.inputs)
     own = conventions_for(run.options, [_spellings(run, frame, flags)])
     profiles = [
@@ -119,7 +119,7 @@ def _lineups_found(run: Run, frame: pl.DataFrame, flags: Options, taken: set[str
 def _derived(run: Run, frame: pl.DataFrame, lineup: Lineup) -> list[pl.Series]:
     """The run's side of a lineup, from the file's. Names and dates are split; another whole stands for its street."""
     ours, whole = lineup[0], with_spaces([as_text(frame[name]) for name in lineup[1]])
-    roles = {column.role: column.name for column in run.findings.columns if column.name in ours}
+    roles = {column.role: column.name for column in run.schema.columns if column.name in ours}
     if len(ours) > 1 and {"given_name", "family_name"} <= roles.keys():
         return [part.alias(roles[part.name]) for part in name_parts(whole) if part.name in roles]
     order = pl.Series([run.options.date_order or ""] * len(whole))
@@ -161,7 +161,7 @@ def _arrival(run: Run, sheet: Sheet, flags: Options, said: list[Lineup]) -> Arri
 
 def check_comparable(run: Run, arrival: Arrival) -> None:
     """For rows that are to be told from the run's by their cells."""
-    used = [column.name for column in run.findings.columns if not column.left_out]
+    used = [column.name for column in run.schema.columns if not column.left_out]
     if used and arrival.frame.height and not set(used) & set(arrival.compared.columns):
         raise InputError(
             f"{arrival.name} has none of the columns that the run compares ({', '.join(used[:_COLUMNS_NAMED])}). "

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from microlink._columns.lineup import Lineup
+from microlink._guessing.lineup import Lineup
 from microlink._report.words import counted
 from microlink._run.run import Answers, Ledger, Run
 from microlink._system.errors import InputError
@@ -252,7 +252,8 @@ def edit_table(run: Run, arrivals: list[Arrival], to_remove: Sheet | None, force
 
 def without_examples(run: Run) -> Run:
     """Notes and warnings quote cells, which may be those of a row that has gone."""
-    columns = [
-        replace(column, notes=[note.split(", such as ")[0] for note in column.notes]) for column in run.findings.columns
-    ]
+    columns = {
+        name: found._replace(notes=[note.split(", such as ")[0] for note in found.notes])
+        for name, found in run.findings.columns.items()
+    }
     return replace(run, findings=replace(run.findings, columns=columns, warnings=[]))

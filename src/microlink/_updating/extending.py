@@ -9,16 +9,15 @@ from microlink._candidates.lookup import RecordIndex
 from microlink._fitting.warm_up import mixed_in_chaperone_moves
 from microlink._kernels.arrays import Lists, group, offsets
 from microlink._kernels.random import generator
-from microlink._model.model import Model
-from microlink._model.scoring import WORDS
+from microlink._likelihood.bound import BoundModel
 from microlink._run.run import Run
 from microlink._sampling.bonds import Bonds
 from microlink._sampling.moves.chaperones import pair_proposal
 from microlink._sampling.sweeper import Records
 from microlink._tables.filed import take_rows
-from microlink._updating.coder import Coder
+from microlink._updating.binder import Binder
 from microlink._updating.edits import Edit
-from microlink._updating.newcomers import with_newcomers
+from microlink._updating.newcomers import bind_newcomers
 from microlink._updating.region import Change, find_region, to_solve
 
 _CANDIDATES = 20  # for a new row, about what a fresh run's search keeps
@@ -27,12 +26,10 @@ _LARGEST_REGION = 0.4  # of the table; past it, a refit costs little more
 _CHAPERONE_SETS = 2  # of fields; few, since each is a sort of the whole table
 
 
-def _partners(
-    model: Model, run: Run, exclusive: np.ndarray, new: np.ndarray, has_words: bool
-) -> tuple[np.ndarray, np.ndarray]:
+def _partners(model: BoundModel, run: Run, exclusive: np.ndarray, new: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Pairs of a new record and another that might be one entity, each record's best first."""
-    bags = model.values, model.codes[new, 0] if has_words else new
-    likely = RecordIndex(model.codes, model.values, has_words).likely(model.codes[new], _CANDIDATES, bags)
+    bags = model.values, model.codes[new, 0] if model.has_bag else new
+    likely = RecordIndex(model.codes, model.values, model.has_bag).likely(model.codes[new], _CANDIDATES, bags)
     left, right = new[likely.owners()], likely.items
     evidence = model.scorer(run.chains.states[0].noise).pair_evidence(left, right).sum(axis=1) + model.lean
     kept = np.flatnonzero(
@@ -46,7 +43,6 @@ def _partners(
 
 def extended(run: Run, edit: Edit, exclusive: np.ndarray, bonds: Bonds) -> Run | None:
     """`exclusive` and `bonds` are by row of the new table. None if the edit reaches too far."""
-    assert run.vocabulary is not None
     table, new_rows = edit.table, np.flatnonzero(edit.changed)
     row_now = np.full(run.frame.height, -1)
     row_now[edit.was[~edit.changed]] = np.flatnonzero(~edit.changed)
@@ -54,15 +50,15 @@ def extended(run: Run, edit: Edit, exclusive: np.ndarray, bonds: Bonds) -> Run |
     rows, now = np.append(row_now[run.rows[kept]], new_rows).astype(np.int32), np.full(run.frame.height, -1)
     now[kept], n = np.arange(len(kept)), len(rows)
 
-    newcomers = Coder(run).read(take_rows(table.frame, new_rows), table.files[new_rows], table.inputs)
+    newcomers = Binder(run).read(take_rows(table.frame, new_rows), table.files[new_rows], table.inputs)
     fields = np.arange(len(run.vocabulary))
     field_of = np.repeat(np.tile(fields, 2), [len(words) for words in (*run.vocabulary, *newcomers.words)])
-    model, used = with_newcomers(run.model, kept, newcomers, field_of)
+    model, used = bind_newcomers(run.model, run.bound, kept, newcomers, field_of)
     words = pl.concat([*run.vocabulary, *newcomers.words]).gather(used)
     first = offsets(np.bincount(field_of[used], minlength=len(fields))).tolist()
 
     exclusive, bonds, new = exclusive[rows], bonds.among(rows), np.arange(len(kept), n)
-    left, right = _partners(model, run, exclusive, new, WORDS in model.cells.form)
+    left, right = _partners(model, run, exclusive, new)
     bound = np.append(bonds.block[new], bonds.apart.take(new).items) if len(bonds.block) else new
     candidates: Lists = group(np.append(left, right), np.append(right, left).astype(np.int32), n)
     # The last record is touched in any case, so that the region is never empty.

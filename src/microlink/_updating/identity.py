@@ -16,7 +16,7 @@ from microlink._tables.keys import EXACT, LOOSELY, SPELLINGS, Keys, all_holders,
 from microlink._tables.read import has_column
 from microlink._tables.sheet import Sheet
 from microlink._updating.arrivals import Arrival
-from microlink._updating.coder import Coder
+from microlink._updating.binder import Binder
 
 _CORRECTIONS = 0.5  # of the rows whose ids other sources have, that must resemble those rows for the file to mend them
 
@@ -31,15 +31,15 @@ class Identities:
         return keys_of(self._run.frame, self._id, self._source)
 
     @cached_property
-    def _coder(self) -> Coder:
-        return Coder(self._run)
+    def _binder(self) -> Binder:
+        return Binder(self._run)
 
     def _alike(self, arrival: Arrival, met: pl.DataFrame) -> pl.DataFrame:
         """Those where the line of the file could be the stored row, corrected."""
         if met.height == 0:
             return met
         cells = take_rows(arrival.compared, met["line"])
-        return met.filter(self._coder.evidence(met["row"].to_numpy(), cells, arrival.described).sum(axis=1) >= 0)
+        return met.filter(self._binder.evidence(met["row"].to_numpy(), cells, arrival.described).sum(axis=1) >= 0)
 
     def are_strangers(self, arrival: Arrival, lines: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """Whether each line of the file is someone else than the stored row beside it.
@@ -47,13 +47,13 @@ class Identities:
         Its own cells must speak against one entity, and so must most of what names it, so that a new surname,
         address and phone are still a correction.
         """
-        fields = self._run.findings.fields
+        fields = self._run.schema.fields
         is_given = np.array([bool(set(recipe.columns) & set(arrival.compared.columns)) for recipe in fields], bool)
         if len(lines) == 0 or not is_given.any():
             return np.zeros(len(lines), bool)
         kept = [name for name in arrival.lacking if name not in arrival.compared.columns]
         cells = take_rows(arrival.compared, lines).hstack(take_rows(only(self._run.frame, kept), rows))
-        evidence = self._coder.evidence(rows, cells, arrival.described)
+        evidence = self._binder.evidence(rows, cells, arrival.described)
         naming = [place for place, recipe in enumerate(fields) if recipe.names] or list(range(len(fields)))
         return (evidence[:, is_given].sum(axis=1) < 0) & (np.sign(evidence[:, naming]).sum(axis=1) < 0)
 

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from microlink._columns.fold import fold, squeeze
-from microlink._columns.lineup import describe
+from microlink._guessing.lineup import describe
 from microlink._report.words import counted
 from microlink._run.run import Run
 from microlink._system.errors import InputError
@@ -22,8 +22,8 @@ def is_most(lost: int, held: int) -> bool:
 
 
 def _shown(run: Run, row: pl.DataFrame) -> str:
-    naming = [name for recipe in run.findings.fields if recipe.names for name in recipe.columns]
-    compared = [column.name for column in run.findings.columns if not column.left_out]
+    naming = [name for recipe in run.schema.fields if recipe.names for name in recipe.columns]
+    compared = [column.name for column in run.schema.columns if not column.left_out]
     cells = [as_text(row[name]).item() for name in dict.fromkeys(naming + compared) if name in row.columns]
     return repr(" ".join(list(filter(None, cells))[:_CELLS_SHOWN])[:60])
 

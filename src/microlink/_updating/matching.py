@@ -13,8 +13,7 @@ from microlink._tables.read import has_column
 from microlink._tables.sheet import Sheet
 from microlink._tables.stacking import stack
 from microlink._updating.arrivals import Arrival
-from microlink._updating.coder import Coder
-from microlink._updating.newcomers import with_newcomers
+from microlink._updating.binder import Binder
 
 _CANDIDATES = 10  # for a row; each is scored with its whole entity
 _LEAST_LISTED = 0.001  # a smaller chance would only lengthen the list
@@ -24,21 +23,21 @@ _FOUND = {"row": pl.Int64, "entity_id": pl.Int64, "probability": pl.Float64}
 
 class Matcher:
     def __init__(self, posterior: Posterior, entities: Entities) -> None:
-        self._posterior, self._entities, self._coder = posterior, entities, Coder(posterior.run)
+        self._posterior, self._entities, self._binder = posterior, entities, Binder(posterior.run)
         self._sizes = np.diff(entities.members.starts)
         odds = posterior.log_join_odds(int(self._sizes.max()))
         # The prior all but bars a size that it has not seen. That binds the table's own sources, and not a look-up.
         self._prior = np.maximum(odds, odds[1])
 
     def _match(self, frame: pl.DataFrame, described: dict[str, Any]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        new, entities = self._coder.read(frame, np.zeros(frame.height, np.int32), [described]), self._entities
-        likely = self._coder.index.likely(new.codes, _CANDIDATES, self._coder.bags(new))
+        new, entities = self._binder.read(frame, np.zeros(frame.height, np.int32), [described]), self._entities
+        likely = self._binder.index.likely(new.codes, _CANDIDATES, self._binder.bags(new))
         row, entity = np.divmod(
             np.unique(likely.owners().astype(np.int64) << 32 | entities.number[likely.items]), 1 << 32
         )
         clusters = entities.members.take(entity)
         records, local = np.unique(clusters.items, return_inverse=True)
-        scorer = with_newcomers(self._posterior.model, records, new)[0].scorer(self._posterior.noise)
+        scorer = self._binder.beside(records, new).scorer(self._posterior.noise)
         log_odds = (
             scorer.joining_evidence(Lists(clusters.starts, local), len(records) + row)
             + self._prior[self._sizes[entity]]

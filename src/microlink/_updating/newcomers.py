@@ -1,15 +1,16 @@
-"""New rows, in a model beside some of a run's own."""
+"""How rare the cells of a few new rows are. To count the whole table again would take long, so they borrow."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
 from microlink._kernels.arrays import distinct, inverse_of, leaders_of
+from microlink._likelihood.bound import BoundModel
+from microlink._likelihood.scoring import WORDS, Cells
+from microlink._likelihood.values import EXACT, Values, join_values
+from microlink._model.binding import Frequencies, bind
 from microlink._model.model import Model
-from microlink._model.scoring import WORDS, Cells
-from microlink._model.values import EXACT, Values, join_values
 
 _JUDGED = 2000  # records; likely partners are neighbours, so the leading ones keep families whole
 _ROWS_AT_ONCE = 500_000  # which bounds the memory
@@ -46,21 +47,21 @@ def usual_agreements(cells: Cells) -> list[float]:
     return [_usual_agreement(cells, field) if parent >= 0 else np.inf for field, parent in enumerate(cells.parent)]
 
 
-def with_newcomers(
-    model: Model, records: np.ndarray, newcomers: Newcomers, order: np.ndarray | None = None
-) -> tuple[Model, np.ndarray]:
+def bind_newcomers(
+    model: Model, stored: BoundModel, records: np.ndarray, newcomers: Newcomers, order: np.ndarray | None = None
+) -> tuple[BoundModel, np.ndarray]:
     """The model of these records and then the new ones, with no other value. Also each value's number before.
 
     Values keep their order, or follow `order`. A new cell has the lift of the same cell under the same parent. If there
     is none, it is worth no more than agreements under a parent usually are, or a new family would pass for one person.
     """
-    cells, known = model.cells, len(model.values.alphabet)
+    cells, known = stored.cells, len(stored.values.alphabet)
     codes = np.concatenate([cells.codes[records], newcomers.codes])
     # A batch of rows at a time, since `records` may be a whole table.
     batches = np.split(codes, range(_ROWS_AT_ONCE, len(codes), _ROWS_AT_ONCE))
     used = distinct(np.concatenate([distinct(batch[batch >= 0]) for batch in batches]))
     old, new = used[used < known], used[used >= known] - known
-    values = join_values([model.values.take(old), newcomers.values.take(new)])
+    values = join_values([stored.values.take(old), newcomers.values.take(new)])
     masses, arranged = np.concatenate([cells.inverse_mass[old], newcomers.inverse_mass[new]]), np.arange(len(used))
     crowding = np.concatenate([cells.crowding[old], newcomers.crowding[new]])
     if order is not None:
@@ -73,12 +74,13 @@ def with_newcomers(
     lift[: len(records)], lift_apart[: len(records)] = cells.lift[records], cells.lift_apart[records]
     for field in np.flatnonzero(cells.form < WORDS).tolist():
         parent, value, later = cells.parent[field], codes[:, field], slice(len(records), None)
-        found = _new_lifts(lift[: len(records), field], value, codes[:, parent] * (parent >= 0))
+        found = _new_lifts(
+            lift[: len(records), field], value, codes[:, parent] if parent >= 0 else np.zeros_like(value)
+        )
         unseen = np.minimum(newcomers.usual[field] / np.append(masses[:, EXACT], 1)[value[later]], 1)
         lift[later, field] = lift_apart[later, field] = np.where(np.isnan(found), unseen, found)
         if not np.array_equal(cells.lift[:_JUDGED, field], cells.lift_apart[:_JUDGED, field]):
             lift_apart[later, field] = np.nan_to_num(
-                _new_lifts(lift_apart[: len(records), field], value, 0 * value), nan=1
+                _new_lifts(lift_apart[: len(records), field], value, np.zeros_like(value)), nan=1
             )
-    cells = cells._replace(codes=codes, lift=lift, lift_apart=lift_apart, inverse_mass=masses, crowding=crowding)
-    return replace(model, cells=cells, values=values, _known_rings=None), used[arranged]
+    return bind(model, codes, values, Frequencies(lift, lift_apart, masses, cells.curve, crowding)), used[arranged]

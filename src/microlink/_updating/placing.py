@@ -2,13 +2,10 @@
 
 import numpy as np
 
-from microlink._columns.recipe import Recipe
-from microlink._columns.roles import ROLES
-from microlink._columns.roles._role import Scope
 from microlink._kernels.arrays import row_labels
-from microlink._model.model import Model
-from microlink._model.scoring import WORDS
-from microlink._model.values import EXACT, FAR, Comparer
+from microlink._likelihood.bound import BoundModel
+from microlink._likelihood.scoring import WORDS
+from microlink._likelihood.values import EXACT, FAR, Comparer
 
 # The chance that two records of a group show a shared field alike, near or wholly different.
 _ALIKE = 0.8
@@ -16,19 +13,7 @@ _NEAR = 0.02
 _DIFFERENT = 0.15
 
 
-def shared_fields(recipes: list[Recipe], group: int) -> list[int]:
-    """Those that the groups were found on. A bag of words stands for the fields in it."""
-    columns = set(recipes[group].columns)
-    in_the_bag = set(recipes[0].columns) if recipes[0].role == "words" else set()
-    return [
-        place
-        for place, recipe in enumerate(recipes[:group])
-        if recipe.role == "words"
-        or (set(recipe.columns) <= columns - in_the_bag and not recipe.own and ROLES[recipe.role].scope != Scope.PERSON)
-    ]
-
-
-def evidence_of_one_group(model: Model, shared: list[int], stored: np.ndarray, new: np.ndarray) -> np.ndarray:
+def evidence_of_one_group(model: BoundModel, shared: list[int], stored: np.ndarray, new: np.ndarray) -> np.ndarray:
     """In nats, for pairs of records. Rarity is that of the stored record's cells, as if its group were unknown."""
     cells, total = model.cells, np.zeros(len(stored))
     for field in shared:

@@ -1,10 +1,13 @@
 """What the run's own cells were cleaned to. To clean one cell takes far longer than to find it among a million."""
 
+from typing import Any
+
 import numpy as np
 import polars as pl
 
 from microlink._columns.cleaning import Conventions, conventions_for
 from microlink._columns.column import Field, read_field
+from microlink._columns.reader import Reader
 from microlink._columns.recipe import Recipe, raw_cells
 from microlink._run.run import Run
 from microlink._tables.filed import Frame, held, only
@@ -32,10 +35,17 @@ class StoredCells:
         cells = pl.DataFrame({"cell": raw_cells(frame, recipe), "code": field.codes}).unique("cell")
         return dict(zip(cells["cell"].to_list(), cells["code"].to_list(), strict=True)) | {None: -1}, field.words
 
-    def read(self, frame: Frame, recipe: Recipe, conventions: Conventions) -> Field | None:
-        """The field of a single row, if the run has a cell that is spelt just as its is."""
-        if frame.height != 1 or not (_spelt_as_usual(conventions) and _spelt_as_usual(self._conventions)):
-            return None
+    def reader(self, frame: Frame, files: np.ndarray, inputs: list[dict[str, Any]]) -> Reader:
+        """One that knows already each field of a single row whose cell the run has."""
+        reader = Reader(frame, files, inputs, self._run.options)
+        is_usual = _spelt_as_usual(reader.conventions) and _spelt_as_usual(self._conventions)
+        if frame.height == 1 and is_usual and not self._run.options.paper:
+            for recipe in self._run.schema.fields:
+                if not recipe.is_label and (field := self._found(reader.frame, recipe)) is not None:
+                    reader.remember(field)
+        return reader
+
+    def _found(self, frame: Frame, recipe: Recipe) -> Field | None:
         if recipe.name not in self._asked:
             self._asked.add(recipe.name)
             return None

@@ -40,3 +40,9 @@ def build_prior(name: str, parameters: dict[str, Any]) -> Prior:
     except TypeError:
         known = ", ".join(field.name for field in dataclasses.fields(_PRIORS[name]) if field.init)
         raise InputError(f"The prior {name} takes the parameters {known}, but was given {parameters}.") from None
+
+
+def learned_parameters(name: str, values: dict[str, float]) -> dict[str, float]:
+    """Those of the `values` that this prior takes. A concentration grows with the table, so it suits no other."""
+    settable = {field.name for field in dataclasses.fields(_PRIORS[name]) if field.init} - {"concentration"}
+    return {key: float(value) for key, value in values.items() if key in settable}

@@ -11,6 +11,7 @@ from microlink._columns.roles import (
     category,
     checked_identifier,
     coordinate,
+    custom,
     date,
     description,
     email,
@@ -72,5 +73,6 @@ ROLES: dict[str, Role] = {
         date.DATE,
         number.NUMBER,
         category.CATEGORY,
+        custom.CUSTOM_ROLE,
     )
 }

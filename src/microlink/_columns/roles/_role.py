@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from enum import Enum
+from enum import Enum, Flag, auto
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +10,7 @@ import polars as pl
 
 from microlink._columns.cleaning import Cells, clean_text
 from microlink._columns.profile import Profile
-from microlink._model.values import Comparison
+from microlink._likelihood.values import LevelRule
 
 
 class Scope(Enum):
@@ -20,6 +20,26 @@ class Scope(Enum):
     HOME = "shared by those who live or work together, and changed by a move"
     ROW = "perhaps the row's, and not the entity's at all"
     UNKNOWN = "as learned"
+
+
+class Trait(Flag):
+    """What the fit may ask of a role. It never asks for one by name, so a new role is treated as any other."""
+
+    NAME = auto()  # by itself it could name a person, a firm or a thing
+    PERSONS_NAME = auto()  # or a part of one. Such names go together by language, and by nothing else
+    SURNAME = auto()  # those who share it and a home are a family, and it may follow their given names
+    AVOIDED_BY_KIN = auto()  # no two of a family are given the same
+    SPLITS_KIN = auto()  # relatives differ in it half the time, and duplicates hardly ever
+    OFTEN_PERSONAL = auto()  # in some tables a home shares it, and in others no two people do
+    NEARLY_UNIQUE = auto()  # rows that share it are mostly duplicates, so it is never a parent
+    HEAPS = auto()  # where it is not known, many are given one value
+    HAS_STAND_INS = auto()  # a value that many strangers share is one that was typed for lack of any
+    SIZE = auto()  # things that differ only in it are siblings
+    SERIAL = auto()  # things of one series differ in little else
+    CHAIN_WIDE = auto()  # a chain's branches share it, as they do their name
+    STREET = auto()  # it may begin with digits, and is no code for that
+    PHRASE = auto()  # within a bag of words, it is compared word by word
+    IN_STEPS = auto()  # its `numbers` are on a scale that the table's values set
 
 
 HOME_KEYS = ("street", "phone", "email")  # the roles that tell one home from the next, the best first
@@ -59,12 +79,15 @@ def joined(columns: list[pl.Series], separator: str) -> pl.Series:
 class Role:
     name: str
     kind: str  # the one of the four plain kinds that it refines
-    comparison: Comparison | None  # None: values are equal or not
+    comparison: LevelRule | None  # None: values are equal or not
     clean: Callable[[Cells], pl.Series] = clean_text
     headings: str = ""  # a pattern for whole words of a folded heading
     could_be: Callable[[Profile], bool] = never  # the values allow it, if the heading says so
     must_be: Callable[[Profile], bool] = never  # the values say so by themselves
     scope: Scope = Scope.UNKNOWN
+    traits: Trait = Trait(0)
+    follows: tuple["Role", ...] = ()  # the roles that all but fix it, the closest first
+    names_a_group: int = 0  # how well it does so by itself; 0 is not at all
     noise: Belief = Belief()
     join: Callable[[list[pl.Series]], pl.Series] = with_spaces  # several columns as one
     pooled: bool = False  # all columns of this role are one field

@@ -5,10 +5,10 @@ import polars as pl
 
 from microlink._columns.cleaning import Cells, clean_number
 from microlink._columns.numbers import CURRENCY
-from microlink._columns.roles._role import Belief, Role, Scope
+from microlink._columns.roles._role import Belief, Role, Scope, Trait
 from microlink._columns.roles.number import in_steps
 from microlink._columns.spelling import edits_between, is_transposition
-from microlink._model.values import FAR, MAGNITUDE, Comparison, load_comparing
+from microlink._likelihood.values import FAR, MAGNITUDE, LevelRule, load_comparing
 
 _MONEY = rf"^[(-]?({CURRENCY})|({CURRENCY})\)?$|^[(-]?[\d,. ]*\d[.,]\d\d[)-]?$"
 
@@ -33,12 +33,13 @@ _RINGS = ("same", "rounded", "one digit slip", "digits transposed", "within 4%",
 AMOUNT = Role(
     "amount",
     "number",
-    Comparison("amount", _RINGS, _ring, close=0),
+    LevelRule("amount", _RINGS, _ring, close=0),
     _clean,
     headings="amount|amt|price|total|cost|sum|fee|salary|income|balance|betrag|preis|montant|prix|importe|precio|bedrag|金额",
     could_be=lambda column: not np.isnan(column.numbers[1]) and column.kind != "date",
     must_be=lambda column: column.kind == "number" and column.share(_MONEY) > 0.6,
     scope=Scope.ROW,
+    traits=Trait.IN_STEPS,
     noise=Belief(0.1, 0, (8, 0.5, 0.3, 0.2, 0.7, 0.4, 0.3)),
     numbers=in_steps,
 )

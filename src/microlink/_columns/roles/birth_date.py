@@ -5,10 +5,10 @@ import polars as pl
 
 from microlink._columns.cleaning import clean_date
 from microlink._columns.dates import day_numbers
-from microlink._columns.roles._role import FIRM, RARELY, Belief, Role, Scope
+from microlink._columns.roles._role import FIRM, RARELY, Belief, Role, Scope, Trait
 from microlink._columns.roles.date import DATE_RINGS, SLIP, SWAPPED, date_ring
 from microlink._columns.spelling import is_transposition
-from microlink._model.values import FAR, MAGNITUDE, Comparison, load_comparing
+from microlink._likelihood.values import FAR, MAGNITUDE, LevelRule, load_comparing
 
 BIRTH = (
     r"birth\w*|born|dob|\w*geburt\w*|geb|naissance|nacimiento|nascita|nascimento|geboorte\w*|urodzenia|рождения|"
@@ -47,7 +47,7 @@ def _ring_by_parts(address: int, a: int, b: int) -> int:
 
 # Parts that were keyed in apart go wrong apart.
 _PARTS_RINGS = ("year differs", "month differs", "day differs", "same year", "same month or day")
-BY_PARTS = Comparison("parts of a date", (*DATE_RINGS[: SWAPPED + 1], *_PARTS_RINGS), _ring_by_parts, close=0)
+BY_PARTS = LevelRule("parts of a date", (*DATE_RINGS[: SWAPPED + 1], *_PARTS_RINGS), _ring_by_parts, close=0)
 
 
 def as_numbers(words: pl.Series, _: np.ndarray) -> np.ndarray:
@@ -64,11 +64,12 @@ def _any_day_of_its_year(words: pl.Series, entities: np.ndarray) -> np.ndarray:
 BIRTH_DATE = Role(
     "birth_date",
     "date",
-    Comparison("birth date", (*DATE_RINGS, "digits transposed", "1 January of about that year"), _ring, close=0),
+    LevelRule("birth date", (*DATE_RINGS, "digits transposed", "1 January of about that year"), _ring, close=0),
     clean_date,
     headings=BIRTH,
     could_be=lambda column: column.kind == "date",
     scope=Scope.PERSON,
+    traits=Trait.NEARLY_UNIQUE | Trait.HEAPS | Trait.HAS_STAND_INS,
     noise=Belief(RARELY, FIRM, (30, 1.5, 0.5, 0.4, 0.1, 0.1, 0.3, 0.3), moved=None),
     numbers=as_numbers,
     spelling=_any_day_of_its_year,

@@ -8,7 +8,7 @@ from microlink._columns.profile import Profile
 from microlink._columns.roles._role import Belief, Role, Scope
 from microlink._columns.roles.birth_date import BIRTH
 from microlink._columns.spelling import edits_between
-from microlink._model.values import FAR, MAGNITUDE, Comparison, load_comparing
+from microlink._likelihood.values import FAR, MAGNITUDE, LevelRule, load_comparing
 
 AGE = "age|alter|edad|leeftijd"
 _EARLIEST_YEAR, _LATEST_YEAR = 1500, 2100
@@ -34,7 +34,7 @@ def _ring(address: int, a: int, b: int) -> int:
 BIRTH_PART = Role(
     "birth_part",
     "number",
-    Comparison(
+    LevelRule(
         "years", ("same", "1 apart", "2 apart", "3 to 5 apart", "6 to 10 apart", "one digit slip"), _ring, close=0
     ),
     clean_number,

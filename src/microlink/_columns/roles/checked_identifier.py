@@ -9,7 +9,7 @@ from stdnum import ean, iban, isbn
 from microlink._columns.cleaning import Cells
 from microlink._columns.profile import Profile
 from microlink._columns.roles.identifier import IDENTIFIER, clean_code, slips_between
-from microlink._model.values import FAR, Comparison, load_comparing
+from microlink._likelihood.values import FAR, LevelRule, load_comparing
 
 _GTIN_DIGITS = 14  # the shorter kinds are this one with leading zeros
 _JUDGED = 200  # cells of a column; one code in ten is valid by chance
@@ -50,7 +50,7 @@ def _ring(address: int, a: int, b: int) -> int:
 CHECKED_IDENTIFIER = dataclasses.replace(
     IDENTIFIER,
     name="checked_identifier",
-    comparison=Comparison("checked identifier", ("same", "one slip", "two slips"), _ring, close=2),
+    comparison=LevelRule("checked identifier", ("same", "one slip", "two slips"), _ring, close=2),
     clean=_clean,
     headings=r"isbn|ean|gtin|upc|bar ?code|iban",
     could_be=lambda column: _valid_share(column) > 0.5,

@@ -8,7 +8,7 @@ import polars as pl
 from microlink._columns.cleaning import Cells
 from microlink._columns.fold import null_where
 from microlink._columns.roles._role import FIRM, RARELY, Belief, Role, Scope
-from microlink._model.values import FAR, Comparison, load_comparing
+from microlink._likelihood.values import FAR, LevelRule, load_comparing
 
 LONGITUDE = "lon|lng|long|longitude"
 _METRES_A_DEGREE = 111_195
@@ -41,7 +41,7 @@ def _ring(address: int, a: int, b: int) -> int:
 COORDINATE = Role(
     "coordinate",
     "number",
-    Comparison("position", ("same", *(f"within {reach:,.0f} m" for reach in _REACH)), _ring, close=2),
+    LevelRule("position", ("same", *(f"within {reach:,.0f} m" for reach in _REACH)), _ring, close=2),
     _clean,
     headings=f"lat|latitude|{LONGITUDE}",
     could_be=lambda column: bool(np.abs(column.numbers).max() <= 180),

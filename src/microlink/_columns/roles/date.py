@@ -4,7 +4,7 @@ from microlink._columns.cleaning import clean_date
 from microlink._columns.roles._role import Role
 from microlink._columns.spelling import span
 from microlink._kernels.jit import helper
-from microlink._model.values import FAR, Comparison, Values, load_comparing
+from microlink._likelihood.values import FAR, LevelRule, Values, load_comparing
 
 SLIP, SWAPPED, ONE_PART, TWO_SLIPS, SAME_YEAR = range(1, 6)
 DATE_RINGS = ("same", "one digit slip", "day and month swapped", "one part differs", "two slips", "same year")
@@ -36,4 +36,4 @@ def _ring(address: int, a: int, b: int) -> int:
     return date_ring(load_comparing(address).values, a, b)
 
 
-DATE = Role("date", "date", Comparison("date", DATE_RINGS, _ring, close=0), clean_date)
+DATE = Role("date", "date", LevelRule("date", DATE_RINGS, _ring, close=0), clean_date)

@@ -1,6 +1,6 @@
 """Free text about a record."""
 
-from microlink._columns.roles._role import AS_LEARNED, Role, Scope
+from microlink._columns.roles._role import AS_LEARNED, Role, Scope, Trait
 from microlink._columns.roles.text import AS_TEXT
 
 _WORDS_OF_PROSE = 18  # on average, which few titles reach
@@ -13,5 +13,6 @@ DESCRIPTION = Role(
     could_be=lambda column: column.kind == "text",
     must_be=lambda column: column.words > _WORDS_OF_PROSE and not column.heading_has("title|name|authors?"),
     scope=Scope.ROW,
+    traits=Trait.PHRASE,
     noise=AS_LEARNED,
 )

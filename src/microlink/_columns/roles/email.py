@@ -3,7 +3,7 @@
 import polars as pl
 
 from microlink._columns.cleaning import Cells
-from microlink._columns.roles._role import Role, Scope, joined
+from microlink._columns.roles._role import Role, Scope, Trait, joined
 from microlink._columns.roles.items import as_set, each_item
 from microlink._columns.roles.phone import AS_CONTACTS, MAY_CHANGE
 
@@ -25,6 +25,8 @@ EMAIL = Role(
     could_be=lambda column: column.share("@") > 0.3,
     must_be=lambda column: column.share(r"^\S+@\S+\.\w|<\S+@\S+>$") > 0.7,
     scope=Scope.HOME,
+    traits=Trait.OFTEN_PERSONAL | Trait.HAS_STAND_INS,
+    names_a_group=2,
     noise=MAY_CHANGE,
     join=lambda columns: joined(columns, ";"),
     pooled=True,

@@ -5,7 +5,7 @@ from microlink._columns.roles._role import Belief, Role, Scope
 from microlink._columns.roles.birth_date import as_numbers
 from microlink._columns.roles.date import ONE_PART, SLIP, SWAPPED, date_ring
 from microlink._columns.spelling import is_transposition
-from microlink._model.values import FAR, POSITION, Comparison, load_comparing
+from microlink._likelihood.values import FAR, POSITION, LevelRule, load_comparing
 
 
 def _ring(address: int, a: int, b: int) -> int:
@@ -22,7 +22,7 @@ _RINGS = ("same", "a day apart", "2 to 4 days apart", "5 to 14 days apart", "one
 EVENT_DATE = Role(
     "event_date",
     "date",
-    Comparison("event date", (*_RINGS, "digits transposed", "one part differs"), _ring, close=0),
+    LevelRule("event date", (*_RINGS, "digits transposed", "one part differs"), _ring, close=0),
     clean_date,
     must_be=lambda column: column.kind == "date",
     scope=Scope.ROW,

@@ -5,7 +5,7 @@ import polars as pl
 from microlink._columns.fold import fold
 from microlink._columns.known_names import FAMILY, GIVEN, is_known, known_share
 from microlink._columns.profile import Profile
-from microlink._columns.roles._role import Belief, Role, Scope
+from microlink._columns.roles._role import Belief, Role, Scope, Trait
 from microlink._columns.roles.suffix import ANY_SUFFIX
 from microlink._columns.roles.text import AS_TEXT
 
@@ -48,5 +48,6 @@ FULL_NAME = Role(
     could_be=lambda column: column.is_alphabetic and column.words < 5,
     must_be=_looks_like,
     scope=Scope.PERSON,
+    traits=Trait.NAME | Trait.PERSONS_NAME,
     noise=Belief(rings=(30, 3, 1, 1, 0.3, 0.2), moved=None),
 )

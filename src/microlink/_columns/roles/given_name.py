@@ -8,9 +8,9 @@ from microlink._columns.cleaning import Cells
 from microlink._columns.fold import fold, null_where, replace_words, squeeze
 from microlink._columns.known_names import FAMILY, GIVEN, known_share
 from microlink._columns.profile import Profile
-from microlink._columns.roles._role import FIRM, RARELY, Belief, Role, Scope
+from microlink._columns.roles._role import FIRM, RARELY, Belief, Role, Scope, Trait
 from microlink._columns.spelling import FEW_CHANGES, SHORTENED, TEXT_RINGS, TYPO, shared_tags, span, text_ring
-from microlink._model.values import FAR, Comparison, load_comparing
+from microlink._likelihood.values import FAR, LevelRule, load_comparing
 
 _TITLES = dict.fromkeys(["mr", "mrs", "ms", "miss", "dr", "prof", "sir", "rev", "herr", "frau", "mme"], "")
 # What a register writes for a child who has no name yet, or for a first or last name that is unknown.
@@ -91,7 +91,7 @@ def is_short_name(column: Profile) -> bool:
     return column.is_alphabetic and column.words < 2.5
 
 
-AS_NAME = Comparison(
+AS_NAME = LevelRule(
     "name",
     ("same", "one typo or reordered", "nickname or sounds alike", "a few changes", "initial", *TEXT_RINGS[SHORTENED:]),
     _ring,
@@ -107,6 +107,7 @@ GIVEN_NAME = Role(
     could_be=is_short_name,
     must_be=lambda column: is_mostly_listed(column, GIVEN),
     scope=Scope.PERSON,
+    traits=Trait.NAME | Trait.PERSONS_NAME | Trait.AVOIDED_BY_KIN,
     noise=Belief(RARELY, FIRM, (30, 2, 0.7, 0.4, 0.3, 0.3, 0.1, 0.05), moved=None),
     tags=sounds_and_full_forms,
 )

@@ -7,10 +7,10 @@ import polars as pl
 
 from microlink._columns.fold import fold, squeeze, without_rounded
 from microlink._columns.profile import Profile
-from microlink._columns.roles._role import Belief, Role, Scope
+from microlink._columns.roles._role import Belief, Role, Scope, Trait
 from microlink._columns.spelling import edits_between, span
 from microlink._kernels.jit import helper
-from microlink._model.values import FAR, Comparison, Values, load_comparing
+from microlink._likelihood.values import FAR, LevelRule, Values, load_comparing
 
 # Headings of codes that are issued to an entity, and so are no row keys even if none repeats.
 ISSUED = (
@@ -81,13 +81,14 @@ def _character_by_character(words: pl.Series, entities: np.ndarray) -> np.ndarra
 IDENTIFIER = Role(
     "identifier",
     "text",
-    Comparison("identifier", ("same", "one slip", "two slips", "same number"), _ring, close=3),
+    LevelRule("identifier", ("same", "one slip", "two slips", "same number"), _ring, close=3),
     lambda cells: clean_code(cells.text),
     headings=rf"{ISSUED}|(patient|person|customer|client|member|student|employee|voter) ?"
     r"(id|no|nr|num|number)",
     could_be=_could_be,
     must_be=lambda column: column.share(_NATIONAL_SHAPES) > 0.8,
     scope=Scope.PERSON,
+    traits=Trait.NEARLY_UNIQUE | Trait.HAS_STAND_INS,
     noise=Belief(0.01, 30, (30, 1.5, 0.3, 0.3), moved=None),
     numbers=_number_and_series,
     spelling=_character_by_character,

@@ -4,9 +4,9 @@ import polars as pl
 
 from microlink._columns.cleaning import Cells
 from microlink._columns.fold import fold, squeeze
-from microlink._columns.roles._role import AS_LEARNED, Role, Scope
+from microlink._columns.roles._role import AS_LEARNED, Role, Scope, Trait
 from microlink._columns.spelling import shared_tags
-from microlink._model.values import FAR, Comparison, load_comparing
+from microlink._likelihood.values import FAR, LevelRule, load_comparing
 
 _SEPARATORS = r"\s*(?:[;|\n]|\*\*)\s*"
 
@@ -37,12 +37,13 @@ def _ring(address: int, a: int, b: int) -> int:
 LIST = Role(
     "list",
     "text",
-    Comparison("list", ("same", "most in common", "some in common", "few in common"), _ring, close=1),
+    LevelRule("list", ("same", "most in common", "some in common", "few in common"), _ring, close=1),
     _clean,
     must_be=lambda column: (
         column.share(rf"\w\.?{_SEPARATORS}\w") > 0.3 and column.share(r"&\S+;|\. \w+ \w+ \w+ \w+ ") < 0.1
     ),
     scope=Scope.ROW,
+    traits=Trait.PHRASE,
     noise=AS_LEARNED,
     tags=each_item,
 )

@@ -4,9 +4,9 @@ import numpy as np
 import polars as pl
 
 from microlink._columns.cleaning import clean_number
-from microlink._columns.roles._role import Role
+from microlink._columns.roles._role import Role, Trait
 from microlink._columns.spelling import edits_between
-from microlink._model.values import FAR, MAGNITUDE, POSITION, Comparison, load_comparing
+from microlink._likelihood.values import FAR, MAGNITUDE, POSITION, LevelRule, load_comparing
 
 _LAST_YEAR = 2100  # years are not amounts
 
@@ -36,4 +36,11 @@ def _ring(address: int, a: int, b: int) -> int:
 
 
 _RINGS = ("same", "next value", "one digit slip", "near", "within 3%", "fairly near")
-NUMBER = Role("number", "number", Comparison("number", _RINGS, _ring, close=0), clean_number, numbers=in_steps)
+NUMBER = Role(
+    "number",
+    "number",
+    LevelRule("number", _RINGS, _ring, close=0),
+    clean_number,
+    traits=Trait.IN_STEPS,
+    numbers=in_steps,
+)

@@ -4,7 +4,7 @@ import polars as pl
 
 from microlink._columns.fold import fold_text, null_where, replace_words
 from microlink._columns.legal_forms import bare_names, has_legal_form
-from microlink._columns.roles._role import AS_LEARNED, Role, Scope
+from microlink._columns.roles._role import AS_LEARNED, Role, Scope, Trait
 from microlink._columns.roles.title import AS_PHRASE, established_from
 
 _ABBREVIATIONS = {
@@ -30,6 +30,8 @@ ORGANISATION = Role(
     could_be=lambda column: column.kind == "text" and column.share(r"\p{L}") > 0.7,
     must_be=lambda column: column.kind == "text" and has_legal_form(column.folded).sum() > 0.25 * len(column.text),
     scope=Scope.ROW,
+    traits=Trait.NAME,
+    names_a_group=5,
     noise=AS_LEARNED,
     numbers=established_from,
 )

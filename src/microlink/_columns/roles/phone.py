@@ -6,10 +6,10 @@ import polars as pl
 
 from microlink._columns.cleaning import Cells
 from microlink._columns.fold import without_rounded
-from microlink._columns.roles._role import Belief, Role, Scope, joined
+from microlink._columns.roles._role import Belief, Role, Scope, Trait, joined
 from microlink._columns.roles.items import as_set, each_item
 from microlink._columns.spelling import edit_distance, shared_tags
-from microlink._model.values import FAR, Comparison, load_comparing
+from microlink._likelihood.values import FAR, LevelRule, load_comparing
 
 _DIGITS_COMPARED = 8  # the last digits are the same with or without a country code or trunk prefix
 _FEWEST_DIGITS = 4  # as the smallest islands have
@@ -67,7 +67,7 @@ def _ring(address: int, a: int, b: int) -> int:
     return 1 + fewest if fewest < 3 else FAR
 
 
-AS_CONTACTS = Comparison("contacts", ("same", "one in common", "one slip", "two slips"), _ring, close=2)
+AS_CONTACTS = LevelRule("contacts", ("same", "one in common", "one slip", "two slips"), _ring, close=2)
 MAY_CHANGE = Belief(0.1, 0, (15, 2, 0.7, 0.1), moved=0.3)
 PHONE = Role(
     "phone",
@@ -80,6 +80,8 @@ PHONE = Role(
         column.kind != "date" and column.share(_FORMATTED) > 0.5 and column.share(r"(\d\D*){9}") > 0.7
     ),
     scope=Scope.HOME,
+    traits=Trait.OFTEN_PERSONAL | Trait.HAS_STAND_INS,
+    names_a_group=3,
     noise=MAY_CHANGE,
     join=lambda columns: joined(columns, ";"),
     pooled=True,

@@ -1,6 +1,7 @@
 """A postcode."""
 
 from microlink._columns.roles._role import PART_OF_AN_ADDRESS, Role, Scope
+from microlink._columns.roles.street import STREET
 from microlink._columns.roles.text import AS_TEXT
 
 _SHAPES = r"(?i)^([a-z]{1,2}\d[a-z\d]? \d[a-z]{2}|[a-z]\d[a-z] ?\d[a-z]\d|\d{4} [a-z]{2}|\d{5}-\d{4}|\d\d-\d{3})$"
@@ -13,5 +14,6 @@ POSTCODE = Role(
     could_be=lambda column: column.share(r"\d") > 0.8 and column.words < 2.5,
     must_be=lambda column: column.share(_SHAPES) > 0.7,
     scope=Scope.HOME,
+    follows=(STREET,),
     noise=PART_OF_AN_ADDRESS,
 )

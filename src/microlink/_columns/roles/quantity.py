@@ -4,7 +4,7 @@ import re
 
 import polars as pl
 
-from microlink._columns.roles._role import FIRM, RARELY, Belief, Role, Scope
+from microlink._columns.roles._role import FIRM, RARELY, Belief, Role, Scope, Trait
 
 # Each unit as so many of its kind's smallest.
 _UNITS = {
@@ -61,5 +61,6 @@ QUANTITY = Role(
     headings=r"size|pack|net (weight|contents?)|volume|contents?|quantity|inhalt|contenance",
     could_be=lambda column: column.share(_QUANTITY) > 0.5,
     scope=Scope.PERSON,
+    traits=Trait.SIZE,
     noise=Belief(RARELY, FIRM, moved=None),
 )

@@ -2,7 +2,8 @@
 
 from microlink._columns.cleaning import clean_category
 from microlink._columns.profile import Profile
-from microlink._columns.roles._role import Belief, Role, Scope
+from microlink._columns.roles._role import Belief, Role, Scope, Trait
+from microlink._columns.roles.given_name import GIVEN_NAME
 
 _MALE = ["male", "man", "mannlich", "homme", "hombre", "masculino", "masculin", "maschio", "男"]
 _FEMALE = ["female", "woman", "w", "weiblich", "femme", "mujer", "femenino", "feminino", "feminin", "femmina", "女"]
@@ -23,5 +24,7 @@ SEX = Role(
     could_be=lambda column: column.folded.n_unique() <= 8,
     must_be=_must_be,
     scope=Scope.PERSON,
+    traits=Trait.SPLITS_KIN,
+    follows=(GIVEN_NAME,),
     noise=Belief(0.015, 100, moved=None),
 )

@@ -4,9 +4,9 @@ import polars as pl
 
 from microlink._columns.cleaning import Cells
 from microlink._columns.fold import fold_text, in_one_query, replace_words
-from microlink._columns.roles._role import Belief, Role, Scope
+from microlink._columns.roles._role import Belief, Role, Scope, Trait
 from microlink._columns.spelling import PARTLY_ALIKE, SIMILAR, TEXT_RINGS, text_ring, unmatched_mark
-from microlink._model.values import FAR, Comparison, load_comparing
+from microlink._likelihood.values import FAR, LevelRule, load_comparing
 
 STREET_WORDS = {
     "street": "st", "road": "rd", "avenue": "ave", "av": "ave", "lane": "ln", "drive": "dr", "boulevard": "blvd",
@@ -45,7 +45,7 @@ def _ring(address: int, a: int, b: int) -> int:
 STREET = Role(
     "street",
     "text",
-    Comparison(
+    LevelRule(
         "street",
         (*TEXT_RINGS[:PARTLY_ALIKE], "another number", "another unit", "partly alike"),
         _ring,
@@ -58,5 +58,7 @@ STREET = Role(
         column.words < 10 and column.folded.str.contains(rf"\b({_KINDS})\b").sum() > 0.6 * len(column.text)
     ),
     scope=Scope.HOME,
+    traits=Trait.STREET | Trait.HAS_STAND_INS,
+    names_a_group=6,
     noise=Belief(0.08, 0, (30, 2, 1, 0.5, 0.3, 0.4, 0.02, 0.2), moved=0.6),
 )

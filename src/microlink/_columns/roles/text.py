@@ -1,8 +1,8 @@
 """Text of unknown meaning."""
 
-from microlink._columns.roles._role import Role
+from microlink._columns.roles._role import Role, Trait
 from microlink._columns.spelling import FEW_CHANGES, SHORTENED, SIMILAR, TEXT_RINGS, text_ring
-from microlink._model.values import Comparison, load_comparing
+from microlink._likelihood.values import LevelRule, load_comparing
 
 _LONG_TEXT_WORDS = 7  # from here, shared words say more than edits do
 
@@ -15,5 +15,5 @@ def _ring(address: int, a: int, b: int) -> int:
     return FEW_CHANGES if level <= SIMILAR and is_long else level
 
 
-AS_TEXT = Comparison("text", TEXT_RINGS, _ring, close=SHORTENED)
-TEXT = Role("text", "text", AS_TEXT)
+AS_TEXT = LevelRule("text", TEXT_RINGS, _ring, close=SHORTENED)
+TEXT = Role("text", "text", AS_TEXT, traits=Trait.PHRASE)

@@ -5,7 +5,7 @@ import polars as pl
 
 from microlink._columns.cleaning import Cells
 from microlink._columns.fold import fold_text
-from microlink._columns.roles._role import AS_LEARNED, Role, Scope
+from microlink._columns.roles._role import AS_LEARNED, Role, Scope, Trait
 from microlink._columns.roles.quantity import in_standard_units
 from microlink._columns.spelling import (
     FEW_CHANGES,
@@ -19,7 +19,7 @@ from microlink._columns.spelling import (
     unmatched_mark,
 )
 from microlink._kernels.jit import helper
-from microlink._model.values import Comparison, Values, load_comparing
+from microlink._likelihood.values import LevelRule, Values, load_comparing
 
 _ANOTHER_NUMBER, _ANOTHER_WORD = 6, 7
 _NUMERALS = {
@@ -95,7 +95,7 @@ def _ring(address: int, a: int, b: int) -> int:
     )
 
 
-AS_PHRASE = Comparison("phrase", (*TEXT_RINGS, "another number", "another word"), _ring, close=SHORTENED)
+AS_PHRASE = LevelRule("phrase", (*TEXT_RINGS, "another number", "another word"), _ring, close=SHORTENED)
 TITLE = Role(
     "title",
     "text",
@@ -104,6 +104,8 @@ TITLE = Role(
     headings=r"title|titel|titre|titulo|titolo|product|item|^(name|naam|nazwa|nome|название|名称)$",
     could_be=lambda column: column.kind == "text" and column.share(r"\p{L}") > 0.7,
     scope=Scope.ROW,
+    traits=Trait.NAME | Trait.NEARLY_UNIQUE | Trait.SERIAL,
+    names_a_group=4,
     noise=AS_LEARNED,
     numbers=established_from,
 )

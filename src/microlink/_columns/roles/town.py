@@ -2,6 +2,8 @@
 
 from microlink._columns.roles._role import PART_OF_AN_ADDRESS, Role, Scope
 from microlink._columns.roles.birth_date import BIRTH
+from microlink._columns.roles.postcode import POSTCODE
+from microlink._columns.roles.street import STREET
 from microlink._columns.roles.text import AS_TEXT
 
 TOWN = Role(
@@ -11,5 +13,6 @@ TOWN = Role(
     headings=r"town|city|suburb|village|locality|municipality|ort|stadt|wohnort|ville|commune|ciudad|citta|cidade|\w*plaats|miasto|город|城市",
     could_be=lambda column: column.is_alphabetic and not column.heading_has(BIRTH),
     scope=Scope.HOME,
+    follows=(POSTCODE, STREET),
     noise=PART_OF_AN_ADDRESS,
 )

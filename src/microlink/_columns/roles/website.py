@@ -8,9 +8,9 @@ import polars as pl
 
 from microlink._columns.cleaning import Cells
 from microlink._columns.fold import null_where
-from microlink._columns.roles._role import Belief, Role, Scope
+from microlink._columns.roles._role import Belief, Role, Scope, Trait
 from microlink._columns.spelling import shared_tags
-from microlink._model.values import FAR, Comparison, load_comparing
+from microlink._likelihood.values import FAR, LevelRule, load_comparing
 
 _ADDRESS = r"(?i)^(https?://)?([\w-]+\.)+\pL{2,}([/?#:]\S*)?$"
 _PAGE = r"^([^/]*)(/(en|home|index|about|contact|kontakt|impressum)\b.*|[/#?\s]+)$"  # one that any site has
@@ -44,12 +44,14 @@ def _ring(address: int, a: int, b: int) -> int:
 WEBSITE = Role(
     "website",
     "text",
-    Comparison("website", ("same", "same domain"), _ring, close=1),
+    LevelRule("website", ("same", "same domain"), _ring, close=1),
     _clean,
     headings=r"web ?(site|page|address)?|url|domain|home ?page|www|site web|sitio web|сайт|网站|网址",
     could_be=lambda column: column.share(_ADDRESS) > 0.5,
     must_be=lambda column: column.share(r"(?i)^(https?://|www\.)") > 0.5 and column.share(r"(?i)doi\.org/") < 0.1,
     scope=Scope.HOME,
+    traits=Trait.CHAIN_WIDE | Trait.HAS_STAND_INS,
+    names_a_group=1,
     noise=Belief(0.05, 0, (10, 3), moved=0.3),
     tags=_registered_domains,
 )

@@ -98,7 +98,6 @@ class Database:
         records: pl.DataFrame,
         inputs: list[dict[str, Any]],
         *,
-        adopt: bool,
         audience: Audience = ANYONE,
     ) -> None:
         """Make the table, or replace the rows of one that microlink made. See `writing.write`.
@@ -106,7 +105,7 @@ class Database:
         A file that has to be made is open to no more than the `audience`.
         """
         with self._place(audience) as place, place._session(f"write table {table!r}", Access.CREATE) as session:
-            writing.write(session, table, records, inputs, adopt)
+            writing.write(session, table, records, inputs)
 
     @contextlib.contextmanager
     def _place(self, audience: Audience) -> Iterator["Database"]:

@@ -132,8 +132,6 @@ class PostgreSQL(Session):
             return False
 
     def reshape(self, table: str, stored: Stored, columns: Columns) -> None:
-        if not stored.is_marked:
-            self.mark(table, stored.comment)
         for name, sql_type in columns.items():
             had = stored.columns.get(self.as_stored(name))
             if had != sql_type:

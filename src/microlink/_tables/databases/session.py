@@ -141,12 +141,7 @@ class Session(ABC):
 
     def create(self, table: str, columns: Columns) -> None:
         self.connection.execute(f"CREATE TABLE {self.quoted_table(table)} ({definitions(columns)})")
-        self.mark(table, "")
-
-    def mark(self, table: str, comment: str) -> None:
-        """Add the mark to the table's comment."""
-        marked = f"{comment} {MARK}".strip().replace("'", "''")
-        self.connection.execute(f"COMMENT ON TABLE {self.quoted_table(table)} IS '{marked}'")
+        self.connection.execute(f"COMMENT ON TABLE {self.quoted_table(table)} IS '{MARK}'")
 
     def attachments(self, stored: Stored) -> list[str]:
         """The statements that made a table's indexes and triggers."""

@@ -15,10 +15,6 @@ from microlink._tables.databases.cells import exact_digits, is_number_type, is_w
 from microlink._tables.databases.session import Session, Stored, quoted, rows_at_once
 
 # All the types that the releases before the mark wrote, as each database spells them.
-_UNMARKED_TYPES = (
-    r"(?i)bigint|boolean|double( precision)?|(numeric|decimal)\(38, ?\d+\)|date|timestamp( without time zone)?"
-    r"|text|varchar"
-)
 _OURS = r"(microlink_)*(entity_id|confidence|group_id)"
 _ANY_TEXT = ("text", "varchar", "character varying")
 
@@ -26,17 +22,6 @@ _ANY_TEXT = ("text", "varchar", "character varying")
 class WhatWasRead(NamedTuple):
     select: str
     tables: frozenset[str]
-
-
-def _looks_like_ours(session: Session, stored: Stored, columns: list[str]) -> bool:
-    """Earlier releases left no mark. Their tables have the records' columns, in the few types that they knew."""
-    types = list(stored.columns.values())
-    columns = columns[:-1] if columns[-1].endswith("group_id") else columns  # they wrote none
-    return (
-        list(map(session.as_stored, stored.columns)) == list(map(session.as_stored, columns))
-        and all(re.fullmatch(_UNMARKED_TYPES, sql_type) for sql_type in types)
-        and [sql_type.lower().split()[0] for sql_type in types[-2:]] == ["bigint", "double"]
-    )
 
 
 def _check_names(session: Session, table: str, columns: list[str]) -> None:
@@ -62,7 +47,7 @@ def _refuse_to_empty_added_columns(session: Session, table: str, stored: Stored,
             )
 
 
-def _table_to_replace(session: Session, table: str, columns: list[str], adopt: bool) -> Stored | None:
+def _table_to_replace(session: Session, table: str, columns: list[str]) -> Stored | None:
     """None if the table is to be made. One that may not be replaced is an error."""
     if (stored := session.find(table)) is None:
         if "." in table and len(session.parts(table)) == 1:
@@ -71,23 +56,14 @@ def _table_to_replace(session: Session, table: str, columns: list[str], adopt: b
             )
         return None
     if not stored.is_marked:
-        if not _looks_like_ours(session, stored, columns):
-            raise InputError(
-                f"The table {table!r} was not made by microlink, and may be the input, so it is never replaced. "
-                "Choose another name, or drop it yourself."
-            )
-        if not adopt:
-            raise _already_there(table)
+        raise InputError(
+            f"The table {table!r} was not made by microlink, and may be the input, so it is never replaced. "
+            "Choose another name, or drop it yourself."
+        )
     if stored.obstacle:
         raise InputError(f"The rows of {table!r} cannot be replaced, since {stored.obstacle}. Choose another name.")
     _refuse_to_empty_added_columns(session, table, stored, columns)
     return stored
-
-
-def _already_there(table: str) -> InputError:
-    return InputError(
-        f"The table {table!r} is already there. Add --overwrite to replace its rows, or choose another name."
-    )
 
 
 def is_the_input(table: str) -> InputError:
@@ -96,11 +72,13 @@ def is_the_input(table: str) -> InputError:
 
 def check_writable(session: Session, table: str, columns: list[str], overwrite: bool, read: WhatWasRead | None) -> None:
     _check_names(session, table, columns)
-    stored = _table_to_replace(session, table, columns, adopt=True)
+    stored = _table_to_replace(session, table, columns)
     if stored and read and (stored.identity in read.tables or session.is_needed_by(read.select, table)):
         raise is_the_input(table)
     if stored and not overwrite:
-        raise _already_there(table)
+        raise InputError(
+            f"The table {table!r} is already there. Add --overwrite to replace its rows, or choose another name."
+        )
     if not session.may_write(table, stored):
         raise InputError(f"You have no right to write the table {table!r}. Ask for it, or choose another schema.")
 
@@ -130,8 +108,6 @@ def _types(
 ) -> dict[str, str]:
     """For each column the first type that holds its cells: the table's, the one that it was read in, or its own."""
     had = {session.as_stored(name): sql_type for name, sql_type in (stored.columns if stored else {}).items()}
-    if stored and not stored.is_marked:  # an earlier release wrote text for every type that it did not know
-        had = {name: sql_type for name, sql_type in had.items() if sql_type.lower() not in _ANY_TEXT}
     declared = [described.get("sql_types", {}).get(session.kind, {}) for described in inputs]
     types = {}
     for column in records:
@@ -145,17 +121,17 @@ def _types(
     return types
 
 
-def write(session: Session, table: str, records: pl.DataFrame, inputs: list[dict[str, Any]], adopt: bool) -> None:
-    """`inputs` describes what the run read. With `adopt`, an earlier release's table counts as ours."""
+def write(session: Session, table: str, records: pl.DataFrame, inputs: list[dict[str, Any]]) -> None:
+    """`inputs` describes what the run read."""
     _check_names(session, table, records.columns)
     session.begin(table)
-    name, stored = session.quoted_table(table), _table_to_replace(session, table, records.columns, adopt)
+    name, stored = session.quoted_table(table), _table_to_replace(session, table, records.columns)
     types = _types(session, records, stored, inputs)
     if stored is None:
         session.create(table, types)
     else:
         session.connection.execute(f"DELETE FROM {name}")
-        if not (stored.is_marked and types.items() <= stored.columns.items()):
+        if not types.items() <= stored.columns.items():
             session.reshape(table, stored, types)
     for rows in records.iter_slices(rows_at_once(records.width)):
         session.insert(f"{name} ({', '.join(map(quoted, records.columns))})", rows)

@@ -1,0 +1,67 @@
+"""The values that a run has seen, so that later rows are numbered as its own were."""
+
+import itertools
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+
+from microlink._columns.bag import Rarity
+from microlink._columns.column import Field
+from microlink._columns.fold import squeeze
+from microlink._columns.schema import Schema
+from microlink._kernels.arrays import offsets
+from microlink._likelihood.values import MAGNITUDE, POSITION, Values
+
+_SCALED_BY = 2000  # of a field's first values, among which one is not zero
+
+
+class Known:
+    def __init__(
+        self,
+        schema: Schema,
+        vocabulary: list[pl.Series],
+        stand_ins: dict[str, list[str]],
+        codes: np.ndarray,
+        values: Values,
+    ) -> None:
+        self.stand_ins, self._values, self._names = stand_ins, values, schema.field_names
+        self.first = offsets(np.array(list(map(len, vocabulary)), np.int64))
+        self.counts = np.zeros(self.first[-1] + 1, np.int64)  # rows by value, with a last 0 for an unknown one
+        for column in codes.T:
+            np.add.at(self.counts, column, 1)
+        self.counts[-1] = 0
+        self._codes = [
+            {} if recipe.is_label else dict(zip(squeeze(words).to_list(), itertools.count(first)))
+            for recipe, words, first in zip(schema.fields, vocabulary, self.first.tolist(), strict=False)
+        ]
+
+    def codes_of(self, place: int, words: pl.Series) -> np.ndarray:
+        """-1 for a value that the field has not had."""
+        return np.array([self._codes[place].get(word.replace(" ", ""), -1) for word in words.to_list()], np.int64)
+
+    def rows_with(self, names: tuple[str, str], words: pl.Series, which: int) -> np.ndarray:
+        """How many of the run's rows have each of these values in one of two fields."""
+        if names[which] not in self._names:
+            return np.zeros(len(words), np.int64)
+        return self.counts[self.codes_of(self._names.index(names[which]), words)]
+
+    def add_spellings(self, place: int, field: Field, stored: np.ndarray) -> None:
+        """Know each value also by what its rows read as in `field`. `stored` is each row's value."""
+        both = np.flatnonzero((stored | field.codes) >= 0)
+        values, first = np.unique(field.codes[both], return_index=True)
+        spellings = zip(squeeze(field.words.gather(values)).to_list(), stored[both[first]].tolist(), strict=True)
+        self._codes[place] = dict(spellings) | self._codes[place]
+
+    @cached_property
+    def rarity(self) -> Rarity:
+        """Of the features of the bag of words."""
+        return Rarity(self._values.tags[: self._values.first_tag[self.first[1]]], int(self.first[1]))
+
+    def steps_a_unit(self, place: int) -> float | None:
+        """The scale of a field of numbers."""
+        numbers = self._values.number[self.first[place] : self.first[place + 1]][:_SCALED_BY]
+        if not numbers[:, MAGNITUDE].any():
+            return None
+        largest = numbers[np.abs(numbers[:, MAGNITUDE]).argmax()]
+        return float(largest[POSITION] / largest[MAGNITUDE])

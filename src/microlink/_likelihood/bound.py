@@ -1,0 +1,194 @@
+"""A model that is bound to rows, which is their likelihood, and the object through which the sampler calls it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from microlink._kernels.arrays import Lists, distinct, writable
+from microlink._kernels.jit import callback
+from microlink._likelihood.centres import ANCHOR_BUDGET, FEWEST_ANCHORS
+from microlink._likelihood.likelihood import joining_evidence, log_ratio, pair_ratios
+from microlink._likelihood.memory import publish
+from microlink._likelihood.noise import NoisePrior, draw_noise, starting_noise
+from microlink._likelihood.scoring import (
+    AGREES,
+    EXAMPLE,
+    LATENT,
+    TERM_COLUMNS,
+    VARIANT_COLUMNS,
+    WORDS,
+    Cells,
+    Noise,
+    Scoring,
+    Scratch,
+)
+from microlink._likelihood.tally import Tally, empty_tally, likeliest_values, tally_clusters, total_tally
+from microlink._likelihood.values import EXACT, Comparer, LevelRule, Values
+from microlink._likelihood.variants import FEWEST_SLOTS
+
+_COSTS = {LATENT: 1, WORDS: 16}  # the work of scoring a field, by its form
+_ANCHOR_COST = 3  # that of the other forms
+_FEW_KNOWN_RINGS = 1 << 20  # entries of the cache of comparisons, of 8 bytes each
+_MANY_KNOWN_RINGS = 1 << 22  # bags of words are the dearest to compare again
+_SAMPLED_RECORDS = 20_000  # enough for a mean
+
+
+@dataclass
+class BoundModel:
+    cells: Cells
+    values: Values
+    comparisons: list[LevelRule | None]  # by field
+    noise: NoisePrior | Noise  # what is believed of it while it is learned, or else the noise that is held
+    _known_rings: np.ndarray | None = field(default=None, repr=False)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_known_rings": None}
+
+    @property
+    def codes(self) -> np.ndarray:
+        return self.cells.codes
+
+    @property
+    def has_bag(self) -> bool:
+        """Whether its first field is a bag of words."""
+        return bool(len(self.cells.form) and self.cells.form[0] == WORDS)
+
+    @property
+    def lean(self) -> float:
+        """The nats that answers have added to every link."""
+        return float(self.cells.lean[0])
+
+    @property
+    def is_taught(self) -> bool:
+        """Its noise is then held, since the powers were fitted to it."""
+        return len(self.cells.powers) > 0
+
+    @property
+    def noise_prior(self) -> NoisePrior | None:
+        """None if the noise is not learned."""
+        return self.noise if isinstance(self.noise, NoisePrior) and not self.is_taught else None
+
+    def taught(self, powers: np.ndarray, lean: float) -> "BoundModel":
+        """In place of any earlier teaching."""
+        return replace(self, cells=self.cells._replace(powers=powers, lean=np.array([lean], float)))
+
+    def cost(self) -> float:
+        """A row that equals the one before it is scored with that one."""
+        repeats = np.count_nonzero((self.codes[1:] == self.codes[:-1]).all(axis=1))
+        return (1 - repeats / len(self.codes)) * sum(
+            _COSTS.get(form, _ANCHOR_COST) for form in self.cells.form.tolist()
+        )
+
+    def known_rings(self) -> np.ndarray:
+        if self._known_rings is None:
+            cells, pairs = len(self.codes) * sum(map(bool, self.comparisons)), len(self.values.alphabet) ** 2
+            wanted = max(2 * cells, min(pairs, _MANY_KNOWN_RINGS if self.has_bag else _FEW_KNOWN_RINGS))
+            wanted = min(wanted, _MANY_KNOWN_RINGS)
+            self._known_rings = np.zeros(1 << max(wanted - 1, 0).bit_length(), np.int64)
+        return self._known_rings
+
+    def starting_noise(self) -> Noise:
+        if isinstance(self.noise, Noise):
+            return Noise(*map(np.copy, self.noise))
+        return starting_noise(self.noise, self.cells.form)
+
+    def draw_noise(
+        self, noise: Sequence[np.ndarray], tallies: Sequence[Sequence[np.ndarray]], pull: float, rng: np.ndarray
+    ) -> None:
+        if self.noise_prior is not None:
+            draw_noise(Noise(*noise), self.noise_prior, self.cells.form, total_tally(tallies), pull, rng)
+
+    def distortion(self, noise: Sequence[np.ndarray]) -> np.ndarray:
+        return 1 - Noise(*noise).shares[:, AGREES, EXACT]
+
+    def information(self) -> np.ndarray:
+        """By field, in nats: what an exact agreement is worth on average, counting missing cells as nothing."""
+        rows = slice(None, None, len(self.codes) // _SAMPLED_RECORDS + 1)
+        codes, cells = self.codes[rows], self.cells
+        weights = np.log(np.maximum(cells.lift_apart[rows] * cells.inverse_mass[codes, EXACT], 1)) * (codes >= 0)
+        return weights.mean(axis=0, dtype=float) * (codes >= 0).mean(axis=0)
+
+    def scorer(self, noise: Sequence[np.ndarray] | None = None) -> "Scorer":
+        scorer = Scorer(self)
+        if noise is not None:
+            scorer.set_noise(noise)
+        return scorer
+
+    def subset(self, rows: np.ndarray, *, own_values: bool = False) -> "BoundModel":
+        """The same likelihood on some records. With `own_values`, nothing of the others' is kept."""
+        cells = self.cells._replace(
+            codes=self.codes[rows], lift=self.cells.lift[rows], lift_apart=self.cells.lift_apart[rows]
+        )
+        if not own_values:
+            return replace(self, cells=cells, _known_rings=self.known_rings())
+        used = distinct(cells.codes[cells.codes >= 0])
+        codes = np.where(cells.codes >= 0, np.searchsorted(used, cells.codes), -1).astype(np.int32)
+        cells = cells._replace(codes=codes, inverse_mass=cells.inverse_mass[used], crowding=cells.crowding[used])
+        return replace(self, cells=cells, values=self.values.take(used), _known_rings=None)
+
+
+class Scorer:
+    """One thread's use of a model: its own noise and scratch, at an address that kernels can take."""
+
+    def __init__(self, model: BoundModel) -> None:
+        room = len(model.codes) + 1
+        self._comparer, self._learns_noise = Comparer(model.values), model.noise_prior is not None
+        self._comparisons = list(filter(None, model.comparisons))
+        relations, slots = ANCHOR_BUDGET + FEWEST_ANCHORS * room, FEWEST_SLOTS + 4 * room
+        scratch = Scratch(
+            known_rings=model.known_rings(),
+            comparisons=np.array([each.address() if each else 0 for each in model.comparisons], np.int64),
+            compared=np.array([self._comparer.address], np.int64),
+            rows=np.empty(room, np.int32),
+            copies=np.empty(room, np.int32),
+            variants=np.empty((room, VARIANT_COLUMNS), np.int32),
+            terms=np.empty((room, TERM_COLUMNS)),
+            levels=np.empty(relations, np.uint8),
+            differ=np.empty(relations, np.uint8),
+            keys=np.zeros(slots, np.int64),
+            counts=np.zeros(slots, np.int32),
+        )
+        self.scoring = Scoring(writable(model.cells), model.starting_noise(), scratch)
+        self._memory = publish(self.scoring, EXAMPLE)
+        self.function: int = callback(log_ratio).address
+        self.address: int = self._memory.ctypes.data
+
+    def set_noise(self, noise: Sequence[np.ndarray]) -> None:
+        self.scoring.noise.shares[:], self.scoring.noise.echo[:] = noise
+
+    def tally(self, members: np.ndarray, ends: np.ndarray, largest: int, rng: np.ndarray) -> Tally:
+        tally = empty_tally(len(self.scoring.noise.echo), largest)
+        if self._learns_noise:
+            tally_clusters(self.address, members, ends, tally, rng)
+        return tally
+
+    def likeliest_values(self, members: np.ndarray, ends: np.ndarray) -> np.ndarray:
+        """Cluster x field, and -1 where no record has a value."""
+        values = np.empty((len(ends), len(self.scoring.noise.echo)), np.int32)
+        likeliest_values(self.address, members.astype(np.int32), ends.astype(np.int32), values)
+        self.check()
+        return values
+
+    def pair_evidence(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+        """Pair x field: the log likelihood ratio of two records as one entity."""
+        ratios = np.empty((len(left), len(self.scoring.noise.echo)))
+        pair_ratios(self.address, left.astype(np.int32), right.astype(np.int32), ratios)
+        self.check()
+        powers = self.scoring.cells.powers
+        return np.log(ratios) * (powers if len(powers) else 1)
+
+    def joining_evidence(self, clusters: Lists, newcomers: np.ndarray) -> np.ndarray:
+        """The log likelihood ratio of each newcomer's being in its cluster, whose records are all lower and rising."""
+        out, room = np.empty(len(newcomers)), np.diff(clusters.starts).max(initial=0) + 1
+        clusters = Lists(clusters.starts, clusters.items.astype(np.int32))
+        joining_evidence(
+            self.function, self.address, clusters, newcomers.astype(np.int32), np.empty(room, np.int32), out
+        )
+        self.check()
+        return out
+
+    def check(self) -> None:
+        for comparison in self._comparisons:
+            comparison.check()

@@ -1,0 +1,84 @@
+"""Each field's comparison levels with their m, u and bits, as Fellegi and Sunter have them.
+
+They are counted, field by field, on pairs within the point estimate's entities and on pairs between them. The model's
+own m-probabilities would mislead: where a parent all but fixes a value, a copy and a fresh draw look alike.
+"""
+
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from microlink._columns.profile import spread
+from microlink._columns.schema import Schema
+from microlink._kernels.arrays import leaders_of, pairs_in, row_labels, scattered
+from microlink._kernels.random import generator
+from microlink._likelihood.bound import BoundModel
+from microlink._likelihood.scoring import LIKENESS_STEPS, WORDS
+from microlink._likelihood.values import Comparer
+from microlink._model.as_json import level_names
+from microlink._posterior.frames import Entities
+
+Pairs = tuple[np.ndarray, np.ndarray]
+
+_MOST_PAIRS = 20_000  # of each kind, which give a share to under a hundredth
+_BANDS = np.array([0.9, 0.8, 0.7, 0.6, 0.5, 0.4])  # of likeness, which stand for the levels of a bag of words
+_UNSEEN = 0.5  # pairs that are added to each level, so that none is empty
+_COLUMNS: dict[str, Any] = {
+    "field": pl.String,
+    "level": pl.String,
+    "m": pl.Float64,
+    "u": pl.Float64,
+    "bits": pl.Float64,
+}
+
+
+def _pairs_within(entities: Entities) -> Pairs:
+    """Each record with another of its entity. Neighbours in a sorted table would agree too readily."""
+    linked = np.flatnonzero(np.diff(entities.members.starts)[entities.number] > 1)
+    linked = linked[np.lexsort((scattered(linked), entities.number[linked]))]
+    places = np.flatnonzero(np.diff(entities.number[linked]) == 0)
+    places = places[spread(len(places), _MOST_PAIRS)]
+    return linked[places], linked[places + 1]
+
+
+def _pairs_between(entities: Entities) -> Pairs:
+    n = len(entities.number)
+    if n * (n - 1) // 2 <= _MOST_PAIRS:
+        left, right = np.triu_indices(n, 1)
+    else:
+        left, right = generator("weights").integers(n, size=(2, _MOST_PAIRS))
+    apart = entities.number[left] != entities.number[right]
+    return left[apart], right[apart]
+
+
+def _counts(bound: BoundModel, field: int, levels: int, pairs: Pairs) -> np.ndarray:
+    """By level, and last of the pairs that are in none."""
+    ours, theirs = (bound.codes[side, field] for side in pairs)
+    known = (ours | theirs) >= 0
+    found = Comparer(bound.values).rings(bound.comparisons[field], ours[known], theirs[known])
+    if bound.cells.form[field] == WORDS:
+        found = np.searchsorted(np.round((1 - _BANDS) * LIKENESS_STEPS), found)
+    return np.bincount(np.minimum(found, levels), minlength=levels + 1) + _UNSEEN
+
+
+def _chance_of_the_same(codes: np.ndarray, entities: np.ndarray) -> float:
+    """Among all the pairs between entities, since a sample would seldom show two strangers with one rare value."""
+    codes, entities = codes[codes >= 0], entities[codes >= 0]
+    same = pairs_in(leaders_of(codes)) - pairs_in(row_labels([entities, codes]))
+    between = len(codes) * (len(codes) - 1) // 2 - pairs_in(leaders_of(entities))
+    return (same + _UNSEEN) / (between + 2 * _UNSEEN)
+
+
+def weights_table(bound: BoundModel, schema: Schema, entities: Entities) -> pl.DataFrame:
+    within, between, rows = _pairs_within(entities), _pairs_between(entities), []
+    for field, recipe in enumerate(schema.fields):
+        names = [f"at least {band:.0%} alike" for band in _BANDS] if recipe.is_bag else level_names(recipe)
+        m, u = (_counts(bound, field, len(names), pairs) for pairs in (within, between))
+        m, u = m / m.sum(), u / u.sum()
+        if not recipe.is_bag:
+            same = _chance_of_the_same(bound.codes[:, field], entities.number)
+            u = np.append(same, u[1:] / u[1:].sum() * (1 - same))
+        bits = np.log2(m / u)
+        rows += [(recipe.name, *level) for level in zip([*names, "different"], m, u, bits, strict=True)]
+    return pl.DataFrame(rows, _COLUMNS, orient="row")

@@ -1,0 +1,133 @@
+"""From a job to its schema and its encoded rows. An input that gets through here has passed every check."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from microlink._columns.column import Field
+from microlink._columns.reader import Reader
+from microlink._columns.schema import Schema
+from microlink._columns.sources import Sources, carried_columns, key_warnings, sources_of
+from microlink._fitting.request import Request
+from microlink._guessing.guess import guess_schema
+from microlink._guessing.lineup import parse_same
+from microlink._guessing.rules import clash_warnings
+from microlink._likelihood.noise import PAPER_DISTORTION_PRIOR
+from microlink._model.model import links_from
+from microlink._options.options import Options
+from microlink._review.answers import bonds_for
+from microlink._run.findings import Findings, describe_columns
+from microlink._run.run import NO_ANSWERS
+from microlink._steps.applying import check_suits, on_empty_fields, schema_for_rows
+from microlink._steps.reading import Job
+from microlink._system.errors import InputError
+from microlink._tables.read import Table
+from microlink._tables.write_xlsx import check_fits_xlsx
+from microlink._tasks.threads import Threads
+from microlink.priors._names import build_prior
+
+
+class Opened(NamedTuple):
+    """A job's table, ready to be cleaned."""
+
+    reader: Reader
+    sources: Sources
+    names: list[str]  # the columns that may be evidence
+    warnings: list[str]
+
+
+def opened_table(job: Job, executor: Threads) -> Opened:
+    table, options = job.table, job.options
+    if options.format == "xlsx":
+        check_fits_xlsx(table.frame)
+    reader = Reader(table.frame, table.files, table.inputs, options, executor)
+    sources = sources_of(reader.frame, table.files, options, strict=job.refit is None)
+    carried, earlier = carried_columns(options, table)
+    warnings = key_warnings(options, reader.frame, sources.codes) + clash_warnings(reader.frame, options)
+    if earlier:
+        warnings.append(
+            f"What looks like an earlier result is not evidence: {', '.join(earlier)}. --field would make it so."
+        )
+    names = [name for name in table.frame.columns if name not in carried and name not in earlier]
+    return Opened(reader, sources, names, table.warnings + warnings)
+
+
+def schema_of(job: Job, opened: Opened) -> Schema:
+    """The given model's, or else a guess."""
+    if job.model is None:
+        earlier = job.refit and job.refit.schema
+        return guess_schema(opened.reader, opened.names, job.options, opened.sources, job.comparisons, earlier)
+    if job.refit is None:
+        check_suits(job.model, opened.names, job.options)
+    return schema_for_rows(job.model, opened.sources, job.options)
+
+
+def _check_comparable(table: Table, fields: list[Field]) -> None:
+    if table.files.max() == 0:
+        return
+    holding = [set(np.unique(table.files[field.codes >= 0]).tolist()) for field in fields if not field.recipe.is_bag]
+    for number, described in enumerate(table.inputs):
+        if not any(number in files and len(files) > 1 for files in holding):
+            own = [field.name for field, files in zip(fields[-len(holding) :], holding, strict=True) if number in files]
+            raise InputError(
+                f"{described['name']} has nothing to compare with the other inputs: no column of theirs lines up with "
+                f"its {', '.join(own[:8]) or 'empty columns'}. Say which are the same with --same THEIRS=OURS."
+            )
+
+
+def findings_of(job: Job, opened: Opened, schema: Schema, fields: list[Field]) -> Findings:
+    table, warnings = job.table, list(opened.warnings)
+    if job.refit is None:
+        _check_comparable(table, fields)
+    if job.model is not None:
+        warnings += on_empty_fields(schema, fields, job.options)
+    columns = [column.name for column in schema.columns]
+    lined_up = {name for entry in parse_same(schema.same, columns) for side in entry for name in side}
+    for name, absent in table.absent.items():
+        if absent := [column for column in absent if column not in lined_up]:
+            warnings.append(f"{name} has no column {', '.join(absent[:8])}; those cells count as missing.")
+    return Findings(
+        inputs=table.inputs,
+        columns=describe_columns(schema, fields),
+        stand_ins={field.name: field.stand_ins for field in fields if field.stand_ins},
+        warnings=warnings,
+        fitted_records=table.frame.height,
+        file_column=table.file_column,
+    )
+
+
+def _distortion(schema: Schema, options: Options) -> np.ndarray:
+    """For each field, that of its first column; NaN where it is learned."""
+    given, columns = options.distortion or [math.nan], [column.name for column in schema.columns]
+    if len(given) not in (1, len(columns)):
+        raise InputError(
+            f"--distortion has {len(given)} values for {len(columns)} columns ({', '.join(columns)}). "
+            "Give one value, or one for each."
+        )
+    by_column = dict(zip(columns, np.broadcast_to(np.array(given, float), len(columns)), strict=True))
+    return np.array(
+        [math.nan if each.is_bag or each.is_label else by_column[each.columns[0]] for each in schema.fields], float
+    )
+
+
+def request_for(job: Job, schema: Schema, sources: Sources) -> Request:
+    options, model, refit = job.options, job.model, job.refit
+    parameters = options.prior_parameters | ({} if model is None else model.prior)
+    request = Request(
+        prior=build_prior(options.prior, parameters),
+        fits_alpha=options.prior == "esc-d" and not options.paper and "alpha" not in parameters,
+        distortion=_distortion(schema, options),
+        beta_prior=tuple(options.distortion_prior) or (PAPER_DISTORTION_PRIOR if options.paper else None),
+        paper=options.paper,
+        chaperones_alone=options.sampler == "chaperones",
+        seed=options.seed,
+        links=None if options.depends_on is None else links_from(options.depends_on, schema),
+        bonds=bonds_for(job.answers, job.table.frame, options, NO_ANSWERS if refit is None else refit.implied),
+        answers=job.answers,
+        start=None if refit is None else refit.entities,
+        model=model,
+        may_repeat=sources.may_repeat,
+    )
+    request.prior._for_kernels(job.table.frame.height)  # which refuses a prior that no posterior can have
+    return request
