@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from microlink._candidates.lists import for_every_copy, from_bags, merge_lists, representatives
-from microlink._candidates.rare_words import Neighbours, find_neighbours
-from microlink._candidates.search import Searched, find_candidates
-from microlink._candidates.sketch import sketch_values
+from microlink._blocking.lists import for_every_copy, from_bags, merge_lists, representatives
+from microlink._blocking.rare_words import Neighbours, find_neighbours
+from microlink._blocking.search import Searched, find_candidates
+from microlink._blocking.sketch import sketch_values
 from microlink._columns.bag import WORDS
 from microlink._columns.column import Field
 from microlink._columns.encode import encode, first_codes

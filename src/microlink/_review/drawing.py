@@ -6,7 +6,7 @@ more often, but every record has a known chance above zero. A model that misjudg
 
 import numpy as np
 
-from microlink._candidates.lookup import RecordIndex
+from microlink._blocking.lookup import RecordIndex
 from microlink._kernels.arrays import company, row_labels
 from microlink._posterior.frames import Entities
 from microlink._posterior.posterior import Posterior
@@ -69,9 +69,9 @@ def _evenly_spaced(records: np.ndarray, count: int, rng: np.random.Generator) ->
 def _outside_entities(posterior: Posterior, entities: Entities, records: np.ndarray) -> list[np.ndarray]:
     """For each record, the other entities that are most like it."""
     model, number, exclusive, scorer = posterior.bound, entities.number, posterior.exclusive, posterior.scorer()
-    has_words, plan = model.has_bag, posterior.run.chains.target.records.plan
-    bags = (model.values, model.codes[records, 0]) if has_words else None
-    likely = RecordIndex(model.codes, model.values, has_words).likely(model.codes[records], _CANDIDATES, bags)
+    plan = posterior.run.chains.target.records.plan
+    bags = (model.values, model.codes[records, 0]) if model.has_bag else None
+    likely = RecordIndex(model).likely(model.codes[records], _CANDIDATES, bags)
     found = []
     for place, record in enumerate(records.tolist()):
         others = np.union1d(likely.of(place), plan.partners[plan.starts[record] : plan.starts[record + 1]])

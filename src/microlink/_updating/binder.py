@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from microlink._candidates.lookup import RecordIndex
+from microlink._blocking.lookup import RecordIndex
 from microlink._columns.encode import encode, encode_values
 from microlink._columns.fields import read_fields
 from microlink._columns.known import Known
@@ -53,7 +53,7 @@ class Binder:
 
     @cached_property
     def index(self) -> RecordIndex:
-        return RecordIndex(self._bound.codes, self._bound.values, self._run.schema.has_bag)
+        return RecordIndex(self._bound)
 
     @cached_property
     def _information(self) -> np.ndarray:

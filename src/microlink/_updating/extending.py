@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from microlink._candidates.lookup import RecordIndex
+from microlink._blocking.lookup import RecordIndex
 from microlink._fitting.warm_up import mixed_in_chaperone_moves
 from microlink._kernels.arrays import Lists, group, offsets
 from microlink._kernels.random import generator
@@ -28,8 +28,8 @@ _CHAPERONE_SETS = 2  # of fields; few, since each is a sort of the whole table
 
 def _partners(model: BoundModel, run: Run, exclusive: np.ndarray, new: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Pairs of a new record and another that might be one entity, each record's best first."""
-    bags = model.values, model.codes[new, 0] if model.has_bag else new
-    likely = RecordIndex(model.codes, model.values, model.has_bag).likely(model.codes[new], _CANDIDATES, bags)
+    bags = (model.values, model.codes[new, 0]) if model.has_bag else None
+    likely = RecordIndex(model).likely(model.codes[new], _CANDIDATES, bags)
     left, right = new[likely.owners()], likely.items
     evidence = model.scorer(run.chains.states[0].noise).pair_evidence(left, right).sum(axis=1) + model.lean
     kept = np.flatnonzero(

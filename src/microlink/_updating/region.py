@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microlink._candidates.lists import merge_lists
+from microlink._blocking.lists import merge_lists
 from microlink._kernels.arrays import Lists, leaders_of
 from microlink._sampling.history import ENTITIES, PAIRS, History, SizeCounter, totals
 from microlink._sampling.holding import held_as_before

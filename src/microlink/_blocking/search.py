@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microlink._candidates.sketch import BACKWARDS, FORWARDS, RAREST_WORD, START, Sketches
+from microlink._blocking.sketch import BACKWARDS, FORWARDS, RAREST_WORD, START, Sketches
 from microlink._kernels.arrays import Lists, offsets
 from microlink._kernels.jit import count_bits, helper, inline, kernel
 from microlink._kernels.random import generator, scramble

@@ -1,4 +1,4 @@
-"""Finding each record's likely partners in about linear time, which other tools call blocking.
+"""Blocking: finding each record's likely partners, its candidates, in about linear time.
 
 Records are sorted under many random orders of their fields, and each keeps the best of its neighbours. Bags of words
 also meet through their rare words. Candidates only guide the moves, and are no part of the model. Start at `search`;

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from microlink._candidates.rare_words import Neighbours
+from microlink._blocking.rare_words import Neighbours
 from microlink._kernels.arrays import Lists, group
 
 _COPIES_LISTED = 8  # more identical rows than this would crowd every other partner off a list
