@@ -6,7 +6,7 @@ SOLVING = {  # on a sample, and then in pieces of 400 records
     "_sampling.starting._SOLVED_FROM": 0,
     "_sampling.starting._FITTED": 250,
     "_sampling.starting._FEWEST_LINKS": 100,
-    "_sampling.neighbourhoods._PIECE_RECORDS": 400,
+    "_sampling.cutting._PIECE_RECORDS": 400,
     "_sampling.solution._LARGEST_REGION": 1,
 }
 FILING = {

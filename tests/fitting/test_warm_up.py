@@ -17,7 +17,7 @@ from microlink._kernels.arrays import links_in
 from microlink._likelihood.scoring import AGREES, FRESH
 from microlink._model.model import Link
 from microlink._posterior.evaluation import score_labels
-from microlink._sampling import apart
+from microlink._sampling import apart, cutting
 from microlink._sampling.plan import empty_survey, even_plan
 from microlink._sampling.sampler import starting_state
 from microlink._sampling.sweeper import Records
@@ -87,7 +87,7 @@ def test_the_pilot_says_which_refit_is_the_last(target):
 @pytest.mark.parametrize("in_pieces", [False, True])
 def test_a_window_links_the_records_and_notes_the_chances_that_it_saw(target, people, monkeypatch, in_pieces):
     monkeypatch.setattr(apart, "_APART_FROM", 0 if in_pieces else 10**6)
-    monkeypatch.setattr(apart, "_SETS_A_PIECE", 4)
+    monkeypatch.setattr(cutting, "_SETS_A_PIECE", 4)
     state, plan = starting_state(target), target.records.plan
     left = np.repeat(np.arange(300), np.diff(plan.starts))
     is_true = true_entities(people)[left] == true_entities(people)[plan.partners]

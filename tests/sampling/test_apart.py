@@ -7,7 +7,7 @@ import tiny
 import microlink
 from microlink._fitting.layout import with_candidates
 from microlink._fitting.theta import conditional_theta, count_entities
-from microlink._sampling import apart
+from microlink._sampling import apart, cutting
 from microlink._sampling.history import ENTITIES, SizeCounter
 from microlink._sampling.holding import _centre
 from microlink._sampling.plan import even_plan
@@ -49,9 +49,9 @@ def _chained(n, length, chance):
 
 
 def test_pieces_are_alike_and_hold_neighbourhoods_whole(monkeypatch):
-    monkeypatch.setattr(apart, "_MOST_PARTED", 0)
+    monkeypatch.setattr(cutting, "_MOST_PARTED", 0)
     plan, chance = _chained(8000, 20, 0.5)
-    pieces = apart.cut_apart(plan, chance, 4, np.arange(8000, dtype=np.int32))
+    pieces = cutting.cut_apart(plan, chance, 4, np.arange(8000, dtype=np.int32))
     piece_of = pieces.owners()[np.argsort(pieces.items)]
     assert np.bincount(piece_of[:4000]) == pytest.approx([1000] * 4, rel=0.15)
     assert np.diff(pieces.starts) == pytest.approx([2000] * 4, rel=0.05)
@@ -60,11 +60,11 @@ def test_pieces_are_alike_and_hold_neighbourhoods_whole(monkeypatch):
 
 def test_a_table_is_not_cut_between_likely_partners_or_beside_one_huge_entity(monkeypatch):
     plan, chance = _chained(8000, 4000, 0.5)
-    monkeypatch.setattr(apart, "_MOST_PARTED", 0.005)
-    assert apart.cut_apart(plan, chance, 4, np.arange(8000, dtype=np.int32)) is None
-    monkeypatch.setattr(apart, "_MOST_PARTED", 0.05)
-    assert apart.cut_apart(plan, chance, 4, np.arange(8000, dtype=np.int32)) is not None
-    assert apart.cut_apart(plan, chance, 4, np.where(np.arange(8000) < 6000, 0, np.arange(8000))) is None
+    monkeypatch.setattr(cutting, "_MOST_PARTED", 0.005)
+    assert cutting.cut_apart(plan, chance, 4, np.arange(8000, dtype=np.int32)) is None
+    monkeypatch.setattr(cutting, "_MOST_PARTED", 0.05)
+    assert cutting.cut_apart(plan, chance, 4, np.arange(8000, dtype=np.int32)) is not None
+    assert cutting.cut_apart(plan, chance, 4, np.where(np.arange(8000) < 6000, 0, np.arange(8000))) is None
 
 
 @pytest.mark.parametrize("prior", ["esc-d", "dp"])

@@ -15,8 +15,9 @@ from folders import QUICK
 
 import microlink
 from microlink import InputError
-from microlink._sampling.shelf import Shelf, Shelved
+from microlink._sampling.history import History
 from microlink._steps import room
+from microlink._system.spill import is_mapped
 from microlink._tables.filed import FiledFrame, collected, held, write_parquet
 from microlink._tables.read import read_table
 from microlink._tables.sheet import Reading
@@ -73,11 +74,11 @@ def test_draws_stay_in_their_file_and_outlast_it(doubtful, solving, tmp_path, mo
     loaded = microlink.load(tmp_path / "run")
     shutil.rmtree(tmp_path / "run")
     for result in (loaded, loaded.update(doubtful[:2])):
-        draws = [draw for history in result._outcome.run.chains.histories for draw in history.draws._draws.values()]
-        assert len(draws) == 20 and all(isinstance(draw, Shelved) for draw in draws)
+        draws = [draw for history in result._outcome.run.chains.histories for draw in history.draws.values()]
+        assert len(draws) == 20 and all(is_mapped(draw) for draw in draws if draw.size)
     assert all(map(pl.DataFrame.equals, copy.deepcopy(loaded).draws(), made.draws()))
     with monkeypatch.context() as patch:
-        patch.setattr(Shelf, "__getitem__", None)
+        patch.setattr(History, "leaders", None)
         assert loaded.explain(*made.pairs.row(0)[:2]).probability == pytest.approx(made.pairs.item(0, 2))
         assert loaded.match(doubtful[:2]).equals(made.match(doubtful[:2]))
 

@@ -160,7 +160,7 @@ def sample_partitions(
     target = Target(records, chosen._for_kernels(n), np.zeros(0, np.int64), pairs, mixed_in_chaperone_moves(n))
     executor = Threads(1)  # the user's function holds the interpreter's lock anyway
     try:
-        target, reference = run_pilot(target, starting_state(target), None, executor, options.seed, lambda _: None)
+        target, reference = run_pilot(target, starting_state(target), None, executor, options.seed)
         run = start_chains(target, reference, seed=options.seed, chains=options.chains, sweeps=options.sweeps)
         sample(run, executor, math.inf, lambda: None, lambda *_: None)
     finally:

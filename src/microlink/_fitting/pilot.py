@@ -1,6 +1,7 @@
 """The pilot run that all chains share: it finds a good state, has the model refitted to it, and tunes the plan.
 
-Nothing here is kept as a draw, so it is free to adapt and to climb.
+It is the one tuner: after answers and updates it runs again, with fewer windows. Nothing here is kept as a draw, so it
+is free to adapt and to climb.
 """
 
 import itertools
@@ -12,7 +13,7 @@ import numpy as np
 from microlink._fitting.schedule import (
     AFRESH,
     LEAST_CHANCE,
-    RETUNING,
+    Window,
     fitting_windows,
     hopeless,
     is_steady,
@@ -39,7 +40,7 @@ _FEWEST_RUNS = 4  # of records, which threads take one at a time
 def _carry_over(learned: Noise, before: BoundModel, after: BoundModel) -> Noise:
     """Keep what was learned, except for fields that the refit has given another prior."""
     if before.noise_prior is None or after.noise_prior is None:
-        return after.starting_noise()
+        return learned
     fresh, changed = after.starting_noise(), (before.noise_prior.weights != after.noise_prior.weights).any(axis=(1, 2))
     new_form = (learned.echo == 0) != (fresh.echo == 0)
     return Noise(
@@ -104,17 +105,6 @@ def _weighed_afresh(target: Target, state: State, screened: Survey, executor: Th
     return Survey(*map(np.nan_to_num, seen))
 
 
-def retune(target: Target, state: State, teach: Callable[[State], Likelihood], executor: Threads, seed: int) -> Target:
-    """A short pilot from a good `state`, for a model that has changed little. `teach` gives the model for a state."""
-    plan = even_plan(target.records.plan.starts, target.records.plan.partners)
-    seen = empty_survey(plan)
-    for window in RETUNING:
-        target = _with(target, teach(state), plan)
-        seen = run_window(target, state, seen, window, executor, seed)
-        plan, seen = tuned_plan(plan, seen, state.leaders, 0)
-    return _with(target, target.records.likelihood, plan)
-
-
 def _tuned(target: Target, state: State, executor: Threads, seed: int) -> Target:
     """With a plan for the chains. The model has changed so much that candidates dropped earlier may count again."""
     model, n, (target, seen) = target.records.likelihood, len(state.leaders), _screened(target, state, executor)
@@ -128,17 +118,26 @@ def _tuned(target: Target, state: State, executor: Threads, seed: int) -> Target
 
 
 def run_pilot(
-    target: Target, state: State, refit: Refit | None, executor: Threads, seed: int, tick: Tick, *, tunes: bool = True
+    target: Target,
+    state: State,
+    refit: Refit | None,
+    executor: Threads,
+    seed: int,
+    tick: Tick = lambda _: None,
+    *,
+    windows: list[Window] | None = None,
+    tunes: bool = True,
 ) -> tuple[Target, State]:
     """From a first `state`, which is used up. `refit` gives the model for a partition; None keeps it as it is.
 
-    Unless it `tunes` the plan for chains to come, it ends as soon as it has a good state.
+    A state that is good already needs fewer `windows`. Unless it `tunes` the plan for chains to come, it ends as soon
+    as it has a good state.
     """
     model, candidates, n = target.records.likelihood, target.records.plan, len(state.leaders)
     target, seen = _screened(target, state, executor)
     if n > LARGE:  # it cannot afford to weigh all again, nor to keep what it will not tune
         candidates = target.records.plan if tunes else even_plan(np.zeros(1), np.zeros(0))
-    windows, links = fitting_windows(model, tunes, n), 0
+    windows, links = windows or fitting_windows(model, tunes, n), 0
     for number, window in enumerate(windows):
         seen = run_window(target, state, seen, window, executor, seed)
         before = links if number > 1 else 0  # the first links are made under another prior

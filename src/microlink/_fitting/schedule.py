@@ -32,11 +32,11 @@ class Window(NamedTuple):
 
 AFRESH = Window("afresh", [CLIMB._replace(climb_slack=None, learn_noise=False)])
 # The share of duplicates follows what answers teach, and moves the odds again, so teaching is repeated.
-RETUNING = [
+TEACHING = [
     Window("answers", [CLIMB._replace(neutral_prior=False)] + [Phase(FULL_VISIT, survey=True)] * 2),
     Window("answers again", [_WATCH, _GO_ON, _GO_ON]),
-    Window("doubt after answers", [_WATCH, _GO_ON, _GO_ON, _WATCH]),
 ]
+MENDING = TEACHING[:1]  # for a few neighbourhoods that something has changed
 
 
 def hopeless(records: int) -> float:

@@ -10,10 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microlink._fitting.pilot import bound_of, retune
+from microlink._fitting.pilot import bound_of, run_pilot
+from microlink._fitting.schedule import TEACHING
 from microlink._kernels.arrays import Lists
 from microlink._likelihood.bound import BoundModel
 from microlink._likelihood.scoring import Noise
+from microlink._sampling.plan import even_plan
 from microlink._sampling.sampler import State, Target
 from microlink._tasks.threads import Threads
 from microlink.priors._weights import log_join_odds
@@ -29,7 +31,6 @@ _MOST_POWER = 1.6  # nor let it overrule all the others
 _WORTH_LOWERING = 5.0
 _WORTH_IT = 1.5  # nats; for a smaller gain the model is left as it is, and goes on learning its noise
 _SMALL_ENTITY = 4  # records; the odds of joining a larger one are not a pair's
-_NUDGE = 1e-4  # a change that is next to nothing, in s.d. or in nats
 
 
 class Lesson(NamedTuple):
@@ -85,6 +86,9 @@ def _shares(cases: Cases) -> np.ndarray:
 
 def _regress(cases: Cases, match: np.ndarray, lean_sd: float) -> tuple[Lesson, float, bool]:
     """The lesson at the posterior mode, what that gains in nats, and whether it lowers a doubtful case."""
+    from scipy.optimize import minimize  # which is slow to import, and few runs need
+    from scipy.special import expit
+
     fields = cases.evidence.shape[1]
     # Powers turn about a case at even odds, so that only the constant moves the line between match and none.
     odds = cases.log_odds()
@@ -96,26 +100,14 @@ def _regress(cases: Cases, match: np.ndarray, lean_sd: float) -> tuple[Lesson, f
         powers = np.clip(1 + _POWER_SD * point[:fields], _LEAST_POWER, _MOST_POWER)
         return Lesson(powers, lean_sd * point[fields] - centre @ (powers - 1))
 
-    def chances(point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Of a match, and of the answer given."""
-        chance = np.exp(-np.logaddexp(0, -cases.log_odds(taught_by(point))))
-        return chance, _MISTAKEN + (1 - 2 * _MISTAKEN) * np.where(match, chance, 1 - chance)
+    def cost(point: np.ndarray) -> float:
+        """Minus the log posterior."""
+        chance = expit(cases.log_odds(taught_by(point)))
+        given = _MISTAKEN + (1 - 2 * _MISTAKEN) * np.where(match, chance, 1 - chance)
+        return float(point @ point / 2 - np.log(given).sum())
 
-    def worth(point: np.ndarray) -> float:
-        return float(np.log(chances(point)[1]).sum() - point @ point / 2)
-
-    point = np.zeros(fields + 1)
-    while True:  # Fisher scoring. It ends, since each step must gain something and `worth` is below 0
-        chance, given = chances(point)
-        nudged = np.column_stack([cases.log_odds(taught_by(point + _NUDGE * axis)) for axis in np.eye(len(point))])
-        slopes = (nudged - cases.log_odds(taught_by(point))[:, None]) / _NUDGE
-        pull = (1 - 2 * _MISTAKEN) * chance * (1 - chance) / given * np.where(match, 1, -1)
-        step = np.linalg.solve(
-            np.eye(len(point)) + slopes.T @ (slopes * (chance * (1 - chance))[:, None]), slopes.T @ pull - point
-        )
-        if not worth(point + step) > worth(point) + _NUDGE:
-            return taught_by(point), worth(point) - worth(0 * point), point[-1] < 0
-        point = point + step
+    best = minimize(cost, untaught := np.zeros(fields + 1), method="L-BFGS-B")
+    return taught_by(best.x), cost(untaught) - best.fun, best.x[-1] < 0
 
 
 def lesson(cases: Cases, match: np.ndarray) -> Lesson:
@@ -162,4 +154,7 @@ def with_answers(
             now.noise = Noise(*map(np.copy, noise))
         return model.taught(*taught)
 
-    return retune(target, state, teach, executor, seed), state
+    target = replace(
+        target, records=replace(target.records, likelihood=teach(state), plan=even_plan(*target.records.plan[:2]))
+    )
+    return run_pilot(target, state, lambda _, now, __: teach(now), executor, seed, windows=TEACHING)

@@ -7,7 +7,8 @@ from microlink._kernels.arrays import Lists, company, links_in
 from microlink._kernels.random import stream
 from microlink._likelihood.bound import BoundModel
 from microlink._likelihood.scoring import WORDS, Noise
-from microlink._sampling.apart import cut_apart, pieces_for, standing_for
+from microlink._sampling.apart import pieces_for, standing_for
+from microlink._sampling.cutting import cut_apart
 from microlink._sampling.history import SizeCounter, flattened, shaped_like
 from microlink._sampling.likelihood import Likelihood
 from microlink._sampling.sampler import Sampler, State, Target

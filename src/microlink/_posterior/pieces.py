@@ -13,7 +13,7 @@ from microlink._posterior.clusters import Affinity, affinities, census_of, recor
 from microlink._posterior.estimate import confidence, point_estimate
 from microlink._posterior.posterior import Posterior
 from microlink._sampling.bonds import Bonds
-from microlink._sampling.neighbourhoods import in_runs
+from microlink._sampling.cutting import in_runs
 from microlink._sampling.seen import Seen, members_of
 from microlink._tasks.threads import Threads
 

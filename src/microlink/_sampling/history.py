@@ -3,7 +3,6 @@
 A *draw* is a partition as it differs from a reference: a row of records, in rising order, and a row of their leaders.
 """
 
-from collections.abc import MutableMapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -91,7 +90,7 @@ class History:
 
     stride: int = 1
     trace: list[np.ndarray] = field(default_factory=list)
-    draws: MutableMapping[int, np.ndarray] = field(default_factory=dict)  # by sweep
+    draws: dict[int, np.ndarray] = field(default_factory=dict)  # by sweep
     noise: dict[int, np.ndarray] = field(default_factory=dict)  # for the same sweeps, flattened
 
     def leaders(self, sweep: int, reference: np.ndarray) -> np.ndarray:

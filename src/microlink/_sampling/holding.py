@@ -12,8 +12,9 @@ import numpy as np
 
 from microlink._kernels.arrays import Lists
 from microlink._kernels.random import generator, stream
-from microlink._sampling.apart import LARGE, cut_apart, pieces_for, standing_for
+from microlink._sampling.apart import LARGE, pieces_for, standing_for
 from microlink._sampling.chains import Chains
+from microlink._sampling.cutting import cut_apart
 from microlink._sampling.history import SizeCounter, flattened, shaped_like
 from microlink._sampling.sampled import Sampled
 from microlink._sampling.sampler import Sampler, State, Target

@@ -17,6 +17,7 @@ import numpy as np
 from microlink._kernels.arrays import Lists
 from microlink._sampling.apart import standing_for
 from microlink._sampling.chains import Chains, start_chains
+from microlink._sampling.cutting import pieces_of, sample_of
 from microlink._sampling.history import (
     ENTITIES,
     NO_DIFFERENCE,
@@ -28,12 +29,12 @@ from microlink._sampling.history import (
     trace_row,
 )
 from microlink._sampling.holding import BLOCK, Held, held_as_fitted
-from microlink._sampling.neighbourhoods import around, ever_together, pieces_of, sample_of
+from microlink._sampling.neighbourhoods import around, ever_together
 from microlink._sampling.passes import Pass, SolvedPiece, solve_piece
 from microlink._sampling.sampled import MOST_UNSETTLED, Diagnostics, Sampled, diagnose, no_records
 from microlink._sampling.sampler import State, Target
 from microlink._sampling.seen import NOTHING_SEEN, Seen, seen_in, side_by_side
-from microlink._sampling.shelf import Shelf
+from microlink._system.spill import Spill
 from microlink._tasks.threads import Results, Threads
 
 _DRAWS = 240  # of all chains together, unless sweeps are asked for
@@ -126,13 +127,13 @@ class Solution(Sampled):
         """Put the pieces' draws in the place of the old ones."""
         reference, is_outside = self.reference.leaders, np.ones(len(self.reference.leaders), bool)
         is_outside[self.pieces.items] = False
-        counter, length = SizeCounter(reference), self.length
+        counter, length, spill = SizeCounter(reference), self.length, Spill()
         for chain, (state, history) in enumerate(zip(self.states, self.histories, strict=True)):
-            before, history.draws = history.draws, Shelf()
+            before, history.draws = history.draws, {}
             for sweep, old in before.items():
                 new = [piece.draw(chain * length + sweep) for piece in self._solved]
                 draw = np.hstack([old.compress(is_outside[old[0]], axis=1), *new])
-                history.draws[sweep] = draw.take(np.argsort(draw[0], kind="stable"), axis=1)
+                history.draws[sweep] = spill.put_if_many(draw.take(np.argsort(draw[0], kind="stable"), axis=1), length)
                 history.trace[sweep][[ENTITIES, PAIRS]] = totals(counter(draw))
             state.leaders = history.leaders(length - 1, reference)
         seen = [piece.seen(length * len(self.states)) for piece in self._solved]

@@ -12,18 +12,13 @@ from microlink._sampling.history import SizeCounter, as_draw, restored
 from microlink._sampling.holding import Held
 from microlink._sampling.learning import learn_jumps, stretches_of
 from microlink._sampling.moves.jump import NO_JUMPS, Jumps
-from microlink._sampling.plan import empty_survey, for_the_restless, keep_edges, owners, tuned_plan
-from microlink._sampling.sweep import FULL_VISIT, SHORT_VISIT, Plan, Survey
+from microlink._sampling.plan import for_the_restless, keep_edges, owners
+from microlink._sampling.sweep import SHORT_VISIT, Plan
 from microlink._sampling.sweeper import OFTEN, Phase, Records, Sweeper
 from microlink.priors._weights import Weights, weights_beside
 
 _REGROWING = [Phase(SHORT_VISIT), Phase(SHORT_VISIT, splitting=OFTEN), Phase(), Phase()]
 _MOST_LOOSE = 3  # records of a cluster, on average
-_TUNING = [
-    Phase(FULL_VISIT, 0.0, survey=True),
-    *[Phase(FULL_VISIT, survey=True)] * 2,
-    *[Phase(SHORT_VISIT, splitting=OFTEN, survey=True)] * 6,
-]
 
 
 class Task(NamedTuple):
@@ -95,14 +90,3 @@ def jumps_among(
         found.append(learn_jumps(sweeper, weights, stretches, chain, stream("merging", chain)))
     jumps = distinct_jumps(found)
     return take_jumps(jumps, np.unique(Lists(jumps.starts, jumps.records).owners()[hard[jumps.records]]))
-
-
-def tuned(records: Records, leaders: np.ndarray, held: Held, seed: int) -> tuple[Plan, np.ndarray]:
-    """A plan for records that something has changed, and a good partition of them."""
-    sweeper, seen, rng = Sweeper(records), empty_survey(records.plan), stream(seed, "tuning")
-    sweeper.load(leaders)
-    weights = _holding(sweeper, held, SizeCounter(leaders)())
-    for phase in _TUNING:
-        sweeper.move(weights, phase, rng)
-        seen = Survey(*map(np.fmax, seen, sweeper.survey))
-    return tuned_plan(records.plan, seen, sweeper.partition.leader, 0)[0], sweeper.partition.leader.copy()

@@ -4,6 +4,7 @@ import contextlib
 import hashlib
 import json
 import math
+import mmap
 import re
 import struct
 import tokenize
@@ -24,9 +25,9 @@ from microlink._system import spill
 from microlink._system.access import Audience
 from microlink._system.errors import MissingFunction
 from microlink._system.files import atomic
-from microlink._system.spill import OpenFile, drop_mapped_pages
+from microlink._system.open_file import OpenFile, drop_mapped_pages
 
-Arrays = dict[str, Any]  # each a NumPy array, or `Streamed`
+Arrays = dict[str, Any]  # each a NumPy array, or one that is `Streamed` as it is written
 _ZIP_HEADER = struct.Struct("<26x2H")  # of a member, which ends with the lengths of two fields that follow it
 Built = TypeVar("Built")
 _FAULTS = (
@@ -46,12 +47,11 @@ _FAULTS = (
 
 
 class Streamed(NamedTuple):
-    """An array that is never held whole."""
+    """An array to write, that is never held whole."""
 
     dtype: np.dtype
     shape: tuple[int, ...]
     blocks: Callable[[], Iterable[Any]]  # its bytes
-    place: tuple[OpenFile, int] | None = None  # where they start, if it was read from an archive
 
 
 def _streamed(array: np.ndarray | Streamed) -> Streamed:
@@ -92,19 +92,15 @@ def write_archive(path: Path, run: str, about: dict[str, Any], arrays: Arrays, *
         write("sha256", _streamed(np.frombuffer(digest.digest(), np.uint8)))
 
 
-def _left_in_the_file(file: OpenFile, archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> Streamed:
+def _left_in_the_file(pages: mmap.mmap, archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> np.ndarray:
     with archive.open(entry) as member:
         npy.read_magic(member)
         shape, is_fortran, dtype = npy.read_array_header_1_0(member)
         header = member.tell()
     if is_fortran or header + math.prod(shape) * dtype.itemsize != entry.file_size:
         raise ValueError(f"its {entry.filename} is inconsistent")
-    start = (
-        entry.header_offset
-        + _ZIP_HEADER.size
-        + sum(_ZIP_HEADER.unpack(file.read(entry.header_offset, _ZIP_HEADER.size)))
-    )
-    return Streamed(dtype, shape, lambda: file.blocks(start + header, start + entry.file_size), (file, start + header))
+    start = entry.header_offset + _ZIP_HEADER.size + sum(_ZIP_HEADER.unpack_from(pages, entry.header_offset))
+    return np.frombuffer(pages, dtype, math.prod(shape), start + header).reshape(shape)
 
 
 @contextlib.contextmanager
@@ -126,7 +122,7 @@ def read_archive(
 ) -> Built:
     """Whatever `build` finds wrong is reported as damage. Version 1 has no `run`, and no digest.
 
-    Arrays whose whole names match the pattern `left_in_the_file` are `Streamed`, if together they are large.
+    Arrays whose whole names match the pattern `left_in_the_file` are mapped, if together they are large.
     """
     with reported_as_damage(files.paths[name]):
         arrays: Arrays = {}
@@ -136,8 +132,8 @@ def read_archive(
                 raise ValueError("it is compressed")
             left = {key: entry for key, entry in entries.items() if run and re.fullmatch(left_in_the_file, key)}
             if sum(entry.file_size for entry in left.values()) > spill.HELD_BYTES:
-                file = OpenFile.outliving(files.file(name))
-                arrays = {key: _left_in_the_file(file, archive, entry) for key, entry in left.items()}
+                pages = OpenFile.outliving(files.file(name)).mapped()
+                arrays = {key: _left_in_the_file(pages, archive, entry) for key, entry in left.items()}
         with np.load(files.file(name), allow_pickle=False) as stored:
             arrays |= {key: stored[key] for key in stored if key not in arrays}
         if run is not None and not np.array_equal(arrays["sha256"], _digest(arrays)):
@@ -145,4 +141,6 @@ def read_archive(
         about = json.loads(arrays["about"].tobytes())
         if about.get("run") != run:
             raise ValueError("it belongs to another run")
-        return build(about, arrays)
+        built = build(about, arrays)
+    drop_mapped_pages()
+    return built

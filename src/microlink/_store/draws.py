@@ -1,18 +1,16 @@
 """What chains.npz holds, as docs/format.md describes it: the joint chains, or a solution with its fit."""
 
-from collections.abc import Iterator, MutableMapping
-from itertools import pairwise
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from microlink._kernels.arrays import Lists, offsets
+from microlink._kernels.arrays import Lists
 from microlink._sampling.chains import Chains, start_chains
 from microlink._sampling.history import History
 from microlink._sampling.moves.jump import Jumps
 from microlink._sampling.sampled import Diagnostics, Sampled
 from microlink._sampling.seen import Seen
-from microlink._sampling.shelf import Shelf, Shelved
 from microlink._sampling.solution import Solution, start_fit
 from microlink._store.archive import Arrays, Streamed
 from microlink._store.format import group_from, named, named_state, state_from
@@ -49,17 +47,10 @@ def _named_history(prefix: str, history: History) -> Arrays:
     }
 
 
-def _draws(sweeps: list[int], lengths: np.ndarray, draws: np.ndarray | Streamed) -> MutableMapping[int, np.ndarray]:
+def _draws(sweeps: list[int], lengths: np.ndarray, draws: np.ndarray) -> dict[int, np.ndarray]:
     if lengths.min(initial=0) < 0 or draws.shape != (2, lengths.sum()) or draws.dtype != np.int32:
         raise ValueError("its draws are inconsistent")
-    if not isinstance(draws, Streamed):
-        return dict(zip(sweeps, np.split(draws, np.cumsum(lengths), axis=1)[:-1], strict=True))
-    assert draws.place is not None
-    (file, start), bounds = draws.place, (offsets(lengths) * draws.dtype.itemsize).tolist()
-    shelved = (
-        Shelved(file, (start + first, start + bounds[-1] + first), end - first) for first, end in pairwise(bounds)
-    )
-    return Shelf(dict(zip(sweeps, shelved, strict=True)))
+    return dict(zip(sweeps, np.split(draws, np.cumsum(lengths), axis=1)[:-1], strict=True))
 
 
 def _history(prefix: str, arrays: Arrays, stride: int) -> History:

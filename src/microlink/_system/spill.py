@@ -1,93 +1,46 @@
-"""Data that is too large to hold, and waits in a file."""
+"""Data that is too large to hold, and waits in a file.
+
+An array is mapped from its file, so it is used as any other and takes memory only meanwhile. A table goes to Parquet,
+in `_tables/filed.py`.
+"""
 
 import mmap
-import os
-import shutil
-import sys
-import tempfile
-import threading
-import weakref
-from collections.abc import Iterator
-from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
-from microlink._system.files import write_failure
+import numpy as np
+
+from microlink._system.open_file import OpenFile
 
 HELD_BYTES = 8 << 20  # less than this is not worth a file
-_BLOCK_BYTES = 1 << 20  # read at a time: few calls, and little memory
-_MAPS = weakref.WeakSet[mmap.mmap]()
+_SHELF_BYTES = 64 << 20  # of a file that small arrays share, since each file that is mapped stays open
+_ALIGNMENT = 64
 
 
-class OpenFile:
-    """A file that any thread may read, for as long as this object lives, whatever becomes of its name."""
+class Spill:
+    """Temporary files for arrays. One goes once all the arrays in it have gone."""
 
-    def __init__(self, file: IO[bytes]) -> None:
-        self.file, self._lock = file, threading.Lock()
-        weakref.finalize(self, file.close)
+    def __init__(self) -> None:
+        self._shelf: tuple[OpenFile, mmap.mmap] | None = None
+        self._taken = 0
 
-    @classmethod
-    def temporary(cls, folder: Path | None = None) -> "OpenFile":
-        """It has no name, so that nobody else can open it, and not even a kill leaves it behind."""
-        try:
-            return cls(tempfile.TemporaryFile(dir=folder, buffering=0))
-        except OSError as error:
-            raise write_failure(folder or Path(tempfile.gettempdir()), error) from None
+    def put(self, array: np.ndarray) -> np.ndarray:
+        """A copy. It is written before it is used, so that a full disk is an error and not a crash."""
+        if self._shelf is None or self._taken + array.nbytes > len(self._shelf[1]):
+            file = OpenFile.temporary()
+            file.write(max(array.nbytes, _SHELF_BYTES) - 1, b"\0")
+            self._shelf, self._taken = (file, file.mapped(writable=True)), 0
+        (file, pages), start = self._shelf, self._taken
+        file.write(start, np.ascontiguousarray(array).reshape(-1).view(np.uint8).data)
+        self._taken += -(-array.nbytes // _ALIGNMENT) * _ALIGNMENT
+        return np.frombuffer(pages, array.dtype, array.size, start).reshape(array.shape)
 
-    @classmethod
-    def outliving(cls, file: IO[bytes]) -> "OpenFile":
-        """The content of a file that is about to be closed, and may then be replaced."""
-        if os.name != "nt":
-            return cls(os.fdopen(os.dup(file.fileno()), "rb", buffering=0))
-        copy = cls.temporary()  # Windows would not replace a file that is open
-        file.seek(0)
-        shutil.copyfileobj(file, copy.file)
-        return copy
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        """So that a result can be copied, or sent to another process."""
-        return _holding, (list(self.blocks()),)
-
-    def read(self, start: int, size: int) -> bytes:
-        """Less at the end of the file."""
-        if hasattr(os, "pread"):  # which leaves alone the position that a duplicate shares
-            return os.pread(self.file.fileno(), size, start)
-        with self._lock:
-            self.file.seek(start)
-            return self.file.read(size)
-
-    def blocks(self, start: int = 0, end: int = sys.maxsize) -> Iterator[bytes]:
-        while start < end and (block := self.read(start, min(_BLOCK_BYTES, end - start))):
-            start += len(block)
-            yield block
-
-    def append(self, data: bytes | memoryview) -> int:
-        """Returns where it starts."""
-        with self._lock:
-            start, rest = self.file.seek(0, os.SEEK_END), memoryview(data)
-            try:
-                while rest:
-                    rest = rest[self.file.write(rest) :]
-            except OSError as error:
-                raise write_failure(Path(tempfile.gettempdir()), error) from None
-        return start
+    def put_if_many(self, array: np.ndarray, count: int) -> np.ndarray:
+        """For one of so many of about its size."""
+        return self.put(array) if array.nbytes * count > HELD_BYTES else array
 
 
-def _holding(blocks: list[bytes]) -> OpenFile:
-    file = OpenFile.temporary()
-    for block in blocks:
-        file.append(block)
-    return file
-
-
-def mapped(data: memoryview) -> mmap.mmap:
-    """A copy in a temporary file, which takes memory only while it is being used."""
-    file = OpenFile.temporary()
-    file.append(data)
-    _MAPS.add(pages := mmap.mmap(file.file.fileno(), data.nbytes))
-    return pages
-
-
-def drop_mapped_pages() -> None:
-    """Nothing is lost: a page that is needed again is read from its file."""
-    for pages in list(_MAPS) if hasattr(mmap, "MADV_DONTNEED") else []:
-        pages.madvise(mmap.MADV_DONTNEED)
+def is_mapped(array: np.ndarray) -> bool:
+    base: Any = array
+    while isinstance(base, np.ndarray):
+        base = base.base
+    return isinstance(getattr(base, "obj", base), mmap.mmap)

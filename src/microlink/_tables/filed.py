@@ -17,7 +17,7 @@ from polars.io.plugins import register_io_source
 
 from microlink._system import spill
 from microlink._system.files import write_failure
-from microlink._system.spill import OpenFile
+from microlink._system.open_file import OpenFile
 
 _BATCH_ROWS = 1 << 16  # this and the next bound the memory of a batch
 _BATCH_CELLS = 1 << 21

@@ -3,7 +3,6 @@
 import contextlib
 import logging
 import math
-import mmap
 import pickle
 import time
 from collections import Counter, deque
@@ -15,9 +14,9 @@ from typing import Any
 
 import numpy as np
 
-from microlink._kernels.arrays import as_bytes
 from microlink._system.errors import InputError
-from microlink._system.spill import drop_mapped_pages, mapped
+from microlink._system.open_file import drop_mapped_pages
+from microlink._system.spill import Spill, is_mapped
 from microlink._tasks.threads import Results, Stowed, Threads, most_in_flight
 
 _CONNECT_SECONDS = 10  # a wrong address should soon be an error
@@ -87,13 +86,7 @@ def _on_one_thread(function: Callable[..., Any], *arguments: Any) -> Any:
 
 
 def _in_a_file(array: np.ndarray) -> np.ndarray:
-    base: Any = array
-    while isinstance(base, np.ndarray):
-        base = base.base
-    if array.nbytes < _LEAST_STOWED or isinstance(getattr(base, "obj", None), mmap.mmap):
-        return array
-    pages = mapped(as_bytes(array).data)
-    return np.frombuffer(pages, array.dtype).reshape(array.shape)
+    return array if array.nbytes < _LEAST_STOWED or is_mapped(array) else Spill().put(array)
 
 
 def _is_lost(future: Any) -> bool:

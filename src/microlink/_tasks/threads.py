@@ -13,7 +13,7 @@ from collections.abc import Callable, Generator, Iterable, Sized
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, Protocol, TypeVar
 
-from microlink._system.spill import drop_mapped_pages
+from microlink._system.open_file import drop_mapped_pages
 
 Results = Generator[Any, None, None]
 Stowed = TypeVar("Stowed")
@@ -115,6 +115,9 @@ class Threads:
 
 class _OnTheCallersThread(Threads):
     """For a few rows, which would wait longer for another thread than for the work."""
+
+    def local(self, function: Callable[..., Any], *arguments: Iterable[Any]) -> list[Any]:
+        return list(map(function, *arguments))
 
     def _work(self, function: Callable[..., Any], items: Iterable[Any], shared: tuple, rows: int) -> Results:
         return (function(item, *shared) for item in items)

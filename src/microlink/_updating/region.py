@@ -10,18 +10,22 @@ from typing import NamedTuple
 import numpy as np
 
 from microlink._blocking.lists import merge_lists
+from microlink._fitting.pilot import bound_of, run_pilot
+from microlink._fitting.schedule import MENDING
 from microlink._kernels.arrays import Lists, leaders_of
+from microlink._likelihood.scoring import Noise
+from microlink._sampling.apart import standing_for
 from microlink._sampling.history import ENTITIES, PAIRS, History, SizeCounter, totals
 from microlink._sampling.holding import held_as_before
-from microlink._sampling.neighbourhoods import ever_together, part_of
+from microlink._sampling.neighbourhoods import ever_together
 from microlink._sampling.plan import even_plan, owners, restrict
 from microlink._sampling.sampled import Sampled
-from microlink._sampling.sampler import Target
+from microlink._sampling.sampler import State, Target
 from microlink._sampling.seen import Seen
-from microlink._sampling.shelf import Shelf
 from microlink._sampling.solution import Solution
-from microlink._sampling.solver import tuned
 from microlink._sampling.sweep import Plan
+from microlink._system.spill import Spill
+from microlink._tasks.threads import IN_TURN
 
 
 class Change(NamedTuple):
@@ -91,25 +95,34 @@ def _carried_leaders(leaders: np.ndarray, change: Change) -> np.ndarray:
 
 def _carried_histories(old: Sampled, change: Change, region: Region, reference: np.ndarray) -> list[History]:
     """The stored draws, in which the region now stands as in the new `reference`."""
-    counter, histories = SizeCounter(reference), []
+    counter, histories, spill = SizeCounter(reference), [], Spill()
     for before, sweeps in zip(old.histories, old.kept_by_chain(), strict=True):
-        histories.append(History(draws=Shelf()))
+        histories.append(History())
         for sweep in sweeps:
             draw, row = before.draws[sweep], before.trace[sweep].copy()
             draw = change.now[draw[:, ~region.was_in[draw[0]]]].astype(np.int32)
             row[[ENTITIES, PAIRS]] = totals(counter(draw))
-            histories[-1].add(row, draw, before.noise[sweep], len(sweeps))
+            histories[-1].add(row, spill.put_if_many(draw, len(sweeps)), before.noise[sweep], len(sweeps))
     return histories
+
+
+def _tuned(target: Target, state: State, rows: np.ndarray, seed: int) -> tuple[Plan, np.ndarray]:
+    """A plan for these records and a good partition of them. They are too few to say anything of the parameters."""
+    part, state, _ = standing_for(target, state, rows)
+    records = replace(part.records, likelihood=replace(bound_of(part), noise=Noise(*state.noise)))
+    part = replace(part, records=records, prior=part.prior._replace(hyper=np.zeros_like(part.prior.hyper)))
+    state.leaders = records.bonds.imposed(state.leaders, records.exclusive)
+    part, state = run_pilot(part, state, None, IN_TURN, seed, windows=MENDING)
+    return part.records.plan, state.leaders
 
 
 def to_solve(old: Sampled, target: Target, change: Change, region: Region) -> Solution:
     """With a first pass open on the region. `target` is the new table's, but still has the old plan."""
     plan, rows, held = _carried_plan(target.records.plan, change), region.records, held_as_before(old, target)
     lists = merge_lists(change.candidates, Lists(plan.starts, plan.partners))
-    inside, _ = part_of(replace(target.records, plan=even_plan(*lists)), rows)
     leaders = _carried_leaders(old.reference.leaders, change)
-    start = inside.bonds.imposed(leaders_of(leaders[rows]), inside.exclusive)
-    inside_plan, start = tuned(inside, start, held[0][0], old.seed)
+    listed = replace(target, records=replace(target.records, plan=even_plan(*lists)))
+    inside_plan, start = _tuned(listed, replace(held[0][0].state, leaders=leaders), rows, old.seed)
     leaders[rows] = rows[start]
     solution = Solution(
         target=replace(target, records=replace(target.records, plan=_with_region(plan, rows, inside_plan))),
