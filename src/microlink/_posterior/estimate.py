@@ -50,7 +50,7 @@ def _cluster_worth(search: _Search, clusters: Lists, inside: np.ndarray, out: np
 
 @helper
 def _relabel(search: _Search, block: int, label: int) -> None:
-    for change, target in ((-1.0, np.int64(search.label[block])), (1.0, label)):
+    for change, target in ((-1.0, np.int64(search.label[block])), (1.0, np.int64(label))):
         search.label_weight[target] += change * search.weight[block]
         for word in range(search.sources.shape[1]):
             search.label_sources[target, word] ^= search.sources[block, word]

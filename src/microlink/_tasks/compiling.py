@@ -5,7 +5,7 @@ import subprocess
 import sys
 from collections.abc import Iterator
 
-from microlink._kernels.jit import cache_is_cold, can_cache
+from microlink._kernels.cache import cache_is_cold, can_cache
 from microlink._system.progress import COMPILING, Progress
 from microlink._tasks.threads import available_cores
 
