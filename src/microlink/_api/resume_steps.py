@@ -61,5 +61,5 @@ def go_on(
     checkpoint = upgraded(checkpoint, run)
     if sweeps is not None and not too_few and (asked or sweeps != chains.sweeps):
         run.chains = extended(chains, sweeps, exactly=run.options.samples_exactly)
-    run.findings = replace(run.findings, alerts=[EDITS_WAIT] * keeps_settings)
+    run.findings = replace(run.findings, alerts=[EDITS_WAIT] if keeps_settings else [])
     return finish(runner, run, max_time, checkpoint, keeps_settings=keeps_settings)

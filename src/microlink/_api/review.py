@@ -132,7 +132,8 @@ def review(
             raise InputError("No row has an answer. Write yes or no in the column match, and save the file.")
         keeps_settings = has_edited_settings(checkpoint.folder, run)
         with running(Options(threads=threads).threads, None, quiet) as runner:
-            warnings += [EDITS_WAIT] * keeps_settings
+            if keeps_settings:
+                warnings.append(EDITS_WAIT)
             outcome = finish(runner, answered(runner, outcome, new, since, warnings))
             commit_anew(checkpoint.folder, outcome, keeps_settings=keeps_settings)
     return Result(outcome)

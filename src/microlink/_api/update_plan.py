@@ -125,9 +125,11 @@ def dry_run_notices(run: Run, update: Update) -> list[str]:
     for verb, (frame, rows) in kinds.items():
         if options.id is not None and len(rows):
             keys = keys_of(frame, options.id, options.source).take(rows[:_ROWS_LISTED])
-            more = f" and {len(rows) - _ROWS_LISTED:,} more" * (len(rows) > _ROWS_LISTED)
+            more = f" and {len(rows) - _ROWS_LISTED:,} more" if len(rows) > _ROWS_LISTED else ""
             notices.append(f"{verb}: {options.id} {', '.join(map(keys.named, range(len(keys.ids))))}{more}")
-    return notices + [f"Apply from settings.toml: {', '.join(update.settings)}"] * bool(update.settings)
+    if update.settings:
+        notices.append(f"Apply from settings.toml: {', '.join(update.settings)}")
+    return notices
 
 
 def changes_nothing(run: Run, update: Update) -> bool:

@@ -94,7 +94,7 @@ def _with_audit_carried(run: Run, edit: Edit, entities: np.ndarray) -> tuple[Run
         return run, []
     is_pending = plan is not None and len(unanswered(plan, run.answers)[0]) > 0
     plan = carried_plan(plan, edit.now, entities) if plan and is_pending else None
-    warnings = ["The audit was given up, since none of its records is left."] * (is_pending and plan is None)
+    warnings = ["The audit was given up, since none of its records is left."] if is_pending and plan is None else []
     return replace(run, audit_plan=plan, audit=figures and figures | {"outdated": True}), warnings
 
 
@@ -105,7 +105,8 @@ def updated(runner: Runner, outcome: Outcome, update: Update, since: Ledger) -> 
         outcome = finish(runner, answered(runner, outcome, NO_ANSWERS, since))
         notices += outcome.run.findings.notices
     run, entities = with_edits(outcome.run, update.settings), outcome.ledger().ids
-    notices += [f"The edits to settings.toml were applied: {', '.join(update.settings)}."] * bool(update.settings)
+    if update.settings:
+        notices.append(f"The edits to settings.toml were applied: {', '.join(update.settings)}.")
     run, warnings = _with_audit_carried(run, edit, entities)
     run = without_examples(run) if len(edit.replaced) or len(edit.removed) else run
     answers = edit.answers(passed_on(run.answers, edit.now < 0))
@@ -124,7 +125,7 @@ def updated(runner: Runner, outcome: Outcome, update: Update, since: Ledger) -> 
             f"The model was {done} again, from the stored table and entities, "
             f"since {why or 'the change reaches much of the table'}."
         )
-        if unknown := [name for name in edit.table.frame.columns[run.frame.width :] if changed.model.is_held]:
+        if changed.model.is_held and (unknown := edit.table.frame.columns[run.frame.width :]):
             warnings.append(f"The run's model does not know {', '.join(unknown)}, so that is no evidence.")
     return replace(
         changed,

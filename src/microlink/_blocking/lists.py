@@ -59,6 +59,6 @@ def from_bags(bag: np.ndarray, neighbours: Neighbours, exclusive: np.ndarray, mo
     taken = np.minimum(sizes, np.where(other == bag[owner], _ROWS_OF_OWN_BAG, _ROWS_OF_A_BAG))
     step = np.arange(taken.sum()) - np.repeat(np.cumsum(taken) - taken, taken)
     owner, other, sizes, taken = (np.repeat(array, taken) for array in (owner, other, sizes, taken))
-    partner = rows.items[rows.starts[other] + (turn[owner] * (step > 0) + step * sizes // taken) % sizes]
+    partner = rows.items[rows.starts[other] + (np.where(step > 0, turn[owner], 0) + step * sizes // taken) % sizes]
     allowed = (exclusive[owner] == 0) | (exclusive[owner] != exclusive[partner])
     return merge_lists(group(owner[allowed], partner[allowed], len(bag)))

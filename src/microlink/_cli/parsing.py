@@ -75,9 +75,8 @@ def numbers(flag: str, text: str, kind: Callable[[str], Number]) -> list[Number]
     try:
         return [kind(part) for part in text.split(",")]
     except ValueError:
-        raise InputError(
-            f"{flag} takes {'whole ' * (kind is int)}numbers with commas between them, not {text!r}."
-        ) from None
+        wanted = "whole numbers" if kind is int else "numbers"
+        raise InputError(f"{flag} takes {wanted} with commas between them, not {text!r}.") from None
 
 
 def assignments(flag: str, entries: list[str], example: str) -> dict[str, str]:

@@ -42,10 +42,8 @@ def unswap_names(
 
     # A row is no witness for its own order, and nor are its copies.
     which = leaders_of(given.codes.astype(np.int64) << 32 | family.codes + 1)
-    copies = np.bincount(which)
-    as_given = np.prod(
-        [np.maximum(seen(*side) - own * copies[which], 0) + _UNSEEN for side in ((given, 0), (family, 1))], axis=0
-    )
+    copies = np.bincount(which)[which] if own else 0
+    as_given = np.prod([np.maximum(seen(*side) - copies, 0) + _UNSEEN for side in ((given, 0), (family, 1))], axis=0)
     turned = (seen(given, 1) + _UNSEEN) * (seen(family, 0) + _UNSEEN)
     swapped = (turned > _SWAP_ODDS * as_given) & (given.codes >= 0) & (family.codes >= 0)
     if not (own or swapped.any()):

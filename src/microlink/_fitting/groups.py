@@ -49,7 +49,7 @@ def _differences(layout: Layout, fields: list[int], groups: np.ndarray) -> tuple
         known = (ours | theirs) >= 0
         seen[known] += 1
         differing[known] += Comparer(layout.values).rings(layout.comparison(field), ours[known], theirs[known]) == FAR
-    return seen, differing * (layout.exclusive[left] == layout.exclusive[right])
+    return seen, np.where(layout.exclusive[left] == layout.exclusive[right], differing, 0)
 
 
 def _has_kin(layout: Layout, telling: list[int], groups: np.ndarray, lenience: float = 1) -> bool:

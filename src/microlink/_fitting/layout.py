@@ -216,7 +216,7 @@ def with_candidates(layout: Layout, entities: np.ndarray, executor: Threads, pro
     np.maximum.at(most, bag[present], exclusive[present])
     wanted = _NEIGHBOURS_ACROSS_SOURCES if layout.schema.across_sources else _NEIGHBOURS
     assert WORDS.comparison is not None
-    bags = find_neighbours(layout.values, WORDS.comparison, most * (least == most), wanted, executor)
+    bags = find_neighbours(layout.values, WORDS.comparison, np.where(least == most, most, 0), wanted, executor)
     candidates = from_bags(bag, bags, exclusive, _BAGS_LISTED)
     if not all(recipe.in_bag for recipe in layout.schema.fields[1:]):  # a date or a place tells namesakes apart
         others = _sorted_neighbours(layout, entities, executor)

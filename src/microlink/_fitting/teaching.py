@@ -61,7 +61,7 @@ def cases_for(target: Target, state: State, left: np.ndarray, right: np.ndarray)
     scorer = model.taught(*NO_LESSON).scorer(state.noise)
     evidence = scorer.pair_evidence(left, right)
     rivals, has_rival = np.zeros((len(left), 2, evidence.shape[1])), np.zeros((len(left), 2), bool)
-    for side, (ours, theirs) in enumerate([(left, right), (right, left)] * bool(exclusive.any())):
+    for side, (ours, theirs) in enumerate([(left, right), (right, left)]):
         listed = Lists(plan.starts, plan.partners).take(ours)
         pair = listed.owners()
         is_rival = (

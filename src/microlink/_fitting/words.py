@@ -102,7 +102,7 @@ def reach_of_large_entities(layout: Layout) -> float | None:
     """
     assert layout.bags is not None
     (other, likeness), rows = layout.bags, layout.counts(0)
-    variants = (rows[other] * (likeness >= _CLOSE)).sum(axis=1)
+    variants = np.where(likeness >= _CLOSE, rows[other], 0).sum(axis=1)
     if (
         layout.schema.across_sources
         or layout.schema.group is not None

@@ -73,7 +73,7 @@ def group_columns(columns: list[Profiled]) -> list[Recipe]:
     numbers, streets = _of_role(columns, "house_number")[:2], _of_role(columns, "street")[:1]
     if numbers and streets:
         numbers.sort(key=lambda part: not part[1].heading_has("flat|apartment|apt|unit"))
-        merge(numbers + streets, "street", UNIT * numbers[0][1].heading_has("flat|apartment|apt|unit"))
+        merge(numbers + streets, "street", UNIT if numbers[0][1].heading_has("flat|apartment|apt|unit") else "")
     if parts := _age_and_its_date(columns):
         merge(parts, "birth_part", YEAR_LESS_AGE)
     by_part = {
@@ -94,7 +94,7 @@ def group_columns(columns: list[Profiled]) -> list[Recipe]:
             for (recipe, _), kind in zip(date, ("number", "category", "number"), strict=True):
                 fields[recipe.name] = [replace(recipe, role=kind, own=True)]
     taken = {recipe.role for recipe, _ in columns}
-    if not taken & {"given_name", "family_name"}:
-        for recipe, profile in _of_role(columns, "full_name")[:1]:
-            fields[recipe.name] = _split_name(recipe, profile, taken)
+    if "full_name" in taken and not taken & {"given_name", "family_name"}:
+        recipe, profile = _of_role(columns, "full_name")[0]
+        fields[recipe.name] = _split_name(recipe, profile, taken)
     return [recipe for recipes in fields.values() for recipe in recipes]

@@ -30,7 +30,7 @@ def naming_fields(fields: list[Field], profiles: dict[str, Profile]) -> list[Fie
             return 0.0
         is_phrase = column.words >= _WORDS_OF_A_NAME or column.share(r"[\p{Han}\p{Katakana}\p{Thai}]{4}") > 0.5
         is_named = is_phrase or len(fields) == 1 or field.role.name in ("title", "organisation")
-        return is_named * _NAMING[field.role.name] * column.filled * min(2 * column.variety, 1) ** 0.5
+        return _NAMING[field.role.name] * column.filled * min(2 * column.variety, 1) ** 0.5 if is_named else 0.0
 
     chosen: list[Field] = []
     named = np.zeros(len(fields[0].codes), bool) if fields else np.zeros(0, bool)

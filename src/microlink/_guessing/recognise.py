@@ -1,4 +1,4 @@
-"""Giving each column a role: by its values, by its heading, and by the company that it keeps."""
+"""Giving each column a role: by its values, by its heading, and by the columns beside it."""
 
 import polars as pl
 
@@ -73,12 +73,14 @@ class _Casting:
             parts = {part_of_date(self.columns[place]) for place in three if place in numeric}
             if parts == {"year", "month", "day"}:
                 low, _, high = max(self.columns[place].numbers.tolist() for place in three)
-                return three * (high - low >= 2 * _YEARS_OF_BIRTHS)
+                return three if high - low >= 2 * _YEARS_OF_BIRTHS else []
         return []
 
     def find_children(self) -> None:
         """A table that names nobody but a child and its parents is about the child."""
-        for place in self.open("text", "title", "event_date", "number") if not self.having(*_NAMES) else []:
+        if self.having(*_NAMES):
+            return
+        for place in self.open("text", "title", "event_date", "number"):
             if self.columns[place].heading_has("child"):
                 self.roles[place] = role_by_itself(self.columns[place], is_sought=True)
 
@@ -100,9 +102,8 @@ class _Casting:
                 if self.columns[first].variety > _MORE_SURNAMES * self.columns[second].variety:
                     first, second = second, first
                 self.roles[first], self.roles[second] = "given_name", "family_name"
-            elif is_personal:
-                for place in self.open("title")[:1]:
-                    self.roles[place] = "full_name" if self.columns[place].is_alphabetic else "title"
+            elif is_personal and (titles := self.open("title")) and self.columns[titles[0]].is_alphabetic:
+                self.roles[titles[0]] = "full_name"
 
     def keep_one_of_each_name(self) -> None:
         for role in ("given_name", "family_name"):
@@ -139,12 +140,14 @@ class _Casting:
             for place in self.date_in_parts():
                 self.roles[place] = "birth_part"
             dated = [place for place in self.open("event_date") if _could_be_births(self.columns[place])]
-            for place in dated[: not self.having("birth_part")]:
-                self.roles[place] = "birth_date"
+            if dated and not self.having("birth_part"):
+                self.roles[dated[0]] = "birth_date"
 
     def find_codes(self) -> None:
         """Beside people's names, a long code that few rows share is taken for what it looks like."""
-        for place in self.open("text") if self.having(*_NAMES) else []:
+        if not self.having(*_NAMES):
+            return
+        for place in self.open("text"):
             column = self.columns[place]
             is_numbered = column.heading_has("id|identifier|number|no|nr") and not column.heading_has(_SOMEONE_ELSE)
             if column.share(r"^\d{5}$") > 0.8 and column.variety < 0.7 and not self.having("postcode"):

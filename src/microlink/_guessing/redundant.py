@@ -123,7 +123,7 @@ def mark_redundant(fields: list[Field], sources: np.ndarray, issued: set[str]) -
             why = "a row key"
         else:
             twin = alike.setdefault(field.codes[:_SAMPLE].tobytes(), field)
-            rivals = originals + [twin] * (twin is not field)
+            rivals = originals if twin is field else [*originals, twin]
             if original := next((other for other in rivals if _copied(field, other)), None):
                 why = f"a copy of {original.name}"
             elif field.name in fullest:

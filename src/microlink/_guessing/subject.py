@@ -51,15 +51,18 @@ def contradicted(fields: list[Field], guessed: set[str], known_names: set[str]) 
     A party is then no given name, and a household's number no person's. `known_names` are the fields whose values
     are listed as given names.
     """
-    fields, found = used(fields), set()
+    fields, found = used(fields), set[str]()
     name, born = _persons_name(fields), _having(fields, "birth_date")[:1]
     beyond_the_name = born or _having(fields, "street", "phone", "email")[:1]
-    for field in _having(fields, "given_name", *_CODES) if name and beyond_the_name else []:
+    if not (name and beyond_the_name):
+        return found
+    for field in _having(fields, "given_name", *_CODES):
         others = [other for other in name + beyond_the_name if other is not field]
         if field.name in guessed and any(other.recipe.is_own for other in others):
             lasting = Namesakes(others).lasting(field)
             needed = _LASTING_IN_A_KNOWN_NAME if field.name in known_names else _LASTING_IN_A_NAME
-            found |= {field.name} if lasting is not None and lasting < needed else set()
+            if lasting is not None and lasting < needed:
+                found.add(field.name)
     return found
 
 

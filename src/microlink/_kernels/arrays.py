@@ -201,3 +201,7 @@ def inverse_of(order: np.ndarray) -> np.ndarray:
     places = np.empty(len(order), np.int32)
     places[order] = np.arange(len(order), dtype=np.int32)
     return places
+
+
+def first_where(holds: np.ndarray) -> int | None:
+    return int(np.argmax(holds)) if holds.any() else None

@@ -107,7 +107,8 @@ class BoundModel:
         """By field, in nats: what an exact agreement is worth on average, counting missing cells as nothing."""
         rows = slice(None, None, len(self.codes) // _SAMPLED_RECORDS + 1)
         codes, cells = self.codes[rows], self.cells
-        weights = np.log(np.maximum(cells.lift_apart[rows] * cells.inverse_mass[codes, EXACT], 1)) * (codes >= 0)
+        weights = np.log(np.maximum(cells.lift_apart[rows] * cells.inverse_mass[codes, EXACT], 1))
+        weights[codes < 0] = 0
         return weights.mean(axis=0, dtype=float) * (codes >= 0).mean(axis=0)
 
     def scorer(self, noise: Sequence[np.ndarray] | None = None) -> "Scorer":

@@ -160,7 +160,7 @@ def _copy_words(scoring: Scoring, field: int, distinct: int, centres: int) -> No
     cells, is_bag = scoring.cells, scoring.cells.form[field] == WORDS
     for variant in range(distinct):
         count, value = variants[variant, COUNT], variants[variant, VALUE]
-        step = scoring.noise.echo[field] * by_value[value, EXACT]  # only runs of earlier formats have one
+        step = scoring.noise.echo[field] * by_value[value, EXACT]  # a saved model may have one
         for centre in range(centres):
             other, level = variants[centre, VALUE], np.int64(levels[variant * centres + centre])
             if is_bag:

@@ -20,7 +20,8 @@ from microlink._likelihood.variants import list_rows
 @inline
 def relate(scoring: Scoring, field: int, left: int, right: int, again: float) -> tuple[int, int, float, float, float]:
     """For two observed cells: whether the parents differ, the ring, its weight for each as the copy, and FRESH's."""
-    cells, by_value, again = scoring.cells, scoring.cells.inverse_mass, again * (scoring.cells.form[field] < WORDS)
+    cells, by_value = scoring.cells, scoring.cells.inverse_mass
+    again = again if cells.form[field] < WORDS else 0.0
     a, b, parent, differ = cells.codes[left, field], cells.codes[right, field], cells.parent[field], AGREES
     if parent >= 0:
         differ = parents_differ(scoring, field, cells.codes[left, parent], cells.codes[right, parent])
@@ -49,7 +50,8 @@ def _pair_ratio(scoring: Scoring, field: int, left: int, right: int) -> float:
         return 1.0
     if cells.form[field] == LATENT:
         kept = shares[field, AGREES, EXACT]
-        return shares[field, AGREES, FRESH] * (1.0 + kept) + kept * kept * cells.inverse_mass[a, EXACT] * (a == b)
+        both_kept = kept * kept * cells.inverse_mass[a, EXACT]
+        return shares[field, AGREES, FRESH] * (1.0 + kept) + (both_kept if a == b else 0.0)
     _, _, forward, backward, fresh = relate(scoring, field, left, right, 1.0)
     return fresh + 0.5 * (forward + backward)
 
@@ -59,8 +61,12 @@ def _two_copies(scoring: Scoring, field: int, records: tuple[int, int, int], our
     """The weight of the first two `records` as copies of the third, from the weight of each alone."""
     cells, echo, (first, second, anchor) = scoring.cells, scoring.noise.echo[field], records
     value, parent = cells.codes[first, field], cells.parent[field]
-    shared = echo * (parent < 0 or cells.codes[first, parent] == cells.codes[second, parent])
-    step = shared * cells.lift[first, field] * cells.inverse_mass[value, EXACT] * (value == cells.codes[second, field])
+    shared = echo if parent < 0 or cells.codes[first, parent] == cells.codes[second, parent] else 0.0
+    step = (
+        shared * cells.lift[first, field] * cells.inverse_mass[value, EXACT]
+        if value == cells.codes[second, field]
+        else 0.0
+    )
     if step > 0.0 and cells.strict[field] and cached_ring(scoring, field, value, cells.codes[anchor, field]) == FAR:
         step = 0.0
     return ours * (theirs + step) / (1.0 + shared)
@@ -93,8 +99,9 @@ def _triple_ratio(scoring: Scoring, field: int, i: int, j: int, k: int) -> float
     if cells.form[field] == LATENT:
         kept, lost = shares[field, AGREES, EXACT], shares[field, AGREES, FRESH]
         ours, theirs = kept * cells.inverse_mass[a, EXACT], kept * cells.inverse_mass[b, EXACT]
-        two_kept = kept * lost * (ours * ((a == b) + (a == c)) + theirs * (b == c))
-        return lost * lost * (lost + 3.0 * kept) + two_kept + kept * ours * ours * ((a == b) & (b == c))
+        two_kept = kept * lost * ((ours if a == b else 0.0) + (ours if a == c else 0.0) + (theirs if b == c else 0.0))
+        all_kept = kept * ours * ours if (a == b) & (b == c) else 0.0
+        return lost * lost * (lost + 3.0 * kept) + two_kept + all_kept
     ij, ji = _both_ways(scoring, field, i, j)
     ik, ki = _both_ways(scoring, field, i, k)
     jk, kj = _both_ways(scoring, field, j, k)

@@ -98,12 +98,12 @@ def _draw_shares(
 ) -> None:
     """Shares are Gamma variables over their sum, which is independent of them."""
     weights, held, bound = prior.weights[at], prior.held[at], prior.most_fresh[at[0]]
-    first = int(not math.isnan(prior.fixed_distortion[at[0]]))  # the shares below it are fixed
+    first = EXACT if math.isnan(prior.fixed_distortion[at[0]]) else EXACT + 1  # the shares below it are fixed
     copies = shape = 0.0
     for level in range(first, FRESH):
         if weights[level] > 0.0:
             copies, shape = copies + shares[level], shape + weights[level] + draws[level]
-    room, fresh = 1.0 - first * shares[EXACT], shares[FRESH]
+    room, fresh = 1.0 if first == EXACT else 1.0 - shares[EXACT], shares[FRESH]
     if shape == 0.0:
         return
     scale, total = gamma(rng, shape) / copies, 0.0
@@ -112,11 +112,11 @@ def _draw_shares(
             redrawn = gamma_after(rng, weights[level] + draws[level], scale * shares[level], pull)
             shares[level] = max(redrawn, _SMALLEST_SHARE)
             total += shares[level]
-    shape, fresh_shape = shape + held * (first == 0), weights[FRESH] + draws[FRESH]
+    shape, fresh_shape = shape + held if first == EXACT else shape, weights[FRESH] + draws[FRESH]
     scale = gamma(rng, shape + fresh_shape) / room
     copies = max(gamma_after(rng, shape, scale * copies, pull), _SMALLEST_SHARE)
     fresh = max(gamma_after(rng, fresh_shape, scale * fresh, pull), _SMALLEST_SHARE) if weights[FRESH] > 0.0 else 0.0
-    if bound < 1.0 and fresh > 0.0 and first == 0:
+    if bound < 1.0 and fresh > 0.0 and first == EXACT:
         if fresh_shape + _FAR_FROM_A_BOUND * math.sqrt(fresh_shape) > bound * (fresh_shape + shape):
             fresh = max(_beta_below(fresh_shape, shape, bound, rng), _SMALLEST_SHARE)
         else:  # the pull is kept, as a Metropolis step that is all but never refused

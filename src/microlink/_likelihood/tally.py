@@ -57,7 +57,9 @@ def _tally_copy(shares: np.ndarray, draws: np.ndarray, at: tuple[int, int, int],
     field, differ, level = at
     twice = again * shares[field, differ, EXACT]
     draws[field, differ, level] += 1
-    draws[field, differ, EXACT] += point * (1.0 - again * (level == EXACT) + twice) < twice
+    once = 1.0 - again if level == EXACT else 1.0
+    if point * (once + twice) < twice:
+        draws[field, differ, EXACT] += 1
 
 
 @inline
@@ -69,7 +71,8 @@ def _tally_pair(scoring: Scoring, field: int, left: int, right: int, draws: np.n
     if cells.form[field] == LATENT:
         kept, lost = shares[field, AGREES, EXACT], shares[field, AGREES, FRESH]
         some_lost = lost * (1.0 + kept)
-        point = uniform(rng) * (some_lost + kept * kept * cells.inverse_mass[a, EXACT] * (a == b))
+        both_kept = kept * kept * cells.inverse_mass[a, EXACT] if a == b else 0.0
+        point = uniform(rng) * (some_lost + both_kept)
         distorted = (point < some_lost) + (point < lost * lost)
         draws[field, AGREES, FRESH] += distorted
         draws[field, AGREES, EXACT] += 2 - distorted

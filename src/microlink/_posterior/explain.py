@@ -46,8 +46,12 @@ def find_row(posterior: Posterior, record: int | str) -> int:
 
 def _words(posterior: Posterior, field: int, codes: np.ndarray, steps: int) -> str:
     shared, *own = weighty_words(posterior.run.vocabulary[field], *codes.tolist())
-    said = [f"{1 - steps / LIKENESS_STEPS:.0%} alike"] + [f"for: {' '.join(shared)}"] * bool(shared)
-    return "; ".join(said + [f"against: {' / '.join(' '.join(words) for words in own if words)}"] * any(own))
+    said = [f"{1 - steps / LIKENESS_STEPS:.0%} alike"]
+    if shared:
+        said.append(f"for: {' '.join(shared)}")
+    if any(own):
+        said.append(f"against: {' / '.join(' '.join(words) for words in own if words)}")
+    return "; ".join(said)
 
 
 def _comparison(posterior: Posterior, field: int, codes: np.ndarray) -> str:

@@ -109,7 +109,10 @@ def size_boxes(size_counts: np.ndarray, truth: np.ndarray | None) -> Markup:
     top = math.sqrt(highest.max()) * 1.06
     chart = _Chart("Posterior of the number of entities of each size", (0.4, largest + 0.6), (0, top))
     open_ended = size_counts.shape[1] - 1
-    sizes = {float(size): f"{size}{'+' * (size == open_ended)}" for size in range(largest, 0, -math.ceil(largest / 15))}
+    sizes = {
+        float(size): f"{size}+" if size == open_ended else str(size)
+        for size in range(largest, 0, -math.ceil(largest / 15))
+    }
     levels = {float(f"{(top * share) ** 2:.1g}") // 1 for share in (0, 0.2, 0.45, 0.7, 0.9)}
     chart.axes(
         "Records in the entity",

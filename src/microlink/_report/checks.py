@@ -96,7 +96,8 @@ def _name_as_noise(posterior: Posterior, entities: Entities) -> Iterator[str]:
         known, is_name = (a | b) >= 0, Trait.NAME in recipe.meaning.traits or worth[field] > _MOSTLY_NOISE * worth.sum()
         if is_name and model.cells.form[field] not in (WORDS, DETAIL) and known.sum() >= _ENOUGH_CASES:
             rings = Comparer(model.values).rings(model.comparisons[field], a[known], b[known])
-            noisy += [recipe.name] * bool(np.mean(rings == FAR) > _MOSTLY_NOISE)
+            if np.mean(rings == FAR) > _MOSTLY_NOISE:
+                noisy.append(recipe.name)
     if noisy:
         yield (
             f"Most linked rows differ wholly in {', '.join(noisy)}, "
@@ -203,4 +204,4 @@ def unlikely_answers(posterior: Posterior) -> tuple[list[dict[str, object]], lis
         f"The data make {counted(len(listed), 'answer')} very unlikely. All are obeyed, "
         f"but take a second look at rows {named}. summary.json lists them."
     )
-    return listed, [warning] * bool(listed)
+    return listed, [warning] if listed else []

@@ -39,7 +39,7 @@ def subject(posterior: Posterior, entities: Entities) -> dict[str, Any]:
 
 
 def _listed(names: list[str]) -> str:
-    shown = names[:_MOST_NAMED] + ["more"] * (len(names) > _MOST_NAMED)
+    shown = [*names[:_MOST_NAMED], "more"] if len(names) > _MOST_NAMED else names
     return " and ".join(filter(None, [", ".join(shown[:-1]), shown[-1]]))
 
 
@@ -49,4 +49,4 @@ def subject_line(summary: dict[str, Any]) -> str:
     if groups:
         line += f", within {groups['count']:,} groups that share {_listed(groups['columns'])} (group_id)"
     flags = [f"--about {shlex.quote(','.join(level))}" for level in summary["other_levels"][:2]]
-    return f"{line}." + f" For another level, use {' or '.join(flags)}." * bool(flags)
+    return f"{line}. For another level, use {' or '.join(flags)}." if flags else f"{line}."

@@ -87,11 +87,12 @@ def _convergence_warning(posterior: Posterior) -> str:
 
 def _on_the_unsettled(run: Run) -> tuple[list[str], list[str]]:
     """Warnings and notices. Most large tables have a few such rows, which is no cause for alarm."""
-    count = len(run.chains.unsettled)
+    if (count := len(run.chains.unsettled)) == 0:
+        return [], []
     said = [
         f"The chains did not come to agree on {counted(count, 'row')}, whose probabilities are therefore rough. "
         f"See {UNSETTLED}.{run.options.format}, or `Result.unsettled`."
-    ] * bool(count)
+    ]
     return (said, []) if count > _MANY_UNSETTLED * run.frame.height else ([], said)
 
 
@@ -107,7 +108,8 @@ def _warnings(posterior: Posterior, entities: Entities, run: Run) -> list[str]:
             f"{entities.ids[unlisted[-1]]}) "
             f"are not listed, since there would be over {options.max_pairs:,} pairs. Raise --max-pairs to have them."
         )
-    for name in ["entity_id", "confidence"] + ["group_id"] * (run.schema.group is not None):
+    added = ["entity_id", "confidence"] if run.schema.group is None else ["entity_id", "confidence", "group_id"]
+    for name in added:
         if (ours := spare_name(run.frame.columns, name)) != name:
             warnings.append(f"The input has its own column {name!r}, so microlink's is called {ours!r}.")
     return warnings

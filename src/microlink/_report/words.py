@@ -34,11 +34,12 @@ def on_the_grouping(summary: dict[str, Any]) -> str:
 
 def on_the_range(summary: dict[str, Any]) -> str:
     """Empty if there is none."""
-    count = summary["entities"]
+    if "range_low" not in (count := summary["entities"]):
+        return ""
     return (
         "Ranges allow for the errors that the model has made on real data. "
         f"Its own 95% interval is {count['low']:,} to {count['high']:,} entities."
-    ) * ("range_low" in count)
+    )
 
 
 def disagreement(field: dict[str, Any]) -> str:

@@ -84,12 +84,14 @@ def bonds_for(answers: Answers, frame: Frame, options: Options, implied: Answers
     (left, right), labels = _matches(answers, rules), rules.labels if options.known_apart else NO_BONDS.label
     blocks = neighbourhoods(frame.height, left, right, frame.height)
     apart = answers.left[~answers.match], answers.right[~answers.match]
-    for a, b in zip(*(side[blocks[apart[0]] == blocks[apart[1]]].tolist() for side in apart), strict=True):
+    if (is_joined := blocks[apart[0]] == blocks[apart[1]]).any():
+        a, b = (int(side[is_joined][0]) for side in apart)
         raise InputError(
             f"The answers contradict one another: rows {a} and {b} are said to differ, but other answers make rows "
             f"{_chain(left, right, a, b)} one entity. Correct one of them."
         )
-    for a, b in zip(*(side.tolist() for side in differently_labelled(blocks, labels)), strict=True):
+    if len((clashes := differently_labelled(blocks, labels))[0]):
+        a, b = (int(side[0]) for side in clashes)
         name = options.known_apart[np.argmax((labels[a] != labels[b]) & (labels[a] >= 0) & (labels[b] >= 0))]
         raise InputError(
             f"The answers make rows {_chain(left, right, a, b)} one entity, but rows {a} and {b} differ in "

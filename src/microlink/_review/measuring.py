@@ -59,9 +59,9 @@ def _figures(plan: AuditPlan, weights: np.ndarray, observed: np.ndarray, *, with
     entities, linked = plan.totals or (weights @ (1 / (1 + fellows)), weights @ fellows)
     # A record's share of an entity: with its true fellows alone, with the nearest matches too, and with all.
     shares = 1 / (1 + np.cumsum(observed[:, _TRUE_FELLOWS:], axis=1))
-    change = shares[:, -1] - 1 / (1 + fellows) + np.diff(shares) @ _HIDDEN_IN_THE_COUNT * with_hidden
+    change = shares[:, -1] - 1 / (1 + fellows) + (np.diff(shares) @ _HIDDEN_IN_THE_COUNT if with_hidden else 0)
     right = np.maximum(linked - weights @ (fellows - true), 0)
-    matched = right + weights @ (found @ (1 + _HIDDEN_IN_PAIRS * with_hidden))
+    matched = right + weights @ (found @ (1 + _HIDDEN_IN_PAIRS) if with_hidden else found.sum(axis=1))
     scores = (np.divide(right, whole, out=np.ones(len(right)), where=whole > 0) for whole in (linked, matched))
     return np.array([np.clip(entities + weights @ change, 1, plan.table_rows), *scores])
 

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from microlink._columns.fold import fold, plain_numbers
+from microlink._kernels.arrays import first_where
 from microlink._options.options import Options
 from microlink._report.words import counted
 from microlink._review.answers import with_answers
@@ -101,7 +102,7 @@ class _Side:
 
     def rows_by_number(self) -> np.ndarray:
         rows = self._numbered()
-        for line in np.flatnonzero(rows < 0).tolist():
+        if (line := first_where(rows < 0)) is not None:
             assert self._numbers is not None
             raise InputError(
                 f"{self._name}: {self._numbers.name} {self._numbers[line] or ''!r} is no row. "
@@ -123,7 +124,7 @@ class _Side:
             as_a_spreadsheet_saves(there.sources) == as_a_spreadsheet_saves(wanted.sources)
         ).fill_null(True)
         hinted, found = self._shown_as_they_are(np.where(has_key, numbered, -1)), find_rows(stored, wanted, SPELLINGS)
-        for line in np.flatnonzero((found.holders > 1) & (numbered < 0)).tolist():
+        if (line := first_where((found.holders > 1) & (numbered < 0))) is not None:
             how = "row numbers" if source is None else f"left_{source} and right_{source}, or row numbers"
             raise InputError(
                 f"{self._name}: {found.holders[line]} records have {id_column} {wanted.named(line)}. Give {how} too."

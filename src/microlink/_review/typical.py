@@ -24,7 +24,7 @@ def typical_records(posterior: Posterior, entities: Entities, ranges: Ranges) ->
     typicality = np.zeros(len(number))
     typicality[doubtful] = kept / np.diff(entities.members.starts)[number[doubtful]]
     for codes, values in zip(posterior.bound.codes.T, entities.values.T, strict=True):
-        typicality += _A_VALUE * (codes == values[number])
+        typicality[codes == values[number]] += _A_VALUE
     return first_of_each(number, -typicality)
 
 

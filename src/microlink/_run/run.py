@@ -48,7 +48,7 @@ class AuditedRecord(NamedTuple):
 class AuditPlan(NamedTuple):
     records: list[AuditedRecord]
     strata: list[float]  # how many rows each stands for
-    # The audited grouping's entities, and its rows' fellows in all. An audit of format 2, 3 or 4 does not know them.
+    # The audited grouping's entities, and its rows' fellows in all. Without them, the sample estimates them.
     totals: tuple[int, int] | None = None
     set_aside: Answers = NO_ANSWERS  # answers that contradict one another, which count in the audit and nowhere else
 

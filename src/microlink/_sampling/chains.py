@@ -71,7 +71,7 @@ class Chains(Sampled):
         wanted = max(WARM_UP, length // 10, self.drifted)
         if self.sweeps is not None:
             wanted = self.goal - self.sweeps
-        elif WARM_UP in self.eras:  # runs of earlier formats have none
+        elif WARM_UP in self.eras:  # saved chains may have counted none
             wanted = _era_from(wanted)
         return min(wanted, length // 2) if length < self.goal else wanted
 
@@ -167,9 +167,11 @@ class Chains(Sampled):
                 work = sampler.step(state, phase, self.seed, chain, sweep)
                 draw = as_draw(state.leaders, reference)
                 history.add(trace_row(self.target, state, sampler.counts, work), draw, flattened(state.noise), most)
-                draws += [draw] * (sweep >= WARM_UP)
+                if sweep >= WARM_UP:
+                    draws.append(draw)
         finally:
-            seen += [seen_in(reference, draws)] if draws else []
+            if draws:
+                seen.append(seen_in(reference, draws))
 
     def _learned_jumps(self, executor: Threads) -> list[Jumps]:
         def stretches(history: History) -> list[np.ndarray]:

@@ -123,7 +123,8 @@ def _tune(plan: Plan, survey: Survey, leaders: np.ndarray, least_chance: float, 
                     proposed = (min(_BOLDNESS * chance, 1.0) + _LEAST_PROPOSAL) / fellows[theirs]
                     out.partners[filled], out.proposed[filled] = plan.partners[edge], proposed
                     room.peak_chance[filled], total, filled = chance, total + proposed, filled + 1
-                    cost += is_warm * (size[theirs] + 1) / fellows[theirs]
+                    if is_warm:
+                        cost += (size[theirs] + 1) / fellows[theirs]
             if is_short:
                 out.short[record] = filled - out.starts[record]
         scale = share_tried(cost) / total

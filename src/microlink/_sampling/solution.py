@@ -31,9 +31,9 @@ from microlink._sampling.history import (
 from microlink._sampling.holding import BLOCK, Held, held_as_fitted
 from microlink._sampling.neighbourhoods import around, ever_together
 from microlink._sampling.passes import Pass, SolvedPiece, solve_piece
-from microlink._sampling.sampled import MOST_UNSETTLED, Diagnostics, Sampled, diagnose, no_records
+from microlink._sampling.sampled import MOST_UNSETTLED, Diagnostics, Sampled, no_records
 from microlink._sampling.sampler import State, Target
-from microlink._sampling.seen import NOTHING_SEEN, Seen, seen_in, side_by_side
+from microlink._sampling.seen import NOTHING_SEEN, Seen, side_by_side
 from microlink._system.spill import Spill
 from microlink._tasks.threads import Results, Threads
 
@@ -76,12 +76,10 @@ class Solution(Sampled):
     def diagnostics(self) -> Diagnostics:
         if self.fit is not None:
             return self.fit.diagnostics()
-        return self.verdict or diagnose(self.traces()[:, :, ENTITIES], self.traces()[:, :, PAIRS])  # of earlier formats
+        assert self.verdict is not None
+        return self.verdict
 
     def seen(self) -> Seen:
-        if self.counted.total == 0:  # format 2 counted none
-            draws = [history.draws[sweep] for history, sweep in self.kept_sweeps()]
-            self.counted = seen_in(self.reference.leaders, draws)
         return self.counted
 
     def progress(self) -> tuple[str, float]:

@@ -61,8 +61,9 @@ def solve(task: Task) -> list[np.ndarray]:
     sweeper.load(_dispersed(task, restless) if task.start is None else task.start)
     hard, own, draws = keep_edges(everyone, task.hard[owners(everyone)]), SizeCounter(reference)(), []
     sweeper.plan, jumps = restless, writable(task.jumps)
-    for phase in _REGROWING if task.start is None and task.chain else []:
-        sweeper.move(_holding(sweeper, task.held[0], own), phase, rng)
+    if task.start is None and task.chain:
+        for phase in _REGROWING:
+            sweeper.move(_holding(sweeper, task.held[0], own), phase, rng)
     for held in task.held:
         weights = _holding(sweeper, held, own)
         # One round more than is kept, since links take that long to follow the new parameters.

@@ -164,7 +164,7 @@ def simulate_people(records: int, seed: int, *, contacts: bool = False) -> pl.Da
     homes = _homes(families + people, rng)  # each person also has a home and a surname to change to
     is_male = rng.random(people) < 0.5
     first_names = pl.concat([_words(4000, sex, rng) for sex in "FM"]).gather(
-        _long_tailed(4000, people, 8, rng) + 4000 * is_male
+        _long_tailed(4000, people, 8, rng) + np.where(is_male, 4000, 0)
     )
     births = pl.Series(rng.integers(-14_600, 18_250, people), dtype=pl.Int32).cast(pl.Date).cast(pl.String)
     repeat = np.diff(entity, prepend=-1) == 0

@@ -99,8 +99,6 @@ def load_run(checkpoint: Checkpoint, files: Snapshot, comparisons: Functions = N
         run = run_from(about, arrays, frame, comparisons)
     if is_old and len(run.findings.inputs) > 1:
         run.findings.file_column = frame.columns[-1]
-    if upgrades:
-        version5.recover_vocabulary(run)
 
     def restore(*stored: Any) -> None:
         for earlier in upgrades:
@@ -113,6 +111,9 @@ def load_run(checkpoint: Checkpoint, files: Snapshot, comparisons: Functions = N
         run.ledger = read_archive(files, IDS, identity, partial(_ledger, rows=frame.height))
         run.written[manifest.run] = run.ledger
     run.audit_plan, run.waiting = read_review(files, manifest.run, frame.height)
+    if version5 in upgrades:
+        version5.recover_vocabulary(run)
+        version5.complete_solution(run)
     if version3 in upgrades:
         version3.mark_outdated_audit(run)
     update = ""

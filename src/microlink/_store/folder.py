@@ -158,7 +158,7 @@ class Folder:
 
     def open(self, *, latest: bool = False) -> Checkpoint:
         """The run whose results are here or, with `latest`, one that was begun in its place."""
-        with snapshot([MANIFEST] * latest, self.next.joinpath) as files:
+        with snapshot([MANIFEST] if latest else [], self.next.joinpath) as files:
             checkpoint = self._checkpoint_in(files, is_next=True) or self.committed()
         if checkpoint is None:
             raise self._no_run()
@@ -291,6 +291,15 @@ class Folder:
                     self.next.rmdir()
             raise
 
+    def _stage_files_of(self, checkpoint: Checkpoint) -> None:
+        """Those that have not been written anew."""
+        for name in STORED[1:]:
+            if checkpoint.path(name).exists() and not (staged := self.staging.stored(name)).exists():
+                try:
+                    os.link(checkpoint.path(name), staged)
+                except OSError:
+                    shutil.copyfile(checkpoint.path(name), staged)
+
     @contextlib.contextmanager
     def committing(
         self,
@@ -312,12 +321,8 @@ class Folder:
         removed += [f"checkpoint/{name}" for name in STORED if keep is None or keep.is_next]
         with self.staging.commit(removed, audience):
             yield self.staging
-            for name in STORED[1:] if keep is not None and keep.is_next else ():
-                if keep and keep.path(name).exists() and not (staged := self.staging.stored(name)).exists():
-                    try:
-                        os.link(keep.path(name), staged)
-                    except OSError:
-                        shutil.copyfile(keep.path(name), staged)
+            if keep is not None and keep.is_next:
+                self._stage_files_of(keep)
             outputs |= {name: file_digest(self.staging.path(name)) for name in names}
             write_text(self.staging.stored(MANIFEST), replace(manifest, outputs=outputs).as_json())
         manifest.outputs = outputs

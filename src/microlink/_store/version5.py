@@ -11,6 +11,10 @@ from microlink._columns.reader import Reader
 from microlink._columns.recipe import EQUALITY, role_named
 from microlink._columns.roles._role import Scope
 from microlink._run.run import Run
+from microlink._sampling.history import ENTITIES, PAIRS
+from microlink._sampling.sampled import diagnose
+from microlink._sampling.seen import seen_in
+from microlink._sampling.solution import Solution
 from microlink._store.archive import Arrays
 
 Data = dict[str, Any]
@@ -119,3 +123,14 @@ def recover_vocabulary(run: Run) -> None:
         words = field.cells().gather(run.rows[records[values >= 0]]).fill_null("")
         blank = pl.repeat("", len(run.vocabulary[place]), eager=True)
         run.vocabulary[place] = blank.scatter(values[values >= 0] - known.first[place], words)
+
+
+def complete_solution(run: Run) -> None:
+    """The draws of an update once had no verdict, and their clusters were not counted."""
+    if not isinstance(solution := run.chains, Solution):
+        return
+    if solution.counted.total == 0 and solution.fit is None:
+        draws = [history.draws[sweep] for history, sweep in solution.kept_sweeps()]
+        solution.counted = seen_in(solution.reference.leaders, draws)
+    if solution.fit is None and solution.verdict is None:
+        solution.verdict = diagnose(solution.traces()[:, :, ENTITIES], solution.traces()[:, :, PAIRS])

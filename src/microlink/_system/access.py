@@ -68,8 +68,9 @@ THE_OWNER = Audience(frozenset([_Gate(None, None)]))
 def copy_access(old: Path, new: Path) -> None:
     """A file that takes another's place is open to the same people, as far as the system lets us say so."""
     owned = old.stat()
-    for owner in (owned.st_uid, -1) if hasattr(os, "chown") else ():
-        with contextlib.suppress(OSError):  # only root can give a file away
-            os.chown(new, owner, owned.st_gid)
+    if hasattr(os, "chown"):
+        for owner in (owned.st_uid, -1):
+            with contextlib.suppress(OSError):  # only root can give a file away
+                os.chown(new, owner, owned.st_gid)
     with contextlib.suppress(OSError):
         shutil.copymode(old, new)

@@ -140,7 +140,8 @@ def _read(path: Path, reading: Reading, encoding: str, quoted: bool) -> Sheet:
     with open_text(path, encoding) as file:
         lines = list(itertools.islice(file, _SAMPLE_LINES)) or [""]
         declared = re.fullmatch(r'"?sep=(.)"?[\r\n]*', lines[0], re.IGNORECASE)
-        lines = lines[bool(declared) :] or [""]
+        if declared:
+            lines = lines[1:] or [""]
         separator = reading.separator or (declared[1] if declared else _guess_separator(path.name, lines, reading))
         sample = "".join(lines)
         spaced = len(re.findall(re.escape(separator) + r"[ \r\n]", sample)) > 0.9 * sample.count(separator)

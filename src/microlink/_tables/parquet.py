@@ -125,9 +125,10 @@ def read_parts(path: Path, parts: Parts) -> Sheet:
         _with_partitions(read_parquet(parts.base / file, heading_only=True).cells.slice(0, 0), file) for file in below
     ]
     heading, absent = stack(headings)
-    others = ", ".join(file.name for file in parts.others[:_NAMED]) + ", ..." * (len(parts.others) > _NAMED)
-    notes = [f"{name}: what is not Parquet was left out: {others}."] * bool(others)
-    for file, lacking in [each for each in zip(below, absent, strict=True) if each[1]][:1]:
+    others = ", ".join(file.name for file in parts.others[:_NAMED]) + (", ..." if len(parts.others) > _NAMED else "")
+    notes = [f"{name}: what is not Parquet was left out: {others}."] if others else []
+    if any(absent):
+        file, lacking = next(each for each in zip(below, absent, strict=True) if each[1])
         notes.append(f"{name}: {file} has no column {', '.join(lacking[:_NAMED])}; those cells count as missing.")
 
     def lined_up() -> Iterator[pl.DataFrame]:

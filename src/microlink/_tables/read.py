@@ -83,8 +83,9 @@ def _check(sheet: Sheet, reading: Reading) -> Sheet:
     if cells.height == 0 and not reading.may_be_empty:
         raise InputError(f"{sheet.name} has no records. Give a table with at least one row of data.")
     limits.check_columns(sheet.name, cells.width)
-    could_hold_one = isinstance(cells, FiledFrame) or cells.estimated_size() > limits.CELL_CHARACTERS
-    for column in (column for batch in batches(cells) for column in batch) if could_hold_one else []:
+    if not isinstance(cells, FiledFrame) and cells.estimated_size() <= limits.CELL_CHARACTERS:
+        return sheet
+    for column in (column for batch in batches(cells) for column in batch):
         if column.dtype == pl.String and (as_text(column).str.len_chars() > limits.CELL_CHARACTERS).any():
             raise limits.long_cell(sheet.name, f"in column {column.name!r}")
     return sheet
@@ -112,8 +113,9 @@ def _reconcile_labels(sheets: list[Sheet]) -> list[str]:
             label in meanings[place].values()
             for label in (meanings[0][code] for code, other in clashes if other == place)
         )
-        for (sheet, own), labels in zip(coded, meanings, strict=True) if recoded else []:
-            sheet.read_as[own] = labels | sheet.read_as.get(own, {})
+        if recoded:
+            for (sheet, own), labels in zip(coded, meanings, strict=True):
+                sheet.read_as[own] = labels | sheet.read_as.get(own, {})
         warnings.append(
             f"In column {name!r}, {code} means {meanings[0][code]!r} in {first.name} but {meanings[place][code]!r} "
             f"in {coded[place][0].name}. "

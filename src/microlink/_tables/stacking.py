@@ -19,7 +19,8 @@ def stack(sheets: list[Sheet]) -> tuple[Frame, list[list[str]]]:
             alike = by_key.setdefault(name_key(called), [])
             same = [name for name in alike if number not in columns[name] and name not in own]
             name = same[0] if same and called not in columns else called
-            alike += [name] * (name not in columns)
+            if name not in columns:
+                alike.append(name)
             columns.setdefault(name, {})[number] = called
 
     def stacked(name: str) -> pl.Series:

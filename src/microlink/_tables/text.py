@@ -69,7 +69,8 @@ def _survey(path: Path) -> _Survey:
                     accented += 1
                 elif not line.isascii():
                     numbers.append(number)
-                    foreign += [line] * (len(foreign) < _FOREIGN_LINES)
+                    if len(foreign) < _FOREIGN_LINES:
+                        foreign.append(line)
             lines += whole.count(b"\n") or whole.count(b"\r")
     return _Survey(start, foreign, numbers, accented)
 
@@ -94,12 +95,12 @@ def _is_code_page_of(encoding: str, lines: bytes) -> bool:
 
 def _as_utf8(path: Path, faulty: list[int], warnings: list[str]) -> str:
     if faulty:
-        listed = ", ".join(map(str, faulty[:_LINES_NAMED])) + f" and {len(faulty) - _LINES_NAMED:,} more" * (
-            len(faulty) > _LINES_NAMED
-        )
+        listed = ", ".join(map(str, faulty[:_LINES_NAMED]))
+        if len(faulty) > _LINES_NAMED:
+            listed += f" and {len(faulty) - _LINES_NAMED:,} more"
         warnings.append(
             f"{path.name} was read as UTF-8, "
-            f"but has stray bytes in row{'s' * (len(faulty) > 1)} {listed} of the file. They became \ufffd. "
+            f"but has stray bytes in {'rows' if len(faulty) > 1 else 'row'} {listed} of the file. They became \ufffd. "
             "Mend those rows, or name another --encoding."
         )
     return "utf-8-sig"

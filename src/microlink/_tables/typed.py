@@ -20,10 +20,9 @@ def encodable(text: str) -> str:
 
 def clock_time(seconds: float) -> str:
     """A duration as a spreadsheet shows it: 30 hours is 30:00:00."""
+    sign = "-" if seconds < 0 else ""
     minutes, rest = divmod(round(abs(seconds), 6), 60)
-    return f"{'-' * (seconds < 0)}{int(minutes // 60):02}:{int(minutes % 60):02}:{rest:09.6f}".rstrip("0").removesuffix(
-        "."
-    )
+    return f"{sign}{int(minutes // 60):02}:{int(minutes % 60):02}:{rest:09.6f}".rstrip("0").removesuffix(".")
 
 
 def cell_text(cell: Any) -> str | None:

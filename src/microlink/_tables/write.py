@@ -144,4 +144,4 @@ def write_for_people(
     """A table that may be opened in a spreadsheet. Excel only reads CSV as UTF-8 if it is `marked` so."""
     if path.suffix == ".xlsx":
         check_fits_xlsx(frame)
-    write_table(frame, path, audience, start=codecs.BOM_UTF8 * marked, guard=guard, look=look)
+    write_table(frame, path, audience, start=codecs.BOM_UTF8 if marked else b"", guard=guard, look=look)

@@ -41,7 +41,7 @@ class Arrival(NamedTuple):
     def warning_of_lacking(self) -> list[str]:
         listed = ", ".join(self.lacking[:_COLUMNS_NAMED])
         advice = " If it has them by other names, say so with --same OURS=ITS."
-        return [f"{self.name} has no column {listed}; those cells count as missing.{advice}"] * bool(self.lacking)
+        return [f"{self.name} has no column {listed}; those cells count as missing.{advice}"] if self.lacking else []
 
 
 def _renamed(frame: pl.DataFrame, names: dict[str, str]) -> pl.DataFrame:
@@ -188,7 +188,8 @@ def with_lineups(columns: list[str], same: list[str], lineups: list[Lineup]) -> 
     known = parse_same(same, columns)
     for ours, theirs in lineups:
         if (entry := next((lineup for lineup in known if ours in lineup), None)) is not None:
-            entry += [theirs] * (theirs not in entry)
+            if theirs not in entry:
+                entry.append(theirs)
         elif not {*ours, *theirs} & {name for lineup in known for side in lineup for name in side}:
             known.append([ours, theirs])
     return list(map(describe, known))

@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from microlink._guessing.lineup import Lineup
+from microlink._kernels.arrays import first_where
 from microlink._report.words import counted
 from microlink._run.run import Answers, Ledger, Run
 from microlink._system.errors import InputError
@@ -68,7 +69,9 @@ def _as_stored(run: Run, frame: pl.DataFrame, replaced: np.ndarray) -> pl.DataFr
     """A row that replaces another keeps that row's id and source, and a cell that only gained our apostrophe."""
     lines, columns = np.flatnonzero(replaced >= 0), {column.name: column for column in frame}
     kept = {run.options.id, run.options.source, run.findings.file_column}
-    for stored in run.frame if len(lines) else []:
+    if len(lines) == 0:
+        return frame
+    for stored in run.frame:
         if stored.name in kept or (stored.name in columns and columns[stored.name].dtype == pl.String):
             own = columns.get(stored.name, pl.Series(dtype=pl.String).clear(frame.height))
             ours, text = _text(stored, replaced[lines]), _text(own, np.arange(frame.height))
@@ -110,7 +113,9 @@ def _refuse_repeated_files(run: Run, frame: Frame, arrivals: list[Arrival], file
     for number, arrival in enumerate(arrivals):
         theirs = old + np.flatnonzero(files == number)
         earlier = [np.flatnonzero(run.files == each) for each in np.flatnonzero(sizes == len(theirs))]
-        for ours in earlier + [np.arange(old)] * (old == len(theirs)):
+        if old == len(theirs):
+            earlier.append(np.arange(old))
+        for ours in earlier:
             stored, new = (np.sort(_fingerprints(frame, rows, skipped)) for rows in (ours, theirs))
             if np.array_equal(stored, new):
                 raise InputError(f"{arrival.name} has been taken in already. Give the file with the new rows.")
@@ -134,12 +139,12 @@ def _refuse_clashes(run: Run, frame: Frame, replaced: np.ndarray, removed: np.nd
     """`names` is each new row's file."""
     keys = keys_of(frame.slice(run.frame.height), str(run.options.id), run.options.source)
     twice = pl.DataFrame({"id": keys.ids, "source": keys.sources}).is_duplicated() & keys.ids.is_not_null()
-    for line in twice.arg_true().to_list():
+    if (line := first_where(twice.to_numpy())) is not None:
         raise InputError(
             f"{names[line]} gives {run.options.id} {keys.named(line)} twice, so it is unclear which row stands. "
             "Keep one."
         )
-    for line in np.flatnonzero(np.isin(replaced, removed)).tolist():
+    if (line := first_where(np.isin(replaced, removed))) is not None:
         raise InputError(
             f"{run.options.id} {keys.named(line)} is both in {names[line]} and listed in --remove. "
             "Take it out of one of them."

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
+from microlink._kernels.arrays import first_where
 from microlink._report.words import counted
 from microlink._run.run import Run
 from microlink._system.errors import InputError
@@ -107,7 +108,7 @@ class Identities:
         if self._source is not None:
             met = self._in_their_sources(arrival, wanted, met)
         found = tally(met, arrival.frame.height)
-        for line in np.flatnonzero(found.holders > 1).tolist():
+        if (line := first_where(found.holders > 1)) is not None:
             raise self._shared(arrival.name, wanted, line, found.holders[line])
         return found.rows
 
@@ -125,7 +126,7 @@ class Identities:
             raise InputError(f"{listed.name} needs a column {self._id!r} of the ids to remove, or one id a line.")
         wanted = keys_of(frame, column, source)
         found = find_rows(self.stored, wanted, EXACT)
-        for line in np.flatnonzero((found.rows < 0) & wanted.ids.is_not_null().to_numpy()).tolist():
+        if (line := first_where((found.rows < 0) & wanted.ids.is_not_null().to_numpy())) is not None:
             if found.holders[line]:
                 raise self._shared(listed.name, wanted, line, found.holders[line])
             near = find_rows(self.stored, wanted.take(np.array([line])), SPELLINGS).rows[0]

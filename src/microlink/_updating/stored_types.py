@@ -48,7 +48,7 @@ def _parsed(text: pl.Series, dtype: Any, name: str, described: dict[str, Any]) -
     if isinstance(dtype, pl.Datetime):
         iso = text.str.replace(r"^(\d{4}-\d\d-\d\d)$", "$1 00:00:00").str.replace(r"^(\d{4}-\d\d-\d\d)T", "$1 ")
         iso = iso.str.replace(r"( \d\d:\d\d)$", "$1:00").str.replace("Z$", "+00:00")
-        pattern = "%Y-%m-%d %H:%M:%S%.f" + "%#z" * bool(dtype.time_zone)
+        pattern = "%Y-%m-%d %H:%M:%S%.f%#z" if dtype.time_zone else "%Y-%m-%d %H:%M:%S%.f"
         times = iso.str.to_datetime(pattern, time_unit=dtype.time_unit, time_zone=dtype.time_zone, strict=False)
         if dtype.time_zone is None and times.null_count() > text.null_count():
             times = times.fill_null(_dates(text, name, described.get("date_order")).cast(dtype))
@@ -72,8 +72,8 @@ def _in_type(column: pl.Series, dtype: Any, described: dict[str, Any]) -> pl.Ser
     if text.count() == 0:
         return pl.Series(column.name, dtype=dtype).clear(len(column))
     # Dates whose order is in doubt raise an InputError, which is a ValueError too, and must reach the user.
-    failures = (pl.exceptions.PolarsError, *((ValueError, SyntaxError, TypeError) * (not dtype.is_temporal())))
-    with contextlib.suppress(*failures):
+    failures = () if dtype.is_temporal() else (ValueError, SyntaxError, TypeError)
+    with contextlib.suppress(pl.exceptions.PolarsError, *failures):
         parsed = _parsed(text, dtype, column.name, described)
         if parsed.null_count() == text.null_count() and getattr(parsed.dtype, "scale", 0) == getattr(dtype, "scale", 0):
             return parsed.cast(dtype).alias(column.name)
@@ -89,7 +89,8 @@ def stacked_in_stored_types(
     readings = [usual | arrival.described for arrival in arrivals]
     for stored in run.frame:
         having = [(table, described) for table, described in zip(tables, readings, strict=True) if stored.name in table]
-        for dtype in [stored.dtype, *[pl.Int64] * stored.dtype.is_integer()]:
+        dtypes = [stored.dtype, pl.Int64()] if stored.dtype.is_integer() else [stored.dtype]
+        for dtype in dtypes:
             typed = [_in_type(table[stored.name], dtype, described) for table, described in having]
             fitting = [column for column in typed if column is not None]
             if len(fitting) == len(having) and (widened := _in_type(stored, dtype, {})) is not None:

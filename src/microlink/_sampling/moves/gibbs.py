@@ -43,7 +43,7 @@ def gibbs(walk: Walk, record: int, partners: np.ndarray, peak_chance: np.ndarray
             if leader == home:
                 stay = slot
     if stay < 0 or count == 1:
-        return 0.0, 1.0 * (stay == 0)
+        return 0.0, 1.0 if stay == 0 else 0.0
 
     left_behind = collect(partition, home, record, rest)
     rest_score = score_of(walk, rest, left_behind)

@@ -77,9 +77,11 @@ def hop(walk: Walk, record: int, partners: np.ndarray, proposed: np.ndarray, alo
     target = leader[partners[place - 1]] if place else ALONE
     if point > 0.0 or target == home:
         return
-    there, back = alone * (target == ALONE), alone * (home == ALONE)
+    there, back = alone if target == ALONE else 0.0, alone if home == ALONE else 0.0
     for place in range(len(partners)):
-        there += proposed[place] * (leader[partners[place]] == target)
-        back += proposed[place] * (leader[partners[place]] == home)
+        if leader[partners[place]] == target:
+            there += proposed[place]
+        elif leader[partners[place]] == home:
+            back += proposed[place]
     if back > 0.0:
         transfer(walk, record, target, math.log(uniform(walk.rng) * there / back))

@@ -77,7 +77,8 @@ class DuckDB(Session):
             return None
         comments = self.rows(f"SELECT coalesce(comment, '') FROM duckdb_tables() WHERE {_IN_THE_SCHEMA}", schema, name)
         types = {column: sql_type for _, column, sql_type in columns}
-        return Stored(str(columns[0][0]), types, comments[0][0] if comments else "", "it is a view" * (not comments))
+        comment, obstacle = (comments[0][0], "") if comments else ("", "it is a view")
+        return Stored(str(columns[0][0]), types, comment, obstacle)
 
     def can_hold(self, sql_type: str, column: pl.Series) -> bool:
         """Asked on another connection, since an error would end this one's transaction."""

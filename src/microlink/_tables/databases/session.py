@@ -91,7 +91,9 @@ class Session(ABC):
         return "Check the URL, the names and your rights."
 
     def rows(self, statement: str, *parameters: Any) -> list[Any]:
-        return self.connection.execute(statement, *[parameters] * bool(parameters)).fetchall()
+        if not parameters:  # or else a % in the statement would be taken for a place of one
+            return self.connection.execute(statement).fetchall()
+        return self.connection.execute(statement, parameters).fetchall()
 
     def schemas(self) -> list[str]:
         return [name for (name,) in self.rows("SELECT schema_name FROM information_schema.schemata")]

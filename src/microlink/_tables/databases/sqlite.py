@@ -71,7 +71,7 @@ class SQLite(Session):
         self.connection.set_authorizer(self._note_table)
         self._cursor = self.connection.execute(select)
         # A view says BLOB of a column that has no type.
-        return [column[0] for column in self._cursor.description], [each * (each != "BLOB") for each in types]
+        return [column[0] for column in self._cursor.description], ["" if each == "BLOB" else each for each in types]
 
     def _note_table(self, action: int, table: str, *_: Any) -> int:
         if action == self._driver.SQLITE_READ:
@@ -89,7 +89,7 @@ class SQLite(Session):
         name = self.parts(table)[-1]
         for kind, made in self.rows("SELECT type, sql FROM sqlite_master WHERE name = ? COLLATE NOCASE", name):
             columns = dict(self.rows("SELECT name, type FROM pragma_table_info(?)", name))
-            return Stored(self.as_stored(name), columns, made or "", f"it is a {kind}" * (kind != "table"))
+            return Stored(self.as_stored(name), columns, made or "", "" if kind == "table" else f"it is a {kind}")
         return None
 
     def may_write(self, table: str, stored: Stored | None) -> bool:
