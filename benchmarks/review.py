@@ -9,7 +9,7 @@ import polars as pl
 
 import microlink
 from benchmarks.common import data_parser, header, read_labelled, resolve_labelled, row
-from microlink._review.answers import bonds_for, with_answers
+from microlink._review.answers import constraints_for, with_answers
 from microlink._review.audit import unanswered
 from microlink._review.drawing import draw_audit
 from microlink._review.measuring import audit_figures
@@ -39,7 +39,7 @@ def taken_in(
     said, is_kept = Answers(left, right, (truth[left] == truth[right]) != wrong), np.zeros(pairs.height, bool)
     for place in range(pairs.height):
         with contextlib.suppress(microlink.InputError):
-            bonds_for(
+            constraints_for(
                 with_answers(run.answers, said.where(is_kept | (np.arange(pairs.height) == place))),
                 run.frame,
                 run.options,

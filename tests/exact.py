@@ -92,8 +92,8 @@ def _latent_ratio(values, theta, beta):
     return together / math.prod(theta[value] for value in values)
 
 
-def ring(model, field, first, second):
-    return int(Comparer(model.values).rings(model.comparisons[field], np.array([first]), np.array([second]))[0])
+def level_of(model, field, first, second):
+    return int(Comparer(model.values).levels(model.comparisons[field], np.array([first]), np.array([second]))[0])
 
 
 def _words_weight(cells, first, second, steps):
@@ -113,7 +113,7 @@ def _anchor_ratio(model, noise, field, records):
         share = 1 / sum(context[other] == context[record] for other in records)
         return cells.lift_apart[record, field] ** share * lift[record] ** (1 - share)
 
-    def ring_mass(record, mass, differ):
+    def level_mass(record, mass, differ):
         """Within its group, a value's further chance brings a share of slips with it."""
         if differ:
             return mass / taken_along(record)
@@ -127,20 +127,20 @@ def _anchor_ratio(model, noise, field, records):
         for record in (record for record in records if record != anchor):
             differ = int(context[record] != context[anchor] and min(context[record], context[anchor]) >= 0)
             if differ and cells.tolerance[field]:  # a misspelt parent still agrees
-                differ = int(ring(model, parent, context[record], context[anchor]) > cells.tolerance[field])
-            level = ring(model, field, value[record], value[anchor])
-            once = noise.shares[field, differ]
+                differ = int(level_of(model, parent, context[record], context[anchor]) > cells.tolerance[field])
+            level = level_of(model, field, value[record], value[anchor])
+            once = noise.m[field, differ]
             twice = once[0] * once + np.append(0, once[1:])  # an exact copy meets the noise again
-            shares = once + (twice - once) / (len(records) - 1) * (cells.form[field] < WORDS)
-            weight = shares[FRESH]
+            m = once + (twice - once) / (len(records) - 1) * (cells.form[field] < WORDS)
+            weight = m[FRESH]
             if cells.form[field] == WORDS:
                 weight += _words_weight(cells, value[record], value[anchor], level)
             elif level != FAR:
                 mass = 1 / float(cells.inverse_mass[value[anchor], level])
                 if level == 0:
-                    weight += shares[level] * (taken_along(record) if differ else lift[record]) / mass
+                    weight += m[level] * (taken_along(record) if differ else lift[record]) / mass
                 else:
-                    weight += shares[level] / max(ring_mass(each, mass, differ) for each in (record, anchor))
+                    weight += m[level] / max(level_mass(each, mass, differ) for each in (record, anchor))
             urn = [value[other] for other in drawn if context[other] == context[record]]
             repeats = urn.count(value[record]) * lift[record] * cells.inverse_mass[value[record], 0]
             repeats *= level != FAR or not cells.strict[field]
@@ -160,7 +160,7 @@ def cluster_ratio(model, noise, members):
             continue
         if model.cells.form[field] == LATENT:
             theta = {value: 1 / float(model.cells.inverse_mass[value, 0]) for value in set(column[column >= 0])}
-            ratio *= _latent_ratio(column[observed], theta, noise.shares[field, 0, FRESH]) ** powers[field]
+            ratio *= _latent_ratio(column[observed], theta, noise.m[field, 0, FRESH]) ** powers[field]
         else:
             ratio *= _anchor_ratio(model, noise, field, observed) ** powers[field]
     return ratio

@@ -23,9 +23,9 @@ from microlink._fitting.request import Request
 from microlink._guessing.settling import settled
 from microlink._kernels.arrays import leaders_of, neighbourhoods, offsets
 from microlink._likelihood.custom import Comparison
-from microlink._model.model import Link
+from microlink._model.model import Dependence
 from microlink._options.options import Options
-from microlink._sampling.bonds import NO_BONDS, make_bonds
+from microlink._sampling.constraints import NO_CONSTRAINTS, make_constraints
 from microlink._sampling.differences import distinct_jumps, jumps_between
 from microlink._sampling.moves.chaperones import pair_proposal
 from microlink._sampling.plan import even_plan
@@ -92,16 +92,16 @@ def layout_as_read(table, **options):
     return laid_out(schema, [fields[name] for name in schema.field_names], sources.exclusive, THREADS)
 
 
-def fitted(layout, nearness, entities, links, request, linked=True):
+def fitted(layout, nearness, entities, dependences, request, linked=True):
     draft = Draft(layout, nearness, entities, THREADS)
-    return bound_to(learn(draft, links, request, linked=linked), draft)
+    return bound_to(learn(draft, dependences, request, linked=linked), draft)
 
 
 def _fitted(layout, entities, distortion=np.nan, parents=None, beta_prior=None):
     request = Request(None, np.full(len(layout.fields), distortion), beta_prior)
-    links = {child: Link(parent, 1.0) for child, parent in (parents or {}).items()}
+    dependences = {child: Dependence(parent, 1.0) for child, parent in (parents or {}).items()}
     nearness = survey_values(layout, *np.triu_indices(min(len(entities), 50), 1), THREADS)
-    return fitted(layout, nearness, entities, links, request)
+    return fitted(layout, nearness, entities, dependences, request)
 
 
 def model_of(columns, n=7, **options):
@@ -137,9 +137,11 @@ def log_ratio(scorer, members):
     return function(scorer.address, listed.ctypes.data, len(listed))
 
 
-def bonds_of(n, together, apart, labels=()):
+def constraints_of(n, together, apart, labels=()):
     blocks = neighbourhoods(n, *np.array(together, np.int32).reshape(-1, 2).T.copy(), n)
-    return make_bonds(blocks, *np.array(apart, np.int64).reshape(-1, 2).T, np.array(labels, np.int32).reshape(-1, n).T)
+    return make_constraints(
+        blocks, *np.array(apart, np.int64).reshape(-1, 2).T, np.array(labels, np.int32).reshape(-1, n).T
+    )
 
 
 def plan_of(n, complete=True):
@@ -165,11 +167,11 @@ def jumps_of(n):
     return jumps._replace(tried=rng.uniform(0.2, 0.9, jumps.tried.shape).astype(np.float32))
 
 
-def target_of(model, prior, *, complete=True, exclusive=None, learn_sources=False, bonds=NO_BONDS):
+def target_of(model, prior, *, complete=True, exclusive=None, learn_sources=False, constraints=NO_CONSTRAINTS):
     n = len(model.codes)
     exclusive = np.array(exclusive or [0] * n, np.int32)
     return Target(
-        Records(model, exclusive, plan_of(n, complete), bonds),
+        Records(model, exclusive, plan_of(n, complete), constraints),
         prior._for_kernels(n),
         np.bincount(exclusive) if learn_sources else np.zeros(0, np.int64),
         pair_proposal(model.codes, 64, np.random.default_rng(1)),

@@ -44,7 +44,7 @@ def _encode(job: Job, executor: Threads) -> tuple[Layout, Request, Findings]:
     schema = schema_of(job, opened)
     fields = read_fields(schema, opened.reader)
     findings, request = findings_of(job, opened, schema, fields), request_for(job, schema, opened.sources)
-    exclusive, findings.alerts = outranked(opened.sources.exclusive, request.bonds)
+    exclusive, findings.alerts = outranked(opened.sources.exclusive, request.constraints)
     del opened
     return laid_out(schema, fields[: len(schema.fields)], exclusive, executor), request, findings
 

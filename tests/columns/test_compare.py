@@ -58,12 +58,12 @@ def test_edit_distance_agrees_with_rapidfuzz(first, second):
         ("street", "Flat A, 12 Oak Road", "Flat D, 12 Oak Road", "another unit"),
     ],
 )
-def test_rings(kind, first, second, ring):
+def test_levels(kind, first, second, level):
     model = tiny.model_of(
         {kind: [first, second] + [str(year) for year in range(1950, 1960)] * (kind == "number")},
         12 if kind == "number" else 2,
     )
     a, b = model.codes[:2, 0]
-    there, back = exact.ring(model, 0, a, b), exact.ring(model, 0, b, a)
+    there, back = exact.level_of(model, 0, a, b), exact.level_of(model, 0, b, a)
     assert there == back
-    assert (None if there == FAR else model.comparisons[0].rings[there]) == ring
+    assert (None if there == FAR else model.comparisons[0].levels[there]) == level

@@ -45,7 +45,7 @@ COLUMNS = {
     "number": ("v1", "|".join(map(str, range(100, 400, 3)))),
     "category": ("v1", "|".join("abc" * 20)),
 }
-# By role: two cells, and their ring, or None if they are wholly different.
+# By role: two cells, and their level, or None if they are wholly different.
 PAIRS = {
     "email": [("Ann.Berg@Example.org", "ann.berg@example.org", "same"), ("ann@example.org", "otto@example.net", None)],
     "checked_identifier": [("0-306-40615-2", "9780306406157", "same"), ("9780306406157", "9780306406158", "one slip")],
@@ -75,17 +75,17 @@ PAIRS = {
     "category": [("north", "North", "same"), ("north", "norht", None)],
 }
 JOINED = {"coordinate"}  # its field is made of two columns, and has a test below
-PLAIN = {"text", "date", "number"}  # test_compare.py has their rings
+PLAIN = {"text", "date", "number"}  # test_compare.py has their levels
 
 
-def _ring(role, first, second):
+def _level(role, first, second):
     model = tiny.model_of({role: [first, second]}, 2)
     a, b = model.codes[:, 0]
     assert min(a, b) >= 0
     if a == b:
         return "same"
-    ring = exact.ring(model, 0, a, b)
-    return None if ring == FAR else model.comparisons[0].rings[ring]
+    level = exact.level_of(model, 0, a, b)
+    return None if level == FAR else model.comparisons[0].levels[level]
 
 
 def test_no_role_is_forgotten():
@@ -104,11 +104,11 @@ def test_a_role_is_recognised(role):
 
 
 @pytest.mark.parametrize(("role", "first", "second", "ring"), [(role, *pair) for role in PAIRS for pair in PAIRS[role]])
-def test_a_role_finds_cells_as_close_as_they_are(role, first, second, ring):
-    assert _ring(role, first, second) == _ring(role, second, first) == ring
+def test_a_role_finds_cells_as_close_as_they_are(role, first, second, level):
+    assert _level(role, first, second) == _level(role, second, first) == level
 
 
 @pytest.mark.parametrize(("north", "ring"), [(0.0001, "within 25 m"), (0.005, "within 1,000 m"), (1, None)])
-def test_positions_are_compared_in_metres(north, ring):
+def test_positions_are_compared_in_metres(north, level):
     joined = ROLES["coordinate"].join([pl.Series(["53.8", str(53.8 + north)]), pl.Series(["-1.55"] * 2)])
-    assert _ring("coordinate", *joined) == ring
+    assert _level("coordinate", *joined) == level

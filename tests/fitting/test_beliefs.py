@@ -13,14 +13,14 @@ def test_what_tells_kin_apart_has_the_tightest_bound():
 
 
 def test_an_address_changes_with_the_group():
-    street = tiny.model_with_groups().starting_noise().shares[2]
+    street = tiny.model_with_groups().starting_noise().m[2]
     assert street[DIFFERS, FRESH] == pytest.approx(0.5) and street[AGREES, FRESH] < 0.25
 
 
-def test_a_ring_that_a_role_lacks_has_no_weight():
+def test_a_level_that_a_role_lacks_has_no_weight():
     model = tiny.model_of(tiny.MIXED)
     for weights, comparison in zip(model.noise_prior.weights, model.comparisons, strict=True):
-        assert np.count_nonzero(weights[AGREES, :FRESH]) == (len(comparison.rings) if comparison else 1)
+        assert np.count_nonzero(weights[AGREES, :FRESH]) == (len(comparison.levels) if comparison else 1)
 
 
 def test_a_given_distortion_is_where_every_field_starts():

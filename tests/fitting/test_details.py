@@ -20,11 +20,11 @@ def layout():
 
 
 def _nats(layout, name, matches, strangers, large=False):
-    """By ring, with no ring last."""
+    """By level, with no level last."""
     field = next(place for place, each in enumerate(layout.fields) if each.name == name and place)
     assert layout.schema.fields[field].in_bag and is_name(layout, field) == (name == "title")
-    shares, inverse_mass = weigh_detail(layout, field, matches, strangers, large)
-    return np.log(shares[FRESH] + np.append(shares[:FRESH] * inverse_mass, 0)), layout.comparison(field)
+    m, inverse_mass = weigh_detail(layout, field, matches, strangers, large)
+    return np.log(m[FRESH] + np.append(m[:FRESH] * inverse_mass, 0)), layout.comparison(field)
 
 
 def test_a_column_that_tells_matches_from_near_strangers_counts_both_ways(layout):
@@ -44,4 +44,4 @@ def test_it_counts_for_less_in_large_entities(layout):
 
 def test_another_number_in_a_name_counts_against_unless_matches_show_it(layout):
     nats, comparison = _nats(layout, "title", TWINS, TWINS)
-    assert nats[comparison.rings.index("another number")] < -3.9
+    assert nats[comparison.levels.index("another number")] < -3.9

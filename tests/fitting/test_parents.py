@@ -4,13 +4,15 @@ import numpy as np
 from layouts import by_role, words
 from tiny import THREADS
 
-from microlink._fitting.parents import first_links, links_by_data, links_by_role
+from microlink._fitting.parents import dependences_by_data, dependences_by_role, first_dependences
 
 RNG = np.random.default_rng(1)
 
 
-def _parents(layout, links):
-    return {layout.fields[child].name: layout.fields[link.parent].name for child, link in links.items()}
+def _parents(layout, dependences):
+    return {
+        layout.fields[child].name: layout.fields[dependence.parent].name for child, dependence in dependences.items()
+    }
 
 
 def _drawn(values, codes):
@@ -19,9 +21,9 @@ def _drawn(values, codes):
 
 def test_an_address_is_a_chain_and_sex_follows_the_given_name():
     layout = by_role(town=["York"], street=["1 Elm Way"], sex=["F"], postcode=["YO1 7HH"], given_name=["Anna"])
-    links = links_by_role(layout)
-    assert _parents(layout, links) == {"postcode": "street", "town": "postcode", "sex": "given_name"}
-    assert layout.fields[links[0].fallback].name == "street"
+    dependences = dependences_by_role(layout)
+    assert _parents(layout, dependences) == {"postcode": "street", "town": "postcode", "sex": "given_name"}
+    assert layout.fields[dependences[0].fallback].name == "street"
 
 
 def test_the_data_give_a_category_its_parent_but_never_a_given_name():
@@ -34,7 +36,7 @@ def test_the_data_give_a_category_its_parent_but_never_a_given_name():
         text=_drawn(words(20, 4), RNG.integers(20, size=1500)),
         family_name=_drawn(words(25, 5), RNG.integers(25, size=1500)),
     )
-    assert _parents(layout, links_by_data(layout, {}, np.arange(1500), THREADS)) == {"category": "town"}
+    assert _parents(layout, dependences_by_data(layout, {}, np.arange(1500), THREADS)) == {"category": "town"}
 
 
 def test_before_any_link_only_a_category_or_a_place_gets_a_parent_from_the_data():
@@ -44,5 +46,5 @@ def test_before_any_link_only_a_category_or_a_place_gets_a_parent_from_the_data(
         text=_drawn(words(6, 2), town // 10),
         number=RNG.integers(40, size=1500).astype(str).tolist(),
     )
-    assert _parents(layout, links_by_data(layout, {}, np.arange(1500), THREADS)) == {"text": "town"}
-    assert first_links(layout, np.arange(1500), THREADS) == {}
+    assert _parents(layout, dependences_by_data(layout, {}, np.arange(1500), THREADS)) == {"text": "town"}
+    assert first_dependences(layout, np.arange(1500), THREADS) == {}

@@ -8,14 +8,14 @@ import tiny
 from layouts import as_read, by_role, nearness_of, quietly, request_for, true_entities, words
 from tiny import THREADS
 
-from microlink._fitting.parents import links_by_role
+from microlink._fitting.parents import dependences_by_role
 from microlink._fitting.pilot import _carry_over, _screened, run_pilot
 from microlink._fitting.schedule import CLIMB, Window
 from microlink._fitting.warm_up import _distrust_unknown_fields, alpha_for, make_target, warm_up
 from microlink._fitting.windows import cautious, run_window
 from microlink._kernels.arrays import links_in
 from microlink._likelihood.scoring import AGREES, FRESH
-from microlink._model.model import Link
+from microlink._model.model import Dependence
 from microlink._posterior.evaluation import score_labels
 from microlink._sampling import apart, cutting
 from microlink._sampling.plan import empty_survey, even_plan
@@ -32,7 +32,7 @@ def layout(people):
 def target(layout, people):
     """Fitted to the truth, with every candidate."""
     request = request_for(layout)
-    model = tiny.fitted(layout, nearness_of(layout), true_entities(people), links_by_role(layout), request)
+    model = tiny.fitted(layout, nearness_of(layout), true_entities(people), dependences_by_role(layout), request)
     return make_target(Records(model, layout.exclusive, even_plan(*layout.candidates)), layout.codes, request)
 
 
@@ -49,9 +49,11 @@ def test_warm_up_ends_near_the_truth(layout, people):
 
 
 def test_given_links_are_the_ones_that_warm_up_ends_with(layout):
-    model, target, _ = _warm_up(layout, links={1: Link(0, 5.0)})
-    links = {place: field.link for place, field in enumerate(model.fields) if field.link}
-    assert links == {1: Link(0, 5.0)} and np.flatnonzero(target.records.likelihood.cells.parent >= 0).tolist() == [1]
+    model, target, _ = _warm_up(layout, dependences={1: Dependence(0, 5.0)})
+    dependences = {place: field.dependence for place, field in enumerate(model.fields) if field.dependence}
+    assert dependences == {1: Dependence(0, 5.0)} and np.flatnonzero(
+        target.records.likelihood.cells.parent >= 0
+    ).tolist() == [1]
 
 
 def test_alpha_is_the_square_of_a_records_fellows_and_at_least_one():
@@ -100,10 +102,10 @@ def test_a_window_links_the_records_and_notes_the_chances_that_it_saw(target, pe
 def test_caution_raises_a_rate_from_nothing_and_by_less_where_links_are_many(target):
     def raised(scale):
         state = replace(starting_state(target), leaders=np.arange(300, dtype=np.int32) // 2 * 2)
-        state.noise.shares[:, :, FRESH] = 0
+        state.noise.m[:, :, FRESH] = 0
         cautious(state, target.records.likelihood, scale)
-        assert state.noise.shares.sum(axis=2) == pytest.approx(1)
-        return state.noise.shares[:, AGREES, FRESH]
+        assert state.noise.m.sum(axis=2) == pytest.approx(1)
+        return state.noise.m[:, AGREES, FRESH]
 
     assert (raised(1) > 1e-3).all() and (raised(100) < raised(1) / 10).all()
 
@@ -112,19 +114,17 @@ def test_a_field_starts_as_noisy_as_it_is_where_the_others_are_sure():
     twice = {role: words(100, seed) * 2 for seed, role in enumerate(["given_name", "family_name", "town"])}
     layout = by_role(**twice, category=[str(value) for value in np.random.default_rng(1).integers(20, size=200)])
     model = tiny.fitted(layout, nearness_of(layout), np.arange(200), {}, request_for(layout))
-    noise, before = model.starting_noise(), model.starting_noise().shares[:, AGREES, FRESH]
+    noise, before = model.starting_noise(), model.starting_noise().m[:, AGREES, FRESH]
     _distrust_unknown_fields(layout, model, noise)
-    assert noise.shares[:3, AGREES, FRESH] == pytest.approx(before[:3])
-    assert before[3] < 0.2 and noise.shares[3, AGREES, FRESH] > 0.6
+    assert noise.m[:3, AGREES, FRESH] == pytest.approx(before[:3])
+    assert before[3] < 0.2 and noise.m[3, AGREES, FRESH] > 0.6
 
 
 def test_a_refit_keeps_the_noise_of_each_field_whose_prior_is_the_same(target):
     before = target.records.likelihood
     weights, learned = before.noise_prior.weights.copy(), before.starting_noise()
     weights[1] *= 2
-    learned.shares[:] = 1 / learned.shares.shape[2]
+    learned.m[:] = 1 / learned.m.shape[2]
     after = replace(before, noise=before.noise_prior._replace(weights=weights))
-    carried = _carry_over(learned, before, after).shares
-    assert np.array_equal(carried[0], learned.shares[0]) and np.array_equal(
-        carried[1], after.starting_noise().shares[1]
-    )
+    carried = _carry_over(learned, before, after).m
+    assert np.array_equal(carried[0], learned.m[0]) and np.array_equal(carried[1], after.starting_noise().m[1])

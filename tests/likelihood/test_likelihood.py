@@ -9,9 +9,9 @@ import tiny
 from layouts import words
 
 from microlink._columns.roles import ROLES
-from microlink._fitting.rings import find_neighbours, near_pairs, ring_counts
-from microlink._likelihood.scoring import DETAIL, FRESH, RINGED, WORDS
-from microlink._likelihood.values import EXACT, RINGS, Comparer
+from microlink._fitting.level_masses import find_near_values, level_counts, near_pairs
+from microlink._likelihood.scoring import DETAIL, FRESH, GRADED, WORDS
+from microlink._likelihood.values import EXACT, LEVELS, Comparer
 
 
 def _subsets(n):
@@ -83,7 +83,7 @@ def test_every_role_has_the_likelihood_of_the_definition(role):
 
 def test_words_and_their_details():
     model = tiny.model_of_words()
-    assert model.cells.form.tolist() == [WORDS, DETAIL, RINGED]
+    assert model.cells.form.tolist() == [WORDS, DETAIL, GRADED]
     noise = model.starting_noise()
     assert noise.echo[:2].tolist() == [0, 0]
     _check_every_cluster(model, noise)
@@ -179,30 +179,30 @@ def test_an_entitys_second_group_costs_less_for_each_further_row():
     assert model.starting_noise().echo[3] > 0 and two - one > one - none
 
 
-def _strangers_by_ring(model, counts):
-    """By brute force: value x ring, the entities that show a value in that ring."""
-    rings = Comparer(model.values).rings_around(model.comparisons[0], 0, len(counts), np.arange(len(counts)))
-    return np.stack([(rings == ring) @ counts for ring in range(RINGS)], axis=1)
+def _strangers_by_level(model, counts):
+    """By brute force: value x level, the entities that show a value in that level."""
+    levels = Comparer(model.values).levels_around(model.comparisons[0], 0, len(counts), np.arange(len(counts)))
+    return np.stack([(levels == level) @ counts for level in range(LEVELS)], axis=1)
 
 
-def test_ring_masses_are_those_of_counting():
+def test_level_masses_are_those_of_counting():
     texts = ["".join(letters) for letters in np.random.default_rng(1).choice(list("abcd"), (3000, 4))]
     model = tiny.model_of({"text": texts}, 3000)
-    counted = _strangers_by_ring(model, np.bincount(model.codes[:, 0]))[:, 1:]
+    counted = _strangers_by_level(model, np.bincount(model.codes[:, 0]))[:, 1:]
     fitted = 3000 / model.cells.inverse_mass[:, 1:]
     assert (counted > 20).mean() > 0.2
     assert fitted[counted > 20] == pytest.approx(counted[counted > 20], rel=0.05)
 
 
-def test_sampled_ring_masses_are_near_those_of_counting():
+def test_sampled_level_masses_are_near_those_of_counting():
     texts = ["".join(letters) for letters in np.random.default_rng(1).choice(list("abcdef"), (6000, 5))]
     model = tiny.model_of({"text": texts}, 6000)
     counts, nothing = np.bincount(model.codes[:, 0]), np.zeros(0, np.int32)
     pairs = near_pairs(model.values, model.comparisons[0], 0, nothing, nothing)
-    neighbours = find_neighbours(model.values, model.comparisons[0], 0, counts, pairs, np.random.default_rng(2))
+    neighbours = find_near_values(model.values, model.comparisons[0], 0, counts, pairs, np.random.default_rng(2))
     assert len(neighbours.sample) > 0
-    counted = _strangers_by_ring(model, counts)[:, 1]
-    assert ring_counts(neighbours, counts)[:, 1].mean() == pytest.approx(counted.mean(), rel=0.15)
+    counted = _strangers_by_level(model, counts)[:, 1]
+    assert level_counts(neighbours, counts)[:, 1].mean() == pytest.approx(counted.mean(), rel=0.15)
 
 
 @pytest.mark.parametrize("kind", ["category", "text"])
@@ -213,7 +213,7 @@ def test_the_likelihood_sums_to_one_over_all_values(kind, size):
     model.cells.inverse_mass[:, 0], model.cells.inverse_mass[:, 1] = 1 / theta, 1 / theta[[1, 0, 3, 2]]
     noise, scorer = model.starting_noise(), model.scorer()
     if kind == "text":
-        noise.shares[:], noise.echo[:] = [0.6, 0.3, *[0] * (RINGS - 2), 0.1], 0.7
+        noise.m[:], noise.echo[:] = [0.6, 0.3, *[0] * (LEVELS - 2), 0.1], 0.7
     scorer.set_noise(noise)
     total = 0
     for values in itertools.product(range(4), repeat=size):
@@ -226,9 +226,9 @@ def test_the_likelihood_sums_to_one_over_all_values(kind, size):
 def test_a_huge_cluster_does_not_overflow(kind):
     model = tiny.model_of({kind: ["same"] * 2000 + [f"other{number}" for number in range(2000)]}, 4000, distortion=0.1)
     model.cells.inverse_mass[:, 0] = 1e6
-    shares = model.starting_noise().shares[0, 0]
+    m = model.starting_noise().m[0, 0]
     again = 0 if kind == "category" else 1 / 1999
-    each = math.log(shares[0] * (1 - again * 0.1) * 1e6 + shares[FRESH])
+    each = math.log(m[0] * (1 - again * 0.1) * 1e6 + m[FRESH])
     expected = 2000 * each - math.log(1e6) if kind == "category" else 1999 * each
     assert tiny.log_ratio(model.scorer(), range(2000)) == pytest.approx(expected)
 

@@ -18,9 +18,9 @@ def test_a_bounded_share_follows_its_beta_cut_off_at_the_bound(fresh, exact, pul
     drawn = []
     for _ in range(3000):
         model.draw_noise(noise, [tally], pull, rng)
-        drawn.append(noise.shares[0, AGREES, FRESH])
+        drawn.append(noise.m[0, AGREES, FRESH])
     weights, bound = prior.weights[0, AGREES], prior.most_fresh[0]
-    beta = stats.beta(weights[FRESH] + fresh, weights[:FRESH].sum() + prior.held[0, AGREES] + exact)
+    beta = stats.beta(weights[FRESH] + fresh, weights[:FRESH].sum() + prior.firmness[0, AGREES] + exact)
     # By quadrature, since the mass under the bound can be too small for a float.
     grid = np.linspace(max(min(drawn) - np.ptp(drawn), 0), bound, 200_001)[1:]
     mass = np.cumsum(np.exp(beta.logpdf(grid) - beta.logpdf(grid).max()))

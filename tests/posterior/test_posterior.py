@@ -62,7 +62,7 @@ def test_the_estimate_keeps_differently_labelled_records_apart():
     draws = np.array([[0, 0, 2], [0, 1, 1]], np.int32)
     census = take_census(draws[0], seen_in(draws[0], [as_draw(row, draws[0]) for row in draws]))
     free, bound, by_the_second_rule = (
-        point_estimate(census, affinities(census), np.zeros(3, int), 0.01, tiny.bonds_of(3, [], [], labels))
+        point_estimate(census, affinities(census), np.zeros(3, int), 0.01, tiny.constraints_of(3, [], [], labels))
         for labels in ([5, -1, 5], [5, -1, 6], [[5, -1, 5], [1, -1, 2]])
     )
     assert len(set(free)) == 1 and len(set(bound)) == 2 and bound[0] != bound[2]

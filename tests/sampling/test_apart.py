@@ -6,10 +6,10 @@ import tiny
 
 import microlink
 from microlink._fitting.layout import with_candidates
-from microlink._fitting.theta import conditional_theta, count_entities
+from microlink._fitting.term_frequencies import conditional_frequencies, count_entities
 from microlink._sampling import apart, cutting
 from microlink._sampling.history import ENTITIES, SizeCounter
-from microlink._sampling.holding import _centre
+from microlink._sampling.holding import _whole_mean
 from microlink._sampling.plan import even_plan
 from microlink._simulate.people import simulate_people
 from microlink._tasks.threads import Threads
@@ -24,7 +24,7 @@ def test_candidates_do_not_depend_on_how_the_passes_are_shared_out(doubtful):
 
 
 def test_entities_are_counted_as_sets_would_count_them(monkeypatch):
-    monkeypatch.setattr("microlink._fitting.theta._RECORDS_AT_ONCE", 7)
+    monkeypatch.setattr("microlink._fitting.term_frequencies._RECORDS_AT_ONCE", 7)
     rng = np.random.default_rng(3)
     (child, parent), entities = rng.integers(-1, 4, (2, 60)).astype(np.int32), rng.integers(25, size=60)
     rows = list(zip(entities.tolist(), parent.tolist(), child.tolist(), strict=True))
@@ -38,7 +38,7 @@ def test_entities_are_counted_as_sets_would_count_them(monkeypatch):
         own = sum(alike.count(row) == 1 for row in alike) / len(alike)
         others = len({row for row in rows if row[1] == given and row[2] >= 0}) - own
         expected.append(0.1 if min(given, value) < 0 else (len(set(alike)) - own + 2 * 0.1) / (others + 2))
-    assert conditional_theta(child, parent, entities, np.full(60, 0.1), 2.0) == pytest.approx(expected)
+    assert conditional_frequencies(child, parent, entities, np.full(60, 0.1), 2.0) == pytest.approx(expected)
 
 
 def _chained(n, length, chance):
@@ -79,5 +79,5 @@ def test_a_pilot_in_pieces_finds_what_the_whole_finds(monkeypatch, prior):
     assert cut.summary["evaluation"]["f1"] == pytest.approx(whole.summary["evaluation"]["f1"], abs=0.005)
     assert count.mean == pytest.approx(whole.entity_count.mean, abs=2 * count.sd)
     assert SizeCounter(chains.reference.leaders)()[0] == pytest.approx(count.mean, abs=4 * count.sd)
-    centre = _centre(chains, chains.target, chains.reference, tiny.THREADS)[1]
+    centre = _whole_mean(chains, chains.target, chains.reference, tiny.THREADS)[1]
     assert centre[0] == pytest.approx(chains.traces()[:, :, ENTITIES].mean(), abs=2 * count.sd)

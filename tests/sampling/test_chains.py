@@ -53,7 +53,7 @@ def test_with_known_answers():
         exact.FIXED_PRIORS["esc-d"],
         ([(0, 4)], [(2, 3)]),
     )
-    target = tiny.target_of(model, prior, bonds=tiny.bonds_of(6, *known))
+    target = tiny.target_of(model, prior, constraints=tiny.constraints_of(6, *known))
     weights = exact.prior_weights(prior, 6) * exact.likelihoods(model, model.starting_noise())
     assert _agrees(target, weights * exact.obeying(6, *known))
 

@@ -75,27 +75,27 @@ def test_prior_parameters_and_distortion(name):
     slots = [CONCENTRATION, DISCOUNT] if name in ("dp", "py") else [R, P]
     for step in range(STEPS):
         true, fresh = values[rng.integers(N, size=(2, N))]
-        model.codes[:, 0] = np.where(rng.random(N) < state.noise.shares[0, 0, FRESH], fresh, true[state.leaders])
+        model.codes[:, 0] = np.where(rng.random(N) < state.noise.m[0, 0, FRESH], fresh, true[state.leaders])
         sampler.step(state, Phase(), "geweke", step)
-        chain.append(statistics(*state.parameters[slots], exact.sizes(state.leaders), state.noise.shares[0, 0, FRESH]))
+        chain.append(statistics(*state.parameters[slots], exact.sizes(state.leaders), state.noise.m[0, 0, FRESH]))
     assert _z_scores(forward, chain).max() < 4
 
 
-@pytest.mark.parametrize(("held", "firmness"), [(0, 1), (5, 1), (5, 10)])
-def test_ring_shares_and_echo(held, firmness):
+@pytest.mark.parametrize(("firmness", "scale"), [(0, 1), (5, 1), (5, 10)])
+def test_level_shares_and_echo(firmness, scale):
     """Three pairs of words a typo apart, all equally common. Only a firm prior makes the shares overrelax."""
     model = tiny.model_of({"text": ["abcd", "abce", "klmn", "klmo", "wxyy", "wxyz"]}, N)
     model.cells.inverse_mass[:] = N
-    model.noise_prior.weights[0] = firmness * np.array([2, 1, *[0] * (FRESH - 2), 1])
-    model.noise_prior.held[:] = held
+    model.noise_prior.weights[0] = scale * np.array([2, 1, *[0] * (FRESH - 2), 1])
+    model.noise_prior.firmness[:] = firmness
     rng, prior = np.random.default_rng(4), exact.FIXED_PRIORS["dp"]
 
-    def statistics(shares, log_echo, count):
-        return *shares, shares[1] ** 2, log_echo, (log_echo - LOG_ECHO_MEAN) ** 2, count
+    def statistics(m, log_echo, count):
+        return *m, m[1] ** 2, log_echo, (log_echo - LOG_ECHO_MEAN) ** 2, count
 
     def drawn_shares():
-        fresh = rng.beta(firmness, 3 * firmness + held)
-        return *(1 - fresh) * rng.dirichlet([2 * firmness, firmness]), fresh
+        fresh = rng.beta(scale, 3 * scale + firmness)
+        return *(1 - fresh) * rng.dirichlet([2 * scale, scale]), fresh
 
     forward = [
         statistics(drawn_shares(), rng.normal(LOG_ECHO_MEAN, LOG_ECHO_SD), prior.sample(N, seed=rng).max() + 1)
@@ -104,20 +104,20 @@ def test_ring_shares_and_echo(held, firmness):
     sampler = Sampler(tiny.target_of(model, prior))
     state, chain = starting_state(sampler.target), []
     for step in range(2 * STEPS):
-        shares, echo = state.noise.shares[0, 0, [0, 1, FRESH]], state.noise.echo[0]
+        m, echo = state.noise.m[0, 0, [0, 1, FRESH]], state.noise.echo[0]
         for members in exact.clusters(state.leaders):
             true, urn = rng.integers(N), []
             for _ in members[1:]:
                 if rng.random() * (1 + echo * len(urn)) > 1:
                     urn.append(urn[rng.integers(len(urn))])
                 else:
-                    first, second = shares.cumsum()[:2].searchsorted(rng.random(2))
+                    first, second = m.cumsum()[:2].searchsorted(rng.random(2))
                     again = first == 0 and rng.random() * (len(members) - 1) < 1
                     urn.append([true, true ^ 1, rng.integers(N)][second if again else first])
             model.codes[list(members), 0] = rng.permutation([true, *urn])
         sampler.step(state, Phase(), "geweke", step)
         count = len(set(state.leaders))
-        chain.append(statistics(state.noise.shares[0, 0, [0, 1, FRESH]], math.log(state.noise.echo[0]), count))
+        chain.append(statistics(state.noise.m[0, 0, [0, 1, FRESH]], math.log(state.noise.echo[0]), count))
     assert _z_scores(forward, chain).max() < 4
 
 

@@ -17,7 +17,7 @@ from microlink._kernels.references import by_reference
 from microlink._sampling.differences import distinct_jumps, jumps_between
 from microlink._sampling.moves.split_merge import split_merge
 from microlink._sampling.moves.swap import swap
-from microlink._sampling.state import link
+from microlink._sampling.state import derive_from_leaders
 from microlink._sampling.sweep import FULL_VISIT, HOP, SHORT_VISIT, make_jumps, make_regroupings, sweep
 from microlink._sampling.sweeper import NO_SURVEY, Sweeper
 from microlink.priors._weights import weights_for
@@ -36,7 +36,7 @@ def _sweep_each(walk, plan, survey, pairs, jumps, gains, wanted, states, chained
     for number in range(len(states)):
         for record in range(states.shape[1]):
             walk.partition.leader[record] = states[max(number - chained, 0), record]
-        link(walk.partition, walk.weights.counts)
+        derive_from_leaders(walk.partition, walk.weights.counts)
         sweep(walk, plan, survey, visit, 0.0, pairs, chaperone_moves)
         for step in range(splits + swaps):
             left = below(walk.rng, 7)
@@ -75,7 +75,7 @@ def _moved(target, moves, states, chained=False):
 
 def _after(move, prior, table, *, drawn_from=None, known=([], []), **options):
     model, likelihoods = _model(table)
-    target = tiny.target_of(model, exact.FIXED_PRIORS[prior], bonds=tiny.bonds_of(7, *known), **options)
+    target = tiny.target_of(model, exact.FIXED_PRIORS[prior], constraints=tiny.constraints_of(7, *known), **options)
     weights = exact.prior_weights(exact.FIXED_PRIORS[drawn_from or prior], 7) * exact.obeying(7, *known)
     posterior = exact.normalised(weights * likelihoods * exact.allowed(target.records.exclusive))
     before = np.random.default_rng(1).choice(len(posterior), DRAWS, p=posterior)
@@ -120,9 +120,9 @@ def test_a_move_obeys_known_answers(move, prior, known):
 @pytest.mark.parametrize("known", KNOWN)
 def test_a_chain_finds_the_posterior_given_known_answers(known):
     (model, likelihoods), prior = _model("gaps"), exact.FIXED_PRIORS["esc-d"]
-    target = tiny.target_of(model, prior, bonds=tiny.bonds_of(7, *KNOWN[known]))
+    target = tiny.target_of(model, prior, constraints=tiny.constraints_of(7, *KNOWN[known]))
     posterior = exact.normalised(exact.prior_weights(prior, 7) * likelihoods * exact.obeying(7, *KNOWN[known]))
-    found = _moved(target, ["gibbs"], np.tile(target.records.bonds.blocks(7), (60_000, 1)), chained=True)
+    found = _moved(target, ["gibbs"], np.tile(target.records.constraints.blocks(7), (60_000, 1)), chained=True)
     assert exact.p_value(found[100::30], posterior) > 1e-5
 
 

@@ -8,7 +8,7 @@ from microlink._system import progress as _progress
 from microlink._tasks.threads import Threads
 
 OPTIONS = {"ignore": ["entity", "key"], "sweeps": 10, "chains": 2, "threads": 1}
-KEPT = {"_make_passes", "_count_field", "_screen_run", "_sweep_piece", "_centre_of_piece", "solve_piece"}
+KEPT = {"_make_passes", "_count_field", "_screen_run", "_sweep_piece", "_mean_of_piece", "solve_piece"}
 
 
 class _Stopped(BaseException):
@@ -43,7 +43,7 @@ def test_no_piece_is_done_twice_however_often_a_run_is_stopped(tasks, tmp_path):
     unbroken, expected = microlink.resolve("people.csv", **OPTIONS), tasks.copy()
     tasks.clear()
     assert set(expected) == KEPT
-    for stop in [expected.index(name) + 2 for name in ("_sweep_piece", "_centre_of_piece", "solve_piece")]:
+    for stop in [expected.index(name) + 2 for name in ("_sweep_piece", "_mean_of_piece", "solve_piece")]:
         tasks.stop = stop
         with pytest.raises(_Stopped):
             microlink.resume("run") if tasks else microlink.resolve("people.csv", out="run", **OPTIONS)

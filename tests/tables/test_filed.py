@@ -18,7 +18,7 @@ from microlink import InputError
 from microlink._sampling.history import History
 from microlink._steps import room
 from microlink._system.spill import is_mapped
-from microlink._tables.filed import FiledFrame, collected, held, write_parquet
+from microlink._tables.filed import FiledFrame, collected, in_memory, write_parquet
 from microlink._tables.read import read_table
 from microlink._tables.sheet import Reading
 
@@ -69,7 +69,7 @@ def test_a_filed_run_and_all_that_follows_are_the_same(awkward, tmp_path, monkey
 
 def test_draws_stay_in_their_file_and_outlast_it(doubtful, solving, tmp_path, monkeypatch):
     made = microlink.resolve(doubtful, ignore=["entity", "key"], out=tmp_path / "run", **QUICK)
-    monkeypatch.setattr("microlink._system.spill.HELD_BYTES", 0)
+    monkeypatch.setattr("microlink._system.spill.IN_MEMORY_BYTES", 0)
     monkeypatch.setattr("microlink._api.update_steps._REFIT_BELOW", 0)
     loaded = microlink.load(tmp_path / "run")
     shutil.rmtree(tmp_path / "run")
@@ -88,7 +88,7 @@ def test_damage_to_draws_that_stay_in_their_file_is_found(doubtful, tmp_path, mo
     arrays = dict(np.load(tmp_path / "checkpoint/chains.npz"))
     arrays["chain1.draws"][1, -1] ^= 1
     np.savez(tmp_path / "checkpoint/chains.npz", **arrays)
-    monkeypatch.setattr("microlink._system.spill.HELD_BYTES", 0)
+    monkeypatch.setattr("microlink._system.spill.IN_MEMORY_BYTES", 0)
     with pytest.raises(InputError, match="chains.npz is damaged .*checksum"):
         microlink.load(tmp_path)
 
@@ -114,7 +114,7 @@ def parts(people, tmp_path):
 def test_a_folder_or_a_pattern_is_one_input(parts, people, monkeypatch, pattern, filing):
     in_pieces.apply(filing, monkeypatch.setattr)
     table = read_table([parts.parent / pattern], Reading())
-    assert held(table.frame).equals(people) and (table.file_column, table.warnings) == (None, [])
+    assert in_memory(table.frame).equals(people) and (table.file_column, table.warnings) == (None, [])
     assert [(each["rows"], each["files"]) for each in table.inputs] == [(300, 3)]
 
 

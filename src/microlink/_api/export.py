@@ -29,7 +29,7 @@ def export(
     """
     from microlink._tables.databases import Database
     from microlink._tables.databases.writing import is_the_input
-    from microlink._tables.filed import held
+    from microlink._tables.filed import in_memory
 
     if is_url(target) != (table is not None):
         raise InputError("--table NAME goes with a database URL, such as sqlite:///people.db. Give both, or a file.")
@@ -41,4 +41,4 @@ def export(
     inputs = outcome.run.findings.inputs
     if any(each["name"] == table and database.kind in each.get("sql_types", ()) for each in inputs):
         raise is_the_input(table)
-    database.write(table, held(outcome.records()), inputs, audience=outcome.run.audience)
+    database.write(table, in_memory(outcome.records()), inputs, audience=outcome.run.audience)

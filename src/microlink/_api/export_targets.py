@@ -47,10 +47,10 @@ def to_be_written(database: "Database", table: str, folder: Path) -> dict[str, s
 
 def write_back(outcome: "Outcome", database: "Database", table: str, checkpoint: Checkpoint | None) -> None:
     """The table has passed `check_writable`. The caller holds the lock."""
-    from microlink._tables.filed import held
+    from microlink._tables.filed import in_memory
 
     try:
-        database.write(table, held(outcome.records()), outcome.run.findings.inputs)
+        database.write(table, in_memory(outcome.records()), outcome.run.findings.inputs)
     except InputError as error:
         if checkpoint is None:
             raise

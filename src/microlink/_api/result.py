@@ -30,7 +30,7 @@ from microlink._steps.reading import answers_in
 from microlink._store.folder import Folder
 from microlink._store.manifest import Manifest
 from microlink._system.errors import InputError, warn_of
-from microlink._tables.filed import held
+from microlink._tables.filed import in_memory
 from microlink._tables.typed import text_column
 from microlink._tables.write_xlsx import check_fits_xlsx
 from microlink._tasks.running import running
@@ -67,7 +67,7 @@ class Result:
         >>> result.records.columns[-3:]
         ['entity_id', 'confidence', 'group_id']
         """
-        return held(self._outcome.records())
+        return in_memory(self._outcome.records())
 
     @cached_property
     def entities(self) -> pl.DataFrame:
@@ -76,7 +76,7 @@ class Result:
         >>> result.entities["size"].sum()
         300
         """
-        return held(frames.entities_frame(self._outcome.posterior, self._outcome.entities))
+        return in_memory(frames.entities_frame(self._outcome.posterior, self._outcome.entities))
 
     @property
     def pairs(self) -> pl.DataFrame:
@@ -157,7 +157,7 @@ class Result:
         if count is not None and (not isinstance(count, int) or count < 1):
             raise InputError(f"The number of draws must be a whole number from 1, not {count!r}.")
         numbers = np.linspace(0, stored - 1, min(count or stored, stored)).round().astype(int)
-        table = held(self._outcome.run.frame)
+        table = in_memory(self._outcome.run.frame)
         return (frames.drawn_frame(table, posterior.entity_ids(posterior.leaders(number))) for number in numbers)
 
     def estimate(
@@ -178,7 +178,7 @@ class Result:
         if not 0 < level < 1:
             raise InputError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
         outcome, values = self._outcome, _values(function, self.draws(draws))
-        table = held(outcome.run.frame)
+        table = in_memory(outcome.run.frame)
         interval = central(values, level)
 
         def values_for(partitions: Iterator[np.ndarray]) -> np.ndarray:

@@ -9,7 +9,7 @@ from microlink._likelihood.custom import Comparison
 from microlink._run.inputs import Asked
 from microlink._run.run import NO_ANSWERS, Run
 from microlink._sampling.chains import WARM_UP
-from microlink._sampling.starting import extended, has_made_more, joint_chains
+from microlink._sampling.starting import has_made_more, joint_chains, lengthened
 from microlink._steps.outcome import Outcome
 from microlink._steps.reading import read
 from microlink._store.folder import Checkpoint
@@ -60,6 +60,6 @@ def go_on(
         )
     checkpoint = upgraded(checkpoint, run)
     if sweeps is not None and not too_few and (asked or sweeps != chains.sweeps):
-        run.chains = extended(chains, sweeps, exactly=run.options.samples_exactly)
+        run.chains = lengthened(chains, sweeps, exactly=run.options.samples_exactly)
     run.findings = replace(run.findings, alerts=[EDITS_WAIT] if keeps_settings else [])
     return finish(runner, run, max_time, checkpoint, keeps_settings=keeps_settings)

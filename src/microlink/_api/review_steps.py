@@ -10,7 +10,7 @@ from microlink._fitting import teaching
 from microlink._fitting.pilot import bound_of
 from microlink._kernels.arrays import group
 from microlink._report.words import counted
-from microlink._review.answers import bonds_for, outranked, upheld, with_answers
+from microlink._review.answers import constraints_for, outranked, upheld, with_answers
 from microlink._review.audit import sorted_out
 from microlink._review.measuring import audit_figures, audit_shortfall
 from microlink._review.showing import Showing
@@ -53,9 +53,9 @@ def _obeying(
     """Answers that teach the model nothing only change their own neighbourhoods. Also returns warnings."""
     run, posterior, entities = outcome.run, outcome.posterior, outcome.entities
     options, target, record_of = run.options, run.chains.target, posterior.record_of
-    bonds = bonds_for(answers, run.frame, options, implied)
-    exclusive, warnings = outranked(declared_sources(run, run.frame, np.arange(len(record_of))), bonds)
-    target = replace(target, records=replace(target.records, bonds=bonds.among(run.rows)))
+    constraints = constraints_for(answers, run.frame, options, implied)
+    exclusive, warnings = outranked(declared_sources(run, run.frame, np.arange(len(record_of))), constraints)
+    target = replace(target, records=replace(target.records, constraints=constraints.among(run.rows)))
     state: State = replace(run.chains.states[0], leaders=entities.leaders[entities.number])
     by_record = record_of[answers.left], record_of[answers.right], answers.match
     if not np.array_equal(exclusive[run.rows], target.records.exclusive):
@@ -72,7 +72,7 @@ def _obeying(
     ):
         return sampled, warnings
     is_teachable = not (options.paper or run.model.is_held)
-    target, state = teaching.with_answers(
+    target, state = teaching.taught_by_answers(
         target, state, posterior.noise, by_record, is_teachable, runner.executor, options.seed
     )
     return start_sampling(target, state, **options.sampling), warnings

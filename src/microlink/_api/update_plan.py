@@ -12,7 +12,7 @@ from microlink._api.update_settings import with_edits
 from microlink._columns.column import read_plain_field
 from microlink._columns.sources import exclusive_sources
 from microlink._report.words import counted
-from microlink._review.answers import bonds_for, outranked, passed_on
+from microlink._review.answers import constraints_for, outranked, passed_on
 from microlink._review.audit import sorted_out
 from microlink._review.sheet import answer_table, name_for_answers
 from microlink._run.inputs import audience_of, paths_among
@@ -86,7 +86,7 @@ def plan_update(run: Run, data: Any, remove: Any, flags: Flags, settings: dict[s
     edit = edit_table(run, arrivals, listed, force)
     answers, lapsed = _answers_left(run, edit, sorted_out(run, run.waiting)[0])
     declared = declared_sources(run, edit.table.frame, np.where(edit.changed, -1, edit.was))
-    exclusive, _ = outranked(declared, bonds_for(answers, edit.table.frame, run.options))
+    exclusive, _ = outranked(declared, constraints_for(answers, edit.table.frame, run.options))
     if run.options.format == "xlsx":
         check_fits_xlsx(edit.table.frame)
     warnings, provenance = list(edit.table.warnings), run.provenance._replace(last_update=digest, killed_update="")

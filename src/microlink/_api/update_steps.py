@@ -13,7 +13,7 @@ from microlink._guessing.rules import read_rules
 from microlink._model.file import checked_model
 from microlink._model.model import Model
 from microlink._options.settings import read_model_data
-from microlink._review.answers import bonds_for, passed_on
+from microlink._review.answers import constraints_for, passed_on
 from microlink._review.audit import carried_plan, unanswered
 from microlink._run.run import NO_ANSWERS, Answers, Ledger, Run
 from microlink._steps.applying import check_suits, refuse_to_change
@@ -116,7 +116,9 @@ def updated(runner: Runner, outcome: Outcome, update: Update, since: Ledger) -> 
         changed: Run | None = run
     elif why:
         changed = None
-    elif changed := extended(run, edit, update.exclusive, bonds_for(answers, edit.table.frame, run.options, implied)):
+    elif changed := extended(
+        run, edit, update.exclusive, constraints_for(answers, edit.table.frame, run.options, implied)
+    ):
         changed.chains.seconds = time.monotonic() - began
     if changed is None:
         changed = _refitted(runner, run, update, answers, entities)

@@ -62,7 +62,7 @@ def find_neighbours(
         asked = np.arange(start, min(start + _BAGS_AT_ONCE, bags))
         found = likely_bags(index, values, asked, (marks[asked], marks), most + most // 2)
         steps = np.full(found.shape, LIKENESS_STEPS + 1)
-        steps[found >= 0] = Comparer(values).rings(comparison, asked[np.nonzero(found >= 0)[0]], found[found >= 0])
+        steps[found >= 0] = Comparer(values).levels(comparison, asked[np.nonzero(found >= 0)[0]], found[found >= 0])
         order = np.argsort(steps, axis=1, kind="stable")[:, :most]
         likeness = np.maximum(1 - np.take_along_axis(steps, order, axis=1) / LIKENESS_STEPS, 0)
         return np.take_along_axis(found, order, axis=1), likeness.astype(np.float32)

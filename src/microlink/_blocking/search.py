@@ -44,7 +44,7 @@ class _Rows(NamedTuple):
     """Field x record, so that a field is compared for many records at once."""
 
     codes: np.ndarray
-    information: np.ndarray  # log(1 / theta)
+    information: np.ndarray  # log(1 / term frequency)
     bits: np.ndarray
 
 

@@ -6,7 +6,7 @@ Likeness is a weighted mean of four TF-IDF cosines. A value is its naming words,
 import numpy as np
 import polars as pl
 
-from microlink._columns.cleaning import Cells
+from microlink._columns.cleaning import DistinctCells
 from microlink._columns.fold import fold_text, null_where, replace_words
 from microlink._columns.legal_forms import without_common_forms
 from microlink._columns.roles._role import Role, Scope, Trait, joined
@@ -53,7 +53,7 @@ def _join(columns: list[pl.Series]) -> pl.Series:
     )
 
 
-def _clean(cells: Cells) -> pl.Series:
+def _clean(cells: DistinctCells) -> pl.Series:
     name, rest = cells.text.str.split_exact(NAME_ENDS, 1).struct.unnest()
     rest = rest.str.replace_all(rf"([^\x1f]{{{_OTHER_CHARACTERS}}})[^\x1f]+", "$1")
     words = (bag_words(name) + " | " + bag_words(rest)).str.strip_chars()
@@ -136,8 +136,8 @@ def _initials(bags: pl.Series) -> np.ndarray:
 
 def bag_numbers(bags: pl.Series, starts: np.ndarray, tags: np.ndarray) -> np.ndarray:
     """`Values.number` for bags: a bit for each kind of feature that each has, and its name's initials."""
-    held = np.bitwise_or.reduceat(1 << (tags & 3), starts[:-1]) if len(tags) else np.zeros(0)
-    return np.column_stack([held, _initials(bags)]).astype(float)
+    kinds = np.bitwise_or.reduceat(1 << (tags & 3), starts[:-1]) if len(tags) else np.zeros(0)
+    return np.column_stack([kinds, _initials(bags)]).astype(float)
 
 
 @helper

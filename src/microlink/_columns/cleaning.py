@@ -28,7 +28,7 @@ def conventions_for(options: Options, inputs: list[dict[str, Any]]) -> Conventio
     return Conventions(options.date_order, options.decimal, tuple(inputs))
 
 
-class Cells(NamedTuple):
+class DistinctCells(NamedTuple):
     """Each file's distinct cells of one column, with placeholders as null."""
 
     name: str
@@ -57,18 +57,18 @@ class Cells(NamedTuple):
         )
 
 
-def clean_text(cells: Cells) -> pl.Series:
+def clean_text(cells: DistinctCells) -> pl.Series:
     return fold_text(cells.numbers().fill_null(cells.text))
 
 
-def clean_category(cells: Cells) -> pl.Series:
+def clean_category(cells: DistinctCells) -> pl.Series:
     return cells.numbers().fill_null(fold(cells.text, keep="+<>"))
 
 
-def clean_number(cells: Cells) -> pl.Series:
+def clean_number(cells: DistinctCells) -> pl.Series:
     numbers = cells.any_numbers()
     return null_where(numbers, ~numbers.cast(pl.Float64, strict=False).is_finite().fill_null(False))
 
 
-def clean_date(cells: Cells) -> pl.Series:
+def clean_date(cells: DistinctCells) -> pl.Series:
     return with_serial_days(cells.dates(), cells.text)

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from microlink._columns.cleaning import Cells, Conventions
+from microlink._columns.cleaning import Conventions, DistinctCells
 from microlink._columns.dates import DateStyle, is_plausible, with_serial_days
 from microlink._columns.fold import fold, is_placeholder, null_where
 from microlink._tables.typed import in_plain_digits
@@ -29,7 +29,7 @@ def first_alike(frame: pl.DataFrame) -> np.ndarray:
 
 def distinct_cells(
     name: str, cells: pl.Series, files: np.ndarray, conventions: Conventions, style: DateStyle
-) -> tuple[Cells, pl.Series, np.ndarray]:
+) -> tuple[DistinctCells, pl.Series, np.ndarray]:
     """So that cleaning is done once a value. Also the cells with their placeholders, and each row's place or -1."""
     text = in_plain_digits(cells.str.strip_chars())
     frame = pl.DataFrame({"text": null_where(text, text == ""), "file": files})
@@ -39,7 +39,7 @@ def distinct_cells(
     place[distinct] = np.arange(len(distinct))
     text, counts = frame["text"].gather(distinct), pl.Series("len", np.bincount(first)[distinct], pl.UInt32)
     real = null_where(text, is_placeholder(text, counts))
-    return Cells(name, real, frame["file"].gather(distinct), counts, conventions, style), text, place[first]
+    return DistinctCells(name, real, frame["file"].gather(distinct), counts, conventions, style), text, place[first]
 
 
 def spread(rows: int, most: int) -> np.ndarray:
@@ -50,7 +50,7 @@ def spread(rows: int, most: int) -> np.ndarray:
 @dataclass
 class Profile:
     name: str
-    cells: Cells  # of a sample
+    cells: DistinctCells  # of a sample
     filled: float  # the share of rows with a value
 
     @cached_property

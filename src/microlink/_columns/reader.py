@@ -11,7 +11,7 @@ from microlink._columns.cleaning import Conventions, conventions_for
 from microlink._columns.column import Field, read_field, read_plain_field
 from microlink._columns.recipe import Recipe
 from microlink._options.options import Options
-from microlink._tables.filed import Frame, held, only
+from microlink._tables.filed import Frame, in_memory, only
 from microlink._tables.read import evidence_frame
 from microlink._tasks.threads import IN_TURN, Threads
 
@@ -50,7 +50,7 @@ class Reader:
 
     def _to_read(self, recipe: Recipe, is_strict: bool) -> _ToRead:
         present = [name for name in recipe.columns if name in self.frame.columns]
-        return _ToRead(held(only(self.frame, present or self.frame.columns[:1])), recipe, is_strict)
+        return _ToRead(in_memory(only(self.frame, present or self.frame.columns[:1])), recipe, is_strict)
 
     def remember(self, field: Field) -> None:
         self._cleaned[_key(field.recipe)] = field

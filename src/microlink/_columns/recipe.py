@@ -111,9 +111,9 @@ def role_named(name: str, kind: str = "") -> Role:
     role = _MADE.get(name) or ROLES[name]
     if kind in ("", role.kind):
         return role
-    noise = role.noise._replace(rings=ROLES[kind].noise.rings)
+    noise = role.noise._replace(levels=ROLES[kind].noise.levels)
     if kind == CATEGORY.name:  # to a category, a slip is another value altogether
-        noise = noise._replace(fresh=noise.fresh + 1 - role.noise.rings[0] / sum(role.noise.rings))
+        noise = noise._replace(fresh=noise.fresh + 1 - role.noise.levels[0] / sum(role.noise.levels))
     traits = role.traits | (ROLES[kind].traits & Trait.IN_STEPS)
     return replace(
         ROLES[kind],

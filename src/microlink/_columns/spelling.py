@@ -5,9 +5,9 @@ import numpy as np
 from microlink._kernels.jit import count_bits, helper, inline
 from microlink._likelihood.values import FAR, Values
 
-# What `text_ring` returns, unless it is FAR.
+# What `text_level` returns, unless it is FAR.
 TYPO, FEW_CHANGES, SHORTENED, SIMILAR, PARTLY_ALIKE = range(1, 6)
-TEXT_RINGS = ("same", "one typo or reordered", "a few changes", "shortened or extended", "similar", "partly alike")
+TEXT_LEVELS = ("same", "one typo or reordered", "a few changes", "shortened or extended", "similar", "partly alike")
 LAST_DIGIT = ord("9")  # a word that starts at or below it is a number or a unit
 _LAST_LETTER = ord("z")
 _MOST_WORDS = 40  # of a value that are paired off, since that is quadratic
@@ -91,7 +91,7 @@ def _covered(values: Values, a: int, b: int) -> tuple[float, bool]:
 
 
 @helper
-def text_ring(values: Values, a: int, b: int, masks: np.ndarray) -> int:
+def text_level(values: Values, a: int, b: int, masks: np.ndarray) -> int:
     words = values.first_word
     (left, left_end), (right, right_end) = span(values, a), span(values, b)
     longer = max(left_end - left, right_end - right)

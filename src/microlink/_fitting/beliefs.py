@@ -8,7 +8,7 @@ from microlink._fitting.layout import Layout
 from microlink._fitting.names import share_with_several_words
 from microlink._likelihood.noise import CATEGORY_PRIOR, NoisePrior
 from microlink._likelihood.scoring import AGREES, DIFFERS, FRESH, LATENT
-from microlink._likelihood.values import EXACT, RINGS
+from microlink._likelihood.values import EXACT, LEVELS
 
 # What names an entity cannot be noise. A count of imaginary links would fade as the table grows, and a bound does not.
 _MOST_FRESH_IN_A_NAME = 0.15
@@ -18,21 +18,21 @@ _MOVED_WITH_THE_GROUP = 0.5  # the chance that a field of the group's is another
 _STRAY_LINKS = 20  # what the namesakes' word on how often an entity is in two groups counts for
 
 
-def _weights(belief: Belief, rings: int, fresh: float, scale: float, held: float) -> np.ndarray:
-    weights = np.zeros(RINGS + 1)
-    weights[:rings] = np.array(belief.rings[:rings]) * scale
-    weights[FRESH] = (weights.sum() + held) * fresh / (1 - fresh)
+def _weights(belief: Belief, levels: int, fresh: float, scale: float, firmness: float) -> np.ndarray:
+    weights = np.zeros(LEVELS + 1)
+    weights[:levels] = np.array(belief.levels[:levels]) * scale
+    weights[FRESH] = (weights.sum() + firmness) * fresh / (1 - fresh)
     return weights
 
 
 def _belief(layout: Layout, place: int) -> Belief:
     """Where some rows give two names and others one, an entity's rows are taken to do the same."""
     field = layout.fields[place]
-    belief, rings = field.role.noise, list(field.role.noise.rings)
+    belief, levels = field.role.noise, list(field.role.noise.levels)
     if field.role.comparison is AS_NAME:
         double = share_with_several_words(field, layout.local(place))
-        rings[SHORT_FORM] += rings[EXACT] * 2 * double * (1 - double)
-    return belief._replace(rings=tuple(rings))
+        levels[SHORT_FORM] += levels[EXACT] * 2 * double * (1 - double)
+    return belief._replace(levels=tuple(levels))
 
 
 def _most_fresh(layout: Layout, place: int) -> float:
@@ -50,22 +50,27 @@ def noise_prior(
     layout: Layout, form: np.ndarray, parent: np.ndarray, distortion: np.ndarray, beta_prior: tuple[float, ...] | None
 ) -> NoisePrior:
     """`parent` and `distortion` are by field, the latter NaN where it is learned. `beta_prior` is for categories."""
-    weights, held = np.zeros((len(form), 2, RINGS + 1)), np.zeros((len(form), 2))
+    weights, firmness = np.zeros((len(form), 2, LEVELS + 1)), np.zeros((len(form), 2))
     for place, field in enumerate(layout.fields):
         belief, comparison = _belief(layout, place), layout.comparison(place)
-        rings = len(comparison.rings) if comparison else 1
-        weights[place], held[place] = _weights(belief, rings, belief.fresh, 1, belief.firmness), belief.firmness
+        levels = len(comparison.levels) if comparison else 1
+        weights[place], firmness[place] = _weights(belief, levels, belief.fresh, 1, belief.firmness), belief.firmness
         if parent[place] == layout.schema.group and not field.recipe.names:
             # Within a group a copy and a fresh draw look alike, so a role's belief has no meaning there.
-            weights[place, AGREES], held[place] = _weights(AS_LEARNED, rings, AS_LEARNED.fresh, 1, 0), 0
-            weights[place, DIFFERS] = _weights(AS_LEARNED, rings, _MOVED_WITH_THE_GROUP, 1, 0)
+            weights[place, AGREES], firmness[place] = _weights(AS_LEARNED, levels, AS_LEARNED.fresh, 1, 0), 0
+            weights[place, DIFFERS] = _weights(AS_LEARNED, levels, _MOVED_WITH_THE_GROUP, 1, 0)
         elif belief.moved is not None:
-            weights[place, DIFFERS], held[place, DIFFERS] = _weights(belief, rings, belief.moved, _WHERE_MOVED, 0), 0
+            weights[place, DIFFERS], firmness[place, DIFFERS] = (
+                _weights(belief, levels, belief.moved, _WHERE_MOVED, 0),
+                0,
+            )
         if place == layout.schema.group:  # a pair is in two groups if either record strays
             stays = np.sqrt(np.clip(1 - layout.strays, AS_LEARNED.fresh, 1 - _MOST_FRESH_AMONG_KIN))
             weights[place, :, FRESH], weights[place, :, EXACT] = _STRAY_LINKS * (1 - stays), _STRAY_LINKS * stays
-            held[place] = 0
-        elif form[place] == LATENT and (beta_prior or not held[place, AGREES]):
+            firmness[place] = 0
+        elif form[place] == LATENT and (beta_prior or not firmness[place, AGREES]):
             weights[place, :, FRESH], weights[place, :, EXACT] = beta_prior or CATEGORY_PRIOR
-            held[place] = 0
-    return NoisePrior(weights, held, distortion, np.array([_most_fresh(layout, place) for place in range(len(form))]))
+            firmness[place] = 0
+    return NoisePrior(
+        weights, firmness, distortion, np.array([_most_fresh(layout, place) for place in range(len(form))])
+    )

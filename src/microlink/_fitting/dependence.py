@@ -1,6 +1,6 @@
 """Finding which column predicts which, so that shared information is counted once.
 
-Columns form a forest, after Chow and Liu. A child's theta is its distribution among entities with the same
+Columns form a forest, after Chow and Liu. A child's term frequency is its distribution among entities with the same
 parent value, shrunk towards its overall one.
 """
 
@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microlink._model.model import Link
+from microlink._model.model import Dependence
 from microlink._tasks.threads import Threads
 
 _STRENGTHS = 2.0 ** np.arange(-7, 13, 2)  # that are tried; steps of four are as close as the data can tell
@@ -34,20 +34,22 @@ class _Fit(NamedTuple):
 _NO_FIT = _Fit(0.0, math.inf, 0.0)
 
 
-def _held_out_fit(child: np.ndarray, parent: np.ndarray, together: np.ndarray, expected: float | None = None) -> _Fit:
+def _leave_one_out_fit(
+    child: np.ndarray, parent: np.ndarray, together: np.ndarray, expected: float | None = None
+) -> _Fit:
     """The best gain in leave-one-out log likelihood from knowing the parent.
 
     The arguments list the distinct pairs of values, and how many entities have each.
     An `expected` strength is a prior on it.
     """
-    theta = (np.bincount(child, together)[child] - 1 + 0.5) / together.sum()
+    frequency = (np.bincount(child, together)[child] - 1 + 0.5) / together.sum()
     others = np.bincount(parent, together)[parent] - 1
-    theta, others, together = (array[others > 0] for array in (theta, others, together))
-    agreement = (((together - 1) / others - theta) * together).sum() / max(((1 - theta) * together).sum(), 1)
+    frequency, others, together = (array[others > 0] for array in (frequency, others, together))
+    agreement = (((together - 1) / others - frequency) * together).sum() / max(((1 - frequency) * together).sum(), 1)
     # Each entity gains for the others with both its values, and loses for all the others with its parent's.
     shared, with_so_many = together > 1, np.bincount(others.astype(np.int64), together)
     sizes = np.flatnonzero(with_so_many)
-    gains = np.log1p((together[shared] - 1) / theta[shared] / _STRENGTHS[:, None]) @ together[shared]
+    gains = np.log1p((together[shared] - 1) / frequency[shared] / _STRENGTHS[:, None]) @ together[shared]
     gains -= np.log1p(sizes / _STRENGTHS[:, None]) @ with_so_many[sizes]
     if expected is not None:
         gains -= 0.5 * (np.log(_STRENGTHS / expected) / _DOUBT) ** 2
@@ -62,10 +64,10 @@ def _crossed(child: np.ndarray, parent: np.ndarray) -> tuple[np.ndarray, np.ndar
 def strength_given(child: np.ndarray, parent: np.ndarray, expected: float) -> float:
     """For a dependence that is known to be there."""
     both = np.flatnonzero((parent >= 0) & (child >= 0))[:_MOST_ENTITIES]
-    return _held_out_fit(*_crossed(child[both], parent[both]), expected).strength if len(both) else expected
+    return _leave_one_out_fit(*_crossed(child[both], parent[both]), expected).strength if len(both) else expected
 
 
-def heaping_link(child: np.ndarray, parents: dict[int, np.ndarray]) -> Link | None:
+def heaping_dependence(child: np.ndarray, parents: dict[int, np.ndarray]) -> Dependence | None:
     """To the less specific column within whose values the child has most heaps, if it has any.
 
     Likelihood would miss this, since few entities are in a heap. But each heap would pass for one entity.
@@ -78,7 +80,7 @@ def heaping_link(child: np.ndarray, parents: dict[int, np.ndarray]) -> Link | No
         surprise = count * np.log(count / expected) - count + expected  # of a Poisson count
         heaps = np.count_nonzero((count >= np.maximum(_SMALLEST_HEAP, expected)) & (surprise > _LEAST_TOTAL_GAIN))
         if heaps:
-            offers.append((heaps, Link(field, _HEAP_STRENGTH)))
+            offers.append((heaps, Dependence(field, _HEAP_STRENGTH)))
     return max(offers)[1] if offers else None
 
 
@@ -89,7 +91,7 @@ def _fits(parent: np.ndarray, children: dict[int, np.ndarray]) -> dict[int, _Fit
     for field, child in children.items():
         both = np.flatnonzero(known & (child >= 0))[:_MOST_ENTITIES]
         if shared[both].any():
-            fit = _held_out_fit(*_crossed(child[both], parent[both]))
+            fit = _leave_one_out_fit(*_crossed(child[both], parent[both]))
             fits[field] = fit if fit.gain > max(_LEAST_GAIN * len(both), _LEAST_TOTAL_GAIN) else fit._replace(gain=0)
     return fits
 
@@ -111,12 +113,12 @@ def _real(fits: dict[int, _Fit], worth: dict[int, float]) -> dict[int, _Fit]:
     return real
 
 
-def find_links(
+def find_dependences(
     columns: list[np.ndarray],
     classes: dict[int, np.ndarray],
     allowed: Callable[[int, int], bool],
     executor: Threads,
-) -> dict[int, Link]:
+) -> dict[int, Dependence]:
     """The best parent of each dependent column. Each array has a value from 0, or -1, for each entity.
 
     Parents are the more specific columns, which rules out cycles: a postcode explains its state.
@@ -137,18 +139,18 @@ def find_links(
         )
         return [{} if view is None else _real(_fits(view, others), worth) for view in views]
 
-    offers: dict[int, list[tuple[float, Link]]] = {field: [] for field in fields}
+    offers: dict[int, list[tuple[float, Dependence]]] = {field: [] for field in fields}
     for place, (whole, coarse) in enumerate(executor.local(fits_given, ordered[:-1])):
         for child in ordered[place + 1 :]:
             by_whole, by_class = whole.get(child, _NO_FIT), coarse.get(child, _NO_FIT)
             if (gain := max(by_whole.gain, by_class.gain)) and allowed(ordered[place], child):
-                offers[child].append((gain, Link(ordered[place], by_whole.strength, by_class.strength)))
+                offers[child].append((gain, Dependence(ordered[place], by_whole.strength, by_class.strength)))
     return {child: _best(offered) for child, offered in offers.items() if offered}
 
 
-def _best(offers: list[tuple[float, Link]]) -> Link:
-    best, *others = (link for _, link in sorted(offers, reverse=True))
-    second = next((link for link in others if link.strength < math.inf), None)
+def _best(offers: list[tuple[float, Dependence]]) -> Dependence:
+    best, *others = (dependence for _, dependence in sorted(offers, reverse=True))
+    second = next((dependence for dependence in others if dependence.strength < math.inf), None)
     return best._replace(fallback=second.parent, fallback_strength=second.strength) if second else best
 
 

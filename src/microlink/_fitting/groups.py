@@ -1,4 +1,4 @@
-"""The level above the entity: homes, vendors, product lines, events.
+"""The tier above the entity: homes, vendors, product lines, events.
 
 Groups are a partition too. Warm-up finds them as it finds entities, but without the fields that tell an entity from
 the others of its group. Each record's group is then one more field, which carries what the shared fields had to say.
@@ -48,7 +48,7 @@ def _differences(layout: Layout, fields: list[int], groups: np.ndarray) -> tuple
         ours, theirs = layout.codes[left, field], layout.codes[right, field]
         known = (ours | theirs) >= 0
         seen[known] += 1
-        differing[known] += Comparer(layout.values).rings(layout.comparison(field), ours[known], theirs[known]) == FAR
+        differing[known] += Comparer(layout.values).levels(layout.comparison(field), ours[known], theirs[known]) == FAR
     return seen, np.where(layout.exclusive[left] == layout.exclusive[right], differing, 0)
 
 
@@ -95,7 +95,7 @@ def _could_tell_groups_apart(shared: list[int], layout: Layout) -> bool:
 
 
 def _sure_groups(shared: list[int], layout: Layout) -> np.ndarray | None:
-    """Labels for the records that are plainly in one group. None if there is no such level to look for."""
+    """Labels for the records that are plainly in one group. None if there is no such tier to look for."""
     n = len(layout.codes)
     if not (layout.schema.has_bag or _could_tell_groups_apart(shared, layout)):
         return None
@@ -143,7 +143,7 @@ def _warmed_up(
 def find_groups(
     layout: Layout, nearness: list[Nearness], request: Request, executor: Threads, tick: Tick
 ) -> tuple[Layout, Model | None]:
-    """The layout with the group as its last field, and the model that found them. As it was if there is no such level.
+    """The layout with the group as its last field, and the model that found them. As it was if there is no such tier.
 
     A model that is given has settled whether there is.
     """

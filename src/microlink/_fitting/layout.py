@@ -14,7 +14,7 @@ from microlink._columns.column import Field
 from microlink._columns.encode import encode, first_codes
 from microlink._columns.roles._role import Scope
 from microlink._columns.schema import Schema
-from microlink._fitting.theta import count_entities, empirical_theta
+from microlink._fitting.term_frequencies import count_entities, empirical_frequencies
 from microlink._kernels.arrays import (
     Lists,
     firsts,
@@ -31,7 +31,7 @@ from microlink._sampling.plan import even_plan, restrict
 from microlink._system.progress import Progress
 from microlink._tasks.threads import Threads
 
-_MANY_COPIES = 20  # a row with fewer copies hardly moves theta
+_MANY_COPIES = 20  # a row with fewer copies hardly moves a term frequency
 _MANY_COPIES_SHARE = 0.002  # of the table; nor does a row with a smaller share
 _MOST_REPEATED_ROWS = 100  # each costs a pass over the table
 _NEIGHBOURHOOD = 64  # records that sit together, which keeps a move's records in the cache
@@ -183,16 +183,16 @@ def laid_out(schema: Schema, fields: list[Field], exclusive: np.ndarray, executo
 
 
 def _sketch_field(place: int, layout: Layout, entities: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """By value: its place when spelt from the end, and its theta."""
+    """By value: its place when spelt from the end, and its term frequency."""
     words = layout.fields[place].words
     backwards = words.str.reverse().rank("ordinal").to_numpy() - 1
-    return backwards, empirical_theta(count_entities(layout.local(place), entities, len(words)))
+    return backwards, empirical_frequencies(count_entities(layout.local(place), entities, len(words)))
 
 
 def _sorted_neighbours(layout: Layout, entities: np.ndarray, executor: Threads) -> Lists:
     fields, n = layout.fields, len(entities)
     found = list(executor.each(_sketch_field, range(len(fields)), layout.codes_alone(), entities, rows=n))
-    backwards, theta = (np.concatenate([np.zeros(0), *(each[side] for each in found)]) for side in range(2))
+    backwards, frequency = (np.concatenate([np.zeros(0), *(each[side] for each in found)]) for side in range(2))
     sketched = np.array([field.recipe.comparison is not None and not field.recipe.is_bag for field in fields], bool)
     by_place = np.array([field.role.kind == "date" for field in fields], bool)
     sketches = sketch_values(layout.values, layout.first, backwards, sketched, by_place)
@@ -200,13 +200,13 @@ def _sorted_neighbours(layout: Layout, entities: np.ndarray, executor: Threads) 
     rows = firsts(stands_for)
     searched = rows if len(rows) < n else slice(None)  # which makes no copy
     del found, backwards, rows
-    lists = find_candidates(Searched(layout.codes[searched], layout.exclusive[searched], sketches, theta), executor)
+    lists = find_candidates(Searched(layout.codes[searched], layout.exclusive[searched], sketches, frequency), executor)
     return for_every_copy(lists, stands_for)
 
 
 def with_candidates(layout: Layout, entities: np.ndarray, executor: Threads, progress: Progress) -> Layout:
     """`entities` only sets how rare a value counts as."""
-    progress("Finding candidates", 0)
+    progress("Blocking", 0)
     if not layout.schema.has_bag:
         return replace(layout, candidates=_sorted_neighbours(layout, entities, executor))
     bag, exclusive = layout.local(0), layout.exclusive

@@ -6,7 +6,7 @@ from microlink._columns.column import Field
 from microlink._columns.roles._role import Trait
 from microlink._columns.roles.given_name import AS_NAME, NICKNAME, SHORT_FORM
 from microlink._fitting.layout import Layout
-from microlink._likelihood.values import EXACT, RINGS, Comparer
+from microlink._likelihood.values import EXACT, LEVELS, Comparer
 
 _UNSEEN_LINKS = 30  # taken to choose their number of names afresh, until real links show that it lasts
 _CUT_SHORT = 0.01  # the share of pairs in which a name loses letters, and not a whole word
@@ -20,7 +20,7 @@ def share_with_several_words(field: Field, values: np.ndarray) -> float:
 
 
 def shares_by_length(field: Field, values: np.ndarray, entities: np.ndarray) -> np.ndarray:
-    """Value x ring: how much likelier a copy of this name is to fall there than a copy of any.
+    """Value x level: how much likelier a copy of this name is to fall there than a copy of any.
 
     As many names gain a word as lose one. So where few are double, a double name is often halved, and a single one
     is mostly copied as it is.
@@ -32,7 +32,7 @@ def shares_by_length(field: Field, values: np.ndarray, entities: np.ndarray) -> 
     afresh = 2 * double * (1 - double)
     usual = min((changed.sum() + _UNSEEN_LINKS * afresh) / (len(changed) + _UNSEEN_LINKS), afresh)
     changes = usual / (2 * np.where(is_double, double, 1 - double))
-    factors = np.ones((len(is_double), RINGS))
+    factors = np.ones((len(is_double), LEVELS))
     factors[:, EXACT] = (1 - changes) / (1 - usual)
     factors[:, SHORT_FORM] = (changes + _CUT_SHORT) / (usual + _CUT_SHORT)
     return factors
@@ -52,10 +52,10 @@ def lift_in_a_family(layout: Layout, given_name: int) -> np.ndarray:
         if Trait.SURNAME in field.role.traits and field.recipe.comparison is AS_NAME
     ]
     same = dict.fromkeys(surnames[:1], tuple(range(AS_NAME.close + 1))) | {given_name: (EXACT, NICKNAME, SHORT_FORM)}
-    for field, rings in same.items():
+    for field, levels in same.items():
         ours, theirs = layout.codes[left, field], layout.codes[right, field]
         kin = (ours | theirs) >= 0
-        kin[kin] = np.isin(Comparer(layout.values).rings(layout.comparison(field), ours[kin], theirs[kin]), rings)
+        kin[kin] = np.isin(Comparer(layout.values).levels(layout.comparison(field), ours[kin], theirs[kin]), levels)
         left, right = left[kin], right[kin]
     lift = np.ones(len(groups), np.float32)
     lift[left] = lift[right] = _AVOIDED

@@ -8,18 +8,18 @@ from microlink._columns.encode import is_code, prefix_codes
 from microlink._columns.roles._role import Trait
 from microlink._columns.roles.given_name import AS_NAME
 from microlink._fitting.layout import Layout
+from microlink._fitting.level_masses import NearValues, find_near_values, near_pairs
 from microlink._fitting.names import lift_in_a_family
-from microlink._fitting.rings import Neighbours, find_neighbours, near_pairs
 from microlink._kernels.arrays import neighbourhoods
 from microlink._kernels.random import generator
 from microlink._tasks.threads import Threads
 
-_SAME_CLASS_RING = 3  # the widest in which two values are near spellings
+_SAME_CLASS_LEVEL = 3  # the widest in which two values are near spellings
 _LARGEST_CLASS = 6  # larger ones would chain unlike values together
 
 
 class Nearness(NamedTuple):
-    neighbours: Neighbours | None = None
+    neighbours: NearValues | None = None
     classes: np.ndarray | None = None  # by value, with a last entry for missing: a code's start, or near spellings
     is_code: bool = False
     in_a_family: np.ndarray | float = 1.0  # by record, of a given name: see `lift_in_a_family`
@@ -33,11 +33,11 @@ def _survey_field(place: int, layout: Layout, left: np.ndarray, right: np.ndarra
     pairs = near_pairs(layout.values, comparison, first, local[left], local[right])
     classes = prefix_codes(field) if coded and Trait.STREET not in field.role.traits else None
     if classes is None and field.role.kind == "text":
-        close = pairs.level <= min(comparison.close, _SAME_CLASS_RING)
+        close = pairs.level <= min(comparison.close, _SAME_CLASS_LEVEL)
         classes = np.append(
             neighbourhoods(len(field.words), pairs.low[close], pairs.high[close], _LARGEST_CLASS), np.int32(-1)
         )
-    neighbours = find_neighbours(layout.values, comparison, first, layout.counts(place), pairs, generator("rings"))
+    neighbours = find_near_values(layout.values, comparison, first, layout.counts(place), pairs, generator("rings"))
     return Nearness(neighbours, classes, coded)
 
 

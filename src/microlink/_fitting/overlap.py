@@ -15,8 +15,8 @@ _MOST_LINKED = 0.9  # of a file's rows with one value. The overlap is a rough gu
 
 class _Overlap(NamedTuple):
     rows: np.ndarray  # by value
-    by_source: np.ndarray  # source x value: its theta, over the table's
-    mass: float  # that the two thetas have in common
+    by_source: np.ndarray  # source x value: its term frequency, over the table's
+    mass: float  # that the two term frequencies have in common
 
 
 def _overlap(values: np.ndarray, is_first: np.ndarray, size: int) -> _Overlap:

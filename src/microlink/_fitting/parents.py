@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from microlink._columns.roles._role import Scope, Trait
-from microlink._fitting.dependence import find_links, heaping_link, strength_given
+from microlink._fitting.dependence import find_dependences, heaping_dependence, strength_given
 from microlink._fitting.details import is_name
 from microlink._fitting.layout import Layout
 from microlink._kernels.arrays import firsts, joined_labels, leaders_of
-from microlink._model.model import Link
+from microlink._model.model import Dependence
 from microlink._tasks.threads import Threads
 
 # Strengths that roles expect. At 1, the second entity with a parent value repeats the first's child half the time.
@@ -29,22 +29,22 @@ def _with_trait(layout: Layout, trait: Trait) -> list[int]:
     return [place for place in _by_role(layout).values() if trait in layout.fields[place].role.traits]
 
 
-def links_by_role(layout: Layout) -> dict[int, Link]:
+def dependences_by_role(layout: Layout) -> dict[int, Dependence]:
     """A field hangs from the closest of the roles that it follows. So an address is a chain, and a move costs once."""
-    places, links = _by_role(layout), {}
+    places, dependences = _by_role(layout), {}
     for child in places.values():
         role = layout.fields[child].role
         parents = [places[other.name] for other in role.follows if other.name in places]
         if parents and role.scope == Scope.HOME:
-            links[child] = Link(parents[0], _FIXED_BY_IT, _USUALLY_SHARED)
+            dependences[child] = Dependence(parents[0], _FIXED_BY_IT, _USUALLY_SHARED)
         elif parents:
-            links[child] = Link(parents[0], _USUALLY_SHARED)
+            dependences[child] = Dependence(parents[0], _USUALLY_SHARED)
         if len(parents) > 1:
-            links[child] = links[child]._replace(fallback=parents[1], fallback_strength=_USUALLY_SHARED)
+            dependences[child] = dependences[child]._replace(fallback=parents[1], fallback_strength=_USUALLY_SHARED)
     names = [field for field in range(1, len(layout.fields)) if layout.schema.has_bag and is_name(layout, field)]
     if names:
-        links |= {child: Link(names[0], _FIXED_BY_IT) for child in _with_trait(layout, Trait.CHAIN_WIDE)}
-    return links
+        dependences |= {child: Dependence(names[0], _FIXED_BY_IT) for child in _with_trait(layout, Trait.CHAIN_WIDE)}
+    return dependences
 
 
 def _one_record_an_entity(layout: Layout, entities: np.ndarray) -> np.ndarray:
@@ -52,34 +52,38 @@ def _one_record_an_entity(layout: Layout, entities: np.ndarray) -> np.ndarray:
     return np.sort(fullest[firsts(leaders_of(entities[fullest]))])
 
 
-def links_by_data(
+def dependences_by_data(
     layout: Layout, classes: dict[int, np.ndarray], entities: np.ndarray, executor: Threads
-) -> dict[int, Link]:
-    """The links that roles give, with their strengths fitted, and the best parent of each other dependent field."""
+) -> dict[int, Dependence]:
+    """The parents that roles give, with their strengths fitted, and the best parent of each other dependent field."""
     if layout.schema.group is not None and not layout.schema.has_bag:  # or else each group would pass for a dependence
         groups = layout.local(layout.schema.group)
         entities = joined_labels(entities, leaders_of(np.where(groups >= 0, groups, -1 - np.arange(len(groups)))))
-    chosen, roles, links = (
+    chosen, roles, dependences = (
         _one_record_an_entity(layout, entities),
         [field.role for field in layout.fields],
-        links_by_role(layout),
+        dependences_by_role(layout),
     )
     columns = [layout.local(field)[chosen] for field in range(len(roles))]
     coarse = {field: by_value[columns[field]] for field, by_value in classes.items()}
-    given = links.keys() | {layout.schema.group}
+    given = dependences.keys() | {layout.schema.group}
 
-    def fitted(child: int) -> Link:
-        link = links[child]
-        link = link._replace(strength=strength_given(columns[child], columns[link.parent], link.strength))
-        if link.class_strength < math.inf and link.parent in coarse:
-            link = link._replace(
-                class_strength=strength_given(columns[child], coarse[link.parent], link.class_strength)
+    def fitted(child: int) -> Dependence:
+        dependence = dependences[child]
+        dependence = dependence._replace(
+            strength=strength_given(columns[child], columns[dependence.parent], dependence.strength)
+        )
+        if dependence.class_strength < math.inf and dependence.parent in coarse:
+            dependence = dependence._replace(
+                class_strength=strength_given(columns[child], coarse[dependence.parent], dependence.class_strength)
             )
-        if link.fallback >= 0:
-            link = link._replace(
-                fallback_strength=strength_given(columns[child], columns[link.fallback], link.fallback_strength)
+        if dependence.fallback >= 0:
+            dependence = dependence._replace(
+                fallback_strength=strength_given(
+                    columns[child], columns[dependence.fallback], dependence.fallback_strength
+                )
             )
-        return link
+        return dependence
 
     def allowed(parent: int, child: int) -> bool:
         ours, theirs = roles[parent], roles[child]
@@ -95,7 +99,7 @@ def links_by_data(
             return Trait.PERSONS_NAME in ours.traits & theirs.traits
         return theirs.scope != Scope.HOME or ours.scope != Scope.PERSON or Trait.SURNAME in theirs.traits
 
-    found = find_links(columns, coarse, allowed, executor)
+    found = find_dependences(columns, coarse, allowed, executor)
     born = next(iter(_with_trait(layout, Trait.HEAPS)), None)
     if born is not None and born not in given:  # where births go unregistered, many are given 1 January
         origins = {
@@ -104,24 +108,24 @@ def links_by_data(
             if len(field.words) <= _FEW_ORIGINS
             and not (field.recipe.is_own or field.recipe.is_label or layout.schema.fields[place].in_bag)
         }
-        if link := heaping_link(columns[born], origins):
-            found[born] = link
-    links = dict(zip(links, executor.local(fitted, links), strict=True))
-    for child, link in found.items():
-        ancestor = link.parent
-        while ancestor in links and ancestor != child:
-            ancestor = links[ancestor].parent
+        if dependence := heaping_dependence(columns[born], origins):
+            found[born] = dependence
+    dependences = dict(zip(dependences, executor.local(fitted, dependences), strict=True))
+    for child, dependence in found.items():
+        ancestor = dependence.parent
+        while ancestor in dependences and ancestor != child:
+            ancestor = dependences[ancestor].parent
         if ancestor != child:
-            links[child] = link
-    return links
+            dependences[child] = dependence
+    return dependences
 
 
-def first_links(layout: Layout, entities: np.ndarray, executor: Threads) -> dict[int, Link]:
+def first_dependences(layout: Layout, entities: np.ndarray, executor: Threads) -> dict[int, Dependence]:
     """Before anything is linked, duplicates pass for dependence. That does little harm to a category or a place."""
     roles = [field.role for field in layout.fields]
-    found = executor.once_on_threads(links_by_data, layout.codes_alone(), {}, entities)
+    found = executor.once_on_threads(dependences_by_data, layout.codes_alone(), {}, entities)
     return {
-        child: link
-        for child, link in found.items()
+        child: dependence
+        for child, dependence in found.items()
         if roles[child].kind == "category" or roles[child].scope == Scope.HOME
-    } | links_by_role(layout)
+    } | dependences_by_role(layout)

@@ -44,7 +44,7 @@ def _carry_over(learned: Noise, before: BoundModel, after: BoundModel) -> Noise:
     fresh, changed = after.starting_noise(), (before.noise_prior.weights != after.noise_prior.weights).any(axis=(1, 2))
     new_form = (learned.echo == 0) != (fresh.echo == 0)
     return Noise(
-        np.where((changed | new_form)[:, None, None], fresh.shares, learned.shares),
+        np.where((changed | new_form)[:, None, None], fresh.m, learned.m),
         np.where(new_form, fresh.echo, learned.echo),
     )
 

@@ -1,4 +1,4 @@
-"""How much each agreement is worth. Theta is empirical, so it is fitted again as entities emerge."""
+"""How much each agreement is worth. Term frequencies are of entities, so they are counted again as those emerge."""
 
 import math
 from dataclasses import replace
@@ -9,46 +9,56 @@ import numpy as np
 from microlink._columns.roles.given_name import AS_NAME
 from microlink._fitting.draft import Draft
 from microlink._fitting.layout import Layout
+from microlink._fitting.level_masses import level_counts
 from microlink._fitting.names import shares_by_length
 from microlink._fitting.nearness import Nearness
 from microlink._fitting.overlap import lift_across_sources
-from microlink._fitting.rings import ring_counts
-from microlink._fitting.theta import conditional_theta, count_entities, empirical_theta, held_out_theta
+from microlink._fitting.term_frequencies import (
+    conditional_frequencies,
+    count_entities,
+    empirical_frequencies,
+    leave_one_out_frequencies,
+)
 from microlink._fitting.words import bag_frequencies
-from microlink._kernels.arrays import company, row_labels
+from microlink._kernels.arrays import cluster_sizes, row_labels
 from microlink._likelihood.bound import BoundModel
 from microlink._likelihood.scoring import LATENT, WORDS
-from microlink._likelihood.values import EXACT, RINGS
+from microlink._likelihood.values import EXACT, LEVELS
 from microlink._model.binding import Frequencies, bind, frequencies_of
-from microlink._model.model import FieldModel, Link, Model
+from microlink._model.model import Dependence, FieldModel, Model
 
 # A parent may make a value much commoner, but only this much rarer: the parent may itself be the mistake.
 _MOST_LIFT = 6.0
 
 
 def _lifts(
-    layout: Layout, nearness: list[Nearness], field: int, link: Link, entities: np.ndarray, theta: np.ndarray
+    layout: Layout,
+    nearness: list[Nearness],
+    field: int,
+    dependence: Dependence,
+    entities: np.ndarray,
+    frequency: np.ndarray,
 ) -> np.ndarray:
-    """Theta is conditioned on the broadest first: the fallback, the parent's class, and then the parent."""
-    values, parents, classes = layout.local(field), layout.local(link.parent), nearness[link.parent].classes
-    given = theta[values]
+    """Term frequency is conditioned on the broadest first: the fallback, the parent's class, and then the parent."""
+    values, parents, classes = layout.local(field), layout.local(dependence.parent), nearness[dependence.parent].classes
+    given = frequency[values]
     for among, strength in [
-        (layout.local(link.fallback), link.fallback_strength),
-        (parents if classes is None else classes[parents], link.class_strength),
-        (parents, link.strength),
+        (layout.local(dependence.fallback), dependence.fallback_strength),
+        (parents if classes is None else classes[parents], dependence.class_strength),
+        (parents, dependence.strength),
     ]:
         if strength < math.inf:
-            given = conditional_theta(values, among, entities, given, strength)
-    return np.minimum(theta[values] / given, _MOST_LIFT)
+            given = conditional_frequencies(values, among, entities, given, strength)
+    return np.minimum(frequency[values] / given, _MOST_LIFT)
 
 
 def _lifts_among_kin(
-    layout: Layout, field: int, members: np.ndarray, strength: float, theta: np.ndarray, lift: np.ndarray
+    layout: Layout, field: int, members: np.ndarray, strength: float, frequency: np.ndarray, lift: np.ndarray
 ) -> np.ndarray:
     """Kin may copy a record's value, or misspell it, even if no other record shows it. So it counts at least once."""
     values, groups = layout.local(field), layout.local(len(layout.fields) - 1)
-    at_home = conditional_theta(values, groups, members, theta[values] / lift, strength, fewest=1)
-    return theta[values] / at_home
+    at_home = conditional_frequencies(values, groups, members, frequency[values] / lift, strength, fewest=1)
+    return frequency[values] / at_home
 
 
 class _Counted(NamedTuple):
@@ -65,35 +75,35 @@ class _Counted(NamedTuple):
 def _count_field(place: int, counted: _Counted) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Its part of `Cells.inverse_mass`, `Cells.lift` and `Cells.lift_apart`. One lift may stand for all records."""
     layout, nearness, entities, fields, members, is_linked = counted
-    form, link, kin_strength = fields[place].form, fields[place].link, fields[place].kin_strength
+    form, dependence, kin_strength = fields[place].form, fields[place].dependence, fields[place].kin_strength
     field, near, role, values = layout.fields[place], nearness[place], layout.fields[place].role, layout.local(place)
     counts = count_entities(values, entities, len(field.words))
     if form == LATENT:
-        theta = empirical_theta(counts)
+        frequency = empirical_frequencies(counts)
     else:
-        theta = held_out_theta(
+        frequency = leave_one_out_frequencies(
             counts, role.spelling(field.words, counts.entities) if role.spelling else None, role.shared
         )
-    rings, lift = np.ones((len(theta), RINGS), np.float32), np.ones(1, np.float32)
+    levels, lift = np.ones((len(frequency), LEVELS), np.float32), np.ones(1, np.float32)
     if near.neighbours is not None:
-        rings[:] = counts.entities.sum() / ring_counts(near.neighbours, counts.entities)
-    rings[:, EXACT] = 1 / theta
+        levels[:] = counts.entities.sum() / level_counts(near.neighbours, counts.entities)
+    levels[:, EXACT] = 1 / frequency
     if role.comparison is AS_NAME:
-        rings *= shares_by_length(field, values, entities)
-    if link is not None:
-        lift = _lifts(layout, nearness, place, link, entities, theta).astype(np.float32)
+        levels *= shares_by_length(field, values, entities)
+    if dependence is not None:
+        lift = _lifts(layout, nearness, place, dependence, entities, frequency).astype(np.float32)
     if is_linked is not None and form != LATENT and place != layout.schema.group:
         across = lift_across_sources(values, layout.exclusive == 1, is_linked, len(field.words))
         lift = (lift * across).astype(np.float32)
     if kin_strength is None:
-        return rings, lift, lift
-    among_kin = _lifts_among_kin(layout, place, members, kin_strength, theta, lift * near.in_a_family).astype(
+        return levels, lift, lift
+    among_kin = _lifts_among_kin(layout, place, members, kin_strength, frequency, lift * near.in_a_family).astype(
         np.float32
     )
     variant = row_labels(
         [layout.codes[:, place], layout.local(len(layout.fields) - 1)]
     )  # the likelihood takes these records as one
-    return rings, among_kin[variant], lift[variant] if len(lift) > 1 else lift
+    return levels, among_kin[variant], lift[variant] if len(lift) > 1 else lift
 
 
 def count_frequencies(model: Model, draft: Draft, spent: Frequencies | None = None) -> Frequencies:
@@ -102,11 +112,11 @@ def count_frequencies(model: Model, draft: Draft, spent: Frequencies | None = No
     first, shape = layout.first, layout.codes.shape
     if spent is None:
         inverse_mass, lift, lift_apart = (
-            executor.stowed(np.ones(each, np.float32)) for each in ((first[-1], RINGS), shape, shape)
+            executor.stowed(np.ones(each, np.float32)) for each in ((first[-1], LEVELS), shape, shape)
         )
     else:
         inverse_mass, lift, lift_apart = spent.inverse_mass, spent.lift, spent.lift_apart
-    is_linked = company(entities) > 1 if layout.schema.across_sources and layout.exclusive.max() == 2 else None
+    is_linked = cluster_sizes(entities) > 1 if layout.schema.across_sources and layout.exclusive.max() == 2 else None
     members = next(iter(draft.members.values()), entities)
     counted = _Counted(layout.codes_alone(), draft.nearness, entities, model.fields, members, is_linked)
     places = [
@@ -129,4 +139,4 @@ def bound_to(model: Model, draft: Draft, spent: BoundModel | None = None) -> Bou
     """The model of a whole table, whose rarity is counted on the draft."""
     frequencies = count_frequencies(model, draft, None if spent is None else frequencies_of(spent))
     bound = bind(model, draft.layout.codes, draft.layout.values, frequencies)
-    return bound if spent is None else replace(bound, _known_rings=spent.known_rings())
+    return bound if spent is None else replace(bound, _known_levels=spent.known_levels())

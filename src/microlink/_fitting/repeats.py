@@ -9,7 +9,7 @@ from microlink._fitting.draft import Draft
 from microlink._fitting.layout import Layout, with_candidates
 from microlink._fitting.learning import learn
 from microlink._fitting.nearness import survey_values
-from microlink._fitting.parents import first_links
+from microlink._fitting.parents import first_dependences
 from microlink._fitting.rarity import bound_to
 from microlink._fitting.request import Request
 from microlink._fitting.warm_up import CERTAIN
@@ -29,7 +29,7 @@ def with_repeats_freed(layout: Layout, request: Request, executor: Threads, prog
     loose = with_candidates(loose, entities, executor, progress)
     left, right = np.sort(loose.best_pairs(), axis=0)
     draft = Draft(loose, survey_values(loose, left, right, executor), entities, executor)
-    scorer = bound_to(learn(draft, first_links(loose, entities, executor), request, linked=False), draft).scorer()
+    scorer = bound_to(learn(draft, first_dependences(loose, entities, executor), request, linked=False), draft).scorer()
 
     within = (layout.exclusive[left] == layout.exclusive[right]) & request.may_repeat[left]
     left, right = left[within], right[within]
@@ -39,8 +39,8 @@ def with_repeats_freed(layout: Layout, request: Request, executor: Threads, prog
             continue
         ours, theirs = layout.codes[left, place], layout.codes[right, place]
         known = (ours | theirs) >= 0
-        rings = Comparer(layout.values).rings(layout.comparison(place), ours[known], theirs[known])
-        is_repeat[known] &= rings <= (TYPO if field.recipe.names else FAR - 1)
+        levels = Comparer(layout.values).levels(layout.comparison(place), ours[known], theirs[known])
+        is_repeat[known] &= levels <= (TYPO if field.recipe.names else FAR - 1)
         if field.recipe.names:  # a gap in a name is all that some relatives differ in
             is_repeat &= (ours < 0) == (theirs < 0)
     exclusive = layout.exclusive.copy()

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from microlink._model.model import Link, Model
-from microlink._sampling.bonds import NO_BONDS, Bonds
+from microlink._model.model import Dependence, Model
+from microlink._sampling.constraints import NO_CONSTRAINTS, Constraints
 from microlink.priors import Prior
 
 
@@ -18,8 +18,8 @@ class Request:
     paper: bool = False
     chaperones_alone: bool = False
     seed: int = 1
-    links: dict[int, Link] | None = None  # None finds them
-    bonds: Bonds = NO_BONDS  # in the table's rows
+    dependences: dict[int, Dependence] | None = None  # None finds them
+    constraints: Constraints = NO_CONSTRAINTS  # in the table's rows
     answers: tuple[np.ndarray, ...] = ()  # left rows, right rows, and whether each pair is a match
     start: np.ndarray | None = None  # labels by row from an earlier run
     model: Model | None = None  # to apply as it is, in place of a fit

@@ -68,6 +68,6 @@ def watching_for_doubt(records: int) -> Window:
 
 
 def is_steady(model: Likelihood, records: int, links_before: int, links: int) -> bool:
-    """Whether another refit would change too little. The change is held against the entities, where those are fewer."""
+    """Whether another refit would change too little. That is judged on the entities, where those are fewer."""
     scale = min(links, records - links)
     return scale > _ENOUGH_TO_TELL and abs(links - links_before) < _STEADY * scale and not _has_bag(model)

@@ -10,7 +10,7 @@ from microlink._fitting.nearness import Nearness, survey_values, with_the_group
 from microlink._fitting.pilot import bound_of
 from microlink._fitting.repeats import with_repeats_freed
 from microlink._fitting.request import Request
-from microlink._fitting.teaching import with_answers
+from microlink._fitting.teaching import taught_by_answers
 from microlink._fitting.warm_up import WarmedUp, warm_up
 from microlink._kernels.arrays import inverse_of
 from microlink._likelihood.scoring import Noise
@@ -39,7 +39,7 @@ def block(layout: Layout, request: Request, executor: Threads, progress: Progres
 def with_groups(
     layout: Layout, request: Request, executor: Threads, progress: Progress
 ) -> tuple[Layout, list[Nearness], Model | None]:
-    """With the group as its last field, if the table has such a level. Also the model that found the groups."""
+    """With the group as its last field, if the table has such a tier. Also the model that found the groups."""
     progress("Comparing values", 0)
     nearness = survey_values(layout, *layout.best_pairs(), executor)
     progress("Finding groups", 0)
@@ -63,7 +63,7 @@ def fit(
     model, target, state = warm_up(layout, nearness, request, executor, lambda done: progress("Warming up", done))
     if request.answers and len(request.answers[0]) and not (request.paper or model.is_held):
         record_of, (left, right, match) = inverse_of(layout.rows), request.answers
-        target, state = with_answers(
+        target, state = taught_by_answers(
             target, state, Noise(*state.noise), (record_of[left], record_of[right], match), True, executor, request.seed
         )
         model = model.taught_as(bound_of(target))

@@ -93,12 +93,12 @@ def _regress(cases: Cases, match: np.ndarray, lean_sd: float) -> tuple[Lesson, f
     # Powers turn about a case at even odds, so that only the constant moves the line between match and none.
     odds = cases.log_odds()
     doubt = np.exp(np.abs(odds).min() - np.abs(odds))
-    centre = np.average(cases.evidence, axis=0, weights=doubt) - np.average(odds, weights=doubt) * _shares(cases)
+    pivot = np.average(cases.evidence, axis=0, weights=doubt) - np.average(odds, weights=doubt) * _shares(cases)
 
     def taught_by(point: np.ndarray) -> Lesson:
         """A point is in prior s.d.: of each field's power, and last of the lean."""
         powers = np.clip(1 + _POWER_SD * point[:fields], _LEAST_POWER, _MOST_POWER)
-        return Lesson(powers, lean_sd * point[fields] - centre @ (powers - 1))
+        return Lesson(powers, lean_sd * point[fields] - pivot @ (powers - 1))
 
     def cost(point: np.ndarray) -> float:
         """Minus the log posterior."""
@@ -133,7 +133,7 @@ def changes_the_model(target: Target, state: State, answers: tuple[np.ndarray, .
     return bound_of(target).is_taught or _lesson_of(target, state, answers) is not NO_LESSON
 
 
-def with_answers(
+def taught_by_answers(
     target: Target,
     state: State,
     noise: Noise,
@@ -142,8 +142,8 @@ def with_answers(
     executor: Threads,
     seed: int,
 ) -> tuple[Target, State]:
-    """The target, whose bonds are set already, retuned from `state`. `answers` are by record."""
-    model, leaders = bound_of(target), target.records.bonds.imposed(state.leaders, target.records.exclusive)
+    """The target, whose constraints are set already, retuned from `state`. `answers` are by record."""
+    model, leaders = bound_of(target), target.records.constraints.imposed(state.leaders, target.records.exclusive)
     state = replace(state.copy(), leaders=leaders, noise=Noise(*map(np.copy, noise)))
 
     def teach(now: State) -> BoundModel:

@@ -9,15 +9,15 @@ from microlink._fitting.draft import Draft
 from microlink._fitting.layout import Layout
 from microlink._fitting.learning import learn
 from microlink._fitting.nearness import Nearness
-from microlink._fitting.parents import first_links, links_by_data, links_by_role
+from microlink._fitting.parents import dependences_by_data, dependences_by_role, first_dependences
 from microlink._fitting.pilot import Tick, run_pilot
 from microlink._fitting.rarity import bound_to
 from microlink._fitting.request import Request
-from microlink._kernels.arrays import company, leaders_of, neighbourhoods
+from microlink._kernels.arrays import cluster_sizes, leaders_of, neighbourhoods
 from microlink._kernels.random import generator
 from microlink._likelihood.bound import BoundModel
 from microlink._likelihood.scoring import FRESH, WORDS, Noise
-from microlink._model.model import Link, Model
+from microlink._model.model import Dependence, Model
 from microlink._sampling.moves.chaperones import pair_proposal
 from microlink._sampling.plan import even_plan
 from microlink._sampling.sampler import State, Target, starting_state
@@ -62,15 +62,15 @@ def alpha_for(leaders: np.ndarray) -> float:
     Large entities are spread over many sizes, with few of each. An alpha of 1 would draw them to the sizes that others
     happen to have, and hold them there.
     """
-    return max(float(company(leaders).mean()) - 1, 1) ** 2
+    return max(float(cluster_sizes(leaders).mean()) - 1, 1) ** 2
 
 
 def _first_state(target: Target, model: BoundModel, copies: np.ndarray, start: np.ndarray | None) -> State:
     """An earlier run's entities, or else near copies together where that is certain and allowed."""
     state, records, n = starting_state(target), target.records, len(copies)
     if start is not None:
-        state.leaders[:] = records.bonds.obeyed(leaders_of(start), records.exclusive)
-    elif len(records.bonds.block) == 0:
+        state.leaders[:] = records.constraints.obeyed(leaders_of(start), records.exclusive)
+    elif len(records.constraints.must_link) == 0:
         later = np.flatnonzero((copies != np.arange(n)) & (records.exclusive == 0) & (records.exclusive[copies] == 0))
         later = later[model.scorer().pair_evidence(copies[later], later).sum(axis=1) > np.log(n) + CERTAIN]
         state.leaders[:] = neighbourhoods(n, copies[later], later, n)
@@ -93,8 +93,8 @@ def _distrust_unknown_fields(layout: Layout, model: BoundModel, noise: Noise) ->
         [field.recipe.is_own and (field.recipe.names or field.role.kind != "text") for field in layout.fields], bool
     )
     free &= (model.cells.form < WORDS) & np.isnan(model.noise_prior.fixed_distortion)
-    noise.shares[free] *= 1 - differing[free, None, None]
-    noise.shares[free, :, FRESH] += differing[free, None]
+    noise.m[free] *= 1 - differing[free, None, None]
+    noise.m[free, :, FRESH] += differing[free, None]
 
 
 class WarmedUp(NamedTuple):
@@ -110,17 +110,17 @@ class _Refits:
     draft: Draft
     request: Request
     model: Model
-    links: dict[int, Link]
-    finds_links: bool
+    dependences: dict[int, Dependence]
+    finds_dependences: bool
 
-    def _links_for(self, draft: Draft, is_last: bool) -> dict[int, Link]:
-        # Given links only replace the last search, so replaying a run's settings retraces its pilot.
-        if is_last and self.request.links is not None:
-            return self.request.links
-        if not self.finds_links:
-            return self.links
+    def _dependences_for(self, draft: Draft, is_last: bool) -> dict[int, Dependence]:
+        # Given dependences only replace the last search, so replaying a run's settings retraces its pilot.
+        if is_last and self.request.dependences is not None:
+            return self.request.dependences
+        if not self.finds_dependences:
+            return self.dependences
         classes = {field: near.classes for field, near in enumerate(draft.nearness) if near.classes is not None}
-        return draft.executor.once_on_threads(links_by_data, draft.layout.codes_alone(), classes, draft.entities)
+        return draft.executor.once_on_threads(dependences_by_data, draft.layout.codes_alone(), classes, draft.entities)
 
     def refit(self, spent: BoundModel, state: State, is_last: bool) -> BoundModel:
         """Of a model that is held, only rarity is counted again. The `state` may get another alpha."""
@@ -128,14 +128,18 @@ class _Refits:
         if self.request.fits_alpha:
             state.parameters[[ALPHA, DAMP]] = alpha_for(state.leaders)
         if not self.model.is_held:
-            self.model = learn(draft, self._links_for(draft, is_last), self.request)
+            self.model = learn(draft, self._dependences_for(draft, is_last), self.request)
         return bound_to(self.model, draft, spent)
 
 
-def _first_links(draft: Draft, request: Request, of_groups: bool) -> dict[int, Link]:
+def _first_dependences(draft: Draft, request: Request, of_groups: bool) -> dict[int, Dependence]:
     if request.paper or request.model is not None:
         return {}
-    return links_by_role(draft.layout) if of_groups else first_links(draft.layout, draft.entities, draft.executor)
+    return (
+        dependences_by_role(draft.layout)
+        if of_groups
+        else first_dependences(draft.layout, draft.entities, draft.executor)
+    )
 
 
 def warm_up(
@@ -150,12 +154,12 @@ def warm_up(
     """In a warm-up `of_groups`, only roles give parents: the data would take each group for a dependence."""
     entities = np.arange(len(layout.codes)) if request.paper else layout.first_entities()
     draft = Draft(layout, nearness, entities, executor)
-    links = _first_links(draft, request, of_groups)
-    model = request.model or learn(draft, links, request, linked=False)
+    dependences = _first_dependences(draft, request, of_groups)
+    model = request.model or learn(draft, dependences, request, linked=False)
     bound = bound_to(model, draft)
-    refits = _Refits(replace(draft), request, model, links, finds_links=not of_groups)
+    refits = _Refits(replace(draft), request, model, dependences, finds_dependences=not of_groups)
     del draft  # with what it has worked out
-    records = Records(bound, layout.exclusive, even_plan(*layout.candidates), request.bonds.among(layout.rows))
+    records = Records(bound, layout.exclusive, even_plan(*layout.candidates), request.constraints.among(layout.rows))
     target = make_target(records, layout.codes, request)
     state = _first_state(target, bound, entities, None if request.start is None else request.start[layout.rows])
     # Given its group, a field that agrees is no evidence either.

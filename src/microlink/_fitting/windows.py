@@ -3,7 +3,7 @@
 import numpy as np
 
 from microlink._fitting.schedule import Window
-from microlink._kernels.arrays import Lists, company, links_in
+from microlink._kernels.arrays import Lists, cluster_sizes, links_in
 from microlink._kernels.random import stream
 from microlink._likelihood.bound import BoundModel
 from microlink._likelihood.scoring import WORDS, Noise
@@ -25,15 +25,15 @@ def cautious(state: State, model: Likelihood, scale: float = 1.0) -> None:
     A rate drawn near zero would hide links that chains will need.
     """
     if isinstance(model, BoundModel) and model.noise_prior is not None:
-        prior, shares = model.noise_prior, Noise(*state.noise).shares
+        prior, m = model.noise_prior, Noise(*state.noise).m
         learned = (prior.weights > 0) & (np.isnan(prior.fixed_distortion) & (model.cells.form < WORDS))[:, None, None]
         links = links_in(state.leaders) * scale
-        shares += (
+        m += (
             learned
             * _UNSEEN_ERRORS
-            / (links + _FEWEST_LINKS + prior.weights.sum(axis=2, keepdims=True) + prior.held[:, :, None])
+            / (links + _FEWEST_LINKS + prior.weights.sum(axis=2, keepdims=True) + prior.firmness[:, :, None])
         )
-        shares /= shares.sum(axis=2, keepdims=True)
+        m /= m.sum(axis=2, keepdims=True)
 
 
 def _sweep(sampler: Sampler, state: State, seen: Survey, window: Window, seed: int, *place: int) -> None:
@@ -60,7 +60,7 @@ def _sweep_piece(
 
 def pieces_to_sweep(target: Target, state: State, seen: Survey, executor: Threads) -> Lists | None:
     """None for a small table, and where pieces would come between likely partners."""
-    count = pieces_for(len(state.leaders), company(state.leaders).mean())
+    count = pieces_for(len(state.leaders), cluster_sizes(state.leaders).mean())
     if count == 1 or not isinstance(target.records.likelihood, BoundModel):
         return None
     return executor.once(cut_apart, target.records.plan, seen.peak_chance, count, state.leaders)

@@ -11,7 +11,7 @@ import numpy as np
 
 from microlink._fitting.details import Pairs, weigh_detail
 from microlink._fitting.layout import Layout
-from microlink._fitting.theta import count_entities
+from microlink._fitting.term_frequencies import count_entities
 from microlink._kernels.arrays import joined_labels, leaders_of, scattered
 from microlink._kernels.random import generator
 from microlink._likelihood.noise import NoisePrior
@@ -117,7 +117,7 @@ def _pairs(layout: Layout, left: np.ndarray, right: np.ndarray, crowding: np.nda
     bag = layout.local(0)
     known = (bag[left] >= 0) & (bag[right] >= 0)
     left, right = left[known], right[known]
-    steps = Comparer(layout.values).rings(layout.comparison(0), bag[left], bag[right])
+    steps = Comparer(layout.values).levels(layout.comparison(0), bag[left], bag[right])
     return _Pairs(left, right, 1 - steps / LIKENESS_STEPS - (crowding[bag[left]] + crowding[bag[right]]) / 2)
 
 
@@ -245,7 +245,7 @@ def weigh_words(model: Model, layout: Layout, crowd: Crowd, linked: bool) -> Mod
     if not across:
         evidence = _flattened_past_a_clear_match(evidence, large)
 
-    fields, weights, held = list(model.fields), model.noise.weights.copy(), model.noise.held.copy()
+    fields, weights, firmness = list(model.fields), model.noise.weights.copy(), model.noise.firmness.copy()
     weights[0] = 0
     weights[0, :, EXACT], weights[0, :, FRESH] = 1, _LEAST_WEIGHT
     candidates = _pairs(layout, *layout.best_pairs(), crowding) if linked else links
@@ -253,6 +253,6 @@ def weigh_words(model: Model, layout: Layout, crowd: Crowd, linked: bool) -> Mod
     for place, recipe in enumerate(layout.schema.fields):
         if recipe.in_bag:
             weights[place], inverse_mass = weigh_detail(layout, place, matches, near_misses, large)
-            fields[place], held[place] = fields[place]._replace(detail=tuple(inverse_mass.tolist())), 0
-    noise = model.noise._replace(weights=weights, held=held)
+            fields[place], firmness[place] = fields[place]._replace(detail=tuple(inverse_mass.tolist())), 0
+    noise = model.noise._replace(weights=weights, firmness=firmness)
     return replace(model, fields=fields, noise=noise, likeness=tuple(evidence.tolist()))

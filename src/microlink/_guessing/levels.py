@@ -84,12 +84,12 @@ def _agree(field: Field, ours: np.ndarray, theirs: np.ndarray) -> np.ndarray:
     words, (ours, theirs), comparison = field.words.gather(used), np.split(places, 2), field.role.comparison
     if comparison is None:
         return ours == theirs
-    rings = Comparer(encode_values(field.role, words, field.counts()[used])).rings(comparison, ours, theirs)
+    levels = Comparer(encode_values(field.role, words, field.counts()[used])).levels(comparison, ours, theirs)
     if field.role.kind != "text":
-        return rings <= max(comparison.close, 1)
+        return levels <= max(comparison.close, 1)
     left, right = (words.gather(side).str.split(" ").list.unique() for side in (ours, theirs))
     shared = 2 * left.list.set_intersection(right).list.len() / (left.list.len() + right.list.len())
-    return (rings <= comparison.close) | (shared >= _SHARE_OF_WORDS).to_numpy()
+    return (levels <= comparison.close) | (shared >= _SHARE_OF_WORDS).to_numpy()
 
 
 def belongs_to_the_row(field: Field) -> bool:

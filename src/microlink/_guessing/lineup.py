@@ -13,7 +13,7 @@ from microlink._system.errors import InputError
 from microlink._tables.read import find_column
 
 Lineup = list[list[str]]  # ways to get one cell: each is a column, or several to be joined
-Held = list[frozenset[int]]  # by column: the sources in which it has values
+SourceSets = list[frozenset[int]]  # by column: the sources in which it has values
 _ALIKE = 0.45  # the cosine of two columns' words; strangers' columns stay below 0.3
 _CONTAINED = 0.6  # the share of a column's words that another must hold; under 1, for typos
 _MOST_COLUMNS = 60  # the search is quadratic in them
@@ -69,11 +69,13 @@ def _place_in(part: Counter[str], whole: Profile) -> float:
     return float(np.mean(places)) if places else 1.0
 
 
-def _dates_in_parts(columns: list[Profile], free: list[int], held: Held) -> list[list[list[int]]]:
+def _dates_in_parts(columns: list[Profile], free: list[int], sources_of: SourceSets) -> list[list[list[int]]]:
     """Neighbouring columns that are a year, a month and a day, each lined up with the date that has the same years."""
     offers, found = [], list[list[list[int]]]()
     for first, whole in itertools.product(free, [place for place in free if columns[place].kind == "date"]):
-        three = [place for place in range(first, first + 3) if place in free and not held[place] & held[whole]]
+        three = [
+            place for place in range(first, first + 3) if place in free and not sources_of[place] & sources_of[whole]
+        ]
         by_part = {part_of_date(columns[place]): place for place in three}
         if by_part.keys() == {"year", "month", "day"}:
             years = (columns[by_part["year"]].text, columns[whole].dates.drop_nulls())
@@ -85,7 +87,9 @@ def _dates_in_parts(columns: list[Profile], free: list[int], held: Held) -> list
     return found
 
 
-def _text_in_parts(columns: list[Profile], roles: list[str], whole: int, others: list[int], held: Held) -> list[int]:
+def _text_in_parts(
+    columns: list[Profile], roles: list[str], whole: int, others: list[int], sources_of: SourceSets
+) -> list[int]:
     """Those of the `others` whose words make up the whole's, in its order. Empty unless there are several."""
     words, by_role = {place: _words(columns[place]) for place in [whole, *others]}, _PARTS.get(roles[whole], ())
 
@@ -96,12 +100,12 @@ def _text_in_parts(columns: list[Profile], roles: list[str], whole: int, others:
         return columns[place].words < columns[whole].words - 0.5 and (is_inside or is_of_a_name)
 
     if {"given_name", "family_name"} <= {
-        role for role, sources in zip(roles, held, strict=True) if sources == held[whole]
+        role for role, sources in zip(roles, sources_of, strict=True) if sources == sources_of[whole]
     }:
         others = [place for place in others if roles[place] not in _PARTS["full_name"]]  # they have their like
 
     parts = list(filter(is_part, others))
-    parts = [place for place in parts if held[place] == held[parts[0]]]
+    parts = [place for place in parts if sources_of[place] == sources_of[parts[0]]]
     length = sum(columns[place].words * min(columns[place].filled / columns[parts[0]].filled, 1) for place in parts)
     if len(parts) < 2 or abs(length / columns[whole].words - 1) >= 0.35:
         return []
@@ -109,17 +113,19 @@ def _text_in_parts(columns: list[Profile], roles: list[str], whole: int, others:
     return sorted(parts, key=lambda p: by_role.index(roles[p]) if by_order else _place_in(words[p], columns[whole]))
 
 
-def find_lineups(columns: list[Profile], roles: list[str], held: Held) -> list[Lineup]:
+def find_lineups(columns: list[Profile], roles: list[str], sources_of: SourceSets) -> list[Lineup]:
     """Only columns that share no source are lined up."""
-    everywhere = frozenset().union(*held)
-    free = [place for place in range(len(columns)) if held[place] and held[place] != everywhere][:_MOST_COLUMNS]
+    everywhere = frozenset().union(*sources_of)
+    free = [place for place in range(len(columns)) if sources_of[place] and sources_of[place] != everywhere][
+        :_MOST_COLUMNS
+    ]
     words = {place: _words(columns[place]) for place in free}
     sides: list[list[list[int]]] = []
 
     for whole in sorted(free, key=lambda place: -columns[place].words):
-        others = [place for place in free if not held[place] & held[whole]]
+        others = [place for place in free if not sources_of[place] & sources_of[whole]]
         is_text = whole in free and columns[whole].kind == "text"
-        if is_text and (parts := _text_in_parts(columns, roles, whole, others, held)):
+        if is_text and (parts := _text_in_parts(columns, roles, whole, others, sources_of)):
             sides.append([[whole], parts])
             free = [place for place in free if place != whole and place not in parts]
 
@@ -135,14 +141,16 @@ def find_lineups(columns: list[Profile], roles: list[str], held: Held) -> list[L
         named_alike = set(ours.heading.split()) & set(theirs.heading.split())
         return cosine if named_alike or ours.kind in ("text", "date") or ours.is_alphabetic else 0.0
 
-    pairs = [(fit(*pair), *pair) for pair in itertools.combinations(free, 2) if not held[pair[0]] & held[pair[1]]]
+    pairs = [
+        (fit(*pair), *pair) for pair in itertools.combinations(free, 2) if not sources_of[pair[0]] & sources_of[pair[1]]
+    ]
     groups = {place: [place] for place in free}
     for score, first, second in sorted(pairs, reverse=True):
         ours, theirs = groups[first], groups[second]
-        if score >= _ALIKE and not any(held[a] & held[b] for a in ours for b in theirs):
+        if score >= _ALIKE and not any(sources_of[a] & sources_of[b] for a in ours for b in theirs):
             groups |= dict.fromkeys(ours + theirs, sorted(ours + theirs))
     sides += [[[place] for place in group] for first, group in groups.items() if len(group) > 1 and group[0] == first]
-    sides += _dates_in_parts(columns, [place for place, group in groups.items() if len(group) == 1], held)
+    sides += _dates_in_parts(columns, [place for place, group in groups.items() if len(group) == 1], sources_of)
     return [[[columns[place].name for place in side] for side in lineup] for lineup in sides]
 
 

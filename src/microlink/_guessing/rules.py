@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from microlink._columns.cleaning import Cells, conventions_for
+from microlink._columns.cleaning import DistinctCells, conventions_for
 from microlink._columns.dates import DateStyle, without_placeholders
 from microlink._columns.fold import fold, null_where, squeeze, without_rounded
 from microlink._columns.profile import distinct_cells, profile_of
@@ -27,7 +27,7 @@ _CLASHES_LISTED = 10
 _ROWS_LISTED = 6  # of a clash
 
 
-def _codes(cells: Cells) -> pl.Series:
+def _codes(cells: DistinctCells) -> pl.Series:
     """Without case, spaces, marks and leading zeros, except where the column shows that they tell values apart."""
     text = without_rounded(cells.text).str.replace(r"^(-?\d+)\.0$", "$1")
     if cells.share(text.str.contains(_CASED_KEY)) > 0.5:
@@ -44,7 +44,7 @@ def _codes(cells: Cells) -> pl.Series:
     ).to_series()
 
 
-def _without_stand_ins(codes: pl.Series, cells: Cells, given: pl.Series) -> pl.Series:
+def _without_stand_ins(codes: pl.Series, cells: DistinctCells, given: pl.Series) -> pl.Series:
     """0, -1 and 99999 stand for no value, unless they are among running numbers, and no commoner than the others."""
     numbers = given.str.extract(r"^(-?\d{1,18})(\.0)?$").cast(pl.Int64)
     is_doubtful = (cells.text.is_null() | (numbers <= 0) | (codes == "0")).fill_null(False)

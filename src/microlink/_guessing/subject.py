@@ -1,6 +1,6 @@
 """What a table is about: the fields that name its entities, and the fields that follow from that choice.
 
-The finest level that has a name is taken, unless `--about` says another. A field that varies among the rows of one
+The finest tier that has a name is taken, unless `--about` says another. A field that varies among the rows of one
 name is the row's, and is left out. What several entities share is left for `_fitting/groups.py` to find.
 """
 

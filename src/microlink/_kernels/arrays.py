@@ -92,7 +92,7 @@ def pairs_in(leaders: np.ndarray) -> int:
     return int(sizes @ (sizes - 1)) // 2
 
 
-def company(leaders: np.ndarray) -> np.ndarray:
+def cluster_sizes(leaders: np.ndarray) -> np.ndarray:
     """By item: how many have its leader."""
     return sizes_of(leaders)[leaders]
 

@@ -30,8 +30,8 @@ from microlink._likelihood.variants import FEWEST_SLOTS
 
 _COSTS = {LATENT: 1, WORDS: 16}  # the work of scoring a field, by its form
 _ANCHOR_COST = 3  # that of the other forms
-_FEW_KNOWN_RINGS = 1 << 20  # entries of the cache of comparisons, of 8 bytes each
-_MANY_KNOWN_RINGS = 1 << 22  # bags of words are the dearest to compare again
+_FEW_KNOWN_LEVELS = 1 << 20  # entries of the cache of comparisons, of 8 bytes each
+_MANY_KNOWN_LEVELS = 1 << 22  # bags of words are the dearest to compare again
 _SAMPLED_RECORDS = 20_000  # enough for a mean
 
 
@@ -41,7 +41,7 @@ class BoundModel:
     values: Values
     comparisons: list[LevelRule | None]  # by field
     noise: NoisePrior | Noise  # what is believed of it while it is learned, or else the noise that is held
-    _known_rings: np.ndarray | None = field(default=None, repr=False)
+    _known_levels: np.ndarray | None = field(default=None, repr=False)
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_known_rings": None}
@@ -81,13 +81,13 @@ class BoundModel:
             _COSTS.get(form, _ANCHOR_COST) for form in self.cells.form.tolist()
         )
 
-    def known_rings(self) -> np.ndarray:
-        if self._known_rings is None:
+    def known_levels(self) -> np.ndarray:
+        if self._known_levels is None:
             cells, pairs = len(self.codes) * sum(map(bool, self.comparisons)), len(self.values.alphabet) ** 2
-            wanted = max(2 * cells, min(pairs, _MANY_KNOWN_RINGS if self.has_bag else _FEW_KNOWN_RINGS))
-            wanted = min(wanted, _MANY_KNOWN_RINGS)
-            self._known_rings = np.zeros(1 << max(wanted - 1, 0).bit_length(), np.int64)
-        return self._known_rings
+            wanted = max(2 * cells, min(pairs, _MANY_KNOWN_LEVELS if self.has_bag else _FEW_KNOWN_LEVELS))
+            wanted = min(wanted, _MANY_KNOWN_LEVELS)
+            self._known_levels = np.zeros(1 << max(wanted - 1, 0).bit_length(), np.int64)
+        return self._known_levels
 
     def starting_noise(self) -> Noise:
         if isinstance(self.noise, Noise):
@@ -101,7 +101,7 @@ class BoundModel:
             draw_noise(Noise(*noise), self.noise_prior, self.cells.form, total_tally(tallies), pull, rng)
 
     def distortion(self, noise: Sequence[np.ndarray]) -> np.ndarray:
-        return 1 - Noise(*noise).shares[:, AGREES, EXACT]
+        return 1 - Noise(*noise).m[:, AGREES, EXACT]
 
     def information(self) -> np.ndarray:
         """By field, in nats: what an exact agreement is worth on average, counting missing cells as nothing."""
@@ -111,8 +111,8 @@ class BoundModel:
         weights[codes < 0] = 0
         return weights.mean(axis=0, dtype=float) * (codes >= 0).mean(axis=0)
 
-    def scorer(self, noise: Sequence[np.ndarray] | None = None) -> "Scorer":
-        scorer = Scorer(self)
+    def scorer(self, noise: Sequence[np.ndarray] | None = None) -> "BoundScorer":
+        scorer = BoundScorer(self)
         if noise is not None:
             scorer.set_noise(noise)
         return scorer
@@ -123,14 +123,14 @@ class BoundModel:
             codes=self.codes[rows], lift=self.cells.lift[rows], lift_apart=self.cells.lift_apart[rows]
         )
         if not own_values:
-            return replace(self, cells=cells, _known_rings=self.known_rings())
+            return replace(self, cells=cells, _known_levels=self.known_levels())
         used = distinct(cells.codes[cells.codes >= 0])
         codes = np.where(cells.codes >= 0, np.searchsorted(used, cells.codes), -1).astype(np.int32)
         cells = cells._replace(codes=codes, inverse_mass=cells.inverse_mass[used], crowding=cells.crowding[used])
-        return replace(self, cells=cells, values=self.values.take(used), _known_rings=None)
+        return replace(self, cells=cells, values=self.values.take(used), _known_levels=None)
 
 
-class Scorer:
+class BoundScorer:
     """One thread's use of a model: its own noise and scratch, at an address that kernels can take."""
 
     def __init__(self, model: BoundModel) -> None:
@@ -139,7 +139,7 @@ class Scorer:
         self._comparisons = list(filter(None, model.comparisons))
         relations, slots = ANCHOR_BUDGET + FEWEST_ANCHORS * room, FEWEST_SLOTS + 4 * room
         scratch = Scratch(
-            known_rings=model.known_rings(),
+            known_levels=model.known_levels(),
             comparisons=np.array([each.address() if each else 0 for each in model.comparisons], np.int64),
             compared=np.array([self._comparer.address], np.int64),
             rows=np.empty(room, np.int32),
@@ -157,7 +157,7 @@ class Scorer:
         self.address: int = self._memory.ctypes.data
 
     def set_noise(self, noise: Sequence[np.ndarray]) -> None:
-        self.scoring.noise.shares[:], self.scoring.noise.echo[:] = noise
+        self.scoring.noise.m[:], self.scoring.noise.echo[:] = noise
 
     def tally(self, members: np.ndarray, ends: np.ndarray, largest: int, rng: np.ndarray) -> Tally:
         tally = empty_tally(len(self.scoring.noise.echo), largest)

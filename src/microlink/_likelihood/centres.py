@@ -12,11 +12,11 @@ from microlink._kernels.jit import helper, inline
 from microlink._likelihood.copies import (
     IS_EXACT,
     IS_FAR,
-    cached_ring,
+    cached_level,
+    level_rarity,
+    m_probability,
     parents_differ,
-    ring_rarity,
     second_pass,
-    share,
     spread_of,
     words_weight,
 )
@@ -39,7 +39,7 @@ from microlink._likelihood.scoring import (
     WORDS,
     Scoring,
 )
-from microlink._likelihood.values import EXACT, RINGS
+from microlink._likelihood.values import EXACT, LEVELS
 from microlink._likelihood.variants import commonest_first, gather_variants
 
 # A cluster with many variants tries only its commonest as the anchor, so that its cost is linear in them.
@@ -71,10 +71,10 @@ def _rising(product: float, shift: float, weight: float, step: float, count: int
 
 @inline
 def relation_of(scoring: Scoring, field: int, variant: int, centre: int) -> tuple[int, int]:
-    """Whether two variants' parents differ, and their ring."""
+    """Whether two variants' parents differ, and their level."""
     variants = scoring.scratch.variants
     differ = parents_differ(scoring, field, variants[variant, CONTEXT], variants[centre, CONTEXT])
-    return differ, cached_ring(scoring, field, variants[variant, VALUE], variants[centre, VALUE])
+    return differ, cached_level(scoring, field, variants[variant, VALUE], variants[centre, VALUE])
 
 
 @inline
@@ -112,19 +112,19 @@ def describe_variants(scoring: Scoring, field: int, distinct: int) -> None:
 def copy_weight(
     scoring: Scoring, field: int, variant: int, centre: int, differ: int, level: int, again: float
 ) -> float:
-    """The weight of a variant's ring around the centre."""
+    """The weight of a variant's level around the centre."""
     terms = scoring.scratch.terms
-    inverse_mass = np.float64(scoring.cells.inverse_mass[scoring.scratch.variants[centre, VALUE], level % RINGS])
+    inverse_mass = np.float64(scoring.cells.inverse_mass[scoring.scratch.variants[centre, VALUE], level % LEVELS])
     ours = terms[variant, SPREAD + differ], terms[variant, SLIPS + differ]
     theirs = terms[centre, SPREAD + differ], terms[centre, SLIPS + differ]
-    rarity = (1.0 - IS_EXACT[level] - IS_FAR[level]) * ring_rarity(inverse_mass, ours, theirs)
+    rarity = (1.0 - IS_EXACT[level] - IS_FAR[level]) * level_rarity(inverse_mass, ours, theirs)
     rarity += IS_EXACT[level] * terms[variant, LIFT + differ] * inverse_mass
-    return share(scoring.noise.shares, field, differ, level, again) * rarity
+    return m_probability(scoring.noise.m, field, differ, level, again) * rarity
 
 
 @inline
 def echo_weights(scoring: Scoring, field: int, variant: int) -> tuple[float, float]:
-    """What each earlier record of this variant adds to the weight of one more, and what of that is lost in no ring.
+    """What each earlier record of this variant adds to the weight of one more, and what of that is lost in no level.
 
     If a wholly different name could be echoed, two relatives with many rows each would merge for the price of one slip.
     """
@@ -136,7 +136,7 @@ def echo_weights(scoring: Scoring, field: int, variant: int) -> tuple[float, flo
 @inline
 def _copy_values(scoring: Scoring, field: int, distinct: int, centres: int, again: float) -> None:
     """Multiply each centre's term by the weight of all the other cells as its copies."""
-    terms, shares = scoring.scratch.terms, scoring.noise.shares
+    terms, m = scoring.scratch.terms, scoring.noise.m
     for variant in range(distinct):
         count, (step, lost) = scoring.scratch.variants[variant, COUNT], echo_weights(scoring, field, variant)
         for centre in range(centres):
@@ -146,7 +146,7 @@ def _copy_values(scoring: Scoring, field: int, distinct: int, centres: int, agai
             terms[centre, TERM], terms[centre, SHIFT] = _rising(
                 terms[centre, TERM],
                 terms[centre, SHIFT],
-                weight + share(shares, field, differ, FRESH, again),
+                weight + m_probability(m, field, differ, FRESH, again),
                 step - lost * IS_FAR[level],
                 count - (variant == centre),
             )
@@ -156,7 +156,7 @@ def _copy_values(scoring: Scoring, field: int, distinct: int, centres: int, agai
 def _copy_words(scoring: Scoring, field: int, distinct: int, centres: int) -> None:
     """The same for a bag of words, whose level is the steps of unlikeness, or a detail. Neither has a parent."""
     variants, terms, levels = scoring.scratch.variants, scoring.scratch.terms, scoring.scratch.levels
-    by_value, shares = scoring.cells.inverse_mass, scoring.noise.shares[field, AGREES]
+    by_value, m = scoring.cells.inverse_mass, scoring.noise.m[field, AGREES]
     cells, is_bag = scoring.cells, scoring.cells.form[field] == WORDS
     for variant in range(distinct):
         count, value = variants[variant, COUNT], variants[variant, VALUE]
@@ -166,9 +166,9 @@ def _copy_words(scoring: Scoring, field: int, distinct: int, centres: int) -> No
             if is_bag:
                 weight = words_weight(cells, value, other, level)
             else:
-                weight = shares[level] * by_value[other, level % RINGS] * (1.0 - IS_FAR[level])
+                weight = m[level] * by_value[other, level % LEVELS] * (1.0 - IS_FAR[level])
             terms[centre, TERM], terms[centre, SHIFT] = _rising(
-                terms[centre, TERM], terms[centre, SHIFT], weight + shares[FRESH], step, count - (variant == centre)
+                terms[centre, TERM], terms[centre, SHIFT], weight + m[FRESH], step, count - (variant == centre)
             )
 
 
@@ -194,8 +194,8 @@ def _weigh_anchors(scoring: Scoring, field: int, distinct: int, observed: int) -
 @inline
 def _weigh_categories(scoring: Scoring, field: int, distinct: int, observed: int) -> int:
     """There is one choice more than there are variants: a value that no record shows."""
-    variants, terms, shares = scoring.scratch.variants, scoring.scratch.terms, scoring.noise.shares
-    kept, lost, unseen = shares[field, AGREES, EXACT], shares[field, AGREES, FRESH], 1.0
+    variants, terms, m = scoring.scratch.variants, scoring.scratch.terms, scoring.noise.m
+    kept, lost, unseen = m[field, AGREES, EXACT], m[field, AGREES, FRESH], 1.0
     all_lost, shift = _rising(1.0, 0.0, lost, 0.0, observed)
     for centre in range(distinct):
         rarity = np.float64(scoring.cells.inverse_mass[variants[centre, VALUE], EXACT])

@@ -7,21 +7,21 @@ from microlink._likelihood.scoring import AGREES, LATENT, WORDS, Cells, Scoring
 from microlink._likelihood.values import EXACT, FAR
 from microlink._likelihood.variants import hashed
 
-SLIPS_IN_A_GROUP = 0.1  # the share of the cells with a value that are taken to fall in any one ring around it
-# By ring. To look a factor up is much quicker than a branch that cannot be foreseen.
+SLIPS_IN_A_GROUP = 0.1  # the share of the cells with a value that are taken to fall in any one level around it
+# By level. To look a factor up is much quicker than a branch that cannot be foreseen.
 IS_EXACT, IS_FAR = np.eye(FAR + 1)[EXACT], np.eye(FAR + 1)[FAR]
 Spread = tuple[float, float]  # see `spread_of`
 
 
 @inline
-def cached_ring(scoring: Scoring, field: int, a: int, b: int) -> int:
+def cached_level(scoring: Scoring, field: int, a: int, b: int) -> int:
     if a == b:
         return EXACT
     if scoring.scratch.comparisons[field] == 0:
         return FAR
-    known, comparisons = scoring.scratch.known_rings, scoring.scratch.comparisons
+    known, comparisons = scoring.scratch.known_levels, scoring.scratch.comparisons
     key = (np.int64(min(a, b)) << 27) | max(a, b)
-    # Values are in sorted order, so a value's rings with like spellings come to lie together in memory.
+    # Values are in sorted order, so a value's levels with like spellings come to lie together in memory.
     slot = (hashed(min(a, b)) + max(a, b)) & (len(known) - 1)
     entry = known[slot]
     if entry >> 8 == key:
@@ -37,7 +37,7 @@ def parents_differ(scoring: Scoring, field: int, first: int, second: int) -> int
     if first == second or (first | second) < 0:
         return AGREES
     tolerance = scoring.cells.tolerance[field]
-    return int(tolerance == 0 or cached_ring(scoring, scoring.cells.parent[field], first, second) > tolerance)
+    return int(tolerance == 0 or cached_level(scoring, scoring.cells.parent[field], first, second) > tolerance)
 
 
 @inline
@@ -47,17 +47,17 @@ def second_pass(form: int, observed: int) -> float:
 
 
 @inline
-def share(shares: np.ndarray, field: int, differ: int, level: int, again: float) -> float:
-    """The chance of a ring, or at FRESH of a fresh draw, when exact copies are redrawn with chance `again`."""
-    return shares[field, differ, level] * (1.0 + again * (shares[field, differ, EXACT] - IS_EXACT[level]))
+def m_probability(m: np.ndarray, field: int, differ: int, level: int, again: float) -> float:
+    """The chance of a level, or at FRESH of a fresh draw, when exact copies are redrawn with chance `again`."""
+    return m[field, differ, level] * (1.0 + again * (m[field, differ, EXACT] - IS_EXACT[level]))
 
 
 @inline
 def spread_of(lift: float, apart: float, rarity: float) -> Spread:
-    """What a cell's parent and group make of a ring's mass: a factor, and a mass to add.
+    """What a cell's parent and group make of a level's mass: a factor, and a mass to add.
 
-    A parent that makes a value common makes the whole ring common. A group adds only its own slips of the value.
-    `apart` is the cell's lift with no regard to the group, and `rarity` is one over its value's theta.
+    A parent that makes a value common makes the whole level common. A group adds only its own slips of the value.
+    `apart` is the cell's lift with no regard to the group, and `rarity` is one over its value's term frequency.
     """
     if lift >= apart:
         return 1.0 / lift, 0.0
@@ -65,8 +65,8 @@ def spread_of(lift: float, apart: float, rarity: float) -> Spread:
 
 
 @inline
-def ring_rarity(inverse_mass: float, copy: Spread, original: Spread) -> float:
-    """One over the chance that a stranger shows any value of a ring, as the cell that makes it commoner has it."""
+def level_rarity(inverse_mass: float, copy: Spread, original: Spread) -> float:
+    """One over the chance that a stranger shows any value of a level, as the cell that makes it commoner has it."""
     return inverse_mass / max(copy[0] + copy[1] * inverse_mass, original[0] + original[1] * inverse_mass)
 
 

@@ -4,7 +4,7 @@ import ctypes
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
-from microlink._likelihood.values import FAR, RINGS, LevelRule, comparer_at
+from microlink._likelihood.values import FAR, LEVELS, LevelRule, comparer_at
 from microlink._options.options import CUSTOM
 from microlink._system.errors import InputError, MissingFunction
 
@@ -73,9 +73,9 @@ class Comparison:
         names = tuple(levels) if isinstance(levels, list | tuple) else ()
         own = names[:-1] if names[-1:] == (_DIFFERENT,) else names
         are_names = all(isinstance(name, str) and name not in (_IDENTICAL, _DIFFERENT) for name in own)
-        if not (are_names and 0 < len(set(own)) == len(own) < RINGS):
+        if not (are_names and 0 < len(set(own)) == len(own) < LEVELS):
             raise InputError(
-                f"A Comparison takes a list of 1 to {RINGS - 1} names for its levels, closest first, not {levels!r}. "
+                f"A Comparison takes a list of 1 to {LEVELS - 1} names for its levels, closest first, not {levels!r}. "
                 f"It has {_IDENTICAL!r} and {_DIFFERENT!r} already."
             )
         self.function, self.levels = function, own

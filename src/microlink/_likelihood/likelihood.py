@@ -11,7 +11,14 @@ import numpy as np
 from microlink._kernels.arrays import Lists
 from microlink._kernels.jit import call_address, inline, int32_pointer, kernel
 from microlink._likelihood.centres import cluster_ratio, rescaled
-from microlink._likelihood.copies import cached_ring, parents_differ, ring_rarity, share, spread_of, words_weight
+from microlink._likelihood.copies import (
+    cached_level,
+    level_rarity,
+    m_probability,
+    parents_differ,
+    spread_of,
+    words_weight,
+)
 from microlink._likelihood.scoring import AGREES, FRESH, LATENT, WORDS, Scoring, load_scoring
 from microlink._likelihood.values import EXACT, FAR
 from microlink._likelihood.variants import list_rows
@@ -19,39 +26,42 @@ from microlink._likelihood.variants import list_rows
 
 @inline
 def relate(scoring: Scoring, field: int, left: int, right: int, again: float) -> tuple[int, int, float, float, float]:
-    """For two observed cells: whether the parents differ, the ring, its weight for each as the copy, and FRESH's."""
+    """For two observed cells: whether the parents differ, the level, its weight for each as the copy, and FRESH's."""
     cells, by_value = scoring.cells, scoring.cells.inverse_mass
     again = again if cells.form[field] < WORDS else 0.0
     a, b, parent, differ = cells.codes[left, field], cells.codes[right, field], cells.parent[field], AGREES
     if parent >= 0:
         differ = parents_differ(scoring, field, cells.codes[left, parent], cells.codes[right, parent])
-    level, fresh = cached_ring(scoring, field, a, b), share(scoring.noise.shares, field, differ, FRESH, again)
+    level, fresh = cached_level(scoring, field, a, b), m_probability(scoring.noise.m, field, differ, FRESH, again)
     if cells.form[field] == WORDS:
         weight = words_weight(cells, a, b, level)
         return differ, EXACT, weight, weight, fresh
     if level == FAR:
         return differ, level, 0.0, 0.0, fresh
-    chance, lifts = share(scoring.noise.shares, field, differ, level, again), cells.lift_apart if differ else cells.lift
+    chance, lifts = (
+        m_probability(scoring.noise.m, field, differ, level, again),
+        cells.lift_apart if differ else cells.lift,
+    )
     our_lift, their_lift = np.float64(lifts[left, field]), np.float64(lifts[right, field])
     if level == EXACT:
         return differ, level, chance * our_lift * by_value[a, EXACT], chance * their_lift * by_value[a, EXACT], fresh
     ours = spread_of(our_lift, np.float64(cells.lift_apart[left, field]), np.float64(by_value[a, EXACT]))
     theirs = spread_of(their_lift, np.float64(cells.lift_apart[right, field]), np.float64(by_value[b, EXACT]))
-    forward = ring_rarity(np.float64(by_value[b, level]), ours, theirs)
-    return differ, level, chance * forward, chance * ring_rarity(np.float64(by_value[a, level]), theirs, ours), fresh
+    forward = level_rarity(np.float64(by_value[b, level]), ours, theirs)
+    return differ, level, chance * forward, chance * level_rarity(np.float64(by_value[a, level]), theirs, ours), fresh
 
 
 @inline
 def _pair_ratio(scoring: Scoring, field: int, left: int, right: int) -> float:
     """The closed form for two records, which most clusters are."""
-    cells, shares = scoring.cells, scoring.noise.shares
+    cells, m = scoring.cells, scoring.noise.m
     a, b = cells.codes[left, field], cells.codes[right, field]
     if (a | b) < 0:
         return 1.0
     if cells.form[field] == LATENT:
-        kept = shares[field, AGREES, EXACT]
+        kept = m[field, AGREES, EXACT]
         both_kept = kept * kept * cells.inverse_mass[a, EXACT]
-        return shares[field, AGREES, FRESH] * (1.0 + kept) + (both_kept if a == b else 0.0)
+        return m[field, AGREES, FRESH] * (1.0 + kept) + (both_kept if a == b else 0.0)
     _, _, forward, backward, fresh = relate(scoring, field, left, right, 1.0)
     return fresh + 0.5 * (forward + backward)
 
@@ -67,7 +77,7 @@ def _two_copies(scoring: Scoring, field: int, records: tuple[int, int, int], our
         if value == cells.codes[second, field]
         else 0.0
     )
-    if step > 0.0 and cells.strict[field] and cached_ring(scoring, field, value, cells.codes[anchor, field]) == FAR:
+    if step > 0.0 and cells.strict[field] and cached_level(scoring, field, value, cells.codes[anchor, field]) == FAR:
         step = 0.0
     return ours * (theirs + step) / (1.0 + shared)
 
@@ -92,12 +102,12 @@ def _two_share_a_parent(scoring: Scoring, field: int, i: int, j: int, k: int) ->
 @inline
 def _triple_ratio(scoring: Scoring, field: int, i: int, j: int, k: int) -> float:
     """The closed form for three records, which is what most offers to join a pair come to."""
-    cells, shares = scoring.cells, scoring.noise.shares
+    cells, m = scoring.cells, scoring.noise.m
     a, b, c = cells.codes[i, field], cells.codes[j, field], cells.codes[k, field]
     if (a | b | c) < 0:
         return _pair_ratio(scoring, field, j if a < 0 else i, j if min(a, b) >= 0 else k)
     if cells.form[field] == LATENT:
-        kept, lost = shares[field, AGREES, EXACT], shares[field, AGREES, FRESH]
+        kept, lost = m[field, AGREES, EXACT], m[field, AGREES, FRESH]
         ours, theirs = kept * cells.inverse_mass[a, EXACT], kept * cells.inverse_mass[b, EXACT]
         two_kept = kept * lost * ((ours if a == b else 0.0) + (ours if a == c else 0.0) + (theirs if b == c else 0.0))
         all_kept = kept * ours * ours if (a == b) & (b == c) else 0.0

@@ -1,4 +1,4 @@
-"""Learning how noisy each field is: its shares and its echo, drawn from a tally."""
+"""Learning how noisy each field is: its m-probabilities and its echo, drawn from a tally."""
 
 import math
 from typing import NamedTuple
@@ -15,7 +15,7 @@ PAPER_DISTORTION_PRIOR = (0.24375, 48.50625)  # mean 0.005, s.d. 0.01
 CATEGORY_PRIOR = (1.0, 12.0)  # real data is dirtier than the paper's
 LOG_ECHO_MEAN = -3.0  # about one record in twenty repeats a slip of another
 LOG_ECHO_SD = 1.5  # wide, since tables differ a hundredfold
-_SMALLEST_SHARE = 1e-12  # keeps logs finite
+_SMALLEST_M = 1e-12  # keeps logs finite
 _ECHO_STEPS = 10  # a draw; they cost little beside the tally
 _FAR_FROM_A_BOUND = 4.0  # standard deviations
 
@@ -23,8 +23,8 @@ _FAR_FROM_A_BOUND = 4.0  # standard deviations
 class NoisePrior(NamedTuple):
     """A Dirichlet over the outcomes, whose chance of FRESH may be held more firmly than the rest."""
 
-    weights: np.ndarray  # shaped like `Noise.shares`; 0 marks a ring that the field lacks
-    held: np.ndarray  # field x (AGREES, DIFFERS): further copies' worth of belief that a cell is no fresh draw
+    weights: np.ndarray  # shaped like `Noise.m`; 0 marks a level that the field lacks
+    firmness: np.ndarray  # field x (AGREES, DIFFERS): further copies' worth of belief that a cell is no fresh draw
     fixed_distortion: np.ndarray  # by field; NaN where it is learned
     most_fresh: np.ndarray  # by field: the chance of FRESH is cut off here, however many links there are
 
@@ -32,18 +32,18 @@ class NoisePrior(NamedTuple):
 def starting_noise(prior: NoisePrior, form: np.ndarray) -> Noise:
     weights = prior.weights.copy()
     # The paper's prior is too sure of clean data for a chain to start from.
-    timid = (form == LATENT) & (prior.held[:, AGREES] == 0)
+    timid = (form == LATENT) & (prior.firmness[:, AGREES] == 0)
     weights[timid, :, FRESH], weights[timid, :, EXACT] = CATEGORY_PRIOR
-    weights[:, :, :FRESH] *= 1 + (prior.held / weights[:, :, :FRESH].sum(axis=2))[:, :, None]
-    shares = weights / weights.sum(axis=2, keepdims=True)
-    fresh = np.minimum(shares[:, :, FRESH:], prior.most_fresh[:, None, None])
-    shares[:, :, :FRESH] *= (1 - fresh) / (1 - shares[:, :, FRESH:])
-    shares[:, :, FRESH:] = fresh
+    weights[:, :, :FRESH] *= 1 + (prior.firmness / weights[:, :, :FRESH].sum(axis=2))[:, :, None]
+    m = weights / weights.sum(axis=2, keepdims=True)
+    fresh = np.minimum(m[:, :, FRESH:], prior.most_fresh[:, None, None])
+    m[:, :, :FRESH] *= (1 - fresh) / (1 - m[:, :, FRESH:])
+    m[:, :, FRESH:] = fresh
     fixed = ~np.isnan(prior.fixed_distortion) & (form < WORDS)
-    distortion = np.clip(prior.fixed_distortion[fixed], _SMALLEST_SHARE, 1 - _SMALLEST_SHARE)[:, None, None]
-    shares[fixed, :, 1:] *= distortion / (1 - shares[fixed, :, :1])
-    shares[fixed, :, :1] = 1 - distortion
-    return Noise(shares, np.where((form == LATENT) | (form >= WORDS) | fixed, 0.0, math.exp(LOG_ECHO_MEAN)))
+    distortion = np.clip(prior.fixed_distortion[fixed], _SMALLEST_M, 1 - _SMALLEST_M)[:, None, None]
+    m[fixed, :, 1:] *= distortion / (1 - m[fixed, :, :1])
+    m[fixed, :, :1] = 1 - distortion
+    return Noise(m, np.where((form == LATENT) | (form >= WORDS) | fixed, 0.0, math.exp(LOG_ECHO_MEAN)))
 
 
 @helper
@@ -93,38 +93,38 @@ def _beta_below(a: float, b: float, bound: float, rng: np.ndarray) -> float:
 
 
 @helper
-def _draw_shares(
-    shares: np.ndarray, prior: NoisePrior, at: tuple[int, int], draws: np.ndarray, pull: float, rng: np.ndarray
+def _draw_m(
+    m: np.ndarray, prior: NoisePrior, at: tuple[int, int], draws: np.ndarray, pull: float, rng: np.ndarray
 ) -> None:
-    """Shares are Gamma variables over their sum, which is independent of them."""
-    weights, held, bound = prior.weights[at], prior.held[at], prior.most_fresh[at[0]]
-    first = EXACT if math.isnan(prior.fixed_distortion[at[0]]) else EXACT + 1  # the shares below it are fixed
+    """The m-probabilities are Gamma variables over their sum, which is independent of them."""
+    weights, firmness, bound = prior.weights[at], prior.firmness[at], prior.most_fresh[at[0]]
+    first = EXACT if math.isnan(prior.fixed_distortion[at[0]]) else EXACT + 1  # the levels below it are fixed
     copies = shape = 0.0
     for level in range(first, FRESH):
         if weights[level] > 0.0:
-            copies, shape = copies + shares[level], shape + weights[level] + draws[level]
-    room, fresh = 1.0 if first == EXACT else 1.0 - shares[EXACT], shares[FRESH]
+            copies, shape = copies + m[level], shape + weights[level] + draws[level]
+    room, fresh = 1.0 if first == EXACT else 1.0 - m[EXACT], m[FRESH]
     if shape == 0.0:
         return
     scale, total = gamma(rng, shape) / copies, 0.0
     for level in range(first, FRESH):
         if weights[level] > 0.0:
-            redrawn = gamma_after(rng, weights[level] + draws[level], scale * shares[level], pull)
-            shares[level] = max(redrawn, _SMALLEST_SHARE)
-            total += shares[level]
-    shape, fresh_shape = shape + held if first == EXACT else shape, weights[FRESH] + draws[FRESH]
+            redrawn = gamma_after(rng, weights[level] + draws[level], scale * m[level], pull)
+            m[level] = max(redrawn, _SMALLEST_M)
+            total += m[level]
+    shape, fresh_shape = shape + firmness if first == EXACT else shape, weights[FRESH] + draws[FRESH]
     scale = gamma(rng, shape + fresh_shape) / room
-    copies = max(gamma_after(rng, shape, scale * copies, pull), _SMALLEST_SHARE)
-    fresh = max(gamma_after(rng, fresh_shape, scale * fresh, pull), _SMALLEST_SHARE) if weights[FRESH] > 0.0 else 0.0
+    copies = max(gamma_after(rng, shape, scale * copies, pull), _SMALLEST_M)
+    fresh = max(gamma_after(rng, fresh_shape, scale * fresh, pull), _SMALLEST_M) if weights[FRESH] > 0.0 else 0.0
     if bound < 1.0 and fresh > 0.0 and first == EXACT:
         if fresh_shape + _FAR_FROM_A_BOUND * math.sqrt(fresh_shape) > bound * (fresh_shape + shape):
-            fresh = max(_beta_below(fresh_shape, shape, bound, rng), _SMALLEST_SHARE)
+            fresh = max(_beta_below(fresh_shape, shape, bound, rng), _SMALLEST_M)
         else:  # the pull is kept, as a Metropolis step that is all but never refused
-            fresh = fresh / (copies + fresh) if fresh <= bound * (copies + fresh) else shares[FRESH]
+            fresh = fresh / (copies + fresh) if fresh <= bound * (copies + fresh) else m[FRESH]
         copies = 1.0 - fresh
     for level in range(first, FRESH):
-        shares[level] *= room * copies / (total * (copies + fresh))
-    shares[FRESH] = room * fresh / (copies + fresh)
+        m[level] *= room * copies / (total * (copies + fresh))
+    m[FRESH] = room * fresh / (copies + fresh)
 
 
 @kernel
@@ -133,7 +133,7 @@ def draw_noise(noise: Noise, prior: NoisePrior, form: np.ndarray, tally: Tally, 
     for field in range(len(form)):
         for differ in range(2 if form[field] < WORDS else 0):
             at = field, differ
-            _draw_shares(noise.shares[at], prior, at, tally.draws[at], pull, rng)
+            _draw_m(noise.m[at], prior, at, tally.draws[at], pull, rng)
         if noise.echo[field] > 0.0 and form[field] < WORDS:
-            exact = noise.shares[field, AGREES, EXACT]
+            exact = noise.m[field, AGREES, EXACT]
             noise.echo[field] = _draw_echo(tally.urns[field], tally.repeats[field], exact, noise.echo[field], rng)

@@ -8,7 +8,7 @@ import numpy as np
 from microlink._kernels.jit import helper, inline, kernel
 from microlink._kernels.random import pick, uniform
 from microlink._likelihood.centres import copy_weight, describe_variants, echo_weights, relation_of, weigh_centres
-from microlink._likelihood.copies import IS_FAR, second_pass, share
+from microlink._likelihood.copies import IS_FAR, m_probability, second_pass
 from microlink._likelihood.likelihood import relate
 from microlink._likelihood.scoring import (
     AGREES,
@@ -25,7 +25,7 @@ from microlink._likelihood.scoring import (
     Scoring,
     load_scoring,
 )
-from microlink._likelihood.values import EXACT, RINGS
+from microlink._likelihood.values import EXACT, LEVELS
 from microlink._likelihood.variants import gather_variants, list_rows
 
 ECHOES = 0  # the column of `Tally.urns` that counts those that `Tally.repeats` does not
@@ -33,14 +33,14 @@ _MOST_REPEATS = 32  # the table grows as the square of this
 
 
 class Tally(NamedTuple):
-    draws: np.ndarray  # shaped like `Noise.shares`
+    draws: np.ndarray  # shaped like `Noise.m`
     urns: np.ndarray  # field x draws in an urn
     repeats: np.ndarray  # field x cells observed x earlier copies: copies of the anchor, whether exact or echoes
 
 
 def empty_tally(fields: int, largest: int) -> Tally:
     side = min(largest, _MOST_REPEATS) + 1
-    return Tally(*(np.zeros((fields, *shape), np.int64) for shape in ((2, RINGS + 1), (largest + 1,), (side, side))))
+    return Tally(*(np.zeros((fields, *shape), np.int64) for shape in ((2, LEVELS + 1), (largest + 1,), (side, side))))
 
 
 def total_tally(tallies: Sequence[Sequence[np.ndarray]]) -> Tally:
@@ -52,10 +52,10 @@ def total_tally(tallies: Sequence[Sequence[np.ndarray]]) -> Tally:
 
 
 @inline
-def _tally_copy(shares: np.ndarray, draws: np.ndarray, at: tuple[int, int, int], again: float, point: float) -> None:
+def _tally_copy(m: np.ndarray, draws: np.ndarray, at: tuple[int, int, int], again: float, point: float) -> None:
     """Count a copy's outcome `at` (field, differ, level), and the exact pass that may have come before it."""
     field, differ, level = at
-    twice = again * shares[field, differ, EXACT]
+    twice = again * m[field, differ, EXACT]
     draws[field, differ, level] += 1
     once = 1.0 - again if level == EXACT else 1.0
     if point * (once + twice) < twice:
@@ -64,12 +64,12 @@ def _tally_copy(shares: np.ndarray, draws: np.ndarray, at: tuple[int, int, int],
 
 @inline
 def _tally_pair(scoring: Scoring, field: int, left: int, right: int, draws: np.ndarray, rng: np.ndarray) -> None:
-    cells, shares = scoring.cells, scoring.noise.shares
+    cells, m = scoring.cells, scoring.noise.m
     a, b = cells.codes[left, field], cells.codes[right, field]
     if (a | b) < 0:
         return
     if cells.form[field] == LATENT:
-        kept, lost = shares[field, AGREES, EXACT], shares[field, AGREES, FRESH]
+        kept, lost = m[field, AGREES, EXACT], m[field, AGREES, FRESH]
         some_lost = lost * (1.0 + kept)
         both_kept = kept * kept * cells.inverse_mass[a, EXACT] if a == b else 0.0
         point = uniform(rng) * (some_lost + both_kept)
@@ -80,7 +80,7 @@ def _tally_pair(scoring: Scoring, field: int, left: int, right: int, draws: np.n
         differ, level, forward, backward, fresh = relate(scoring, field, left, right, 1.0)
         near = 0.5 * (forward + backward)
         level = level if uniform(rng) * (near + fresh) < near else FRESH
-        _tally_copy(shares, draws, (field, differ, level), 1.0, uniform(rng))
+        _tally_copy(m, draws, (field, differ, level), 1.0, uniform(rng))
 
 
 @inline
@@ -88,18 +88,18 @@ def _tally_anchor(
     scoring: Scoring, field: int, value: int, lift: float, counts: tuple[int, int], tally: Tally, rng: np.ndarray
 ) -> None:
     """Count the copies that equal their anchor. `counts` are theirs and that of the observed cells."""
-    (copies, observed), shares = counts, scoring.noise.shares
+    (copies, observed), m = counts, scoring.noise.m
     again, listed = 1.0 / (observed - 1), observed <= _MOST_REPEATS
-    exact, fresh = share(shares, field, AGREES, EXACT, again), share(shares, field, AGREES, FRESH, again)
+    exact, fresh = m_probability(m, field, AGREES, EXACT, again), m_probability(m, field, AGREES, FRESH, again)
     for earlier in range(copies):
         point, repeating = uniform(rng), exact + earlier * scoring.noise.echo[field]
         # The first test follows from the second, and mostly saves it a wait for memory.
         needed = point * repeating * lift / (1.0 - point)
         if needed < fresh and needed * scoring.cells.inverse_mass[value, EXACT] < fresh:
-            _tally_copy(shares, tally.draws, (field, AGREES, FRESH), again, uniform(rng))
+            _tally_copy(m, tally.draws, (field, AGREES, FRESH), again, uniform(rng))
             continue
         point = uniform(rng) * repeating
-        tally.draws[field, AGREES, EXACT] += (point < exact) + (point < again * shares[field, AGREES, EXACT] ** 2)
+        tally.draws[field, AGREES, EXACT] += (point < exact) + (point < again * m[field, AGREES, EXACT] ** 2)
         if listed:
             tally.repeats[field, observed, earlier] += 1
         else:
@@ -119,7 +119,7 @@ def _unanimous(scoring: Scoring, field: int, cluster: Any) -> bool:
 
 @helper
 def _tally_variants(scoring: Scoring, field: int, listed: int, tally: Tally, rng: np.ndarray) -> None:
-    variants, terms, shares = scoring.scratch.variants, scoring.scratch.terms, scoring.noise.shares
+    variants, terms, m = scoring.scratch.variants, scoring.scratch.terms, scoring.noise.m
     distinct, observed = gather_variants(scoring, field, listed)
     if observed < 2:
         return
@@ -144,13 +144,13 @@ def _tally_variants(scoring: Scoring, field: int, listed: int, tally: Tally, rng
         differ, level = relation_of(scoring, field, variant, centre)
         near = copy_weight(scoring, field, variant, centre, differ, level, again)
         step, lost = echo_weights(scoring, field, variant)
-        base, step = near + share(shares, field, differ, FRESH, again), step - lost * IS_FAR[level]
+        base, step = near + m_probability(m, field, differ, FRESH, again), step - lost * IS_FAR[level]
         for earlier in range(variants[variant, COUNT]):
             point = uniform(rng) * (base + earlier * step)
             if point > base:
                 tally.urns[field, ECHOES] += 1
             else:
-                _tally_copy(shares, tally.draws, (field, differ, level if point < near else FRESH), again, uniform(rng))
+                _tally_copy(m, tally.draws, (field, differ, level if point < near else FRESH), again, uniform(rng))
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""The distinct values of all fields, and the rings of closeness in which one lies around another."""
+"""The distinct values of all fields, and the levels of closeness in which one lies around another."""
 
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
@@ -10,8 +10,8 @@ from microlink._kernels.arrays import offsets, ranges, writable
 from microlink._kernels.jit import call_address, callback, kernel, loader
 from microlink._likelihood.memory import empty, publish
 
-RINGS = 8
-EXACT, FAR = 0, RINGS  # the ring of a value around itself, and no ring at all
+LEVELS = 8
+EXACT, FAR = 0, LEVELS  # the level of a value around itself, and no level at all
 # Columns of `Values.number`.
 POSITION, MAGNITUDE = range(2)
 
@@ -84,13 +84,13 @@ class Uncompiled(Protocol):
 
 
 class LevelRule(NamedTuple):
-    """A symmetric rule for the ring of two unequal values."""
+    """A symmetric rule for the level of two unequal values."""
 
     name: str
-    rings: tuple[str, ...]  # what each means, from the exact copy outwards
+    levels: tuple[str, ...]  # what each means, from the exact copy outwards
     # Of the address for `load_comparing`, the lower value and the higher.
     function: Callable[[int, int, int], int] | Uncompiled
-    close: int  # the widest ring in which two values are still spellings of one
+    close: int  # the widest level in which two values are still spellings of one
 
     def address(self) -> int:
         return callback(self.function).address if callable(self.function) else self.function.address
@@ -101,14 +101,14 @@ class LevelRule(NamedTuple):
 
 
 @kernel
-def _rings_of_pairs(function: int, address: int, left: np.ndarray, right: np.ndarray, out: np.ndarray) -> None:
+def _levels_of_pairs(function: int, address: int, left: np.ndarray, right: np.ndarray, out: np.ndarray) -> None:
     for pair in range(len(left)):
         a, b = left[pair], right[pair]
         out[pair] = EXACT if a == b else int(call_address(function, address, min(a, b), max(a, b)))
 
 
 @kernel
-def _rings_around(function: int, address: int, first: int, references: np.ndarray, out: np.ndarray) -> None:
+def _levels_around(function: int, address: int, first: int, references: np.ndarray, out: np.ndarray) -> None:
     for centre in range(out.shape[0]):
         for place in range(len(references)):
             a, b = first + centre, references[place]
@@ -129,19 +129,19 @@ class Comparer:
         values = self._comparing.values
         return values.tags[values.first_tag[value] : values.first_tag[value + 1]].tobytes().decode("utf-32-le")
 
-    def rings(self, comparison: LevelRule | None, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    def levels(self, comparison: LevelRule | None, left: np.ndarray, right: np.ndarray) -> np.ndarray:
         """Without a comparison, values are equal or not."""
         if comparison is None:
             return np.where(left == right, EXACT, FAR).astype(np.uint8)
         out = np.empty(len(left), np.uint8)
-        _rings_of_pairs(comparison.address(), self.address, np.array(left, np.int32), np.array(right, np.int32), out)
+        _levels_of_pairs(comparison.address(), self.address, np.array(left, np.int32), np.array(right, np.int32), out)
         comparison.check()
         return out
 
-    def rings_around(self, comparison: LevelRule, first: int, count: int, references: np.ndarray) -> np.ndarray:
+    def levels_around(self, comparison: LevelRule, first: int, count: int, references: np.ndarray) -> np.ndarray:
         """Centre x reference, for `count` consecutive centres."""
         out = np.empty((count, len(references)), np.uint8)
-        _rings_around(comparison.address(), self.address, first, references.astype(np.int32), out)
+        _levels_around(comparison.address(), self.address, first, references.astype(np.int32), out)
         comparison.check()
         return out
 

@@ -13,8 +13,8 @@ from microlink._columns.schema import Column, Schema
 from microlink._likelihood.custom import Comparison, missing_function
 from microlink._likelihood.noise import NoisePrior
 from microlink._likelihood.scoring import FRESH, Noise
-from microlink._likelihood.values import RINGS
-from microlink._model.model import FieldModel, Model, links_from
+from microlink._likelihood.values import LEVELS
+from microlink._model.model import FieldModel, Model, dependences_from
 
 Data = dict[str, Any]
 # The user's functions, by column. None for a reader that will compare no cells.
@@ -26,7 +26,7 @@ _SIDES = ("parent_agrees", "parent_differs")
 
 def level_names(recipe: Recipe) -> list[str]:
     """From the exact copy outwards, and without the last, which is "different"."""
-    return ["same"] if recipe.comparison is None else list(recipe.comparison.rings)
+    return ["same"] if recipe.comparison is None else list(recipe.comparison.levels)
 
 
 def _finite(number: Any) -> Any:
@@ -80,21 +80,21 @@ def _field_data(model: Model, place: int) -> Data:
     if isinstance(model.noise, Noise):
         levels = dict(enumerate(level_names(recipe))) | {FRESH: "different"}
         data["m"] = {
-            side: {name: float(shares[level]) for level, name in levels.items()}
-            for side, shares in zip(_SIDES, model.noise.shares[place], strict=True)
+            side: {name: float(m[level]) for level, name in levels.items()}
+            for side, m in zip(_SIDES, model.noise.m[place], strict=True)
         }
         data["echo"] = float(model.noise.echo[place])
     return data
 
 
 def _noise(fields: list[Data], schema: Schema) -> Noise:
-    shares = np.zeros((len(fields), len(_SIDES), RINGS + 1))
-    for by_side, data, recipe in zip(shares, fields, schema.fields, strict=True):
+    m = np.zeros((len(fields), len(_SIDES), LEVELS + 1))
+    for by_side, data, recipe in zip(m, fields, schema.fields, strict=True):
         names = level_names(recipe)
         for by_level, side in zip(by_side, _SIDES, strict=True):
             by_level[: len(names)] = [data["m"][side][name] for name in names]
             by_level[FRESH] = data["m"][side]["different"]
-    return Noise(shares, np.array([data["echo"] for data in fields], float))
+    return Noise(m, np.array([data["echo"] for data in fields], float))
 
 
 def model_data(model: Model) -> Data:
@@ -130,14 +130,14 @@ def model_from(data: Data, functions: Functions, noise_prior: NoisePrior | None 
             "unused": [_recipe(recipe, functions) for recipe in data["schema"]["unused"]],
         }
     )
-    links = links_from(data["depends_on"], schema)
+    dependences = dependences_from(data["depends_on"], schema)
     fields = [
         FieldModel(
             form=_FORMS.index(field["form"]),
             parent=schema.field_names.index(field["parent"]) if "parent" in field else -1,
             tolerance=int(field.get("tolerance", 0)),
             strict=bool(field.get("strict")),
-            link=links.get(place),
+            dependence=dependences.get(place),
             kin_strength=float(field["kin_strength"]) if "kin_strength" in field else None,
             detail=tuple(map(float, field.get("detail", ()))),
         )

@@ -8,8 +8,8 @@ import numpy as np
 
 from microlink._columns.recipe import Recipe
 from microlink._columns.schema import Schema
-from microlink._likelihood.scoring import CATEGORY, CURVE_STEPS, DETAIL, FRESH, LATENT, RINGED, WORDS, Noise
-from microlink._likelihood.values import RINGS
+from microlink._likelihood.scoring import CATEGORY, CURVE_STEPS, DETAIL, FRESH, GRADED, LATENT, WORDS, Noise
+from microlink._likelihood.values import LEVELS
 from microlink._model.as_json import Functions, model_data, model_from
 from microlink._model.model import FieldModel, Model
 from microlink._system.errors import InputError
@@ -28,7 +28,7 @@ def _forms_of(recipe: Recipe) -> tuple[int, ...]:
         return (WORDS,)
     if recipe.in_bag:
         return (DETAIL,)
-    return (LATENT, CATEGORY) if recipe.comparison is None else (RINGED,)
+    return (LATENT, CATEGORY) if recipe.comparison is None else (GRADED,)
 
 
 def _check_schema(schema: Schema) -> None:
@@ -45,24 +45,26 @@ def _check_schema(schema: Schema) -> None:
 
 
 def _is_sound(model: Model, place: int, field: FieldModel) -> bool:
-    schema, recipe, link = model.schema, model.schema.fields[place], field.link
-    strengths = [] if link is None else [link.strength, link.class_strength, link.fallback_strength]
+    schema, recipe, dependence = model.schema, model.schema.fields[place], field.dependence
+    strengths = (
+        [] if dependence is None else [dependence.strength, dependence.class_strength, dependence.fallback_strength]
+    )
     return (
         field.form in _forms_of(recipe)
         and field.parent != place
         and all(strength > 0 for strength in strengths)
         and (field.kin_strength is None or (field.kin_strength > 0 and schema.group is not None))
-        and len(field.detail) == (RINGS if recipe.in_bag else 0)
+        and len(field.detail) == (LEVELS if recipe.in_bag else 0)
         and bool(np.isfinite(field.detail).all())
     )
 
 
 def _check(model: Model) -> None:
     assert isinstance(model.noise, Noise)
-    schema, (shares, echo) = model.schema, model.noise
+    schema, (m, echo) = model.schema, model.noise
     for place, field in enumerate(model.fields):
-        are_chances = (shares[place] >= 0).all() and np.allclose(shares[place].sum(axis=1), 1, atol=1e-4)
-        can_differ = (shares[place, :, FRESH] > 0).all()
+        are_chances = (m[place] >= 0).all() and np.allclose(m[place].sum(axis=1), 1, atol=1e-4)
+        can_differ = (m[place, :, FRESH] > 0).all()
         if not (_is_sound(model, place, field) and are_chances and can_differ and 0 <= echo[place] < np.inf):
             raise ValueError(f"its field {schema.fields[place].name!r} is inconsistent")
     if len(model.likeness) != (CURVE_STEPS if schema.has_bag else 0) or len(model.powers) not in (0, len(model.fields)):

@@ -11,7 +11,7 @@ from microlink._likelihood.scoring import Noise
 from microlink._system.errors import InputError, unknown_name
 
 
-class Link(NamedTuple):
+class Dependence(NamedTuple):
     parent: int
     strength: float  # how many entities the broader distribution counts for
     class_strength: float = math.inf  # the same, one step up: given only the parent's class
@@ -24,9 +24,9 @@ class FieldModel(NamedTuple):
     parent: int = -1
     tolerance: int = 0
     strict: bool = False
-    link: Link | None = None  # what its term frequencies are conditioned on
+    dependence: Dependence | None = None  # what its term frequencies are conditioned on
     kin_strength: float | None = None  # the same for the group, if they are conditioned on that too
-    detail: tuple[float, ...] = ()  # of a field in the bag: the inverse mass of each ring, around any value
+    detail: tuple[float, ...] = ()  # of a field in the bag: the inverse mass of each level, around any value
 
 
 @dataclass(frozen=True)
@@ -55,16 +55,20 @@ class Model:
     def depends_on(self) -> dict[str, dict[str, Any]]:
         """As settings.toml has it."""
         names, described = self.schema.field_names, {}
-        for name, link in zip(names, (each.link for each in self.fields), strict=True):
-            if link is not None:
-                entry = {"parent": names[link.parent], "strength": link.strength, "class_strength": link.class_strength}
-                if link.fallback >= 0:
-                    entry |= {"fallback": names[link.fallback], "fallback_strength": link.fallback_strength}
+        for name, dependence in zip(names, (each.dependence for each in self.fields), strict=True):
+            if dependence is not None:
+                entry = {
+                    "parent": names[dependence.parent],
+                    "strength": dependence.strength,
+                    "class_strength": dependence.class_strength,
+                }
+                if dependence.fallback >= 0:
+                    entry |= {"fallback": names[dependence.fallback], "fallback_strength": dependence.fallback_strength}
                 described[name] = entry
         return described
 
 
-def links_from(depends_on: dict[str, dict[str, Any]], schema: Schema) -> dict[int, Link]:
+def dependences_from(depends_on: dict[str, dict[str, Any]], schema: Schema) -> dict[int, Dependence]:
     """The reverse of `Model.depends_on`. An entry about a column that is no evidence is passed over."""
     names = [*schema.field_names, *(each.name for each in schema.unused)]
     known = {name.casefold() for name in [*names, *(column.name for column in schema.columns)]}
@@ -75,17 +79,21 @@ def links_from(depends_on: dict[str, dict[str, Any]], schema: Schema) -> dict[in
             raise unknown_name("column", str(name), names)
         return places.get(str(name).casefold())
 
-    links = {}
+    dependences = {}
     for name, given in depends_on.items():
         child, parent, fallback = find(name), find(given["parent"]), find(given.get("fallback", name))
         if child is not None and parent is not None:
-            link = Link(parent, float(given.get("strength", 1)), float(given.get("class_strength", math.inf)))
+            dependence = Dependence(
+                parent, float(given.get("strength", 1)), float(given.get("class_strength", math.inf))
+            )
             if fallback is not None and fallback != child:
-                link = link._replace(fallback=fallback, fallback_strength=float(given.get("fallback_strength", 1)))
-            links[child] = link
-    for place in links:
-        for _ in links:
-            place = links[place].parent if place in links else place
-        if place in links:
+                dependence = dependence._replace(
+                    fallback=fallback, fallback_strength=float(given.get("fallback_strength", 1))
+                )
+            dependences[child] = dependence
+    for place in dependences:
+        for _ in dependences:
+            place = dependences[place].parent if place in dependences else place
+        if place in dependences:
             raise InputError(f"depends_on runs in a circle through {schema.field_names[place]!r}. Remove one entry.")
-    return links
+    return dependences

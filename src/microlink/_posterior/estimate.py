@@ -12,13 +12,13 @@ import numpy as np
 from microlink._kernels.arrays import Lists, group, leaders_of
 from microlink._kernels.jit import helper, kernel
 from microlink._posterior.clusters import Affinity, Census
-from microlink._sampling.bonds import NO_BONDS, Bonds
+from microlink._sampling.constraints import NO_CONSTRAINTS, Constraints
 
 _REPULSION = -1e12  # between records that must be apart, which no sum of chances outweighs
 _LIKELY_CLUSTER = 0.02  # rarer ones are poor starting points
 
 
-class _Search(NamedTuple):
+class _Labelling(NamedTuple):
     affinity: Affinity
     weight: np.ndarray  # by block: its records
     sources: np.ndarray  # block x word: a bit for each duplicate-free source in it
@@ -33,7 +33,7 @@ class _Search(NamedTuple):
 
 
 @kernel
-def _cluster_worth(search: _Search, clusters: Lists, inside: np.ndarray, out: np.ndarray) -> None:
+def _cluster_worth(search: _Labelling, clusters: Lists, inside: np.ndarray, out: np.ndarray) -> None:
     others = search.affinity.others
     for cluster in range(len(out)):
         blocks = clusters.items[clusters.starts[cluster] : clusters.starts[cluster + 1]]
@@ -49,7 +49,7 @@ def _cluster_worth(search: _Search, clusters: Lists, inside: np.ndarray, out: np
 
 
 @helper
-def _relabel(search: _Search, block: int, label: int) -> None:
+def _relabel(search: _Labelling, block: int, label: int) -> None:
     for change, target in ((-1.0, np.int64(search.label[block])), (1.0, np.int64(label))):
         search.label_weight[target] += change * search.weight[block]
         for word in range(search.sources.shape[1]):
@@ -62,7 +62,7 @@ def _relabel(search: _Search, block: int, label: int) -> None:
 
 
 @kernel
-def _adopt(search: _Search, clusters: Lists, order: np.ndarray, taken: np.ndarray) -> None:
+def _adopt(search: _Labelling, clusters: Lists, order: np.ndarray, taken: np.ndarray) -> None:
     for cluster in order:
         blocks = clusters.items[clusters.starts[cluster] : clusters.starts[cluster + 1]]
         clashes = 0
@@ -74,7 +74,7 @@ def _adopt(search: _Search, clusters: Lists, order: np.ndarray, taken: np.ndarra
 
 
 @kernel
-def _improve(search: _Search, units: Lists) -> int:
+def _improve(search: _Labelling, units: Lists) -> int:
     """Move each unit, whose blocks share a label, to where it gains most. Unit u may take label u + blocks."""
     others, label, moves = search.affinity.others, search.label, 0
     for unit in range(len(units.starts) - 1):
@@ -117,10 +117,14 @@ def _with_repulsion(affinity: Affinity, left: np.ndarray, right: np.ndarray) -> 
 
 
 def point_estimate(
-    census: Census, affinity: Affinity, exclusive: np.ndarray, cost_ratio: float, bonds: Bonds = NO_BONDS
+    census: Census,
+    affinity: Affinity,
+    exclusive: np.ndarray,
+    cost_ratio: float,
+    constraints: Constraints = NO_CONSTRAINTS,
 ) -> np.ndarray:
-    """A label for each record. No label has a duplicate-free source twice, or two records that `bonds` keep apart."""
-    apart = bonds.apart
+    """A label for each record. No label has a duplicate-free source twice, or two records that cannot link."""
+    apart = constraints.cannot_link
     if len(apart.items):
         affinity = _with_repulsion(affinity, census.block_of[apart.owners()], census.block_of[apart.items])
     weight = np.diff(census.blocks.starts).astype(float)
@@ -128,11 +132,11 @@ def point_estimate(
     sources = np.zeros((count, int(exclusive.max() + 62) // 63), np.int64)
     word, bit = np.divmod(exclusive[exclusive > 0].astype(np.int64) - 1, 63)
     np.bitwise_or.at(sources, (census.block_of[exclusive > 0], word), 1 << bit)
-    known = np.full((count, bonds.label.shape[1]), -1)
-    np.maximum.at(known, census.block_of[: len(bonds.label)], bonds.label)
+    known = np.full((count, constraints.label.shape[1]), -1)
+    np.maximum.at(known, census.block_of[: len(constraints.label)], constraints.label)
     singles = Lists(np.arange(count + 1), np.arange(count, dtype=np.int32))
 
-    def search_from(label: np.ndarray) -> _Search:
+    def search_from(label: np.ndarray) -> _Labelling:
         label = np.unique(label, return_inverse=True)[1].astype(np.int32)
         label_sources = np.zeros((2 * count, sources.shape[1]), np.int64)
         np.bitwise_or.at(label_sources, label, sources)
@@ -143,7 +147,7 @@ def point_estimate(
         known_blocks = np.zeros(label_known.shape)
         np.add.at(known_blocks, label, known >= 0)
         by_label = totals, label_sources, label_known, known_blocks, np.zeros(2 * count)
-        return _Search(affinity, weight, sources, known, threshold, label, *by_label)
+        return _Labelling(affinity, weight, sources, known, threshold, label, *by_label)
 
     search = search_from(singles.items)
     likely = census.clusters.take(np.flatnonzero(census.chance >= _LIKELY_CLUSTER))

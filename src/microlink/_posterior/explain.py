@@ -58,10 +58,10 @@ def _comparison(posterior: Posterior, field: int, codes: np.ndarray) -> str:
     if codes.min() < 0:
         return "missing"
     comparison = posterior.bound.comparisons[field]
-    level = int(Comparer(posterior.bound.values).rings(comparison, codes[:1], codes[1:])[0])
+    level = int(Comparer(posterior.bound.values).levels(comparison, codes[:1], codes[1:])[0])
     if posterior.bound.cells.form[field] == WORDS:
         return _words(posterior, field, codes, level)
-    return "same" if level == EXACT else "different" if level == FAR or comparison is None else comparison.rings[level]
+    return "same" if level == EXACT else "different" if level == FAR or comparison is None else comparison.levels[level]
 
 
 def _prior_bits(posterior: Posterior, records: np.ndarray) -> float:

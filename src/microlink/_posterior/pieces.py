@@ -12,7 +12,7 @@ from microlink._likelihood.scoring import Noise
 from microlink._posterior.clusters import Affinity, affinities, census_of, record_pairs
 from microlink._posterior.estimate import confidence, point_estimate
 from microlink._posterior.posterior import Posterior
-from microlink._sampling.bonds import Bonds
+from microlink._sampling.constraints import Constraints
 from microlink._sampling.cutting import in_runs
 from microlink._sampling.seen import Seen, members_of
 from microlink._tasks.threads import Threads
@@ -45,12 +45,18 @@ def _over_pieces(posterior: Posterior, executor: Threads, task: Callable[..., An
 
 
 def _estimate(
-    number: int, pieces: Pieces, model: BoundModel, noise: Noise, exclusive: np.ndarray, bonds: Bonds, cost_ratio: float
+    number: int,
+    pieces: Pieces,
+    model: BoundModel,
+    noise: Noise,
+    exclusive: np.ndarray,
+    constraints: Constraints,
+    cost_ratio: float,
 ) -> Estimated:
     records = pieces.records.of(number)
     census = census_of(records, pieces.reference, pieces.seen)
     leaders = leaders_of(
-        point_estimate(census, affinities(census), exclusive[records], cost_ratio, bonds.among(records))
+        point_estimate(census, affinities(census), exclusive[records], cost_ratio, constraints.among(records))
     )
     members = members_of(leaders)
     values = model.subset(records).scorer(noise).likeliest_values(members.items, members.without_empty().starts[1:])
@@ -58,7 +64,7 @@ def _estimate(
 
 
 def estimated(posterior: Posterior, cost_ratio: float, executor: Threads) -> Iterator[Estimated]:
-    known = posterior.exclusive, posterior.run.chains.target.records.bonds
+    known = posterior.exclusive, posterior.run.chains.target.records.constraints
     return _over_pieces(posterior, executor, _estimate, posterior.bound, posterior.noise, *known, cost_ratio)
 
 

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from microlink._kernels.arrays import inverse_of
-from microlink._likelihood.bound import Scorer
+from microlink._likelihood.bound import BoundScorer
 from microlink._likelihood.scoring import Noise
 from microlink._posterior.clusters import Census, census_of
 from microlink._posterior.estimate import numbered
@@ -52,7 +52,7 @@ class Posterior:
         mean = np.mean([history.noise[sweep] for history, sweep in self.kept], axis=0)
         return Noise(*shaped_like(self.run.chains.reference.noise, mean))
 
-    def scorer(self) -> Scorer:
+    def scorer(self) -> BoundScorer:
         return self.bound.scorer(self.noise)
 
     def log_join_odds(self, largest: int) -> np.ndarray:

@@ -76,7 +76,7 @@ def _close_rows_unlinked(posterior: Posterior, entities: Entities) -> Iterator[s
     for field, comparison in enumerate(model.comparisons):
         a, b = model.codes[left, field], model.codes[right, field]
         known, close = (a | b) >= 0, 0.1 * LIKENESS_STEPS if model.cells.form[field] == WORDS else 1
-        unlike[known] += comparer.rings(comparison, a[known], b[known]) > close
+        unlike[known] += comparer.levels(comparison, a[known], b[known]) > close
     close_rows = left[unlike == 0]
     linked = np.diff(entities.members.starts)[entities.number[close_rows]] > 1
     if len(close_rows) >= max(_ENOUGH_CASES, _MANY_CLOSE * min(n, _SAMPLED)) and linked.mean() < _FEW_LINKED:
@@ -95,8 +95,8 @@ def _name_as_noise(posterior: Posterior, entities: Entities) -> Iterator[str]:
         a, b = model.codes[members[linked], field], model.codes[members[linked + 1], field]
         known, is_name = (a | b) >= 0, Trait.NAME in recipe.meaning.traits or worth[field] > _MOSTLY_NOISE * worth.sum()
         if is_name and model.cells.form[field] not in (WORDS, DETAIL) and known.sum() >= _ENOUGH_CASES:
-            rings = Comparer(model.values).rings(model.comparisons[field], a[known], b[known])
-            if np.mean(rings == FAR) > _MOSTLY_NOISE:
+            levels = Comparer(model.values).levels(model.comparisons[field], a[known], b[known])
+            if np.mean(levels == FAR) > _MOSTLY_NOISE:
                 noisy.append(recipe.name)
     if noisy:
         yield (
@@ -126,7 +126,7 @@ def _no_gap(posterior: Posterior, entities: Entities) -> Iterator[str]:
     left, right = owners(plan)[: 20 * _SAMPLED], plan.partners[: 20 * _SAMPLED]
     a, b = model.codes[left, 0], model.codes[right, 0]
     varied = ((a | b) >= 0) & ((a != b) | (posterior.exclusive[left] > 0))
-    likeness = 1 - Comparer(model.values).rings(model.comparisons[0], a[varied], b[varied]) / LIKENESS_STEPS
+    likeness = 1 - Comparer(model.values).levels(model.comparisons[0], a[varied], b[varied]) / LIKENESS_STEPS
     nearest = np.zeros((2, len(entities.number)))
     np.maximum.at(
         nearest, ((entities.number[left] == entities.number[right])[varied].astype(int), left[varied]), likeness
@@ -173,7 +173,7 @@ def links_within_sources(posterior: Posterior, entities: Entities) -> list[str]:
 
 def unlikely_answers(posterior: Posterior) -> tuple[list[dict[str, object]], list[str]]:
     """The answers that the two records by themselves make very unlikely, and a warning if there are any."""
-    run, block = posterior.run, posterior.run.chains.target.records.bonds.block
+    run, block = posterior.run, posterior.run.chains.target.records.constraints.must_link
     left, right, match = (
         posterior.record_of[run.answers.left],
         posterior.record_of[run.answers.right],

@@ -54,7 +54,7 @@ def _distortion(posterior: Posterior, entities: Entities, linked: np.ndarray, fi
 
 def column_figures(posterior: Posterior, entities: Entities) -> list[dict[str, Any]]:
     schema, cells = posterior.run.schema, posterior.bound.cells
-    bits = posterior.bound.information() * (1 - posterior.noise.shares[:, AGREES, FRESH]) / math.log(2)
+    bits = posterior.bound.information() * (1 - posterior.noise.m[:, AGREES, FRESH]) / math.log(2)
     linked = np.flatnonzero((np.diff(entities.members.starts) > 1)[entities.number])
 
     def share_of_bits(name: str, fields: list[int]) -> float:

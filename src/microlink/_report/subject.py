@@ -1,4 +1,4 @@
-"""What the run took an entity to be, and the other levels that the table has."""
+"""What the run took an entity to be, and the other tiers that the table has."""
 
 import shlex
 from typing import Any
@@ -31,7 +31,7 @@ def subject(posterior: Posterior, entities: Entities) -> dict[str, Any]:
         count = int(np.max(group_ids(posterior, entities, schema.group))) + 1
         found["groups"] = {"count": count, "columns": shared}
         found["other_levels"].insert(0, _columns_for_groups(posterior, shared))
-    # A level that only some words of the entities' own name describe, such as a product line, has no flag.
+    # A tier that only some words of the entities' own name describe, such as a product line, has no flag.
     found["other_levels"] = [
         list(level) for level in dict.fromkeys(map(tuple, found["other_levels"])) if list(level) != about
     ]

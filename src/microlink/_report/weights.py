@@ -56,7 +56,7 @@ def _counts(bound: BoundModel, field: int, levels: int, pairs: Pairs) -> np.ndar
     """By level, and last of the pairs that are in none."""
     ours, theirs = (bound.codes[side, field] for side in pairs)
     known = (ours | theirs) >= 0
-    found = Comparer(bound.values).rings(bound.comparisons[field], ours[known], theirs[known])
+    found = Comparer(bound.values).levels(bound.comparisons[field], ours[known], theirs[known])
     if bound.cells.form[field] == WORDS:
         found = np.searchsorted(np.round((1 - _BANDS) * LIKENESS_STEPS), found)
     return np.bincount(np.minimum(found, levels), minlength=levels + 1) + _UNSEEN

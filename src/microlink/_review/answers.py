@@ -7,7 +7,7 @@ from microlink._kernels.arrays import neighbourhoods, row_labels
 from microlink._options.options import Options
 from microlink._report.words import counted
 from microlink._run.run import NO_ANSWERS, Answers
-from microlink._sampling.bonds import NO_BONDS, Bonds, differently_labelled, make_bonds
+from microlink._sampling.constraints import NO_CONSTRAINTS, Constraints, differently_labelled, make_constraints
 from microlink._system.errors import InputError
 from microlink._tables.filed import Frame
 
@@ -76,12 +76,12 @@ def upheld(implied: Answers, answers: Answers, frame: Frame, options: Options) -
     return implied.where(~in_a_contradiction(_end_to_end(implied, answers), frame, options)[: len(implied.match)])
 
 
-def bonds_for(answers: Answers, frame: Frame, options: Options, implied: Answers = NO_ANSWERS) -> Bonds:
+def constraints_for(answers: Answers, frame: Frame, options: Options, implied: Answers = NO_ANSWERS) -> Constraints:
     """By row. Answers that cannot all be true are refused, but what is only `implied` gives way."""
     if len(answers.left) == 0 and not options.known_entity and not options.known_apart:
-        return NO_BONDS
+        return NO_CONSTRAINTS
     rules = read_rules(frame, options)
-    (left, right), labels = _matches(answers, rules), rules.labels if options.known_apart else NO_BONDS.label
+    (left, right), labels = _matches(answers, rules), rules.labels if options.known_apart else NO_CONSTRAINTS.label
     blocks = neighbourhoods(frame.height, left, right, frame.height)
     apart = answers.left[~answers.match], answers.right[~answers.match]
     if (is_joined := blocks[apart[0]] == blocks[apart[1]]).any():
@@ -98,14 +98,16 @@ def bonds_for(answers: Answers, frame: Frame, options: Options, implied: Answers
             f"{name!r}, which keeps them apart. Correct an answer, or one of those cells."
         )
     implied = upheld(implied, answers, frame, options)
-    return make_bonds(neighbourhoods(frame.height, implied.left, implied.right, frame.height, blocks), *apart, labels)
+    return make_constraints(
+        neighbourhoods(frame.height, implied.left, implied.right, frame.height, blocks), *apart, labels
+    )
 
 
-def outranked(exclusive: np.ndarray, bonds: Bonds) -> tuple[np.ndarray, list[str]]:
+def outranked(exclusive: np.ndarray, constraints: Constraints) -> tuple[np.ndarray, list[str]]:
     """By row: its duplicate-free source, or 0 if it is known to repeat an earlier row of that. Also a warning."""
-    if len(bonds.block) == 0:
+    if len(constraints.must_link) == 0:
         return exclusive, []
-    first = row_labels([bonds.block, exclusive])
+    first = row_labels([constraints.must_link, exclusive])
     repeats = np.flatnonzero((first != np.arange(len(first))) & (exclusive > 0))
     freed = exclusive.copy()
     freed[repeats] = 0

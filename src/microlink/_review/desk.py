@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from microlink._review.answers import bonds_for, with_answers
+from microlink._review.answers import constraints_for, with_answers
 from microlink._review.audit import Screen, sorted_out
 from microlink._review.showing import Showing
 from microlink._run.run import Answers, Run
@@ -67,7 +67,7 @@ class Desk:
             raise InputError("That question was answered already, perhaps in another tab. This is the next one.")
         ticked = None if same is None else [row for row in self._screen.others if row in same]
         said = [*self._said, _Said(self._screen, ticked)]
-        bonds_for(sorted_out(self._run, self.answers(said))[0], self._run.frame, self._run.options)
+        constraints_for(sorted_out(self._run, self.answers(said))[0], self._run.frame, self._run.options)
         self._ask_again_before_a_large_join(said[-1])
         self._keep(self.answers(said))
         self._said = said

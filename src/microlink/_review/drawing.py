@@ -7,7 +7,7 @@ more often, but every record has a known chance above zero. A model that misjudg
 import numpy as np
 
 from microlink._blocking.lookup import RecordIndex
-from microlink._kernels.arrays import company, row_labels
+from microlink._kernels.arrays import cluster_sizes, row_labels
 from microlink._posterior.frames import Entities
 from microlink._posterior.posterior import Posterior
 from microlink._posterior.ranges import PLAUSIBLE, Ranges
@@ -27,7 +27,7 @@ _RECORDS_A_STRATUM = 7  # drawn from each, at least, so that it shows its own sp
 def _possible_error(entities: Entities, ranges: Ranges) -> np.ndarray:
     """By record: the root mean square of what its answers would add to the relative errors of the count and pairs."""
     leaders = entities.leaders[entities.number]
-    size = company(leaders).astype(float)
+    size = cluster_sizes(leaders).astype(float)
     count_scale, pair_scale = max(min(len(entities.ids), len(size) - len(entities.ids)), 1), max((size - 1).sum(), 1)
 
     def squared(size: np.ndarray, shared: np.ndarray | float, true_size: np.ndarray | float) -> np.ndarray:
@@ -35,7 +35,7 @@ def _possible_error(entities: Entities, ranges: Ranges) -> np.ndarray:
         return ((1 / true_size - 1 / size) / count_scale) ** 2 + of_pairs
 
     def against(draw: np.ndarray) -> np.ndarray:
-        return squared(size[doubtful], company(row_labels([leaders[doubtful], draw])), company(draw))
+        return squared(size[doubtful], cluster_sizes(row_labels([leaders[doubtful], draw])), cluster_sizes(draw))
 
     doubtful = ranges.doubtful
     errors = _WRONG_THOUGH_SURE * (squared(size, 1, 1) + squared(size, size, 2 * size)) / 2

@@ -99,10 +99,10 @@ class Asker:
         return self._typical[linked], furthest, part * (self._sizes[linked] - part)
 
     def _is_open(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
-        bonds = self._target.records.bonds
-        blocks = bonds.blocks(len(self._entities.number))
+        constraints = self._target.records.constraints
+        blocks = constraints.blocks(len(self._entities.number))
         is_open = blocks[left] != blocks[right]
-        if len(label := bonds.label):
+        if len(label := constraints.label):
             is_open &= ((label[left] == label[right]) | (label[left] < 0) | (label[right] < 0)).all(axis=1)
         return is_open
 

@@ -6,7 +6,7 @@ And left to itself, the model would obey a yes by moving that one record, and ke
 
 import numpy as np
 
-from microlink._kernels.arrays import company, first_of_each, row_labels
+from microlink._kernels.arrays import cluster_sizes, first_of_each, row_labels
 from microlink._posterior.frames import Entities
 from microlink._posterior.posterior import Posterior
 from microlink._posterior.ranges import PLAUSIBLE, Ranges
@@ -20,7 +20,7 @@ _SURELY_WITH = 0.8  # of the plausible partitions. A more doubtful record is lef
 def typical_records(posterior: Posterior, entities: Entities, ranges: Ranges) -> np.ndarray:
     """By entity: the record that is most surely in it, and of those the one with most of its likeliest values."""
     number, doubtful = entities.number, ranges.doubtful
-    kept = sum(company(row_labels([number[doubtful], draw])) for draw in ranges.plausible()) / PLAUSIBLE
+    kept = sum(cluster_sizes(row_labels([number[doubtful], draw])) for draw in ranges.plausible()) / PLAUSIBLE
     typicality = np.zeros(len(number))
     typicality[doubtful] = kept / np.diff(entities.members.starts)[number[doubtful]]
     for codes, values in zip(posterior.bound.codes.T, entities.values.T, strict=True):

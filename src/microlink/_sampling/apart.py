@@ -1,7 +1,7 @@
 """Sweeping a large table in pieces, each of which stands for the whole and learns the parameters by itself.
 
 The pieces never wait for one another, and their parameters are pooled at the end. That is no exact chain, so it only
-serves the pilot, and the centre of the parameters that the solver holds.
+serves the pilot, and the mean of the parameters that the solver holds.
 """
 
 import math

@@ -44,7 +44,7 @@ _REGROWING = [
 # Climbing joins entities that look alike, and ESC-D then holds the rare size that they make. Chains that have all
 # climbed agree on too few entities. These come from the other side, so that R-hat can see the gap.
 _REGROWING_BY_THE_PRIOR = [Phase(SHORT_VISIT, splitting=OFTEN, learn_noise=False)] * 3 + _REGROWING[-1:]
-_FIRST_ERA = 10  # the sweep at which jumps are first learned. Each later era begins at twice the last
+_FIRST_WINDOW = 10  # the sweep at which jumps are first learned. Each later window begins at twice the last
 _RECENT = 0.6  # the share of a chain that jumps are learned from
 _LARGEST_DISSOLVED = 50  # records; a larger cluster would regrow in fragments
 _WORK_BY_RECORDS = {1500: 1.5e9, 2300: 2.8e9}  # the cap. A small table should answer in seconds
@@ -61,7 +61,7 @@ class Chains(Sampled):
     drifted: int = 0  # the sweeps that the chains were seen to need before they were steady
     from_both_sides: bool = False  # whether chains regrow with no climbing, against chain 0, which the pilot climbed
     jumps: Jumps = NO_JUMPS
-    eras: dict[int, Seen] = field(default_factory=dict)  # by first sweep, for all chains together
+    adaptation_windows: dict[int, Seen] = field(default_factory=dict)  # by first sweep, for all chains together
     _samplers: list[Sampler] = field(default_factory=list)
 
     @property
@@ -71,8 +71,8 @@ class Chains(Sampled):
         wanted = max(WARM_UP, length // 10, self.drifted)
         if self.sweeps is not None:
             wanted = self.goal - self.sweeps
-        elif WARM_UP in self.eras:  # saved chains may have counted none
-            wanted = _era_from(wanted)
+        elif WARM_UP in self.adaptation_windows:  # saved chains may have counted none
+            wanted = _window_from(wanted)
         return min(wanted, length // 2) if length < self.goal else wanted
 
     def _kept_draws(self) -> list[list[np.ndarray]]:
@@ -104,7 +104,7 @@ class Chains(Sampled):
 
     def _sweeps_within(self, budget: float) -> float:
         """Budgets are in work, not seconds, so that a run is the same on any machine."""
-        records_scored = np.mean([row[WORK] for history in self.histories for row in history.trace[_FIRST_ERA:]])
+        records_scored = np.mean([row[WORK] for history in self.histories for row in history.trace[_FIRST_WINDOW:]])
         listed = len(self.target.records.plan.partners) + len(self.jumps.records)
         return budget / ((records_scored * self._record_cost + listed + _SWEEP_COST) * len(self.states))
 
@@ -114,11 +114,11 @@ class Chains(Sampled):
         return max(int(self._sweeps_within(budget)) - _BESIDE_SWEEPS, WARM_UP + _FIRST_CHECK)
 
     def seen(self) -> Seen:
-        """Where no whole era was counted, the stored draws stand in."""
-        eras = {start: seen for start, seen in self.eras.items() if start >= self.warm_up}
-        counted_from = min(eras, default=self.length)
+        """Where no whole window was counted, the stored draws stand in."""
+        adaptation_windows = {start: seen for start, seen in self.adaptation_windows.items() if start >= self.warm_up}
+        counted_from = min(adaptation_windows, default=self.length)
         uncounted = [history.draws[sweep] for history, sweep in self.kept_sweeps() if sweep < counted_from]
-        return all_seen([*eras.values(), seen_in(self.reference.leaders, uncounted)])
+        return all_seen([*adaptation_windows.values(), seen_in(self.reference.leaders, uncounted)])
 
     def progress(self) -> tuple[str, float]:
         return "Sampling", self.length / self.goal
@@ -134,9 +134,9 @@ class Chains(Sampled):
         self.unsettled = unsettled_records(reference, [seen for stretches in by_chain for seen in stretches])
 
     def _drift(self) -> int:
-        """The start of the era, in the first half, from which there are most effective draws (Chodera, 2016)."""
+        """The start of the window, in the first half, from which there are most effective draws (Chodera, 2016)."""
         entities = np.array([[row[ENTITIES] for row in history.trace] for history in self.histories])
-        starts = [start for start in self.eras if self.length // 10 <= start <= self.length // 2]
+        starts = [start for start in self.adaptation_windows if self.length // 10 <= start <= self.length // 2]
         return max(sorted(starts), key=lambda start: ess(entities[:, start:]), default=0)
 
     def _decide(self, executor: Threads) -> None:
@@ -188,11 +188,11 @@ class Chains(Sampled):
         return executor.local(learn, range(len(self.states)))
 
     def _prepare(self, executor: Threads) -> Jumps:
-        """Build the samplers. Returns the jumps that they have, of which an era's start brings more."""
+        """Build the samplers. Returns the jumps that they have, of which an adaptation window's start brings more."""
         if not self._samplers:
             self._samplers = [Sampler(self.target) for _ in self.states]
         jumps, lengths = self.jumps, {len(history.trace) for history in self.histories}
-        if lengths == {_era_from(self.length, _FIRST_ERA)} and len(self.target.records.plan.partners):
+        if lengths == {_window_from(self.length, _FIRST_WINDOW)} and len(self.target.records.plan.partners):
             jumps = distinct_jumps([jumps, *self._learned_jumps(executor)])
         for sampler in self._samplers:
             sampler.use_jumps(jumps)
@@ -201,8 +201,8 @@ class Chains(Sampled):
     def advance(self, executor: Threads, steps: int, should_pause: Callable[[], bool]) -> None:
         """A step is a sweep of each chain."""
         jumps, start = self._prepare(executor), self.length
-        next_era, abandoned = _era_from(self.length + 1, _FIRST_ERA), threading.Event()
-        until = min(self.length + steps, self.goal, next_era)
+        next_window, abandoned = _window_from(self.length + 1, _FIRST_WINDOW), threading.Event()
+        until = min(self.length + steps, self.goal, next_window)
         seen: list[Seen] = []
 
         def advance_chain(chain: int) -> None:
@@ -215,7 +215,9 @@ class Chains(Sampled):
             if any(len(history.trace) > start for history in self.histories):  # or else they are learned again
                 self.jumps = jumps
             if seen:
-                self.eras[next_era // 2] = all_seen([self.eras.get(next_era // 2, NOTHING_SEEN), *seen])
+                self.adaptation_windows[next_window // 2] = all_seen(
+                    [self.adaptation_windows.get(next_window // 2, NOTHING_SEEN), *seen]
+                )
         if self.length >= self.goal:
             self._decide(executor)
 
@@ -227,13 +229,13 @@ class Chains(Sampled):
         self._samplers = []
 
 
-def _era_from(sweep: int, first: int = WARM_UP) -> int:
-    """The first sweep, from this one on, that begins an era."""
+def _window_from(sweep: int, first: int = WARM_UP) -> int:
+    """The first sweep, from this one on, that begins an adaptation window."""
     return first << (max(sweep - 1, 0) // first).bit_length()
 
 
 def warm_up_for(sweeps: int) -> int:
-    return _era_from(sweeps // 4)
+    return _window_from(sweeps // 4)
 
 
 def share_dissolved(chain: int) -> float:
@@ -252,7 +254,7 @@ def _start(reference: State, blocks: np.ndarray, chain: int, seed: int) -> State
 def start_chains(
     target: Target, reference: State, *, seed: int, chains: int, sweeps: int | None, from_both_sides: bool = False
 ) -> Chains:
-    blocks = target.records.bonds.blocks(len(reference.leaders))
+    blocks = target.records.constraints.blocks(len(reference.leaders))
     states = [_start(reference, blocks, chain, seed) for chain in range(chains)]
     histories, goal = [History() for _ in states], WARM_UP + _FIRST_CHECK
     run = Chains(

@@ -23,9 +23,9 @@ from microlink._tasks.threads import Threads
 from microlink.priors._weights import Weights, held_weights
 
 BLOCK = 5  # draws that share their parameters, and so the scores of their clusters
-_MEMORIES = 8  # the centre's chain is so many times as long as the fit needed for an effective draw
-_FEWEST_CENTRING = 8  # sweeps, of which half are averaged
-_MOST_CENTRING = 80  # more would take as long as solving does
+_MEMORIES = 8  # the mean's chain is so many times as long as the fit needed for an effective draw
+_FEWEST_FOR_THE_MEAN = 8  # sweeps, of which half are averaged
+_MOST_FOR_THE_MEAN = 80  # more would take as long as solving does
 
 
 class Held(NamedTuple):
@@ -73,7 +73,7 @@ def _total(counts: Sequence[np.ndarray]) -> np.ndarray:
     return np.sum([_padded(each, length) for each in counts], axis=0)
 
 
-def _centre_of_piece(
+def _mean_of_piece(
     number: int, pieces: Lists, target: Target, reference: State, sweeps: int, seed: int
 ) -> tuple[np.ndarray, np.ndarray]:
     part, state, _ = standing_for(target, reference, pieces.of(number))
@@ -85,21 +85,21 @@ def _centre_of_piece(
     return np.mean(noises[sweeps // 2 :], axis=0), _total(sizes[sweeps // 2 :]) / (sweeps - sweeps // 2)
 
 
-def _centre(fit: Chains, target: Target, reference: State, executor: Threads) -> tuple[np.ndarray, np.ndarray]:
+def _whole_mean(fit: Chains, target: Target, reference: State, executor: Threads) -> tuple[np.ndarray, np.ndarray]:
     """The whole table's noise, flattened, and its clusters by size: their means in a short joint chain on each piece.
 
     The sample's own would be too far off. But it shows how many sweeps a chain needs to forget the pilot.
     """
     memory = len(fit.states) * fit.sweeps_made[1] / max(fit.diagnostics().ess, 1) if fit.finished else 0
-    sweeps, plan = int(np.clip(_MEMORIES * memory, _FEWEST_CENTRING, _MOST_CENTRING)), target.records.plan
-    if fit.finished == "sweeps":  # or else no number of them would lessen the centre's error
+    sweeps, plan = int(np.clip(_MEMORIES * memory, _FEWEST_FOR_THE_MEAN, _MOST_FOR_THE_MEAN)), target.records.plan
+    if fit.finished == "sweeps":  # or else no number of them would lessen the mean's error
         sweeps = max(sweeps, fit.sweeps_made[1] // 2)
     n, pieces = len(reference.leaders), None
     if n > LARGE:
         pieces = executor.once(cut_apart, plan, plan.proposed, pieces_for(n), reference.leaders)
     pieces = pieces or Lists(np.array([0, n]), np.arange(n, dtype=np.int32))
     shared = pieces, target, reference, sweeps, fit.seed
-    found = executor.each(_centre_of_piece, range(len(pieces.starts) - 1), *shared, step=f"centre-{sweeps}")
+    found = executor.each(_mean_of_piece, range(len(pieces.starts) - 1), *shared, step=f"centre-{sweeps}")
     noises, sizes = zip(*found, strict=True)
     return np.average(noises, axis=0, weights=np.diff(pieces.starts)), _total(sizes)
 
@@ -109,7 +109,7 @@ def held_as_fitted(fit: Chains, target: Target, reference: State, draws: int, ex
 
     Departures are scaled by the root of the ratio of the two sizes: a share varies less in the table, and a count more.
     """
-    counter, (noise, counts) = SizeCounter(fit.reference.leaders), _centre(fit, target, reference, executor)
+    counter, (noise, counts) = SizeCounter(fit.reference.leaders), _whole_mean(fit, target, reference, executor)
     scale = np.sqrt(len(reference.leaders) / len(fit.reference.leaders))
     blocks, noises, sizes = np.diff([*range(0, draws, BLOCK), draws]).tolist(), [], []
     for history, sweeps in zip(fit.histories, fit.kept_by_chain(), strict=True):

@@ -58,7 +58,7 @@ class Sampled(ABC):
     sweeps: int | None  # kept sweeps asked for; None to run until converged
     finished: str = ""  # "converged", "cap" or "sweeps"
     seconds: float = 0.0
-    unsettled: np.ndarray = field(default_factory=no_records)  # records on whose company the chains disagree
+    unsettled: np.ndarray = field(default_factory=no_records)  # records on whose clusters the chains disagree
 
     @property
     def length(self) -> int:

@@ -78,7 +78,7 @@ def starting_state(target: Target) -> State:
     if len(records):
         update_source_shares(shares, records, np.zeros(1, np.int64), terms, stream(0), 0)
     noise = target.records.likelihood.starting_noise()
-    return State(target.records.bonds.blocks(n), target.prior.parameters.copy(), noise, shares, terms)
+    return State(target.records.constraints.blocks(n), target.prior.parameters.copy(), noise, shares, terms)
 
 
 class Sampler:

@@ -1,6 +1,6 @@
-"""Which records have not settled: those whose company differs from one stretch of the chains to another.
+"""Which records have not settled: those whose fellows differ from one stretch of the chains to another.
 
-A record's company is measured by its overlap with its cluster in the reference (Jaccard's index). So a stray pair that
+A record's cluster is measured by its overlap with its cluster in the reference (Jaccard's index). So a stray pair that
 comes and goes unsettles those two, and not the large entity that they stray from.
 """
 
@@ -24,7 +24,7 @@ def seen_by_stretch(reference: np.ndarray, draws: Sequence[np.ndarray], chains: 
     return [seen_in(reference, draws[start:end], members) for start, end in pairwise(bounds)]
 
 
-def _loss_of_company(reference: np.ndarray, seen: Seen) -> tuple[np.ndarray, np.ndarray]:
+def _loss_of_fellows(reference: np.ndarray, seen: Seen) -> tuple[np.ndarray, np.ndarray]:
     """By record: the mean and variance of one minus its overlap."""
     n, records, cluster = len(reference), seen.clusters.items, seen.clusters.owners()
     _, which, shared = np.unique(
@@ -42,6 +42,6 @@ def unsettled_records(reference: np.ndarray, stretches: Sequence[Seen]) -> np.nd
     if len(stretches) > _STRETCHES:  # those of many chains are too short to judge one by one
         bounds = np.linspace(0, len(stretches), _STRETCHES + 1).astype(int).tolist()
         stretches = [all_seen(stretches[start:end]) for start, end in pairwise(bounds)]
-    means, variances = zip(*(_loss_of_company(reference, seen) for seen in stretches), strict=True)
+    means, variances = zip(*(_loss_of_fellows(reference, seen) for seen in stretches), strict=True)
     excess = np.var(means, axis=0, ddof=1) - _MOST_BETWEEN * np.mean(variances, axis=0)
     return np.flatnonzero(excess > _IMMATERIAL**2).astype(np.int32)

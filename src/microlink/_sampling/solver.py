@@ -50,7 +50,7 @@ def _dispersed(task: Task, restless: Plan) -> np.ndarray:
     n, reference, rng = len(task.reference), task.reference, generator(*task.place)
     is_loose = (np.diff(restless.starts) > 0) & (rng.random(n) < share_dissolved(task.chain))[reference]
     is_loose &= rng.random(n) * np.bincount(reference, is_loose)[reference] < _MOST_LOOSE
-    blocks = task.records.bonds.blocks(n)
+    blocks = task.records.constraints.blocks(n)
     return leaders_of(np.where(is_loose[blocks], n + blocks, reference))
 
 

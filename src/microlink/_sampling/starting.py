@@ -37,7 +37,7 @@ def has_made_more(sampled: Sampled, sweeps: int) -> bool:
     return (chains := joint_chains(sampled)) is not None and warm_up_for(sweeps) + sweeps < chains.length
 
 
-def extended(sampled: Sampled, sweeps: int, *, exactly: bool) -> Sampled:
+def lengthened(sampled: Sampled, sweeps: int, *, exactly: bool) -> Sampled:
     """Heading for this many kept sweeps in all, as if it had from the start."""
     if (chains := joint_chains(sampled)) is None:
         target, reference, count = sampled.target, sampled.reference, len(sampled.states)

@@ -11,7 +11,7 @@ import numpy as np
 
 from microlink._kernels.jit import call_address, helper, inline, kernel
 from microlink._kernels.random import scramble
-from microlink._sampling.bonds import Bonds, allows
+from microlink._sampling.constraints import Constraints, allows
 from microlink.priors._weights import Weights, count_cluster
 
 
@@ -29,7 +29,7 @@ class Memory(NamedTuple):
     scores: np.ndarray
 
 
-class Scratch(NamedTuple):
+class MoveScratch(NamedTuple):
     """What a move works out on its way. Lists of records are in rising order, unless `shuffled`."""
 
     rest: np.ndarray  # the records that a move leaves behind
@@ -45,9 +45,11 @@ class Scratch(NamedTuple):
     tried_by: np.ndarray  # by leader: the cluster that last tried to merge with it in a climb
 
 
-def empty_scratch(records: int) -> Scratch:
+def empty_scratch(records: int) -> MoveScratch:
     room = 2 * records + 1  # a jump lists an old cluster behind the new ones
-    return Scratch(*(np.empty(room, float if name in ("odds", "scores") else np.int32) for name in Scratch._fields))
+    return MoveScratch(
+        *(np.empty(room, float if name in ("odds", "scores") else np.int32) for name in MoveScratch._fields)
+    )
 
 
 class Walk(NamedTuple):
@@ -56,20 +58,20 @@ class Walk(NamedTuple):
     partition: Partition
     weights: Weights
     exclusive: np.ndarray  # by record: its duplicate-free source counted from 1, or 0
-    bonds: Bonds
+    constraints: Constraints
     function: int  # this and the next are the `Scorer`'s
     address: int
     epoch: int  # how often the noise has changed
     work: np.ndarray  # one number: the records scored so far
     memory: Memory
     rng: np.ndarray
-    scratch: Scratch
+    scratch: MoveScratch
 
 
 @helper
 def score_of(walk: Walk, members: np.ndarray, count: int) -> float:
     """The log likelihood ratio of these records as one cluster; -inf if sources or answers forbid it."""
-    if len(walk.bonds.block) and not allows(walk.bonds, members, count):
+    if len(walk.constraints.must_link) and not allows(walk.constraints, members, count):
         return -math.inf
     if count < 2:
         return 0.0
@@ -164,7 +166,7 @@ def form_cluster(walk: Walk, members: np.ndarray, count: int, score: float) -> N
 
 
 @kernel
-def link(partition: Partition, counts: np.ndarray) -> None:
+def derive_from_leaders(partition: Partition, counts: np.ndarray) -> None:
     """Derive the rest of a partition, and its size counts, from the leaders."""
     leader, following, size = partition.leader, partition.following, partition.size
     for record in range(len(leader)):

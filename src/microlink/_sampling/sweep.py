@@ -30,7 +30,7 @@ _COSTLY = 256  # records that a move scores, past which it is tried less often
 _VERY_COSTLY = 1024  # and past which it is tried less often again
 _CARRIES = 2  # a sweep, for each block of known answers
 CLIMB_SLACK = 3.5  # nats that a merge may lose for each record of the smaller cluster, beyond a few
-_SMALL = 5  # those few, and the most that count; a smaller cluster has not shaped theta
+_SMALL = 5  # those few, and the most that count; a smaller cluster has not shaped the term frequencies
 
 
 class Plan(NamedTuple):
@@ -79,8 +79,8 @@ def sweep(
         if size > _COSTLY and uniform(rng) > share_tried(size):  # the plan may date from before its cluster grew
             continue
         visited = visit != HOP and uniform(rng) < _share_visited(size, plan.exploring[record])
-        if len(walk.bonds.block) and walk.bonds.size[record] > 1:
-            if uniform(rng) * walk.bonds.size[record] < _CARRIES:
+        if len(walk.constraints.must_link) and walk.constraints.size[record] > 1:
+            if uniform(rng) * walk.constraints.size[record] < _CARRIES:
                 carry(walk, record, plan.partners[start : start + short])
         elif visited or point < 1.0:
             stop = end if visit == FULL_VISIT or point < 1.0 else start + short
@@ -93,7 +93,7 @@ def sweep(
             hop(walk, record, plan.partners[start:end], plan.proposed[start:end], np.float64(plan.alone[record]))
         if short and (1.0 <= point < 2.0 or (splitting > 0.0 and uniform(rng) * size < splitting)):
             split_merge(walk, record, plan.partners[start + below(rng, short)])
-        elif short and 2.0 <= point < 3.0:  # rivals for this record's company trade places
+        elif short and 2.0 <= point < 3.0:  # rivals for a place beside this record trade places
             partner, rival = plan.partners[start + below(rng, short)], plan.partners[start + below(rng, short)]
             swap(walk, partner, record if rival == partner else rival)
     for _ in range(moves if len(pairs.cumulative) else 0):
@@ -120,7 +120,7 @@ def make_regroupings(walk: Walk, jumps: Jumps, numbers: np.ndarray, count: int) 
 def climb(walk: Walk, plan: Plan, survey: Survey, slack: float, lenience: float) -> None:
     """Merge neighbouring clusters wherever that loses less than `lenience`. Not a valid move, so never kept.
 
-    Theta and noise that were fitted to a split entity keep it split, so large clusters may lose `slack` a record.
+    A model that was fitted to a split entity keeps it split, so large clusters may lose `slack` a record.
     """
     walk = by_reference(walk)
     partition, tried_by = walk.partition, walk.scratch.tried_by

@@ -6,12 +6,20 @@ from typing import NamedTuple
 import numpy as np
 
 from microlink._kernels.arrays import writable
-from microlink._sampling.bonds import NO_BONDS, Bonds
+from microlink._sampling.constraints import NO_CONSTRAINTS, Constraints
 from microlink._sampling.likelihood import Arrays, Likelihood
 from microlink._sampling.moves.chaperones import PairProposal
 from microlink._sampling.moves.jump import NO_JUMPS, Jumps
 from microlink._sampling.plan import empty_survey
-from microlink._sampling.state import Memory, Partition, Walk, empty_scratch, largest_size, link, list_clusters
+from microlink._sampling.state import (
+    Memory,
+    Partition,
+    Walk,
+    derive_from_leaders,
+    empty_scratch,
+    largest_size,
+    list_clusters,
+)
 from microlink._sampling.sweep import HOP, Plan, Survey, climb, make_jumps, make_regroupings, sweep
 from microlink.priors._weights import Weights
 
@@ -31,7 +39,7 @@ class Records:
     likelihood: Likelihood
     exclusive: np.ndarray  # by record: its duplicate-free source counted from 1, or 0
     plan: Plan
-    bonds: Bonds = NO_BONDS
+    constraints: Constraints = NO_CONSTRAINTS
 
 
 class Phase(NamedTuple):
@@ -56,15 +64,15 @@ class Sweeper:
         self.survey, self.jumps = NO_SURVEY, NO_JUMPS
         self._noise: bytes | None = None
         self._exclusive = np.array(records.exclusive, np.int32)
-        block, size, apart, label = records.bonds
-        self._bonds = Bonds(block.copy(), size.copy(), writable(apart), label.copy())
+        block, size, apart, label = records.constraints
+        self._constraints = Constraints(block.copy(), size.copy(), writable(apart), label.copy())
         self._epoch = 1
         self._memory = Memory(np.zeros(_REMEMBERED, np.uint64), np.empty(_REMEMBERED))
         self._scratch = empty_scratch(n)
 
     def load(self, leaders: np.ndarray, noise: Arrays | None = None) -> None:
         self.partition.leader[:] = leaders
-        link(self.partition, self.counts)
+        derive_from_leaders(self.partition, self.counts)
         if noise is not None:
             self.set_noise(noise)
 
@@ -78,7 +86,7 @@ class Sweeper:
     def walk(self, weights: Weights, rng: np.ndarray) -> Walk:
         """It is good until the noise changes."""
         scoring = self.scorer.function, self.scorer.address, self._epoch, np.zeros(1, np.int64), self._memory
-        return Walk(self.partition, weights, self._exclusive, self._bonds, *scoring, rng, self._scratch)
+        return Walk(self.partition, weights, self._exclusive, self._constraints, *scoring, rng, self._scratch)
 
     def move(
         self,

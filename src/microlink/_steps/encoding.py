@@ -14,9 +14,9 @@ from microlink._guessing.guess import guess_schema
 from microlink._guessing.lineup import parse_same
 from microlink._guessing.rules import clash_warnings
 from microlink._likelihood.noise import PAPER_DISTORTION_PRIOR
-from microlink._model.model import links_from
+from microlink._model.model import dependences_from
 from microlink._options.options import Options
-from microlink._review.answers import bonds_for
+from microlink._review.answers import constraints_for
 from microlink._run.findings import Findings, describe_columns
 from microlink._run.run import NO_ANSWERS
 from microlink._steps.applying import check_suits, on_empty_fields, schema_for_rows
@@ -122,8 +122,10 @@ def request_for(job: Job, schema: Schema, sources: Sources) -> Request:
         paper=options.paper,
         chaperones_alone=options.sampler == "chaperones",
         seed=options.seed,
-        links=None if options.depends_on is None else links_from(options.depends_on, schema),
-        bonds=bonds_for(job.answers, job.table.frame, options, NO_ANSWERS if refit is None else refit.implied),
+        dependences=None if options.depends_on is None else dependences_from(options.depends_on, schema),
+        constraints=constraints_for(
+            job.answers, job.table.frame, options, NO_ANSWERS if refit is None else refit.implied
+        ),
         answers=job.answers,
         start=None if refit is None else refit.entities,
         model=model,

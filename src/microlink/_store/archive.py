@@ -131,7 +131,7 @@ def read_archive(
             if any(entry.compress_type != zipfile.ZIP_STORED for entry in entries.values()):
                 raise ValueError("it is compressed")
             left = {key: entry for key, entry in entries.items() if run and re.fullmatch(left_in_the_file, key)}
-            if sum(entry.file_size for entry in left.values()) > spill.HELD_BYTES:
+            if sum(entry.file_size for entry in left.values()) > spill.IN_MEMORY_BYTES:
                 pages = OpenFile.outliving(files.file(name)).mapped()
                 arrays = {key: _left_in_the_file(pages, archive, entry) for key, entry in left.items()}
         with np.load(files.file(name), allow_pickle=False) as stored:

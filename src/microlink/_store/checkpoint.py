@@ -15,7 +15,7 @@ from microlink._sampling.sampled import Sampled
 from microlink._store import version1, version2, version3, version4, version5
 from microlink._store.archive import Arrays, read_archive, reported_as_damage, write_archive
 from microlink._store.commit import Staging
-from microlink._store.draws import DRAWS, chain_arrays, restored
+from microlink._store.draws import DRAWS, chain_arrays, sampled_from
 from microlink._store.folder import Checkpoint
 from microlink._store.format import model_arrays, run_from
 from microlink._store.manifest import CHAINS, IDS, MODEL, REVIEW, TABLE, UNREPORTED, damaged, file_digest
@@ -23,7 +23,7 @@ from microlink._store.review_file import read_review, write_review
 from microlink._store.snapshot import Snapshot
 from microlink._system.access import Audience
 from microlink._system.files import atomic
-from microlink._tables.filed import FiledFrame, Frame, batches, opened, write_parquet
+from microlink._tables.filed import FiledFrame, Frame, batches, open_parquet, write_parquet
 
 Where = Callable[[str], Path]  # from a stored file's name
 _EARLIER_FORMATS = [version1, version2, version3, version4, version5]  # each is read as the next
@@ -92,7 +92,7 @@ def load_run(checkpoint: Checkpoint, files: Snapshot, comparisons: Functions = N
     about, arrays = read_archive(files, MODEL, identity, lambda *stored: stored)
     if TABLE not in files or hashlib.file_digest(files.file(TABLE), "sha256").hexdigest() != about.get("table_sha256"):
         raise damaged(files.paths[TABLE], "its checksum is wrong")
-    frame = opened(files.file(TABLE))
+    frame = open_parquet(files.file(TABLE))
     with reported_as_damage(files.paths[MODEL]):
         for earlier in upgrades:
             about, arrays = earlier.upgrade_model(about, arrays)
@@ -103,7 +103,7 @@ def load_run(checkpoint: Checkpoint, files: Snapshot, comparisons: Functions = N
     def restore(*stored: Any) -> None:
         for earlier in upgrades:
             stored = earlier.upgrade_chains(*stored)
-        run.chains = restored(run.chains, *stored)
+        run.chains = sampled_from(run.chains, *stored)
 
     if CHAINS in files:
         read_archive(files, CHAINS, identity, restore, left_in_the_file=DRAWS)

@@ -14,7 +14,7 @@ from microlink._sampling.seen import Seen
 from microlink._sampling.solution import Solution, start_fit
 from microlink._store.archive import Arrays, Streamed
 from microlink._store.format import group_from, named, named_state, state_from
-from microlink._store.validation import check_chains, check_records, check_solution
+from microlink._store.validation import check_chains, check_sample, check_solution
 
 About = dict[str, Any]
 _SEEN = ("first_record", "records", "sweeps")
@@ -72,9 +72,9 @@ def chain_arrays(sampled: Sampled) -> tuple[About, Arrays]:
         about |= {
             "goal": sampled.goal,
             "drifted": sampled.drifted,
-            "eras": [[start, seen.total] for start, seen in sampled.eras.items()],
+            "eras": [[start, seen.total] for start, seen in sampled.adaptation_windows.items()],
         }
-        for start, seen in sampled.eras.items():
+        for start, seen in sampled.adaptation_windows.items():
             arrays |= _named_seen(f"era{start}", seen)
         return about, arrays | named(sampled.jumps)
     assert isinstance(sampled, Solution)
@@ -100,12 +100,12 @@ def _restored_chains(chains: Chains, about: About, arrays: Arrays) -> Chains:
     _restore(chains, about, arrays)
     chains.goal, chains.jumps = int(about["goal"]), group_from(Jumps, arrays)
     chains.drifted = int(about["drifted"])
-    chains.eras = {int(start): _seen(f"era{start}", arrays, total) for start, total in about["eras"]}
+    chains.adaptation_windows = {int(start): _seen(f"era{start}", arrays, total) for start, total in about["eras"]}
     check_chains(chains)
     return chains
 
 
-def restored(unstarted: Sampled, about: About, arrays: Arrays) -> Sampled:
+def sampled_from(unstarted: Sampled, about: About, arrays: Arrays) -> Sampled:
     target, reference, seed, count = unstarted.target, unstarted.reference, unstarted.seed, len(unstarted.states)
     if "solution" not in about:
         both = isinstance(unstarted, Chains) and unstarted.from_both_sides
@@ -113,7 +113,7 @@ def restored(unstarted: Sampled, about: About, arrays: Arrays) -> Sampled:
         return _restored_chains(chains, about, arrays)
     stored, sample, fit = about["solution"], arrays["sample"], None
     if "fit" in about:
-        check_records(sample, reference.leaders)
+        check_sample(sample, reference.leaders)
         fitted = {name.removeprefix(_FIT): array for name, array in arrays.items() if name.startswith(_FIT)}
         fit = start_fit(target, reference, sample, seed=seed, chains=count, sweeps=None)
         fit = _restored_chains(fit, about["fit"], fitted)

@@ -16,8 +16,8 @@ from microlink._model.binding import Frequencies, bind, frequencies_of
 from microlink._options.settings import make_options
 from microlink._run.findings import ColumnFinding, Findings
 from microlink._run.run import Answers, Run
-from microlink._sampling.bonds import Bonds
 from microlink._sampling.chains import Chains
+from microlink._sampling.constraints import Constraints
 from microlink._sampling.moves.chaperones import PairProposal
 from microlink._sampling.moves.jump import Jumps
 from microlink._sampling.sampler import State, Target
@@ -98,9 +98,9 @@ def model_arrays(run: Run) -> tuple[dict[str, Any], Arrays]:
         "record.row": run.rows,
         "record.duplicate_free_source": records.exclusive,
         "source.records": target.source_records,
-        "known.block": records.bonds.block,
-        "known.block_size": records.bonds.size,
-        "known.label": records.bonds.label,
+        "known.block": records.constraints.must_link,
+        "known.block_size": records.constraints.size,
+        "known.label": records.constraints.label,
     }
     if len(run.implied.match):
         arrays["answer.implied"] = np.array([run.implied.left, run.implied.right])
@@ -111,7 +111,7 @@ def model_arrays(run: Run) -> tuple[dict[str, Any], Arrays]:
         bound.values,
         target.prior,
         run.answers,
-        records.bonds.apart,
+        records.constraints.cannot_link,
         records.plan,
         target.pairs,
     )
@@ -123,9 +123,11 @@ def run_from(about: dict[str, Any], arrays: Arrays, frame: Frame, comparisons: F
     noise_prior = group_from(NoisePrior, arrays) if "noise_prior.weights" in arrays else None
     model = model_from(about["model"], comparisons, noise_prior)
     bound = bind(model, arrays["cell.value"], group_from(Values, arrays), group_from(Frequencies, arrays))
-    bonds = Bonds(arrays["known.block"], arrays["known.block_size"], group_from(Lists, arrays), arrays["known.label"])
+    constraints = Constraints(
+        arrays["known.block"], arrays["known.block_size"], group_from(Lists, arrays), arrays["known.label"]
+    )
     target = Target(
-        Records(bound, arrays["record.duplicate_free_source"], group_from(Plan, arrays), bonds),
+        Records(bound, arrays["record.duplicate_free_source"], group_from(Plan, arrays), constraints),
         group_from(KernelPrior, arrays),
         arrays["source.records"],
         group_from(PairProposal, arrays),

@@ -5,11 +5,11 @@ import numpy as np
 from microlink._kernels.arrays import Lists
 from microlink._likelihood.bound import BoundModel
 from microlink._likelihood.noise import NoisePrior
-from microlink._likelihood.scoring import DETAIL, RINGED, WORDS, Noise
-from microlink._likelihood.values import EXACT, NO_VALUES, RINGS
+from microlink._likelihood.scoring import DETAIL, GRADED, WORDS, Noise
+from microlink._likelihood.values import EXACT, LEVELS, NO_VALUES
 from microlink._run.run import Run
-from microlink._sampling.bonds import Bonds
 from microlink._sampling.chains import Chains
+from microlink._sampling.constraints import Constraints
 from microlink._sampling.history import ENTITIES, FIRST_DISTORTION
 from microlink._sampling.moves.jump import Jumps
 from microlink._sampling.plan import owners
@@ -52,21 +52,23 @@ def _check_leaders(leaders: np.ndarray, n: int) -> None:
 
 
 def _check_noise(noise: Noise, fields: int) -> None:
-    shares, echo = noise
-    _require(_shaped(shares, float, fields, 2, RINGS + 1) and _shaped(echo, float, fields), "noise")
-    _require(_between(shares, 0) and np.allclose(shares.sum(axis=2), 1) and _between(echo, 0), "noise")
+    m, echo = noise
+    _require(_shaped(m, float, fields, 2, LEVELS + 1) and _shaped(echo, float, fields), "noise")
+    _require(_between(m, 0) and np.allclose(m.sum(axis=2), 1) and _between(echo, 0), "noise")
 
 
 def _check_state(state: State, target: Target, fields: int) -> None:
     records, sources = target.records, len(target.source_records)
     _check_leaders(state.leaders, len(records.exclusive))
-    if len(records.bonds.block) or records.exclusive.any():
-        _require(np.array_equal(records.bonds.obeyed(state.leaders, records.exclusive), state.leaders), "labels")
+    if len(records.constraints.must_link) or records.exclusive.any():
+        _require(np.array_equal(records.constraints.obeyed(state.leaders, records.exclusive), state.leaders), "labels")
     _require(_shaped(state.parameters, float, SLOTS) and _between(state.parameters, 0), "parameters")
     _require(state.parameters[FAMILY] == target.prior.parameters[FAMILY] <= TABLE, "parameters")
     _check_noise(Noise(*state.noise), fields)
     _require(_shaped(state.source_shares, float, sources) and _between(state.source_shares, 0), "sources")
-    _require(_shaped(state.source_terms, float, sources + (sources > 0)) and _between(state.source_terms, 0), "sources")
+    _require(
+        _shaped(state.source_terms, float, sources + 1 if sources else 0) and _between(state.source_terms, 0), "sources"
+    )
 
 
 def _check_model(model: BoundModel, n: int, fields: int) -> None:
@@ -79,24 +81,17 @@ def _check_model(model: BoundModel, n: int, fields: int) -> None:
     _require(_shaped(cells.codes, np.int32, n, fields) and _within(cells.codes, -1, count), "cells")
     for lift in (cells.lift, cells.lift_apart):
         _require(_shaped(lift, np.float32, n, fields) and _between(lift, 1e-30), "cells")
-    _require(_shaped(cells.inverse_mass, np.float32, count, RINGS) and np.isfinite(cells.inverse_mass).all(), "values")
+    _require(_shaped(cells.inverse_mass, np.float32, count, LEVELS) and np.isfinite(cells.inverse_mass).all(), "values")
     _require(
         values.number.shape == (count, 2) and not np.isnan(values.number).any() and _between(values.word_weight, 0),
         "values",
     )
-    for array in (cells.form, cells.parent, cells.tolerance, cells.strict):
-        _require(_shaped(array, np.int32, fields), "fields")
+    _require(len(cells.form) == fields and (cells.parent != np.arange(fields)).all(), "fields")
     rated = cells.codes[:, cells.form != DETAIL]
     _require(_between(cells.inverse_mass[:, EXACT][rated[rated >= 0]], 1e-30), "values")
     _require(
-        _within(cells.form, 0, DETAIL + 1)
-        and _within(cells.parent, -1, fields)
-        and (cells.parent != np.arange(fields)).all(),
-        "fields",
-    )
-    _require(
         all(
-            form == DETAIL or (each is not None) == (form >= RINGED)
+            form == DETAIL or (each is not None) == (form >= GRADED)
             for each, form in zip(model.comparisons, cells.form, strict=True)
         ),
         "fields",
@@ -120,12 +115,12 @@ def _check_model(model: BoundModel, n: int, fields: int) -> None:
     _require((np.diff(values.first_letter[values.first_word])[dates[dates >= 0]] == 8).all(), "dates")
     _require(_shaped(cells.crowding, np.float32, count) and np.isfinite(cells.crowding).all(), "values")
     _require(cells.powers.shape in ((0,), (fields,)) and _between(cells.powers, 0), "fields")
-    _require(_shaped(cells.lean, float, 1) and np.isfinite(cells.lean).all(), "fields")
+    _require(np.isfinite(cells.lean).all(), "fields")
 
 
 def _check_noise_prior(prior: NoisePrior, fields: int) -> None:
-    _require(_shaped(prior.weights, float, fields, 2, RINGS + 1) and _between(prior.weights, 0), "priors")
-    _require(_shaped(prior.held, float, fields, 2) and _between(prior.held, 0), "priors")
+    _require(_shaped(prior.weights, float, fields, 2, LEVELS + 1) and _between(prior.weights, 0), "priors")
+    _require(_shaped(prior.firmness, float, fields, 2) and _between(prior.firmness, 0), "priors")
     _require(_shaped(prior.most_fresh, float, fields) and _between(prior.most_fresh, 1e-6, 1), "priors")
     _require(
         _shaped(prior.fixed_distortion, float, fields) and _between(np.nan_to_num(prior.fixed_distortion), 0, 1),
@@ -133,19 +128,22 @@ def _check_noise_prior(prior: NoisePrior, fields: int) -> None:
     )
 
 
-def _check_bonds(bonds: Bonds, n: int) -> None:
-    bound = len(bonds.block)
+def _check_constraints(constraints: Constraints, n: int) -> None:
+    bound = len(constraints.must_link)
     if bound:
-        _check_leaders(bonds.block, n)
+        _check_leaders(constraints.must_link, n)
     _require(
-        _shaped(bonds.size, np.int32, bound) and (bonds.size == np.bincount(bonds.block)[bonds.block]).all(), "answers"
-    )
-    _require(
-        _are_offsets(bonds.apart.starts, bound, len(bonds.apart.items), 0) and _within(bonds.apart.items, 0, n),
+        _shaped(constraints.size, np.int32, bound)
+        and (constraints.size == np.bincount(constraints.must_link)[constraints.must_link]).all(),
         "answers",
     )
-    rules = bonds.label.shape[1]
-    _require(_shaped(bonds.label, np.int32, bound if rules else 0, rules), "answers")
+    _require(
+        _are_offsets(constraints.cannot_link.starts, bound, len(constraints.cannot_link.items), 0)
+        and _within(constraints.cannot_link.items, 0, n),
+        "answers",
+    )
+    rules = constraints.label.shape[1]
+    _require(_shaped(constraints.label, np.int32, bound if rules else 0, rules), "answers")
 
 
 def check_run(run: Run) -> None:
@@ -157,7 +155,7 @@ def check_run(run: Run) -> None:
     else:
         _check_noise(run.bound.noise, fields)
     _require(sum(map(len, run.vocabulary)) == len(run.bound.values.alphabet), "values")
-    _check_bonds(target.records.bonds, n)
+    _check_constraints(target.records.constraints, n)
     _require(np.array_equal(np.sort(run.rows), np.arange(n)) and run.files.shape == (n,), "rows")
     _require(all(_within(rows, 0, n) for rows in (*run.answers[:2], *run.implied[:2])), "answers")
     _require(_shaped(exclusive, np.int32, n) and _within(exclusive, 0, n + 1), "sources")
@@ -197,19 +195,22 @@ def _check_jumps(jumps: Jumps, n: int) -> None:
     _require(_within(jumps.places, 0, n + 1), "jumps")
 
 
-def check_records(records: np.ndarray, leaders: np.ndarray) -> None:
+def check_sample(records: np.ndarray, leaders: np.ndarray) -> None:
     """That they are in rising order, and hold whole clusters."""
     _require(_are_clusters(Lists(np.array([0, len(records)]), records), 1, len(leaders)), "pieces")
     _require(np.array_equal(np.flatnonzero(np.isin(leaders, leaders[records])), records), "pieces")
 
 
 def _check_seen(seen: Seen, n: int) -> None:
-    _require(_are_clusters(seen.clusters, len(seen.sweeps), n) and _between(seen.sweeps, 0, 1.001 * seen.total), "eras")
+    _require(
+        _are_clusters(seen.clusters, len(seen.sweeps), n) and _between(seen.sweeps, 0, 1.001 * seen.total),
+        "adaptation windows",
+    )
 
 
 def check_chains(chains: Chains) -> None:
     _check_jumps(chains.jumps, len(chains.reference.leaders))
-    for seen in chains.eras.values():
+    for seen in chains.adaptation_windows.values():
         _check_seen(seen, len(chains.reference.leaders))
     _check_draws(chains)
 
@@ -247,5 +248,6 @@ def _check_draws(chains: Sampled) -> None:
             gained = np.count_nonzero(leaders == moved) - np.count_nonzero(reference.leaders[moved] == moved)
             _require(trace[sweep, ENTITIES] - gained == entities, "draws")
             _require(
-                history.noise[sweep].shape == (fields * (2 * RINGS + 3),) and _between(history.noise[sweep], 0), "draws"
+                history.noise[sweep].shape == (fields * (2 * LEVELS + 3),) and _between(history.noise[sweep], 0),
+                "draws",
             )

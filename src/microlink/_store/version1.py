@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from microlink._likelihood.values import RINGS
+from microlink._likelihood.values import LEVELS
 from microlink._store.archive import Arrays
 
-_RINGS = 6
+_LEVELS = 6
 _COMPARISONS = [None, None, "text", "date", "number"]  # by version 1's form, of which the last three are now one
 _RENAMED = {
     "rows": "record.row",
@@ -35,15 +35,15 @@ _RENAMED = {
 }
 
 
-def _with_all_rings(array: np.ndarray, filler: float = 0.0) -> np.ndarray:
-    return np.insert(array, [_RINGS] * (RINGS - _RINGS), filler, axis=-1)
+def _with_all_levels(array: np.ndarray, filler: float = 0.0) -> np.ndarray:
+    return np.insert(array, [_LEVELS] * (LEVELS - _LEVELS), filler, axis=-1)
 
 
 def _with_states(arrays: Arrays) -> Arrays:
     upgraded = dict(arrays)
     for prefix in [name.removesuffix(".leaders") for name in arrays if name.endswith(".leaders")]:
         upgraded[f"{prefix}.prior_parameters"] = arrays[f"{prefix}.parameters"]
-        upgraded[f"{prefix}.noise_shares"] = _with_all_rings(arrays[f"{prefix}.shares"])
+        upgraded[f"{prefix}.noise_shares"] = _with_all_levels(arrays[f"{prefix}.shares"])
     return upgraded
 
 
@@ -79,7 +79,7 @@ def upgrade_model(about: dict[str, Any], arrays: Arrays) -> tuple[dict[str, Any]
     nothing = np.zeros(0, np.int32)
     added = {
         "row.input": np.repeat(np.arange(len(rows), dtype=np.int32), rows),
-        "value.inverse_mass": _with_all_rings(arrays["cells.inverse_mass"], 1),
+        "value.inverse_mass": _with_all_levels(arrays["cells.inverse_mass"], 1),
         "field.form": np.minimum(forms, 2),
         "field.tolerance": np.zeros(len(forms), np.int32),
         "words.weight": np.zeros(0),
@@ -87,7 +87,7 @@ def upgrade_model(about: dict[str, Any], arrays: Arrays) -> tuple[dict[str, Any]
         "value.first_tag": np.zeros(len(arrays["values.alphabet"]) + 1, np.int64),
         "value.tags": nothing,
         "value.tag_weight": np.zeros(0, np.float32),
-        "noise_prior.weights": _with_all_rings(arrays["noise_prior.weights"]),
+        "noise_prior.weights": _with_all_levels(arrays["noise_prior.weights"]),
         "noise_prior.held": np.zeros((len(forms), 2)),
         "answer.left_row": np.zeros(0, np.int64),
         "answer.right_row": np.zeros(0, np.int64),
@@ -104,7 +104,7 @@ def upgrade_model(about: dict[str, Any], arrays: Arrays) -> tuple[dict[str, Any]
 def upgrade_chains(about: dict[str, Any], arrays: Arrays) -> tuple[dict[str, Any], Arrays]:
     upgraded, fields = _with_states(arrays), len(arrays["chain0.echo"])
     for name in [name for name in arrays if name.endswith(".draw_noise") and len(arrays[name])]:
-        shares, echo = np.split(arrays[name], [fields * 2 * (_RINGS + 1)], axis=1)
-        shares = _with_all_rings(shares.reshape(len(echo), 2 * fields, _RINGS + 1))
+        shares, echo = np.split(arrays[name], [fields * 2 * (_LEVELS + 1)], axis=1)
+        shares = _with_all_levels(shares.reshape(len(echo), 2 * fields, _LEVELS + 1))
         upgraded[name] = np.hstack([shares.reshape(len(echo), -1), echo])
     return about | {"carried": False, "strides": arrays["strides"].tolist()}, upgraded

@@ -1,4 +1,4 @@
-"""Format version 2, read as version 3. It counted no eras, so its probabilities still rest on its stored draws."""
+"""Format version 2, read as version 3. It counted no windows, so its probabilities still rest on its stored draws."""
 
 from typing import Any
 

@@ -12,7 +12,7 @@ def upgrade_model(about: dict[str, Any], arrays: Arrays) -> tuple[dict[str, Any]
     added = {
         "field.power": taught[:-1],
         "link.lean": taught[-1:] if len(taught) else np.zeros(1),
-        "value.crowding": arrays["value.inverse_mass"][:, 1].copy(),  # a bag of words kept it in its first ring
+        "value.crowding": arrays["value.inverse_mass"][:, 1].copy(),  # a bag of words kept it in its first level
         "cell.lift_apart": arrays["cell.lift"],
         "field.strict": np.zeros(len(arrays["field.form"]), np.int32),
         "noise_prior.most_fresh": np.ones(len(arrays["field.form"])),

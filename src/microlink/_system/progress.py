@@ -12,7 +12,7 @@ _LOG = logging.getLogger("microlink")
 # The share of a large run's time that is usually over when each stage begins, and when it ends.
 _STAGES = {
     "Reading": (0.0, 0.1),
-    "Finding candidates": (0.1, 0.25),
+    "Blocking": (0.1, 0.25),
     "Comparing values": (0.25, 0.28),
     "Finding groups": (0.28, 0.44),
     "Warming up": (0.44, 0.75),
@@ -22,7 +22,7 @@ _STAGES = {
     "Summarising": (0.92, 0.95),
     "Writing": (0.95, 1.0),
 }
-_IN_ONE_STEP = ("Finding candidates",)  # whose pieces therefore show how much of the stage is done
+_IN_ONE_STEP = ("Blocking",)  # whose pieces therefore show how much of the stage is done
 _JUDGED_AFTER_SECONDS = 10  # an earlier guess at the time left would swing widely
 
 

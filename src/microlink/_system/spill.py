@@ -11,7 +11,7 @@ import numpy as np
 
 from microlink._system.open_file import OpenFile
 
-HELD_BYTES = 8 << 20  # less than this is not worth a file
+IN_MEMORY_BYTES = 8 << 20  # less than this is not worth a file
 _SHELF_BYTES = 64 << 20  # of a file that small arrays share, since each file that is mapped stays open
 _ALIGNMENT = 64
 
@@ -36,7 +36,7 @@ class Spill:
 
     def put_if_many(self, array: np.ndarray, count: int) -> np.ndarray:
         """For one of so many of about its size."""
-        return self.put(array) if array.nbytes * count > HELD_BYTES else array
+        return self.put(array) if array.nbytes * count > IN_MEMORY_BYTES else array
 
 
 def is_mapped(array: np.ndarray) -> bool:

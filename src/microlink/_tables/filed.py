@@ -28,7 +28,7 @@ _TIMES_PACKED = 3  # the size of cells, over that of their Parquet file
 
 def is_large(size: float, columns: int) -> bool:
     """Whether so many bytes of cells should be filed. To find one of many columns in a file is slow."""
-    return size > spill.HELD_BYTES * max(columns / _FEW_COLUMNS, 1)
+    return size > spill.IN_MEMORY_BYTES * max(columns / _FEW_COLUMNS, 1)
 
 
 def batch_rows(columns: int) -> int:
@@ -36,7 +36,7 @@ def batch_rows(columns: int) -> int:
     return min(_BATCH_ROWS, _BATCH_CELLS >> columns.bit_length())
 
 
-class _Stored(NamedTuple):
+class _InFile(NamedTuple):
     """A column of a Parquet file. It goes by its place, since Polars would take a name such as ^city$ for a pattern."""
 
     file: OpenFile
@@ -54,26 +54,26 @@ def _scan(file: OpenFile) -> pl.LazyFrame:
 class FiledFrame:
     """As much of a Polars frame as can be had without holding it. Columns that were added later may be in memory."""
 
-    def __init__(self, columns: dict[str, _Stored | pl.Series], height: int) -> None:
+    def __init__(self, columns: dict[str, _InFile | pl.Series], height: int) -> None:
         self.parts, self.height = columns, height
         self.columns, self.width = list(columns), len(columns)
 
     @classmethod
     def of(cls, file: OpenFile) -> "FiledFrame":
         names, height = _scan(file).collect_schema().names(), _scan(file).select(pl.len()).collect().item()
-        return cls({name: _Stored(file, place) for place, name in enumerate(names)}, height)
+        return cls({name: _InFile(file, place) for place, name in enumerate(names)}, height)
 
     def slice(self, start: int, length: int | None = None) -> pl.DataFrame:
         by_file: dict[OpenFile, list[int]] = {}
         for part in self.parts.values():
-            if isinstance(part, _Stored):
+            if isinstance(part, _InFile):
                 by_file.setdefault(part.file, []).append(part.place)
         read = {
             file: iter(_scan(file).select(pl.nth(at)).slice(start, length).collect()) for file, at in by_file.items()
         }
         return pl.DataFrame(
             [
-                (next(read[part.file]) if isinstance(part, _Stored) else part.slice(start, length)).alias(name)
+                (next(read[part.file]) if isinstance(part, _InFile) else part.slice(start, length)).alias(name)
                 for name, part in self.parts.items()
             ]
         )
@@ -87,7 +87,7 @@ class FiledFrame:
     def only_file(self) -> OpenFile | None:
         """The file that holds this very table, if there is one."""
         first = next(iter(self.parts.values()), None)
-        if not isinstance(first, _Stored) or not all(isinstance(part, _Stored) for part in self.parts.values()):
+        if not isinstance(first, _InFile) or not all(isinstance(part, _InFile) for part in self.parts.values()):
             return None
         return first.file if list(FiledFrame.of(first.file).parts.items()) == list(self.parts.items()) else None
 
@@ -95,7 +95,7 @@ class FiledFrame:
 Frame = pl.DataFrame | FiledFrame
 
 
-def held(frame: Frame) -> pl.DataFrame:
+def in_memory(frame: Frame) -> pl.DataFrame:
     return frame.slice(0) if isinstance(frame, FiledFrame) else frame
 
 
@@ -165,7 +165,7 @@ def from_columns(columns: Iterable[pl.Series], like: Frame) -> Frame:
     """Filed if the table that it is `like` is, and then only a few columns are held at a time."""
     if not isinstance(like, FiledFrame):
         return pl.DataFrame(list(columns))
-    columns, parts, height = iter(columns), dict[str, _Stored | pl.Series](), 0
+    columns, parts, height = iter(columns), dict[str, _InFile | pl.Series](), 0
     while some := list(itertools.islice(columns, math.ceil(like.width / _MOST_FILES))):
         filed = _filed_away(batches(pl.DataFrame(some)))
         parts, height = parts | filed.parts, filed.height
@@ -173,7 +173,7 @@ def from_columns(columns: Iterable[pl.Series], like: Frame) -> Frame:
     return FiledFrame(parts, height)
 
 
-def opened(file: IO[bytes]) -> Frame:
+def open_parquet(file: IO[bytes]) -> Frame:
     """A Parquet file that we wrote, and that is about to be closed."""
     size = _TIMES_PACKED * file.seek(0, io.SEEK_END)
     if is_large(size, 1) and is_large(size, (frame := FiledFrame.of(OpenFile.outliving(file))).width):

@@ -34,7 +34,7 @@ _SELDOM = 0.01
 _SELDOM_NEW = 0.1  # distinct values for each cell, in a column where a new one is a surprise
 
 
-class _Kind(Enum):
+class _CellKind(Enum):
     NUMBER = auto()  # also dates and phones
     EMAIL = auto()
     CODE = auto()  # letters and digits
@@ -42,14 +42,14 @@ class _Kind(Enum):
     WORDS = auto()
 
 
-def _kind(cell: str) -> _Kind:
+def _kind(cell: str) -> _CellKind:
     if cell.startswith("{"):
-        return _Kind.STRUCTURE
+        return _CellKind.STRUCTURE
     if "@" in cell:
-        return _Kind.EMAIL
+        return _CellKind.EMAIL
     if not re.search(r"\d", cell):
-        return _Kind.WORDS
-    return _Kind.CODE if re.search(r"[^\W\d_]", cell) else _Kind.NUMBER
+        return _CellKind.WORDS
+    return _CellKind.CODE if re.search(r"[^\W\d_]", cell) else _CellKind.NUMBER
 
 
 def _style(cell: str) -> tuple[bool, bool, bool]:
@@ -76,7 +76,7 @@ class _Sign(Enum):
     NONE = auto()
 
 
-class _Column:
+class _ColumnSoFar:
     def __init__(self, cells: list[str]) -> None:
         cells = [cell for cell in filled(cells) if not _NO_VALUE.fullmatch(cell)]
         self.count, self._cells = len(cells), set(cells)
@@ -84,7 +84,7 @@ class _Column:
         self._is_a_choice = len(self._cells) < _SELDOM_NEW * len(cells)
         self._kinds, self._with_commas = Counter(map(_kind, cells)), sum(", " in cell for cell in cells)
 
-    def _is_usual(self, *kinds: _Kind) -> bool:
+    def _is_usual(self, *kinds: _CellKind) -> bool:
         return sum(self._kinds[kind] for kind in kinds) > _USUAL * self.count
 
     def sign(self, cell: str) -> _Sign:
@@ -94,13 +94,13 @@ class _Column:
             return _Sign.RECORD
         kind, words = _kind(cell), _words(cell)
         new_headings = _HEADING_WORDS.intersection(words) - self._words
-        if is_heading_words(cell) and (new_headings or kind == _Kind.WORDS):
+        if is_heading_words(cell) and (new_headings or kind == _CellKind.WORDS):
             return _Sign.NAMED
         if self.count == 0:
             return _Sign.NONE
         if self._kinds[kind] <= _SELDOM * self.count:
-            return _Sign.MISFIT if words and self._is_usual(_Kind.NUMBER, _Kind.EMAIL) else _Sign.ODD
-        if kind != _Kind.WORDS:
+            return _Sign.MISFIT if words and self._is_usual(_CellKind.NUMBER, _CellKind.EMAIL) else _Sign.ODD
+        if kind != _CellKind.WORDS:
             return _Sign.NONE if _NUMBERED_HEADING.fullmatch(cell) else _Sign.RECORD
         if new_headings or self._is_a_choice or self._styles[_style(cell)] <= _SELDOM * self.count:
             return _Sign.ODD
@@ -128,12 +128,12 @@ class Likeness:
     """Learned from some rows that are taken for records."""
 
     def __init__(self, records: list[Row]) -> None:
-        self._columns = [_Column(list(cells)) for cells in zip_longest(*records, fillvalue="")]
+        self._columns = [_ColumnSoFar(list(cells)) for cells in zip_longest(*records, fillvalue="")]
         self._usually_filled = [place for place, each in enumerate(self._columns) if each.count > _USUAL * len(records)]
 
     def _signs(self, row: Row) -> "map[_Sign]":
-        columns = self._columns + [_Column([])] * (len(row) - len(self._columns))
-        return map(_Column.sign, columns, map(str.strip, row))
+        columns = self._columns + [_ColumnSoFar([])] * (len(row) - len(self._columns))
+        return map(_ColumnSoFar.sign, columns, map(str.strip, row))
 
     def signs(self, row: Row) -> Signs:
         found = Counter(self._signs(row))

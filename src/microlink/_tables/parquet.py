@@ -12,7 +12,7 @@ import polars as pl
 from microlink._system.errors import InputError
 from microlink._system.parts import Parts
 from microlink._tables import limits
-from microlink._tables.filed import batch_rows, batches, collected, held
+from microlink._tables.filed import batch_rows, batches, collected, in_memory
 from microlink._tables.frames import FAILURES, read_frame
 from microlink._tables.sheet import Sheet
 from microlink._tables.stacking import stack
@@ -136,6 +136,6 @@ def read_parts(path: Path, parts: Parts) -> Sheet:
             sheet = read_parquet(parts.base / file)
             notes.extend(sheet.warnings)
             for batch in batches(sheet.cells):
-                yield held(stack([Sheet("", heading), _with_partitions(batch, file)])[0])
+                yield in_memory(stack([Sheet("", heading), _with_partitions(batch, file)])[0])
 
     return Sheet(name, collected(lined_up()), {"files": len(below)}, notes)

@@ -9,7 +9,7 @@ from typing import Any
 
 import polars as pl
 
-from microlink._tables.filed import Frame, held
+from microlink._tables.filed import Frame, in_memory
 
 Row = Sequence[str]
 
@@ -54,7 +54,7 @@ class Sheet:
     @cached_property
     def frame(self) -> pl.DataFrame:
         """Its cells, in memory."""
-        return held(self.cells)
+        return in_memory(self.cells)
 
     def described(self) -> dict[str, Any]:
         """As a run's `inputs` list it."""

@@ -33,7 +33,7 @@ def _open_bytes(path: Path) -> IO[bytes]:
     return cast(IO[bytes], gzip.open(path)) if is_packed(path) else path.open("rb")
 
 
-class _Survey(NamedTuple):
+class _Scan(NamedTuple):
     start: bytes
     foreign: list[bytes]  # some lines that are not UTF-8
     numbers: list[int]  # of all such lines
@@ -48,7 +48,7 @@ def _is_utf8(line: bytes) -> bool:
     return True
 
 
-def _survey(path: Path) -> _Survey:
+def _survey(path: Path) -> _Scan:
     """Check the limits without holding the file."""
     start, rest, size, lines, accented, packed = b"", b"", 0, 0, 0, is_packed(path)
     foreign: list[bytes] = []
@@ -72,7 +72,7 @@ def _survey(path: Path) -> _Survey:
                     if len(foreign) < _FOREIGN_LINES:
                         foreign.append(line)
             lines += whole.count(b"\n") or whole.count(b"\r")
-    return _Survey(start, foreign, numbers, accented)
+    return _Scan(start, foreign, numbers, accented)
 
 
 def _detected(path: Path, sample: bytes) -> str:

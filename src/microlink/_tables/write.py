@@ -13,7 +13,7 @@ from microlink._system.access import ANYONE, Audience
 from microlink._system.errors import InputError
 from microlink._system.files import atomic
 from microlink._system.parts import files_of
-from microlink._tables.filed import FiledFrame, Frame, batches, held, write_parquet
+from microlink._tables.filed import FiledFrame, Frame, batches, in_memory, write_parquet
 from microlink._tables.typed import as_text, whole_if_possible
 from microlink._tables.write_xlsx import check_fits_xlsx, write_xlsx
 
@@ -107,7 +107,7 @@ def write_table(
     """
     with atomic(path, audience) as file:
         if path.suffix == ".xlsx":
-            write_xlsx(held(frame), file, look.cell_formats)
+            write_xlsx(in_memory(frame), file, look.cell_formats)
         elif path.suffix != ".parquet":
             file.write(start)
             return _write_csv(frame, file, guard, look)

@@ -94,7 +94,7 @@ def _is_lost(future: Any) -> bool:
 
 
 @dataclass
-class _Task:
+class _InFlight:
     item: Any
     future: Any = None
     worker: str = ""
@@ -107,7 +107,7 @@ class _Step:
         self._client, self._is_direct, self._job = client, is_direct, job
         self._loads: list[Any] = []
         self._jobs: dict[str, Any] = {}  # by worker
-        self.tasks = deque[_Task]()
+        self.tasks = deque[_InFlight]()
 
     def _scattered(self, load: _Bytes, worker: str) -> Any:
         future = self._client.scatter([load], workers=[worker], direct=self._is_direct, hash=False)[0]
@@ -221,7 +221,7 @@ class Cluster(Threads):
         self._find_workers()
         step = _Step(self._client, self._is_direct, partial(_with_shared, function, shared))
         for item in items:
-            step.tasks.append(_Task(item))
+            step.tasks.append(_InFlight(item))
             if len(step.tasks) >= most_in_flight(items, self.width()):
                 yield self._next_result(step)
         while step.tasks:

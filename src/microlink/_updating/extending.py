@@ -11,7 +11,7 @@ from microlink._kernels.arrays import Lists, group, offsets
 from microlink._kernels.random import generator
 from microlink._likelihood.bound import BoundModel
 from microlink._run.run import Run
-from microlink._sampling.bonds import Bonds
+from microlink._sampling.constraints import Constraints
 from microlink._sampling.moves.chaperones import pair_proposal
 from microlink._sampling.sweeper import Records
 from microlink._tables.filed import take_rows
@@ -41,8 +41,8 @@ def _partners(model: BoundModel, run: Run, exclusive: np.ndarray, new: np.ndarra
     return left[kept], right[kept]
 
 
-def extended(run: Run, edit: Edit, exclusive: np.ndarray, bonds: Bonds) -> Run | None:
-    """`exclusive` and `bonds` are by row of the new table. None if the edit reaches too far."""
+def extended(run: Run, edit: Edit, exclusive: np.ndarray, constraints: Constraints) -> Run | None:
+    """`exclusive` and `constraints` are by row of the new table. None if the edit reaches too far."""
     table, new_rows = edit.table, np.flatnonzero(edit.changed)
     row_now = np.full(run.frame.height, -1)
     row_now[edit.was[~edit.changed]] = np.flatnonzero(~edit.changed)
@@ -57,9 +57,13 @@ def extended(run: Run, edit: Edit, exclusive: np.ndarray, bonds: Bonds) -> Run |
     words = pl.concat([*run.vocabulary, *newcomers.words]).gather(used)
     first = offsets(np.bincount(field_of[used], minlength=len(fields))).tolist()
 
-    exclusive, bonds, new = exclusive[rows], bonds.among(rows), np.arange(len(kept), n)
+    exclusive, constraints, new = exclusive[rows], constraints.among(rows), np.arange(len(kept), n)
     left, right = _partners(model, run, exclusive, new)
-    bound = np.append(bonds.block[new], bonds.apart.take(new).items) if len(bonds.block) else new
+    bound = (
+        np.append(constraints.must_link[new], constraints.cannot_link.take(new).items)
+        if len(constraints.must_link)
+        else new
+    )
     candidates: Lists = group(np.append(left, right), np.append(right, left).astype(np.int32), n)
     # The last record is touched in any case, so that the region is never empty.
     change = Change(now, np.unique(np.concatenate([[n - 1], new, right, bound])), candidates)
@@ -69,7 +73,7 @@ def extended(run: Run, edit: Edit, exclusive: np.ndarray, bonds: Bonds) -> Run |
     before = run.chains.target
     target = replace(
         before,
-        records=Records(model, exclusive, before.records.plan, bonds),
+        records=Records(model, exclusive, before.records.plan, constraints),
         source_records=np.bincount(exclusive) if len(before.source_records) else before.source_records,
         pairs=pair_proposal(model.codes, _CHAPERONE_SETS, generator("chaperones")),
         chaperone_moves=mixed_in_chaperone_moves(n),

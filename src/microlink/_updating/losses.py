@@ -17,8 +17,8 @@ _FEW = 10  # rows or cells; so few are chosen by hand, however small the table
 _CELLS_SHOWN = 3
 
 
-def is_most(lost: int, held: int) -> bool:
-    return lost > max(held / 2, _FEW)
+def is_most(lost: int, had: int) -> bool:
+    return lost > max(had / 2, _FEW)
 
 
 def _shown(run: Run, row: pl.DataFrame) -> str:

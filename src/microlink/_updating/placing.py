@@ -22,9 +22,9 @@ def evidence_of_one_group(model: BoundModel, shared: list[int], stored: np.ndarr
             continue
         known = np.flatnonzero((cells.codes[stored, field] | cells.codes[new, field]) >= 0)
         theirs, ours = cells.codes[stored[known], field], cells.codes[new[known], field]
-        rings = Comparer(model.values).rings(model.comparisons[field], theirs, ours)
-        rarity = cells.lift_apart[stored[known], field] * cells.inverse_mass[theirs, np.minimum(rings, FAR - 1)]
-        total[known] += np.log(_DIFFERENT + np.select([rings == EXACT, rings < FAR], [_ALIKE, _NEAR]) * rarity)
+        levels = Comparer(model.values).levels(model.comparisons[field], theirs, ours)
+        rarity = cells.lift_apart[stored[known], field] * cells.inverse_mass[theirs, np.minimum(levels, FAR - 1)]
+        total[known] += np.log(_DIFFERENT + np.select([levels == EXACT, levels < FAR], [_ALIKE, _NEAR]) * rarity)
     return total
 
 

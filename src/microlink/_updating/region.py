@@ -111,7 +111,7 @@ def _tuned(target: Target, state: State, rows: np.ndarray, seed: int) -> tuple[P
     part, state, _ = standing_for(target, state, rows)
     records = replace(part.records, likelihood=replace(bound_of(part), noise=Noise(*state.noise)))
     part = replace(part, records=records, prior=part.prior._replace(hyper=np.zeros_like(part.prior.hyper)))
-    state.leaders = records.bonds.imposed(state.leaders, records.exclusive)
+    state.leaders = records.constraints.imposed(state.leaders, records.exclusive)
     part, state = run_pilot(part, state, None, IN_TURN, seed, windows=MENDING)
     return part.records.plan, state.leaders
 

@@ -10,7 +10,7 @@ from microlink._columns.column import Field, read_field
 from microlink._columns.reader import Reader
 from microlink._columns.recipe import Recipe, raw_cells
 from microlink._run.run import Run
-from microlink._tables.filed import Frame, held, only
+from microlink._tables.filed import Frame, in_memory, only
 
 _SPELLINGS = ("date_order", "decimal")
 
@@ -30,7 +30,7 @@ class StoredCells:
     def _index(self, recipe: Recipe) -> tuple[dict[str | None, int], pl.Series]:
         """Of the first input alone, since each file may show its own order of day and month."""
         run = self._run
-        frame = held(only(run.frame, recipe.columns)).filter(pl.Series(run.files == 0))
+        frame = in_memory(only(run.frame, recipe.columns)).filter(pl.Series(run.files == 0))
         field = read_field(frame, recipe, np.zeros(frame.height, np.int32), self._conventions)
         cells = pl.DataFrame({"cell": raw_cells(frame, recipe), "code": field.codes}).unique("cell")
         return dict(zip(cells["cell"].to_list(), cells["code"].to_list(), strict=True)) | {None: -1}, field.words

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from microlink._columns.cleaning import Cells, clean_text
+from microlink._columns.cleaning import DistinctCells, clean_text
 from microlink._columns.profile import Profile
 from microlink._likelihood.values import LevelRule
 
@@ -50,7 +50,7 @@ class Belief(NamedTuple):
 
     fresh: float = 0.03  # the chance that a record shows another value altogether
     firmness: float = 0.0  # the links that it takes to overrule that, beyond the weights below
-    rings: tuple[float, ...] = (30, 1, 0.5, 0.5, 0.3, 0.2, 0.2, 0.2)  # Dirichlet weights, from the exact copy
+    levels: tuple[float, ...] = (30, 1, 0.5, 0.5, 0.3, 0.2, 0.2, 0.2)  # Dirichlet weights, from the exact copy
     moved: float | None = 0.2  # `fresh` where the parent column differs; None if that makes no difference
 
 
@@ -58,7 +58,7 @@ class Belief(NamedTuple):
 # duplicates with a wholly wrong cell, so the belief that such cells are rare has to outweigh dozens of links.
 RARELY = 0.004  # the share of such cells
 FIRM = 300.0  # the links that the belief is worth
-AS_LEARNED = Belief(fresh=0.2, rings=(4, 0.7, 0.5, 0.5, 0.3, 0.2, 0.2, 0.2))
+AS_LEARNED = Belief(fresh=0.2, levels=(4, 0.7, 0.5, 0.5, 0.3, 0.2, 0.2, 0.2))
 PART_OF_AN_ADDRESS = Belief(fresh=0.02, moved=0.6)
 
 
@@ -80,7 +80,7 @@ class Role:
     name: str
     kind: str  # the one of the four plain kinds that it refines
     comparison: LevelRule | None  # None: values are equal or not
-    clean: Callable[[Cells], pl.Series] = clean_text
+    clean: Callable[[DistinctCells], pl.Series] = clean_text
     headings: str = ""  # a pattern for whole words of a folded heading
     could_be: Callable[[Profile], bool] = never  # the values allow it, if the heading says so
     must_be: Callable[[Profile], bool] = never  # the values say so by themselves

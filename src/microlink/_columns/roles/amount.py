@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from microlink._columns.cleaning import Cells, clean_number
+from microlink._columns.cleaning import DistinctCells, clean_number
 from microlink._columns.numbers import CURRENCY
 from microlink._columns.roles._role import Belief, Role, Scope, Trait
 from microlink._columns.roles.number import in_steps
@@ -13,12 +13,12 @@ from microlink._likelihood.values import FAR, MAGNITUDE, LevelRule, load_compari
 _MONEY = rf"^[(-]?({CURRENCY})|({CURRENCY})\)?$|^[(-]?[\d,. ]*\d[.,]\d\d[)-]?$"
 
 
-def _clean(cells: Cells) -> pl.Series:
+def _clean(cells: DistinctCells) -> pl.Series:
     """Here even a whole number in brackets is negative. Elsewhere it may be a year."""
     return clean_number(cells._replace(text=cells.text.str.replace(r"^\((\d+)\)$", "-$1")))
 
 
-def _ring(address: int, a: int, b: int) -> int:
+def _level(address: int, a: int, b: int) -> int:
     values, masks = load_comparing(address)
     first, second = values.number[a, MAGNITUDE], values.number[b, MAGNITUDE]
     off = abs(first - second) / max(abs(first), abs(second), 1e-300)
@@ -29,11 +29,11 @@ def _ring(address: int, a: int, b: int) -> int:
     return 4 if off <= 0.04 else 5 if off <= 0.12 else 6 if off <= 0.35 else FAR
 
 
-_RINGS = ("same", "rounded", "one digit slip", "digits transposed", "within 4%", "within 12%", "within 35%")
+_LEVELS = ("same", "rounded", "one digit slip", "digits transposed", "within 4%", "within 12%", "within 35%")
 AMOUNT = Role(
     "amount",
     "number",
-    LevelRule("amount", _RINGS, _ring, close=0),
+    LevelRule("amount", _LEVELS, _level, close=0),
     _clean,
     headings="amount|amt|price|total|cost|sum|fee|salary|income|balance|betrag|preis|montant|prix|importe|precio|bedrag|金额",
     could_be=lambda column: not np.isnan(column.numbers[1]) and column.kind != "date",

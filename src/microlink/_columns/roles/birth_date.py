@@ -6,7 +6,7 @@ import polars as pl
 from microlink._columns.cleaning import clean_date
 from microlink._columns.dates import day_numbers
 from microlink._columns.roles._role import FIRM, RARELY, Belief, Role, Scope, Trait
-from microlink._columns.roles.date import DATE_RINGS, SLIP, SWAPPED, date_ring
+from microlink._columns.roles.date import DATE_LEVELS, SLIP, SWAPPED, date_level
 from microlink._columns.spelling import is_transposition
 from microlink._likelihood.values import FAR, MAGNITUDE, LevelRule, load_comparing
 
@@ -19,9 +19,9 @@ _YEARS_SMOOTHED = np.array([1, 2, 3, 2, 1]) / 9
 _DAYS_A_YEAR = 365.25
 
 
-def _ring(address: int, a: int, b: int) -> int:
+def _level(address: int, a: int, b: int) -> int:
     values = load_comparing(address).values
-    level = date_ring(values, a, b)
+    level = date_level(values, a, b)
     first, second = int(values.number[a, MAGNITUDE]), int(values.number[b, MAGNITUDE])
     if level in (SLIP, SWAPPED):
         return level
@@ -30,9 +30,9 @@ def _ring(address: int, a: int, b: int) -> int:
     return _TRANSPOSED if is_transposition(values, a, b) else level
 
 
-def _ring_by_parts(address: int, a: int, b: int) -> int:
+def _level_by_parts(address: int, a: int, b: int) -> int:
     values = load_comparing(address).values
-    level, first, second = date_ring(values, a, b), int(values.number[a, MAGNITUDE]), int(values.number[b, MAGNITUDE])
+    level, first, second = date_level(values, a, b), int(values.number[a, MAGNITUDE]), int(values.number[b, MAGNITUDE])
     if level in (SLIP, SWAPPED):
         return level
     year, month, day = (
@@ -46,8 +46,8 @@ def _ring_by_parts(address: int, a: int, b: int) -> int:
 
 
 # Parts that were keyed in apart go wrong apart.
-_PARTS_RINGS = ("year differs", "month differs", "day differs", "same year", "same month or day")
-BY_PARTS = LevelRule("parts of a date", (*DATE_RINGS[: SWAPPED + 1], *_PARTS_RINGS), _ring_by_parts, close=0)
+_PARTS_LEVELS = ("year differs", "month differs", "day differs", "same year", "same month or day")
+BY_PARTS = LevelRule("parts of a date", (*DATE_LEVELS[: SWAPPED + 1], *_PARTS_LEVELS), _level_by_parts, close=0)
 
 
 def as_numbers(words: pl.Series, _: np.ndarray) -> np.ndarray:
@@ -64,7 +64,7 @@ def _any_day_of_its_year(words: pl.Series, entities: np.ndarray) -> np.ndarray:
 BIRTH_DATE = Role(
     "birth_date",
     "date",
-    LevelRule("birth date", (*DATE_RINGS, "digits transposed", "1 January of about that year"), _ring, close=0),
+    LevelRule("birth date", (*DATE_LEVELS, "digits transposed", "1 January of about that year"), _level, close=0),
     clean_date,
     headings=BIRTH,
     could_be=lambda column: column.kind == "date",

@@ -23,7 +23,7 @@ def part_of_date(column: Profile) -> str | None:
     return "month" if 10 <= high <= 19 and middle <= 8 else "day" if 27 <= high <= 39 and middle <= 20 else None
 
 
-def _ring(address: int, a: int, b: int) -> int:
+def _level(address: int, a: int, b: int) -> int:
     values, masks = load_comparing(address)
     apart = abs(values.number[a, MAGNITUDE] - values.number[b, MAGNITUDE])
     if apart <= 5:
@@ -35,7 +35,7 @@ BIRTH_PART = Role(
     "birth_part",
     "number",
     LevelRule(
-        "years", ("same", "1 apart", "2 apart", "3 to 5 apart", "6 to 10 apart", "one digit slip"), _ring, close=0
+        "years", ("same", "1 apart", "2 apart", "3 to 5 apart", "6 to 10 apart", "one digit slip"), _level, close=0
     ),
     clean_number,
     headings=rf"{BIRTH}|yob|{AGE}",

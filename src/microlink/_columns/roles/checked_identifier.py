@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 from stdnum import ean, iban, isbn
 
-from microlink._columns.cleaning import Cells
+from microlink._columns.cleaning import DistinctCells
 from microlink._columns.profile import Profile
 from microlink._columns.roles.identifier import IDENTIFIER, clean_code, slips_between
 from microlink._likelihood.values import FAR, LevelRule, load_comparing
@@ -31,7 +31,7 @@ def _codes(text: pl.Series) -> pl.Series:
     return clean_code(pl.Series(map(_long_form, text.str.replace(r"(?i)^isbn\S* ", "")), dtype=pl.String))
 
 
-def _clean(cells: Cells) -> pl.Series:
+def _clean(cells: DistinctCells) -> pl.Series:
     return _codes(cells.text)
 
 
@@ -42,7 +42,7 @@ def _valid_share(column: Profile, pattern: str = _CODE) -> float:
     return sum(map(_is_valid, codes)) / (len(codes) + 1)
 
 
-def _ring(address: int, a: int, b: int) -> int:
+def _level(address: int, a: int, b: int) -> int:
     values, masks = load_comparing(address)
     return FAR if values.number[a, 0] and values.number[b, 0] else slips_between(values, a, b, masks)
 
@@ -50,7 +50,7 @@ def _ring(address: int, a: int, b: int) -> int:
 CHECKED_IDENTIFIER = dataclasses.replace(
     IDENTIFIER,
     name="checked_identifier",
-    comparison=LevelRule("checked identifier", ("same", "one slip", "two slips"), _ring, close=2),
+    comparison=LevelRule("checked identifier", ("same", "one slip", "two slips"), _level, close=2),
     clean=_clean,
     headings=r"isbn|ean|gtin|upc|bar ?code|iban",
     could_be=lambda column: _valid_share(column) > 0.5,

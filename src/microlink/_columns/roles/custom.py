@@ -2,12 +2,12 @@
 
 import polars as pl
 
-from microlink._columns.cleaning import Cells
+from microlink._columns.cleaning import DistinctCells
 from microlink._columns.roles._role import Role
 from microlink._options.options import CUSTOM
 
 
-def _on_one_line(cells: Cells) -> pl.Series:
+def _on_one_line(cells: DistinctCells) -> pl.Series:
     return cells.text.str.replace_all(r"\s+", " ")
 
 

@@ -7,11 +7,11 @@ from microlink._kernels.jit import helper
 from microlink._likelihood.values import FAR, LevelRule, Values, load_comparing
 
 SLIP, SWAPPED, ONE_PART, TWO_SLIPS, SAME_YEAR = range(1, 6)
-DATE_RINGS = ("same", "one digit slip", "day and month swapped", "one part differs", "two slips", "same year")
+DATE_LEVELS = ("same", "one digit slip", "day and month swapped", "one part differs", "two slips", "same year")
 
 
 @helper
-def date_ring(values: Values, first: int, second: int) -> int:
+def date_level(values: Values, first: int, second: int) -> int:
     letters, a, b = values.letters, span(values, first)[0], span(values, second)[0]
     slips = places = 0
     crossed = True
@@ -32,8 +32,8 @@ def date_ring(values: Values, first: int, second: int) -> int:
     return SAME_YEAR if places & 0x0F == 0 else FAR
 
 
-def _ring(address: int, a: int, b: int) -> int:
-    return date_ring(load_comparing(address).values, a, b)
+def _level(address: int, a: int, b: int) -> int:
+    return date_level(load_comparing(address).values, a, b)
 
 
-DATE = Role("date", "date", LevelRule("date", DATE_RINGS, _ring, close=0), clean_date)
+DATE = Role("date", "date", LevelRule("date", DATE_LEVELS, _level, close=0), clean_date)

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from microlink._columns.cleaning import Cells
+from microlink._columns.cleaning import DistinctCells
 from microlink._columns.roles._role import Role, Scope, Trait, joined
 from microlink._columns.roles.items import as_set, each_item
 from microlink._columns.roles.phone import AS_CONTACTS, MAY_CHANGE
@@ -10,7 +10,7 @@ from microlink._columns.roles.phone import AS_CONTACTS, MAY_CHANGE
 _ADDRESS = r"\w[\w.'%&=-]*@[\w.@-]*\w"
 
 
-def _clean(cells: Cells) -> pl.Series:
+def _clean(cells: DistinctCells) -> pl.Series:
     """Names and labels around an address are none. A cell of one dotted word is an address that has lost its @."""
     text = cells.text.str.to_lowercase().str.replace_all(r"\+[^@\s]*@", "@")
     return as_set(text.str.extract_all(rf"{_ADDRESS}|^\w[\w.'-]+\.\w+$"))

@@ -49,5 +49,5 @@ FULL_NAME = Role(
     must_be=_looks_like,
     scope=Scope.PERSON,
     traits=Trait.NAME | Trait.PERSONS_NAME,
-    noise=Belief(rings=(30, 3, 1, 1, 0.3, 0.2), moved=None),
+    noise=Belief(levels=(30, 3, 1, 1, 0.3, 0.2), moved=None),
 )

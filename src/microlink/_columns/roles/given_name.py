@@ -4,12 +4,12 @@ import functools
 
 import polars as pl
 
-from microlink._columns.cleaning import Cells
+from microlink._columns.cleaning import DistinctCells
 from microlink._columns.fold import fold, null_where, replace_words, squeeze
 from microlink._columns.known_names import FAMILY, GIVEN, known_share
 from microlink._columns.profile import Profile
 from microlink._columns.roles._role import FIRM, RARELY, Belief, Role, Scope, Trait
-from microlink._columns.spelling import FEW_CHANGES, SHORTENED, TEXT_RINGS, TYPO, shared_tags, span, text_ring
+from microlink._columns.spelling import FEW_CHANGES, SHORTENED, TEXT_LEVELS, TYPO, shared_tags, span, text_level
 from microlink._likelihood.values import FAR, LevelRule, load_comparing
 
 _TITLES = dict.fromkeys(["mr", "mrs", "ms", "miss", "dr", "prof", "sir", "rev", "herr", "frau", "mme"], "")
@@ -25,7 +25,7 @@ _SOUNDS = [
 ]  # fmt: skip
 _DOUBLED = [letter * 2 for letter in "abdefhiklmnoprstv"]
 _DIMINUTIVE = r"(\w{3})(?:it|inh)([ao])\b"  # Juanita and Paulinho
-NICKNAME, _SOME_CHANGES, _INITIAL, SHORT_FORM = range(2, 6)  # rings of a name
+NICKNAME, _SOME_CHANGES, _INITIAL, SHORT_FORM = range(2, 6)  # levels of a name
 _KNOWN_SHARE = 0.35  # of distinct values; towns, brands and the like stay below a quarter
 
 
@@ -62,7 +62,7 @@ def sounds_and_full_forms(words: pl.Series) -> pl.Series:
     return names.select(pl.concat_list("sound", pl.col("tag").fill_null([]))).to_series()
 
 
-def clean_name(cells: Cells) -> pl.Series:
+def clean_name(cells: DistinctCells) -> pl.Series:
     """Without titles, and with other alphabets spelt in Latin letters."""
     text = cells.text
     foreign = text.str.contains(r"[\p{Cyrillic}\p{Greek}\p{Armenian}\p{Georgian}]").fill_null(False)
@@ -76,12 +76,12 @@ def clean_name(cells: Cells) -> pl.Series:
     return null_where(null_where(bare, bare == "").fill_null(words), words.str.contains(_STAND_INS))
 
 
-def _ring(address: int, a: int, b: int) -> int:
+def _level(address: int, a: int, b: int) -> int:
     values, masks = load_comparing(address)
     (left, left_end), (right, right_end) = span(values, a), span(values, b)
     if min(left_end - left, right_end - right) == 1 and values.letters[left] <= ord("z"):
         return _INITIAL if values.letters[left] == values.letters[right] else FAR
-    level = text_ring(values, a, b, masks)
+    level = text_level(values, a, b, masks)
     if level > TYPO and shared_tags(values, a, b):
         return NICKNAME
     return level if level in (TYPO, FAR) else _SOME_CHANGES if level == FEW_CHANGES else level + 2
@@ -93,8 +93,8 @@ def is_short_name(column: Profile) -> bool:
 
 AS_NAME = LevelRule(
     "name",
-    ("same", "one typo or reordered", "nickname or sounds alike", "a few changes", "initial", *TEXT_RINGS[SHORTENED:]),
-    _ring,
+    ("same", "one typo or reordered", "nickname or sounds alike", "a few changes", "initial", *TEXT_LEVELS[SHORTENED:]),
+    _level,
     close=SHORT_FORM,
 )
 GIVEN_NAME = Role(

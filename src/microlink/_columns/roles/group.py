@@ -2,7 +2,7 @@
 
 from microlink._columns.roles._role import AS_LEARNED, Belief, Role, Scope
 
-# The level above the entity: a home, a vendor, a product line or an event. One who moves is in two.
-GROUP = Role("group", "category", None, scope=Scope.HOME, noise=Belief(0.1, rings=(15,)))
-# Rows of one name that keep the same company, such as co-authors.
+# The tier above the entity: a home, a vendor, a product line or an event. One who moves is in two.
+GROUP = Role("group", "category", None, scope=Scope.HOME, noise=Belief(0.1, levels=(15,)))
+# Rows of one name that appear with the same others, such as co-authors.
 CIRCLE = Role("circle", "category", None, noise=AS_LEARNED)

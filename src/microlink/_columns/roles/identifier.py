@@ -21,7 +21,7 @@ ISSUED = (
 )
 _NATIONAL_SHAPES = r"^(\d{3}-\d\d-\d{4}|[A-Z]{2} ?\d\d ?\d\d ?\d\d ?[A-D]|\d{3}\.\d{3}\.\d{3}-\d\d|\d{6,8}-\d{4})$"
 _PLACES = 16  # characters from the end, which hold most identifiers whole
-_SAME_NUMBER = 3  # the ring of INV-7204 and of 2023/7204 around 7204
+_SAME_NUMBER = 3  # the level of INV-7204 and of 2023/7204 around 7204
 _FOUR_DIGITS = 1000  # the least such number; a shorter one ends many others by chance
 _RUN_OF_A_SERIES = 100  # several numbers this close were issued in turn, and are no slips
 # A slip of the keys gives a stranger the same code about once in so many entities.
@@ -59,7 +59,7 @@ def slips_between(values: Values, a: int, b: int, masks: np.ndarray) -> int:
     return edits if edits == 1 or (edits == 2 and left_end - left >= 6) else FAR
 
 
-def _ring(address: int, a: int, b: int) -> int:
+def _level(address: int, a: int, b: int) -> int:
     values, masks = load_comparing(address)
     ours, theirs = values.number[a, 0], values.number[b, 0]
     short = min(ours, theirs)
@@ -81,7 +81,7 @@ def _character_by_character(words: pl.Series, entities: np.ndarray) -> np.ndarra
 IDENTIFIER = Role(
     "identifier",
     "text",
-    LevelRule("identifier", ("same", "one slip", "two slips", "same number"), _ring, close=3),
+    LevelRule("identifier", ("same", "one slip", "two slips", "same number"), _level, close=3),
     lambda cells: clean_code(cells.text),
     headings=rf"{ISSUED}|(patient|person|customer|client|member|student|employee|voter) ?"
     r"(id|no|nr|num|number)",

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from microlink._columns.cleaning import Cells
+from microlink._columns.cleaning import DistinctCells
 from microlink._columns.fold import fold, squeeze
 from microlink._columns.roles._role import AS_LEARNED, Role, Scope, Trait
 from microlink._columns.spelling import shared_tags
@@ -20,14 +20,14 @@ def each_item(words: pl.Series) -> pl.Series:
     return words.str.split(" ")
 
 
-def _clean(cells: Cells) -> pl.Series:
+def _clean(cells: DistinctCells) -> pl.Series:
     text = cells.text.str.replace_all(_SEPARATORS, ";")
     if not text.str.contains(";").any():
         text = text.str.replace_all(r"(?i),| and ", ";")
     return as_set(squeeze(fold(text, keep=";")).str.split(";"))
 
 
-def _ring(address: int, a: int, b: int) -> int:
+def _level(address: int, a: int, b: int) -> int:
     values = load_comparing(address).values
     shared, starts = shared_tags(values, a, b), values.first_tag
     overlap = 2 * shared / (starts[a + 1] - starts[a] + starts[b + 1] - starts[b])
@@ -37,7 +37,7 @@ def _ring(address: int, a: int, b: int) -> int:
 LIST = Role(
     "list",
     "text",
-    LevelRule("list", ("same", "most in common", "some in common", "few in common"), _ring, close=1),
+    LevelRule("list", ("same", "most in common", "some in common", "few in common"), _level, close=1),
     _clean,
     must_be=lambda column: (
         column.share(rf"\w\.?{_SEPARATORS}\w") > 0.3 and column.share(r"&\S+;|\. \w+ \w+ \w+ \w+ ") < 0.1

@@ -20,7 +20,7 @@ def in_steps(words: pl.Series, counts: np.ndarray) -> np.ndarray:
     return np.column_stack([numbers / step, numbers])
 
 
-def _ring(address: int, a: int, b: int) -> int:
+def _level(address: int, a: int, b: int) -> int:
     values, masks = load_comparing(address)
     steps = abs(values.number[a, POSITION] - values.number[b, POSITION])
     if steps <= 1.001:
@@ -35,11 +35,11 @@ def _ring(address: int, a: int, b: int) -> int:
     return 5 if steps <= 12.001 else FAR
 
 
-_RINGS = ("same", "next value", "one digit slip", "near", "within 3%", "fairly near")
+_LEVELS = ("same", "next value", "one digit slip", "near", "within 3%", "fairly near")
 NUMBER = Role(
     "number",
     "number",
-    LevelRule("number", _RINGS, _ring, close=0),
+    LevelRule("number", _LEVELS, _level, close=0),
     clean_number,
     traits=Trait.IN_STEPS,
     numbers=in_steps,

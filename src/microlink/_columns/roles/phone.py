@@ -4,7 +4,7 @@ import contextlib
 
 import polars as pl
 
-from microlink._columns.cleaning import Cells
+from microlink._columns.cleaning import DistinctCells
 from microlink._columns.fold import without_rounded
 from microlink._columns.roles._role import Belief, Role, Scope, Trait, joined
 from microlink._columns.roles.items import as_set, each_item
@@ -45,7 +45,7 @@ def whole_numbers(text: pl.Series) -> pl.Series:
     return as_set(_numbers(text, r"^\+"))
 
 
-def _clean(cells: Cells) -> pl.Series:
+def _clean(cells: DistinctCells) -> pl.Series:
     return as_set(
         _numbers(cells.text, _ENDS_OTHERWISE).list.eval(
             pl.element().str.tail(_DIGITS_COMPARED).str.strip_chars_start("0")
@@ -53,7 +53,7 @@ def _clean(cells: Cells) -> pl.Series:
     )
 
 
-def _ring(address: int, a: int, b: int) -> int:
+def _level(address: int, a: int, b: int) -> int:
     values, masks = load_comparing(address)
     if shared_tags(values, a, b):
         return 1
@@ -67,7 +67,7 @@ def _ring(address: int, a: int, b: int) -> int:
     return 1 + fewest if fewest < 3 else FAR
 
 
-AS_CONTACTS = LevelRule("contacts", ("same", "one in common", "one slip", "two slips"), _ring, close=2)
+AS_CONTACTS = LevelRule("contacts", ("same", "one in common", "one slip", "two slips"), _level, close=2)
 MAY_CHANGE = Belief(0.1, 0, (15, 2, 0.7, 0.1), moved=0.3)
 PHONE = Role(
     "phone",

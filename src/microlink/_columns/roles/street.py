@@ -2,10 +2,10 @@
 
 import polars as pl
 
-from microlink._columns.cleaning import Cells
+from microlink._columns.cleaning import DistinctCells
 from microlink._columns.fold import fold_text, in_one_query, replace_words
 from microlink._columns.roles._role import Belief, Role, Scope, Trait
-from microlink._columns.spelling import PARTLY_ALIKE, SIMILAR, TEXT_RINGS, text_ring, unmatched_mark
+from microlink._columns.spelling import PARTLY_ALIKE, SIMILAR, TEXT_LEVELS, text_level, unmatched_mark
 from microlink._likelihood.values import FAR, LevelRule, load_comparing
 
 STREET_WORDS = {
@@ -22,7 +22,7 @@ _KINDS = "|".join(
 _ANOTHER_NUMBER, _ANOTHER_UNIT, _PARTLY = 5, 6, 7
 
 
-def _clean(cells: Cells) -> pl.Series:
+def _clean(cells: DistinctCells) -> pl.Series:
     words = pl.first().str.replace_all(r"\b(\d+) ([a-d])\b", "$1$2")
     words = words.str.replace_all(r"\b(\d+)([a-h])\b", "$1 unit $2").str.replace_all(r"\b(unit|apt) unit\b", "unit")
     words = words.str.replace(r"^\pL{2,5} ?\b([a-h]) (\d)", "unit $1 $2")  # however "flat" is misspelt
@@ -31,9 +31,9 @@ def _clean(cells: Cells) -> pl.Series:
     return replace_words(in_one_query(folded, words.str.replace_all(_UNIT, "#$1")), STREET_WORDS | _POINTS)
 
 
-def _ring(address: int, a: int, b: int) -> int:
+def _level(address: int, a: int, b: int) -> int:
     values, masks = load_comparing(address)
-    level = text_ring(values, a, b, masks)
+    level = text_level(values, a, b, masks)
     if level == FAR:
         return FAR
     ours, theirs = unmatched_mark(values, a, b), unmatched_mark(values, b, a)
@@ -47,8 +47,8 @@ STREET = Role(
     "text",
     LevelRule(
         "street",
-        (*TEXT_RINGS[:PARTLY_ALIKE], "another number", "another unit", "partly alike"),
-        _ring,
+        (*TEXT_LEVELS[:PARTLY_ALIKE], "another number", "another unit", "partly alike"),
+        _level,
         close=_ANOTHER_NUMBER,
     ),
     _clean,

@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from microlink._columns.cleaning import Cells
+from microlink._columns.cleaning import DistinctCells
 from microlink._columns.fold import fold_text
 from microlink._columns.roles._role import AS_LEARNED, Role, Scope, Trait
 from microlink._columns.roles.quantity import in_standard_units
@@ -12,10 +12,10 @@ from microlink._columns.spelling import (
     LAST_DIGIT,
     SHORTENED,
     SIMILAR,
-    TEXT_RINGS,
+    TEXT_LEVELS,
     TYPO,
     edit_distance,
-    text_ring,
+    text_level,
     unmatched_mark,
 )
 from microlink._kernels.jit import helper
@@ -33,7 +33,7 @@ _LONGEST_NAME = 12  # words; a longer title with one word changed is more often 
 _ESTABLISHED = 1.5  # a word in more values than this is a word of its own, and no slip of the pen
 
 
-def _clean(cells: Cells) -> pl.Series:
+def _clean(cells: DistinctCells) -> pl.Series:
     return with_numbered_parts(fold_text(in_standard_units(cells.text).str.replace(_ARTICLE_LAST, "$2 $1")))
 
 
@@ -79,13 +79,13 @@ def _is_sequel(values: Values, a: int, b: int) -> bool:
     return is_digit and last - words[a] == words[b + 1] - words[b] and unmatched_mark(values, a, b) > 0
 
 
-def _ring(address: int, a: int, b: int) -> int:
+def _level(address: int, a: int, b: int) -> int:
     values, masks = load_comparing(address)
     if unmatched_mark(values, a, b) and unmatched_mark(values, b, a):
         return _ANOTHER_NUMBER
     if _is_sequel(values, a, b) or _is_sequel(values, b, a):
         return _ANOTHER_NUMBER
-    level = text_ring(values, a, b, masks)
+    level = text_level(values, a, b, masks)
     ours, theirs = values.first_word[a + 1] - values.first_word[a], values.first_word[b + 1] - values.first_word[b]
     is_close = level in (TYPO, FEW_CHANGES, SIMILAR) and ours == theirs <= _LONGEST_NAME
     return (
@@ -95,7 +95,7 @@ def _ring(address: int, a: int, b: int) -> int:
     )
 
 
-AS_PHRASE = LevelRule("phrase", (*TEXT_RINGS, "another number", "another word"), _ring, close=SHORTENED)
+AS_PHRASE = LevelRule("phrase", (*TEXT_LEVELS, "another number", "another word"), _level, close=SHORTENED)
 TITLE = Role(
     "title",
     "text",

@@ -6,7 +6,7 @@ from typing import Any
 
 import polars as pl
 
-from microlink._columns.cleaning import Cells
+from microlink._columns.cleaning import DistinctCells
 from microlink._columns.fold import null_where
 from microlink._columns.roles._role import Belief, Role, Scope, Trait
 from microlink._columns.spelling import shared_tags
@@ -16,7 +16,7 @@ _ADDRESS = r"(?i)^(https?://)?([\w-]+\.)+\pL{2,}([/?#:]\S*)?$"
 _PAGE = r"^([^/]*)(/(en|home|index|about|contact|kontakt|impressum)\b.*|[/#?\s]+)$"  # one that any site has
 
 
-def _clean(cells: Cells) -> pl.Series:
+def _clean(cells: DistinctCells) -> pl.Series:
     """The path stays, since on a shared site it is all that names the owner."""
     text = cells.text.str.to_lowercase().str.replace(r"^(https?://)?(www\d?\.)?", "").str.replace(_PAGE, "$1")
     return null_where(text, ~text.str.contains(r"^[^\s/]+\.\w")).str.replace_all(r"\s", "")
@@ -36,7 +36,7 @@ def _registered_domains(words: pl.Series) -> pl.Series:
     return pl.select(pl.concat_list("." + hosts.replace_strict(domains))).to_series()
 
 
-def _ring(address: int, a: int, b: int) -> int:
+def _level(address: int, a: int, b: int) -> int:
     """A letter's difference is another domain, since addresses are seldom keyed in."""
     return 1 if shared_tags(load_comparing(address).values, a, b) else FAR
 
@@ -44,7 +44,7 @@ def _ring(address: int, a: int, b: int) -> int:
 WEBSITE = Role(
     "website",
     "text",
-    LevelRule("website", ("same", "same domain"), _ring, close=1),
+    LevelRule("website", ("same", "same domain"), _level, close=1),
     _clean,
     headings=r"web ?(site|page|address)?|url|domain|home ?page|www|site web|sitio web|сайт|网站|网址",
     could_be=lambda column: column.share(_ADDRESS) > 0.5,

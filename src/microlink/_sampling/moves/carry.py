@@ -16,8 +16,8 @@ from microlink._sampling.state import Walk, collect, insert
 @helper
 def carry(walk: Walk, record: int, partners: np.ndarray) -> None:
     """Propose a new cluster or any partner's, with equal chances, for the block of `record`."""
-    partition, block = walk.partition, walk.bonds.block
-    home, carried, place = partition.leader[record], walk.bonds.size[record], below(walk.rng, len(partners) + 1)
+    partition, block = walk.partition, walk.constraints.must_link
+    home, carried, place = partition.leader[record], walk.constraints.size[record], below(walk.rng, len(partners) + 1)
     target = partition.leader[partners[place]] if place < len(partners) else ALONE
     left_behind = partition.size[home] - carried
     there, back = int(target == ALONE), int(left_behind == 0)

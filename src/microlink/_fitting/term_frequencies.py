@@ -1,6 +1,6 @@
 """How common each value is among entities. Values are numbered from 0, with -1 for missing.
 
-A record does not count towards its own theta, but the rest of its entity does, once. Two records
+A record does not count towards its own term frequency, but the rest of its entity does, once. Two records
 that agree thus get the same weight whether or not the pilot had linked them.
 """
 
@@ -63,7 +63,7 @@ def count_entities(values: np.ndarray, entities: np.ndarray, size: int) -> Count
     return _counts(_tallied(values, entities, size))
 
 
-def empirical_theta(counts: Counts) -> np.ndarray:
+def empirical_frequencies(counts: Counts) -> np.ndarray:
     return np.maximum(counts.entities, 1e-6) / max(counts.entities.sum(), 1)
 
 
@@ -89,37 +89,39 @@ def _weight_of_counts(counts: Counts, spelling: np.ndarray) -> float:
     return float(_WEIGHTS_OF_COUNTS[np.argmax(fits)])
 
 
-def held_out_theta(counts: Counts, spelling: np.ndarray | None = None, shared: float | None = None) -> np.ndarray:
+def leave_one_out_frequencies(
+    counts: Counts, spelling: np.ndarray | None = None, shared: float | None = None
+) -> np.ndarray:
     """The chance that a stranger shows each value.
 
     `spelling` is each value's chance from its looks alone, and `shared` the role's word on how often
     a value seen once is also another entity's.
     """
     others, total = np.maximum(counts.entities - counts.own, 1), max(counts.entities.sum(), 1)
-    theta = (others - (_discount(counts) if shared is None else 1 - shared)) / total
+    frequency = (others - (_discount(counts) if shared is None else 1 - shared)) / total
     if spelling is None:
-        return theta
+        return frequency
     if shared is not None:
-        return np.minimum(theta + spelling, 1)
+        return np.minimum(frequency + spelling, 1)
     weight = _weight_of_counts(counts, spelling)
-    return (1 - weight) * spelling + weight * theta
+    return (1 - weight) * spelling + weight * frequency
 
 
-def conditional_theta(
+def conditional_frequencies(
     child: np.ndarray, parent: np.ndarray, entities: np.ndarray, broader: np.ndarray, strength: float, fewest: int = 0
 ) -> np.ndarray:
-    """For each record, theta(child | parent), shrunk towards its `broader` theta as if by `strength` entities.
+    """By record, its child's frequency given its parent, shrunk to the `broader` one as if by `strength` entities.
 
     At least the `fewest` other entities are taken to have both its values.
     """
     pair = leaders_of(parent.astype(np.int64) << 32 | child)
     pair[(child | parent) < 0] = -1
-    tally, theta = _tallied(pair, entities, len(pair)), broader.copy()
+    tally, frequency = _tallied(pair, entities, len(pair)), broader.copy()
     with_parent = np.zeros(parent.max(initial=0) + 1, np.int32)
     np.add.at(with_parent, parent, tally[:, _ENTITIES])
     for start in range(0, len(pair), _RECORDS_AT_ONCE):
         both = start + np.flatnonzero(pair[start : start + _RECORDS_AT_ONCE] >= 0)
         counts, own, _ = _counts(tally.take(pair[both], axis=0))
         alike, others = np.maximum(counts - own, fewest), with_parent[parent[both]] - own
-        theta[both] = (alike / strength + broader[both]) / (others / strength + 1)
-    return theta
+        frequency[both] = (alike / strength + broader[both]) / (others / strength + 1)
+    return frequency

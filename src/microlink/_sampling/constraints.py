@@ -1,4 +1,4 @@
-"""Known answers, as constraints on every partition."""
+"""Known answers, as must-link and cannot-link constraints on every partition."""
 
 from typing import NamedTuple
 
@@ -11,39 +11,39 @@ _NONE = np.zeros(0, np.int32)
 NO_LABELS = np.zeros((0, 0), np.int32)
 
 
-class Bonds(NamedTuple):
+class Constraints(NamedTuple):
     """Every array is empty where nothing is known."""
 
-    block: np.ndarray  # by record: the lowest record that it must be with, which may be itself
+    must_link: np.ndarray  # by record: the lowest record that it must be with, which may be itself
     size: np.ndarray  # by record: how many its block holds
-    apart: Lists  # by record: those that it must not be with
+    cannot_link: Lists  # by record: those that it must not be with
     label: np.ndarray  # record x rule, or empty: different labels under any rule keep apart, and -1 is no label
 
     def blocks(self, records: int) -> np.ndarray:
         """The finest partition that is allowed."""
-        return self.block.copy() if len(self.block) else np.arange(records, dtype=np.int32)
+        return self.must_link.copy() if len(self.must_link) else np.arange(records, dtype=np.int32)
 
-    def among(self, rows: np.ndarray) -> "Bonds":
+    def among(self, rows: np.ndarray) -> "Constraints":
         """For some records, renumbered. They must hold their blocks whole."""
-        if len(self.block) == 0:
+        if len(self.must_link) == 0:
             return self
-        local = np.full(len(self.block), -1, np.int32)
+        local = np.full(len(self.must_link), -1, np.int32)
         local[rows] = np.arange(len(rows))
-        apart = self.apart.take(rows)
+        apart = self.cannot_link.take(rows)
         inside = local[apart.items] >= 0
         lists = group(apart.owners()[inside], local[apart.items[inside]], len(rows))
-        return Bonds(
-            leaders_of(self.block[rows]), self.size[rows], lists, self.label[rows] if len(self.label) else NO_LABELS
+        return Constraints(
+            leaders_of(self.must_link[rows]), self.size[rows], lists, self.label[rows] if len(self.label) else NO_LABELS
         )
 
     def obeyed(self, leaders: np.ndarray, exclusive: np.ndarray) -> np.ndarray:
-        """The partition, with each cluster that breaks a bond or repeats a duplicate-free source taken apart."""
+        """The partition, with each cluster that breaks a constraint or repeats a duplicate-free source taken apart."""
         n, blocks = len(leaders), self.blocks(len(leaders))
         broken = np.zeros(n, bool)
         strayed = leaders[blocks] != leaders
         broken[leaders[strayed]] = broken[leaders[blocks[strayed]]] = True
-        left = self.apart.owners()
-        broken[leaders[left[leaders[left] == leaders[self.apart.items]]]] = True
+        left = self.cannot_link.owners()
+        broken[leaders[left[leaders[left] == leaders[self.cannot_link.items]]]] = True
         broken[leaders[differently_labelled(leaders, self.label)[0]]] = True
         keys, counts = np.unique((leaders.astype(np.int64) << 32 | exclusive)[exclusive > 0], return_counts=True)
         broken[keys[counts > 1] >> 32] = True
@@ -54,7 +54,7 @@ class Bonds(NamedTuple):
         return self.obeyed(joined_labels(leaders, self.blocks(len(leaders))), exclusive)
 
 
-NO_BONDS = Bonds(_NONE, _NONE, Lists(np.zeros(1, np.int64), _NONE), NO_LABELS)
+NO_CONSTRAINTS = Constraints(_NONE, _NONE, Lists(np.zeros(1, np.int64), _NONE), NO_LABELS)
 
 
 def differently_labelled(groups: np.ndarray, label: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -69,35 +69,37 @@ def differently_labelled(groups: np.ndarray, label: np.ndarray) -> tuple[np.ndar
     return np.concatenate(left), np.concatenate(right)
 
 
-def make_bonds(blocks: np.ndarray, left: np.ndarray, right: np.ndarray, label: np.ndarray = NO_LABELS) -> Bonds:
+def make_constraints(
+    blocks: np.ndarray, left: np.ndarray, right: np.ndarray, label: np.ndarray = NO_LABELS
+) -> Constraints:
     """Records with one number in `blocks` are together, and each `left` is apart from its `right`."""
     block = leaders_of(blocks)
     size = np.bincount(block)[block].astype(np.int32)
     if len(left) == len(label) == 0 and size.max() == 1:
-        return NO_BONDS
+        return NO_CONSTRAINTS
     apart = group(np.append(left, right), np.append(right, left).astype(np.int32), len(block))
-    return Bonds(block, size, apart, np.ascontiguousarray(label, np.int32))
+    return Constraints(block, size, apart, np.ascontiguousarray(label, np.int32))
 
 
 @helper
-def allows(bonds: Bonds, members: np.ndarray, count: int) -> bool:
+def allows(constraints: Constraints, members: np.ndarray, count: int) -> bool:
     """Whether these records, in rising order, hold whole blocks and no two that must be apart."""
-    for rule in range(bonds.label.shape[1]):
+    for rule in range(constraints.label.shape[1]):
         label = -1
         for position in range(count):
-            own = bonds.label[members[position], rule]
+            own = constraints.label[members[position], rule]
             if own >= 0 and label >= 0 and own != label:
                 return False
             label = max(label, own)
     promised = 0
     for position in range(count):
         record = members[position]
-        if bonds.block[record] == record:
-            promised += bonds.size[record]
-        elif not _holds(members, position, bonds.block[record]):
+        if constraints.must_link[record] == record:
+            promised += constraints.size[record]
+        elif not _holds(members, position, constraints.must_link[record]):
             return False
-        for edge in range(bonds.apart.starts[record], bonds.apart.starts[record + 1]):
-            if _holds(members, position, bonds.apart.items[edge]):
+        for edge in range(constraints.cannot_link.starts[record], constraints.cannot_link.starts[record + 1]):
+            if _holds(members, position, constraints.cannot_link.items[edge]):
                 return False
     return promised == count
 
