@@ -10,20 +10,27 @@ SOLVING = {  # on a sample, and then in pieces of 400 records
     "_sampling.solution._LARGEST_REGION": 1,
 }
 FILING = {
-    "_system.spill.HELD_BYTES": 500,
+    "_system.spill.IN_MEMORY_BYTES": 500,
     "_tables.filed._BATCH_ROWS": 64,
     "_tables.delimited._BLOCK_BYTES": 3000,
     "_posterior.pieces._PIECE_RECORDS": 100,
 }
-EVERYTHING = SOLVING | {
+AS_IF_LARGE = {
     "_sampling.apart._APART_FROM": 0,
     "_sampling.holding.LARGE": 0,
     "_fitting.pilot.LARGE": 0,
-    "_posterior.pieces._PIECE_RECORDS": 500,
-    "_store.pieces._KEPT_AFTER_SECONDS": 0,
-    "_tasks.cluster._LEAST_STOWED": 1000,
-    "_tasks.cluster._LEAST_LOAD": 1000,
+    "_fitting.schedule.LARGE": 0,
 }
+EVERYTHING = (
+    SOLVING
+    | AS_IF_LARGE
+    | {
+        "_posterior.pieces._PIECE_RECORDS": 500,
+        "_store.pieces._KEPT_AFTER_SECONDS": 0,
+        "_tasks.cluster._LEAST_STOWED": 1000,
+        "_tasks.cluster._LEAST_LOAD": 1000,
+    }
+)
 
 
 def apply(sizes, set_attribute=setattr):

@@ -72,13 +72,11 @@ def _resolved(data, **options):
 @SEEDED
 @given(series(name="cell", min_size=3, max_size=3))
 def test_any_polars_column(tmp_path_factory, column):
-    try:
-        records = _resolved(pl.DataFrame({"name": NAMES, "cell": column})).records
-        write_table(records, tmp_path_factory.mktemp("typed") / "records.csv")
-    except InputError as error:
-        assert "cell" in str(error)
-    else:
-        assert records["cell"].equals(column if records["cell"].dtype == column.dtype else column.cast(str))
+    records = _resolved(pl.DataFrame({"name": NAMES, "cell": column})).records
+    write_table(records, tmp_path_factory.mktemp("typed") / "records.csv")
+    while isinstance(column.dtype, pl.BaseExtension):
+        column = column.ext.storage()
+    assert records["cell"].equals(column if records["cell"].dtype == column.dtype else column.cast(str))
 
 
 @SEEDED
