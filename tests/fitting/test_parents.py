@@ -1,7 +1,7 @@
 """Which field is conditioned on which."""
 
 import numpy as np
-from layouts import by_role, words
+from layouts import by_role, in_groups, words
 from tiny import THREADS
 
 from microlink._fitting.parents import dependences_by_data, dependences_by_role, first_dependences
@@ -48,3 +48,9 @@ def test_before_any_link_only_a_category_or_a_place_gets_a_parent_from_the_data(
     )
     assert _parents(layout, dependences_by_data(layout, {}, np.arange(1500), THREADS)) == {"text": "town"}
     assert first_dependences(layout, np.arange(1500), THREADS) == {}
+
+
+def test_groups_take_the_place_of_an_address_chain():
+    layout = by_role(given_name=words(6, 1), street=words(6, 2), town=words(6, 3), sex=list("mfmfmf"))
+    assert dependences_by_role(layout).keys() == {2, 3}
+    assert dependences_by_role(in_groups(layout, [0, 0, 1, 1, 2, 2], ["street", "town"])).keys() == {3}

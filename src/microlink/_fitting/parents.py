@@ -30,10 +30,15 @@ def _with_trait(layout: Layout, trait: Trait) -> list[int]:
 
 
 def dependences_by_role(layout: Layout) -> dict[int, Dependence]:
-    """A field hangs from the closest of the roles that it follows. So an address is a chain, and a move costs once."""
+    """A field hangs from the closest of the roles that it follows.
+
+    So an address is a chain, and a move costs once. Groups are found with that, and then take its place.
+    """
     places, dependences = _by_role(layout), {}
     for child in places.values():
         role = layout.fields[child].role
+        if role.scope == Scope.HOME and layout.schema.group is not None:
+            continue
         parents = [places[other.name] for other in role.follows if other.name in places]
         if parents and role.scope == Scope.HOME:
             dependences[child] = Dependence(parents[0], _FIXED_BY_IT, _USUALLY_SHARED)
