@@ -63,6 +63,12 @@ def inline(function: Callable[..., Any]) -> Any:
     return helper(function, forceinline=True)
 
 
+@inline
+def only_if(holds: bool, value: float) -> float:
+    """The value, or else 0. An `if` whose way cannot be foreseen makes a sweep a quarter slower."""
+    return value * holds
+
+
 def _intrinsic(function: Callable[..., Any]) -> Any:
     return intrinsic(function)
 

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from microlink._kernels.arrays import Lists
-from microlink._kernels.jit import call_address, inline, int32_pointer, kernel
+from microlink._kernels.jit import call_address, inline, int32_pointer, kernel, only_if
 from microlink._likelihood.centres import cluster_ratio, rescaled
 from microlink._likelihood.copies import (
     cached_level,
@@ -28,7 +28,7 @@ from microlink._likelihood.variants import list_rows
 def relate(scoring: Scoring, field: int, left: int, right: int, again: float) -> tuple[int, int, float, float, float]:
     """For two observed cells: whether the parents differ, the level, its weight for each as the copy, and FRESH's."""
     cells, by_value = scoring.cells, scoring.cells.inverse_mass
-    again = again if cells.form[field] < WORDS else 0.0
+    again = only_if(cells.form[field] < WORDS, again)
     a, b, parent, differ = cells.codes[left, field], cells.codes[right, field], cells.parent[field], AGREES
     if parent >= 0:
         differ = parents_differ(scoring, field, cells.codes[left, parent], cells.codes[right, parent])
@@ -61,7 +61,7 @@ def _pair_ratio(scoring: Scoring, field: int, left: int, right: int) -> float:
     if cells.form[field] == LATENT:
         kept = m[field, AGREES, EXACT]
         both_kept = kept * kept * cells.inverse_mass[a, EXACT]
-        return m[field, AGREES, FRESH] * (1.0 + kept) + (both_kept if a == b else 0.0)
+        return m[field, AGREES, FRESH] * (1.0 + kept) + only_if(a == b, both_kept)
     _, _, forward, backward, fresh = relate(scoring, field, left, right, 1.0)
     return fresh + 0.5 * (forward + backward)
 
@@ -71,12 +71,9 @@ def _two_copies(scoring: Scoring, field: int, records: tuple[int, int, int], our
     """The weight of the first two `records` as copies of the third, from the weight of each alone."""
     cells, echo, (first, second, anchor) = scoring.cells, scoring.noise.echo[field], records
     value, parent = cells.codes[first, field], cells.parent[field]
-    shared = echo if parent < 0 or cells.codes[first, parent] == cells.codes[second, parent] else 0.0
-    step = (
-        shared * cells.lift[first, field] * cells.inverse_mass[value, EXACT]
-        if value == cells.codes[second, field]
-        else 0.0
-    )
+    shared = only_if(parent < 0 or cells.codes[first, parent] == cells.codes[second, parent], echo)
+    step = shared * cells.lift[first, field] * cells.inverse_mass[value, EXACT]
+    step = only_if(value == cells.codes[second, field], step)
     if step > 0.0 and cells.strict[field] and cached_level(scoring, field, value, cells.codes[anchor, field]) == FAR:
         step = 0.0
     return ours * (theirs + step) / (1.0 + shared)
@@ -109,8 +106,8 @@ def _triple_ratio(scoring: Scoring, field: int, i: int, j: int, k: int) -> float
     if cells.form[field] == LATENT:
         kept, lost = m[field, AGREES, EXACT], m[field, AGREES, FRESH]
         ours, theirs = kept * cells.inverse_mass[a, EXACT], kept * cells.inverse_mass[b, EXACT]
-        two_kept = kept * lost * ((ours if a == b else 0.0) + (ours if a == c else 0.0) + (theirs if b == c else 0.0))
-        all_kept = kept * ours * ours if (a == b) & (b == c) else 0.0
+        two_kept = kept * lost * (only_if(a == b, ours) + only_if(a == c, ours) + only_if(b == c, theirs))
+        all_kept = only_if((a == b) & (b == c), kept * ours * ours)
         return lost * lost * (lost + 3.0 * kept) + two_kept + all_kept
     ij, ji = _both_ways(scoring, field, i, j)
     ik, ki = _both_ways(scoring, field, i, k)

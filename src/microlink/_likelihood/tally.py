@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from microlink._kernels.jit import helper, inline, kernel
+from microlink._kernels.jit import helper, inline, kernel, only_if
 from microlink._kernels.random import pick, uniform
 from microlink._likelihood.centres import copy_weight, describe_variants, echo_weights, relation_of, weigh_centres
 from microlink._likelihood.copies import IS_FAR, m_probability, second_pass
@@ -57,9 +57,8 @@ def _tally_copy(m: np.ndarray, draws: np.ndarray, at: tuple[int, int, int], agai
     field, differ, level = at
     twice = again * m[field, differ, EXACT]
     draws[field, differ, level] += 1
-    once = 1.0 - again if level == EXACT else 1.0
-    if point * (once + twice) < twice:
-        draws[field, differ, EXACT] += 1
+    once = 1.0 - only_if(level == EXACT, again)
+    draws[field, differ, EXACT] += only_if(point * (once + twice) < twice, 1)
 
 
 @inline
@@ -71,7 +70,7 @@ def _tally_pair(scoring: Scoring, field: int, left: int, right: int, draws: np.n
     if cells.form[field] == LATENT:
         kept, lost = m[field, AGREES, EXACT], m[field, AGREES, FRESH]
         some_lost = lost * (1.0 + kept)
-        both_kept = kept * kept * cells.inverse_mass[a, EXACT] if a == b else 0.0
+        both_kept = only_if(a == b, kept * kept * cells.inverse_mass[a, EXACT])
         point = uniform(rng) * (some_lost + both_kept)
         distorted = (point < some_lost) + (point < lost * lost)
         draws[field, AGREES, FRESH] += distorted

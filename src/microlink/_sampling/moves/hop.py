@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from microlink._kernels.jit import helper, inline
+from microlink._kernels.jit import helper, inline, only_if
 from microlink._kernels.random import uniform
 from microlink._sampling.state import (
     Walk,
@@ -79,9 +79,7 @@ def hop(walk: Walk, record: int, partners: np.ndarray, proposed: np.ndarray, alo
         return
     there, back = alone if target == ALONE else 0.0, alone if home == ALONE else 0.0
     for place in range(len(partners)):
-        if leader[partners[place]] == target:
-            there += proposed[place]
-        elif leader[partners[place]] == home:
-            back += proposed[place]
+        there += only_if(leader[partners[place]] == target, proposed[place])
+        back += only_if(leader[partners[place]] == home, proposed[place])
     if back > 0.0:
         transfer(walk, record, target, math.log(uniform(walk.rng) * there / back))
