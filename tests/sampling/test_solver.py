@@ -135,7 +135,7 @@ def test_pieces_and_samples_hold_neighbourhoods_whole(doubtful, solving):
     piece_of, is_short = pieces.owners()[np.argsort(pieces.items)], on_short_list(plan)
     assert len(pieces.starts) > 2 and np.array_equal(np.sort(pieces.items), np.arange(1500))
     assert (piece_of == piece_of[leaders]).all() and (piece_of[owners(plan)] == piece_of[plan.partners])[is_short].all()
-    assert 280 <= len(sample) <= 300 and np.array_equal(np.flatnonzero(np.isin(leaders, leaders[sample])), sample)
+    assert 300 <= len(sample) < 340 and np.array_equal(np.flatnonzero(np.isin(leaders, leaders[sample])), sample)
 
 
 def test_a_solution_has_the_joint_chains_count_and_spread(solving, monkeypatch):

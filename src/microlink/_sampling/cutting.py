@@ -1,13 +1,14 @@
 """Cutting a table into pieces that are much alike, between its least likely partners.
 
-`cut` is the one way. The pilot, the solver and the sample differ only in what they must keep together.
+Records are joined into sets along their likeliest candidates. `cut` deals the sets out, for the pilot and the solver
+alike. A sample draws them by lot: with a dealt piece in its place, a census in which links run away lost 0.04 in F1.
 """
 
 import heapq
 
 import numpy as np
 
-from microlink._kernels.arrays import Lists, group, neighbourhoods, places_among, sizes_of
+from microlink._kernels.arrays import Lists, group, neighbourhoods, places_among, scrambled, sizes_of
 from microlink._sampling.plan import on_short_list, owners, restrict
 from microlink._sampling.sweep import Plan
 
@@ -19,6 +20,7 @@ _SETS_A_PIECE = 32
 _MOST_PARTED = 0.02  # the share of the candidates' chances that the pilot's pieces may come between
 _LARGEST_PIECE = 0.6  # of the records; beside a larger one, the others would be too small to learn from
 _PIECE_RECORDS = 16_384  # of the solver's: as many as stay in the cache
+_PARTS_OF_A_SAMPLE = 8  # no one neighbourhood may make up more of it than one of these
 
 
 def _joined(plan: Plan, chance: np.ndarray, labels: np.ndarray, is_used: np.ndarray, largest: int) -> np.ndarray:
@@ -71,9 +73,13 @@ def pieces_of(plan: Plan, labels: np.ndarray, region: np.ndarray) -> Lists:
 
 
 def sample_of(plan: Plan, leaders: np.ndarray, share: float) -> np.ndarray:
-    """About this `share` of the records. It is the smallest piece, since one huge entity would stand for no other."""
-    piece_of = cut(
-        plan, np.where(on_short_list(plan), plan.proposed, 0), leaders, max(round(1 / share), 1), _SETS_A_PIECE
-    )
-    sizes = np.bincount(piece_of)
-    return np.flatnonzero(piece_of == np.argmin(np.where(sizes > 0, sizes, len(leaders) + 1))).astype(np.int32)
+    """About this `share` of the records, in whole neighbourhoods. A very large one is cut at its faintest links."""
+    wanted = int(share * len(leaders))
+    labels = _joined(plan, plan.proposed, leaders, on_short_list(plan), wanted // _PARTS_OF_A_SAMPLE)
+    sizes = np.bincount(labels)
+    drawn = np.flatnonzero(sizes)
+    drawn = drawn[np.argsort(scrambled(drawn))]
+    drawn = drawn[np.argsort(sizes[drawn] > wanted, kind="stable")]  # one huge entity would stand for nothing else
+    is_drawn = np.zeros(len(sizes), bool)
+    is_drawn[drawn[: np.searchsorted(np.cumsum(sizes[drawn]), wanted) + 1]] = True
+    return np.flatnonzero(is_drawn[labels]).astype(np.int32)

@@ -58,12 +58,6 @@ def take_jumps(jumps: Jumps, numbers: np.ndarray) -> Jumps:
     return Jumps(starts, jumps.records[listed], jumps.places[listed], jumps.tried[numbers])
 
 
-def jumps_within(jumps: Jumps, labels: np.ndarray) -> np.ndarray:
-    """By jump: the label that all its records have, or -1."""
-    lowest, highest = (end.reduceat(labels[jumps.records], jumps.starts[:-1]) for end in (np.minimum, np.maximum))
-    return np.where(lowest == highest, lowest, -1)
-
-
 def distinct_jumps(parts: Sequence[Jumps]) -> Jumps:
     """Of equal ones, the first is kept. They are put in the records' order, which suits the cache."""
     parts = [NO_JUMPS, *parts]
