@@ -73,7 +73,7 @@ def field_of(name, cells, role):
 
 def layout_of(fields, exclusive):
     """As a run would lay out fields that have their roles, and are marked if they name the entity."""
-    recipes = settled([field.recipe for field in fields], None, {"custom": BY_LENGTH})
+    recipes = settled(fields, None, {"custom": BY_LENGTH})
     schema = Schema([], recipes, across_sources=Sources(exclusive, exclusive, exclusive).are_duplicate_free)
     fields = [replace(field, recipe=recipe) for field, recipe in zip(fields, recipes, strict=True)]
     return laid_out(schema, fields, exclusive, THREADS)

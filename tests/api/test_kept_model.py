@@ -128,6 +128,17 @@ def test_updates_answers_and_look_ups_keep_the_model(fitted, others, tmp_path, m
     assert (tmp_path / "model.json").read_text() == fitted[2].read_text()
 
 
+def test_a_run_whose_settings_lose_the_model_is_fitted_anew(fitted, others, tmp_path):
+    microlink.resolve(others, model=fitted[2], out=tmp_path, **QUICK)
+    settings = (tmp_path / "settings.toml").read_text()
+    (tmp_path / "settings.toml").write_text(settings.replace('sex = "category"', 'sex = "text"'))
+    with pytest.raises(InputError, match="has settled `fields`"):
+        microlink.update(tmp_path)
+    (tmp_path / "settings.toml").write_text(re.sub(r"(?m)^model = .*$", "", settings))
+    assert any("fitted again" in notice for notice in microlink.update(tmp_path).summary["notices"])
+    assert (tmp_path / "model.json").read_text() != fitted[2].read_text()
+
+
 def test_a_model_of_words_across_sources(tmp_path):
     microlink.link(*_products(1), truth="entity", out=tmp_path, **QUICK)
     assert _f1(microlink.resolve(list(_products(11)), model=tmp_path / "model.json", **QUICK)) > 0.98

@@ -75,6 +75,13 @@ def test_a_saved_run_holds_no_code_and_asks_for_the_function_again(tags, compare
     assert Path("out.csv").exists()
 
 
+def test_a_model_whose_groups_share_the_column_is_kept(people, tmp_path):
+    fields = {"last_name": Comparison(lambda a, b: "near" if a[:3] == b[:3] else None, ["near"])}
+    own = microlink.resolve(people, truth="entity", fields=fields, out=tmp_path, **QUICK).summary
+    applied = microlink.resolve(people, model=tmp_path / "model.json", fields=fields, **QUICK).summary
+    assert "last_name" in applied["groups"]["columns"] and applied["evaluation"]["f1"] > own["evaluation"]["f1"] - 0.02
+
+
 def test_its_exception_comes_through(tags):
     def failing(first, second):
         raise ZeroDivisionError("mine")

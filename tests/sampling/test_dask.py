@@ -114,3 +114,11 @@ def test_a_paused_worker_is_given_nothing(client, people):
 def test_dask_knows_the_size_of_what_it_holds():
     (packed,) = _cluster._packed({"codes": np.zeros(10**6)})
     assert sizeof(packed) == pytest.approx(8e6, rel=0.01)
+
+
+def test_a_comparison_from_a_notebook_reaches_the_workers(client, people):
+    fields = {"last_name": microlink.Comparison(lambda a, b: "near" if a[:3] == b[:3] else None, ["near"])}
+    here, there = (
+        microlink.resolve(people, ignore="entity", fields=fields, sweeps=5, scheduler=each) for each in (None, client)
+    )
+    assert there.pairs.equals(here.pairs)

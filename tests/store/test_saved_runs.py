@@ -85,6 +85,20 @@ def test_a_saved_run_is_looked_up_in_reviewed_and_updated(version, tmp_path):
     assert microlink.load(folder).records.equals(after.records) and _f1(after) > 0.85
 
 
+def test_a_released_model_file_is_applied():
+    folder = Path(__file__).parents[1] / "saved_runs/v6"
+    table = pl.read_csv(folder / "records.csv", infer_schema=False).drop(OURS)
+    assert _f1(microlink.resolve(table, model=folder / "model.json", sweeps=20)) > _f1(microlink.load(folder)) - 0.02
+
+
+def test_an_earlier_run_gets_a_model_file_once_it_is_fitted_again(tmp_path):
+    folder = shutil.copytree(Path(__file__).parents[1] / "saved_runs/v5", tmp_path / "run")
+    before = microlink.resume(folder, sweeps=30)
+    assert not (folder / "model.json").exists() and before.schema["names_entity"].any() and before.weights.height
+    microlink.update(folder, before.records[-1].drop(OURS).with_columns(key=pl.lit("new")))
+    assert _f1(microlink.resolve(before.records.drop(OURS), model=folder / "model.json", sweeps=20)) > 0.98
+
+
 def test_a_released_run_with_answers_a_rule_and_an_update_opens_whole_and_goes_on(tmp_path):
     folder = shutil.copytree(Path(__file__).parents[1] / "saved_runs/v5_kept_up", tmp_path / "run")
     saved = microlink.load(folder)

@@ -18,7 +18,7 @@ from microlink._review.audit import carried_plan, unanswered
 from microlink._run.run import NO_ANSWERS, Answers, Ledger, Run
 from microlink._steps.applying import check_suits, refuse_to_change
 from microlink._steps.outcome import Outcome
-from microlink._steps.reading import Job, Refit
+from microlink._steps.reading import EarlierFit, Job
 from microlink._system.errors import as_path
 from microlink._tasks.running import Runner
 from microlink._updating.arrivals import with_lineups
@@ -79,7 +79,7 @@ def _refitted(runner: Runner, run: Run, update: Update, answers: Answers, entiti
     options = replace(options, same=with_lineups(edit.table.frame.columns, options.same, edit.lineups))
     before = np.append(entities, -1)[np.where(edit.changed, -1, edit.was)]
     start = np.where(before >= 0, before + len(before), np.arange(len(before)))
-    table, refit = replace(edit.table, warnings=[]), Refit(run.schema, start, edit.answers(run.implied))
+    table, refit = replace(edit.table, warnings=[]), EarlierFit(run.schema, start, edit.answers(run.implied))
     job = Job(
         table, with_exact_names(options, table), answers, run.schema.comparisons, _model_to_apply(run, update), refit
     )

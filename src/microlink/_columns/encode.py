@@ -17,7 +17,6 @@ from microlink._options.options import CUSTOM
 from microlink._tasks.threads import IN_TURN, Threads
 
 _COMPARED_LETTERS = 2000  # of a value, which bounds the time of one comparison
-_FEWEST_CODES = 200  # distinct values; fewer gain nothing from classes by their start
 
 
 class Encoded(NamedTuple):
@@ -37,13 +36,6 @@ class _NewValues(NamedTuple):
 def first_codes(fields: list[Field]) -> np.ndarray:
     """Where each field's values begin among all values."""
     return offsets(np.array([len(field.words) for field in fields], np.int64))
-
-
-def is_code(field: Field) -> bool:
-    """Whether the values look like postcodes or phone numbers, whose first characters name a region."""
-    if field.role.kind not in ("text", "number") or len(field.words) < _FEWEST_CODES:
-        return False
-    return field.words.str.contains(r"^\w{0,2}\d[\w ]{2,11}$").sum() > 0.8 * len(field.words)
 
 
 def prefix_codes(field: Field) -> np.ndarray:

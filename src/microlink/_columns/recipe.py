@@ -59,6 +59,7 @@ class Recipe:
     shared: bool = False  # the entities of a group may share it
     in_bag: bool = False  # the bag of words has counted it already
 
+    is_code: bool = False  # its first characters name a region, as a postcode's do
     compared_as: str = ""  # the name of the rule that it was fitted with, should its role have another today
     custom: Comparison | None = None
 

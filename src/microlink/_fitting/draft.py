@@ -27,7 +27,7 @@ class Draft:
         spellings = {
             place: near.classes
             for place, near in enumerate(self.nearness)
-            if near.classes is not None and not near.is_code
+            if near.classes is not None and not self.layout.schema.fields[place].is_code
         }
         return self.executor.once_on_threads(find_members, self.layout.codes_alone(), spellings, self.entities)
 

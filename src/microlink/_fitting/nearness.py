@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microlink._columns.encode import is_code, prefix_codes
+from microlink._columns.encode import prefix_codes
 from microlink._columns.roles._role import Trait
 from microlink._columns.roles.given_name import AS_NAME
 from microlink._fitting.layout import Layout
@@ -21,7 +21,6 @@ _LARGEST_CLASS = 6  # larger ones would chain unlike values together
 class Nearness(NamedTuple):
     neighbours: NearValues | None = None
     classes: np.ndarray | None = None  # by value, with a last entry for missing: a code's start, or near spellings
-    is_code: bool = False
     in_a_family: np.ndarray | float = 1.0  # by record, of a given name: see `lift_in_a_family`
 
 
@@ -29,16 +28,16 @@ def _survey_field(place: int, layout: Layout, left: np.ndarray, right: np.ndarra
     field, comparison, first = layout.fields[place], layout.comparison(place), layout.first[place]
     if comparison is None or field.recipe.is_bag or field.recipe.in_bag or len(field.words) == 0:
         return Nearness()
-    local, coded = layout.local(place), is_code(field)
+    local = layout.local(place)
     pairs = near_pairs(layout.values, comparison, first, local[left], local[right])
-    classes = prefix_codes(field) if coded and Trait.STREET not in field.role.traits else None
+    classes = prefix_codes(field) if field.recipe.is_code and Trait.STREET not in field.role.traits else None
     if classes is None and field.role.kind == "text":
         close = pairs.level <= min(comparison.close, _SAME_CLASS_LEVEL)
         classes = np.append(
             neighbourhoods(len(field.words), pairs.low[close], pairs.high[close], _LARGEST_CLASS), np.int32(-1)
         )
     neighbours = find_near_values(layout.values, comparison, first, layout.counts(place), pairs, generator("rings"))
-    return Nearness(neighbours, classes, coded)
+    return Nearness(neighbours, classes)
 
 
 def survey_values(layout: Layout, left: np.ndarray, right: np.ndarray, executor: Threads) -> list[Nearness]:

@@ -31,9 +31,9 @@ from microlink._sampling.sweep import Plan, Survey
 from microlink._tasks.threads import Threads
 
 Tick = Callable[[float], None]
-Refit = Callable[
-    [BoundModel, State, bool], BoundModel
-]  # told whether this is the last time. It may set the state's parameters
+# It is told whether this is the last time, and may set the state's parameters.
+Refit = Callable[[BoundModel, State, bool], BoundModel]
+
 _FEWEST_RUNS = 4  # of records, which threads take one at a time
 
 

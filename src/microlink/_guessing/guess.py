@@ -205,7 +205,7 @@ def guess_schema(
     }
     return _schema_of(
         {name: by_column[name] for name in names},
-        settled([field.recipe for field in fields], options.shared, comparisons),
+        settled(fields, options.shared, comparisons),
         same=same,
         other_names=_other_names(columns, fields),
         across_sources=sources.are_duplicate_free,

@@ -3,10 +3,20 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
+from microlink._columns.column import Field
 from microlink._columns.recipe import Recipe
 from microlink._columns.roles._role import Scope
 from microlink._likelihood.custom import Comparison, missing_function
 from microlink._options.options import CUSTOM
+
+_FEWEST_CODES = 200  # distinct values; fewer gain nothing from classes by their start
+
+
+def _is_code(field: Field) -> bool:
+    """Whether the values look like postcodes or phone numbers, whose first characters name a region."""
+    if field.role.kind not in ("text", "number") or len(field.words) < _FEWEST_CODES:
+        return False
+    return field.words.str.contains(r"^\w{0,2}\d[\w ]{2,11}$").sum() > 0.8 * len(field.words)
 
 
 def _is_shared(recipe: Recipe, has_bag: bool, told: list[str] | None) -> bool:
@@ -28,17 +38,18 @@ def _custom(recipe: Recipe, comparisons: Mapping[str, Comparison]) -> Comparison
     return found
 
 
-def settled(recipes: list[Recipe], shared: list[str] | None, comparisons: Mapping[str, Comparison]) -> list[Recipe]:
+def settled(fields: list[Field], shared: list[str] | None, comparisons: Mapping[str, Comparison]) -> list[Recipe]:
     """`shared` is the columns that a group may share, if the user has said."""
+    recipes = [field.recipe for field in fields]
     in_bag = {name for recipe in recipes if recipe.is_bag for name in recipe.columns}
     has_kin = any(recipe.tells_apart and not recipe.left_out for recipe in recipes)
 
-    def settle(recipe: Recipe) -> Recipe:
-        recipe = replace(recipe, custom=_custom(recipe, comparisons))
+    def settle(field: Field) -> Recipe:
+        recipe = replace(field.recipe, custom=_custom(field.recipe, comparisons))
         if recipe.left_out:
             return recipe
         is_counted = set(recipe.columns) <= in_bag and not (recipe.is_bag or recipe.tells_apart)
-        recipe = replace(recipe, in_bag=is_counted)
+        recipe = replace(recipe, in_bag=is_counted, is_code=_is_code(field))
         return replace(recipe, shared=has_kin and _is_shared(recipe, bool(in_bag), shared))
 
-    return list(map(settle, recipes))
+    return list(map(settle, fields))

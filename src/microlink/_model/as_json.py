@@ -34,7 +34,7 @@ def _finite(number: Any) -> Any:
     return "inf" if number == math.inf else number
 
 
-def _recipe_data(recipe: Recipe) -> Data:
+def recipe_data(recipe: Recipe) -> Data:
     """Only what differs from the usual."""
     usual = vars(Recipe("", "", []))
     data = {name: value for name, value in vars(recipe).items() if value != usual[name]}
@@ -105,8 +105,8 @@ def model_data(model: Model) -> Data:
         "schema": vars(schema)
         | {
             "columns": list(map(dataclasses.asdict, schema.columns)),
-            "fields": list(map(_recipe_data, schema.fields)),
-            "unused": list(map(_recipe_data, schema.unused)),
+            "fields": list(map(recipe_data, schema.fields)),
+            "unused": list(map(recipe_data, schema.unused)),
         },
         "fields": [_field_data(model, place) for place in range(len(model.fields))],
         "depends_on": {

@@ -10,8 +10,9 @@ from microlink._columns.recipe import Recipe
 from microlink._columns.schema import Schema
 from microlink._likelihood.scoring import CATEGORY, CURVE_STEPS, DETAIL, FRESH, GRADED, LATENT, WORDS, Noise
 from microlink._likelihood.values import LEVELS
-from microlink._model.as_json import Functions, model_data, model_from
+from microlink._model.as_json import Functions, model_data, model_from, recipe_data
 from microlink._model.model import FieldModel, Model
+from microlink._options.options import CUSTOM
 from microlink._system.errors import InputError
 from microlink._system.version import VERSION
 
@@ -38,6 +39,7 @@ def _check_schema(schema: Schema) -> None:
         if not (
             recipe.comparison == replace(recipe, compared_as="").comparison
             and {*recipe.minus, recipe.unless, recipe.swaps_with, *recipe.witnesses} <= readable
+            and (recipe.custom is not None) == (recipe.meaning.kind == CUSTOM)
             and set(recipe.columns) <= columns
             and (place == 0 or not recipe.is_bag)
         ):
@@ -72,7 +74,8 @@ def _check(model: Model) -> None:
     if not np.isfinite([*model.likeness, *model.powers, model.lean]).all():
         raise ValueError("a weight is no number")
     groups = [] if model.groups is None else model.groups.schema.fields
-    if groups != ([] if schema.group is None else [schema.fields[place] for place in schema.shared_fields]):
+    shared = [] if schema.group is None else [schema.fields[place] for place in schema.shared_fields]
+    if list(map(recipe_data, groups)) != list(map(recipe_data, shared)):
         raise ValueError("its groups are not made of its shared fields")
     if model.groups is not None:
         _check(model.groups)

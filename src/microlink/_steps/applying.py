@@ -58,8 +58,9 @@ def with_its_settings(options: Options, model: Model, table: Table) -> Options:
     kept |= {name: has_column(columns, column) for name in _ABOUT_ONE_COLUMN if (column := getattr(fitted, name))}
     kept |= {name: [each for each in getattr(fitted, name) if has_column(columns, each)] for name in _ABOUT_COLUMNS}
     unsaid = {name: value for name, value in kept.items() if getattr(options, name) == getattr(usual, name)}
-    # The model's schema stands for these, some of which may name a column that has gone.
-    return replace(options, **unsaid | {"ignore": options.ignore + kept["ignore"]}, fields={}, roles={}, left_out={})
+    unsaid["ignore"] = list(dict.fromkeys(options.ignore + kept["ignore"]))
+    # The model's schema stands for the last three, which may name a column that has gone.
+    return replace(options, **unsaid, fields={}, roles={}, left_out={})
 
 
 def _listed(names: list[str]) -> str:

@@ -24,7 +24,7 @@ from microlink._tables.sheet import Reading
 from microlink._tasks.running import Runner
 
 
-class Refit(NamedTuple):
+class EarlierFit(NamedTuple):
     """What a run hands on when its table is fitted again."""
 
     schema: Schema
@@ -38,7 +38,7 @@ class Job(NamedTuple):
     answers: Answers = NO_ANSWERS
     comparisons: Mapping[str, Comparison] = {}  # the user's own, by column
     model: Model | None = None  # to apply, in place of a fit
-    refit: Refit | None = None
+    refit: EarlierFit | None = None
 
 
 def reading_for(options: Options) -> Reading:

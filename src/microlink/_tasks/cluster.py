@@ -53,8 +53,10 @@ class _Bytes:
 
 def _packed(content: Any, loads: int = 1) -> list[_Bytes]:
     """In up to about so many `loads`."""
+    import cloudpickle  # which can send a comparison that was written in a notebook
+
     buffers: list[pickle.PickleBuffer] = []
-    outline = pickle.dumps(content, 5, buffer_callback=buffers.append)
+    outline = cloudpickle.dumps(content, 5, buffer_callback=buffers.append)
     parts = [memoryview(outline), *(buffer.raw() for buffer in buffers)]
     ends = np.cumsum([part.nbytes for part in parts])
     numbers = (ends - 1) // max(math.ceil(ends[-1] / loads), _LEAST_LOAD)
