@@ -84,10 +84,8 @@ def test_a_few_rows_are_enough(fitted, others, tmp_path, rows):
 
 
 def test_a_column_that_has_been_emptied_is_named(fitted, others, tmp_path):
-    warnings = microlink.resolve(others.with_columns(birth_date=pl.lit("soon")), model=fitted[2], **QUICK).summary[
-        "warnings"
-    ]
-    assert warnings[0].startswith("No row has a value that the model can read in 'birth_date'")
+    warnings = microlink.resolve(others.with_columns(birth_date=None), model=fitted[2], **QUICK).summary["warnings"]
+    assert warnings[0].startswith("No row has a value in 'birth_date'")
     microlink.resolve(pl.concat(_products(1)), truth="entity", out=tmp_path, **QUICK)
     with pytest.raises(InputError, match="'title', and no row has any"):
         microlink.resolve(_products(11)[0].with_columns(title=None), model=tmp_path / "model.json")
@@ -139,6 +137,17 @@ def test_a_run_whose_settings_lose_the_model_is_fitted_anew(fitted, others, tmp_
     assert (tmp_path / "model.json").read_text() != fitted[2].read_text()
 
 
+def test_a_column_that_was_left_out_may_be_absent_but_not_that_of_a_rule(people, tmp_path):
+    table = people.with_row_index("line").with_columns(country=pl.lit("NL"), badge=pl.col("entity") + 1)
+    microlink.resolve(table, truth="entity", known_apart="badge", out=tmp_path / "fit", **QUICK)
+    model = tmp_path / "fit/model.json"
+    applied = microlink.resolve(table.drop("line", "country"), model=model, out=tmp_path / "run", **QUICK)
+    assert _f1(applied) > 0.95 and applied.entities.columns[3:] == people.columns[:-1]
+    assert _f1(microlink.update(tmp_path / "run", table.drop("line", "country")[:1])) > 0.95
+    with pytest.raises(InputError, match="no column 'badge'"):
+        microlink.resolve(table.drop("badge"), model=model)
+
+
 def test_a_model_of_words_across_sources(tmp_path):
     microlink.link(*_products(1), truth="entity", out=tmp_path, **QUICK)
     assert _f1(microlink.resolve(list(_products(11)), model=tmp_path / "model.json", **QUICK)) > 0.98
@@ -168,6 +177,7 @@ def test_other_fits_are_kept_too(people, tmp_path, options):
         (lambda table: table.drop("sex"), {}, "compares 'sex', which the table lacks"),
         (lambda table: table.rename({"sex": "gender"}), {}, "compares 'sex'.*has 'gender'"),
         (lambda table: table.with_columns(note=pl.lit("x")), {}, "does not know 'note'.*--ignore"),
+        (lambda table: table.with_columns(birth_date="city"), {}, "reads 'birth_date' as a date, but it holds"),
         (lambda table: table, {"ignore": "sex"}, "lacks or ignores"),
         (lambda table: table, {"fields": {"sex": "text"}}, "has settled `fields`"),
         (lambda table: table, {"about": "address"}, "has settled `about`"),

@@ -16,7 +16,7 @@ from microlink._options.settings import read_model_data
 from microlink._review.answers import constraints_for, passed_on
 from microlink._review.audit import carried_plan, unanswered
 from microlink._run.run import NO_ANSWERS, Answers, Ledger, Run
-from microlink._steps.applying import check_suits, refuse_to_change
+from microlink._steps.applying import check_suits, refuse_to_change, without_absent_columns
 from microlink._steps.outcome import Outcome
 from microlink._steps.reading import EarlierFit, Job
 from microlink._system.errors import as_path
@@ -68,6 +68,7 @@ def _model_to_apply(run: Run, update: Update) -> Model | None:
     model = run.model
     if "model" in update.settings:
         model = checked_model(read_model_data(as_path(run.options.model)), run.options.model, run.schema.comparisons)
+        model = without_absent_columns(model, run.frame.columns)
         check_suits(model, [column.name for column in run.schema.columns], run.options)
     refuse_to_change(model, replace(run.options, **update.settings))
     return model

@@ -13,7 +13,6 @@ from microlink._columns.profile import distinct_cells
 from microlink._columns.recipe import Input, Recipe, raw_cells, role_named
 from microlink._columns.roles import Role
 from microlink._kernels.arrays import leaders_of
-from microlink._system.errors import InputError
 from microlink._tables.filed import Frame
 from microlink._tables.typed import as_text
 
@@ -24,6 +23,7 @@ class Field:
     codes: np.ndarray  # by row: an index into `words`, or -1
     words: pl.Series  # each distinct value, cleaned
     notes: list[str] = field(default_factory=list)
+    misfit: str = ""  # one of its cells, if most are not of its kind
     stand_ins: list[str] = field(default_factory=list)  # cleaned values that were found to mean none
 
     @property
@@ -81,10 +81,7 @@ def number_values(words: pl.Series) -> tuple[np.ndarray, pl.Series]:
     return _places(frame["key"], spellings["key"]), spellings["words"]
 
 
-def read_field(
-    frame: Frame, recipe: Recipe, files: np.ndarray, conventions: Conventions, *, strict: bool = False
-) -> Field:
-    """With `strict`, a column that is mostly not of its kind is an error."""
+def read_field(frame: Frame, recipe: Recipe, files: np.ndarray, conventions: Conventions) -> Field:
     role = role_named(recipe.role, recipe.kind)
     cells, given, rows = distinct_cells(recipe.name, raw_cells(frame, recipe), files, conventions, recipe.style)
     words, placeholder = role.clean(cells), cells.text.is_null()
@@ -93,19 +90,14 @@ def read_field(
         placeholder |= parsed.is_not_null() & words.is_null()
         recipe = recipe if any(recipe.style) else replace(recipe, style=date_style(cells.text))
     unread = words.is_null() & ~placeholder
-    if strict and role.kind in ("date", "number") and cells.share(unread) > 0.5:
-        raise InputError(
-            f"Column {recipe.name!r} cannot be read as {recipe.kind or role.name}: "
-            f"it holds values such as {given.filter(unread)[0]!r}. "
-            f"Use --field {recipe.name}=text, or leave the role to be recognised."
-        )
+    misfit = given.filter(unread)[0] if role.kind in ("date", "number") and cells.share(unread) > 0.5 else ""
     codes, words = number_values(words)
     notes = []
     for mask, what in ((placeholder, "placeholders"), (unread, f"cells that are no {role.kind}")):
         if mask.any():
             found = pl.DataFrame({"count": cells.counts, "text": given}).filter(mask).sort("count", "text")
             notes.append(f"{what} count as missing: {found['count'].sum():,}, such as {found['text'][-1][:40]!r}")
-    return Field(recipe, np.append(codes, np.int32(-1))[rows], words, notes)
+    return Field(recipe, np.append(codes, np.int32(-1))[rows], words, notes, misfit)
 
 
 def field_of_labels(recipe: Recipe, labels: np.ndarray) -> Field:

@@ -71,8 +71,7 @@ def _labels(recipe: Recipe, fields: dict[str, Field], reader: Reader, known: Kno
 def read_fields(schema: Schema, reader: Reader, known: Known | None = None) -> list[Field]:
     """The evidence, and then the unused fields. For rows that come to a `known` run, only the evidence."""
     wanted = schema.fields + schema.unused if known is None else schema.fields
-    needed = {name for recipe in wanted for name in (recipe.name, *recipe.minus, recipe.unless, recipe.swaps_with)}
-    recipes = [recipe for recipe in schema.fields + schema.unused if recipe.name in needed and not recipe.is_label]
+    recipes = [recipe for recipe in (wanted if known is None else schema.needed()) if not recipe.is_label]
     fields = _cut({field.name: field for field in reader.read_all(recipes)})
     fields = reader.executor.once(mended, fields, known)
     return [_labels(recipe, fields, reader, known) if recipe.is_label else fields[recipe.name] for recipe in wanted]

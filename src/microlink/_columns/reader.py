@@ -1,6 +1,5 @@
 """A table's columns, cleaned by one recipe after another."""
 
-from collections.abc import Container
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -19,13 +18,12 @@ from microlink._tasks.threads import IN_TURN, Threads
 class _ToRead(NamedTuple):
     cells: pl.DataFrame  # only the recipe's columns
     recipe: Recipe
-    is_strict: bool
 
 
 def _read(wanted: _ToRead, files: np.ndarray, conventions: Conventions, is_plain: bool) -> Field:
     if is_plain and wanted.recipe.name in wanted.cells.columns:
         return read_plain_field(wanted.cells.to_series())
-    return read_field(wanted.cells, wanted.recipe, files, conventions, strict=wanted.is_strict)
+    return read_field(wanted.cells, wanted.recipe, files, conventions)
 
 
 def _key(recipe: Recipe) -> str:
@@ -48,17 +46,16 @@ class Reader:
         self.conventions, self._is_plain = conventions_for(options, inputs), options.paper
         self._cleaned: dict[str, Field] = {}
 
-    def _to_read(self, recipe: Recipe, is_strict: bool) -> _ToRead:
+    def _to_read(self, recipe: Recipe) -> _ToRead:
         present = [name for name in recipe.columns if name in self.frame.columns]
-        return _ToRead(in_memory(only(self.frame, present or self.frame.columns[:1])), recipe, is_strict)
+        return _ToRead(in_memory(only(self.frame, present or self.frame.columns[:1])), recipe)
 
     def remember(self, field: Field) -> None:
         self._cleaned[_key(field.recipe)] = field
 
-    def read_all(self, recipes: list[Recipe], strict: Container[str] = ()) -> list[Field]:
-        """It is an error if a field that is named in `strict` is mostly not of its kind."""
+    def read_all(self, recipes: list[Recipe]) -> list[Field]:
         new = {_key(recipe): recipe for recipe in recipes if _key(recipe) not in self._cleaned}
-        wanted = (self._to_read(recipe, recipe.name in strict) for recipe in new.values())
+        wanted = map(self._to_read, new.values())
         shared = self.files, self.conventions, self._is_plain
         self._cleaned.update(zip(new, self.executor.each(_read, wanted, *shared, rows=self.frame.height), strict=True))
         cleaned = [self._cleaned[_key(recipe)] for recipe in recipes]

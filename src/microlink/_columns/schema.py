@@ -66,6 +66,11 @@ class Schema:
         names = {name for recipe in recipes for name in recipe.columns}
         return [column.name for column in self.columns if column.name in names]
 
+    def needed(self) -> list[Recipe]:
+        """The evidence, and the unused fields that it refers to."""
+        names = {name for each in self.fields for name in (*each.minus, each.unless, each.swaps_with, *each.witnesses)}
+        return self.fields + [recipe for recipe in self.unused if recipe.name in names]
+
     def without_group(self) -> "Schema":
         return replace(self, fields=self.fields[: self.group])
 

@@ -94,9 +94,16 @@ class _Guesser:
 
     def read_all(self, recipes: list[Recipe]) -> list[Field]:
         """A refit's options were checked when they were given, and no update may undo that."""
-        chosen = set() if self._is_refit else {recipe.name for recipe in recipes if any(self.choice(recipe))}
         styled = [replace(recipe, style=self.styles.get(recipe.name, DateStyle())) for recipe in recipes]
-        return self._reader.read_all(styled, strict=chosen)
+        fields = self._reader.read_all(styled)
+        for field in fields:
+            if field.misfit and any(self.choice(field.recipe)) and not self._is_refit:
+                raise InputError(
+                    f"Column {field.name!r} cannot be read as {field.recipe.kind or field.role.name}: "
+                    f"it holds values such as {field.misfit!r}. "
+                    f"Use --field {field.name}=text, or leave the role to be recognised."
+                )
+        return fields
 
 
 def _in_one_source(field: Field, exclusive: np.ndarray) -> bool:

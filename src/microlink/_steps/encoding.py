@@ -19,7 +19,7 @@ from microlink._options.options import Options
 from microlink._review.answers import constraints_for
 from microlink._run.findings import Findings, describe_columns
 from microlink._run.run import NO_ANSWERS
-from microlink._steps.applying import check_suits, on_empty_fields, schema_for_rows
+from microlink._steps.applying import check_suits, on_empty_fields, refuse_misfits, schema_for_rows
 from microlink._steps.reading import Job
 from microlink._system.errors import InputError
 from microlink._tables.read import Table
@@ -80,7 +80,8 @@ def findings_of(job: Job, opened: Opened, schema: Schema, fields: list[Field]) -
     table, warnings = job.table, list(opened.warnings)
     if job.refit is None:
         _check_comparable(table, fields)
-    if job.model is not None:
+    if job.model is not None and job.refit is None:
+        refuse_misfits(fields, job.options)
         warnings += on_empty_fields(schema, fields, job.options)
     columns = [column.name for column in schema.columns]
     lined_up = {name for entry in parse_same(schema.same, columns) for side in entry for name in side}

@@ -16,7 +16,7 @@ from microlink._options.options import Options
 from microlink._review.sheet import HEADINGS, read_answers
 from microlink._run.inputs import Asked
 from microlink._run.run import NO_ANSWERS, Answers
-from microlink._steps.applying import with_its_settings
+from microlink._steps.applying import with_its_settings, without_absent_columns
 from microlink._steps.room import check_room, stated_rows
 from microlink._tables.filed import Frame
 from microlink._tables.read import Table, find_column, read_sheets, read_table
@@ -62,7 +62,7 @@ def read(runner: Runner, asked: Asked, out: Path | None = None) -> Job:
     comparisons = {find_column(table.frame.columns, name): each for name, each in asked.comparisons.items()}
     if model is not None:
         model = checked_model(asked.model, str(options.model), comparisons)
-        options = with_its_settings(options, model, table)
+        options, model = with_its_settings(options, model, table), without_absent_columns(model, table.frame.columns)
     options, answers = with_exact_names(options, table), NO_ANSWERS
     if asked.known is not None:
         answers, warnings = answers_in(asked.known, Reading(hint=reading_for(options)), table.frame, options)
