@@ -27,7 +27,7 @@ def test_edit_distance_agrees_with_rapidfuzz(first, second):
 
 
 @pytest.mark.parametrize(
-    ("kind", "first", "second", "ring"),
+    ("kind", "first", "second", "level"),
     [
         ("text", "José  O'Neil", "jose oneil", "same"),
         ("text", "Straße 5", "STRASSE-5", "same"),

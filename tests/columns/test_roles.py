@@ -103,12 +103,14 @@ def test_a_role_is_recognised(role):
     )
 
 
-@pytest.mark.parametrize(("role", "first", "second", "ring"), [(role, *pair) for role in PAIRS for pair in PAIRS[role]])
+@pytest.mark.parametrize(
+    ("role", "first", "second", "level"), [(role, *pair) for role in PAIRS for pair in PAIRS[role]]
+)
 def test_a_role_finds_cells_as_close_as_they_are(role, first, second, level):
     assert _level(role, first, second) == _level(role, second, first) == level
 
 
-@pytest.mark.parametrize(("north", "ring"), [(0.0001, "within 25 m"), (0.005, "within 1,000 m"), (1, None)])
+@pytest.mark.parametrize(("north", "level"), [(0.0001, "within 25 m"), (0.005, "within 1,000 m"), (1, None)])
 def test_positions_are_compared_in_metres(north, level):
     joined = ROLES["coordinate"].join([pl.Series(["53.8", str(53.8 + north)]), pl.Series(["-1.55"] * 2)])
     assert _level("coordinate", *joined) == level

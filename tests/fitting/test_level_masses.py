@@ -12,7 +12,7 @@ def _in_the_level_of_a_typo(cells, pairs=([], [])):
     layout, (left, right) = by_role(text=cells), (np.array(side, int) for side in pairs)
     comparison, counts, values = layout.comparison(0), layout.counts(0), layout.local(0)
     near = level_masses.near_pairs(layout.values, comparison, 0, values[left], values[right])
-    neighbours = level_masses.find_neighbours(layout.values, comparison, 0, counts, near, np.random.default_rng(1))
+    neighbours = level_masses.find_near_values(layout.values, comparison, 0, counts, near, np.random.default_rng(1))
     return level_masses.level_counts(neighbours, counts)[values, TYPO]
 
 

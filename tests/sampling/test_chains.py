@@ -41,7 +41,7 @@ def test_with_distortion_learned():
     model, prior = tiny.model_of({"a": list("xxyyz")}, 5, beta_prior=(1.0, 3.0)), exact.FIXED_PRIORS["esc-d"]
     noise, likelihoods = model.starting_noise(), 0
     for node, weight in zip(*special.roots_sh_jacobi(6, 3.0, 1.0), strict=True):  # exact for a Beta(1, 3)
-        noise.shares[0, 0, FRESH] = node
+        noise.m[0, 0, FRESH] = node
         likelihoods += weight * exact.likelihoods(model, noise)
     target = tiny.target_of(model, prior)
     assert _agrees(target, exact.prior_weights(prior, 5) * likelihoods, learn_noise=True)

@@ -155,7 +155,7 @@ def test_held_counts_vary_more_than_the_samples_by_the_root_of_the_tables_size(d
     fit = microlink.resolve(doubtful, sweeps=60, quiet=True, **UNSURE)._outcome.run.chains
     counter, kept = SizeCounter(fit.reference.leaders), fit.kept_by_chain()[0]
     centre = flattened(fit.reference.noise), 9 * np.append(counter(), 0)
-    monkeypatch.setattr(holding, "_centre", lambda *_: centre)
+    monkeypatch.setattr(holding, "_whole_mean", lambda *_: centre)
     monkeypatch.setattr(holding, "_held", lambda _, __, sources, *place: list(sources))
     table = replace(fit.reference, leaders=np.arange(9 * len(doubtful), dtype=np.int32))
     held = holding.held_as_fitted(fit, fit.target, table, holding.BLOCK * len(kept), tiny.THREADS)[0]
@@ -182,7 +182,7 @@ def test_a_solution_is_the_same_however_it_is_cut_and_stored(doubtful, solving, 
             cut.advance(tiny.THREADS, 150, lambda: False)
         write_archive(tmp_path / "chains", "run", *stored.chain_arrays(cut))
         with snapshot(["chains"], tmp_path.joinpath) as files:
-            cut = read_archive(files, "chains", "run", partial(stored.restored, start))
+            cut = read_archive(files, "chains", "run", partial(stored.sampled_from, start))
     assert whole.passes > 1 and np.array_equal(cut.traces(), whole.traces())
     assert np.array_equal(cut.seen().sweeps, whole.seen().sweeps) and np.array_equal(cut.unsettled, whole.unsettled)
 
