@@ -43,7 +43,11 @@ class Call:
         "has taken in answers or updates is refused.",
     )
     force: bool = option(
-        False, SWITCH, "", "Overwrite even that. Its answers are [kept in a sheet](updates.md#what-is-refused)."
+        False,
+        SWITCH,
+        "",
+        "Overwrite a run that has taken in answers or updates. Its answers are "
+        "[kept in a sheet](updates.md#what-is-refused).",
     )
     scheduler: Any = option(None, ANYTHING, "ADDRESS", "Run on this [Dask](dask.md) scheduler.", group=RUNNING)
     quiet: bool = option(True, SWITCH, "", "Print only warnings and errors. Python does so by default.", group=RUNNING)
@@ -142,13 +146,17 @@ class Options:
     cost_ratio: float = option(1.0, kinds.POSITIVE, "X", "How many missed links one false link costs. Default: 1.")
     format: str = option("csv", one_of("csv", "parquet", "xlsx"), "NAME", "`csv` (default), `parquet` or `xlsx`.")
     report: bool = option(
-        True, SWITCH, "", "`report.html`, which contains records, is written unless this is off.", flag="--no-report"
+        True,
+        SWITCH,
+        "",
+        "Leave out `report.html`, which contains records. In Python: `report=False`.",
+        flag="--no-report",
     )
     formula_guard: bool = option(
         True,
         SWITCH,
         "",
-        "A CSV cell that a spreadsheet would run gets an apostrophe unless this is off.",
+        "Put no apostrophe before a CSV cell that a spreadsheet would run. In Python: `formula_guard=False`.",
         flag="--no-formula-guard",
     )
     encoding: str | None = option(
