@@ -34,7 +34,6 @@ from microlink._tasks.threads import Threads
 _RHAT_AIM = 1.01  # a run that passes goes on towards this while it is cheap, as Vehtari and others advise
 _ESS_AIM = 400  # and towards this
 _CHEAP_WORK = 5e7  # about a second
-_WORK_TO_MEET = 2.5e8  # in its place, for chains that start from both sides; a gap of half an s.d. can pass at 1.05
 WARM_UP = 20  # sweeps that are always dropped; the chains regrow in them, and learn their first jumps
 _FIRST_CHECK = 70  # kept sweeps, about the fewest in which four chains can have 200 effective draws
 _FEWEST_SWEEPS = 8  # of a run that is out of time
@@ -143,7 +142,7 @@ class Chains(Sampled):
         """Stop, or set the next goal. No record is given up as unsettled while sweeps are cheap."""
         self.drifted = self._drift() if self.sweeps is None else 0
         cap, found = self.cap(), self.diagnostics()
-        cheap = self.goal < min(self._sweeps_within(_WORK_TO_MEET if self.from_both_sides else _CHEAP_WORK), cap)
+        cheap = self.goal < min(self._sweeps_within(_CHEAP_WORK), cap)
         is_content = found.passed and found.rhat <= _RHAT_AIM and found.ess >= _ESS_AIM
         if self.sweeps is not None or is_content or not cheap:
             self._mark_unsettled(executor)
