@@ -18,6 +18,8 @@ from microlink._columns.fields import read_fields
 from microlink._fitting.layout import Layout, laid_out
 from microlink._fitting.request import Request
 from microlink._fitting.steps import block, fit, with_groups
+from microlink._guessing.expecting import Expected, expectations
+from microlink._guessing.translation import with_translations
 from microlink._posterior.evaluation import candidate_coverage
 from microlink._posterior.frames import record_columns
 from microlink._report.schema import schema_table
@@ -31,6 +33,7 @@ from microlink._steps.encoding import findings_of, opened_table, request_for, sc
 from microlink._steps.keeping import folder_of, keep_chains, keep_fit, keeping_pieces
 from microlink._steps.outcome import Outcome
 from microlink._steps.reading import Job, read
+from microlink._steps.rereading import Attempt, best_attempt
 from microlink._steps.room import check_room
 from microlink._store.folder import Checkpoint
 from microlink._tasks.compiling import compiling
@@ -38,22 +41,22 @@ from microlink._tasks.running import Runner
 from microlink._tasks.threads import Threads
 
 
-def _encode(job: Job, executor: Threads) -> tuple[Layout, Request, Findings]:
-    """The schema is every decision on how the table is read. Nothing after this guesses again."""
+def _encode(job: Job, executor: Threads) -> tuple[Layout, Request, Findings, list[Expected]]:
+    """The schema is every decision on how the table is read. Nothing after this changes it."""
     opened = opened_table(job, executor)
     schema = schema_of(job, opened)
-    fields = read_fields(schema, opened.reader)
+    fields = with_translations(read_fields(schema, opened.reader), opened.sample)
     findings, request = findings_of(job, opened, schema, fields), request_for(job, schema, opened.sources)
     exclusive, findings.alerts = outranked(opened.sources.exclusive, request.constraints)
     del opened
-    return laid_out(schema, fields[: len(schema.fields)], exclusive, executor), request, findings
+    expected = expectations(fields, exclusive) if job.is_open_to_guessing else []
+    return laid_out(schema, fields[: len(schema.fields)], exclusive, executor), request, findings, expected
 
 
-def prepare(runner: Runner, job: Job, out: Path | None = None) -> Run:
-    """From a table to a run that is ready to sample. A model that the job holds is applied in place of a fit."""
+def _read_and_fit(runner: Runner, job: Job, out: Path | None) -> Attempt:
     executor, progress, options, table = runner.executor, runner.progress, job.options, job.table
 
-    layout, request, findings = _encode(job, executor)
+    layout, request, findings, expected = _encode(job, executor)
     check_room(len(layout.codes), len(layout.fields), out, is_remote=executor.remote)
 
     # Blocking lists each record's likely partners. They guide the moves, and are no part of the model.
@@ -64,12 +67,18 @@ def prepare(runner: Runner, job: Job, out: Path | None = None) -> Run:
 
     # A pilot chain and the model take turns: first for groups, such as homes, and then for entities.
     layout, nearness, groups = with_groups(layout, request, executor, progress)
-    model, target, reference = fit(layout, nearness, groups, request, executor, progress)
-    rows, vocabulary = layout.rows, [field.words for field in layout.fields]
-    del layout, nearness
+    fitted = fit(layout, nearness, groups, request, executor, progress)
+    return Attempt(fitted, layout.rows, [field.words for field in layout.fields], findings, expected)
 
-    chains = start_sampling(target, reference, **options.sampling)
-    return Run(table.frame, table.files, options, findings, rows, chains, model, vocabulary, job.answers)
+
+def prepare(runner: Runner, job: Job, out: Path | None = None) -> Run:
+    """From a table to a run that is ready to sample. A model that the job holds is applied in place of a fit."""
+    # If the pilot's links show that the table was read wrongly, it is read and fitted once more.
+    (model, target, reference), rows, vocabulary, findings, _ = best_attempt(
+        job, partial(_read_and_fit, runner, out=out)
+    )
+    chains = start_sampling(target, reference, **job.options.sampling)
+    return Run(job.table.frame, job.table.files, job.options, findings, rows, chains, model, vocabulary, job.answers)
 
 
 def start(runner: Runner, asked: Asked, job: Job, checkpoint: Checkpoint | None) -> Run:

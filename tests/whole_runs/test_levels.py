@@ -60,7 +60,7 @@ def test_invoices_are_found_within_their_vendors(invoices, command):
     ended = command("resolve", "invoices.csv", "--truth", "entity", "--sweeps", 10, "--out", "run")
     result = microlink.load("run")
     assert _f1(result) > 0.97 and result.summary["about"] == ["vendor", "invoice_no"]
-    assert "An entity is named by vendor and invoice_no" in ended.out and "use --about vendor." in ended.out
+    assert "about the same thing, going by vendor and invoice_no." in ended.out and "use --about vendor." in ended.out
     records = pl.read_csv("run/records.csv").with_columns(pl.col("vendor").str.to_uppercase())
     assert records.columns[-3:] == ["entity_id", "confidence", "group_id"]
     assert _agreement(records, "vendor", "group_id") > 0.97

@@ -24,7 +24,7 @@ from microlink._likelihood.values import LevelRule, Values, load_comparing
 ALL_LETTERS, NAME_LETTERS, NUMBERS, MODELS = range(4)
 # Weights fitted to each table's surest links did no better on any benchmark set than these.
 _WEIGHTS = (1.4 / 3, 0.8 / 3, 0.4 / 3, 0.4 / 3)
-_OTHER_CHARACTERS = 300  # of a cell; prose says what it is about early
+OTHER_CHARACTERS = 300  # of a cell; prose says what it is about early
 _NAME_CHARACTERS = 2000  # of a name, which only a stray document exceeds
 _MODEL_PIECE = 4  # characters; pieces of a model number still match where its ends differ
 _WORDS_NAMED = 4  # in an explanation, which should fit a line
@@ -34,8 +34,9 @@ _SPACE, _BAR, _ZERO, _NINE, _FIRST_IDEOGRAPH = ord(" "), ord("|"), ord("0"), ord
 
 
 def bag_words(text: pl.Series) -> pl.Series:
-    """Folded words. Punctuation inside a model number goes, so DVD-LS83 is DVDLS83."""
+    """Folded words. Punctuation inside a model number goes, so DVD-LS83 is DVDLS83, but LS83-Black is two."""
     text = in_standard_units(text).str.replace_all(r"&#?\w+;", " ").str.replace_all(r"(\d)[.,](\d)", "$1$2")
+    text = text.str.replace_all(r"(\d\p{L}*)[-/._](\p{L}{4,})\b", "$1 $2")
     for _ in range(2):
         text = text.str.replace_all(r"(\p{L})[-/._](\p{L}*\d)", "$1$2").str.replace_all(
             r"(\p{L}\d+\p{L}*|\d\p{L}+)[-/._](\w)", "$1$2"
@@ -55,7 +56,7 @@ def _join(columns: list[pl.Series]) -> pl.Series:
 
 def _clean(cells: DistinctCells) -> pl.Series:
     name, rest = cells.text.str.split_exact(NAME_ENDS, 1).struct.unnest()
-    rest = rest.str.replace_all(rf"([^\x1f]{{{_OTHER_CHARACTERS}}})[^\x1f]+", "$1")
+    rest = rest.str.replace_all(rf"([^\x1f]{{{OTHER_CHARACTERS}}})[^\x1f]+", "$1")
     words = (bag_words(name) + " | " + bag_words(rest)).str.strip_chars()
     return null_where(words, words == "|")
 

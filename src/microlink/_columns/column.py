@@ -25,6 +25,7 @@ class Field:
     notes: list[str] = field(default_factory=list)
     misfit: str = ""  # one of its cells, if most are not of its kind
     stand_ins: list[str] = field(default_factory=list)  # cleaned values that were found to mean none
+    translations: dict[str, str] = field(default_factory=dict)  # and those that were found to stand for others
 
     @property
     def name(self) -> str:

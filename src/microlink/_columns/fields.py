@@ -1,5 +1,6 @@
 """The fields of a schema, for any rows: those of a whole table, or a few that come to a run later."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -31,6 +32,16 @@ def unless_present(part: Field, whole: Field) -> Field:
     return cut.having(unless=whole.name)
 
 
+def translated(field: Field, translations: dict[str, str]) -> Field:
+    if not translations:
+        return field
+    word, other = next(iter(translations.items()))
+    note = (
+        f"values that stand for others count as those: {len(translations):,}, such as {word[:40]!r} for {other[:40]!r}"
+    )
+    return replace(field.with_codes(field.codes, field.words.replace(translations), note), translations=translations)
+
+
 def _cut(fields: dict[str, Field]) -> dict[str, Field]:
     """Each without what others have said."""
     cut = dict(fields)
@@ -50,7 +61,9 @@ def mended(fields: dict[str, Field], known: Known | None = None) -> dict[str, Fi
         fields[name], fields[other] = unswap_names(fields[name], fields[other], counted)
     for name, field in fields.items():
         if known is not None:
-            fields[name] = without_values(field, known.stand_ins.get(name, []))
+            fields[name] = translated(
+                without_values(field, known.stand_ins.get(name, [])), known.translations.get(name, {})
+            )
         elif field.recipe.witnesses:
             fields[name] = without_values(
                 field, find_stand_ins(field, [fields[each] for each in field.recipe.witnesses])

@@ -22,10 +22,12 @@ class Known:
         schema: Schema,
         vocabulary: list[pl.Series],
         stand_ins: dict[str, list[str]],
+        translations: dict[str, dict[str, str]],
         codes: np.ndarray,
         values: Values,
     ) -> None:
-        self.stand_ins, self._values, self._names = stand_ins, values, schema.field_names
+        self.stand_ins, self.translations = stand_ins, translations
+        self._values, self._names = values, schema.field_names
         self.first = offsets(np.array(list(map(len, vocabulary)), np.int64))
         self.counts = np.zeros(self.first[-1] + 1, np.int64)  # rows by value, with a last 0 for an unknown one
         for column in codes.T:

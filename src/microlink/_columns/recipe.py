@@ -52,6 +52,7 @@ class Recipe:
     unless: str = ""  # it says the same better, wherever it is present
     swaps_with: str = ""  # a row may have each one's cell in the other's column
     witnesses: list[str] = field(default_factory=list)  # they show which rows are of one name, and which unrelated
+    translated: bool = False  # each source has its own words for its values
 
     # Whose trait it is.
     own: bool = False  # one entity's, though its role is a plain kind
@@ -82,6 +83,11 @@ class Recipe:
     def is_own(self) -> bool:
         """Whether it is a lasting trait of one entity, which the others of its group share only by chance."""
         return self.meaning.scope == Scope.PERSON or self.own
+
+    @property
+    def tells_namesakes_apart(self) -> bool:
+        """Whether it is a trait or an address, in which two rows of one name may differ because they are two."""
+        return self.is_own or self.meaning.scope == Scope.HOME
 
     @property
     def tells_apart(self) -> bool:

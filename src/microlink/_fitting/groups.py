@@ -16,7 +16,8 @@ from microlink._fitting.nearness import Nearness
 from microlink._fitting.pilot import Tick
 from microlink._fitting.request import Request
 from microlink._fitting.warm_up import warm_up
-from microlink._guessing.levels import Namesakes
+from microlink._guessing.agreement import agreement
+from microlink._guessing.pairs import Namesakes
 from microlink._kernels.arrays import firsts, inverse_of, joined_labels, leaders_of, row_labels
 from microlink._likelihood.scoring import Noise
 from microlink._likelihood.values import FAR, Comparer
@@ -123,8 +124,8 @@ def _as_a_field(shared: list[int], layout: Layout, groups: np.ndarray) -> tuple[
         for place, field in enumerate(layout.fields)
         if field.recipe.names and Trait.PERSONS_NAME in field.role.traits
     ]
-    lasting = Namesakes(names).lasting(group) if names else None
-    return group, _USUAL_STRAYS if lasting is None else 1 - lasting
+    found = agreement(group, Namesakes(names).pairs(group)) if names else None
+    return group, _USUAL_STRAYS if found is None else 1 - found.lasting
 
 
 def _warmed_up(

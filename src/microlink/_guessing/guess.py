@@ -12,16 +12,18 @@ from microlink._columns.profile import Profile, profile_of
 from microlink._columns.reader import Reader
 from microlink._columns.recipe import Input, Recipe, raw_cells
 from microlink._columns.roles import ROLES
-from microlink._columns.roles.given_name import GIVEN_NAME
 from microlink._columns.roles.identifier import is_issued
 from microlink._columns.schema import Column, Schema, rank
 from microlink._columns.sources import Sources
 from microlink._guessing.choices import Choice, cast, choice_for, is_plain, role_alone
+from microlink._guessing.counterparts import Counterparts, wrongly_lined_up
 from microlink._guessing.grouping import Profiled, group_columns
-from microlink._guessing.lineup import describe, find_lineups, parse_same, sources_holding
-from microlink._guessing.redundant import mark_redundant
+from microlink._guessing.lineup import Lineup, columns_in, describe, find_lineups, parse_same, sources_holding
+from microlink._guessing.recasting import recast
+from microlink._guessing.redundant import in_one_source, mark_redundant
+from microlink._guessing.sample import Sample
 from microlink._guessing.settling import settled
-from microlink._guessing.subject import contradicted, with_subject
+from microlink._guessing.subject import with_subject
 from microlink._likelihood.custom import Comparison
 from microlink._options.options import Options
 from microlink._system.errors import InputError
@@ -31,14 +33,15 @@ _IN_ONE_SOURCE = "only one duplicate-free source has it"
 
 
 class _Guesser:
-    def __init__(self, reader: Reader, options: Options, sources: np.ndarray, earlier: Schema | None) -> None:
+    def __init__(self, reader: Reader, options: Options, sample: Sample, earlier: Schema | None) -> None:
         self.frame, self.files, self.conventions, self.executor = (
             reader.frame,
             reader.files,
             reader.conventions,
             reader.executor,
         )
-        self.options, self.sources, self._reader, self._is_refit = options, sources, reader, earlier is not None
+        self.options, self.sample, self.sources = options, sample, sample.sources.codes
+        self._reader, self._is_refit = reader, earlier is not None
         self.styles = {} if earlier is None else {recipe.name: recipe.style for recipe in earlier.fields}
 
     def profile(self, recipe: Recipe) -> tuple[Profile, str]:
@@ -58,15 +61,19 @@ class _Guesser:
     def chosen(self, columns: list[Profiled]) -> set[str]:
         return {recipe.name for recipe, _ in columns if any(self.choice(recipe))}
 
-    def lined_up(self, names: list[str]) -> tuple[list[Profiled], list[str]]:
-        """A recipe for each column, or for each set of columns that are one across sources."""
+    def lined_up(self, names: list[str], apart: set[str]) -> tuple[list[Profiled], list[Lineup]]:
+        """A recipe for each column, or for each set of columns that are one across sources. Some are kept `apart`."""
         recipes = {name: Recipe(name, "text", [Input([name])]) for name in names}
         seen = dict(zip(names, self.executor.local(self.profile, recipes.values()), strict=True))
         lineups = parse_same(self.options.same, names)
         if self.sources.max() > 0:
-            free = [name for name in names if not any(name in side for lineup in lineups for side in lineup)]
+            free = [name for name in names if name not in apart | columns_in(lineups)]
             holding = [sources_holding(as_text(self.frame[name]), self.sources) for name in free]
-            lineups += find_lineups([seen[name][0] for name in free], [seen[name][1] for name in free], holding)
+            if len(set(holding) - {frozenset()}) > 1:
+                agreeing = Counterparts(self.sample, free).agreeing
+                lineups += find_lineups(
+                    [seen[name][0] for name in free], [seen[name][1] for name in free], holding, agreeing
+                )
         for lineup in lineups:
             columns = [name for side in lineup for name in side]
             first = min(lineup, key=len)[0]
@@ -87,7 +94,7 @@ class _Guesser:
             (replace(recipe, role=role, kind="" if choice.kind == ROLES[role].kind else choice.kind), profile)
             for recipe, role, choice, profile in zip(recipes.values(), roles, choices, profiles, strict=True)
         ]
-        return recognised, list(map(describe, lineups))
+        return recognised, lineups
 
     def read(self, recipe: Recipe) -> Field:
         return self.read_all([recipe])[0]
@@ -106,11 +113,6 @@ class _Guesser:
         return fields
 
 
-def _in_one_source(field: Field, exclusive: np.ndarray) -> bool:
-    shown = exclusive[field.codes >= 0]
-    return bool(len(shown) > 0 and shown.min() == shown.max() > 0 and exclusive.min() < exclusive.max())
-
-
 def _read_columns(guesser: _Guesser, columns: list[Profiled], exclusive: np.ndarray) -> list[Field]:
     """Their fields, with those left out that can say nothing."""
     options, names = guesser.options, {recipe.name for recipe, _ in columns}
@@ -127,7 +129,7 @@ def _read_columns(guesser: _Guesser, columns: list[Profiled], exclusive: np.ndar
     }
     issued |= guesser.chosen(columns) | {field.name for field in fields if field.name not in names}
     return [
-        field.having(left_out=_IN_ONE_SOURCE) if not field.left_out and _in_one_source(field, exclusive) else field
+        field.having(left_out=_IN_ONE_SOURCE) if not field.left_out and in_one_source(field, exclusive) else field
         for field in mark_redundant(fields, np.maximum(guesser.sources, 0), issued)
     ] + dropped
 
@@ -135,24 +137,14 @@ def _read_columns(guesser: _Guesser, columns: list[Profiled], exclusive: np.ndar
 def _weigh_up(guesser: _Guesser, columns: list[Profiled], exclusive: np.ndarray) -> tuple[list[Profiled], list[Field]]:
     """The columns as they are read in the end, and their fields."""
     fields, chosen = _read_columns(guesser, columns, exclusive), guesser.chosen(columns)
-    guessed = {
-        recipe.name
-        for recipe, profile in columns
-        if recipe.role.endswith("identifier") or not profile.heading_has(ROLES[recipe.role].headings)
-    }
-    known_names = {
-        recipe.name for recipe, profile in columns if recipe.role == GIVEN_NAME.name and GIVEN_NAME.must_be(profile)
-    }
-    if wrong := contradicted(fields, guessed - chosen, known_names):
-        columns = [
-            (replace(recipe, role=ROLES[recipe.role].kind) if recipe.name in wrong else recipe, profile)
-            for recipe, profile in columns
-        ]
+    guessed = {recipe.name: profile for recipe, profile in columns if recipe.name not in chosen}
+    if roles := recast(fields, guessed, guesser.sample):
+        columns = [(replace(recipe, role=roles.get(recipe.name, recipe.role)), profile) for recipe, profile in columns]
         fields = _read_columns(guesser, columns, exclusive)
-    # Rows of one name in a duplicate-free source are namesakes, and so show nothing of what varies in an entity.
-    kept = {field.name for field in fields} if exclusive.all() else chosen
     profiles = {recipe.name: profile for recipe, profile in columns}
-    return columns, with_subject(guesser.read, fields, profiles, guesser.options.about, kept, guesser.executor)
+    return columns, with_subject(
+        guesser.read, fields, profiles, guesser.options.about, chosen, guesser.sample, guesser.executor
+    )
 
 
 def _other_names(columns: list[Profiled], fields: list[Field]) -> list[str]:
@@ -193,18 +185,22 @@ def guess_schema(
     reader: Reader,
     names: list[str],
     options: Options,
-    sources: Sources,
+    sample: Sample,
     comparisons: Mapping[str, Comparison],
     earlier: Schema | None = None,
 ) -> Schema:
     """Of the columns with these `names`. An `earlier` schema of the table says how its dates are spelt."""
     if not names:
         raise InputError("No column is left as evidence. Name fewer of them in --ignore, --id, --source and --truth.")
+    sources = sample.sources
     if options.paper:
         return _papers_schema(names, options, sources)
-    guesser = _Guesser(reader, options, sources.codes, earlier)
-    columns, same = guesser.lined_up(names)
+    guesser = _Guesser(reader, options, sample, earlier)
+    columns, lineups = guesser.lined_up(names, set())
     columns, fields = _weigh_up(guesser, columns, sources.exclusive)
+    if apart := wrongly_lined_up(lineups[len(options.same) :], fields, sample):
+        columns, lineups = guesser.lined_up(names, apart)
+        columns, fields = _weigh_up(guesser, columns, sources.exclusive)
     by_column = {
         name: Choice(recipe.role, recipe.kind or ROLES[recipe.role].kind)
         for recipe, _ in columns
@@ -213,7 +209,7 @@ def guess_schema(
     return _schema_of(
         {name: by_column[name] for name in names},
         settled(fields, options.shared, comparisons),
-        same=same,
+        same=list(map(describe, lineups)),
         other_names=_other_names(columns, fields),
         across_sources=sources.are_duplicate_free,
     )

@@ -1,7 +1,11 @@
-"""Lining up the columns of sources that name or split them differently."""
+"""Lining up the columns of sources that name or split them differently.
+
+Roles, headings and the words that two columns share are the prior. `counterparts.py` adds what the surest pairs show.
+"""
 
 import itertools
 from collections import Counter
+from collections.abc import Callable
 
 import numpy as np
 import polars as pl
@@ -9,13 +13,13 @@ import polars as pl
 from microlink._columns.profile import Profile
 from microlink._columns.roles import ROLES
 from microlink._columns.roles.birth_part import part_of_date
+from microlink._guessing.agreement import MOST, NEARLY_ALL
 from microlink._system.errors import InputError
 from microlink._tables.read import find_column
 
 Lineup = list[list[str]]  # ways to get one cell: each is a column, or several to be joined
+Agreeing = Callable[[str, str], float]
 SourceSets = list[frozenset[int]]  # by column: the sources in which it has values
-_ALIKE = 0.45  # the cosine of two columns' words; strangers' columns stay below 0.3
-_CONTAINED = 0.6  # the share of a column's words that another must hold; under 1, for typos
 _MOST_COLUMNS = 60  # the search is quadratic in them
 _PARTS = {
     "full_name": ("given_name", "middle_name", "family_name", "suffix"),
@@ -46,6 +50,10 @@ def parse_same(entries: list[str], names: list[str]) -> list[Lineup]:
         if count > 1:
             raise InputError(f"--same names {name!r} twice. List all its counterparts at once, as in a=b=c.")
     return lineups
+
+
+def columns_in(lineups: list[Lineup]) -> set[str]:
+    return {name for lineup in lineups for side in lineup for name in side}
 
 
 def describe(lineup: Lineup) -> str:
@@ -82,7 +90,7 @@ def _dates_in_parts(columns: list[Profile], free: list[int], sources_of: SourceS
             alike = _cosine(*(Counter(each.str.head(4).to_list()) for each in years))
             offers.append((alike, whole, [by_part["year"], by_part["month"], by_part["day"]]))
     for alike, whole, parts in sorted(offers, reverse=True):
-        if alike > _CONTAINED and not {whole, *parts} & {place for each in found for side in each for place in side}:
+        if alike > MOST and not {whole, *parts} & {place for each in found for side in each for place in side}:
             found.append([[whole], parts])
     return found
 
@@ -95,7 +103,7 @@ def _text_in_parts(
 
     def is_part(place: int) -> bool:
         inside = sum(n for word, n in words[place].items() if word in words[whole]) / max(words[place].total(), 1)
-        is_inside = inside > _CONTAINED and (columns[place].kind == "text" or roles[place] in by_role)
+        is_inside = inside > MOST and (columns[place].kind == "text" or roles[place] in by_role)
         is_of_a_name = roles[place] in by_role and roles[whole] == "full_name"
         return columns[place].words < columns[whole].words - 0.5 and (is_inside or is_of_a_name)
 
@@ -113,8 +121,10 @@ def _text_in_parts(
     return sorted(parts, key=lambda p: by_role.index(roles[p]) if by_order else _place_in(words[p], columns[whole]))
 
 
-def find_lineups(columns: list[Profile], roles: list[str], sources_of: SourceSets) -> list[Lineup]:
-    """Only columns that share no source are lined up."""
+def find_lineups(
+    columns: list[Profile], roles: list[str], sources_of: SourceSets, agreeing: Agreeing | None = None
+) -> list[Lineup]:
+    """Only columns that share no source are lined up. `agreeing` is what pairs say of two, if there are any."""
     everywhere = frozenset().union(*sources_of)
     free = [place for place in range(len(columns)) if sources_of[place] and sources_of[place] != everywhere][
         :_MOST_COLUMNS
@@ -129,17 +139,23 @@ def find_lineups(columns: list[Profile], roles: list[str], sources_of: SourceSet
             sides.append([[whole], parts])
             free = [place for place in free if place != whole and place not in parts]
 
-    def fit(first: int, second: int) -> float:
+    def prior(first: int, second: int) -> float:
         ours, theirs = columns[first], columns[second]
         cosine, kinds = _cosine(words[first], words[second]), {ROLES[roles[first]].kind, ROLES[roles[second]].kind}
         if roles[first] == roles[second] and roles[first] not in _VAGUE:
             return 1 + cosine
         known = [role not in _VAGUE for role in (roles[first], roles[second])]
-        if "date" in kinds and len(kinds) > 1 or all(known) and cosine < 2 * _ALIKE:
+        if "date" in kinds and len(kinds) > 1 or all(known) and cosine < NEARLY_ALL:
             return 0.0
-        # Small numbers look alike whatever they count, so their headings must have a word in common.
+        # Small numbers look alike whatever they count, and so do yes and no. Pairs or headings must speak for those.
         named_alike = set(ours.heading.split()) & set(theirs.heading.split())
-        return cosine if named_alike or ours.kind in ("text", "date") or ours.is_alphabetic else 0.0
+        return cosine if named_alike or ours.kind in ("text", "date") or (ours.is_alphabetic and not agreeing) else 0.0
+
+    def fit(first: int, second: int) -> float:
+        # Pairs are compared by their letters, and each source spells a date in its own way.
+        if agreeing is None or columns[first].kind == "date" or columns[second].kind == "date":
+            return prior(first, second)
+        return prior(first, second) + agreeing(columns[first].name, columns[second].name)
 
     pairs = [
         (fit(*pair), *pair) for pair in itertools.combinations(free, 2) if not sources_of[pair[0]] & sources_of[pair[1]]
@@ -147,7 +163,7 @@ def find_lineups(columns: list[Profile], roles: list[str], sources_of: SourceSet
     groups = {place: [place] for place in free}
     for score, first, second in sorted(pairs, reverse=True):
         ours, theirs = groups[first], groups[second]
-        if score >= _ALIKE and not any(sources_of[a] & sources_of[b] for a in ours for b in theirs):
+        if score >= MOST and not any(sources_of[a] & sources_of[b] for a in ours for b in theirs):
             groups |= dict.fromkeys(ours + theirs, sorted(ours + theirs))
     sides += [[[place] for place in group] for first, group in groups.items() if len(group) > 1 and group[0] == first]
     sides += _dates_in_parts(columns, [place for place, group in groups.items() if len(group) == 1], sources_of)

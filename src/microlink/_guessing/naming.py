@@ -1,45 +1,94 @@
 """Tables of firms and things: which columns name the entity, and which others add words to its bag."""
 
+import functools
+
 import numpy as np
 
 from microlink._columns.bag import WORDS
 from microlink._columns.column import Field
 from microlink._columns.profile import Profile
 from microlink._columns.recipe import BARE_NAME, LEGAL_FORM, SIZELESS, Input, Recipe
+from microlink._guessing.agreement import ENOUGH, MOST, NEARLY_ALL, SOME
+from microlink._guessing.pairs import evidence_in
+from microlink._guessing.redundant import fullest, in_one_source
+from microlink._guessing.sample import Sample
 from microlink._options.options import CUSTOM
 from microlink._tables.read import spare_name
 
+IDENTIFIERS = ("identifier", "checked_identifier")
+CODES = (*IDENTIFIERS, "quantity")
 _PERSONS_NAME = ("given_name", "family_name", "full_name", "birth_date")
-# How likely a column of each role is to be the name.
-_NAMING = {"title": 3.0, "organisation": 2.5, "text": 1.0, "street": 0.7, "description": 0.3}
-_IN_THE_BAG = (*_NAMING, "list", "number", "category", "town", "region", "postcode", "house_number", "birth_part")
-_WORDS_OF_A_NAME = 1.6  # on average; codes and categories have about one
-_MOST_IN_THE_BAG = 30  # columns, of which the fullest are taken; more would bury the name
+# The prior: how likely a column of each role is to be the name.
+_BY_HEADING, _UNMARKED, _UNLIKELY = 2.0, 1.0, 0.5
+_NAMING = {
+    **dict.fromkeys(["title", "organisation"], _BY_HEADING),
+    "text": _UNMARKED,
+    **dict.fromkeys(["street", "town", "region", "description", "list"], _UNLIKELY),
+}
+_PHRASE = r"\w\W+\w|[\p{Han}\p{Katakana}\p{Thai}]{4}"  # codes and categories are one word
+_IN_THE_BAG = (*_NAMING, "number", "category", "postcode", "house_number", "birth_part")
+
+
+def used(fields: list[Field]) -> list[Field]:
+    return [field for field in fields if not field.left_out]
+
+
+def comparable(fields: list[Field]) -> list[Field]:
+    """The evidence that has a value of its own in a cell."""
+    return [field for field in used(fields) if not (field.recipe.is_bag or field.recipe.is_label)]
+
+
+def having(fields: list[Field], *roles: str) -> list[Field]:
+    return [field for field in fields if field.role.name in roles]
+
+
+def persons_name(fields: list[Field]) -> list[Field]:
+    return having(fields, "given_name", "family_name") or having(fields, "full_name")[:1]
 
 
 def is_about_people(fields: list[Field]) -> bool:
-    return any(field.role.name in _PERSONS_NAME and (field.codes >= 0).mean() > 0.5 for field in fields)
+    return any(field.role.name in _PERSONS_NAME and (field.codes >= 0).mean() > MOST for field in fields)
 
 
-def naming_fields(fields: list[Field], profiles: dict[str, Profile]) -> list[Field]:
+def fitness(field: Field, sample: Sample) -> float:
+    """How well it names an entity: the nats that it gives the surest pairs, on average.
+
+    Where pairs are few, it is more what a cell would give its own copy.
+    """
+    evidence, pairs = evidence_in(field, sample.rows), sample.surest()
+    given = evidence[np.searchsorted(sample.rows, pairs.left), np.searchsorted(sample.rows, pairs.right)]
+    return float(given.sum() + ENOUGH * evidence.diagonal().mean()) / (len(given) + ENOUGH)
+
+
+def naming_fields(fields: list[Field], profiles: dict[str, Profile], sample: Sample) -> list[Field]:
     """The likeliest name, and those that stand in for it where a table mixes kinds of thing."""
+    full = {field.name for field in fullest(fields)}
+    fields = [field for field in fields if field.name in full]
 
-    def fitness(field: Field) -> float:
-        column = profiles.get(field.name)
-        if column is None or field.role.name not in _NAMING or column.share(r"\p{L}") < 0.7:
-            return 0.0
-        is_phrase = column.words >= _WORDS_OF_A_NAME or column.share(r"[\p{Han}\p{Katakana}\p{Thai}]{4}") > 0.5
-        is_named = is_phrase or len(fields) == 1 or field.role.name in ("title", "organisation")
-        return _NAMING[field.role.name] * column.filled * min(2 * column.variety, 1) ** 0.5 if is_named else 0.0
+    @functools.cache
+    def worth(place: int) -> float:
+        return fitness(fields[place], sample)
 
+    def could_name(place: int) -> bool:
+        role, column = fields[place].role.name, profiles.get(fields[place].name)
+        if column is None or role not in _NAMING or column.kind != "text" or column.share(r"\p{L}") < MOST:
+            return False
+        if column.share(_PHRASE) > MOST or _NAMING[role] == _BY_HEADING:
+            return True
+        # Single words are mostly codes and categories, unless they say more than all the other columns.
+        return worth(place) > MOST * sum(map(worth, range(len(fields))))
+
+    likeliest = list(filter(could_name, range(len(fields))))
+    if len(likeliest) > 1:
+        likeliest.sort(key=lambda place: -_NAMING[fields[place].role.name] * worth(place))
     chosen: list[Field] = []
-    named = np.zeros(len(fields[0].codes), bool) if fields else np.zeros(0, bool)
-    for field in sorted(filter(fitness, fields), key=lambda field: -round(fitness(field), 1)):
+    named = np.zeros(len(fields[0].codes) if fields else 0, bool)
+    for field in (fields[place] for place in likeliest):
         present = field.codes >= 0
-        if (present & ~named).sum() > 0.8 * present.sum() and present.mean() > 0.05:
+        if (present & ~named).sum() > NEARLY_ALL * present.sum() and present.mean() > SOME:
             chosen.append(field)
             named |= present
-    return chosen if chosen and named.mean() > 0.5 else []
+    return chosen if chosen and named.mean() > MOST else []
 
 
 def legal_form_recipes(names: list[Field]) -> list[Recipe]:
@@ -55,15 +104,18 @@ def legal_form_recipes(names: list[Field]) -> list[Recipe]:
     ]
 
 
-def bag_recipe(fields: list[Field], names: list[Field]) -> Recipe:
+def bag_recipe(fields: list[Field], names: list[Field], sources: np.ndarray) -> Recipe:
+    """Words that only one source can have would make its rows alike, and unlike their partners."""
     naming = [column for field in names for column in field.recipe.columns]
-    others = [
-        field
-        for field in fields
-        if field.role.name in _IN_THE_BAG and field.role.kind != CUSTOM and field.recipe.columns[0] not in naming
-    ]
-    fullest = {field.name for field in sorted(others, key=lambda field: (field.codes < 0).sum())[:_MOST_IN_THE_BAG]}
-    rest = [column for field in others if field.name in fullest for column in field.recipe.columns]
+
+    def adds_words(field: Field) -> bool:
+        is_one_sources = field.recipe.translated or in_one_source(field, sources + 1)
+        is_wordy = field.role.name in _IN_THE_BAG and field.role.kind != CUSTOM
+        return is_wordy and not is_one_sources and field.recipe.columns[0] not in naming
+
+    others = list(filter(adds_words, fields))
+    full = {field.name for field in fullest(others)}
+    rest = [column for field in others if field.name in full for column in field.recipe.columns]
     is_sized = any(field.recipe.inputs[0].take == "quantity" for field in fields)
     take = SIZELESS if is_sized else BARE_NAME if names[0].role.name == "organisation" else ""
     name = spare_name([field.name for field in fields], "(words)")

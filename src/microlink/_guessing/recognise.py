@@ -11,7 +11,8 @@ _PERSONAL = (*_NAMES, "middle_name", "suffix", "birth_date", "birth_part", "iden
 # Someone else's name, birthday or number is no trait of the row's own. It is read plainly, and may mark a group.
 _SOMEONE_ELSE = (
     r"mothers?|fathers?|parents?|spouse|partner|child|guardian|kin|emergency|doctor|physician|manager|agent|"
-    r"co ?(author|inventor)s?|authors?|editors?|artist|director|composer"
+    r"co ?(author|inventor)s?|authors?|editors?|artist|director|composer|"
+    r"ceo|president|chair\w*|principal|head ?(teacher|master)|founder|signatory"
 )
 _MOSTLY = 0.5  # of the cells
 _MORE_SURNAMES = 1.4  # times as varied as given names; short of that, the given name is taken to come first
@@ -50,6 +51,14 @@ def _is_one_name(column: Profile) -> bool:
         and column.words < 1.5
         and column.filled > _MOSTLY
         and column.is_varied
+    )
+
+
+def _is_a_whole_name(column: Profile) -> bool:
+    return (
+        ROLES["full_name"].could_be(column)
+        and column.share(r"\w \w") > _MOSTLY
+        and not column.heading_has(_SOMEONE_ELSE)
     )
 
 
@@ -97,7 +106,14 @@ class _Casting:
             dated = any(_could_be_births(self.columns[place]) for place in self.open("event_date"))
             is_personal = self.having("birth_date", "sex")
             is_addressed = self.having("street")[:1] > short[1:2] and not self.having("title", "organisation")
-            if len(short) >= 2 and (is_personal or dated or is_addressed or self.date_in_parts()):
+            wholes = [place for place in self.open("text", "title") if _is_a_whole_name(self.columns[place])]
+            variety = max((self.columns[place].variety for place in short), default=0)
+            if (
+                is_personal
+                and (whole := next((each for each in wholes if self.columns[each].variety > variety), None)) is not None
+            ):
+                self.roles[whole] = "full_name"
+            elif len(short) >= 2 and (is_personal or dated or is_addressed or self.date_in_parts()):
                 first, second = short[:2]
                 if self.columns[first].variety > _MORE_SURNAMES * self.columns[second].variety:
                     first, second = second, first
@@ -135,6 +151,22 @@ class _Casting:
             if not column.heading_has(ROLES["full_name"].headings) and titles and not self.having("birth_date", "sex"):
                 self.roles[place] = "title" if column.heading_has("name") else "text"
 
+    def find_officers(self) -> None:
+        """A person who comes after a body's name, and is no more varied, is its head or its contact."""
+        for place in self.open("full_name") if not self.having("birth_date", "sex") else []:
+            person, earlier = (
+                self.columns[place],
+                [each for each in self.having("organisation", "text") if each < place],
+            )
+            bodies = [
+                self.columns[each]
+                for each in earlier
+                if self.roles[each] != "text" or _is_a_whole_name(self.columns[each])
+            ]
+            is_headed = person.heading_has(f"name|{ROLES['full_name'].headings}")
+            if not is_headed and any(body.variety >= person.variety for body in bodies):
+                self.roles[place] = "text"
+
     def find_births(self) -> None:
         if self.having(*_NAMES) and not self.having("birth_date"):
             for place in self.date_in_parts():
@@ -161,6 +193,7 @@ def recognise(columns: list[Profile], alone: list[str], chosen: set[int]) -> lis
     casting = _Casting(columns, list(alone), chosen)
     casting.find_children()
     casting.keep_one_of_each_name()
+    casting.find_officers()
     casting.find_names()
     casting.find_births()
     casting.find_codes()

@@ -10,7 +10,7 @@ from microlink._options.options import CUSTOM
 
 _SAMPLE = 2000  # rows; enough to show that one column repeats another
 _CONTAINED_SHARE = 0.8  # under 1, since either column may have typos
-_MOST_ORIGINALS = 40  # the fullest fields, so that time is linear in the columns
+_MOST_COMPARED = 40  # fields, the fullest, so that time is linear in the columns
 
 
 def is_row_key(field: Field, sources: np.ndarray) -> bool:
@@ -34,6 +34,12 @@ def is_row_key(field: Field, sources: np.ndarray) -> bool:
         return False
     is_hexadecimal = words.str.contains(r"^[0-9a-f ]+$").all() and words.str.contains("[a-f]").any()
     return is_hexadecimal or words.str.replace_all(r"[\d ]+", "").n_unique() <= 3 and field.role.kind == "text"
+
+
+def in_one_source(field: Field, sources: np.ndarray) -> bool:
+    """Whether only one of several has it. `sources` numbers them from 1, and a row in none has 0."""
+    shown = sources[field.codes >= 0]
+    return bool(len(shown) > 0 and shown.min() == shown.max() > 0 and sources.min() < sources.max())
 
 
 def _copied(field: Field, original: Field) -> bool:
@@ -74,16 +80,14 @@ def _contains(whole: list[frozenset[str]], part: list[frozenset[str]]) -> bool:
     return inside >= _CONTAINED_SHARE * len(both) and inside - by_chance >= 0.4 * len(both)
 
 
-def _fullest(fields: list[Field]) -> set[str]:
-    return {field.name for field in sorted(fields, key=lambda field: (field.codes < 0).sum())[:_MOST_ORIGINALS]}
+def fullest(fields: list[Field]) -> list[Field]:
+    return sorted(fields, key=lambda field: (field.codes < 0).sum())[:_MOST_COMPARED]
 
 
 def cut_derived(fields: list[Field]) -> list[Field]:
     """Cut down each field that contains others, and each part of a date."""
-    fullest = _fullest([field for field in fields if not field.left_out])
-    judged = [
-        field for field in fields if field.name in fullest and not field.recipe.unless and field.role.kind != CUSTOM
-    ]
+    full = {field.name for field in fullest([field for field in fields if not field.left_out])}
+    judged = [field for field in fields if field.name in full and not field.recipe.unless and field.role.kind != CUSTOM]
     by_name = {field.name: field for field in fields}
     if any(field.role.kind in ("text", "date") for field in judged):
         rows = spread(len(fields[0].codes), _SAMPLE)
@@ -110,7 +114,7 @@ def cut_derived(fields: list[Field]) -> list[Field]:
 
 def mark_redundant(fields: list[Field], sources: np.ndarray, issued: set[str]) -> list[Field]:
     """Set `left_out`. Fields that are `issued` to an entity, or that the user chose, are never row keys."""
-    fullest, marked = _fullest(fields), []
+    full, marked = {field.name for field in fullest(fields)}, []
     originals: list[Field] = []
     alike: dict[bytes, Field] = {}
     for field in fields:
@@ -126,7 +130,7 @@ def mark_redundant(fields: list[Field], sources: np.ndarray, issued: set[str]) -
             rivals = originals if twin is field else [*originals, twin]
             if original := next((other for other in rivals if _copied(field, other)), None):
                 why = f"a copy of {original.name}"
-            elif field.name in fullest:
+            elif field.name in full:
                 originals.append(field)
         marked.append(field.having(left_out=why))
     return marked

@@ -5,10 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from microlink._columns.roles._role import Trait
+from microlink._columns.schema import Schema
 from microlink._posterior.frames import Entities, group_ids
 from microlink._posterior.posterior import Posterior
 
 _MOST_NAMED = 6  # columns in one line
+_MOST_LINKS = 20_000  # which give a share to under a hundredth
 
 
 def _columns_for_groups(posterior: Posterior, shared: list[str]) -> list[str]:
@@ -21,11 +24,35 @@ def _columns_for_groups(posterior: Posterior, shared: list[str]) -> list[str]:
     return [name for name in shared if name not in personal] or shared
 
 
+def _kind_of_entity(schema: Schema) -> str:
+    names = [recipe for recipe in schema.fields if recipe.names]
+    if any(Trait.PERSONS_NAME in recipe.meaning.traits for recipe in names):
+        return "person or thing" if any(recipe.role == "title" for recipe in names) else "person"
+    if names and all(recipe.role == "organisation" for recipe in names):
+        return "organisation"
+    return "thing" if names else "person or thing"
+
+
+def _agreed(posterior: Posterior, entities: Entities) -> list[str]:
+    """The fields in which most linked rows are the same."""
+    members, codes = entities.members.items, posterior.bound.codes
+    linked = np.flatnonzero(np.diff(entities.number[members]) == 0)[:_MOST_LINKS]
+    ours, theirs = codes[members[linked]], codes[members[linked + 1]]
+    same = np.sum((ours == theirs) & (ours >= 0), axis=0)
+    fields = zip(posterior.run.schema.fields, 2 * same > len(linked), strict=True)
+    return [recipe.name for recipe, agrees in fields if agrees and not (recipe.is_bag or recipe.is_label)]
+
+
 def subject(posterior: Posterior, entities: Entities) -> dict[str, Any]:
     """The entries of summary.json."""
     schema = posterior.run.schema
     about = schema.about
-    found: dict[str, Any] = {"about": about, "other_levels": [[name] for name in schema.other_names]}
+    found: dict[str, Any] = {
+        "entity": _kind_of_entity(schema),
+        "about": about,
+        "agree_in": _agreed(posterior, entities),
+    }
+    found["other_levels"] = [[name] for name in schema.other_names]
     if schema.group is not None:
         shared = schema.fields[schema.group].columns
         count = int(np.max(group_ids(posterior, entities, schema.group))) + 1
@@ -44,9 +71,10 @@ def _listed(names: list[str]) -> str:
 
 
 def subject_line(summary: dict[str, Any]) -> str:
-    about, groups = summary["about"], summary.get("groups")
-    line = f"An entity is named by {_listed(about)}" if about else "An entity is what all the columns describe together"
+    groups, going_by = summary.get("groups"), summary["about"] or summary["agree_in"]
+    line = f"Rows are linked if they are about the same {summary['entity']}"
+    line += f", going by {_listed(going_by)}." if going_by else "."
     if groups:
-        line += f", within {groups['count']:,} groups that share {_listed(groups['columns'])} (group_id)"
+        line += f" They fall into {groups['count']:,} groups that share {_listed(groups['columns'])} (group_id)."
     flags = [f"--about {shlex.quote(','.join(level))}" for level in summary["other_levels"][:2]]
-    return f"{line}. For another level, use {' or '.join(flags)}." if flags else f"{line}."
+    return f"{line} To link by something else, use {' or '.join(flags)}." if flags else line

@@ -13,6 +13,7 @@ from microlink._fitting.request import Request
 from microlink._guessing.guess import guess_schema
 from microlink._guessing.lineup import parse_same
 from microlink._guessing.rules import clash_warnings
+from microlink._guessing.sample import Sample
 from microlink._likelihood.noise import PAPER_DISTORTION_PRIOR
 from microlink._model.model import dependences_from
 from microlink._options.options import Options
@@ -34,6 +35,7 @@ class Opened(NamedTuple):
     reader: Reader
     sources: Sources
     names: list[str]  # the columns that may be evidence
+    sample: Sample
     warnings: list[str]
 
 
@@ -50,14 +52,14 @@ def opened_table(job: Job, executor: Threads) -> Opened:
             f"What looks like an earlier result is not evidence: {', '.join(earlier)}. --field would make it so."
         )
     names = [name for name in table.frame.columns if name not in carried and name not in earlier]
-    return Opened(reader, sources, names, table.warnings + warnings)
+    return Opened(reader, sources, names, Sample(reader.frame, names, sources), table.warnings + warnings)
 
 
 def schema_of(job: Job, opened: Opened) -> Schema:
     """The given model's, or else a guess."""
     if job.model is None:
         earlier = job.refit and job.refit.schema
-        return guess_schema(opened.reader, opened.names, job.options, opened.sources, job.comparisons, earlier)
+        return guess_schema(opened.reader, opened.names, job.options, opened.sample, job.comparisons, earlier)
     if job.refit is None:
         check_suits(job.model, opened.names, job.options)
     return schema_for_rows(job.model, opened.sources, job.options)
@@ -92,6 +94,7 @@ def findings_of(job: Job, opened: Opened, schema: Schema, fields: list[Field]) -
         inputs=table.inputs,
         columns=describe_columns(schema, fields),
         stand_ins={field.name: field.stand_ins for field in fields if field.stand_ins},
+        translations={field.name: field.translations for field in fields if field.translations},
         warnings=warnings,
         fitted_records=table.frame.height,
         file_column=table.file_column,

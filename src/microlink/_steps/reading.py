@@ -40,6 +40,11 @@ class Job(NamedTuple):
     model: Model | None = None  # to apply, in place of a fit
     refit: EarlierFit | None = None
 
+    @property
+    def is_open_to_guessing(self) -> bool:
+        """Whether nothing has settled what names an entity."""
+        return not (self.options.about or self.options.paper or self.model)
+
 
 def reading_for(options: Options) -> Reading:
     return Reading(options.encoding, options.separator, options.sheet, options.header_row, options.last_row)

@@ -116,7 +116,9 @@ def recover_vocabulary(run: Run) -> None:
     """Where none was kept, each value is what a row that has it reads as."""
     if not any(_UNKNOWN in words[:1] for words in run.vocabulary):
         return
-    known = Known(run.schema, run.vocabulary, run.findings.stand_ins, run.bound.codes, run.bound.values)
+    known = Known(
+        run.schema, run.vocabulary, run.findings.stand_ins, run.findings.translations, run.bound.codes, run.bound.values
+    )
     fields = read_fields(run.schema, Reader(run.frame, run.files, run.findings.inputs, run.options), known)
     for place, field in enumerate(fields):
         values, records = np.unique(run.bound.codes[:, place], return_index=True)

@@ -29,7 +29,14 @@ class Binder:
 
     def __init__(self, run: Run) -> None:
         self._run, self._bound, self._stored_cells = run, run.bound, StoredCells(run)
-        self._known = Known(run.schema, run.vocabulary, run.findings.stand_ins, run.bound.codes, run.bound.values)
+        self._known = Known(
+            run.schema,
+            run.vocabulary,
+            run.findings.stand_ins,
+            run.findings.translations,
+            run.bound.codes,
+            run.bound.values,
+        )
         self.first, self._usual = self._known.first, usual_agreements(run.bound.cells)
         self._masses, self._crowding = map(self._typical, (run.bound.cells.inverse_mass, run.bound.cells.crowding))
         if run.findings.is_stale:  # a stored value is also known by what its rows read as today, such as 1000g for 1kg

@@ -35,7 +35,7 @@ def _looks_like(column: Profile) -> bool:
     # Firms named after people start with a given name too, but few words end most of them.
     endings = column.folded.unique().str.extract(r"(\w+)$")
     commonest = endings.filter(~is_known(endings, FAMILY)).value_counts(sort=True, name="n")["n"].head(5)
-    alike = commonest.sum() > 0.4 * len(endings) > 20
+    alike = (commonest - 1).sum() > 0.4 * len(endings)
     return known_share(given, GIVEN) > _KNOWN_SHARE and not alike
 
 

@@ -19,6 +19,8 @@ _UNIT_MARK = ord("#")
 _KINDS = "|".join(
     [*STREET_WORDS, *STREET_WORDS.values(), "way", "rue", "calle", "via", r"\w+(strasse|straat|weg|gatan)"]
 )
+_WORD = r"\p{L}{3}|\p{Han}"  # which the address of a network card lacks
+_NUMBERED = r"^\d{1,4}[a-z]?( \pL{2,}){2,3}$"  # in a language whose kinds of street are not listed
 _ANOTHER_NUMBER, _ANOTHER_UNIT, _PARTLY = 5, 6, 7
 
 
@@ -53,9 +55,9 @@ STREET = Role(
     ),
     _clean,
     headings=r"street|addr\w*|adress?e?|adres|strasse|straat|rue|calle|direccion|indirizzo|endereco|ulica|адрес|地址|住所",
-    could_be=lambda column: column.kind == "text" and column.share(r"\p{L}") > 0.7 and column.share("@") < 0.3,
+    could_be=lambda column: column.kind == "text" and column.share(_WORD) > 0.7 and column.share("@") < 0.3,
     must_be=lambda column: (
-        column.words < 10 and column.folded.str.contains(rf"\b({_KINDS})\b").sum() > 0.6 * len(column.text)
+        column.words < 10 and column.folded.str.contains(rf"\b({_KINDS})\b|{_NUMBERED}").sum() > 0.6 * len(column.text)
     ),
     scope=Scope.HOME,
     traits=Trait.STREET | Trait.HAS_STAND_INS,
