@@ -15,11 +15,23 @@ def true_column(table: pl.DataFrame, form: str, changed: float, rng: np.random.G
     return pl.Series([None if rng.random() < MISSING else form.format(number) for number in numbers.tolist()])
 
 
+def with_a_rows_own_columns(table: pl.DataFrame, rng: np.random.Generator) -> pl.DataFrame:
+    """As a database would add them. None has to do with the entity."""
+    rows, memos = table.height, ["ring again in May", "no answer", "moved from the card index", *[None] * 7]
+    return table.with_columns(
+        last_modified=pl.from_epoch(pl.Series(rng.integers(1.6e9, 1.7e9, rows))).dt.to_string(),
+        stage=rng.choice(["new", "open", "won", "lost"], rows),
+        fee=pl.Series(rng.integers(500, 90_000, rows) / 100).cast(pl.String),
+        memo=pl.Series(memos).gather(rng.integers(len(memos), size=rows)),
+    )
+
+
 def variants(table: pl.DataFrame) -> dict[str, pl.DataFrame]:
     rng, evidence = np.random.default_rng(1), [name for name in table.columns if name not in ("entity", "source")]
     return {
         "A copy": table.with_columns(added=evidence[0]),
         "Noise": table.with_columns(added=rng.integers(100, size=table.height)),
+        "An export": with_a_rows_own_columns(table, np.random.default_rng(2)),
         "Phone": table.with_columns(phone=true_column(table, "+1 {}", CHANGED, rng)),
         "Email": table.with_columns(email=true_column(table, "u{:x}@mail.example", CHANGED, rng)),
         "Identifier": table.with_columns(national_id=true_column(table, "{}", 0.01, rng)),

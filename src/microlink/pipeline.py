@@ -74,11 +74,12 @@ def _read_and_fit(runner: Runner, job: Job, out: Path | None) -> Attempt:
 def prepare(runner: Runner, job: Job, out: Path | None = None) -> Run:
     """From a table to a run that is ready to sample. A model that the job holds is applied in place of a fit."""
     # If the pilot's links show that the table was read wrongly, it is read and fitted once more.
-    (model, target, reference), rows, vocabulary, findings, _ = best_attempt(
-        job, partial(_read_and_fit, runner, out=out)
-    )
+    best = best_attempt(job, partial(_read_and_fit, runner, out=out))
+    (model, target, reference), table = best.fitted, job.table
     chains = start_sampling(target, reference, **job.options.sampling)
-    return Run(job.table.frame, job.table.files, job.options, findings, rows, chains, model, vocabulary, job.answers)
+    return Run(
+        table.frame, table.files, job.options, best.findings, best.rows, chains, model, best.vocabulary, job.answers
+    )
 
 
 def start(runner: Runner, asked: Asked, job: Job, checkpoint: Checkpoint | None) -> Run:

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microlink._columns.bag import OTHER_CHARACTERS
 from microlink._columns.column import Field
 from microlink._columns.encode import encode_values
 from microlink._columns.profile import spread
@@ -15,8 +14,6 @@ from microlink._guessing.sample import ROWS
 from microlink._kernels.random import generator
 from microlink._likelihood.values import Comparer
 
-# Every judgement on pairs is one of these shares of them, beyond chance.
-SOME, MOST, NEARLY_ALL = 0.15, 0.5, 0.8
 ENOUGH = 10  # pairs; fewer say too little of any column
 _ROWS_A_PAIR = 8  # a table so small that it has fewer needs only a pair for so many rows
 
@@ -54,7 +51,7 @@ def alike(field: Field, ours: np.ndarray, theirs: np.ndarray) -> np.ndarray:
         return (levels <= max(comparison.close, 1)).astype(float)
     if not field.role.traits & (Trait.NAME | Trait.PHRASE | Trait.STREET):  # codes of one series share most letters
         return (levels <= comparison.close).astype(float)
-    letters = cosines(letter_vectors(words.str.head(OTHER_CHARACTERS)), ours, theirs)
+    letters = cosines(letter_vectors(words), ours, theirs)
     return np.where(levels <= comparison.close, 1, letters)
 
 
@@ -79,10 +76,8 @@ def agreement(field: Field, pairs: Pairs) -> Agreement | None:
     ours, theirs = np.append(pairs.left, pairs.left[again]), np.append(pairs.right, strangers)
     found, weights = alike(field, field.codes[ours], field.codes[theirs]), pairs.weights
     is_other = strangers != pairs.left[again]
-    seen, chance = (
-        np.average(found[:count], weights=weights),
-        np.average(found[count:], weights=weights[again] * is_other),
-    )
+    seen = np.average(found[:count], weights=weights)
+    chance = np.average(found[count:], weights=weights[again] * is_other)
     return Agreement(float(seen), float(chance), pairs.owners)
 
 

@@ -7,12 +7,13 @@ from scipy.special import rel_entr
 
 from microlink._columns.column import Field
 from microlink._columns.roles._role import Trait
-from microlink._guessing.agreement import MOST, SOME, Agreement, are_enough, foretelling
+from microlink._guessing.agreement import Agreement, are_enough, foretelling
 from microlink._guessing.lasting import SurePairs, lasts
 from microlink._guessing.letters import cosines, letter_vectors
 from microlink._guessing.lineup import Lineup, columns_in
 from microlink._guessing.naming import IDENTIFIERS, having, used
 from microlink._guessing.sample import Sample
+from microlink._guessing.shares import MOST, SOME
 
 _LEAST_BITS = 0.5  # an exposure and its outcome, both yes or no, may go together in most pairs and still give less
 

@@ -6,11 +6,12 @@ import numpy as np
 
 from microlink._columns.column import Field
 from microlink._columns.profile import spread
-from microlink._guessing.agreement import MOST, NEARLY_ALL, alike_in, are_enough
+from microlink._guessing.agreement import alike_in, are_enough
 from microlink._guessing.lasting import lasts
 from microlink._guessing.naming import IDENTIFIERS, comparable, having
 from microlink._guessing.pairs import Namesakes, Pairs
 from microlink._guessing.sample import ROWS
+from microlink._guessing.shares import MOST, NEARLY_ALL
 
 
 class Expected(NamedTuple):

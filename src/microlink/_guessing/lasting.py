@@ -1,13 +1,16 @@
 """Whose a column is: the entity's, or only its row's. Sure pairs show which, before any row is linked."""
 
+from functools import cached_property
+
 import numpy as np
 
 from microlink._columns.column import Field
 from microlink._columns.roles._role import Trait
-from microlink._guessing.agreement import MOST, NEARLY_ALL, SOME, agreement, alike_in, are_enough, foretelling
+from microlink._guessing.agreement import ENOUGH, agreement, alike_in, are_enough, foretelling
 from microlink._guessing.naming import comparable, having
 from microlink._guessing.pairs import NO_PAIRS, Lookalikes, Namesakes, Pairs
 from microlink._guessing.sample import Sample
+from microlink._guessing.shares import MOST, NEARLY_ALL, SOME
 
 _BELONGS_TO_THE_ROW = "belongs to the row"
 _ONE_SIDED = "of two likely duplicates, mostly only one has it"
@@ -24,9 +27,13 @@ class SurePairs:
     def __init__(
         self, fields: list[Field], names: list[Field], whole_name: list[Field], sample: Sample, *, across: bool = False
     ) -> None:
-        self.names, self._fields, exclusive = names, comparable(fields), sample.exclusive(across)
-        self._namesakes = Namesakes(whole_name, exclusive) if whole_name else None
-        self.lookalikes = Lookalikes(self._fields, sample.rows, exclusive)
+        self.names, self._fields, self._sample = names, comparable(fields), sample
+        self._exclusive = sample.exclusive(across)
+        self._namesakes = Namesakes(whole_name, self._exclusive) if whole_name else None
+
+    @cached_property
+    def lookalikes(self) -> Lookalikes:
+        return Lookalikes(self._fields, self.names, self._sample.rows, self._exclusive)
 
     @property
     def are_of_large_entities(self) -> bool:
@@ -36,10 +43,9 @@ class SurePairs:
         return NO_PAIRS if self._namesakes is None else self._namesakes.pairs(shown)
 
     def for_judging(self, judged: Field) -> Pairs:
-        pairs = self.lookalikes.without(judged)
-        for name in self.names:  # or else they may be kin, who rightly differ
-            pairs = pairs.only(alike_in(name, pairs) > MOST)
-        pairs = self.by_name(judged).with_others(pairs)
+        pairs = self.by_name(judged)
+        if self.by_name().owners < ENOUGH**2:  # or else the search would add little
+            pairs = pairs.with_others(self.lookalikes.without(judged))
         return self._confirmed(pairs, judged) if judged.recipe.tells_namesakes_apart else pairs
 
     def _confirmed(self, pairs: Pairs, judged: Field) -> Pairs:

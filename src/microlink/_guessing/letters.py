@@ -4,12 +4,12 @@ import numpy as np
 import polars as pl
 from scipy import sparse
 
-from microlink._columns.bag import ALL_LETTERS, Rarity, bag_tags
+from microlink._columns.bag import ALL_LETTERS, OTHER_CHARACTERS, Rarity, bag_tags
 
 
-def letter_vectors(words: pl.Series) -> sparse.csr_array:
+def letter_vectors(words: pl.Series, most: int = OTHER_CHARACTERS) -> sparse.csr_array:
     """A row of length 1 for each folded cell, in which rare triples weigh more. An empty cell's is zero."""
-    starts, tags = bag_tags(words.fill_null(""))
+    starts, tags = bag_tags(words.fill_null("").str.head(most))
     weights, is_triple = Rarity(tags, len(words)).weigh(starts, tags), tags & 3 == ALL_LETTERS
     owners = np.repeat(np.arange(len(words)), np.diff(starts))[is_triple]
     triples, places = np.unique(tags[is_triple], return_inverse=True)

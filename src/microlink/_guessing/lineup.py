@@ -13,7 +13,7 @@ import polars as pl
 from microlink._columns.profile import Profile
 from microlink._columns.roles import ROLES
 from microlink._columns.roles.birth_part import part_of_date
-from microlink._guessing.agreement import MOST, NEARLY_ALL
+from microlink._guessing.shares import MOST, NEARLY_ALL
 from microlink._system.errors import InputError
 from microlink._tables.read import find_column
 
@@ -149,7 +149,8 @@ def find_lineups(
             return 0.0
         # Small numbers look alike whatever they count, and so do yes and no. Pairs or headings must speak for those.
         named_alike = set(ours.heading.split()) & set(theirs.heading.split())
-        return cosine if named_alike or ours.kind in ("text", "date") or (ours.is_alphabetic and not agreeing) else 0.0
+        has_own_words = agreeing is None and ours.is_alphabetic and len(words[first]) > 2
+        return cosine if named_alike or has_own_words or ours.kind in ("text", "date") else 0.0
 
     def fit(first: int, second: int) -> float:
         # Pairs are compared by their letters, and each source spells a date in its own way.

@@ -1,6 +1,7 @@
 """Tables of firms and things: which columns name the entity, and which others add words to its bag."""
 
 import functools
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,10 +9,13 @@ from microlink._columns.bag import WORDS
 from microlink._columns.column import Field
 from microlink._columns.profile import Profile
 from microlink._columns.recipe import BARE_NAME, LEGAL_FORM, SIZELESS, Input, Recipe
-from microlink._guessing.agreement import ENOUGH, MOST, NEARLY_ALL, SOME
+from microlink._columns.roles.full_name import FULL_NAME
+from microlink._guessing.agreement import ENOUGH
 from microlink._guessing.pairs import evidence_in
+from microlink._guessing.recognise import SOMEONE_ELSE
 from microlink._guessing.redundant import fullest, in_one_source
 from microlink._guessing.sample import Sample
+from microlink._guessing.shares import MOST, NEARLY_ALL, SOME
 from microlink._options.options import CUSTOM
 from microlink._tables.read import spare_name
 
@@ -50,14 +54,23 @@ def is_about_people(fields: list[Field]) -> bool:
     return any(field.role.name in _PERSONS_NAME and (field.codes >= 0).mean() > MOST for field in fields)
 
 
-def fitness(field: Field, sample: Sample) -> float:
-    """How well it names an entity: the nats that it gives the surest pairs, on average.
+class _Worth(NamedTuple):
+    """The nats that a field gives, on average."""
 
-    Where pairs are few, it is more what a cell would give its own copy.
-    """
+    to_pairs: float  # the surest
+    as_a_name: float  # the same, but where pairs are few, more what a cell would give its own copy
+
+
+def _worth(field: Field, sample: Sample) -> _Worth:
     evidence, pairs = evidence_in(field, sample.rows), sample.surest()
     given = evidence[np.searchsorted(sample.rows, pairs.left), np.searchsorted(sample.rows, pairs.right)]
-    return float(given.sum() + ENOUGH * evidence.diagonal().mean()) / (len(given) + ENOUGH)
+    total, to_copies = float(given.sum()), float(evidence.diagonal().mean())
+    return _Worth(total / max(len(given), 1), (total + ENOUGH * to_copies) / (len(given) + ENOUGH))
+
+
+def _prior(field: Field, column: Profile) -> float:
+    is_someone_else = field.role.name == "text" and (column.heading_has(SOMEONE_ELSE) or FULL_NAME.must_be(column))
+    return _UNLIKELY if is_someone_else else _NAMING[field.role.name]
 
 
 def naming_fields(fields: list[Field], profiles: dict[str, Profile], sample: Sample) -> list[Field]:
@@ -66,21 +79,23 @@ def naming_fields(fields: list[Field], profiles: dict[str, Profile], sample: Sam
     fields = [field for field in fields if field.name in full]
 
     @functools.cache
-    def worth(place: int) -> float:
-        return fitness(fields[place], sample)
+    def worth(place: int) -> _Worth:
+        return _worth(fields[place], sample)
 
     def could_name(place: int) -> bool:
         role, column = fields[place].role.name, profiles.get(fields[place].name)
         if column is None or role not in _NAMING or column.kind != "text" or column.share(r"\p{L}") < MOST:
             return False
-        if column.share(_PHRASE) > MOST or _NAMING[role] == _BY_HEADING:
+        if _NAMING[role] == _BY_HEADING or (column.share(_PHRASE) > MOST and role not in ("town", "region")):
             return True
-        # Single words are mostly codes and categories, unless they say more than all the other columns.
-        return worth(place) > MOST * sum(map(worth, range(len(fields))))
+        # Places and single words only describe an entity, unless they say more than all the other columns.
+        return len(fields) == 1 or worth(place).to_pairs > MOST * sum(
+            worth(each).to_pairs for each in range(len(fields))
+        )
 
     likeliest = list(filter(could_name, range(len(fields))))
     if len(likeliest) > 1:
-        likeliest.sort(key=lambda place: -_NAMING[fields[place].role.name] * worth(place))
+        likeliest.sort(key=lambda place: -_prior(fields[place], profiles[fields[place].name]) * worth(place).as_a_name)
     chosen: list[Field] = []
     named = np.zeros(len(fields[0].codes) if fields else 0, bool)
     for field in (fields[place] for place in likeliest):

@@ -1,14 +1,14 @@
 """Pairs of rows that are taken for one entity, before any model has linked them."""
 
-from functools import cached_property
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from microlink._columns.bag import OTHER_CHARACTERS
 from microlink._columns.column import Field
 from microlink._guessing.letters import all_cosines, letter_vectors
 from microlink._guessing.redundant import fullest
+from microlink._guessing.shares import MOST
 from microlink._kernels.arrays import leaders_of, row_labels, scattered
 from microlink._kernels.random import generator
 
@@ -102,36 +102,44 @@ class Namesakes:
         return Pairs.of(rows[:-1][together], rows[1:][together])
 
 
-def evidence_in(field: Field, rows: np.ndarray) -> np.ndarray:
-    """Row x row, in nats: how alike two cells are, times how rare it is to be so like either."""
+def _alike_values(field: Field, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Value x value, from 0 to 1, for those that the rows have. Also each row's value among them."""
     used, places = np.unique(field.codes[rows], return_inverse=True)
-    if field.role.kind == "text":
-        alike = all_cosines(letter_vectors(field.words.gather(np.maximum(used, 0)).str.head(OTHER_CHARACTERS))) ** 2
+    if field.role.kind == "text" and len(field.words):
+        alike = all_cosines(letter_vectors(field.words.gather(np.maximum(used, 0))))
     else:
         alike = np.eye(len(used), dtype=np.float32)
     alike[used < 0] = alike[:, used < 0] = 0
+    return alike, places
+
+
+def evidence_in(field: Field, rows: np.ndarray) -> np.ndarray:
+    """Row x row, in nats: how alike two cells are, times how rare it is to be so like either."""
+    alike, places = _alike_values(field, rows)
+    alike **= 2  # since any two texts share a few letters
     others = np.maximum(alike @ np.bincount(places) - 1, 1)
     rarity = np.log(len(rows) / others, dtype=np.float32)
     return (alike * (rarity[:, None] + rarity) / 2)[places][:, places]
 
 
 class Lookalikes:
-    """The pairs among some `rows` that agree further than any two of them would by chance."""
+    """The pairs among some `rows` that agree further than any two of them would by chance.
 
-    def __init__(self, fields: list[Field], rows: np.ndarray, exclusive: np.ndarray) -> None:
-        self._fields, self._rows, self._exclusive = fullest(fields), rows, exclusive
+    They must be alike in each of the `names`, or they may be kin, who rightly differ.
+    """
 
-    @cached_property
-    def _total(self) -> np.ndarray:
+    def __init__(self, fields: list[Field], names: list[Field], rows: np.ndarray, exclusive: np.ndarray) -> None:
+        count, fields = len(rows), fullest(fields)
+        self._rows, self._counted, self._allowed = rows, {field.name for field in fields}, may_match(exclusive[rows])
+        for alike, places in (_alike_values(name, rows) for name in names):
+            self._allowed &= (alike > MOST)[places][:, places]
         # The many rows of one entity may tie, and the first of them would then be every other's best.
-        ties = generator("ties").random((len(self._rows),) * 2, np.float32) / len(self._rows)
-        return sum((evidence_in(field, self._rows) for field in self._fields), ties + ties.T)
+        ties = generator("ties").random((count, count), np.float32) / count
+        by_chance = math.log(max(count * (count - 1) / 2, 1))
+        self._beyond_chance = sum((evidence_in(field, rows) for field in fields), ties + ties.T - by_chance)
 
     def without(self, judged: Field) -> Pairs:
         """Found by the other fields, since any field agrees in the pairs that it has helped to choose."""
-        count, scores = len(self._rows), self._total
-        if any(field.name == judged.name for field in self._fields):
-            scores = scores - evidence_in(judged, self._rows)
-        by_chance = np.log(max(count * (count - 1) / 2, 1))
-        left, right = mutually_best((scores - by_chance) * may_match(self._exclusive[self._rows]))
+        own = evidence_in(judged, self._rows) if judged.name in self._counted else 0
+        left, right = mutually_best((self._beyond_chance - own) * self._allowed)
         return Pairs.of(self._rows[left], self._rows[right])

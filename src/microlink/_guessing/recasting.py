@@ -6,11 +6,12 @@ from microlink._columns.column import Field
 from microlink._columns.profile import Profile
 from microlink._columns.roles.given_name import GIVEN_NAME
 from microlink._columns.roles.identifier import IDENTIFIER
-from microlink._guessing.agreement import MOST, NEARLY_ALL, SOME, are_enough
+from microlink._guessing.agreement import are_enough
 from microlink._guessing.lasting import SurePairs, lasts
-from microlink._guessing.naming import CODES, having, is_about_people, persons_name, used
+from microlink._guessing.naming import CODES, IDENTIFIERS, having, is_about_people, persons_name, used
 from microlink._guessing.pairs import Namesakes
 from microlink._guessing.sample import Sample
+from microlink._guessing.shares import MOST, NEARLY_ALL, SOME
 
 Profiles = dict[str, Profile]  # by field, for those whose role is only a guess
 
@@ -26,9 +27,7 @@ def _varying_names(fields: list[Field], profiles: Profiles) -> dict[str, str]:
     found = {}
     for field in having(fields, "given_name", *CODES) if name and beyond_the_name else []:
         others = [other for other in name + beyond_the_name if other is not field]
-        is_guess = _has_no_heading(field, profiles) or (
-            field.name in profiles and field.role.name.endswith("identifier")
-        )
+        is_guess = _has_no_heading(field, profiles) or (field.name in profiles and field.role.name in IDENTIFIERS)
         if is_guess and any(other.recipe.is_own for other in others):
             # What is surely someone's name need last less, since many of those rows may be twins.
             needed = SOME if GIVEN_NAME.must_be(profiles[field.name]) else MOST
@@ -45,7 +44,10 @@ def _varying_births(fields: list[Field], profiles: Profiles, sample: Sample) -> 
 
 
 def _shared_codes(fields: list[Field], profiles: Profiles, sample: Sample) -> dict[str, str]:
-    """A code of one length that the surest pairs share, and hardly any third row, was issued to their entity."""
+    """A code of one length that the surest pairs share, and hardly any third row, was issued to their entity.
+
+    Only one is taken so, since a paper's pages look much like its DOI.
+    """
 
     def is_issued(field: Field) -> bool:
         if field.name not in profiles or not IDENTIFIER.could_be(profiles[field.name]):
@@ -58,7 +60,8 @@ def _shared_codes(fields: list[Field], profiles: Profiles, sample: Sample) -> di
         is_shared = (ours == theirs) & (ours >= 0) & (field.counts()[ours] <= max(sample.sources.codes.max() + 1, 2))
         return are_enough(len(ours), len(field.codes)) and is_shared.mean() > MOST
 
-    return {field.name: IDENTIFIER.name for field in having(fields, "text") if is_issued(field)}
+    codes = [] if having(fields, *IDENTIFIERS) else list(filter(is_issued, having(fields, "text")))
+    return {max(codes, key=lambda code: len(code.words)).name: IDENTIFIER.name} if codes else {}
 
 
 def recast(fields: list[Field], profiles: Profiles, sample: Sample) -> dict[str, str]:

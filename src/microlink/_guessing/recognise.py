@@ -5,16 +5,16 @@ import polars as pl
 from microlink._columns.profile import Profile
 from microlink._columns.roles import ROLES
 from microlink._columns.roles.birth_part import part_of_date
+from microlink._guessing.shares import MOST
 
 _NAMES = ("given_name", "family_name", "full_name")
 _PERSONAL = (*_NAMES, "middle_name", "suffix", "birth_date", "birth_part", "identifier")
 # Someone else's name, birthday or number is no trait of the row's own. It is read plainly, and may mark a group.
-_SOMEONE_ELSE = (
+SOMEONE_ELSE = (
     r"mothers?|fathers?|parents?|spouse|partner|child|guardian|kin|emergency|doctor|physician|manager|agent|"
     r"co ?(author|inventor)s?|authors?|editors?|artist|director|composer|"
     r"ceo|president|chair\w*|principal|head ?(teacher|master)|founder|signatory"
 )
-_MOSTLY = 0.5  # of the cells
 _MORE_SURNAMES = 1.4  # times as varied as given names; short of that, the given name is taken to come first
 _YEARS_OF_BIRTHS = 8  # between the quartiles; the events in one table seldom spread so far
 _CODE = r"^[A-Za-z]{0,4}[ -]?\d[\dA-Za-z -]{5,20}$"
@@ -22,7 +22,7 @@ _CODE = r"^[A-Za-z]{0,4}[ -]?\d[\dA-Za-z -]{5,20}$"
 
 def role_by_itself(column: Profile, is_sought: bool = False) -> str:
     """A column that `is_sought` is about the entity, whoever its heading names."""
-    is_own = is_sought or not column.heading_has(_SOMEONE_ELSE)
+    is_own = is_sought or not column.heading_has(SOMEONE_ELSE)
     roles = [role for role in ROLES.values() if is_own or role.name not in _PERSONAL]
     if len(column.text) == 0:
         return column.kind
@@ -49,17 +49,13 @@ def _is_one_name(column: Profile) -> bool:
         column.kind == "text"
         and column.is_alphabetic
         and column.words < 1.5
-        and column.filled > _MOSTLY
+        and column.filled > MOST
         and column.is_varied
     )
 
 
-def _is_a_whole_name(column: Profile) -> bool:
-    return (
-        ROLES["full_name"].could_be(column)
-        and column.share(r"\w \w") > _MOSTLY
-        and not column.heading_has(_SOMEONE_ELSE)
-    )
+def _is_a_few_words(column: Profile) -> bool:
+    return ROLES["full_name"].could_be(column) and column.share(r"\w \w") > MOST
 
 
 class _Casting:
@@ -93,10 +89,22 @@ class _Casting:
             if self.columns[place].heading_has("child"):
                 self.roles[place] = role_by_itself(self.columns[place], is_sought=True)
 
+    def whole_names(self, short: list[int]) -> list[int]:
+        """Columns of a few words that no heading explains, and that vary more than the `short` ones."""
+        variety = max([MOST, *(self.columns[place].variety for place in short)])
+        unexplained = self.open("title") + [
+            place for place in self.open("text") if has_blank_heading(self.columns[place])
+        ]
+        return [
+            place
+            for place in unexplained
+            if _is_a_few_words(self.columns[place]) and self.columns[place].variety > variety
+        ]
+
     def find_names(self) -> None:
         """Names that no list knows: short words beside a birth date or half a name, or before a street."""
         short = [place for place in self.open("text", "title") if _is_one_name(self.columns[place])]
-        short = [place for place in short if not self.columns[place].heading_has(_SOMEONE_ELSE)]
+        short = [place for place in short if not self.columns[place].heading_has(SOMEONE_ELSE)]
         given, family = self.having("given_name"), self.having("family_name")
         if len(given + family) == 1:
             (known,) = given + family
@@ -106,13 +114,8 @@ class _Casting:
             dated = any(_could_be_births(self.columns[place]) for place in self.open("event_date"))
             is_personal = self.having("birth_date", "sex")
             is_addressed = self.having("street")[:1] > short[1:2] and not self.having("title", "organisation")
-            wholes = [place for place in self.open("text", "title") if _is_a_whole_name(self.columns[place])]
-            variety = max((self.columns[place].variety for place in short), default=0)
-            if (
-                is_personal
-                and (whole := next((each for each in wholes if self.columns[each].variety > variety), None)) is not None
-            ):
-                self.roles[whole] = "full_name"
+            if is_personal and (wholes := self.whole_names(short)):
+                self.roles[wholes[0]] = "full_name"
             elif len(short) >= 2 and (is_personal or dated or is_addressed or self.date_in_parts()):
                 first, second = short[:2]
                 if self.columns[first].variety > _MORE_SURNAMES * self.columns[second].variety:
@@ -153,18 +156,15 @@ class _Casting:
 
     def find_officers(self) -> None:
         """A person who comes after a body's name, and is no more varied, is its head or its contact."""
-        for place in self.open("full_name") if not self.having("birth_date", "sex") else []:
-            person, earlier = (
-                self.columns[place],
-                [each for each in self.having("organisation", "text") if each < place],
-            )
-            bodies = [
-                self.columns[each]
-                for each in earlier
-                if self.roles[each] != "text" or _is_a_whole_name(self.columns[each])
-            ]
-            is_headed = person.heading_has(f"name|{ROLES['full_name'].headings}")
-            if not is_headed and any(body.variety >= person.variety for body in bodies):
+        if self.having("birth_date", "sex", "family_name"):
+            return
+        bodies = self.having("organisation") + [
+            place for place in self.having("text") if _is_a_few_words(self.columns[place])
+        ]
+        for place in self.open("full_name"):
+            person = self.columns[place]
+            follows_one = any(body < place and self.columns[body].variety >= person.variety for body in bodies)
+            if follows_one and not person.heading_has(f"name|{ROLES['full_name'].headings}"):
                 self.roles[place] = "text"
 
     def find_births(self) -> None:
@@ -181,7 +181,7 @@ class _Casting:
             return
         for place in self.open("text"):
             column = self.columns[place]
-            is_numbered = column.heading_has("id|identifier|number|no|nr") and not column.heading_has(_SOMEONE_ELSE)
+            is_numbered = column.heading_has("id|identifier|number|no|nr") and not column.heading_has(SOMEONE_ELSE)
             if column.share(r"^\d{5}$") > 0.8 and column.variety < 0.7 and not self.having("postcode"):
                 self.roles[place] = "postcode"
             elif column.share(_CODE) > 0.9 and is_numbered and column.variety > 0.3:

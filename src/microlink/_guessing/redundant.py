@@ -6,10 +6,10 @@ import polars as pl
 from microlink._columns.column import Field
 from microlink._columns.fields import unless_present, without_parts
 from microlink._columns.profile import spread
+from microlink._guessing.shares import MOST, NEARLY_ALL
 from microlink._options.options import CUSTOM
 
 _SAMPLE = 2000  # rows; enough to show that one column repeats another
-_CONTAINED_SHARE = 0.8  # under 1, since either column may have typos
 _MOST_COMPARED = 40  # fields, the fullest, so that time is linear in the columns
 
 
@@ -73,11 +73,11 @@ def _word_sets(field: Field, rows: np.ndarray) -> list[frozenset[str]]:
 def _contains(whole: list[frozenset[str]], part: list[frozenset[str]]) -> bool:
     """Whether one field's words are found in another's, and far more often than in the next row's."""
     both = [row for row in range(len(whole)) if whole[row] and part[row]]
-    if len(both) < 5 or sum(part[row] <= whole[row] for row in both[:40]) < 0.5 * len(both[:40]):
+    if len(both) < 5 or sum(part[row] <= whole[row] for row in both[:40]) < MOST * len(both[:40]):
         return False
     inside = sum(part[row] <= whole[row] for row in both)
     by_chance = sum(part[row] <= whole[both[place - len(both) // 2]] for place, row in enumerate(both))
-    return inside >= _CONTAINED_SHARE * len(both) and inside - by_chance >= 0.4 * len(both)
+    return inside >= NEARLY_ALL * len(both) and inside - by_chance >= 0.4 * len(both)
 
 
 def fullest(fields: list[Field]) -> list[Field]:

@@ -15,13 +15,14 @@ from microlink._tables.filed import Frame
 from microlink._tables.typed import as_text
 
 ROWS = 1000  # every two are compared, and they hold enough pairs to give a share to a few hundredths
+_CELLS_LOOKED_AT = 16_000  # of each column, for the rare ones that rows share
 _FEW = 4  # rows: so many at most share a rare cell, and so many of a row's best rivals count against its pair
 _SUREST = 1 / 3  # of the pairs
 
 
 def _sharing_rare_cells(frame: Frame, names: list[str]) -> np.ndarray:
     """Rows in groups that share a cell which hardly any other row has. The columns take turns to give a group."""
-    found, one_in = [], max(frame.height // ROWS // _FEW**2, 1)
+    found, one_in = [], max(frame.height // _CELLS_LOOKED_AT, 1)
     for place, name in enumerate(names):
         text = as_text(frame[name])
         cells = pl.DataFrame({"cell": text.str.to_lowercase().hash()}).with_row_index("row")
@@ -47,6 +48,7 @@ class Sample:
 
     def __init__(self, frame: Frame, names: list[str], sources: Sources) -> None:
         self._frame, self._names, self.sources = frame, names, sources
+        self._likest: dict[bool, Pairs] = {}
 
     @cached_property
     def rows(self) -> np.ndarray:
@@ -64,7 +66,7 @@ class Sample:
     @cached_property
     def _likeness(self) -> np.ndarray:
         whole = pl.select(pl.concat_str(list(map(pl.lit, self._cells.values())), separator=" ", ignore_nulls=True))
-        return all_cosines(letter_vectors(whole.to_series()))
+        return all_cosines(letter_vectors(whole.to_series(), most=OTHER_CHARACTERS * len(self._names)))
 
     def exclusive(self, across: bool) -> np.ndarray:
         """By row: the source in which it is not paired, or 0. For pairs `across` sources that is its own."""
@@ -72,8 +74,11 @@ class Sample:
 
     def likest(self, *, across: bool = False) -> Pairs:
         """Rows that are each other's nearest, the furthest above their rivals first. Perhaps only `across` sources."""
-        allowed = may_match(self.exclusive(across)[self.rows])
-        likeness = self._likeness * allowed
+        if across not in self._likest:
+            self._likest[across] = self._nearest(self._likeness * may_match(self.exclusive(across)[self.rows]))
+        return self._likest[across]
+
+    def _nearest(self, likeness: np.ndarray) -> Pairs:
         left, right = mutually_best(likeness)
         rivals = np.sort(likeness, axis=1)[:, -_FEW:].mean(axis=1)
         order = np.argsort((rivals[left] + rivals[right]) / 2 - likeness[left, right], kind="stable")

@@ -15,7 +15,7 @@ from microlink._columns.recipe import Input, Recipe
 from microlink._columns.roles._role import Trait
 from microlink._columns.roles.group import CIRCLE
 from microlink._columns.roles.quantity import QUANTITY
-from microlink._guessing.agreement import MOST, SOME, alike_in
+from microlink._guessing.agreement import alike_in
 from microlink._guessing.lasting import SurePairs, belongs_to_the_row, lasts, without_row_fields
 from microlink._guessing.naming import (
     CODES,
@@ -31,6 +31,7 @@ from microlink._guessing.naming import (
 from microlink._guessing.pairs import Namesakes
 from microlink._guessing.redundant import cut_derived
 from microlink._guessing.sample import Sample
+from microlink._guessing.shares import MOST, SOME
 from microlink._guessing.translation import with_translations_marked
 from microlink._options.options import CUSTOM
 from microlink._tasks.threads import Threads

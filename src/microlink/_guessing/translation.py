@@ -5,10 +5,10 @@ import polars as pl
 
 from microlink._columns.column import Field
 from microlink._columns.fields import translated
-from microlink._guessing.agreement import SOME
 from microlink._guessing.naming import comparable
 from microlink._guessing.pairs import NO_PAIRS, Namesakes, Pairs
 from microlink._guessing.sample import Sample
+from microlink._guessing.shares import SOME
 from microlink._kernels.arrays import neighbourhoods
 
 

@@ -8,8 +8,8 @@ import numpy as np
 import polars as pl
 
 from microlink._fitting.warm_up import WarmedUp
-from microlink._guessing.agreement import MOST
 from microlink._guessing.expecting import Expected
+from microlink._guessing.shares import MOST
 from microlink._kernels.arrays import inverse_of
 from microlink._run.findings import Findings
 from microlink._steps.reading import Job
