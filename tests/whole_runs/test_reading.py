@@ -108,6 +108,14 @@ def test_values_that_stand_for_one_another_agree(districts):
     assert result.summary["settings"]["same"] == ["district=area", "province=prv"] and _f1(result) > 0.99
 
 
+def test_a_column_that_one_sources_namesakes_share_stays_as_it_is_spelt(districts):
+    def is_translated(tables, **options):
+        return "(words)" not in _read(tables, **options)["province"]["fields"]
+
+    recurring = [pl.concat([table.sort("entity"), table.sort("entity")[:150]]) for table in districts]
+    assert is_translated(districts) and is_translated(recurring, duplicate_free="all") and not is_translated(recurring)
+
+
 def test_a_run_keeps_its_translations_and_a_model_holds_none(districts, tmp_path):
     _resolve([districts[0], districts[1][10:]], duplicate_free="all", out=tmp_path / "run")
     run, late = microlink.load(tmp_path / "run"), districts[1][:10]
@@ -205,6 +213,13 @@ def test_a_survey_is_not_named_by_its_places():
     people = pl.DataFrame({name: rng.integers(20, size=300) for name in "abcd"}).with_row_index("entity")
     people = people.with_columns(county=rng.choice(counties, 300), sex=rng.choice(["M", "F"], 300))
     assert _names(pl.concat([people, people[:100]])) == []
+
+
+def test_a_survey_without_duplicates_is_not_named_by_its_one_long_word():
+    rng = np.random.default_rng(14)
+    provinces = [_word(rng, 6) for _ in range(40)]
+    table = pl.DataFrame({name: rng.integers(6, size=400) for name in "abcd"} | {"v": rng.choice(provinces, 400)})
+    assert _names(table.with_row_index("entity")) == []
 
 
 def test_a_home_in_any_language_does_not_name_those_who_live_there():

@@ -46,7 +46,8 @@ def alike(field: Field, ours: np.ndarray, theirs: np.ndarray) -> np.ndarray:
         return (ours == theirs).astype(float)
     levels = Comparer(encode_values(field.role, words, field.counts()[used])).levels(comparison, ours, theirs)
     if field.role.kind != "text" and field.role.scope == Scope.ROW:  # a price or a payment's day is seldom the same
-        return np.maximum(1 - levels / len(comparison.levels), 0)
+        near = np.maximum(1 - levels / len(comparison.levels), 0)
+        return near if field.role.kind == "date" else np.ceil(near)  # most dates of one year are somewhat near
     if field.role.kind != "text":
         return (levels <= max(comparison.close, 1)).astype(float)
     if not field.role.traits & (Trait.NAME | Trait.PHRASE | Trait.STREET):  # codes of one series share most letters

@@ -8,14 +8,12 @@ from microlink._columns.column import Field
 from microlink._columns.roles._role import Trait
 from microlink._guessing.agreement import ENOUGH, agreement, alike_in, are_enough, foretelling
 from microlink._guessing.naming import comparable, having
-from microlink._guessing.pairs import NO_PAIRS, Lookalikes, Namesakes, Pairs
+from microlink._guessing.pairs import MANY_ROWS, NO_PAIRS, Lookalikes, Namesakes, Pairs
 from microlink._guessing.sample import Sample
 from microlink._guessing.shares import MOST, NEARLY_ALL, SOME
 
 _BELONGS_TO_THE_ROW = "belongs to the row"
 _ONE_SIDED = "of two likely duplicates, mostly only one has it"
-# A column that changes splits an entity, by year or by topic, and the more surely the more rows the entity has.
-_MANY_ROWS = 5
 
 
 class SurePairs:
@@ -37,7 +35,7 @@ class SurePairs:
 
     @property
     def are_of_large_entities(self) -> bool:
-        return self._namesakes is not None and self._namesakes.typical_rows >= _MANY_ROWS
+        return self._namesakes is not None and self._namesakes.typical_rows >= MANY_ROWS
 
     def by_name(self, shown: Field | None = None) -> Pairs:
         return NO_PAIRS if self._namesakes is None else self._namesakes.pairs(shown)
@@ -96,7 +94,7 @@ def without_row_fields(fields: list[Field], sure: SurePairs, kept: set[str], *, 
         if field.left_out or field.name in kept:
             return field.left_out
         verdict = None
-        if told or sure.are_of_large_entities:
+        if told or sure.are_of_large_entities:  # a column that changes would split them, by year or by topic
             verdict = lasts(field, sure.by_name(field), _needed_among_many(sure.names, told))
         if verdict is None:
             pairs = sure.for_judging(field)

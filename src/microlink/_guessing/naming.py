@@ -11,7 +11,7 @@ from microlink._columns.profile import Profile
 from microlink._columns.recipe import BARE_NAME, LEGAL_FORM, SIZELESS, Input, Recipe
 from microlink._columns.roles.full_name import FULL_NAME
 from microlink._guessing.agreement import ENOUGH
-from microlink._guessing.pairs import evidence_in
+from microlink._guessing.pairs import MANY_ROWS, Namesakes, evidence_in
 from microlink._guessing.recognise import SOMEONE_ELSE
 from microlink._guessing.redundant import fullest, in_one_source
 from microlink._guessing.sample import Sample
@@ -88,10 +88,12 @@ def naming_fields(fields: list[Field], profiles: dict[str, Profile], sample: Sam
             return False
         if _NAMING[role] == _BY_HEADING or (column.share(_PHRASE) > MOST and role not in ("town", "region")):
             return True
-        # Places and single words only describe an entity, unless they say more than all the other columns.
-        return len(fields) == 1 or worth(place).to_pairs > MOST * sum(
-            worth(each).to_pairs for each in range(len(fields))
-        )
+        if len(fields) == 1:
+            return True
+        # Places and single words only describe an entity, unless they are rare and say more than all the other columns.
+        is_rare = Namesakes([fields[place]]).typical_rows < MANY_ROWS + sample.sources.codes.max()
+        others = (worth(each).to_pairs for each in range(len(fields)) if each != place)
+        return is_rare and not any(field.recipe.is_own for field in fields) and worth(place).to_pairs > sum(others)
 
     likeliest = list(filter(could_name, range(len(fields))))
     if len(likeliest) > 1:

@@ -12,6 +12,7 @@ from microlink._guessing.shares import MOST
 from microlink._kernels.arrays import leaders_of, row_labels, scattered
 from microlink._kernels.random import generator
 
+MANY_ROWS = 5  # with one name, from which an entity is large
 _TIMES_CHANCE = 4  # how much more often a name must occur than its parts would meet by chance
 _MOST_NAMESAKES = 20_000  # rows, which give a share to under a hundredth
 

@@ -5,11 +5,12 @@ import polars as pl
 
 from microlink._columns.column import Field
 from microlink._columns.fields import translated
+from microlink._guessing.agreement import agreement
 from microlink._guessing.naming import comparable
 from microlink._guessing.pairs import NO_PAIRS, Namesakes, Pairs
 from microlink._guessing.sample import Sample
-from microlink._guessing.shares import SOME
-from microlink._kernels.arrays import neighbourhoods
+from microlink._guessing.shares import MOST, SOME
+from microlink._kernels.arrays import neighbourhoods, row_labels
 
 
 def _counterparts(field: Field, pairs: Pairs, sources: np.ndarray) -> pl.DataFrame:
@@ -32,18 +33,17 @@ def _counterparts(field: Field, pairs: Pairs, sources: np.ndarray) -> pl.DataFra
     return usual
 
 
-def _telling_pairs(fields: list[Field], sample: Sample) -> Pairs:
+def _namesakes_across(fields: list[Field], sample: Sample) -> Pairs:
     """The sample may lack a rare value, which the whole table's rare names then show."""
     names = [field for field in comparable(fields) if field.recipe.names]
-    named = Namesakes(names, sample.exclusive(across=True)).pairs() if names else NO_PAIRS
-    return named.with_others(sample.likest(across=True))
+    return Namesakes(names, sample.exclusive(across=True)).pairs() if names else NO_PAIRS
 
 
 def with_translations_marked(fields: list[Field], sample: Sample) -> list[Field]:
     """Those in which many of the surest pairs differ only so."""
     if sample.sources.codes.max() < 1:
         return fields
-    pairs = sample.surest(across=True)
+    pairs = _namesakes_across(fields, sample).with_others(sample.surest(across=True))
 
     def differs_by_source(field: Field) -> bool:
         if field.left_out or field.recipe.names or field.recipe.custom or field.role.kind == "date":
@@ -54,11 +54,29 @@ def with_translations_marked(fields: list[Field], sample: Sample) -> list[Field]
     return [field.having(translated=differs_by_source(field)) for field in fields]
 
 
+def with_spellings_that_part_namesakes(fields: list[Field], title: Field, sample: Sample) -> list[Field]:
+    """A column of a bag stays as it is spelt if one source's namesakes mostly share it, and that source may repeat.
+
+    Translated, it would join them. As it is, the fit learns that rows which spell it alike are seldom one entity.
+    """
+    if sample.sources.are_duplicate_free or not any(field.recipe.translated for field in fields):
+        return fields
+    first = row_labels([title.codes, sample.sources.codes])
+    later = np.flatnonzero((first != np.arange(len(first))) & (title.codes >= 0))
+    within = Pairs.of(first[later], later)
+
+    def is_shared(field: Field) -> bool:
+        found = agreement(field, within)
+        return found is not None and found.lasting > MOST
+
+    return [field.having(translated=field.recipe.translated and not is_shared(field)) for field in fields]
+
+
 def with_translations(fields: list[Field], sample: Sample) -> list[Field]:
     """Each marked field in one spelling. The rows at hand say which values those are, since a schema holds no cell."""
     if not any(field.recipe.translated for field in fields):
         return fields
-    pairs = _telling_pairs(fields, sample)
+    pairs = _namesakes_across(fields, sample).with_others(sample.likest(across=True))
 
     def in_one_spelling(field: Field) -> Field:
         found, words = _counterparts(field, pairs, sample.sources.codes), field.words
