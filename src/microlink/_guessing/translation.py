@@ -9,7 +9,7 @@ from microlink._guessing.agreement import agreement
 from microlink._guessing.naming import comparable
 from microlink._guessing.pairs import NO_PAIRS, Namesakes, Pairs
 from microlink._guessing.sample import Sample
-from microlink._guessing.shares import MOST, SOME
+from microlink._guessing.shares import SOME
 from microlink._kernels.arrays import neighbourhoods, row_labels
 
 
@@ -55,7 +55,7 @@ def with_translations_marked(fields: list[Field], sample: Sample) -> list[Field]
 
 
 def with_spellings_that_part_namesakes(fields: list[Field], title: Field, sample: Sample) -> list[Field]:
-    """A column of a bag stays as it is spelt if one source's namesakes mostly share it, and that source may repeat.
+    """A column of a bag stays as it is spelt if some namesakes in a source share it, and that source may repeat.
 
     Translated, it would join them. As it is, the fit learns that rows which spell it alike are seldom one entity.
     """
@@ -67,7 +67,7 @@ def with_spellings_that_part_namesakes(fields: list[Field], title: Field, sample
 
     def is_shared(field: Field) -> bool:
         found = agreement(field, within)
-        return found is not None and found.lasting > MOST
+        return found is not None and found.lasting > SOME
 
     return [field.having(translated=field.recipe.translated and not is_shared(field)) for field in fields]
 
