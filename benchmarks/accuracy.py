@@ -7,7 +7,7 @@ from benchmarks.common import LABELLED_SETS, PEOPLE, data_parser, header, row, r
 
 
 def main() -> None:
-    arguments = data_parser(__doc__, LABELLED_SETS).parse_args()
+    arguments = data_parser(__doc__, [*LABELLED_SETS, "japanese-firms", "counties"]).parse_args()
     set_up = tuple(tomllib.loads(Path(__file__).with_name("splink_setups.toml").read_text()))
     warm_cache()
     names = "Set, F1, Splink, TF-IDF, Seconds, Time over peer's, Count error, Coverage"
