@@ -11,7 +11,7 @@ from microlink._columns.schema import Schema
 from microlink._columns.sources import Sources, carried_columns, key_warnings, sources_of
 from microlink._fitting.request import Request
 from microlink._guessing.guess import guess_schema
-from microlink._guessing.lineup import parse_same
+from microlink._guessing.lineup import columns_in, parse_same
 from microlink._guessing.rules import clash_warnings
 from microlink._guessing.sample import Sample
 from microlink._likelihood.noise import PAPER_DISTORTION_PRIOR
@@ -86,7 +86,7 @@ def findings_of(job: Job, opened: Opened, schema: Schema, fields: list[Field]) -
         refuse_misfits(fields, job.options)
         warnings += on_empty_fields(schema, fields, job.options)
     columns = [column.name for column in schema.columns]
-    lined_up = {name for entry in parse_same(schema.same, columns) for side in entry for name in side}
+    lined_up = columns_in(parse_same(schema.same, columns))
     for name, absent in table.absent.items():
         if absent := [column for column in absent if column not in lined_up]:
             warnings.append(f"{name} has no column {', '.join(absent[:8])}; those cells count as missing.")

@@ -13,7 +13,7 @@ from microlink._columns.roles._role import with_spaces
 from microlink._columns.roles.full_name import name_parts
 from microlink._columns.sources import earlier_results
 from microlink._guessing.choices import Choice, role_alone
-from microlink._guessing.lineup import Lineup, describe, find_lineups, parse_same
+from microlink._guessing.lineup import Lineup, columns_in, describe, find_lineups, parse_same
 from microlink._options.options import Options
 from microlink._run.run import Run
 from microlink._system.errors import InputError
@@ -80,7 +80,7 @@ def _lacking(run: Run, columns: list[str]) -> list[str]:
     there = {*columns, run.findings.file_column}
     for lineup in parse_same(run.schema.same, run.frame.columns):
         if any(there.issuperset(side) for side in lineup):
-            there |= {name for side in lineup for name in side}
+            there |= columns_in([lineup])
     return [name for name in run.frame.columns if name not in there]
 
 
@@ -141,7 +141,7 @@ def _arrival(run: Run, sheet: Sheet, flags: Options, said: list[Lineup]) -> Arri
     if frame.height == 0:
         return Arrival(sheet.described(), sheet.frame, frame, frame, [], sheet.warnings, [], [])
     lineups = _lineups_said(run, frame, said)
-    taken = {name for lineup in lineups for side in lineup for name in side}
+    taken = columns_in(lineups)
     found = _lineups_found(run, frame, flags, taken)
     warnings = sheet.warnings + [
         f"{sheet.name}: {' + '.join(theirs)} is taken for the run's {' + '.join(ours)}. "
@@ -190,6 +190,6 @@ def with_lineups(columns: list[str], same: list[str], lineups: list[Lineup]) -> 
         if (entry := next((lineup for lineup in known if ours in lineup), None)) is not None:
             if theirs not in entry:
                 entry.append(theirs)
-        elif not {*ours, *theirs} & {name for lineup in known for side in lineup for name in side}:
+        elif not {*ours, *theirs} & columns_in(known):
             known.append([ours, theirs])
     return list(map(describe, known))
