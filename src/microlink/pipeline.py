@@ -8,67 +8,73 @@ and an `update` that refits at `prepare`. Between the steps, nothing is kept tha
 table's arrays would not fit twice.
 """
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 
 from microlink._columns.column import label_codes
-from microlink._columns.fields import read_fields
+from microlink._columns.sources import Sources
 from microlink._fitting.layout import Layout, laid_out
 from microlink._fitting.request import Request
 from microlink._fitting.steps import block, fit, with_groups
-from microlink._guessing.expecting import Expected, expectations
-from microlink._guessing.translation import with_translations
+from microlink._guessing.expecting import expectations
 from microlink._posterior.evaluation import candidate_coverage
 from microlink._posterior.frames import record_columns
 from microlink._report.schema import schema_table
-from microlink._review.answers import outranked
-from microlink._run.findings import Findings
 from microlink._run.inputs import Asked, audience_of, paths_among
-from microlink._run.run import Provenance, Run
+from microlink._run.run import Copies, Provenance, Run
 from microlink._sampling.clock import sample
 from microlink._sampling.starting import start_sampling
-from microlink._steps.encoding import findings_of, opened_table, request_for, schema_of
+from microlink._steps.encoding import constraints_of, findings_of, opened_table, request_for
 from microlink._steps.keeping import folder_of, keep_chains, keep_fit, keeping_pieces
+from microlink._steps.originals import read_originals
 from microlink._steps.outcome import Outcome
 from microlink._steps.reading import Job, read
-from microlink._steps.rereading import Attempt, best_attempt
+from microlink._steps.rereading import Attempt, Read, best_attempt
 from microlink._steps.room import check_room
+from microlink._steps.sources import with_sources
 from microlink._store.folder import Checkpoint
 from microlink._tasks.compiling import compiling
 from microlink._tasks.running import Runner
 from microlink._tasks.threads import Threads
 
 
-def _encode(job: Job, executor: Threads) -> tuple[Layout, Request, Findings, list[Expected]]:
-    """The schema is every decision on how the table is read. Nothing after this changes it."""
-    opened = opened_table(job, executor)
-    schema = schema_of(job, opened)
-    fields = with_translations(read_fields(schema, opened.reader), opened.sample)
-    findings, request = findings_of(job, opened, schema, fields), request_for(job, schema, opened.sources)
-    exclusive, findings.alerts = outranked(opened.sources.exclusive, request.constraints)
-    del opened
-    expected = expectations(fields, exclusive) if job.is_open_to_guessing else []
-    return laid_out(schema, fields[: len(schema.fields)], exclusive, executor), request, findings, expected
+def encode(job: Job, executor: Threads) -> tuple[Layout, Sources, Request, Read]:
+    """The schema is every decision on how the table is read. Rows that are only copies get no record."""
+    opened, constraints = opened_table(job, executor), constraints_of(job)
+    reading, originals = read_originals(job, opened, constraints.names(job.table.frame.height))
+    read, opened, schema, fields = reading
+    findings = findings_of(job, opened, schema, fields)
+    expected = expectations(fields, opened.sources.exclusive, read) if job.is_open_to_guessing else []
+
+    kept = np.flatnonzero(originals[read] == read)
+    sources = opened.sources.among(kept)
+    fields = [replace(field, codes=field.codes[kept]) for field in fields[: len(schema.fields)]]
+    del opened, reading
+    layout = laid_out(schema, fields, sources.exclusive, executor, read[kept])
+    return layout, sources, request_for(job, schema, constraints), Read(findings, Copies.of(originals), expected)
 
 
 def _read_and_fit(runner: Runner, job: Job, out: Path | None) -> Attempt:
     executor, progress, options, table = runner.executor, runner.progress, job.options, job.table
 
-    layout, request, findings, expected = _encode(job, executor)
+    layout, sources, request, read = encode(job, executor)
     check_room(len(layout.codes), len(layout.fields), out, is_remote=executor.remote)
+    layout, freed = with_sources(layout, sources, request, read.findings, runner)
 
     # Blocking lists each record's likely partners. They guide the moves, and are no part of the model.
-    layout = block(layout, request, executor, progress)
+    layout = block(layout, freed, request, executor, progress)
     if options.truth is not None:
         truth = table.frame[options.truth]
-        findings.candidate_coverage = candidate_coverage(layout.candidates, label_codes(truth)[layout.rows])
+        read.findings.candidate_coverage = candidate_coverage(layout.candidates, label_codes(truth)[layout.rows])
 
     # A pilot chain and the model take turns: first for groups, such as homes, and then for entities.
     layout, nearness, groups = with_groups(layout, request, executor, progress)
     fitted = fit(layout, nearness, groups, request, executor, progress)
-    return Attempt(fitted, layout.rows, [field.words for field in layout.fields], findings, expected)
+    return Attempt(fitted, layout.rows, [field.words for field in layout.fields], *read)
 
 
 def prepare(runner: Runner, job: Job, out: Path | None = None) -> Run:
@@ -78,7 +84,16 @@ def prepare(runner: Runner, job: Job, out: Path | None = None) -> Run:
     (model, target, reference), table = best.fitted, job.table
     chains = start_sampling(target, reference, **job.options.sampling)
     return Run(
-        table.frame, table.files, job.options, best.findings, best.rows, chains, model, best.vocabulary, job.answers
+        table.frame,
+        table.files,
+        job.options,
+        best.findings,
+        best.rows,
+        chains,
+        model,
+        best.vocabulary,
+        job.answers,
+        copies=best.copies,
     )
 
 
@@ -127,4 +142,6 @@ def resolve(runner: Runner, asked: Asked, checkpoint: Checkpoint | None) -> Outc
 def dry_run(runner: Runner, asked: Asked) -> pl.DataFrame:
     """The first two steps: how the table would be read."""
     job = read(runner, asked)
-    return schema_table(schema_of(job, opened_table(job, runner.executor)), job.options, job.table.frame.columns)
+    is_spoken_for = constraints_of(job).names(job.table.frame.height)
+    reading, _ = read_originals(job, opened_table(job, runner.executor), is_spoken_for)
+    return schema_table(reading.schema, job.options, job.table.frame.columns)

@@ -26,7 +26,7 @@ def question_count(count: int | None, audit: bool) -> int:
 
 def audit_plan(outcome: Outcome, count: int | None) -> AuditPlan:
     """An audit that still lacks answers goes on, unless another size is asked for. The run keeps the plan."""
-    run, wanted = outcome.run, min(question_count(count, True), outcome.run.frame.height)
+    run, wanted = outcome.run, min(question_count(count, True), len(outcome.run.rows))
     answers, plan = with_answers(run.answers, run.waiting), run.audit_plan
     if plan is None or (count is not None and wanted != len(plan.records)) or len(unanswered(plan, answers)[0]) == 0:
         rng = generator(run.options.seed, "audit", len(answers.match))

@@ -5,7 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from microlink._api.refitting import refitted
 from microlink._api.update_plan import declared_sources
+from microlink._api.update_settings import pinned
 from microlink._fitting import teaching
 from microlink._fitting.pilot import bound_of
 from microlink._kernels.arrays import group
@@ -21,8 +23,10 @@ from microlink._sampling.sampled import Sampled
 from microlink._sampling.sampler import State, Target, starting_state
 from microlink._sampling.starting import start_sampling
 from microlink._steps.outcome import Outcome
+from microlink._steps.reading import EarlierFit, Job
 from microlink._store.manifest import ANSWERS
 from microlink._system.access import ANYONE
+from microlink._tables.read import Table
 from microlink._tasks.running import Runner
 from microlink._updating.region import Change, find_region, to_solve
 
@@ -54,7 +58,7 @@ def _obeying(
     run, posterior, entities = outcome.run, outcome.posterior, outcome.entities
     options, target, record_of = run.options, run.chains.target, posterior.record_of
     constraints = constraints_for(answers, run.frame, options, implied)
-    exclusive, warnings = outranked(declared_sources(run, run.frame, np.arange(len(record_of))), constraints)
+    exclusive, warnings = outranked(declared_sources(run, run.frame, np.arange(len(record_of)))[0], constraints)
     target = replace(target, records=replace(target.records, constraints=constraints.among(run.rows)))
     state: State = replace(run.chains.states[0], leaders=entities.leaders[entities.number])
     by_record = record_of[answers.left], record_of[answers.right], answers.match
@@ -78,6 +82,22 @@ def _obeying(
     return start_sampling(target, state, **options.sampling), warnings
 
 
+def _with_records_for(runner: Runner, outcome: Outcome, answers: Answers, implied: Answers) -> Run:
+    """A row that an answer names is no longer taken for a copy. Only a new fit can give it a record."""
+    run = outcome.run
+    table = Table(run.frame, run.files, run.findings.file_column, run.findings.inputs, [], {})
+    earlier, model = EarlierFit(run.schema, outcome.ledger().ids, implied), run.model if run.options.model else None
+    new = refitted(runner, run, Job(table, pinned(run, {}), answers, model=model, refit=earlier))
+    return replace(
+        new,
+        options=run.options,
+        written=run.written,
+        audit=run.audit,
+        input_paths=run.input_paths,
+        provenance=run.provenance,
+    )
+
+
 def _second_looks(outcome: Outcome, new: Answers, set_aside: Answers) -> list[str]:
     joins = Showing(outcome.posterior, outcome.entities).large_joins(new.left[new.match], new.right[new.match])
     of_joins = [
@@ -92,7 +112,10 @@ def _second_looks(outcome: Outcome, new: Answers, set_aside: Answers) -> list[st
 
 
 def answered(runner: Runner, outcome: Outcome, new: Answers, since: Ledger, warnings: Sequence[str] = ()) -> Run:
-    """The model stays as it was fitted, but for what the answers teach. Ids last from those in `since`."""
+    """The model stays as it was fitted, but for what the answers teach, unless they name a copy.
+
+    Ids last from those in `since`.
+    """
     run, plan = outcome.run, outcome.run.audit_plan
     new = with_answers(run.waiting, new)
     answers, set_aside = sorted_out(run, new)
@@ -101,7 +124,11 @@ def answered(runner: Runner, outcome: Outcome, new: Answers, since: Ledger, warn
         plan = plan._replace(set_aside=with_answers(plan.set_aside, set_aside))
     implied = with_answers(run.implied, implied_by(new, outcome.posterior, outcome.entities, outcome.ranges))
     implied = upheld(implied, answers, run.frame, run.options)
-    chains, of_repeats = _obeying(runner, outcome, answers, new, implied)
+    if np.isin(np.append(answers.left, answers.right), run.copies.rows).any():
+        run = _with_records_for(runner, outcome, answers, implied)
+        chains, of_repeats = run.chains, run.findings.alerts
+    else:
+        chains, of_repeats = _obeying(runner, outcome, answers, new, implied)
     added = max(len(answers.match) - len(run.answers.match), 0)
     notice = f"{counted(added, 'new answer')} taken in, of {len(answers.match):,} in all."
     alerts = [*warnings, *of_repeats, *_second_looks(outcome, new, set_aside)]

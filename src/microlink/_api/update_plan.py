@@ -9,14 +9,14 @@ import polars as pl
 
 from microlink._api.reading import Flags, read_arrivals, read_removals
 from microlink._api.update_settings import with_edits
-from microlink._columns.column import read_plain_field
-from microlink._columns.sources import exclusive_sources
+from microlink._columns.sources import RATE_IF_LINKING, sources_of
 from microlink._report.words import counted
 from microlink._review.answers import constraints_for, outranked, passed_on
 from microlink._review.audit import sorted_out
 from microlink._review.sheet import answer_table, name_for_answers
 from microlink._run.inputs import audience_of, paths_among
 from microlink._run.run import Answers, Provenance, Run
+from microlink._sampling.repeats import NO_REPEATS, Repeats
 from microlink._store.manifest import UPDATES
 from microlink._system.errors import InputError
 from microlink._tables.filed import Frame
@@ -37,6 +37,7 @@ class Update(NamedTuple):
     edit: Edit
     settings: dict[str, Any]  # those that were edited, with their new values
     exclusive: np.ndarray  # by row of the new table: its duplicate-free source, or 0
+    repeats: Repeats  # by the same
     paths: list[Path]  # the files that were read
     warnings: list[str]
     provenance: Provenance  # of the run that it will give
@@ -46,16 +47,19 @@ class Update(NamedTuple):
         return f"{counted(added, 'row')} {verb}added, {replaced:,} replaced and {removed:,} removed."
 
 
-def declared_sources(run: Run, frame: Frame, was: np.ndarray) -> np.ndarray:
-    """By row of `frame`: its duplicate-free source, or 0, as also for a row that `link` found to be a repeat.
+def declared_sources(run: Run, frame: Frame, was: np.ndarray) -> tuple[np.ndarray, Repeats]:
+    """By row of `frame`: its duplicate-free source or 0, and what it costs to repeat.
 
-    `was` is each row's number in the run, or -1.
+    `was` is its row in the run, or -1. In a source that seldom repeats, a row that was free stays so, and a new one is
+    free unless `link` was asked for.
     """
-    source = None if run.options.source is None else read_plain_field(frame[run.options.source])
-    exclusive = exclusive_sources(run.options, source, frame.height, strict=False)
-    if run.options.nearly_duplicate_free:
-        exclusive[np.append(run.exclusive_by_row(), 1)[was] == 0] = 0
-    return exclusive
+    sources = sources_of(frame, np.zeros(frame.height, np.int32), run.options, strict=False)
+    if not run.findings.repeat_rates and not run.options.nearly_duplicate_free:
+        return sources.exclusive, NO_REPEATS
+    unknown = dict.fromkeys(sources.names, RATE_IF_LINKING) if run.options.nearly_duplicate_free else {}
+    sources, repeats = sources.given(unknown | run.findings.repeat_rates)
+    is_free = np.append(run.exclusive_by_row() == 0, not run.options.nearly_duplicate_free)[was]
+    return np.where(is_free & sources.may_repeat, 0, sources.exclusive).astype(np.int32), repeats
 
 
 def _digest(rows: list[pl.DataFrame], removals: list[pl.DataFrame]) -> str:
@@ -85,7 +89,7 @@ def plan_update(run: Run, data: Any, remove: Any, flags: Flags, settings: dict[s
         arrivals, listed = [], None
     edit = edit_table(run, arrivals, listed, force)
     answers, lapsed = _answers_left(run, edit, sorted_out(run, run.waiting)[0])
-    declared = declared_sources(run, edit.table.frame, np.where(edit.changed, -1, edit.was))
+    declared, repeats = declared_sources(run, edit.table.frame, np.where(edit.changed, -1, edit.was))
     exclusive, _ = outranked(declared, constraints_for(answers, edit.table.frame, run.options))
     if run.options.format == "xlsx":
         check_fits_xlsx(edit.table.frame)
@@ -102,7 +106,7 @@ def plan_update(run: Run, data: Any, remove: Any, flags: Flags, settings: dict[s
             f"else's. The run's folder keeps their ids in {name_for_answers(lapsed)}."
         )
     provenance = provenance.having_read(audience_of(inputs + removals), None if edit.is_empty else UPDATES)
-    return Update(edit, settings, exclusive, paths_among(inputs + removals), warnings, provenance)
+    return Update(edit, settings, exclusive, repeats, paths_among(inputs + removals), warnings, provenance)
 
 
 def refuse_to_remove_most(run: Run, update: Update, force: bool) -> None:

@@ -5,10 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from microlink._api.refitting import refitted
 from microlink._api.review_steps import answered
 from microlink._api.update_plan import Update
 from microlink._api.update_settings import needs_a_fit, pinned, with_edits
-from microlink._columns.sources import with_exact_names
+from microlink._columns.column import read_plain_field
 from microlink._guessing.rules import read_rules
 from microlink._model.file import checked_model
 from microlink._model.model import Model
@@ -20,11 +21,12 @@ from microlink._steps.applying import check_suits, refuse_to_change, without_abs
 from microlink._steps.outcome import Outcome
 from microlink._steps.reading import EarlierFit, Job
 from microlink._system.errors import as_path
+from microlink._tables.filed import Frame
 from microlink._tasks.running import Runner
 from microlink._updating.arrivals import with_lineups
 from microlink._updating.edits import Edit, without_examples
 from microlink._updating.extending import extended
-from microlink.pipeline import finish, prepare
+from microlink.pipeline import finish
 
 _REFIT_BELOW = 10_000  # records; a smaller table is refitted in about the time of the rest
 _REFIT_GROWTH = 1.25  # a table that has grown or shrunk by more has outlived its rarities
@@ -40,6 +42,10 @@ def _rules_have_changed(run: Run, edit: Edit) -> bool:
     return bool(has_new_clash) or not np.array_equal(before.among(edit.was[stayed]), after.among(stayed))
 
 
+def _sources_in(frame: Frame, run: Run) -> set[str]:
+    return set() if run.options.source is None else set(read_plain_field(frame[run.options.source]).words)
+
+
 def _why_refit(run: Run, update: Update) -> str:
     edit = update.edit
     records, fitted, before = edit.table.frame.height, run.findings.fitted_records, run.exclusive_by_row()
@@ -52,8 +58,10 @@ def _why_refit(run: Run, update: Update) -> str:
         < records / fitted
         < _REFIT_GROWTH,
         "there are new columns": edit.table.frame.width > run.frame.width or bool(edit.lineups),
-        "the duplicate-free sources have changed": set(np.unique(exclusive)) != set(np.unique(before))
+        "the duplicate-free sources have changed": set(np.unique(exclusive)) - {0} != set(np.unique(before)) - {0}
         or not np.array_equal(exclusive[stayed], before[edit.was[stayed]]),
+        "a source is new, and may repeat otherwise than the others": run.schema.across_sources
+        and _sources_in(edit.table.frame, run) > _sources_in(run.frame, run),
         "its rules now say otherwise of stored rows": _rules_have_changed(run, edit),
         "sampling had not finished": not run.chains.finished,
         "chaperones alone keep no candidate lists": run.options.sampler == "chaperones",
@@ -80,12 +88,8 @@ def _refitted(runner: Runner, run: Run, update: Update, answers: Answers, entiti
     options = replace(options, same=with_lineups(edit.table.frame.columns, options.same, edit.lineups))
     before = np.append(entities, -1)[np.where(edit.changed, -1, edit.was)]
     start = np.where(before >= 0, before + len(before), np.arange(len(before)))
-    table, refit = replace(edit.table, warnings=[]), EarlierFit(run.schema, start, edit.answers(run.implied))
-    job = Job(
-        table, with_exact_names(options, table), answers, run.schema.comparisons, _model_to_apply(run, update), refit
-    )
-    refitted = prepare(runner, job)
-    return replace(refitted, options=replace(refitted.options, roles=run.options.roles, fields=run.options.fields))
+    earlier = EarlierFit(run.schema, start, edit.answers(run.implied))
+    return refitted(runner, run, Job(edit.table, options, answers, model=_model_to_apply(run, update), refit=earlier))
 
 
 def _with_audit_carried(run: Run, edit: Edit, entities: np.ndarray) -> tuple[Run, list[str]]:
@@ -94,7 +98,7 @@ def _with_audit_carried(run: Run, edit: Edit, entities: np.ndarray) -> tuple[Run
     if edit.is_empty:
         return run, []
     is_pending = plan is not None and len(unanswered(plan, run.answers)[0]) > 0
-    plan = carried_plan(plan, edit.now, entities) if plan and is_pending else None
+    plan = carried_plan(plan, edit.now, entities, np.sort(run.rows)) if plan and is_pending else None
     warnings = ["The audit was given up, since none of its records is left."] if is_pending and plan is None else []
     return replace(run, audit_plan=plan, audit=figures and figures | {"outdated": True}), warnings
 
@@ -118,7 +122,7 @@ def updated(runner: Runner, outcome: Outcome, update: Update, since: Ledger) -> 
     elif why:
         changed = None
     elif changed := extended(
-        run, edit, update.exclusive, constraints_for(answers, edit.table.frame, run.options, implied)
+        run, edit, update.exclusive, update.repeats, constraints_for(answers, edit.table.frame, run.options, implied)
     ):
         changed.chains.seconds = time.monotonic() - began
     if changed is None:

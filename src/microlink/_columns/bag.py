@@ -1,6 +1,7 @@
 """A record as a bag of words, whichever columns they stand in, and the likeness of two bags.
 
-Likeness is a weighted mean of four TF-IDF cosines. A value is its naming words, then | and the rest.
+Likeness is a weighted mean of four TF-IDF cosines, and of how much of one bag the other contains. A value is its naming
+words, then | and the rest.
 """
 
 import numpy as np
@@ -18,12 +19,12 @@ from microlink._kernels.jit import helper, inline, kernel
 from microlink._kernels.random import scramble
 from microlink._likelihood.scoring import LIKENESS_STEPS
 from microlink._likelihood.values import LevelRule, Values, load_comparing
+from microlink._system.trained import TRAINED
 
 # The kinds of feature, which are a tag's lowest two bits: letter triples of the whole record, the same
 # of its name, its numbers, and pieces of the name's model numbers.
 ALL_LETTERS, NAME_LETTERS, NUMBERS, MODELS = range(4)
-# Weights fitted to each table's surest links did no better on any benchmark set than these.
-_WEIGHTS = (1.4 / 3, 0.8 / 3, 0.4 / 3, 0.4 / 3)
+_WEIGHTS, _CONTAINMENT = tuple(TRAINED["likeness"]["weights"]), TRAINED["likeness"]["containment"]
 OTHER_CHARACTERS = 300  # of a cell; prose says what it is about early
 _NAME_CHARACTERS = 2000  # of a name, which only a stray document exceeds
 _MODEL_PIECE = 4  # characters; pieces of a model number still match where its ends differ
@@ -148,15 +149,18 @@ def likeness(values: Values, a: int, b: int) -> float:
     both = int(values.number[a, 0]) & int(values.number[b, 0])
     numbers, models = _WEIGHTS[NUMBERS] * (both >> NUMBERS & 1), _WEIGHTS[MODELS] * (both >> MODELS & 1)
     name = (_WEIGHTS[NAME_LETTERS] + _WEIGHTS[MODELS] - models) * (both >> NAME_LETTERS & 1)
-    by_kind, total = (1.0 - name - numbers - models, name, numbers, models), 0.0
+    by_kind, cosine = (1.0 - name - numbers - models, name, numbers, models), 0.0
     if values.number[a, 1] == -values.number[b, 1] != 0:  # one name is the other's acronym
-        by_kind, total = (by_kind[ALL_LETTERS], 0.0, numbers, models), name
+        by_kind, cosine = (by_kind[ALL_LETTERS], 0.0, numbers, models), name
+    of_ours = of_theirs = cosine  # the share of each bag that the other has too
     while ours < values.first_tag[a + 1] and theirs < values.first_tag[b + 1]:
         first, second = tags[ours], tags[theirs]
         if first == second:
-            total += by_kind[first & 3] * weights[ours] * weights[theirs]
+            cosine += by_kind[first & 3] * weights[ours] * weights[theirs]
+            of_ours += by_kind[first & 3] * weights[ours] ** 2
+            of_theirs += by_kind[first & 3] * weights[theirs] ** 2
         ours, theirs = ours + (first <= second), theirs + (second <= first)
-    return total
+    return (1.0 - _CONTAINMENT) * cosine + _CONTAINMENT * max(of_ours, of_theirs)
 
 
 def weighty_words(bags: pl.Series, a: int, b: int) -> list[list[str]]:

@@ -16,6 +16,36 @@ _SPELT_OUT = {
     "corporation": "corp",
     "company": "co",
 }
+# Other countries' forms, as their registers spell them out.
+_IN_OTHER_LANGUAGES = {
+    "gesellschaft mit beschrankter haftung": "gmbh",
+    "aktiengesellschaft": "ag",
+    "kommanditgesellschaft": "kg",
+    "besloten vennootschap": "bv",
+    "naamloze vennootschap": "nv",
+    "societe a responsabilite limitee": "sarl",
+    "societe par actions simplifiee": "sas",
+    "societe anonyme": "sa",
+    "sociedad anonima": "sa",
+    "sociedade anonima": "sa",
+    "sociedad limitada": "sl",
+    "sociedade limitada": "ltda",
+    "societa a responsabilita limitata": "srl",
+    "societa per azioni": "spa",
+    "spolka z ograniczona odpowiedzialnoscia": "spzoo",
+    "spolka akcyjna": "sa",
+    "spolecnost s rucenim omezenym": "sro",
+    "korlatolt felelossegu tarsasag": "kft",
+    "aktiebolag": "ab",
+    "aksjeselskap": "as",
+    "anpartsselskab": "aps",
+    "osakeyhtio": "oy",
+    "anonim sirketi": "as",
+    "uzdaroji akcine bendrove": "uab",
+    "perseroan terbatas": "pt",
+    "sendirian berhad": "sdnbhd",
+    "общество с ограниченной ответственностью": "ооо",
+}
 # Forms of two letters are words or initials too, so only these common ones count unless they are written with stops.
 _SHORT_FORMS = ("co", "ag", "kg", "bv", "nv", "sa", "oy", "ab")
 # The commonest forms with a letter doubled or dropped, which is a large share of so short a word.
@@ -27,7 +57,7 @@ _SLIPS = {
 }
 _COMMON_FORMS = (*_SHORT_FORMS, "b v", "n v", "s a", "l l c", "ltd", "inc", "llc", "llp", "plc", "corp", "gmbh")
 _UNSPACED = "株式会社|有限会社|合同会社|股份有限公司|有限责任公司|有限公司|주식회사"
-_LEADING = "ооо|оао|зао|пао|ао|тов|ooo|oao|zao|uab|sia|pt"
+_LEADING = "ооо|оао|зао|пао|ао|тов|ooo|oao|zao|uab|sia|pt|sarl|eurl"
 _ON_A_STATEMENT = r"^([A-Z]{2,8} ?\* ?|POS \d+ )| #\d{3,}\b"
 
 
@@ -42,13 +72,15 @@ def _forms() -> dict[str, str]:
     joined = {
         form: form for form in (*spellings.values(), *_SHORT_FORMS, "pty") if len(form) > 2 or form in _SHORT_FORMS
     }
-    return spellings | joined | _SPELT_OUT | {slip: form for slip, form in _SLIPS.items() if slip != "in"}
+    foreign = dict(zip(fold(pl.Series(list(_IN_OTHER_LANGUAGES))), _IN_OTHER_LANGUAGES.values(), strict=True))
+    return spellings | joined | _SPELT_OUT | foreign | {slip: form for slip, form in _SLIPS.items() if slip != "in"}
 
 
 @functools.cache
 def _pattern() -> str:
     forms = "|".join(map(re.escape, sorted(_forms(), key=len, reverse=True))).replace("\\ ", " ")
-    return rf"^(?:({_LEADING}) )|(?: (?:and )?({forms}))+$|({_UNSPACED})"
+    leading = "|".join([*fold(pl.Series(list(_IN_OTHER_LANGUAGES))), _LEADING])
+    return rf"^(?:({leading}) )|(?: (?:and )?({forms}))+$|({_UNSPACED})"
 
 
 def _words(text: pl.Series) -> pl.Series:

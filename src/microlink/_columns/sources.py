@@ -1,5 +1,6 @@
 """The columns that options name: keys, sources and labels."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import PurePath
 from typing import NamedTuple
@@ -9,6 +10,7 @@ import polars as pl
 
 from microlink._columns.column import Field, read_plain_field
 from microlink._options.options import Options
+from microlink._sampling.repeats import NO_REPEATS, Repeats
 from microlink._system.errors import InputError, unknown_name
 from microlink._tables.filed import Frame
 from microlink._tables.read import Table, find_column
@@ -16,6 +18,13 @@ from microlink._tables.typed import as_text
 
 _OUR_COLUMNS = ("entity_id", "confidence", "group_id")
 _NEARLY_ALL = 0.9  # of the rows
+SELDOM = 0.4  # a rate of repeats. Files that are cut from one table show over a half, and separate lists under 0.2
+RATE_IF_LINKING = 0.1  # what `link` leads us to expect, where `resolve` leads us to expect 1
+
+
+def _numbered(is_chosen: np.ndarray, codes: np.ndarray) -> np.ndarray:
+    """By row: its source's place among the chosen, from 1, or 0. `is_chosen` ends in an entry for no source."""
+    return (np.cumsum(is_chosen) * is_chosen)[codes].astype(np.int32)
 
 
 class Sources(NamedTuple):
@@ -23,7 +32,20 @@ class Sources(NamedTuple):
 
     codes: np.ndarray  # its source, or -1
     exclusive: np.ndarray  # a number for its duplicate-free source, or 0
-    may_repeat: np.ndarray  # whether that source is only nearly duplicate-free
+    may_repeat: np.ndarray  # whether its source's rate of repeats is to be learned
+    names: Sequence[str] = ()  # by source
+
+    def among(self, rows: np.ndarray) -> "Sources":
+        return Sources(self.codes[rows], self.exclusive[rows], self.may_repeat[rows], self.names)
+
+    def given(self, rates: Mapping[str, float]) -> tuple["Sources", Repeats]:
+        """Each source that seldom repeats is taken as duplicate-free, and a row that is freed from it pays its rate."""
+        rate = np.array([rates.get(name, 1.0) for name in self.names] + [1.0])[self.codes]
+        is_seldom = self.may_repeat & (rate < SELDOM)
+        is_held = is_seldom | ((self.exclusive > 0) & ~self.may_repeat)
+        exclusive = _numbered(np.bincount(self.codes[is_held], minlength=len(self.names) + 1) > 0, self.codes)
+        repeats = Repeats(self.codes.astype(np.int32), -np.log(np.where(is_seldom, rate, 1)))
+        return self._replace(exclusive=exclusive), repeats if is_seldom.any() else NO_REPEATS
 
     @property
     def are_duplicate_free(self) -> bool:
@@ -90,7 +112,7 @@ def exclusive_sources(options: Options, sources: Field | None, records: int, *, 
             chosen[code] = True
         elif strict:
             raise unknown_name("source", name, names)
-    return (np.cumsum(chosen) * chosen)[sources.codes].astype(np.int32)
+    return _numbered(chosen, sources.codes)
 
 
 def key_warnings(options: Options, frame: Frame, sources: np.ndarray) -> list[str]:
@@ -130,4 +152,7 @@ def sources_of(frame: Frame, files: np.ndarray, options: Options, *, strict: boo
     source = None if options.source is None else read_plain_field(frame[options.source])
     exclusive = exclusive_sources(options, source, frame.height, strict=strict)
     wholly = exclusive_sources(replace(options, nearly_duplicate_free=False), source, frame.height, strict=False)
-    return Sources(files if source is None else source.codes, exclusive, (exclusive > 0) & (wholly == 0))
+    if source is None:
+        return Sources(files, exclusive, np.zeros(frame.height, bool))
+    is_learned = len(source.words) > 1 and (options.nearly_duplicate_free or not options.paper)
+    return Sources(source.codes, exclusive, (source.codes >= 0) & (wholly == 0) & is_learned, source.words.to_list())

@@ -116,13 +116,13 @@ def _real(fits: dict[int, _Fit], worth: dict[int, float]) -> dict[int, _Fit]:
 def find_dependences(
     columns: list[np.ndarray],
     classes: dict[int, np.ndarray],
-    allowed: Callable[[int, int], bool],
+    allowed: Callable[[int, int, float], bool],
     executor: Threads,
 ) -> dict[int, Dependence]:
     """The best parent of each dependent column. Each array has a value from 0, or -1, for each entity.
 
     Parents are the more specific columns, which rules out cycles: a postcode explains its state.
-    `allowed` takes a parent and a child.
+    `allowed` takes a parent, a child and their `_Fit.agreement`.
     """
     filled = {field: int((column >= 0).sum()) for field, column in enumerate(columns)}
     fields = [field for field in sorted(filled, key=lambda field: -filled[field])[:_MOST_COLUMNS] if filled[field]]
@@ -134,7 +134,7 @@ def find_dependences(
         others = {field: columns[field] for field in fields if field != parent}
         views = (
             [None, None]
-            if not any(allowed(parent, child) for child in ordered[ordered.index(parent) + 1 :])
+            if not any(allowed(parent, child, 0) for child in ordered[ordered.index(parent) + 1 :])
             else [columns[parent], classes.get(parent)]
         )
         return [{} if view is None else _real(_fits(view, others), worth) for view in views]
@@ -143,7 +143,7 @@ def find_dependences(
     for place, (whole, coarse) in enumerate(executor.local(fits_given, ordered[:-1])):
         for child in ordered[place + 1 :]:
             by_whole, by_class = whole.get(child, _NO_FIT), coarse.get(child, _NO_FIT)
-            if (gain := max(by_whole.gain, by_class.gain)) and allowed(ordered[place], child):
+            if (gain := max(by_whole.gain, by_class.gain)) and allowed(ordered[place], child, by_whole.agreement):
                 offers[child].append((gain, Dependence(ordered[place], by_whole.strength, by_class.strength)))
     return {child: _best(offered) for child, offered in offers.items() if offered}
 

@@ -2,14 +2,22 @@
 
 import numpy as np
 
+from microlink._columns.recipe import LEGAL_FORM
 from microlink._columns.roles._role import Trait
 from microlink._columns.spelling import SHORTENED, TYPO
+from microlink._fitting.crowd import AlikePairs, Crowd, alike_pairs
 from microlink._fitting.layout import Layout
 from microlink._likelihood.scoring import FRESH
 from microlink._likelihood.values import EXACT, LEVELS, Comparer
+from microlink._system.trained import TRAINED
 
 Pairs = tuple[np.ndarray, np.ndarray]
-_UNSEEN = np.array([3, 1, 0.5, 0.3, 0.2, 0.1, 0.1, 0.1, 0.2])  # pairs assumed in each level, so that none is empty
+# A detail is weighed on the surest links, against the nearest strangers.
+_DOUBTFUL_LINKS = 0.1  # the share that is left out
+_DOUBTFUL_LINKS_IN_LARGE = 0.6  # more, since a large entity's far side may be another entity
+_STRANGERS_A_BAG = 0.5  # pairs; few, so that they are as alike as matches are
+_STRANGERS_A_BAG_IN_LARGE = 8.0  # more, since the very nearest are mostly missed links
+_USUAL_PAIRS = 2  # what other tables' matches and strangers count for, beside this one's
 _TRUST = 0.7  # details repeat one another, so each counts for this much of itself
 _MOST_FOR = 2.0  # nats; agreement is mostly counted in the bag already
 _SHARE_IN_LARGE = 0.5  # a large entity repeats each of its styles and addresses, and would pay for every repeat
@@ -24,39 +32,88 @@ def is_name(layout: Layout, field: int) -> bool:
     return layout.fields[field].name in layout.fields[0].recipe.inputs[0].columns
 
 
+def detail_pairs(layout: Layout, crowd: Crowd, links: AlikePairs, large: bool) -> tuple[Pairs, Pairs]:
+    """The surest of the `links`, and the nearest strangers."""
+    doubtful = _DOUBTFUL_LINKS_IN_LARGE if large else _DOUBTFUL_LINKS
+    is_sure = links.likeness >= (np.quantile(links.likeness, doubtful) if len(links.likeness) else 0)
+    left, right, likeness = alike_pairs(layout, *layout.best_pairs(), crowd.crowding)
+    apart = np.flatnonzero(crowd.entities[left] != crowd.entities[right])
+    wanted = int((_STRANGERS_A_BAG_IN_LARGE if large else _STRANGERS_A_BAG) * layout.first[1])
+    apart = apart[np.argsort(-likeness[apart], kind="stable")[:wanted]]
+    return (links.left[is_sure], links.right[is_sure]), (left[apart], right[apart])
+
+
+def levels_among(layout: Layout, field: int, pairs: Pairs) -> np.ndarray:
+    """By level, and last for none: how many of the pairs fall there."""
+    ours, theirs = (layout.codes[side, field] for side in pairs)
+    known = (ours | theirs) >= 0
+    levels = Comparer(layout.values).levels(layout.comparison(field), ours[known], theirs[known])
+    return np.bincount(levels, minlength=LEVELS + 1)
+
+
+def kind_of_detail(layout: Layout, field: int) -> str:
+    """Its entry among the trained numbers."""
+    comparison = layout.comparison(field)
+    return ("name" if is_name(layout, field) else "other") + f", {comparison.name if comparison else 'equality'}"
+
+
+def _chances(layout: Layout, field: int, matches: Pairs, strangers: Pairs) -> tuple[np.ndarray, np.ndarray]:
+    """By level: among matches, and among strangers. Few matches differ from these strangers as other tables' do."""
+    comparison, level = layout.comparison(field), np.arange(LEVELS + 1)
+    is_level = (level < (len(comparison.levels) if comparison else 1)) | (level == FRESH)
+    usual = TRAINED["details"].get(kind_of_detail(layout, field))
+    of_matches, of_strangers = np.array(usual or np.ones((2, LEVELS + 1))) * is_level + 1e-9
+
+    def drawn_towards(pairs: Pairs, prior: np.ndarray) -> np.ndarray:
+        counts = levels_among(layout, field, pairs) + _USUAL_PAIRS * prior / prior.sum()
+        return np.maximum(counts / counts.sum(), 1e-9)
+
+    among_strangers = drawn_towards(strangers, of_strangers)
+    return drawn_towards(matches, of_matches * np.sqrt(among_strangers / of_strangers)), among_strangers
+
+
+def _is_street(layout: Layout, field: int) -> bool:
+    return Trait.STREET in layout.fields[field].role.traits
+
+
+def _against(layout: Layout, field: int, large: bool) -> dict[int, float]:
+    """By level: the nats against two cells that differ as those of siblings do, until the links show otherwise."""
+    comparison, against = layout.comparison(field), {}
+    is_street, is_the_name = _is_street(layout, field), is_name(layout, field)
+    if comparison and (is_the_name or is_street):
+        against = {place: _AGAINST[name] for place, name in enumerate(comparison.levels) if name in _AGAINST}
+    if comparison and is_street and is_the_name:  # another street is at least another word
+        against |= dict.fromkeys([comparison.levels.index("partly alike"), FRESH], _AGAINST["another word"])
+    if layout.schema.group is not None:  # siblings differ in one word by design, and no number of links may deny it
+        return dict.fromkeys(against, max(_AGAINST.values()))
+    # A chain's branches differ in little else, and nor do a firm and its owner. Rivals would keep them apart.
+    is_telling = is_street or layout.fields[field].recipe.inputs[0].take == LEGAL_FORM
+    if is_telling and not (large or layout.schema.across_sources):
+        against.setdefault(FRESH, _AGAINST["another number"])
+    return against
+
+
 def weigh_detail(
     layout: Layout, field: int, matches: Pairs, strangers: Pairs, large: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """Its m-probabilities, and the inverse masses of every value's levels."""
-    comparison, codes = layout.comparison(field), layout.codes[:, field]
-    names, level = comparison.levels if comparison else ("same",), np.arange(LEVELS + 1)
-
-    def seen(left: np.ndarray, right: np.ndarray) -> np.ndarray:
-        known = (codes[left] | codes[right]) >= 0
-        levels = Comparer(layout.values).levels(comparison, codes[left[known]], codes[right[known]])
-        counts = (np.bincount(levels, minlength=LEVELS + 1) + _UNSEEN) * ((level < len(names)) | (level == FRESH))
-        return np.maximum(counts / counts.sum(), 1e-9)
-
-    chance = seen(*matches)
-    evidence = _TRUST * np.log(chance / seen(*strangers))
+    comparison, level = layout.comparison(field), np.arange(LEVELS + 1)
+    chance, among_strangers = _chances(layout, field, matches, strangers)
+    evidence = _TRUST * np.log(chance / among_strangers)
     if large:  # an entity has many house styles, so its outer levels may count for it too
         evidence = np.minimum(evidence * _SHARE_IN_LARGE, _MOST_FOR_IN_LARGE)
     else:  # strangers are few in the outer levels only because they were chosen as the nearest
         evidence = np.minimum(
             evidence, np.where(level > (SHORTENED if comparison else EXACT), 0, np.clip(evidence[EXACT], 0, _MOST_FOR))
         )
-    is_street = Trait.STREET in layout.fields[field].role.traits
-    if comparison and (is_name(layout, field) or is_street):
+    if comparison and (is_name(layout, field) or _is_street(layout, field)):
         evidence[TYPO] = max(evidence[TYPO], evidence[EXACT])
-        against = {place: _AGAINST[name] for place, name in enumerate(names) if name in _AGAINST}
-        if is_street and is_name(layout, field):  # another street is at least another word
-            against |= dict.fromkeys([names.index("partly alike"), FRESH], _AGAINST["another word"])
-        if layout.schema.group is not None:  # siblings differ in one word by design, and no number of links may deny it
-            against = dict.fromkeys(against, max(_AGAINST.values()))
-        for place, nats in against.items():
-            differing = chance[place] if len(matches[0]) and layout.schema.group is None else 0
-            doubt = _OVERRULING**2 / (_OVERRULING**2 + differing**2)
-            evidence[place] = min(evidence[place], (1 - doubt) * evidence[place] - doubt * nats)
+    seen = levels_among(layout, field, matches)
+    for place, nats in _against(layout, field, large).items():
+        differing = seen[place] / (seen.sum() + _USUAL_PAIRS) if layout.schema.group is None else 0
+        doubt = _OVERRULING**2 / (_OVERRULING**2 + differing**2)
+        evidence[place] = min(evidence[place], (1 - doubt) * evidence[place] - doubt * nats)
+
     # The model gives a pair FRESH + m / mass, so a level that counts for less than no level has a negative mass.
     ratio = np.exp(evidence)
     fresh = min(ratio[FRESH], 0.99)

@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
+from microlink._fitting.crowd import Crowd, crowd_around
 from microlink._fitting.kin import find_members
 from microlink._fitting.layout import Layout
 from microlink._fitting.nearness import Nearness
-from microlink._fitting.words import Crowd, crowd_around
 from microlink._tasks.threads import Threads
 
 

@@ -18,7 +18,7 @@ from microlink._fitting.request import Request
 from microlink._fitting.warm_up import warm_up
 from microlink._guessing.agreement import agreement
 from microlink._guessing.pairs import Namesakes
-from microlink._kernels.arrays import firsts, inverse_of, joined_labels, leaders_of, row_labels
+from microlink._kernels.arrays import firsts, joined_labels, leaders_of, row_labels
 from microlink._likelihood.scoring import Noise
 from microlink._likelihood.values import FAR, Comparer
 from microlink._model.model import Model
@@ -117,10 +117,10 @@ def _are_of_kin(layout: Layout, groups: np.ndarray) -> bool:
 def _as_a_field(shared: list[int], layout: Layout, groups: np.ndarray) -> tuple[Field, float]:
     """Also the share of an entity's pairs that are in two groups."""
     columns = list(dict.fromkeys(name for place in shared for name in layout.fields[place].recipe.columns))
-    by_row = np.where((layout.codes[:, shared] >= 0).any(axis=1), groups, -1)[inverse_of(layout.rows)]
-    group = field_of_labels(Recipe("(group)", GROUP.name, [Input(columns)], in_bag=layout.schema.has_bag), by_row)
+    labels = np.where((layout.codes[:, shared] >= 0).any(axis=1), groups, -1)
+    group = field_of_labels(Recipe("(group)", GROUP.name, [Input(columns)], in_bag=layout.schema.has_bag), labels)
     names = [
-        layout.by_row(place)
+        layout.with_codes(place)
         for place, field in enumerate(layout.fields)
         if field.recipe.names and Trait.PERSONS_NAME in field.role.traits
     ]

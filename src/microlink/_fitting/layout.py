@@ -18,7 +18,7 @@ from microlink._fitting.term_frequencies import count_entities, empirical_freque
 from microlink._kernels.arrays import (
     Lists,
     firsts,
-    inverse_of,
+    group,
     leaders_of,
     neighbourhoods,
     offsets,
@@ -28,6 +28,7 @@ from microlink._kernels.arrays import (
 )
 from microlink._likelihood.values import NO_VALUES, LevelRule, Values, join_values
 from microlink._sampling.plan import even_plan, restrict
+from microlink._sampling.repeats import NO_REPEATS, Repeats
 from microlink._system.progress import Progress
 from microlink._tasks.threads import Threads
 
@@ -56,10 +57,11 @@ class Layout:
     codes: np.ndarray  # record x field
     values: Values
     exclusive: np.ndarray
-    rows: np.ndarray  # the table's row for each record
+    rows: np.ndarray  # the table's row for each record. A copy has no record
     candidates: Lists
     bags: Neighbours | None = None  # where the first field is a bag of words
     strays: float = 0.0  # where the last field is the group: the share of an entity's pairs that are in two
+    repeats: Repeats = NO_REPEATS
 
     @cached_property
     def first(self) -> np.ndarray:
@@ -70,7 +72,8 @@ class Layout:
 
     def without_sources(self) -> "Layout":
         """In which any two records may be linked."""
-        return replace(self, schema=replace(self.schema, across_sources=False), exclusive=np.zeros_like(self.exclusive))
+        schema, exclusive = replace(self.schema, across_sources=False), np.zeros_like(self.exclusive)
+        return replace(self, schema=schema, exclusive=exclusive, repeats=NO_REPEATS)
 
     def local(self, field: int) -> np.ndarray:
         """A field's values numbered from 0, with -1 for missing."""
@@ -80,9 +83,9 @@ class Layout:
         """Records, by value."""
         return np.bincount(self.local(field) + 1, minlength=len(self.fields[field].words) + 1)[1:]
 
-    def by_row(self, field: int) -> Field:
-        """A field as it was read, with its codes."""
-        return replace(self.fields[field], codes=self.local(field)[inverse_of(self.rows)])
+    def with_codes(self, field: int) -> Field:
+        """A field as it was read, with its codes by record."""
+        return replace(self.fields[field], codes=self.local(field))
 
     def without_candidates(self) -> "Layout":
         """Which is less to send to a worker."""
@@ -116,7 +119,7 @@ class Layout:
             self,
             schema=replace(self.schema, fields=[*self.schema.fields, field.recipe]),
             fields=[*self.fields, _without_codes(field)],
-            codes=np.column_stack([self.codes, codes[self.rows]]),
+            codes=np.column_stack([self.codes, codes]),
             values=join_values([self.values, encode([field], len(codes)).values]),
             strays=strays,
         )
@@ -137,6 +140,15 @@ class Layout:
             place for place, field in enumerate(self.fields) if self.schema.has_bag or field.role.scope != Scope.ROW
         ]
         return row_labels([np.zeros(len(self.codes), np.int32), *(self.codes[:, place] for place in lasting)])
+
+    def assigned(self, labels: np.ndarray) -> np.ndarray:
+        """The `labels`, parted so that the first row of each duplicate-free source is in one, the second in the next."""
+        if not self.exclusive.any():
+            return labels
+        rivals = group(row_labels([labels, self.exclusive]), np.arange(len(labels)), len(labels))
+        turn = np.zeros(len(labels), np.int32)
+        turn[rivals.items] = rivals.ranks()
+        return row_labels([labels, np.where(self.exclusive > 0, turn, 0)])
 
     def first_entities(self) -> np.ndarray:
         """Distinct rows, with the variants of a much repeated row counted as that row.
@@ -172,14 +184,15 @@ def _best_first(candidates: Lists, most: int) -> tuple[np.ndarray, np.ndarray]:
     return np.concatenate(owners)[:most], np.concatenate(partners)[:most]
 
 
-def laid_out(schema: Schema, fields: list[Field], exclusive: np.ndarray, executor: Threads) -> Layout:
-    """In the table's order, and with no candidates yet."""
+def laid_out(
+    schema: Schema, fields: list[Field], exclusive: np.ndarray, executor: Threads, rows: np.ndarray | None = None
+) -> Layout:
+    """In the table's order, and with no candidates yet. The records are these `rows` of the table, or all of it."""
     n = len(exclusive)
+    rows = np.arange(n, dtype=np.int32) if rows is None else rows
     codes, values, _ = encode(fields, n, executor)
     nobody = Lists(np.zeros(n + 1, np.int64), np.zeros(0, np.int32))
-    return Layout(
-        schema, list(map(_without_codes, fields)), codes, values, exclusive, np.arange(n, dtype=np.int32), nobody
-    ).stowed(executor)
+    return Layout(schema, list(map(_without_codes, fields)), codes, values, exclusive, rows, nobody).stowed(executor)
 
 
 def _sketch_field(place: int, layout: Layout, entities: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -235,6 +248,12 @@ def _partners_together(layout: Layout) -> tuple[np.ndarray, Lists]:
 
 
 def with_partners_together(layout: Layout, executor: Threads) -> Layout:
-    rows, candidates = executor.once(_partners_together, replace(layout, fields=[], values=NO_VALUES, bags=None))
-    codes, exclusive = layout.codes.take(rows, axis=0), layout.exclusive[rows]
-    return replace(layout, codes=codes, exclusive=exclusive, rows=rows, candidates=candidates).stowed(executor)
+    order, candidates = executor.once(_partners_together, replace(layout, fields=[], values=NO_VALUES, bags=None))
+    return replace(
+        layout,
+        codes=layout.codes.take(order, axis=0),
+        exclusive=layout.exclusive[order],
+        rows=layout.rows[order],
+        candidates=candidates,
+        repeats=layout.repeats.among(order),
+    ).stowed(executor)

@@ -8,6 +8,7 @@ from microlink._columns.roles._role import Scope, Trait
 from microlink._fitting.dependence import find_dependences, heaping_dependence, strength_given
 from microlink._fitting.details import is_name
 from microlink._fitting.layout import Layout
+from microlink._guessing.shares import SOME
 from microlink._kernels.arrays import firsts, joined_labels, leaders_of
 from microlink._model.model import Dependence
 from microlink._tasks.threads import Threads
@@ -90,7 +91,7 @@ def dependences_by_data(
             )
         return dependence
 
-    def allowed(parent: int, child: int) -> bool:
+    def allowed(parent: int, child: int, agreement: float) -> bool:
         ours, theirs = roles[parent], roles[child]
         if (
             child in given
@@ -100,6 +101,8 @@ def dependences_by_data(
             or layout.schema.fields[child].in_bag
         ):
             return False
+        if Trait.PERSONS_NAME in ours.traits & theirs.traits and agreement > SOME:
+            return False  # names go together by language, and so closely only in duplicates that are not yet linked
         if theirs.scope == Scope.PERSON and Trait.SPLITS_KIN not in theirs.traits:
             return Trait.PERSONS_NAME in ours.traits & theirs.traits
         return theirs.scope != Scope.HOME or ours.scope != Scope.PERSON or Trait.SURNAME in theirs.traits

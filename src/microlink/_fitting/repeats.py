@@ -1,10 +1,14 @@
-"""The few rows that repeat another of their own source, where sources are only nearly duplicate-free."""
+"""How often each source lists an entity twice, and which of its rows may do so.
 
-from dataclasses import replace
+A source's *rate of repeats* is the odds that two of its rows are one entity, over those of two rows of different
+sources. It is 1 for files that are cut from one table, and 0 for a duplicate-free list.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from microlink._columns.spelling import TYPO
+from microlink._columns.sources import RATE_IF_LINKING, Sources
 from microlink._fitting.draft import Draft
 from microlink._fitting.layout import Layout, with_candidates
 from microlink._fitting.learning import learn
@@ -13,36 +17,113 @@ from microlink._fitting.parents import first_dependences
 from microlink._fitting.rarity import bound_to
 from microlink._fitting.request import Request
 from microlink._fitting.warm_up import CERTAIN
-from microlink._likelihood.values import FAR, Comparer
+from microlink._guessing.agreement import ENOUGH
+from microlink._kernels.arrays import distinct, inverse_of, joined_labels, leaders_of, neighbourhoods, scrambled
 from microlink._system.progress import Progress
 from microlink._tasks.threads import Threads
 
+_SURE = CERTAIN / 2  # nats, by a model that has seen no link
+_MOST_NAMESAKES = 8  # that are paired off; each costs a round
 
-def with_repeats_freed(layout: Layout, request: Request, executor: Threads, progress: Progress) -> Layout:
-    """Each such row is taken out of its source, so that the sampler may link it as it would any other.
 
-    The evidence must be overwhelming: a certain link, no more than a typo in any name, and no field wholly different.
+class _Pairs(NamedTuple):
+    left: np.ndarray
+    right: np.ndarray  # the later record
+    odds: np.ndarray  # in nats, if sources made no difference
+
+    def only(self, which: np.ndarray) -> "_Pairs":
+        return _Pairs(*(side[which] for side in self))
+
+    def mutually_best(self, records: int) -> "_Pairs":
+        """Those in which neither record has a better pair. Ties are broken by lot."""
+        rank = inverse_of(np.lexsort((scrambled(self.left << 32 | self.right), self.odds)))
+        best = np.zeros(records, np.int32)
+        np.maximum.at(best, np.append(self.left, self.right), np.append(rank, rank))
+        return self.only((best[self.left] == rank) & (best[self.right] == rank))
+
+    def holds(self, records: int) -> np.ndarray:
+        """By record."""
+        return np.bincount(np.append(self.left, self.right), minlength=records) > 0
+
+    def without_siblings(self, has_partner: np.ndarray) -> "_Pairs":
+        """Like rows of one source are no repeats if two of them have each a partner of its own in another.
+
+        Where most that show it are such siblings, so are the rest.
+        """
+        alike = neighbourhoods(len(has_partner), self.left, self.right, len(has_partner))
+        partners = np.bincount(alike, has_partner)
+        sets = partners[distinct(alike[self.left])]
+        are_mostly_siblings = np.sum(sets > 1) > max(np.sum(sets == 1), ENOUGH)
+        return self.only((partners[alike[self.left]] < 2) & ~are_mostly_siblings)
+
+
+def _likely_pairs(layout: Layout, request: Request, executor: Threads, progress: Progress) -> _Pairs:
+    """By the model as it stands before any link is seen."""
+    entities = layout.first_entities()
+    if layout.schema.has_bag:  # or else the rows that repeat a name would make it look common
+        entities = joined_labels(entities, leaders_of(np.where(layout.local(0) < 0, -1 - entities, layout.local(0))))
+    layout = with_candidates(layout, entities, executor, progress)
+    left, right = np.sort(layout.best_pairs(), axis=0)
+    draft = Draft(layout, survey_values(layout, left, right, executor), entities, executor)
+    model = learn(draft, first_dependences(layout, entities, executor), request, linked=False)
+    left, right = np.divmod(distinct(left.astype(np.int64) << 32 | right), 1 << 32)
+    evidence = bound_to(model, draft).scorer().pair_evidence(left, right).sum(axis=1)
+    return _Pairs(left, right, evidence - np.log(len(entities)))
+
+
+def rates_of_repeats(within: np.ndarray, across: np.ndarray, rows: np.ndarray, expected: np.ndarray) -> np.ndarray:
+    """By source, from its `rows` and its sure pairs `within` itself and `across` to another.
+
+    Each is drawn towards that of all sources together, as if by `ENOUGH` pairs, and that towards the `expected` by one.
     """
-    assert request.may_repeat is not None
-    loose = layout.without_sources()
-    entities = loose.first_entities()
-    loose = with_candidates(loose, entities, executor, progress)
-    left, right = np.sort(loose.best_pairs(), axis=0)
-    draft = Draft(loose, survey_values(loose, left, right, executor), entities, executor)
-    scorer = bound_to(learn(draft, first_dependences(loose, entities, executor), request, linked=False), draft).scorer()
+    if_pooled = across * rows / (2 * np.maximum(rows.sum() - rows, 1))
+    usual = (within.sum() + expected) / (if_pooled.sum() + 1)
+    return np.minimum((within + ENOUGH * usual) / (if_pooled + ENOUGH), 1)
 
-    within = (layout.exclusive[left] == layout.exclusive[right]) & request.may_repeat[left]
-    left, right = left[within], right[within]
-    is_repeat = scorer.pair_evidence(left, right).sum(axis=1) > np.log(len(entities)) + CERTAIN
-    for place, field in enumerate(layout.fields):
-        if field.recipe.is_bag:
-            continue
-        ours, theirs = layout.codes[left, place], layout.codes[right, place]
-        known = (ours | theirs) >= 0
-        levels = Comparer(layout.values).levels(layout.comparison(place), ours[known], theirs[known])
-        is_repeat[known] &= levels <= (TYPO if field.recipe.names else FAR - 1)
-        if field.recipe.names:  # a gap in a name is all that some relatives differ in
-            is_repeat &= (ours < 0) == (theirs < 0)
-    exclusive = layout.exclusive.copy()
-    exclusive[right[is_repeat]] = 0
-    return replace(layout, exclusive=exclusive)
+
+def _rates(pairs: _Pairs, has_partner: np.ndarray, sources: Sources) -> np.ndarray:
+    """From the surer half of the sure pairs, since lookalikes thin out faster than duplicates do."""
+    codes, sure = sources.codes, pairs.only(pairs.odds > _SURE).mutually_best(len(has_partner))
+    sure = sure.only(sure.odds >= (np.median(sure.odds) - 1 if len(sure.odds) else 0))
+    is_within = codes[sure.left] == codes[sure.right]
+
+    def by_source(records: np.ndarray) -> np.ndarray:
+        return np.bincount(codes[records], minlength=len(sources.names))
+
+    return rates_of_repeats(
+        by_source(sure.only(is_within).without_siblings(has_partner).left),
+        by_source(sure.only(~is_within).holds(len(codes))),
+        by_source(codes >= 0),
+        np.where(by_source(sources.exclusive > 0) > 0, RATE_IF_LINKING, 1),
+    )
+
+
+def _with_further_partners(across: _Pairs, has_partner: np.ndarray) -> np.ndarray:
+    """Namesakes all choose one partner at first. The rest pair off among themselves, as far as they are sure."""
+    across = across.only(across.odds > _SURE)
+    for _ in range(_MOST_NAMESAKES):
+        across = across.only(~has_partner[across.left] & ~has_partner[across.right])
+        has_partner = has_partner | across.mutually_best(len(has_partner)).holds(len(has_partner))
+    return has_partner
+
+
+def learn_repeats(
+    layout: Layout, sources: Sources, request: Request, executor: Threads, progress: Progress
+) -> tuple[dict[str, float], np.ndarray, np.ndarray]:
+    """The rate of each source that may repeat, by name. Then pairs of an earlier record and one that may repeat it.
+
+    Those are identical, or more likely than not are one entity at that rate.
+    """
+    codes, identical = sources.codes, layout.distinct_rows()
+    pairs = _likely_pairs(layout.without_sources(), request, executor, progress)
+    pairs = pairs.only((codes[pairs.left] | codes[pairs.right]) >= 0)
+    is_within = codes[pairs.left] == codes[pairs.right]
+    within, across = pairs.only(is_within & sources.may_repeat[pairs.left]), pairs.only(~is_within)
+
+    has_partner = across.mutually_best(len(codes)).holds(len(codes))
+    rates = _rates(pairs, has_partner, sources)
+    is_likely = within.odds + np.log(rates[codes[within.left]]) > 0
+    within = within.only(is_likely | (identical[within.left] == identical[within.right]))
+    within = within.without_siblings(_with_further_partners(across, has_partner))
+    learned = distinct(codes[sources.may_repeat])
+    return {sources.names[source]: float(rates[source]) for source in learned}, within.left, within.right

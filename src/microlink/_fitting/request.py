@@ -23,4 +23,3 @@ class Request:
     answers: tuple[np.ndarray, ...] = ()  # left rows, right rows, and whether each pair is a match
     start: np.ndarray | None = None  # labels by row from an earlier run
     model: Model | None = None  # to apply as it is, in place of a fit
-    may_repeat: np.ndarray | None = None  # by row: whether its source is only nearly duplicate-free

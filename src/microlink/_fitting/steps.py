@@ -1,18 +1,19 @@
 """The steps of `pipeline.py` that lead from encoded rows to a model: `block`, `with_groups` and `fit`."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
+from microlink._blocking.lists import merge_lists
 from microlink._fitting.groups import find_groups
 from microlink._fitting.layout import Layout, with_candidates, with_partners_together
 from microlink._fitting.nearness import Nearness, survey_values, with_the_group
 from microlink._fitting.pilot import bound_of
-from microlink._fitting.repeats import with_repeats_freed
 from microlink._fitting.request import Request
 from microlink._fitting.teaching import taught_by_answers
 from microlink._fitting.warm_up import WarmedUp, warm_up
-from microlink._kernels.arrays import inverse_of
+from microlink._kernels.arrays import Lists
 from microlink._likelihood.scoring import Noise
 from microlink._model.model import Model
 from microlink._sampling.plan import keep_edges
@@ -28,12 +29,20 @@ def for_chaperones_alone(target: Target) -> Target:
     return replace(target, records=replace(target.records, plan=no_lists), chaperone_moves=_CHAPERONE_MOVES_ALONE)
 
 
-def block(layout: Layout, request: Request, executor: Threads, progress: Progress) -> Layout:
-    """With candidates, and in the sampler's order."""
-    if request.may_repeat is not None and request.may_repeat.any():
-        layout = with_repeats_freed(layout, request, executor, progress)
+class Freed(NamedTuple):
+    """By record, once some may repeat another of their source."""
+
+    exclusive: np.ndarray
+    repeated: Lists  # those that each may repeat, or be repeated by
+
+
+def block(layout: Layout, freed: Freed | None, request: Request, executor: Threads, progress: Progress) -> Layout:
+    """With candidates, and in the sampler's order. Records are `freed` last, or lookalikes would fill their lists."""
     entities = np.arange(len(layout.codes)) if request.paper else layout.first_entities()
-    return with_partners_together(with_candidates(layout, entities, executor, progress), executor)
+    layout = with_candidates(layout, entities, executor, progress)
+    if freed is not None:
+        layout = replace(layout, exclusive=freed.exclusive, candidates=merge_lists(freed.repeated, layout.candidates))
+    return with_partners_together(layout, executor)
 
 
 def with_groups(
@@ -62,7 +71,8 @@ def fit(
         request = replace(request, distortion=np.append(request.distortion, np.nan))
     model, target, state = warm_up(layout, nearness, request, executor, lambda done: progress("Warming up", done))
     if request.answers and len(request.answers[0]) and not (request.paper or model.is_held):
-        record_of, (left, right, match) = inverse_of(layout.rows), request.answers
+        record_of, (left, right, match) = np.zeros(layout.rows.max() + 1, np.int32), request.answers
+        record_of[layout.rows] = np.arange(len(layout.rows))
         target, state = taught_by_answers(
             target, state, Noise(*state.noise), (record_of[left], record_of[right], match), True, executor, request.seed
         )

@@ -66,12 +66,12 @@ def alpha_for(leaders: np.ndarray) -> float:
 
 
 def _first_state(target: Target, model: BoundModel, copies: np.ndarray, start: np.ndarray | None) -> State:
-    """An earlier run's entities, or else near copies together where that is certain and allowed."""
+    """An earlier run's entities, or else the near `copies` together where that is certain."""
     state, records, n = starting_state(target), target.records, len(copies)
     if start is not None:
         state.leaders[:] = records.constraints.obeyed(leaders_of(start), records.exclusive)
     elif len(records.constraints.must_link) == 0:
-        later = np.flatnonzero((copies != np.arange(n)) & (records.exclusive == 0) & (records.exclusive[copies] == 0))
+        later = np.flatnonzero(copies != np.arange(n))
         later = later[model.scorer().pair_evidence(copies[later], later).sum(axis=1) > np.log(n) + CERTAIN]
         state.leaders[:] = neighbourhoods(n, copies[later], later, n)
     return state
@@ -159,9 +159,11 @@ def warm_up(
     bound = bound_to(model, draft)
     refits = _Refits(replace(draft), request, model, dependences, finds_dependences=not of_groups)
     del draft  # with what it has worked out
-    records = Records(bound, layout.exclusive, even_plan(*layout.candidates), request.constraints.among(layout.rows))
+    constraints = request.constraints.among(layout.rows)
+    records = Records(bound, layout.exclusive, even_plan(*layout.candidates), constraints, layout.repeats)
     target = make_target(records, layout.codes, request)
-    state = _first_state(target, bound, entities, None if request.start is None else request.start[layout.rows])
+    start = None if request.start is None else request.start[layout.rows]
+    state = _first_state(target, bound, layout.assigned(entities), start)
     # Given its group, a field that agrees is no evidence either.
     if not (request.paper or model.is_held) and layout.schema.group is None:
         _distrust_unknown_fields(layout, bound, Noise(*state.noise))

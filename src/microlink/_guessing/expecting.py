@@ -54,9 +54,13 @@ def _expected(name: list[Field], fields: list[Field], exclusive: np.ndarray) -> 
     )
 
 
-def expectations(fields: list[Field], exclusive: np.ndarray) -> list[Expected]:
-    """For each identifier, which names an entity by itself. Without one, for all the names together."""
+def expectations(fields: list[Field], exclusive: np.ndarray, rows: np.ndarray) -> list[Expected]:
+    """For each identifier, which names an entity by itself. Without one, for all the names together.
+
+    The `fields` are of these `rows` of the table.
+    """
     fields = comparable(fields)
     names = [field for field in fields if field.recipe.names]
     wholes = [[code] for code in having(names, *IDENTIFIERS)] or [names]
-    return list(filter(None, (_expected(name, fields, exclusive) for name in wholes if name)))
+    found = filter(None, (_expected(name, fields, exclusive) for name in wholes if name))
+    return [each._replace(together=each.together.among(rows), apart=each.apart.among(rows)) for each in found]

@@ -29,6 +29,10 @@ class Pairs(NamedTuple):
     def only(self, which: np.ndarray) -> "Pairs":
         return Pairs(*(side[which] for side in self))
 
+    def among(self, rows: np.ndarray) -> "Pairs":
+        """Numbered as in a table of which their own was these `rows`."""
+        return Pairs(rows[self.left], rows[self.right], self.owner)
+
     def showing(self, field: Field) -> "Pairs":
         """Those in which both rows have a value."""
         return self.only((field.codes[self.left] | field.codes[self.right]) >= 0)
@@ -42,7 +46,8 @@ class Pairs(NamedTuple):
 
     @property
     def owners(self) -> int:
-        return len(np.unique(self.owner))
+        """How many independent pairs they count for. One owner's count for a few, since its rows vary too."""
+        return int(np.minimum(np.unique(self.owner, return_counts=True)[1], MANY_ROWS).sum())
 
     @property
     def weights(self) -> np.ndarray:
@@ -139,8 +144,8 @@ class Lookalikes:
         by_chance = math.log(max(count * (count - 1) / 2, 1))
         self._beyond_chance = sum((evidence_in(field, rows) for field in fields), ties + ties.T - by_chance)
 
-    def without(self, judged: Field) -> Pairs:
+    def without(self, judged: Field | None) -> Pairs:
         """Found by the other fields, since any field agrees in the pairs that it has helped to choose."""
-        own = evidence_in(judged, self._rows) if judged.name in self._counted else 0
+        own = evidence_in(judged, self._rows) if judged and judged.name in self._counted else 0
         left, right = mutually_best((self._beyond_chance - own) * self._allowed)
         return Pairs.of(self._rows[left], self._rows[right])

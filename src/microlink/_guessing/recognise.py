@@ -89,6 +89,14 @@ class _Casting:
             if self.columns[place].heading_has("child"):
                 self.roles[place] = role_by_itself(self.columns[place], is_sought=True)
 
+    def find_contacts(self) -> None:
+        """One column of names, with emails or phones, is a list of those people, be they authors or agents."""
+        wordy = self.having("text", "title", "organisation", "description", *_NAMES)
+        if len(wordy) == 1 and wordy == self.open("text") and self.having("email", "phone"):
+            column = self.columns[wordy[0]]
+            if column.heading_has(SOMEONE_ELSE) and ROLES["full_name"].could_be(column):
+                self.roles[wordy[0]] = "full_name"
+
     def whole_names(self, short: list[int]) -> list[int]:
         """Columns of a few words that no heading explains, and that vary more than the `short` ones."""
         variety = max([MOST, *(self.columns[place].variety for place in short)])
@@ -192,6 +200,7 @@ def recognise(columns: list[Profile], alone: list[str], chosen: set[int]) -> lis
     """`alone` is each column's role by itself, or as the user has `chosen` it."""
     casting = _Casting(columns, list(alone), chosen)
     casting.find_children()
+    casting.find_contacts()
     casting.keep_one_of_each_name()
     casting.find_officers()
     casting.find_names()

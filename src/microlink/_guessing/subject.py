@@ -32,7 +32,7 @@ from microlink._guessing.pairs import Namesakes
 from microlink._guessing.redundant import cut_derived
 from microlink._guessing.sample import Sample
 from microlink._guessing.shares import MOST, SOME
-from microlink._guessing.translation import with_spellings_that_part_namesakes, with_translations_marked
+from microlink._guessing.translation import with_translations_marked
 from microlink._options.options import CUSTOM
 from microlink._tasks.threads import Threads
 
@@ -139,7 +139,6 @@ def _of_things(
     kept = kept | {field.name for field in names + payment}
     fields = without_row_fields(fields, sure, kept, told=bool(told))
     fields = with_translations_marked(_with_names(fields + sizes, names), sample)
-    fields = with_spellings_that_part_namesakes(fields, titles[0], sample)
     forms = [form for form in map(read, legal_form_recipes(titles)) if len(form.words) > 1]
     bag = read(bag_recipe(used(fields), titles, sample.sources.codes))
     return [bag] + [field if field.role.name == "street" else _witnessed(field, [bag]) for field in fields] + forms

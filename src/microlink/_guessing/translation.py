@@ -5,12 +5,11 @@ import polars as pl
 
 from microlink._columns.column import Field
 from microlink._columns.fields import translated
-from microlink._guessing.agreement import agreement
 from microlink._guessing.naming import comparable
 from microlink._guessing.pairs import NO_PAIRS, Namesakes, Pairs
 from microlink._guessing.sample import Sample
 from microlink._guessing.shares import SOME
-from microlink._kernels.arrays import neighbourhoods, row_labels
+from microlink._kernels.arrays import neighbourhoods
 
 
 def _counterparts(field: Field, pairs: Pairs, sources: np.ndarray) -> pl.DataFrame:
@@ -52,24 +51,6 @@ def with_translations_marked(fields: list[Field], sample: Sample) -> list[Field]
         return repeated["count"].sum() > SOME * len(pairs.left)
 
     return [field.having(translated=differs_by_source(field)) for field in fields]
-
-
-def with_spellings_that_part_namesakes(fields: list[Field], title: Field, sample: Sample) -> list[Field]:
-    """A column of a bag stays as it is spelt if some namesakes in a source share it, and that source may repeat.
-
-    Translated, it would join them. As it is, the fit learns that rows which spell it alike are seldom one entity.
-    """
-    if sample.sources.are_duplicate_free or not any(field.recipe.translated for field in fields):
-        return fields
-    first = row_labels([title.codes, sample.sources.codes])
-    later = np.flatnonzero((first != np.arange(len(first))) & (title.codes >= 0))
-    within = Pairs.of(first[later], later)
-
-    def is_shared(field: Field) -> bool:
-        found = agreement(field, within)
-        return found is not None and found.lasting > SOME
-
-    return [field.having(translated=field.recipe.translated and not is_shared(field)) for field in fields]
 
 
 def with_translations(fields: list[Field], sample: Sample) -> list[Field]:

@@ -73,5 +73,7 @@ def level_rarity(inverse_mass: float, copy: Spread, original: Spread) -> float:
 @inline
 def words_weight(cells: Cells, a: int, b: int, steps: int) -> float:
     """Likeness counts for less where strangers come close too, and never for more than a value's rarity allows."""
+    if a == b:
+        return cells.inverse_mass[a, EXACT]
     place = min(max(int(steps + 0.5 * (cells.crowding[a] + cells.crowding[b])), 0), len(cells.curve) - 1)
     return min(cells.curve[place], cells.inverse_mass[a, EXACT], cells.inverse_mass[b, EXACT])

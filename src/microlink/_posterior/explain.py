@@ -66,7 +66,11 @@ def _comparison(posterior: Posterior, field: int, codes: np.ndarray) -> str:
 
 def _prior_bits(posterior: Posterior, records: np.ndarray) -> float:
     first, second = posterior.exclusive[records]
-    return -math.inf if first and first == second else posterior.log_pair_odds() / math.log(2)
+    if first and first == second and records[0] != records[1]:
+        return -math.inf
+    return (posterior.log_pair_odds() - posterior.run.chains.target.records.repeats.cost_of_pair(*records)) / math.log(
+        2
+    )
 
 
 def explain(posterior: Posterior, left: int | str, right: int | str) -> Explanation:

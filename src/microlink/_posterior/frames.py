@@ -25,6 +25,7 @@ class Entities(NamedTuple):
     members: Lists
     confidence: np.ndarray  # by record
     values: np.ndarray  # entity x field: the likeliest code
+    row_counts: np.ndarray  # by entity, with copies
 
     @property
     def leaders(self) -> np.ndarray:
@@ -44,7 +45,7 @@ def estimate_entities(posterior: Posterior, cost_ratio: float, executor: Threads
         heads, likeliest = found.pop()
         values[number[heads]] = likeliest
     members = group(number, np.arange(n, dtype=np.int32), count)
-    return Entities(number, lasting_ids(by_row, run.ledger), members, confidence, values)
+    return Entities(number, lasting_ids(by_row, run.ledger), members, confidence, values, np.bincount(by_row))
 
 
 def row_ids(posterior: Posterior, entities: Entities) -> np.ndarray:
@@ -105,13 +106,13 @@ def entities_frame(posterior: Posterior, entities: Entities) -> Frame:
 
     def first_holders(field: int) -> np.ndarray:
         holders = np.flatnonzero(posterior.bound.codes[:, field] == entities.values[:, field][entities.number])
-        rows = np.full(len(order), len(run.rows), np.int32)
+        rows = np.full(len(order), run.frame.height, np.int32)
         np.minimum.at(rows, entities.number[holders], run.rows[holders])
         return rows
 
     def columns() -> Iterator[pl.Series]:
         yield pl.Series(spare_name(run.frame.columns, "entity_id"), entities.ids[order])
-        yield pl.Series(spare_name(run.frame.columns, "size"), np.diff(entities.members.starts)[order])
+        yield pl.Series(spare_name(run.frame.columns, "size"), entities.row_counts[order])
         yield pl.Series(spare_name(run.frame.columns, "confidence"), entities.confidence[entities.leaders[order]])
         for described in run.schema.columns:
             if described.name not in fields or run.findings.columns[described.name].derived_from:
@@ -125,7 +126,7 @@ def entities_frame(posterior: Posterior, entities: Entities) -> Frame:
 
 def unlisted_entities(entities: Entities, most_pairs: int) -> np.ndarray:
     """The largest entities, as many as must go for the rest to have at most `most_pairs` pairs within them."""
-    sizes = np.diff(entities.members.starts)
+    sizes = entities.row_counts
     if (sizes * (sizes - 1) // 2).sum() <= most_pairs:
         return np.zeros(0, np.int64)
     order = np.argsort(sizes, kind="stable")
@@ -148,7 +149,7 @@ def pairs_frame(
 
 def unsettled_frame(posterior: Posterior, entities: Entities) -> pl.DataFrame:
     run = posterior.run
-    rows = np.sort(run.rows[run.chains.unsettled]).astype(np.int64)
+    rows = np.flatnonzero(np.isin(posterior.record_of, run.chains.unsettled, kind="table"))
     unsettled = pl.DataFrame({"row": rows, "entity_id": row_ids(posterior, entities)[rows]})
     if run.options.id is None:
         return unsettled

@@ -69,8 +69,9 @@ def estimated(posterior: Posterior, cost_ratio: float, executor: Threads) -> Ite
 
 
 def _pairs(
-    number: int, pieces: Pieces, rows: np.ndarray, entities: np.ndarray, unlisted: np.ndarray, least: float
+    number: int, pieces: Pieces, rows: Lists, entities: np.ndarray, unlisted: np.ndarray, least: float
 ) -> tuple[np.ndarray, np.ndarray]:
+    """`rows` lists each record's own and those of its copies."""
     records = pieces.records.of(number)
     census = census_of(records, pieces.reference, pieces.seen)
     others, chance = affinities(census)
@@ -78,8 +79,9 @@ def _pairs(
     is_unlisted = np.isin(entity, unlisted)
     if is_unlisted.any():
         chance = np.where(is_unlisted[others.items] & (entity[others.items] == entity[others.owners()]), -1, chance)
-    *sides, chance = record_pairs(census, Affinity(others, chance), least, ~is_unlisted)
-    first, second = (rows[records[side]].astype(np.int64) for side in sides)
+    starts, by_block = rows.take(records[census.blocks.items])
+    census = census._replace(blocks=Lists(starts[census.blocks.starts], by_block.astype(np.int64)))
+    first, second, chance = record_pairs(census, Affinity(others, chance), least, ~is_unlisted)
     return np.minimum(first, second) << 32 | np.maximum(first, second), chance
 
 
@@ -90,6 +92,7 @@ def likely_pairs(
 
     `entities` is by record, and the pairs within the `unlisted` ones are left out.
     """
-    found = _over_pieces(posterior, executor, _pairs, posterior.run.rows, entities, unlisted, least)
+    rows = group(posterior.record_of, np.arange(len(posterior.record_of), dtype=np.int32), len(entities))
+    found = _over_pieces(posterior, executor, _pairs, rows, entities, unlisted, least)
     keys, chance = map(np.concatenate, zip(*found, strict=True))
     return keys, chance

@@ -4,7 +4,6 @@ from functools import cached_property
 
 import numpy as np
 
-from microlink._kernels.arrays import inverse_of
 from microlink._likelihood.bound import BoundScorer
 from microlink._likelihood.scoring import Noise
 from microlink._posterior.clusters import Census, census_of
@@ -24,7 +23,7 @@ class Posterior:
         self.kept = chains.kept_sweeps()
         self.reference, self.traces = chains.reference.leaders, chains.traces()
         self.diagnostics: Diagnostics = chains.diagnostics()
-        self.record_of = inverse_of(run.rows)  # by row of the table
+        self.record_of = run.record_of  # by row of the table
 
     def leaders(self, draw: int) -> np.ndarray:
         """Of one of the `kept` draws. Only that one is read."""

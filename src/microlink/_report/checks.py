@@ -5,9 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from microlink._columns.column import read_plain_field
 from microlink._columns.roles._role import Trait
-from microlink._kernels.arrays import links_in, row_labels
+from microlink._kernels.arrays import row_labels
 from microlink._likelihood.scoring import DETAIL, LIKENESS_STEPS, WORDS
 from microlink._likelihood.values import FAR, Comparer
 from microlink._posterior.evaluation import score_labels
@@ -25,7 +24,6 @@ _SAMPLED = 20_000  # cases, which give a share to under a hundredth
 _MANY_APART = 0.2  # of the rows that repeat an earlier one
 _MANY_CLOSE = 0.05  # of all rows
 _FEW_LINKED = 0.1  # of those
-_MANY_WITHIN = 0.03  # of all links; one in twenty can already cost a tenth of the F1
 _MOSTLY_NOISE = 0.5  # of the links, and of the information
 _LEAST_AGREEMENT = 0.88  # pairwise F1 between chains; it is above 0.9 wherever the answer is known to be good
 _NO_GAP = 0.1  # in likeness, between a row's fellow and its nearest outsider
@@ -154,21 +152,6 @@ def doubts_about_the_fit(posterior: Posterior, entities: Entities) -> list[str]:
         warnings += check(posterior, entities)
         release_memory()
     return warnings
-
-
-def links_within_sources(posterior: Posterior, entities: Entities) -> list[str]:
-    """The data cannot show that a source lists each entity once, so the user is prompted to say so."""
-    run, links = posterior.run, len(entities.number) - len(entities.ids)
-    if run.options.source is None or posterior.exclusive.any():
-        return []
-    sources = read_plain_field(run.frame[run.options.source]).codes[run.rows]
-    repeats = links_in(row_labels([entities.number, sources]))
-    if sources.max() < 1 or repeats < max(_ENOUGH_CASES, _MANY_WITHIN * links):
-        return []
-    return [
-        f"{counted(repeats, 'row')} are linked to another row of their own source, of {links:,} links in all. "
-        "If each source lists an entity once, or nearly, run `microlink link` instead: it is then more accurate."
-    ]
 
 
 def unlikely_answers(posterior: Posterior) -> tuple[list[dict[str, object]], list[str]]:

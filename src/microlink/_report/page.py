@@ -82,7 +82,7 @@ def page_for(posterior: Posterior, entities: Entities, summary: dict[str, Any]) 
         doubt.cells.extend(next(cells, ()) for _ in doubt.shown)
     truth, true_sizes = run.truth, None
     if truth is not None and (truth >= 0).all():
-        true_sizes = _shown_sizes(np.bincount(np.bincount(truth)))
+        true_sizes = _shown_sizes(np.bincount(np.bincount(truth[run.rows])))
     counter, charted = SizeCounter(posterior.reference), posterior.kept[:: len(posterior.kept) // _CHARTED + 1]
     return Page(
         summary=summary,

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from microlink._columns.sources import SELDOM
 from microlink._posterior.evaluation import calibration, error_rates, score_labels
 from microlink._posterior.frames import Entities, unlisted_entities
 from microlink._posterior.posterior import Posterior
 from microlink._posterior.ranges import Ranges
-from microlink._report.checks import doubts_about_the_fit, links_within_sources, unlikely_answers
+from microlink._report.checks import doubts_about_the_fit, unlikely_answers
 from microlink._report.columns import column_figures
 from microlink._report.subject import subject
 from microlink._report.words import counted
@@ -25,6 +26,7 @@ from microlink._tasks.threads import release_memory
 
 _SCORED_RECORDS = 1_000_000  # over all draws, for the posterior error rates
 _MANY_UNSETTLED = 0.01  # of the rows
+_SOURCES_NAMED = 8  # in a notice
 _LARGEST_RHAT = 99.0  # JSON has no infinity
 
 
@@ -38,28 +40,34 @@ def _entity_count(posterior: Posterior, entities: Entities, ranges: Ranges) -> d
     return figures
 
 
-def _expected(ranges: Ranges, is_paper: bool) -> dict[str, dict[str, float]]:
+def _expected(ranges: Ranges, is_paper: bool, has_links: bool) -> dict[str, dict[str, float | None]]:
+    """Without links, a run has seen nothing of how duplicates differ, and so cannot say how many it has missed."""
     return {
-        score: {name: round(end, 4) for name, end in figure._asdict().items() if not (is_paper and "range" in name)}
+        score: {
+            name: round(end, 4) if has_links else None
+            for name, end in figure._asdict().items()
+            if not (is_paper and "range" in name)
+        }
         for score, figure in zip(("precision", "recall"), ranges.of_scores(), strict=True)
     }
 
 
 def posterior_error_rates(posterior: Posterior, truth: np.ndarray) -> np.ndarray:
-    """FNR and FDR for evenly spaced draws."""
+    """FNR and FDR for evenly spaced draws. `truth` is by row."""
     known, count = truth >= 0, len(posterior.kept)
+    records = posterior.record_of[known]
     step = max(min(len(truth) * count // _SCORED_RECORDS, count // 20), 1)
-    return error_rates((posterior.leaders(number)[known] for number in range(0, count, step)), truth[known])
+    return error_rates((posterior.leaders(number)[records] for number in range(0, count, step)), truth[known])
 
 
 def _evaluation(posterior: Posterior, entities: Entities, pairs: pl.DataFrame, truth: np.ndarray) -> dict[str, Any]:
     """Records without a label are left out."""
     known = truth >= 0
     fnr, fdr = posterior_error_rates(posterior, truth).mean(axis=0).tolist()
-    left, right = (truth[posterior.record_of[pairs[side].to_numpy()]] for side in ("left_row", "right_row"))
+    left, right = (truth[pairs[side].to_numpy()] for side in ("left_row", "right_row"))
     labelled = (left >= 0) & (right >= 0)
     error, bins = calibration(pairs["probability"].to_numpy()[labelled], (left == right)[labelled])
-    return score_labels(entities.number[known], truth[known]) | {
+    return score_labels(entities.number[posterior.record_of[known]], truth[known]) | {
         "posterior_fnr": fnr,
         "posterior_fdr": fdr,
         "labelled_records": int(known.sum()),
@@ -96,9 +104,24 @@ def _on_the_unsettled(run: Run) -> tuple[list[str], list[str]]:
     return (said, []) if count > _MANY_UNSETTLED * run.frame.height else ([], said)
 
 
+def _on_repeats(run: Run) -> list[str]:
+    """Notices of the rows that are copies, and of the sources that were found to be otherwise than the verb said."""
+    notices, is_linking = [], run.options.nearly_duplicate_free
+    if len(run.copies.rows):
+        notices.append(
+            f"{counted(len(run.copies.rows), 'row')} only repeat another, as row {run.copies.rows[0]} does row "
+            f"{run.copies.originals[0]}. Each is in the entity of its original, and is no further evidence."
+        )
+    if names := [name for name, rate in run.findings.repeat_rates.items() if (rate < SELDOM) != is_linking]:
+        listed = ", ".join(names[:_SOURCES_NAMED]) + (", ..." if len(names) > _SOURCES_NAMED else "")
+        found = "freely, so their rows are linked to one another too" if is_linking else "seldom or never"
+        notices.append(f"These sources were found to repeat an entity {found}: {listed}.")
+    return notices
+
+
 def _warnings(posterior: Posterior, entities: Entities, run: Run) -> list[str]:
     options = run.options
-    warnings = run.findings.alerts + run.findings.warnings + links_within_sources(posterior, entities)
+    warnings = run.findings.alerts + run.findings.warnings
     if not run.chains.converged:
         warnings.append(_convergence_warning(posterior))
     warnings += _on_the_unsettled(run)[0]
@@ -130,8 +153,10 @@ def summarise(
     summary = {
         "format_version": FORMAT_VERSION,
         "records": run.frame.height,
+        "copies": len(run.copies.rows),
+        "repeat_rates": {name: round(rate, 4) for name, rate in run.findings.repeat_rates.items()},
         "entities": _entity_count(posterior, entities, ranges),
-        "expected": _expected(ranges, options.paper),
+        "expected": _expected(ranges, options.paper, len(entities.ids) < len(entities.number)),
         **subject(posterior, entities),
         "diagnostics": {
             "rhat": round(min(found.rhat, _LARGEST_RHAT), 4),
@@ -148,7 +173,7 @@ def summarise(
             "stored_draws": len(posterior.kept),
         },
         "warnings": doubts + _warnings(posterior, entities, run) + second_look,
-        "notices": run.findings.notices + _on_the_unsettled(run)[1],
+        "notices": run.findings.notices + _on_repeats(run) + _on_the_unsettled(run)[1],
         "inputs": run.findings.inputs,
         "fields": column_figures(posterior, entities),
         "settings": _finite(run.settings()),
@@ -161,7 +186,7 @@ def summarise(
     if run.audit is not None:
         summary["earlier_audit" if run.audit.get("outdated") else "audit"] = run.audit
     if (truth := posterior.run.truth) is not None and (truth >= 0).any():
-        summary["evaluation"] = _evaluation(posterior, entities, pairs, truth[run.rows])
+        summary["evaluation"] = _evaluation(posterior, entities, pairs, truth)
     elif truth is not None:
         summary["warnings"].append(f"--truth {options.truth} is empty in every row, so nothing was scored.")
     return summary

@@ -25,6 +25,9 @@ def span(share: dict[str, float]) -> str:
 
 
 def on_the_grouping(summary: dict[str, Any]) -> str:
+    if summary["expected"]["recall"]["mean"] is None:
+        but = " but copies to their originals" if summary["copies"] else ""
+        return f"The best single grouping links no rows{but}, so the run cannot say how many duplicates it has missed."
     precision, recall = (f"{each['mean']:.1%} ({span(each)})" for each in summary["expected"].values())
     return (
         f"The best single grouping has {counted(summary['entities']['estimate'], 'entity', 'entities')}, "

@@ -68,15 +68,17 @@ def totals_of(sizes: np.ndarray) -> tuple[int, int]:
     return int(np.count_nonzero(sizes)), int(sizes @ (sizes - 1))
 
 
-def carried_plan(plan: AuditPlan, now: np.ndarray, entities: np.ndarray) -> AuditPlan | None:
+def carried_plan(plan: AuditPlan, now: np.ndarray, entities: np.ndarray, originals: np.ndarray) -> AuditPlan | None:
     """The audit of the rows that are left, of which those drawn are still a random sample. None if none of them is.
 
     `now` is each old row's number now, or -1, and `entities` its entity before. Where a row that was to be asked
-    about has gone, another of its entity takes its place.
+    about has gone, another of its entity takes its place. Only the `originals`, in rising order, are audited.
     """
-    # Later rows came after the draw.
-    now, entities = now[: plan.table_rows], np.unique(entities[: plan.table_rows], return_inverse=True)[1]
-    sizes, left = np.bincount(entities), np.flatnonzero(now >= 0)
+    audited, entities = (
+        originals[: plan.table_rows],
+        np.unique(entities, return_inverse=True)[1],
+    )  # later rows came since
+    sizes, left = np.bincount(entities[audited], minlength=entities.max() + 1), audited[now[audited] >= 0]
     members = group(entities[left], left, len(sizes))
     lost = (sizes - np.diff(members.starts)).tolist()
 

@@ -23,6 +23,7 @@ class Findings:
     fitted_records: int  # how large the table was when rarity was counted
     file_column: str | None = None
     translations: dict[str, dict[str, str]] = field(default_factory=dict)  # by field: what values stand for
+    repeat_rates: dict[str, float] = field(default_factory=dict)  # by source, where they were learned
     candidate_coverage: float | None = None
     notices: list[str] = field(default_factory=list)  # of what the last update or review did
     alerts: list[str] = field(default_factory=list)  # its warnings, which the next one does not repeat

@@ -11,7 +11,6 @@ import polars as pl
 from microlink._columns.column import label_codes
 from microlink._columns.schema import Schema
 from microlink._fitting.pilot import bound_of
-from microlink._kernels.arrays import inverse_of
 from microlink._likelihood.bound import BoundModel
 from microlink._model.model import Model
 from microlink._options.options import Options
@@ -81,6 +80,30 @@ class Provenance(NamedTuple):
         return self._replace(audience=self.audience & audience, later_work=later_work)
 
 
+class Copies(NamedTuple):
+    """The rows that only repeat another, and so have no record."""
+
+    rows: np.ndarray  # rising
+    originals: np.ndarray  # rows too
+
+    @classmethod
+    def of(cls, originals: np.ndarray) -> "Copies":
+        """From each row's original, which may be itself."""
+        rows = np.flatnonzero(originals != np.arange(len(originals))).astype(np.int32)
+        return cls(rows, originals[rows].astype(np.int32))
+
+
+NO_COPIES = Copies.of(np.zeros(0, np.int32))
+
+
+def records_by_row(rows: np.ndarray, copies: Copies) -> np.ndarray:
+    """`rows` is by record. A copy has its original's."""
+    records = np.empty(len(rows) + len(copies.rows), np.int32)
+    records[rows] = np.arange(len(rows), dtype=np.int32)
+    records[copies.rows] = records[copies.originals]
+    return records
+
+
 @dataclass
 class Run:
     frame: Frame
@@ -94,6 +117,7 @@ class Run:
     answers: Answers = NO_ANSWERS
     implied: Answers = NO_ANSWERS  # a row that was answered for its entity, and each row that follows it
     waiting: Answers = NO_ANSWERS  # given on the page, and not yet taken in
+    copies: Copies = NO_COPIES
     ledger: Ledger | None = None
     written: dict[str, Ledger] = field(default_factory=dict)  # what folders hold of it, by their runs' identities
     audit: dict[str, Any] | None = None  # what summary.json says of the last audit
@@ -118,8 +142,12 @@ class Run:
         """By row."""
         return None if self.options.truth is None else label_codes(self.frame[self.options.truth])
 
+    @cached_property
+    def record_of(self) -> np.ndarray:
+        return records_by_row(self.rows, self.copies)
+
     def exclusive_by_row(self) -> np.ndarray:
-        return self.chains.target.records.exclusive[inverse_of(self.rows)]
+        return self.chains.target.records.exclusive[self.record_of]
 
     def choices(self) -> Options:
         """The options that would make the same choices again."""

@@ -23,6 +23,13 @@ class Constraints(NamedTuple):
         """The finest partition that is allowed."""
         return self.must_link.copy() if len(self.must_link) else np.arange(records, dtype=np.int32)
 
+    def names(self, records: int) -> np.ndarray:
+        """By record: whether anything is known of it."""
+        if len(self.must_link) == 0:
+            return np.zeros(records, bool)
+        is_labelled = (self.label >= 0).any(axis=1) if len(self.label) else False
+        return (self.size > 1) | (np.diff(self.cannot_link.starts) > 0) | is_labelled
+
     def among(self, rows: np.ndarray) -> "Constraints":
         """For some records, renumbered. They must hold their blocks whole."""
         if len(self.must_link) == 0:

@@ -12,7 +12,8 @@ from microlink._sampling.sweeper import Records
 def part_of(records: Records, rows: np.ndarray, *, own_values: bool = False) -> tuple[Records, np.ndarray]:
     """Some records, which must be in rising order, without their candidates elsewhere. Also the edges that are kept."""
     likelihood, (plan, edges) = records.likelihood.subset(rows, own_values=own_values), restrict(records.plan, rows)
-    return Records(likelihood, records.exclusive[rows], plan, records.constraints.among(rows)), edges
+    known = records.constraints.among(rows), records.repeats.among(rows)
+    return Records(likelihood, records.exclusive[rows], plan, *known), edges
 
 
 def ever_together(reference: np.ndarray, seen: Seen) -> np.ndarray:

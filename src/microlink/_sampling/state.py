@@ -12,6 +12,7 @@ import numpy as np
 from microlink._kernels.jit import call_address, helper, inline, kernel
 from microlink._kernels.random import scramble
 from microlink._sampling.constraints import Constraints, allows
+from microlink._sampling.repeats import Repeats, cost_of_repeats
 from microlink.priors._weights import Weights, count_cluster
 
 
@@ -59,6 +60,7 @@ class Walk(NamedTuple):
     weights: Weights
     exclusive: np.ndarray  # by record: its duplicate-free source counted from 1, or 0
     constraints: Constraints
+    repeats: Repeats
     function: int  # this and the next are the `Scorer`'s
     address: int
     epoch: int  # how often the noise has changed
@@ -70,7 +72,7 @@ class Walk(NamedTuple):
 
 @helper
 def score_of(walk: Walk, members: np.ndarray, count: int) -> float:
-    """The log likelihood ratio of these records as one cluster; -inf if sources or answers forbid it."""
+    """The log likelihood ratio of these records as one cluster, less the cost of its repeats. -inf if forbidden."""
     if len(walk.constraints.must_link) and not allows(walk.constraints, members, count):
         return -math.inf
     if count < 2:
@@ -86,8 +88,8 @@ def score_of(walk: Walk, members: np.ndarray, count: int) -> float:
     slot = key & np.uint64(len(memory.keys) - 1)
     walk.work[0] += count  # even if it is remembered, or a resumed run would count more than an unbroken one
     if memory.keys[slot] != key:
-        memory.scores[slot] = call_address(walk.function, walk.address, np.int64(members.ctypes.data), count)
-        memory.keys[slot] = key
+        ratio = call_address(walk.function, walk.address, np.int64(members.ctypes.data), count)
+        memory.keys[slot], memory.scores[slot] = key, ratio - cost_of_repeats(walk.repeats, members, count)
     return memory.scores[slot]
 
 

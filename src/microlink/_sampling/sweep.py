@@ -16,6 +16,7 @@ from microlink._sampling.moves.jump import Jumps, jump
 from microlink._sampling.moves.regroup import regroup
 from microlink._sampling.moves.split_merge import merge, merge_gain, split_merge
 from microlink._sampling.moves.swap import swap
+from microlink._sampling.moves.trade import trade
 from microlink._sampling.state import Walk
 
 # What every record does: hop, or in warm-up be offered its short list or all its candidates.
@@ -85,6 +86,8 @@ def sweep(
         elif visited or point < 1.0:
             stop = end if visit == FULL_VISIT or point < 1.0 else start + short
             peaks = survey.peak_chance[start : stop if noting else start]
+            for _ in range(stop - start if walk.exclusive[record] > 0 and stop - start > 1 else 0):
+                trade(walk, record, plan.partners[start:stop], peaks)
             moving, alone = gibbs(walk, record, plan.partners[start:stop], peaks)
             if noting:
                 survey.doubt[record, MOVING] = np.fmax(survey.doubt[record, MOVING], moving)

@@ -11,6 +11,7 @@ from microlink._sampling.likelihood import Arrays, Likelihood
 from microlink._sampling.moves.chaperones import PairProposal
 from microlink._sampling.moves.jump import NO_JUMPS, Jumps
 from microlink._sampling.plan import empty_survey
+from microlink._sampling.repeats import NO_REPEATS, Repeats
 from microlink._sampling.state import (
     Memory,
     Partition,
@@ -40,6 +41,7 @@ class Records:
     exclusive: np.ndarray  # by record: its duplicate-free source counted from 1, or 0
     plan: Plan
     constraints: Constraints = NO_CONSTRAINTS
+    repeats: Repeats = NO_REPEATS
 
 
 class Phase(NamedTuple):
@@ -66,6 +68,7 @@ class Sweeper:
         self._exclusive = np.array(records.exclusive, np.int32)
         block, size, apart, label = records.constraints
         self._constraints = Constraints(block.copy(), size.copy(), writable(apart), label.copy())
+        self._repeats = writable(records.repeats)
         self._epoch = 1
         self._memory = Memory(np.zeros(_REMEMBERED, np.uint64), np.empty(_REMEMBERED))
         self._scratch = empty_scratch(n)
@@ -86,7 +89,9 @@ class Sweeper:
     def walk(self, weights: Weights, rng: np.ndarray) -> Walk:
         """It is good until the noise changes."""
         scoring = self.scorer.function, self.scorer.address, self._epoch, np.zeros(1, np.int64), self._memory
-        return Walk(self.partition, weights, self._exclusive, self._constraints, *scoring, rng, self._scratch)
+        return Walk(
+            self.partition, weights, self._exclusive, self._constraints, self._repeats, *scoring, rng, self._scratch
+        )
 
     def move(
         self,

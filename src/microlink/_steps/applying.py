@@ -101,10 +101,11 @@ def check_suits(model: Model, names: list[str], options: Options) -> None:
 
 def schema_for_rows(model: Model, sources: Sources, options: Options) -> Schema:
     """A model of duplicate-free sources links on a faint likeness, which only rivals keep in check."""
-    if model.schema.across_sources and not sources.are_duplicate_free:
+    could_be_across = sources._replace(exclusive=sources.exclusive + sources.may_repeat).are_duplicate_free
+    if model.schema.has_bag and model.schema.across_sources and not could_be_across:
         raise InputError(
-            f"The model in {options.model} was fitted on sources that hold an entity once. Say which of these do, "
-            "with `microlink link` or `microlink resolve --duplicate-free`."
+            f"The model in {options.model} was fitted on sources that hold an entity once. Give several such files, "
+            "or name their column with --source."
         )
     return replace(model.schema.without_group(), across_sources=sources.are_duplicate_free)
 

@@ -20,9 +20,11 @@ from microlink._options.options import Options
 from microlink._review.answers import constraints_for
 from microlink._run.findings import Findings, describe_columns
 from microlink._run.run import NO_ANSWERS
+from microlink._sampling.constraints import Constraints
 from microlink._steps.applying import check_suits, on_empty_fields, refuse_misfits, schema_for_rows
 from microlink._steps.reading import Job
 from microlink._system.errors import InputError
+from microlink._tables.filed import from_columns, gathered
 from microlink._tables.read import Table
 from microlink._tables.write_xlsx import check_fits_xlsx
 from microlink._tasks.threads import Threads
@@ -37,6 +39,12 @@ class Opened(NamedTuple):
     names: list[str]  # the columns that may be evidence
     sample: Sample
     warnings: list[str]
+
+    def among(self, rows: np.ndarray, job: Job) -> "Opened":
+        table, sources = job.table, self.sources.among(rows)
+        frame = from_columns((gathered(table.frame[name], rows) for name in self.names), table.frame)
+        reader = Reader(frame, table.files[rows], table.inputs, job.options, self.reader.executor)
+        return self._replace(reader=reader, sources=sources, sample=Sample(reader.frame, self.names, sources))
 
 
 def opened_table(job: Job, executor: Threads) -> Opened:
@@ -65,13 +73,13 @@ def schema_of(job: Job, opened: Opened) -> Schema:
     return schema_for_rows(job.model, opened.sources, job.options)
 
 
-def _check_comparable(table: Table, fields: list[Field]) -> None:
-    if table.files.max() == 0:
+def _check_comparable(table: Table, files: np.ndarray, fields: list[Field]) -> None:
+    if files.max() == 0:
         return
-    holding = [set(np.unique(table.files[field.codes >= 0]).tolist()) for field in fields if not field.recipe.is_bag]
+    holding = [set(np.unique(files[field.codes >= 0]).tolist()) for field in fields if not field.recipe.is_bag]
     for number, described in enumerate(table.inputs):
-        if not any(number in files and len(files) > 1 for files in holding):
-            own = [field.name for field, files in zip(fields[-len(holding) :], holding, strict=True) if number in files]
+        if number in files and not any(number in some and len(some) > 1 for some in holding):
+            own = [field.name for field, some in zip(fields[-len(holding) :], holding, strict=True) if number in some]
             raise InputError(
                 f"{described['name']} has nothing to compare with the other inputs: no column of theirs lines up with "
                 f"its {', '.join(own[:8]) or 'empty columns'}. Say which are the same with --same THEIRS=OURS."
@@ -81,7 +89,7 @@ def _check_comparable(table: Table, fields: list[Field]) -> None:
 def findings_of(job: Job, opened: Opened, schema: Schema, fields: list[Field]) -> Findings:
     table, warnings = job.table, list(opened.warnings)
     if job.refit is None:
-        _check_comparable(table, fields)
+        _check_comparable(table, opened.reader.files, fields)
     if job.model is not None and job.refit is None:
         refuse_misfits(fields, job.options)
         warnings += on_empty_fields(schema, fields, job.options)
@@ -115,7 +123,12 @@ def _distortion(schema: Schema, options: Options) -> np.ndarray:
     )
 
 
-def request_for(job: Job, schema: Schema, sources: Sources) -> Request:
+def constraints_of(job: Job) -> Constraints:
+    implied = NO_ANSWERS if job.refit is None else job.refit.implied
+    return constraints_for(job.answers, job.table.frame, job.options, implied)
+
+
+def request_for(job: Job, schema: Schema, constraints: Constraints) -> Request:
     options, model, refit = job.options, job.model, job.refit
     parameters = options.prior_parameters | ({} if model is None else model.prior)
     request = Request(
@@ -127,13 +140,10 @@ def request_for(job: Job, schema: Schema, sources: Sources) -> Request:
         chaperones_alone=options.sampler == "chaperones",
         seed=options.seed,
         dependences=None if options.depends_on is None else dependences_from(options.depends_on, schema),
-        constraints=constraints_for(
-            job.answers, job.table.frame, options, NO_ANSWERS if refit is None else refit.implied
-        ),
+        constraints=constraints,
         answers=job.answers,
         start=None if refit is None else refit.entities,
         model=model,
-        may_repeat=sources.may_repeat,
     )
     request.prior._for_kernels(job.table.frame.height)  # which refuses a prior that no posterior can have
     return request

@@ -10,9 +10,17 @@ import polars as pl
 from microlink._fitting.warm_up import WarmedUp
 from microlink._guessing.expecting import Expected
 from microlink._guessing.shares import MOST
-from microlink._kernels.arrays import inverse_of
 from microlink._run.findings import Findings
+from microlink._run.run import Copies, records_by_row
 from microlink._steps.reading import Job
+
+
+class Read(NamedTuple):
+    """What is kept of a reading while its records are fitted."""
+
+    findings: Findings
+    copies: Copies
+    expected: list[Expected]
 
 
 class Attempt(NamedTuple):
@@ -22,12 +30,13 @@ class Attempt(NamedTuple):
     rows: np.ndarray  # the table's row for each record
     vocabulary: list[pl.Series]
     findings: Findings
+    copies: Copies
     expected: list[Expected]
 
     @property
     def entities(self) -> np.ndarray:
         """By row, as the pilot left them."""
-        return self.fitted.reference.leaders[inverse_of(self.rows)]
+        return self.fitted.reference.leaders[records_by_row(self.rows, self.copies)]
 
 
 def best_attempt(job: Job, attempt: Callable[[Job], Attempt]) -> Attempt:

@@ -15,11 +15,12 @@ from microlink._model.as_json import Functions, model_data, model_from
 from microlink._model.binding import Frequencies, bind, frequencies_of
 from microlink._options.settings import make_options
 from microlink._run.findings import ColumnFinding, Findings
-from microlink._run.run import Answers, Run
+from microlink._run.run import NO_COPIES, Answers, Copies, Run
 from microlink._sampling.chains import Chains
 from microlink._sampling.constraints import Constraints
 from microlink._sampling.moves.chaperones import PairProposal
 from microlink._sampling.moves.jump import Jumps
+from microlink._sampling.repeats import NO_REPEATS, Repeats
 from microlink._sampling.sampler import State, Target
 from microlink._sampling.starting import start_sampling
 from microlink._sampling.sweep import Plan
@@ -45,6 +46,7 @@ _NAMES: dict[Any, tuple[str, ...]] = {
     NoisePrior: ("noise_prior.weights", "noise_prior.held", "noise_prior.fixed_distortion", "noise_prior.most_fresh"),
     KernelPrior: ("prior.start", "prior.hyperparameters", "prior.size_weights"),
     Answers: ("answer.left_row", "answer.right_row", "answer.match"),
+    Repeats: ("record.source", "record.repeat_cost"),
     Lists: ("known.first_apart", "known.apart"),
     Plan: (
         "tuning.first_candidate",
@@ -104,6 +106,10 @@ def model_arrays(run: Run) -> tuple[dict[str, Any], Arrays]:
     }
     if len(run.implied.match):
         arrays["answer.implied"] = np.array([run.implied.left, run.implied.right])
+    if len(run.copies.rows):
+        arrays["row.copies"] = np.array(run.copies)
+    if len(records.repeats.source):
+        arrays |= named(records.repeats)
     if isinstance(run.model.noise, NoisePrior):
         arrays |= named(run.model.noise)
     groups = (
@@ -126,8 +132,9 @@ def run_from(about: dict[str, Any], arrays: Arrays, frame: Frame, comparisons: F
     constraints = Constraints(
         arrays["known.block"], arrays["known.block_size"], group_from(Lists, arrays), arrays["known.label"]
     )
+    repeats = group_from(Repeats, arrays) if "record.source" in arrays else NO_REPEATS
     target = Target(
-        Records(bound, arrays["record.duplicate_free_source"], group_from(Plan, arrays), constraints),
+        Records(bound, arrays["record.duplicate_free_source"], group_from(Plan, arrays), constraints, repeats),
         group_from(KernelPrior, arrays),
         arrays["source.records"],
         group_from(PairProposal, arrays),
@@ -153,6 +160,7 @@ def run_from(about: dict[str, Any], arrays: Arrays, frame: Frame, comparisons: F
         vocabulary,
         answers,
         Answers(typical, following, np.ones(len(typical), bool)),
+        copies=Copies(*arrays.get("row.copies", NO_COPIES)),
         audit=about["audit"],
     )
     check_run(run)

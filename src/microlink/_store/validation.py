@@ -147,7 +147,7 @@ def _check_constraints(constraints: Constraints, n: int) -> None:
 
 
 def check_run(run: Run) -> None:
-    target, n, fields = run.chains.target, run.frame.height, len(run.schema.fields)
+    target, n, height, fields = run.chains.target, len(run.rows), run.frame.height, len(run.schema.fields)
     plan, pairs, exclusive = target.records.plan, target.pairs, target.records.exclusive
     _check_model(run.bound, n, fields)
     if isinstance(run.bound.noise, NoisePrior):
@@ -156,8 +156,12 @@ def check_run(run: Run) -> None:
         _check_noise(run.bound.noise, fields)
     _require(sum(map(len, run.vocabulary)) == len(run.bound.values.alphabet), "values")
     _check_constraints(target.records.constraints, n)
-    _require(np.array_equal(np.sort(run.rows), np.arange(n)) and run.files.shape == (n,), "rows")
-    _require(all(_within(rows, 0, n) for rows in (*run.answers[:2], *run.implied[:2])), "answers")
+    _require(np.array_equal(np.sort(np.append(run.rows, run.copies.rows)), np.arange(height)), "rows")
+    _require(run.files.shape == (height,) and np.isin(run.copies.originals, run.rows).all(), "rows")
+    source, cost = target.records.repeats
+    _require(_shaped(source, np.int32, len(cost) and n) and _shaped(cost, float, len(source)), "sources")
+    _require(_between(cost, 0), "sources")
+    _require(all(_within(rows, 0, height) for rows in (*run.answers[:2], *run.implied[:2])), "answers")
     _require(_shaped(exclusive, np.int32, n) and _within(exclusive, 0, n + 1), "sources")
     _require(
         len(target.source_records) == 0 or np.array_equal(target.source_records, np.bincount(exclusive)), "sources"

@@ -12,7 +12,6 @@ from microlink._columns.fields import read_fields
 from microlink._columns.known import Known
 from microlink._columns.reader import Reader
 from microlink._columns.roles.group import GROUP
-from microlink._kernels.arrays import inverse_of
 from microlink._likelihood.bound import BoundModel
 from microlink._likelihood.values import Values, join_values
 from microlink._run.run import Run
@@ -40,9 +39,9 @@ class Binder:
         self.first, self._usual = self._known.first, usual_agreements(run.bound.cells)
         self._masses, self._crowding = map(self._typical, (run.bound.cells.inverse_mass, run.bound.cells.crowding))
         if run.findings.is_stale:  # a stored value is also known by what its rows read as today, such as 1000g for 1kg
-            reader, record_of = Reader(run.frame, run.files, run.findings.inputs, run.options), inverse_of(run.rows)
+            reader = Reader(run.frame, run.files, run.findings.inputs, run.options)
             for place, field in enumerate(read_fields(run.schema, reader, self._known)):
-                self._known.add_spellings(place, field, run.bound.codes[record_of, place])
+                self._known.add_spellings(place, field, run.bound.codes[run.record_of, place])
 
     def _typical(self, by_value: np.ndarray) -> np.ndarray:
         """By field: the median of its rarest values."""
@@ -74,7 +73,7 @@ class Binder:
         """For each stored row and its row of `frame`, by field: how far their cells speak for one entity."""
         count, run = len(stored_rows), self._run
         new = self.read(frame, np.zeros(count, np.int32), [described])
-        scorer = self.beside(np.argsort(run.rows)[stored_rows], new).scorer(run.chains.states[0].noise)
+        scorer = self.beside(run.record_of[stored_rows], new).scorer(run.chains.states[0].noise)
         return scorer.pair_evidence(np.arange(count), count + np.arange(count))
 
     def beside(self, records: np.ndarray, new: Newcomers) -> BoundModel:

@@ -10,9 +10,10 @@ from microlink._fitting.warm_up import mixed_in_chaperone_moves
 from microlink._kernels.arrays import Lists, group, offsets
 from microlink._kernels.random import generator
 from microlink._likelihood.bound import BoundModel
-from microlink._run.run import Run
+from microlink._run.run import Copies, Run
 from microlink._sampling.constraints import Constraints
 from microlink._sampling.moves.chaperones import pair_proposal
+from microlink._sampling.repeats import Repeats
 from microlink._sampling.sweeper import Records
 from microlink._tables.filed import take_rows
 from microlink._updating.binder import Binder
@@ -41,13 +42,22 @@ def _partners(model: BoundModel, run: Run, exclusive: np.ndarray, new: np.ndarra
     return left[kept], right[kept]
 
 
-def extended(run: Run, edit: Edit, exclusive: np.ndarray, constraints: Constraints) -> Run | None:
-    """`exclusive` and `constraints` are by row of the new table. None if the edit reaches too far."""
-    table, new_rows = edit.table, np.flatnonzero(edit.changed)
+def _lasting_copies(copies: Copies, row_now: np.ndarray, constraints: Constraints, rows: int) -> Copies:
+    """In the new table of so many `rows`. One that has lost its original, or that a rule now names, needs a record."""
+    now = Copies(*(row_now[side].astype(np.int32) for side in copies))
+    lasts = ((now.rows | now.originals) >= 0) & ~constraints.names(rows)[now.rows]
+    return Copies(now.rows[lasts], now.originals[lasts])
+
+
+def extended(run: Run, edit: Edit, exclusive: np.ndarray, repeats: Repeats, constraints: Constraints) -> Run | None:
+    """The last three are by row of the new table. None if the edit reaches too far."""
+    table = edit.table
     row_now = np.full(run.frame.height, -1)
     row_now[edit.was[~edit.changed]] = np.flatnonzero(~edit.changed)
     kept = np.flatnonzero(row_now[run.rows] >= 0)
-    rows, now = np.append(row_now[run.rows[kept]], new_rows).astype(np.int32), np.full(run.frame.height, -1)
+    copies = _lasting_copies(run.copies, row_now, constraints, table.frame.height)
+    new_rows = np.setdiff1d(np.arange(table.frame.height), np.append(row_now[run.rows[kept]], copies.rows), True)
+    rows, now = np.append(row_now[run.rows[kept]], new_rows).astype(np.int32), np.full(len(run.rows), -1)
     now[kept], n = np.arange(len(kept)), len(rows)
 
     newcomers = Binder(run).read(take_rows(table.frame, new_rows), table.files[new_rows], table.inputs)
@@ -73,7 +83,7 @@ def extended(run: Run, edit: Edit, exclusive: np.ndarray, constraints: Constrain
     before = run.chains.target
     target = replace(
         before,
-        records=Records(model, exclusive, before.records.plan, constraints),
+        records=Records(model, exclusive, before.records.plan, constraints, repeats.among(rows)),
         source_records=np.bincount(exclusive) if len(before.source_records) else before.source_records,
         pairs=pair_proposal(model.codes, _CHAPERONE_SETS, generator("chaperones")),
         chaperone_moves=mixed_in_chaperone_moves(n),
@@ -82,5 +92,12 @@ def extended(run: Run, edit: Edit, exclusive: np.ndarray, constraints: Constrain
     chains = to_solve(run.chains, target, change, region)
     vocabulary = [words[start:end] for start, end in zip(first, first[1:], strict=False)]
     return replace(
-        run, frame=table.frame, files=table.files, findings=findings, rows=rows, chains=chains, vocabulary=vocabulary
+        run,
+        frame=table.frame,
+        files=table.files,
+        findings=findings,
+        rows=rows,
+        chains=chains,
+        vocabulary=vocabulary,
+        copies=copies,
     )

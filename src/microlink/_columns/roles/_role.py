@@ -11,6 +11,7 @@ import polars as pl
 from microlink._columns.cleaning import DistinctCells, clean_text
 from microlink._columns.profile import Profile
 from microlink._likelihood.values import LevelRule
+from microlink._system.trained import TRAINED
 
 
 class Scope(Enum):
@@ -54,12 +55,18 @@ class Belief(NamedTuple):
     moved: float | None = 0.2  # `fresh` where the parent column differs; None if that makes no difference
 
 
+def trained(role: str, *, firmness: float = 0.0, moved: float | None = Belief().moved) -> Belief:
+    """How the cells of a role differ in labelled tables. One that too few of those have gets the defaults."""
+    seen = TRAINED["noise"].get(role, Belief()._asdict())
+    return Belief(seen["fresh"], firmness, tuple(seen["levels"]), moved)
+
+
 # Twins differ in a given name alone, and namesakes in a birth date alone. No table can tell them from
 # duplicates with a wholly wrong cell, so the belief that such cells are rare has to outweigh dozens of links.
 RARELY = 0.004  # the share of such cells
 FIRM = 300.0  # the links that the belief is worth
 AS_LEARNED = Belief(fresh=0.2, levels=(4, 0.7, 0.5, 0.5, 0.3, 0.2, 0.2, 0.2))
-PART_OF_AN_ADDRESS = Belief(fresh=0.02, moved=0.6)
+MOVED = 0.6  # `Belief.moved` in an address
 
 
 def never(_: Profile) -> bool:

@@ -5,7 +5,7 @@ import polars as pl
 
 from microlink._columns.cleaning import DistinctCells, clean_number
 from microlink._columns.numbers import CURRENCY
-from microlink._columns.roles._role import Belief, Role, Scope, Trait
+from microlink._columns.roles._role import Role, Scope, Trait, trained
 from microlink._columns.roles.number import in_steps
 from microlink._columns.spelling import edits_between, is_transposition
 from microlink._likelihood.values import FAR, MAGNITUDE, LevelRule, load_comparing
@@ -40,6 +40,6 @@ AMOUNT = Role(
     must_be=lambda column: column.kind == "number" and column.share(_MONEY) > 0.6,
     scope=Scope.ROW,
     traits=Trait.IN_STEPS,
-    noise=Belief(0.1, 0, (8, 0.5, 0.3, 0.2, 0.7, 0.4, 0.3)),
+    noise=trained("amount"),
     numbers=in_steps,
 )

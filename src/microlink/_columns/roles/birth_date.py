@@ -5,14 +5,14 @@ import polars as pl
 
 from microlink._columns.cleaning import clean_date
 from microlink._columns.dates import day_numbers
-from microlink._columns.roles._role import FIRM, RARELY, Belief, Role, Scope, Trait
+from microlink._columns.roles._role import FIRM, Role, Scope, Trait, trained
 from microlink._columns.roles.date import DATE_LEVELS, SLIP, SWAPPED, date_level
 from microlink._columns.spelling import is_transposition
 from microlink._likelihood.values import FAR, MAGNITUDE, LevelRule, load_comparing
 
 BIRTH = (
     r"birth\w*|born|dob|\w*geburt\w*|geb|naissance|nacimiento|nascita|nascimento|geboorte\w*|urodzenia|рождения|"
-    r"出生\w*|生年月日"
+    r"ngay sinh|lahir|dogum|出生\w*|生年月日|생년월일"
 )
 _TRANSPOSED, _FROM_AN_AGE = 6, 7
 _YEARS_SMOOTHED = np.array([1, 2, 3, 2, 1]) / 9
@@ -70,7 +70,7 @@ BIRTH_DATE = Role(
     could_be=lambda column: column.kind == "date",
     scope=Scope.PERSON,
     traits=Trait.NEARLY_UNIQUE | Trait.HEAPS | Trait.HAS_STAND_INS,
-    noise=Belief(RARELY, FIRM, (30, 1.5, 0.5, 0.4, 0.1, 0.1, 0.3, 0.3), moved=None),
+    noise=trained("birth_date", firmness=FIRM, moved=None),
     numbers=as_numbers,
     spelling=_any_day_of_its_year,
 )

@@ -7,7 +7,7 @@ import polars as pl
 
 from microlink._columns.cleaning import DistinctCells
 from microlink._columns.fold import null_where
-from microlink._columns.roles._role import FIRM, RARELY, Belief, Role, Scope
+from microlink._columns.roles._role import FIRM, MOVED, RARELY, Belief, Role, Scope
 from microlink._likelihood.values import FAR, LevelRule, load_comparing
 
 LONGITUDE = "lon|lng|long|longitude"
@@ -46,6 +46,6 @@ COORDINATE = Role(
     headings=f"lat|latitude|{LONGITUDE}",
     could_be=lambda column: bool(np.abs(column.numbers).max() <= 180),
     scope=Scope.HOME,
-    noise=Belief(RARELY, FIRM, (4, 4, 2, 0.5, 0.1, 0.03, 0.01), moved=0.6),
+    noise=Belief(RARELY, FIRM, (4, 4, 2, 0.5, 0.1, 0.03, 0.01), moved=MOVED),
     numbers=_in_degrees,
 )

@@ -1,6 +1,6 @@
 """A family name: shared within a home, and sometimes replaced or doubled by a marriage."""
 
-from microlink._columns.roles._role import Belief, Role, Scope, Trait
+from microlink._columns.roles._role import Role, Scope, Trait, trained
 from microlink._columns.roles.given_name import AS_NAME, clean_name, is_short_name, sounds
 
 FAMILY_NAME = Role(
@@ -14,6 +14,6 @@ FAMILY_NAME = Role(
     could_be=is_short_name,
     scope=Scope.HOME,
     traits=Trait.NAME | Trait.PERSONS_NAME | Trait.SURNAME,
-    noise=Belief(0.02, 30, (30, 2, 0.4, 0.4, 0.05, 0.4, 0.1, 0.05), moved=0.1),
+    noise=trained("family_name", firmness=30, moved=0.1),
     tags=sounds,
 )

@@ -5,7 +5,7 @@ import polars as pl
 from microlink._columns.fold import fold
 from microlink._columns.known_names import FAMILY, GIVEN, is_known, known_share
 from microlink._columns.profile import Profile
-from microlink._columns.roles._role import Belief, Role, Scope, Trait
+from microlink._columns.roles._role import Role, Scope, Trait, trained
 from microlink._columns.roles.suffix import ANY_SUFFIX
 from microlink._columns.roles.text import AS_TEXT
 
@@ -19,8 +19,8 @@ _KNOWN_SHARE = 0.35  # of distinct values; low, since the list of given names mi
 
 
 def name_parts(text: pl.Series) -> pl.DataFrame:
-    """A column for each part, named for its role. "Berg, Anna" is turned round, and a hyphen joins."""
-    text = text.str.to_lowercase().str.replace_all(r"\([^)]*\)|\.", " ").str.strip_chars()
+    """A column for each part, named for its role. "Berg, Anna" is turned round, a hyphen joins, and a date goes."""
+    text = text.str.to_lowercase().str.replace_all(r"\([^)]*\)|\b\d+(/\d+)+\b|\.", " ").str.strip_chars()
     suffix = text.str.extract(rf"[ ,]({ANY_SUFFIX})\b")
     text = text.str.replace(rf"[ ,]+({ANY_SUFFIX})\b", "").str.replace(r"^([^,]+),\s*(.+)$", "$2 $1")
     text = text.str.replace_all(r"[\s,]+", " ").str.replace(rf"^(({_TITLES}) )+", "").str.strip_chars()
@@ -49,5 +49,5 @@ FULL_NAME = Role(
     must_be=_looks_like,
     scope=Scope.PERSON,
     traits=Trait.NAME | Trait.PERSONS_NAME,
-    noise=Belief(levels=(30, 3, 1, 1, 0.3, 0.2), moved=None),
+    noise=trained("full_name", moved=None),
 )

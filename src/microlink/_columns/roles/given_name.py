@@ -8,7 +8,7 @@ from microlink._columns.cleaning import DistinctCells
 from microlink._columns.fold import fold, null_where, replace_words, squeeze
 from microlink._columns.known_names import FAMILY, GIVEN, known_share
 from microlink._columns.profile import Profile
-from microlink._columns.roles._role import FIRM, RARELY, Belief, Role, Scope, Trait
+from microlink._columns.roles._role import FIRM, Role, Scope, Trait, trained
 from microlink._columns.spelling import FEW_CHANGES, SHORTENED, TEXT_LEVELS, TYPO, shared_tags, span, text_level
 from microlink._likelihood.values import FAR, LevelRule, load_comparing
 
@@ -108,6 +108,6 @@ GIVEN_NAME = Role(
     must_be=lambda column: is_mostly_listed(column, GIVEN),
     scope=Scope.PERSON,
     traits=Trait.NAME | Trait.PERSONS_NAME | Trait.AVOIDED_BY_KIN,
-    noise=Belief(RARELY, FIRM, (30, 2, 0.7, 0.4, 0.3, 0.3, 0.1, 0.05), moved=None),
+    noise=trained("given_name", firmness=FIRM, moved=None),
     tags=sounds_and_full_forms,
 )

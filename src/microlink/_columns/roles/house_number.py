@@ -1,6 +1,6 @@
 """A house or flat number. It is read together with the street."""
 
-from microlink._columns.roles._role import PART_OF_AN_ADDRESS, Role, Scope
+from microlink._columns.roles._role import MOVED, Belief, Role, Scope
 from microlink._columns.roles.text import AS_TEXT
 
 HOUSE_NUMBER = Role(
@@ -11,5 +11,5 @@ HOUSE_NUMBER = Role(
     r"hausn(umme)?r|huisnummer",
     could_be=lambda column: column.share(r"^(\w+\.? )?#?\w{1,5}(\.0)?$") > 0.8,
     scope=Scope.HOME,
-    noise=PART_OF_AN_ADDRESS,
+    noise=Belief(moved=MOVED),
 )

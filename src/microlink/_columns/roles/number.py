@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from microlink._columns.cleaning import clean_number
-from microlink._columns.roles._role import Role, Trait
+from microlink._columns.roles._role import Role, Trait, trained
 from microlink._columns.spelling import edits_between
 from microlink._likelihood.values import FAR, MAGNITUDE, POSITION, LevelRule, load_comparing
 
@@ -42,5 +42,6 @@ NUMBER = Role(
     LevelRule("number", _LEVELS, _level, close=0),
     clean_number,
     traits=Trait.IN_STEPS,
+    noise=trained("number"),
     numbers=in_steps,
 )

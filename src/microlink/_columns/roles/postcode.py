@@ -1,6 +1,6 @@
 """A postcode."""
 
-from microlink._columns.roles._role import PART_OF_AN_ADDRESS, Role, Scope
+from microlink._columns.roles._role import MOVED, Role, Scope, trained
 from microlink._columns.roles.street import STREET
 from microlink._columns.roles.text import AS_TEXT
 
@@ -15,5 +15,5 @@ POSTCODE = Role(
     must_be=lambda column: column.share(_SHAPES) > 0.7,
     scope=Scope.HOME,
     follows=(STREET,),
-    noise=PART_OF_AN_ADDRESS,
+    noise=trained("postcode", moved=MOVED),
 )

@@ -1,7 +1,7 @@
 """The state, county or province of an address."""
 
 from microlink._columns.cleaning import clean_category
-from microlink._columns.roles._role import PART_OF_AN_ADDRESS, Role, Scope
+from microlink._columns.roles._role import MOVED, Role, Scope, trained
 from microlink._columns.roles.birth_date import BIRTH
 from microlink._columns.roles.postcode import POSTCODE
 from microlink._columns.roles.street import STREET
@@ -16,5 +16,5 @@ REGION = Role(
     could_be=lambda column: column.variety < 0.5 and not column.heading_has(BIRTH),
     scope=Scope.HOME,
     follows=(TOWN, POSTCODE, STREET),
-    noise=PART_OF_AN_ADDRESS,
+    noise=trained("region", moved=MOVED),
 )

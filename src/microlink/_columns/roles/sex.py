@@ -2,7 +2,7 @@
 
 from microlink._columns.cleaning import clean_category
 from microlink._columns.profile import Profile
-from microlink._columns.roles._role import Belief, Role, Scope, Trait
+from microlink._columns.roles._role import Role, Scope, Trait, trained
 from microlink._columns.roles.given_name import GIVEN_NAME
 
 _MALE = ["male", "man", "mannlich", "homme", "hombre", "masculino", "masculin", "maschio", "男"]
@@ -26,5 +26,5 @@ SEX = Role(
     scope=Scope.PERSON,
     traits=Trait.SPLITS_KIN,
     follows=(GIVEN_NAME,),
-    noise=Belief(0.015, 100, moved=None),
+    noise=trained("sex", firmness=100, moved=None),
 )

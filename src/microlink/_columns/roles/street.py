@@ -4,7 +4,7 @@ import polars as pl
 
 from microlink._columns.cleaning import DistinctCells
 from microlink._columns.fold import fold_text, in_one_query, replace_words
-from microlink._columns.roles._role import Belief, Role, Scope, Trait
+from microlink._columns.roles._role import MOVED, Role, Scope, Trait, trained
 from microlink._columns.spelling import PARTLY_ALIKE, SIMILAR, TEXT_LEVELS, text_level, unmatched_mark
 from microlink._likelihood.values import FAR, LevelRule, load_comparing
 
@@ -62,5 +62,5 @@ STREET = Role(
     scope=Scope.HOME,
     traits=Trait.STREET | Trait.HAS_STAND_INS,
     names_a_group=6,
-    noise=Belief(0.08, 0, (30, 2, 1, 0.5, 0.3, 0.4, 0.02, 0.2), moved=0.6),
+    noise=trained("street", moved=MOVED),
 )

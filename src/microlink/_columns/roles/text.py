@@ -1,6 +1,6 @@
 """Text of unknown meaning."""
 
-from microlink._columns.roles._role import Role, Trait
+from microlink._columns.roles._role import Role, Trait, trained
 from microlink._columns.spelling import FEW_CHANGES, SHORTENED, SIMILAR, TEXT_LEVELS, text_level
 from microlink._likelihood.values import LevelRule, load_comparing
 
@@ -16,4 +16,4 @@ def _level(address: int, a: int, b: int) -> int:
 
 
 AS_TEXT = LevelRule("text", TEXT_LEVELS, _level, close=SHORTENED)
-TEXT = Role("text", "text", AS_TEXT, traits=Trait.PHRASE)
+TEXT = Role("text", "text", AS_TEXT, traits=Trait.PHRASE, noise=trained("text"))

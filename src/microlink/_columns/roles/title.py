@@ -10,6 +10,7 @@ from microlink._columns.roles.quantity import in_standard_units
 from microlink._columns.spelling import (
     FEW_CHANGES,
     LAST_DIGIT,
+    PARTLY_ALIKE,
     SHORTENED,
     SIMILAR,
     TEXT_LEVELS,
@@ -49,9 +50,20 @@ def established_from(words: pl.Series, _: np.ndarray) -> np.ndarray:
 
 
 @helper
+def _one_starts_the_other(values: Values, word: int, other: int) -> bool:
+    starts, letters = values.first_letter, values.letters
+    shorter = min(starts[word + 1] - starts[word], starts[other + 1] - starts[other])
+    for place in range(shorter):
+        if letters[starts[word] + place] != letters[starts[other] + place]:
+            return False
+    return shorter > 2
+
+
+@helper
 def _has_another_word(values: Values, a: int, b: int, masks: np.ndarray) -> bool:
     """Whether `a` has a word that `b`, which is as long, lacks and that is no slip.
 
+    A word that is cut short is not lacking.
     A slip is not established, and starts like the word in its place or is one edit from an established one.
     """
     starts, established = values.first_letter, values.number[a, 0]
@@ -59,6 +71,7 @@ def _has_another_word(values: Values, a: int, b: int, masks: np.ndarray) -> bool
         in_its_place = values.first_word[b] + word - values.first_word[a]
         lacked, may_be_slip = True, values.letters[starts[word]] == values.letters[starts[in_its_place]]
         for other in range(values.first_word[b], values.first_word[b + 1]):
+            lacked &= not _one_starts_the_other(values, word, other)
             if abs(starts[word + 1] - starts[word] - starts[other + 1] + starts[other]) <= 1:
                 edits = edit_distance(
                     values.letters, starts[word], starts[word + 1], starts[other], starts[other + 1], masks
@@ -87,7 +100,7 @@ def _level(address: int, a: int, b: int) -> int:
         return _ANOTHER_NUMBER
     level = text_level(values, a, b, masks)
     ours, theirs = values.first_word[a + 1] - values.first_word[a], values.first_word[b + 1] - values.first_word[b]
-    is_close = level in (TYPO, FEW_CHANGES, SIMILAR) and ours == theirs <= _LONGEST_NAME
+    is_close = level in (TYPO, FEW_CHANGES, SIMILAR, PARTLY_ALIKE) and ours == theirs <= _LONGEST_NAME
     return (
         _ANOTHER_WORD
         if is_close and _has_another_word(values, a, b, masks) and _has_another_word(values, b, a, masks)

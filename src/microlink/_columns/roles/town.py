@@ -1,6 +1,6 @@
 """The town of an address. A place of birth is none, since it does not move."""
 
-from microlink._columns.roles._role import PART_OF_AN_ADDRESS, Role, Scope
+from microlink._columns.roles._role import MOVED, Role, Scope, trained
 from microlink._columns.roles.birth_date import BIRTH
 from microlink._columns.roles.postcode import POSTCODE
 from microlink._columns.roles.street import STREET
@@ -14,5 +14,5 @@ TOWN = Role(
     could_be=lambda column: column.is_alphabetic and not column.heading_has(BIRTH),
     scope=Scope.HOME,
     follows=(POSTCODE, STREET),
-    noise=PART_OF_AN_ADDRESS,
+    noise=trained("town", moved=MOVED),
 )

@@ -1,0 +1,1 @@
+"""Estimates across labelled tables. Start at `__main__`."""

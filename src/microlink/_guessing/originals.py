@@ -1,0 +1,85 @@
+"""Which rows are copies of others, as after a double import. A copy is no second look at its entity.
+
+The fit and the sampler see only the originals, so copies teach them nothing of noise, rarity or sizes.
+"""
+
+import numpy as np
+
+from microlink._columns.column import Field
+from microlink._guessing.naming import comparable
+from microlink._guessing.pairs import Lookalikes
+from microlink._guessing.sample import ROWS, Sample
+from microlink._kernels.arrays import cluster_sizes, firsts, group, row_labels, sizes_of
+
+# Nats beyond those that single a row out. Rows that hold so much are seldom the same throughout unless one is copied.
+_TO_SPARE = 9.0
+# Fewer identical rows are ordinary duplicates. They mislead no fit, which can weigh whether they are namesakes.
+MANY_COPIES = 0.25  # of the rows
+_TIMES_THE_REST = 3  # as many as the duplicates that differ
+_STRAGGLERS = 0.05  # the share of the rows that a repeated import may have missed
+
+
+def _spare_nats(fields: list[Field], distinct: np.ndarray) -> np.ndarray:
+    """For each of the `distinct` rows: what its cells hold among those, less what it takes to single one out.
+
+    A small table counts as a larger one, in which any few columns would not do that.
+    """
+    nats = np.full(len(distinct), -np.log(max(len(distinct), ROWS)))
+    for field in fields:
+        if not field.recipe.is_bag:
+            codes = field.codes[distinct]
+            nats += np.where(codes < 0, 0, np.log(len(distinct) / np.bincount(codes + 1)[codes + 1]))
+    return nats
+
+
+def times_written(counts: np.ndarray) -> int:
+    """The largest number that divides nearly all of these `counts` of identical rows."""
+    sets = np.bincount(counts)
+    possible = range(int(np.median(counts)), 0, -1)
+    return next(times for times in possible if sets[::times].sum() >= (1 - _STRAGGLERS) * len(counts))
+
+
+def _beyond_the_first_writing(identical: np.ndarray) -> np.ndarray:
+    """By row, its original. If the table was written so many times, that share of each `identical` set is original."""
+    counts = sizes_of(identical)
+    times = times_written(counts[counts > 0])
+    sets = group(identical, np.arange(len(identical), dtype=np.int32), len(identical))
+    owners, originals = sets.owners(), np.empty(len(identical), np.int32)
+    originals[sets.items] = sets.items[sets.starts[owners] + sets.ranks() % np.maximum(counts[owners] // times, 1)]
+    return originals
+
+
+def _in_telling_rows(fields: list[Field], sample: Sample, identical: np.ndarray, is_telling: np.ndarray) -> np.ndarray:
+    """By row, its original. Identical rows are copies where they are many: within sources, and then across them."""
+    rows, within = np.arange(len(identical), dtype=np.int32), row_labels([identical, sample.sources.codes])
+    differing = np.unique(identical[sample.rows])
+    duplicates = len(Lookalikes(comparable(fields), [], differing, np.zeros_like(rows)).without(None).left)
+
+    def if_many(originals: np.ndarray, otherwise: np.ndarray) -> np.ndarray:
+        is_copy = (originals != rows) & (otherwise == rows)
+        are_many = is_copy.mean() > MANY_COPIES or is_copy[sample.rows].sum() > _TIMES_THE_REST * duplicates
+        return originals if are_many else otherwise
+
+    floods = np.where(is_telling & (cluster_sizes(within) ** 2 > len(rows)), within, rows)
+    originals = if_many(np.where(is_telling, within, _beyond_the_first_writing(within)), floods)
+    # If a source keeps two such rows apart, it is open which of them another source repeats.
+    is_open = np.bincount(identical, originals != within)[identical] > 0
+    return if_many(np.where(is_telling & ~is_open, identical, originals), originals)
+
+
+def find_originals(fields: list[Field], sample: Sample, is_spoken_for: np.ndarray) -> np.ndarray:
+    """By row: the row that it is a copy of, or itself. `fields` are the evidence, so a row's own columns may differ.
+
+    Where rows hold little, identical ones are ordinary duplicates or strangers, and so are evidence. They are then
+    copies only as far as the whole table repeats. A row that answers or a source have spoken for is never a copy.
+    """
+    sources, rows = sample.sources, np.arange(len(is_spoken_for), dtype=np.int32)
+    is_spoken_for = is_spoken_for | ((sources.exclusive > 0) & ~sources.may_repeat)
+    identical = row_labels([np.where(is_spoken_for, rows, -1), *(field.codes for field in fields)])
+    if len(distinct := firsts(identical)) == len(rows):
+        return rows
+    spare = np.zeros(len(rows))
+    spare[distinct] = _spare_nats(fields, distinct)
+    if np.median(spare[distinct]) < _TO_SPARE:
+        return _beyond_the_first_writing(row_labels([identical, sources.codes]))
+    return _in_telling_rows(fields, sample, identical, spare[identical] > 0)

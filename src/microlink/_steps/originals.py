@@ -1,0 +1,56 @@
+"""A table read without its copies, which would otherwise pass for its surest pairs."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from microlink._columns.column import Field
+from microlink._columns.fields import read_fields
+from microlink._columns.schema import Schema
+from microlink._guessing.lasting import belongs_to_the_row
+from microlink._guessing.originals import MANY_COPIES, find_originals
+from microlink._guessing.translation import with_translations
+from microlink._kernels.arrays import firsts, links_in
+from microlink._steps.encoding import Opened, schema_of
+from microlink._steps.reading import Job
+
+
+class Reading(NamedTuple):
+    """Of some `rows` of a table."""
+
+    rows: np.ndarray
+    opened: Opened
+    schema: Schema
+    fields: list[Field]  # the evidence, and then the unused
+
+    def originals(self, is_spoken_for: np.ndarray) -> np.ndarray:
+        """Among its own rows. `is_spoken_for` is by row of the table."""
+        return find_originals(self.fields[: len(self.schema.fields)], self.opened.sample, is_spoken_for[self.rows])
+
+
+def _reading(job: Job, opened: Opened, rows: np.ndarray) -> Reading:
+    schema = schema_of(job, opened)
+    return Reading(rows, opened, schema, with_translations(read_fields(schema, opened.reader), opened.sample))
+
+
+def read_originals(job: Job, opened: Opened, is_spoken_for: np.ndarray) -> tuple[Reading, np.ndarray]:
+    """Also each row's original. The reading has all of those, and perhaps a few copies."""
+    reading = _reading(job, opened, np.arange(job.table.frame.height, dtype=np.int32))
+    if job.options.paper:
+        return reading, reading.rows
+    originals = reading.originals(is_spoken_for)
+    if links_in(originals) <= MANY_COPIES * len(originals):  # fewer may well be duplicates, which show what lasts
+        return reading, originals
+
+    # Copies that differ in a column have shown that it is the row's, which the originals alone may not.
+    of_the_row = {
+        name: field.left_out for field in reading.fields if belongs_to_the_row(field) for name in field.recipe.columns
+    }
+    job, rows = (
+        job._replace(options=replace(job.options, left_out=of_the_row | job.options.left_out)),
+        firsts(originals),
+    )
+    del reading
+    reading = _reading(job, opened.among(rows, job), rows.astype(np.int32))
+    return reading, reading.rows[reading.originals(is_spoken_for)][np.searchsorted(rows, originals)]
