@@ -24,7 +24,7 @@ def test_candidates_do_not_depend_on_how_the_passes_are_shared_out(doubtful):
 
 
 def test_entities_are_counted_as_sets_would_count_them(monkeypatch):
-    monkeypatch.setattr("microlink._fitting.term_frequencies._RECORDS_AT_ONCE", 7)
+    monkeypatch.setattr("microlink._fitting.term_frequencies.AT_ONCE", 7)
     rng = np.random.default_rng(3)
     (child, parent), entities = rng.integers(-1, 4, (2, 60)).astype(np.int32), rng.integers(25, size=60)
     rows = list(zip(entities.tolist(), parent.tolist(), child.tolist(), strict=True))

@@ -10,7 +10,7 @@ import numpy as np
 from microlink._kernels.arrays import Lists, group, offsets, writable
 from microlink._kernels.jit import inline, kernel
 
-_DISAGREEMENT = -1.0  # nats; mild, since a typo counts as one
+DISAGREEMENT = -2.0  # nats; mild, so that dirty duplicates stay on the lists
 _NONE = np.zeros(0, np.float32)
 
 
@@ -79,7 +79,7 @@ def _agreement(items: Items, record: int, asked: np.ndarray, query: int) -> floa
     for field in range(asked.shape[1]):
         ours, theirs = asked[query, field], items.codes[record, field]
         if (ours | theirs) >= 0:
-            total += items.information[ours] if ours == theirs else _DISAGREEMENT
+            total += items.information[ours] if ours == theirs else DISAGREEMENT
     return total
 
 

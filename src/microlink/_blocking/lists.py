@@ -4,10 +4,9 @@ import numpy as np
 
 from microlink._blocking.rare_words import Neighbours
 from microlink._kernels.arrays import Lists, group
+from microlink._system.amounts import ENOUGH
 
-_COPIES_LISTED = 8  # more identical rows than this would crowd every other partner off a list
-_ROWS_OF_A_BAG = 3  # listed for each neighbouring bag; its other rows would offer the same cluster
-_ROWS_OF_OWN_BAG = 12  # more, since their other columns may part them into several entities
+ROWS_OF_A_BAG = 3  # listed for each neighbouring bag; its other rows would offer the same cluster
 
 
 def merge_lists(*lists: Lists) -> Lists:
@@ -24,11 +23,14 @@ def merge_lists(*lists: Lists) -> Lists:
 
 
 def representatives(copies: np.ndarray, exclusive: np.ndarray) -> np.ndarray:
-    """By record, the one that stands for it in the search. `copies` leads each record to its first identical row."""
+    """By record, the one that stands for it in the search. `copies` leads each record to its first identical row.
+
+    Many identical rows would crowd every other partner off a list.
+    """
     free = np.flatnonzero(exclusive == 0)
     first = np.full(len(copies), -1, np.int32)
     first[copies[free[::-1]]] = free[::-1]
-    many = (np.bincount(copies[free], minlength=len(copies))[copies] > _COPIES_LISTED) & (exclusive == 0)
+    many = (np.bincount(copies[free], minlength=len(copies))[copies] > ENOUGH) & (exclusive == 0)
     return np.where(many, first[copies], np.arange(len(copies), dtype=np.int32))
 
 
@@ -56,7 +58,7 @@ def from_bags(bag: np.ndarray, neighbours: Neighbours, exclusive: np.ndarray, mo
     wanted = np.column_stack([bag[present], neighbours.bag[bag[present], :most]])
     owner, other = present[np.nonzero(wanted >= 0)[0]], wanted[wanted >= 0]
     sizes = np.diff(rows.starts)[other]
-    taken = np.minimum(sizes, np.where(other == bag[owner], _ROWS_OF_OWN_BAG, _ROWS_OF_A_BAG))
+    taken = np.minimum(sizes, np.where(other == bag[owner], ENOUGH, ROWS_OF_A_BAG))  # its own may be several entities
     step = np.arange(taken.sum()) - np.repeat(np.cumsum(taken) - taken, taken)
     owner, other, sizes, taken = (np.repeat(array, taken) for array in (owner, other, sizes, taken))
     partner = rows.items[rows.starts[other] + (np.where(step > 0, turn[owner], 0) + step * sizes // taken) % sizes]

@@ -3,14 +3,14 @@
 import numpy as np
 
 from microlink._blocking.index import Items, Queries, best_met, index_of, rarest_first
+from microlink._blocking.lists import ROWS_OF_A_BAG
 from microlink._blocking.rare_words import index_bags, likely_bags
 from microlink._kernels.arrays import Lists, group
 from microlink._likelihood.bound import BoundModel
 from microlink._likelihood.values import Values
+from microlink._system.amounts import SAMPLE
 
 _MET = 600  # records; a row follows its values from the rarest until it has met so many
-_MET_BY_THE_RAREST = 20_000  # its rarest value is followed further, or a common row would meet nobody
-_ROWS_OF_A_BAG = 3  # its other rows would offer the same entity
 
 
 class RecordIndex:
@@ -19,7 +19,7 @@ class RecordIndex:
         self._index = index_of(Lists(np.arange(records + 1) * fields, codes.ravel()), len(bound.values.alphabet))
         self._holders = self._index.holders
         information = np.log(records / np.maximum(np.diff(self._holders.starts), 1))
-        self._records = Items(np.zeros(0, np.int64), codes, information, _MET, _MET_BY_THE_RAREST)
+        self._records = Items(np.zeros(0, np.int64), codes, information, _MET, SAMPLE)
         self._bags = int(codes[:, 0].max()) + 1 if bound.has_bag else 0
         self._bag_index = index_bags(bound.values, self._bags) if self._bags else None
 
@@ -39,7 +39,7 @@ class RecordIndex:
                 self._bag_index, bags[0], bags[1][having], (np.full(len(having), -1), np.arange(self._bags)), most
             )
             holders = self._holders.take(found[found >= 0])
-            first = holders.ranks() < _ROWS_OF_A_BAG
+            first = holders.ranks() < ROWS_OF_A_BAG
             keys = np.append(
                 having[np.nonzero(found >= 0)[0]][holders.owners()[first]] << 32 | holders.items[first],
                 row << 32 | record,

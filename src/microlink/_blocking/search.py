@@ -13,21 +13,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from microlink._blocking.index import DISAGREEMENT
 from microlink._blocking.sketch import BACKWARDS, FORWARDS, RAREST_WORD, START, Sketches
 from microlink._kernels.arrays import Lists, offsets
 from microlink._kernels.jit import count_bits, helper, inline, kernel
 from microlink._kernels.random import generator, scramble
+from microlink._system.amounts import AT_ONCE, MOST
 from microlink._tasks.threads import Threads
 
-_DISAGREEMENT = -2.0  # nats; mild, so that dirty duplicates stay on the lists
 # By the number of records, since small tables can afford more of each.
 _WINDOW = {5000: 32, 10_000: 16, 27_000: 6}
 # By records; time and memory grow with both, so a large table keeps fewer.
 _PARTNERS = {5000: 64, 10_000: 32, 16_000: 20, 60_000: 20, 300_000: 8, 1_000_000: 6}
 _PASSES = {5000: 64, 10_000: 40, 60_000: 40, 300_000: 24, 1_000_000: 20}  # by records, for the same reason
-_BY_A_PART = 0.4  # the chance that a pass sorts by part of a field, which survives a typo elsewhere
 _NEGLIGIBLE = 9.0  # nats below even odds
-_CHUNK = 32_768  # records of one pass that are weighed at a time, which bounds the scratch
 _RECORDS_A_TASK = 2_500_000  # for each so many there is one more, so that a kill costs a large table less
 
 
@@ -66,7 +65,7 @@ class _Best(NamedTuple):
 @helper
 def _add_field(ours: _Rows, theirs: _Rows, needed: float, totals: np.ndarray) -> None:
     """A rough match weight, with no branch inside the loops so that they are vectorised."""
-    zero, penalty = np.float32(0), np.float32(_DISAGREEMENT)
+    zero, penalty = np.float32(0), np.float32(DISAGREEMENT)
     for pair in range(len(totals)):
         a, b = ours.codes[pair], theirs.codes[pair]
         weight = ours.information[pair] if a == b else penalty
@@ -186,9 +185,8 @@ class _Search:
         for field in np.argsort(rng.exponential(size=len(self.lead_chance)) / self.lead_chance):
             part = FORWARDS
             if self.sketched[field]:
-                part = int(
-                    rng.integers(START, RAREST_WORD + 1) if rng.random() < _BY_A_PART else rng.integers(BACKWARDS + 1)
-                )
+                by_a_part = rng.random() < MOST  # which survives a typo elsewhere
+                part = int(rng.integers(START, RAREST_WORD + 1) if by_a_part else rng.integers(BACKWARDS + 1))
             bits = min(int(self.information[field] / math.log(2)) + 4, room)
             if bits:
                 recipe.append((field, part, bits))
@@ -213,12 +211,12 @@ class _Search:
 
 
 def _make_passes(numbers: range, search: _Search) -> _Best:
-    shape, room = (search.n, _afforded(_PARTNERS, search.n)), (min(search.n, _CHUNK) + search.window) * search.window
+    shape, room = (search.n, _afforded(_PARTNERS, search.n)), (min(search.n, AT_ONCE) + search.window) * search.window
     best = _Best(np.full(shape, -1, np.int32), np.full(shape, -np.inf, np.float32))
     scratch, pairs, weights = np.empty(512, np.float32), np.empty((room, 2), np.int32), np.empty(room, np.float32)
     for order in map(search.order, numbers):
-        for start in range(0, search.n, _CHUNK):
-            records = order[start : start + _CHUNK + search.window]
+        for start in range(0, search.n, AT_ONCE):
+            records = order[start : start + AT_ONCE + search.window]
             found = _weigh_window(search.chunk(records, best), scratch, pairs, weights)
             _keep_pairs(best, records, pairs[:found], weights[:found])
     return best

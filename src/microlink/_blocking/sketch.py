@@ -7,10 +7,10 @@ import numpy as np
 from microlink._kernels.jit import inline, kernel
 from microlink._kernels.random import scramble
 from microlink._likelihood.values import Values
+from microlink._system.amounts import FEW
 
 # Columns of `Sketches.keys`.
 FORWARDS, BACKWARDS, START, END, RAREST_WORD = range(5)  # the first two are places in alphabetical order
-_WORDS_OF_LONG_TEXT = 3.5  # on average. Longer text is sorted by its words, since their order varies
 
 
 class Sketches(NamedTuple):
@@ -70,6 +70,7 @@ def sketch_values(
     sketches = Sketches(keys, np.zeros(first[-1] + 1, np.uint64), sketched)
     for field in np.flatnonzero(sketched):
         start, end = first[field], first[field + 1]
-        by_word = values.first_word[end] - values.first_word[start] >= _WORDS_OF_LONG_TEXT * (end - start)
+        # Long text is sorted by its words, since their order varies.
+        by_word = values.first_word[end] - values.first_word[start] >= FEW * (end - start)
         _sketch(values, start, end, bool(by_place[field]), bool(by_word), sketches)
     return sketches

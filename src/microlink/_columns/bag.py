@@ -14,21 +14,23 @@ from microlink._columns.roles._role import Role, Scope, Trait, joined
 from microlink._columns.roles.organisation import abbreviated
 from microlink._columns.roles.quantity import in_standard_units
 from microlink._columns.roles.street import STREET_WORDS
+from microlink._columns.spelling import LONGEST_VALUE
 from microlink._kernels.arrays import offsets
 from microlink._kernels.jit import helper, inline, kernel
 from microlink._kernels.random import scramble
 from microlink._likelihood.scoring import LIKENESS_STEPS
 from microlink._likelihood.values import LevelRule, Values, load_comparing
+from microlink._system.amounts import FEW
 from microlink._system.trained import TRAINED
 
 # The kinds of feature, which are a tag's lowest two bits: letter triples of the whole record, the same
 # of its name, its numbers, and pieces of the name's model numbers.
 ALL_LETTERS, NAME_LETTERS, NUMBERS, MODELS = range(4)
-_WEIGHTS, _CONTAINMENT = tuple(TRAINED["likeness"]["weights"]), TRAINED["likeness"]["containment"]
+_CONTAINMENT = 4  # its place among the weights, after those of the kinds
+_TRAINED = (*TRAINED["likeness"]["weights"], TRAINED["likeness"]["containment"])
+_UNTRAINED = (1.4 / 3, 0.8 / 3, 0.4 / 3, 0.4 / 3, 0.0)  # with which runs of formats 1 to 5 were fitted
 OTHER_CHARACTERS = 300  # of a cell; prose says what it is about early
-_NAME_CHARACTERS = 2000  # of a name, which only a stray document exceeds
 _MODEL_PIECE = 4  # characters; pieces of a model number still match where its ends differ
-_WORDS_NAMED = 4  # in an explanation, which should fit a line
 _NO_INITIAL = dict.fromkeys(["of", "for", "de", "des", "du", "la", "fur", "und", "et", "y"], "")
 NAME_ENDS = "\x02"  # in a cell that is not yet cleaned
 _SPACE, _BAR, _ZERO, _NINE, _FIRST_IDEOGRAPH = ord(" "), ord("|"), ord("0"), ord("9"), 0x2E80
@@ -50,9 +52,7 @@ def _real(cells: pl.Series) -> pl.Series:
 
 
 def _join(columns: list[pl.Series]) -> pl.Series:
-    return joined(
-        [_real(column).str.replace_all(NAME_ENDS, " ").str.head(_NAME_CHARACTERS) for column in columns], "\x1f"
-    )
+    return joined([_real(column).str.replace_all(NAME_ENDS, " ").str.head(LONGEST_VALUE) for column in columns], "\x1f")
 
 
 def _clean(cells: DistinctCells) -> pl.Series:
@@ -143,12 +143,12 @@ def bag_numbers(bags: pl.Series, starts: np.ndarray, tags: np.ndarray) -> np.nda
 
 
 @helper
-def likeness(values: Values, a: int, b: int) -> float:
+def _likeness(values: Values, a: int, b: int, shares: tuple[float, ...]) -> float:
     """From 0 to 1. A kind of feature that either bag lacks passes its weight to the letters."""
     tags, weights, ours, theirs = values.tags, values.tag_weight, values.first_tag[a], values.first_tag[b]
     both = int(values.number[a, 0]) & int(values.number[b, 0])
-    numbers, models = _WEIGHTS[NUMBERS] * (both >> NUMBERS & 1), _WEIGHTS[MODELS] * (both >> MODELS & 1)
-    name = (_WEIGHTS[NAME_LETTERS] + _WEIGHTS[MODELS] - models) * (both >> NAME_LETTERS & 1)
+    numbers, models = shares[NUMBERS] * (both >> NUMBERS & 1), shares[MODELS] * (both >> MODELS & 1)
+    name = (shares[NAME_LETTERS] + shares[MODELS] - models) * (both >> NAME_LETTERS & 1)
     by_kind, cosine = (1.0 - name - numbers - models, name, numbers, models), 0.0
     if values.number[a, 1] == -values.number[b, 1] != 0:  # one name is the other's acronym
         by_kind, cosine = (by_kind[ALL_LETTERS], 0.0, numbers, models), name
@@ -160,7 +160,7 @@ def likeness(values: Values, a: int, b: int) -> float:
             of_ours += by_kind[first & 3] * weights[ours] ** 2
             of_theirs += by_kind[first & 3] * weights[theirs] ** 2
         ours, theirs = ours + (first <= second), theirs + (second <= first)
-    return (1.0 - _CONTAINMENT) * cosine + _CONTAINMENT * max(of_ours, of_theirs)
+    return (1.0 - shares[_CONTAINMENT]) * cosine + shares[_CONTAINMENT] * max(of_ours, of_theirs)
 
 
 def weighty_words(bags: pl.Series, a: int, b: int) -> list[list[str]]:
@@ -173,17 +173,29 @@ def weighty_words(bags: pl.Series, a: int, b: int) -> list[list[str]]:
         [word for word in ours if word not in theirs],
         [word for word in theirs if word not in ours],
     )
-    return [sorted(group, key=counts.__getitem__)[:_WORDS_NAMED] for group in groups]
+    return [sorted(group, key=counts.__getitem__)[:FEW] for group in groups]
+
+
+@inline
+def _steps_by(shares: tuple[float, ...], address: int, a: int, b: int) -> int:
+    return max(int(LIKENESS_STEPS * (1.0 - _likeness(load_comparing(address).values, a, b, shares)) + 0.5), 0)
 
 
 def _steps(address: int, a: int, b: int) -> int:
-    return max(int(LIKENESS_STEPS * (1.0 - likeness(load_comparing(address).values, a, b)) + 0.5), 0)
+    return _steps_by(_TRAINED, address, a, b)
 
+
+def _untrained_steps(address: int, a: int, b: int) -> int:
+    return _steps_by(_UNTRAINED, address, a, b)
+
+
+# A fitted curve holds only for the likeness that it was fitted to, so a rule's name has its weights.
+UNTRAINED_WORDS = LevelRule("words", ("same",), _untrained_steps, close=0)
 
 WORDS = Role(
     "words",
     "text",
-    LevelRule("words", ("same",), _steps, close=0),
+    LevelRule(" ".join(map(str, ["words", *_TRAINED])), ("same",), _steps, close=0),
     _clean,
     scope=Scope.PERSON,
     traits=Trait.NEARLY_UNIQUE,

@@ -9,6 +9,7 @@ import polars as pl
 
 from microlink._columns.fold import null_where, replace_words
 from microlink._columns.months import FILLER, meanings, plain_dates
+from microlink._system.amounts import SHORT_LIST
 from microlink._system.errors import InputError
 
 _PLACEHOLDERS = [
@@ -26,10 +27,9 @@ _TIME = r"(?i)[t ,:]+\d{1,2}:\d\d(:\d\d([.,]\d+)?)?\s?([ap]m)?\s?(z|[a-z]{3,4})?
 _IN_DIGITS = r"^\d+(\.0)?$|^\d{1,4}[-/., ]+\d{1,2}[-/., ]+\d{1,4}\.?$"
 _IN_WORDS = r"^\D*(\d{1,2}\D+(\d{1,2}\D+)?(\d\d|\d{4})|\d{4}\D+(\d{1,2}\D+)?\d{1,2})\D*$"
 _PARTS = r"^(?:m\d+ )??(?P<a>\d{1,4}|m\d+)[-/., ]+(?P<b>\d{1,2}|m\d+)[-/., ]+(?P<c>\d{1,4})\.?$"
-_MOST_WORDS = 300  # in a column of dates, misspellings included
 _MONTH, _DAY, _YEAR = "(?:0[1-9]|1[0-2])", r"(?:0[1-9]|[12]\d|3[01])", r"(?:1[5-9]|20)\d\d"
 _LATEST_SHORT_YEAR = 2039  # that two digits may mean, where no full year shows the century
-_LAST_REAL_YEAR = 2199  # later ones are stand-ins, such as 9999
+LAST_REAL_YEAR = 2199  # later ones are stand-ins, such as 9999
 
 
 class DateStyle(NamedTuple):
@@ -45,7 +45,7 @@ def date_style(text: pl.Series) -> DateStyle:
     open_order = a.is_not_null() & b.is_not_null() & (a < 100)
     lean = int((open_order & (a > 12)).sum()) - int((open_order & (b > 12)).sum())
     years = pl.concat([a, c]).drop_nulls()
-    latest = years.filter(years.is_between(100, _LAST_REAL_YEAR)).to_numpy().max(initial=0)
+    latest = years.filter(years.is_between(100, LAST_REAL_YEAR)).to_numpy().max(initial=0)
     return DateStyle(bool(lean < 0) if lean else None, int(latest) or None)
 
 
@@ -71,7 +71,7 @@ def _with_months_numbered(text: pl.Series) -> pl.Series:
         return text
     plain = plain_dates(null_where(text, ~in_words))
     words = plain.str.extract_all(r"[^\d ]+").explode().drop_nulls().unique()
-    if len(words) > _MOST_WORDS or not (found := meanings(words.to_list())):
+    if len(words) > SHORT_LIST or not (found := meanings(words.to_list())):
         return text
     numbered = replace_words(plain, {word: "" if month == FILLER else f"m{month}" for word, month in found.items()})
     return numbered.str.replace(r"\b(\d{4}) (\d+) (m\d+)$", "$1 $3 $2").fill_null(text)  # as Latvian has it
@@ -117,7 +117,7 @@ def parse_dates(text: pl.Series, file: pl.Series, order: pl.Series, column: str,
     month = pl.coalesce(_month("a"), _month("b"), pl.when(month_first).then(a).otherwise(b))
     day = pl.when(year_first).then(c).when(month_first | a.is_null()).then(b).otherwise(a)
     two_digits = pl.when(year_first).then(pl.col("a").str.len_chars() <= 2).otherwise(short)
-    latest = year.filter(~two_digits & (year <= _LAST_REAL_YEAR)).max()
+    latest = year.filter(~two_digits & (year <= LAST_REAL_YEAR)).max()
     latest = pl.max_horizontal(latest, pl.lit(style.latest_year, pl.Int64)).fill_null(_LATEST_SHORT_YEAR)
     year = pl.when(two_digits).then(latest - (latest - year) % 100).otherwise(year)
     digits = pl.when(day < 100).then(year * 10_000 + month * 100 + day).cast(pl.String).str.zfill(8)

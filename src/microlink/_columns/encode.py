@@ -11,12 +11,11 @@ from microlink._columns.known import Known
 from microlink._columns.recipe import Recipe
 from microlink._columns.roles import Role
 from microlink._columns.roles._role import Trait
+from microlink._columns.spelling import LONGEST_VALUE
 from microlink._kernels.arrays import offsets
 from microlink._likelihood.values import MAGNITUDE, POSITION, Values, join_values
 from microlink._options.options import CUSTOM
 from microlink._tasks.threads import IN_TURN, Threads
-
-_COMPARED_LETTERS = 2000  # of a value, which bounds the time of one comparison
 
 
 class Encoded(NamedTuple):
@@ -67,7 +66,7 @@ def encode_values(role: Role, values: pl.Series, counts: np.ndarray, rarity: Rar
     """`counts` is each value's rows. Bags of words are weighed by `rarity`, or else by their own."""
     is_spelt = role.kind == CUSTOM or (role.comparison is not None and role is not WORDS)
     spelt = values if is_spelt else pl.repeat("x", len(values), eager=True)
-    split = spelt.str.slice(0, _COMPARED_LETTERS).str.strip_chars().str.split(" ")
+    split = spelt.str.slice(0, LONGEST_VALUE).str.strip_chars().str.split(" ")
     words = split.explode().drop_nulls().to_frame("word")
     # A word that many values share says little.
     weights = np.log1p(len(spelt) / words.select(pl.len().over("word")).to_series().to_numpy())

@@ -12,8 +12,7 @@ from microlink._columns.fold import squeeze
 from microlink._columns.schema import Schema
 from microlink._kernels.arrays import offsets
 from microlink._likelihood.values import MAGNITUDE, POSITION, Values
-
-_SCALED_BY = 2000  # of a field's first values, among which one is not zero
+from microlink._system.amounts import SMALL_SAMPLE
 
 
 class Known:
@@ -62,7 +61,7 @@ class Known:
 
     def steps_a_unit(self, place: int) -> float | None:
         """The scale of a field of numbers."""
-        numbers = self._values.number[self.first[place] : self.first[place + 1]][:_SCALED_BY]
+        numbers = self._values.number[self.first[place] : self.first[place + 1]][:SMALL_SAMPLE]
         if not numbers[:, MAGNITUDE].any():
             return None
         largest = numbers[np.abs(numbers[:, MAGNITUDE]).argmax()]

@@ -11,6 +11,8 @@ import polars as pl
 from microlink._columns.fold import fold
 
 GIVEN, FAMILY = "names", "surnames"
+# Of distinct values. It is low, since the lists miss many languages; towns and brands stay below a quarter.
+KNOWN_SHARE = 0.35
 
 
 def _flat(listed: Any) -> list[str]:

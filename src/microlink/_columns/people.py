@@ -9,13 +9,11 @@ import polars as pl
 from microlink._columns.column import Field
 from microlink._columns.roles._role import Trait
 from microlink._kernels.arrays import leaders_of
+from microlink._system.amounts import FAR_MORE, NEARLY_ALL, RARELY
 
 _SWAP_ODDS = 30.0  # against a swap, before the names are seen
 _UNSEEN = 0.3  # rows that a name counts for where it was not seen
 _FEWEST_STRANGERS = 6  # who share a stand-in; fewer could be a family
-_TIMES_THE_USUAL = 4  # a stand-in is so many times commoner than nearly any real value
-_ONE_PERSON = 0.75  # of a value's rows
-_HEAPED_SHARE = 0.003  # of rows; a smaller heap of birthdays, such as a 1 January, still tells the year
 
 
 def unswap_names(
@@ -86,7 +84,7 @@ def _unrelated(field: Field, witnesses: list[Field]) -> np.ndarray:
         pairs, counts = np.unique(field.codes[rows].astype(np.int64) << 32 | beginnings[rows], return_counts=True)
         values = pairs >> 32
         fewest = np.minimum(fewest, np.bincount(values, minlength=len(fewest)))
-        fewest[values[counts > _ONE_PERSON * np.bincount(values, counts)[values]]] = 1
+        fewest[values[counts > NEARLY_ALL * np.bincount(values, counts)[values]]] = 1
     return fewest
 
 
@@ -96,9 +94,9 @@ def find_stand_ins(field: Field, witnesses: list[Field]) -> list[str]:
         return []
     strangers, counts = _unrelated(field, witnesses), field.counts()
     usual = np.sort(np.maximum(strangers, 1))[-max(len(strangers) // 100, _FEWEST_STRANGERS)]
-    found = strangers >= max(_FEWEST_STRANGERS, _TIMES_THE_USUAL * usual)
+    found = strangers >= max(_FEWEST_STRANGERS, FAR_MORE * usual)
     if Trait.HEAPS in field.role.traits:
-        found &= counts >= _HEAPED_SHARE * len(field.codes)
+        found &= counts >= RARELY * len(field.codes)  # a smaller heap, such as a 1 January, still tells the year
     return field.words.filter(found).to_list()
 
 

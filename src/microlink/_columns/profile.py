@@ -10,13 +10,8 @@ import polars as pl
 from microlink._columns.cleaning import Conventions, DistinctCells
 from microlink._columns.dates import DateStyle, is_plausible, with_serial_days
 from microlink._columns.fold import fold, is_placeholder, null_where
+from microlink._system.amounts import MANY, SAMPLE, SMALL_SAMPLE
 from microlink._tables.typed import in_plain_digits
-
-_MOST_CATEGORIES = 32  # more distinct values are likelier to be typed than chosen from a list
-_MOST_NUMBERED_CATEGORIES = 24  # fewer, so that days of the month and ages stay numbers
-_SAMPLED_ROWS = 20_000  # enough to see a rare category, and to tell the order of day and month
-_FEWEST_NAMES = 30  # distinct values; a column of fewer is a list of choices
-_SHOWN_ROWS = 1500  # that roles are recognised on, which give a share to a few hundredths
 
 
 def first_alike(frame: pl.DataFrame) -> np.ndarray:
@@ -67,7 +62,7 @@ class Profile:
         """Some cells, each about as often as the column has it."""
         present = self.cells.text.is_not_null()
         ends = np.cumsum(self.cells.counts.filter(present).to_numpy())
-        rows = spread(int(ends[-1]), _SHOWN_ROWS) if len(ends) else np.zeros(0, np.int64)
+        rows = spread(int(ends[-1]), SMALL_SAMPLE) if len(ends) else np.zeros(0, np.int64)
         return self.cells.text.filter(present).gather(np.searchsorted(ends, rows, side="right"))
 
     @cached_property
@@ -90,7 +85,7 @@ class Profile:
     @property
     def is_varied(self) -> bool:
         """Whether there are as many values as names would have."""
-        return self.folded.n_unique() >= min(_FEWEST_NAMES, 0.3 * len(self.text))
+        return self.folded.n_unique() >= min(MANY, 0.3 * len(self.text))
 
     @cached_property
     def is_alphabetic(self) -> bool:
@@ -126,7 +121,7 @@ class Profile:
             return "date"
         numbers = self._numbers
         if cells.share(numbers.is_not_null()) >= 0.9:
-            if numbers.drop_nulls().n_unique() <= _MOST_NUMBERED_CATEGORIES:
+            if numbers.drop_nulls().n_unique() <= MANY:  # days of the month and ages stay numbers
                 return "category"
             lengths = numbers.filter(numbers.str.contains(r"^\d+$")).str.len_chars()
             # Whole numbers that are long and all about as long are codes: postcodes, phones, tax numbers.
@@ -135,13 +130,13 @@ class Profile:
             return "text" if is_code or usual >= 8 else "number"
         folded = fold(cells.text).drop_nulls().unique()
         present = int(cells.counts.filter(cells.text.is_not_null()).sum())
-        few = len(folded) <= _MOST_CATEGORIES and len(folded) <= 0.2 * present
+        few = len(folded) <= MANY and len(folded) <= 0.2 * present
         return "category" if few or folded.str.len_chars().max() == 1 else "text"
 
 
 def profile_of(name: str, cells: pl.Series, files: np.ndarray, conventions: Conventions, style: DateStyle) -> Profile:
     present = cells.is_not_null().arg_true().to_numpy()
-    rows = present[spread(len(present), _SAMPLED_ROWS)]
+    rows = present[spread(len(present), SAMPLE)]
     distinct, _, _ = distinct_cells(name, cells.gather(rows), files[rows], conventions, style)
     real = int(distinct.counts.filter(distinct.text.is_not_null()).sum()) / max(len(rows), 1)
     return Profile(name, distinct, real * len(present) / len(cells))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-from microlink._columns.bag import NAME_ENDS, WORDS
+from microlink._columns.bag import NAME_ENDS, UNTRAINED_WORDS, WORDS
 from microlink._columns.dates import DateStyle
 from microlink._columns.legal_forms import bare_names, legal_form
 from microlink._columns.roles import ROLES, Role
@@ -134,7 +134,7 @@ def role_named(name: str, kind: str = "") -> Role:
 
 
 def _rules() -> dict[str, LevelRule | None]:
-    rules = [BY_PARTS, *(role.comparison for role in [*ROLES.values(), WORDS])]
+    rules = [BY_PARTS, UNTRAINED_WORDS, *(role.comparison for role in [*ROLES.values(), WORDS])]
     return {EQUALITY if rule is None else rule.name: rule for rule in rules}
 
 

@@ -11,13 +11,13 @@ import polars as pl
 from microlink._columns.column import Field, read_plain_field
 from microlink._options.options import Options
 from microlink._sampling.repeats import NO_REPEATS, Repeats
+from microlink._system.amounts import NEARLY_ALL
 from microlink._system.errors import InputError, unknown_name
 from microlink._tables.filed import Frame
 from microlink._tables.read import Table, find_column
 from microlink._tables.typed import as_text
 
 _OUR_COLUMNS = ("entity_id", "confidence", "group_id")
-_NEARLY_ALL = 0.9  # of the rows
 SELDOM = 0.4  # a rate of repeats. Files that are cut from one table show over a half, and separate lists under 0.2
 RATE_IF_LINKING = 0.1  # what `link` leads us to expect, where `resolve` leads us to expect 1
 
@@ -49,7 +49,7 @@ class Sources(NamedTuple):
 
     @property
     def are_duplicate_free(self) -> bool:
-        return bool(np.mean(self.exclusive > 0) > _NEARLY_ALL)
+        return bool(np.mean(self.exclusive > 0) > NEARLY_ALL)
 
 
 def with_exact_names(options: Options, table: Table) -> Options:

@@ -4,13 +4,14 @@ import numpy as np
 
 from microlink._kernels.jit import count_bits, helper, inline
 from microlink._likelihood.values import FAR, Values
+from microlink._system.amounts import MANY
 
 # What `text_level` returns, unless it is FAR.
 TYPO, FEW_CHANGES, SHORTENED, SIMILAR, PARTLY_ALIKE = range(1, 6)
 TEXT_LEVELS = ("same", "one typo or reordered", "a few changes", "shortened or extended", "similar", "partly alike")
 LAST_DIGIT = ord("9")  # a word that starts at or below it is a number or a unit
 _LAST_LETTER = ord("z")
-_MOST_WORDS = 40  # of a value that are paired off, since that is quadratic
+LONGEST_VALUE = 2000  # characters that are compared, which only a stray document exceeds
 _ONE = np.uint64(1)
 
 
@@ -74,9 +75,9 @@ def _covered(values: Values, a: int, b: int) -> tuple[float, bool]:
     """The weighted share of a's words that b has, and whether b has some form of them all."""
     starts = values.first_letter
     found, total, complete = 0.0, 0.0, True
-    for word in range(values.first_word[a], min(values.first_word[a + 1], values.first_word[a] + _MOST_WORDS)):
+    for word in range(values.first_word[a], min(values.first_word[a + 1], values.first_word[a] + MANY)):
         best = 0.0
-        last = min(values.first_word[b + 1], values.first_word[b] + _MOST_WORDS)
+        last = min(values.first_word[b + 1], values.first_word[b] + MANY)
         for other in range(values.first_word[b], last):
             best = max(
                 best,
@@ -154,7 +155,7 @@ def shared_tags(values: Values, a: int, b: int) -> int:
 def unmatched_mark(values: Values, a: int, b: int) -> int:
     """The first character of a number, unit or lone letter that `a` has and `b` lacks, or 0."""
     starts, letters = values.first_letter, values.letters
-    for word in range(values.first_word[a], min(values.first_word[a + 1], values.first_word[a] + _MOST_WORDS)):
+    for word in range(values.first_word[a], min(values.first_word[a + 1], values.first_word[a] + MANY)):
         found = letters[starts[word]] > LAST_DIGIT and (
             starts[word + 1] - starts[word] > 1 or letters[starts[word]] > _LAST_LETTER
         )

@@ -2,20 +2,17 @@
 
 import numpy as np
 
-from microlink._columns.roles._role import AS_LEARNED, Belief, Trait
+from microlink._columns.roles._role import AS_LEARNED, MOVED, Belief, Trait
 from microlink._columns.roles.given_name import AS_NAME, SHORT_FORM
 from microlink._fitting.layout import Layout
 from microlink._fitting.names import share_with_several_words
 from microlink._likelihood.noise import CATEGORY_PRIOR, NoisePrior
 from microlink._likelihood.scoring import AGREES, DIFFERS, FRESH, LATENT
 from microlink._likelihood.values import EXACT, LEVELS
+from microlink._system.amounts import MANY, SOME
 
-# What names an entity cannot be noise. A count of imaginary links would fade as the table grows, and a bound does not.
-_MOST_FRESH_IN_A_NAME = 0.15
 _MOST_FRESH_AMONG_KIN = 0.01  # in a field that is all that tells the entities of a group apart
 _WHERE_MOVED = 0.3  # the weight of a belief where the parent differs, about which less is known
-_MOVED_WITH_THE_GROUP = 0.5  # the chance that a field of the group's is another in an entity's other group
-_STRAY_LINKS = 20  # what the namesakes' word on how often an entity is in two groups counts for
 
 
 def _weights(belief: Belief, levels: int, fresh: float, scale: float, firmness: float) -> np.ndarray:
@@ -36,13 +33,16 @@ def _belief(layout: Layout, place: int) -> Belief:
 
 
 def _most_fresh(layout: Layout, place: int) -> float:
-    """A name that is compared as a category has its typos as fresh draws, so the bound leaves room for its belief."""
+    """What names an entity cannot be noise. Imaginary links would fade as the table grows, and a bound does not.
+
+    A name that is compared as a category has its typos as fresh draws, so the bound leaves room for its belief.
+    """
     field = layout.fields[place]
     if not field.recipe.names or (layout.schema.has_bag and not field.recipe.tells_apart):
         return 1.0
     if Trait.SERIAL in field.role.traits:  # the episodes of a series, in a table of people too, differ in little else
         return _MOST_FRESH_AMONG_KIN
-    bound = _MOST_FRESH_AMONG_KIN if layout.tells_kin_apart(place) else _MOST_FRESH_IN_A_NAME
+    bound = _MOST_FRESH_AMONG_KIN if layout.tells_kin_apart(place) else SOME
     return max(bound, min(2 * field.role.noise.fresh, 1))
 
 
@@ -58,7 +58,7 @@ def noise_prior(
         if parent[place] == layout.schema.group and not field.recipe.names:
             # Within a group a copy and a fresh draw look alike, so a role's belief has no meaning there.
             weights[place, AGREES], firmness[place] = _weights(AS_LEARNED, levels, AS_LEARNED.fresh, 1, 0), 0
-            weights[place, DIFFERS] = _weights(AS_LEARNED, levels, _MOVED_WITH_THE_GROUP, 1, 0)
+            weights[place, DIFFERS] = _weights(AS_LEARNED, levels, MOVED, 1, 0)
         elif belief.moved is not None:
             weights[place, DIFFERS], firmness[place, DIFFERS] = (
                 _weights(belief, levels, belief.moved, _WHERE_MOVED, 0),
@@ -66,7 +66,7 @@ def noise_prior(
             )
         if place == layout.schema.group:  # a pair is in two groups if either record strays
             stays = np.sqrt(np.clip(1 - layout.strays, AS_LEARNED.fresh, 1 - _MOST_FRESH_AMONG_KIN))
-            weights[place, :, FRESH], weights[place, :, EXACT] = _STRAY_LINKS * (1 - stays), _STRAY_LINKS * stays
+            weights[place, :, FRESH], weights[place, :, EXACT] = MANY * (1 - stays), MANY * stays
             firmness[place] = 0
         elif form[place] == LATENT and (beta_prior or not firmness[place, AGREES]):
             weights[place, :, FRESH], weights[place, :, EXACT] = beta_prior or CATEGORY_PRIOR

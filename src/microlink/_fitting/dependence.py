@@ -11,18 +11,16 @@ from typing import NamedTuple
 import numpy as np
 
 from microlink._model.model import Dependence
+from microlink._system.amounts import FEW, MOST_COLUMNS
 from microlink._tasks.threads import Threads
 
 _STRENGTHS = 2.0 ** np.arange(-7, 13, 2)  # that are tried; steps of four are as close as the data can tell
 _MOST_ENTITIES = 60_000  # likely partners are neighbours, so the leading rows keep families whole
-_MOST_COLUMNS = 40  # the search is quadratic in them
 _QUARTILE = 0.25  # unlinked duplicates bring agreement to all columns, and this quantile is the floor of it
 _TIMES_THE_FLOOR = 2.5  # that a real dependence must reach
 _LEAST_GAIN = 0.03  # nats an entity; less is not worth a parent's cost
 _LEAST_TOTAL_GAIN = 15.0  # nats in all; less can arise by chance among so many pairs of columns
-_SMALLEST_HEAP = 5  # entities; twins and unlinked duplicates make smaller ones
 _HEAP_STRENGTH = 500.0  # so that only a value that several share becomes much commoner
-_DOUBT = 1.2  # the s.d. of a log strength around what a role expects
 
 
 class _Fit(NamedTuple):
@@ -40,7 +38,7 @@ def _leave_one_out_fit(
     """The best gain in leave-one-out log likelihood from knowing the parent.
 
     The arguments list the distinct pairs of values, and how many entities have each.
-    An `expected` strength is a prior on it.
+    An `expected` strength is the median of a standard log-normal prior on it.
     """
     frequency = (np.bincount(child, together)[child] - 1 + 0.5) / together.sum()
     others = np.bincount(parent, together)[parent] - 1
@@ -52,7 +50,7 @@ def _leave_one_out_fit(
     gains = np.log1p((together[shared] - 1) / frequency[shared] / _STRENGTHS[:, None]) @ together[shared]
     gains -= np.log1p(sizes / _STRENGTHS[:, None]) @ with_so_many[sizes]
     if expected is not None:
-        gains -= 0.5 * (np.log(_STRENGTHS / expected) / _DOUBT) ** 2
+        gains -= np.log(_STRENGTHS / expected) ** 2 / 2
     return _Fit(float(gains.max()), float(_STRENGTHS[gains.argmax()]), float(agreement))
 
 
@@ -78,7 +76,8 @@ def heaping_dependence(child: np.ndarray, parents: dict[int, np.ndarray]) -> Dep
         values, given, count = _crossed(child[both], parent[both])
         expected = np.bincount(values, count)[values] * np.bincount(given, count)[given] / max(len(both), 1)
         surprise = count * np.log(count / expected) - count + expected  # of a Poisson count
-        heaps = np.count_nonzero((count >= np.maximum(_SMALLEST_HEAP, expected)) & (surprise > _LEAST_TOTAL_GAIN))
+        is_large = count > np.maximum(FEW, expected)  # twins and unlinked duplicates make small heaps
+        heaps = np.count_nonzero(is_large & (surprise > _LEAST_TOTAL_GAIN))
         if heaps:
             offers.append((heaps, Dependence(field, _HEAP_STRENGTH)))
     return max(offers)[1] if offers else None
@@ -125,7 +124,7 @@ def find_dependences(
     `allowed` takes a parent, a child and their `_Fit.agreement`.
     """
     filled = {field: int((column >= 0).sum()) for field, column in enumerate(columns)}
-    fields = [field for field in sorted(filled, key=lambda field: -filled[field])[:_MOST_COLUMNS] if filled[field]]
+    fields = [field for field in sorted(filled, key=lambda field: -filled[field])[:MOST_COLUMNS] if filled[field]]
     information = {field: _information(columns[field][columns[field] >= 0]) for field in fields}
     worth = {field: information[field] * filled[field] for field in fields}
     ordered = sorted(fields, key=lambda field: -information[field])

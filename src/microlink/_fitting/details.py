@@ -9,22 +9,19 @@ from microlink._fitting.crowd import AlikePairs, Crowd, alike_pairs
 from microlink._fitting.layout import Layout
 from microlink._likelihood.scoring import FRESH
 from microlink._likelihood.values import EXACT, LEVELS, Comparer
+from microlink._system.amounts import MOST, SOME, SURE
 from microlink._system.trained import TRAINED
 
 Pairs = tuple[np.ndarray, np.ndarray]
 # A detail is weighed on the surest links, against the nearest strangers.
-_DOUBTFUL_LINKS = 0.1  # the share that is left out
-_DOUBTFUL_LINKS_IN_LARGE = 0.6  # more, since a large entity's far side may be another entity
 _STRANGERS_A_BAG = 0.5  # pairs; few, so that they are as alike as matches are
 _STRANGERS_A_BAG_IN_LARGE = 8.0  # more, since the very nearest are mostly missed links
 _USUAL_PAIRS = 2  # what other tables' matches and strangers count for, beside this one's
 _TRUST = 0.7  # details repeat one another, so each counts for this much of itself
-_MOST_FOR = 2.0  # nats; agreement is mostly counted in the bag already
 _SHARE_IN_LARGE = 0.5  # a large entity repeats each of its styles and addresses, and would pay for every repeat
 _MOST_FOR_IN_LARGE = 0.25  # nats; any more, and it splits by house style
 # Nats against two names that differ so, since siblings differ in just these ways.
 _AGAINST = {"another number": 4.0, "another word": 6.0, "another unit": 12.0}
-_OVERRULING = 0.1  # once this share of sure matches differ so, half of that is forgiven
 _FAINTEST = 1e-5  # of the weight of no level; any less would be lost in rounding
 
 
@@ -34,7 +31,7 @@ def is_name(layout: Layout, field: int) -> bool:
 
 def detail_pairs(layout: Layout, crowd: Crowd, links: AlikePairs, large: bool) -> tuple[Pairs, Pairs]:
     """The surest of the `links`, and the nearest strangers."""
-    doubtful = _DOUBTFUL_LINKS_IN_LARGE if large else _DOUBTFUL_LINKS
+    doubtful = MOST if large else SOME  # a large entity's far side may be another entity
     is_sure = links.likeness >= (np.quantile(links.likeness, doubtful) if len(links.likeness) else 0)
     left, right, likeness = alike_pairs(layout, *layout.best_pairs(), crowd.crowding)
     apart = np.flatnonzero(crowd.entities[left] != crowd.entities[right])
@@ -104,14 +101,14 @@ def weigh_detail(
         evidence = np.minimum(evidence * _SHARE_IN_LARGE, _MOST_FOR_IN_LARGE)
     else:  # strangers are few in the outer levels only because they were chosen as the nearest
         evidence = np.minimum(
-            evidence, np.where(level > (SHORTENED if comparison else EXACT), 0, np.clip(evidence[EXACT], 0, _MOST_FOR))
+            evidence, np.where(level > (SHORTENED if comparison else EXACT), 0, np.clip(evidence[EXACT], 0, SURE))
         )
     if comparison and (is_name(layout, field) or _is_street(layout, field)):
         evidence[TYPO] = max(evidence[TYPO], evidence[EXACT])
     seen = levels_among(layout, field, matches)
     for place, nats in _against(layout, field, large).items():
         differing = seen[place] / (seen.sum() + _USUAL_PAIRS) if layout.schema.group is None else 0
-        doubt = _OVERRULING**2 / (_OVERRULING**2 + differing**2)
+        doubt = SOME**2 / (SOME**2 + differing**2)  # it fades as sure matches are seen to differ so
         evidence[place] = min(evidence[place], (1 - doubt) * evidence[place] - doubt * nats)
 
     # The model gives a pair FRESH + m / mass, so a level that counts for less than no level has a negative mass.

@@ -23,17 +23,12 @@ from microlink._likelihood.scoring import Noise
 from microlink._likelihood.values import FAR, Comparer
 from microlink._model.model import Model
 from microlink._sampling.history import PARAMETER_NAMES
+from microlink._system.amounts import ENOUGH, FAR_MORE, NOW_AND_THEN, SMALL_SAMPLE, SOME, SURE
 from microlink._tasks.threads import Threads
 from microlink.priors._names import build_prior, learned_parameters
 from microlink.priors._weights import R
 
 _PRIOR = "esc-d"
-_MANY_KIN = 0.04  # of the records; fewer could be duplicates with a wholly wrong name
-_LEAST_TO_SPARE = 2.0  # nats that the shared fields must hold, beyond what it takes to single out a record
-_MOST_BY_CHANCE = 12  # records, about as many as a large home has
-_ENOUGH_ALIKE = 2000  # records that repeat another's shared fields, which show whether there are kin with no warm-up
-_LENIENCE = 5  # so many times fewer kin then count, since a warm-up would find more
-_USUAL_STRAYS = 0.1  # the share of an entity's pairs that are in two groups, where no names show it
 
 
 def _differences(layout: Layout, fields: list[int], groups: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -57,7 +52,8 @@ def _has_kin(layout: Layout, telling: list[int], groups: np.ndarray, lenience: f
     """Whether groups hold different entities, and not only duplicates with a wholly wrong name.
 
     Kin differ in two `telling` fields, or in the only one. Either they are many, or they differ in two traits far more
-    often than separate slips would: a wrong name seldom comes with a wrong sex.
+    often than separate slips would: a wrong name seldom comes with a wrong sex. Before a warm-up, which would find
+    more of them, each counts `lenience` times.
     """
     seen, differing = _differences(layout, telling, groups)
     needed = np.clip(seen.max(initial=0), 1, 2)
@@ -65,7 +61,7 @@ def _has_kin(layout: Layout, telling: list[int], groups: np.ndarray, lenience: f
     sex = [place for place, field in enumerate(layout.fields) if Trait.SPLITS_KIN in field.role.traits]
     differing += _differences(layout, sex, groups)[1]
     in_two = lenience * np.sum(differing >= 2)
-    return bool(lenience * share > _MANY_KIN or in_two > np.sum(differing == 1) / 2)
+    return bool(lenience * share > NOW_AND_THEN or in_two > np.sum(differing == 1) / 2)
 
 
 def _alike_but_for_a_name(shared: list[int], layout: Layout) -> np.ndarray:
@@ -74,7 +70,7 @@ def _alike_but_for_a_name(shared: list[int], layout: Layout) -> np.ndarray:
     columns = [np.zeros(n, np.int32), *map(layout.local, unnamed)]
     chance = np.prod([np.where(codes < 0, 1, np.bincount(codes + 1)[codes + 1] / n) for codes in columns], axis=0)
     has_the_best = layout.codes[:, max(unnamed, key=layout.information, default=shared[0])] >= 0
-    return np.where(has_the_best & (n * chance < _MOST_BY_CHANCE), row_labels(columns), np.arange(n))
+    return np.where(has_the_best & (n * chance < ENOUGH), row_labels(columns), np.arange(n))
 
 
 def _telling_fields(layout: Layout) -> list[int]:
@@ -87,12 +83,12 @@ def _is_personal(layout: Layout, place: int) -> bool:
         return False
     values = layout.local(place)
     sharing = np.where(values >= 0, values, -1 - np.arange(len(values)))
-    return not _has_kin(layout, _telling_fields(layout), sharing, _LENIENCE)
+    return not _has_kin(layout, _telling_fields(layout), sharing, FAR_MORE)
 
 
 def _could_tell_groups_apart(shared: list[int], layout: Layout) -> bool:
     nats = sum(layout.information(place) for place in shared if not _is_personal(layout, place))
-    return nats > np.log(len(layout.codes)) + _LEAST_TO_SPARE
+    return nats > np.log(len(layout.codes)) + SURE
 
 
 def _sure_groups(shared: list[int], layout: Layout) -> np.ndarray | None:
@@ -101,8 +97,9 @@ def _sure_groups(shared: list[int], layout: Layout) -> np.ndarray | None:
     if not (layout.schema.has_bag or _could_tell_groups_apart(shared, layout)):
         return None
     alike = _alike_but_for_a_name(shared, layout)
-    is_plain = not layout.schema.has_bag and n - len(firsts(leaders_of(alike))) >= _ENOUGH_ALIKE
-    return None if is_plain and not _has_kin(layout, _telling_fields(layout), alike, _LENIENCE) else alike
+    # So many records that are alike show whether there are kin, with no warm-up.
+    is_plain = not layout.schema.has_bag and n - len(firsts(leaders_of(alike))) >= SMALL_SAMPLE
+    return None if is_plain and not _has_kin(layout, _telling_fields(layout), alike, FAR_MORE) else alike
 
 
 def _are_of_kin(layout: Layout, groups: np.ndarray) -> bool:
@@ -125,7 +122,7 @@ def _as_a_field(shared: list[int], layout: Layout, groups: np.ndarray) -> tuple[
         if field.recipe.names and Trait.PERSONS_NAME in field.role.traits
     ]
     found = agreement(group, Namesakes(names).pairs(group)) if names else None
-    return group, _USUAL_STRAYS if found is None else 1 - found.lasting
+    return group, SOME if found is None else 1 - found.lasting
 
 
 def _warmed_up(

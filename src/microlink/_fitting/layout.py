@@ -29,20 +29,13 @@ from microlink._kernels.arrays import (
 from microlink._likelihood.values import NO_VALUES, LevelRule, Values, join_values
 from microlink._sampling.plan import even_plan, restrict
 from microlink._sampling.repeats import NO_REPEATS, Repeats
+from microlink._system.amounts import MANY, RARELY
 from microlink._system.progress import Progress
 from microlink._tasks.threads import Threads
 
-_MANY_COPIES = 20  # a row with fewer copies hardly moves a term frequency
-_MANY_COPIES_SHARE = 0.002  # of the table; nor does a row with a smaller share
-_MOST_REPEATED_ROWS = 100  # each costs a pass over the table
 _NEIGHBOURHOOD = 64  # records that sit together, which keeps a move's records in the cache
-_BEST_PAIRS = 5  # candidates a record that the model is fitted on; the later ones are seldom near
-_FEWEST_PAIRS = 50_000  # more, so that a small table uses all that it has
-_BEST_PAIRS_IF_LARGE = 2  # fewer a record in a large table, where they take much of the memory
-_FEWEST_PAIRS_IF_LARGE = 500_000  # more, so that the two rules meet at 150,000 records
+_FEWEST_PAIRS = 80_000  # that the model is fitted on, beyond two a record; later candidates are seldom near
 _NEIGHBOURS = 96  # of a bag, which must reach past its own entity
-_NEIGHBOURS_ACROSS_SOURCES = 24  # a duplicate-free source keeps an entity small
-_BAGS_LISTED = 24  # the nearest, whose rows become candidates
 _NOBODY = Lists(np.zeros(1, np.int64), np.zeros(0, np.int32))
 
 
@@ -142,7 +135,7 @@ class Layout:
         return row_labels([np.zeros(len(self.codes), np.int32), *(self.codes[:, place] for place in lasting)])
 
     def assigned(self, labels: np.ndarray) -> np.ndarray:
-        """The `labels`, parted so that the first row of each duplicate-free source is in one, the second in the next."""
+        """The `labels`, parted so that each duplicate-free source has its first row in one, its second in the next."""
         if not self.exclusive.any():
             return labels
         rivals = group(row_labels([labels, self.exclusive]), np.arange(len(labels)), len(labels))
@@ -158,11 +151,11 @@ class Layout:
         labels = self.distinct_rows()
         specific = [place for place, field in enumerate(self.fields) if field.role.kind in ("text", "date")]
         copies = sizes_of(labels)
-        repeated = np.flatnonzero(copies >= max(_MANY_COPIES, _MANY_COPIES_SHARE * len(labels)))
+        repeated = np.flatnonzero(copies >= max(MANY, RARELY * len(labels)))
         if self.schema.has_bag or len(repeated) == 0:
             return labels
         codes = self.codes[:, specific]
-        for row in repeated[np.argsort(-copies[repeated], kind="stable")[:_MOST_REPEATED_ROWS]][::-1]:
+        for row in repeated[np.argsort(copies[repeated], kind="stable")]:
             known = (codes >= 0) & (codes[row] >= 0)
             same = np.count_nonzero(known & (codes == codes[row]), axis=1)
             labels[(same >= 2) & (2 * same >= known.sum(axis=1))] = row
@@ -170,9 +163,7 @@ class Layout:
 
     def best_pairs(self) -> tuple[np.ndarray, np.ndarray]:
         """Candidate pairs: each record's best, then each one's second best, and so on."""
-        n = len(self.codes)
-        most = min(_BEST_PAIRS * n + _FEWEST_PAIRS, _BEST_PAIRS_IF_LARGE * n + _FEWEST_PAIRS_IF_LARGE)
-        return _best_first(self.candidates, most)
+        return _best_first(self.candidates, 2 * len(self.codes) + _FEWEST_PAIRS)
 
 
 def _best_first(candidates: Lists, most: int) -> tuple[np.ndarray, np.ndarray]:
@@ -227,13 +218,13 @@ def with_candidates(layout: Layout, entities: np.ndarray, executor: Threads, pro
     least, most = np.full(len(layout.fields[0].words), exclusive.max()), np.zeros(len(layout.fields[0].words), np.int32)
     np.minimum.at(least, bag[present], exclusive[present])
     np.maximum.at(most, bag[present], exclusive[present])
-    wanted = _NEIGHBOURS_ACROSS_SOURCES if layout.schema.across_sources else _NEIGHBOURS
+    wanted = MANY if layout.schema.across_sources else _NEIGHBOURS  # a duplicate-free source keeps an entity small
     assert WORDS.comparison is not None
     bags = find_neighbours(layout.values, WORDS.comparison, np.where(least == most, most, 0), wanted, executor)
-    candidates = from_bags(bag, bags, exclusive, _BAGS_LISTED)
+    candidates = from_bags(bag, bags, exclusive, MANY)
     if not all(recipe.in_bag for recipe in layout.schema.fields[1:]):  # a date or a place tells namesakes apart
         others = _sorted_neighbours(layout, entities, executor)
-        best = others.ranks() < _BAGS_LISTED // 2
+        best = others.ranks() < MANY // 2
         candidates = merge_lists(
             candidates, Lists(np.searchsorted(others.owners()[best], np.arange(len(bag) + 1)), others.items[best])
         )

@@ -10,14 +10,12 @@ import numpy as np
 
 from microlink._kernels.arrays import firsts, leaders_of
 from microlink._likelihood.values import FAR, LEVELS, Comparer, LevelRule, Values
+from microlink._system.amounts import FEW, SOME
 
 _COMPARISONS = 5e5  # of words, that any field may take to compare each value with some references
 _MOST_COMPARISONS = 6e6  # that it may take to have enough of them
 _ENOUGH_REFERENCES = 96  # half of them the commonest values, and half a sample of the rest
-_FEWEST_REFERENCES = 4  # a field with so many values is nearly all values that are seen once
 _LEAST_LONE = 0.25  # strangers to expect in a level that shows none, so that no near miss outweighs an agreement
-_LEAST_VARIANCE = 0.2  # of a level's mass between values, over its mean squared; a sample may show none
-_LEAST_SHRINKING = 0.1  # sampled values that the field's mean counts for, so that no level is taken as empty
 
 
 class NearValues(NamedTuple):
@@ -53,7 +51,7 @@ def find_near_values(
     """`counts` is by value, from code `first`."""
     size = len(counts)
     words = values.first_word[first + size] - values.first_word[first]
-    references = int(max(_COMPARISONS / words, min(_MOST_COMPARISONS / words, _ENOUGH_REFERENCES), _FEWEST_REFERENCES))
+    references = int(max(_COMPARISONS / words, min(_MOST_COMPARISONS / words, _ENOUGH_REFERENCES), FEW))
     by_count = np.argsort(-counts, kind="stable")
     common = by_count if references >= size else by_count[: references // 2]
     rest = by_count[len(common) :]
@@ -98,10 +96,11 @@ def level_counts(neighbours: NearValues, entities: np.ndarray) -> np.ndarray:
     mass = np.maximum(mass - 1, 0) + lone
     if len(sample):
         # Few sampled values fall in any one level, so each count is shrunk towards the field's mean.
+        # There are floors, since a sample may show no spread, and no level is to be taken as empty.
         hits = by_level(slot[sampled], None)
         mean = hits.mean(axis=0)
-        spread = np.maximum(hits.var(axis=0) - mean, _LEAST_VARIANCE * mean**2) + 1e-12
-        strength = np.maximum(mean**2 / spread, _LEAST_SHRINKING)
+        spread = np.maximum(hits.var(axis=0) - mean, SOME * mean**2) + 1e-12
+        strength = np.maximum(mean**2 / spread, SOME)
         expected = (hits + strength) * mean / (mean + strength)
         mass += expected / len(sample) * entities[~is_common].sum()
     return mass

@@ -7,8 +7,8 @@ from microlink._columns.roles._role import Trait
 from microlink._columns.roles.given_name import AS_NAME, NICKNAME, SHORT_FORM
 from microlink._fitting.layout import Layout
 from microlink._likelihood.values import EXACT, LEVELS, Comparer
+from microlink._system.amounts import MANY
 
-_UNSEEN_LINKS = 30  # taken to choose their number of names afresh, until real links show that it lasts
 _CUT_SHORT = 0.01  # the share of pairs in which a name loses letters, and not a whole word
 _AVOIDED = 10.0  # times rarer: siblings never share a given name, but cousins, or a father and son, may
 
@@ -30,7 +30,8 @@ def shares_by_length(field: Field, values: np.ndarray, entities: np.ndarray) -> 
     shown = shown[np.argsort(entities[shown], kind="stable")]
     changed = np.diff(is_double[values[shown]])[np.diff(entities[shown]) == 0]
     afresh = 2 * double * (1 - double)
-    usual = min((changed.sum() + _UNSEEN_LINKS * afresh) / (len(changed) + _UNSEEN_LINKS), afresh)
+    # Rows are taken to choose their number of names afresh, until many links show that it lasts.
+    usual = min((changed.sum() + MANY * afresh) / (len(changed) + MANY), afresh)
     changes = usual / (2 * np.where(is_double, double, 1 - double))
     factors = np.ones((len(is_double), LEVELS))
     factors[:, EXACT] = (1 - changes) / (1 - usual)

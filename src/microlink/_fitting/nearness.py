@@ -7,15 +7,14 @@ import numpy as np
 from microlink._columns.encode import prefix_codes
 from microlink._columns.roles._role import Trait
 from microlink._columns.roles.given_name import AS_NAME
+from microlink._columns.spelling import SHORTENED
 from microlink._fitting.layout import Layout
 from microlink._fitting.level_masses import NearValues, find_near_values, near_pairs
 from microlink._fitting.names import lift_in_a_family
 from microlink._kernels.arrays import neighbourhoods
 from microlink._kernels.random import generator
+from microlink._system.amounts import FEW
 from microlink._tasks.threads import Threads
-
-_SAME_CLASS_LEVEL = 3  # the widest in which two values are near spellings
-_LARGEST_CLASS = 6  # larger ones would chain unlike values together
 
 
 class Nearness(NamedTuple):
@@ -32,10 +31,9 @@ def _survey_field(place: int, layout: Layout, left: np.ndarray, right: np.ndarra
     pairs = near_pairs(layout.values, comparison, first, local[left], local[right])
     classes = prefix_codes(field) if field.recipe.is_code and Trait.STREET not in field.role.traits else None
     if classes is None and field.role.kind == "text":
-        close = pairs.level <= min(comparison.close, _SAME_CLASS_LEVEL)
-        classes = np.append(
-            neighbourhoods(len(field.words), pairs.low[close], pairs.high[close], _LARGEST_CLASS), np.int32(-1)
-        )
+        # Classes are kept small, or they would chain unlike values together.
+        close = pairs.level <= min(comparison.close, SHORTENED)
+        classes = np.append(neighbourhoods(len(field.words), pairs.low[close], pairs.high[close], FEW), np.int32(-1))
     neighbours = find_near_values(layout.values, comparison, first, layout.counts(place), pairs, generator("rings"))
     return Nearness(neighbours, classes)
 

@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-_EVEN_ROWS = 10  # a value is taken to be as common in one file as in the other, until more rows than this show it
+from microlink._system.amounts import ENOUGH
+
 _MOST_LINKED = 0.9  # of a file's rows with one value. The overlap is a rough guide, so it never rules strangers out
 
 
@@ -23,7 +24,7 @@ def _overlap(values: np.ndarray, is_first: np.ndarray, size: int) -> _Overlap:
     present = values >= 0
     rows, in_first = np.bincount(values[present], minlength=size), np.bincount(values[present], is_first[present], size)
     usual = (in_first.sum() + 1) / (rows.sum() + 2)
-    share = (in_first + _EVEN_ROWS * usual) / (rows + _EVEN_ROWS)
+    share = (in_first + ENOUGH * usual) / (rows + ENOUGH)
     by_source = np.array([share / usual, (1 - share) / (1 - usual)])
     return _Overlap(rows, by_source, (rows @ by_source.min(axis=0) + 1) / (rows.sum() + 1))
 

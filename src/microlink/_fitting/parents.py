@@ -7,16 +7,15 @@ import numpy as np
 from microlink._columns.roles._role import Scope, Trait
 from microlink._fitting.dependence import find_dependences, heaping_dependence, strength_given
 from microlink._fitting.details import is_name
+from microlink._fitting.kin import USUALLY_SHARED
 from microlink._fitting.layout import Layout
-from microlink._guessing.shares import SOME
 from microlink._kernels.arrays import firsts, joined_labels, leaders_of
 from microlink._model.model import Dependence
+from microlink._system.amounts import SHORT_LIST, SOME
 from microlink._tasks.threads import Threads
 
 # Strengths that roles expect. At 1, the second entity with a parent value repeats the first's child half the time.
 _FIXED_BY_IT = 0.1  # as a postcode is by its street
-_USUALLY_SHARED = 0.5  # as a town is by the start of its postcode
-_FEW_ORIGINS = 300  # values of a field, such as a country, that may foretell a birth date
 
 
 def _by_role(layout: Layout) -> dict[str, int]:
@@ -42,11 +41,11 @@ def dependences_by_role(layout: Layout) -> dict[int, Dependence]:
             continue
         parents = [places[other.name] for other in role.follows if other.name in places]
         if parents and role.scope == Scope.HOME:
-            dependences[child] = Dependence(parents[0], _FIXED_BY_IT, _USUALLY_SHARED)
+            dependences[child] = Dependence(parents[0], _FIXED_BY_IT, USUALLY_SHARED)
         elif parents:
-            dependences[child] = Dependence(parents[0], _USUALLY_SHARED)
+            dependences[child] = Dependence(parents[0], USUALLY_SHARED)
         if len(parents) > 1:
-            dependences[child] = dependences[child]._replace(fallback=parents[1], fallback_strength=_USUALLY_SHARED)
+            dependences[child] = dependences[child]._replace(fallback=parents[1], fallback_strength=USUALLY_SHARED)
     names = [field for field in range(1, len(layout.fields)) if layout.schema.has_bag and is_name(layout, field)]
     if names:
         dependences |= {child: Dependence(names[0], _FIXED_BY_IT) for child in _with_trait(layout, Trait.CHAIN_WIDE)}
@@ -113,7 +112,7 @@ def dependences_by_data(
         origins = {
             place: columns[place]
             for place, field in enumerate(layout.fields)
-            if len(field.words) <= _FEW_ORIGINS
+            if len(field.words) <= SHORT_LIST
             and not (field.recipe.is_own or field.recipe.is_label or layout.schema.fields[place].in_bag)
         }
         if dependence := heaping_dependence(columns[born], origins):

@@ -28,13 +28,12 @@ from microlink._sampling.likelihood import Likelihood
 from microlink._sampling.plan import empty_survey, even_plan, keep_edges, tuned_plan, weigh_pairs
 from microlink._sampling.sampler import Sampler, State, Target
 from microlink._sampling.sweep import Plan, Survey
+from microlink._system.amounts import FEW
 from microlink._tasks.threads import Threads
 
 Tick = Callable[[float], None]
 # It is told whether this is the last time, and may set the state's parameters.
 Refit = Callable[[BoundModel, State, bool], BoundModel]
-
-_FEWEST_RUNS = 4  # of records, which threads take one at a time
 
 
 def _carry_over(learned: Noise, before: BoundModel, after: BoundModel) -> Noise:
@@ -54,7 +53,7 @@ def _with(target: Target, likelihood: Likelihood, plan: Plan) -> Target:
 
 
 def _runs(records: int) -> list[range]:
-    bounds = np.linspace(0, records, max(pieces_for(records), _FEWEST_RUNS) + 1).astype(int).tolist()
+    bounds = np.linspace(0, records, max(pieces_for(records), FEW) + 1).astype(int).tolist()
     return [range(*run) for run in itertools.pairwise(bounds)]
 
 

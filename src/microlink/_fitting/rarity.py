@@ -26,9 +26,7 @@ from microlink._likelihood.scoring import LATENT, WORDS
 from microlink._likelihood.values import EXACT, LEVELS
 from microlink._model.binding import Frequencies, bind, frequencies_of
 from microlink._model.model import Dependence, FieldModel, Model
-
-# A parent may make a value much commoner, but only this much rarer: the parent may itself be the mistake.
-_MOST_LIFT = 6.0
+from microlink._system.amounts import FAR_MORE
 
 
 def _lifts(
@@ -49,7 +47,8 @@ def _lifts(
     ]:
         if strength < math.inf:
             given = conditional_frequencies(values, among, entities, given, strength)
-    return np.minimum(frequency[values] / given, _MOST_LIFT)
+    # A parent may make a value much commoner, but only so much rarer: the parent may itself be the mistake.
+    return np.minimum(frequency[values] / given, FAR_MORE)
 
 
 def _lifts_among_kin(

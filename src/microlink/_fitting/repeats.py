@@ -16,14 +16,10 @@ from microlink._fitting.nearness import survey_values
 from microlink._fitting.parents import first_dependences
 from microlink._fitting.rarity import bound_to
 from microlink._fitting.request import Request
-from microlink._fitting.warm_up import CERTAIN
-from microlink._guessing.agreement import ENOUGH
 from microlink._kernels.arrays import distinct, inverse_of, joined_labels, leaders_of, neighbourhoods, scrambled
+from microlink._system.amounts import ENOUGH, SURE
 from microlink._system.progress import Progress
 from microlink._tasks.threads import Threads
-
-_SURE = CERTAIN / 2  # nats, by a model that has seen no link
-_MOST_NAMESAKES = 8  # that are paired off; each costs a round
 
 
 class _Pairs(NamedTuple):
@@ -83,7 +79,7 @@ def rates_of_repeats(within: np.ndarray, across: np.ndarray, rows: np.ndarray, e
 
 def _rates(pairs: _Pairs, has_partner: np.ndarray, sources: Sources) -> np.ndarray:
     """From the surer half of the sure pairs, since lookalikes thin out faster than duplicates do."""
-    codes, sure = sources.codes, pairs.only(pairs.odds > _SURE).mutually_best(len(has_partner))
+    codes, sure = sources.codes, pairs.only(pairs.odds > SURE).mutually_best(len(has_partner))
     sure = sure.only(sure.odds >= (np.median(sure.odds) - 1 if len(sure.odds) else 0))
     is_within = codes[sure.left] == codes[sure.right]
 
@@ -100,8 +96,8 @@ def _rates(pairs: _Pairs, has_partner: np.ndarray, sources: Sources) -> np.ndarr
 
 def _with_further_partners(across: _Pairs, has_partner: np.ndarray) -> np.ndarray:
     """Namesakes all choose one partner at first. The rest pair off among themselves, as far as they are sure."""
-    across = across.only(across.odds > _SURE)
-    for _ in range(_MOST_NAMESAKES):
+    across = across.only(across.odds > SURE)
+    for _ in range(ENOUGH):
         across = across.only(~has_partner[across.left] & ~has_partner[across.right])
         has_partner = has_partner | across.mutually_best(len(has_partner)).holds(len(has_partner))
     return has_partner

@@ -7,6 +7,7 @@ from microlink._sampling.apart import LARGE
 from microlink._sampling.likelihood import Likelihood
 from microlink._sampling.sweep import CLIMB_SLACK, FULL_VISIT, SHORT_VISIT
 from microlink._sampling.sweeper import OFTEN, Phase
+from microlink._system.amounts import ENOUGH, NOW_AND_THEN
 
 # Offers each record all its candidates, and takes every merge that raises the posterior.
 CLIMB = Phase(FULL_VISIT, climb_slack=0.0, survey=True, neutral_prior=True)
@@ -16,10 +17,8 @@ _HOPELESS_A_RECORD = 3e-10  # candidates are dropped below a chance that rises w
 _HIGHEST_HOPELESS = 1e-5  # that chance in the largest tables, where a higher one would lose links
 LEAST_CHANCE = 1e-6  # of a candidate that the chains keep
 _SWEPT_RECORDS = 12_000  # small tables can afford more sweeps, and need them to see their doubt
-_MOST_EXTRA = 12  # rounds of those
 _REFITS = 4  # at most. The weight of likeness takes four to settle
 _REFITS_OF_GROUPS = 2  # fewer, since only their partition is kept
-_STEADY = 0.025  # refits end once one changes so small a share of the links
 _ENOUGH_TO_TELL = 1000  # links; among fewer, so small a change could be chance
 
 
@@ -62,7 +61,7 @@ def fitting_windows(model: Likelihood, tunes: bool, records: int) -> list[Window
 
 
 def watching_for_doubt(records: int) -> Window:
-    extra = min(_SWEPT_RECORDS // records, _MOST_EXTRA)
+    extra = min(_SWEPT_RECORDS // records, ENOUGH)
     settling, watching = [_GO_ON, _GO_ON, _GO_ON._replace(climb_slack=0.0)], [_GO_ON, _GO_ON, _WATCH]
     return Window("doubt", settling * (1 if records > LARGE else 2) + watching * (1 + extra))
 
@@ -70,4 +69,4 @@ def watching_for_doubt(records: int) -> Window:
 def is_steady(model: Likelihood, records: int, links_before: int, links: int) -> bool:
     """Whether another refit would change too little. That is judged on the entities, where those are fewer."""
     scale = min(links, records - links)
-    return scale > _ENOUGH_TO_TELL and abs(links - links_before) < _STEADY * scale and not _has_bag(model)
+    return scale > _ENOUGH_TO_TELL and abs(links - links_before) < NOW_AND_THEN * scale and not _has_bag(model)

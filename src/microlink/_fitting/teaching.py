@@ -17,20 +17,13 @@ from microlink._likelihood.bound import BoundModel
 from microlink._likelihood.scoring import Noise
 from microlink._sampling.plan import even_plan
 from microlink._sampling.sampler import State, Target
+from microlink._system.amounts import CERTAIN, FEW, NOW_AND_THEN, SMALL_SAMPLE, SURE
 from microlink._tasks.threads import Threads
 from microlink.priors._weights import log_join_odds
 
-_MISTAKEN = 0.04  # the share of answers, so that one wrong one does not teach much
-_FEWEST_OF_EACH = 4  # a list of matches alone, or of none, says nothing of where the line runs
-_MOST_ANSWERS = 2000  # more would only slow the regression
 _LEAN_SD = 2.0  # the prior s.d. of the lean, in nats, about as far as odds are out on real data
 _POWER_SD = 0.1  # of each field's power. It is narrow, since the share of duplicates drifts if all are weakened
-_LEAST_POWER = 0.6  # answers may not switch a field off
-_MOST_POWER = 1.6  # nor let it overrule all the others
-# Further nats needed to lower every link's odds. Fits err towards too few links, and the prior follows a fall down.
-_WORTH_LOWERING = 5.0
-_WORTH_IT = 1.5  # nats; for a smaller gain the model is left as it is, and goes on learning its noise
-_SMALL_ENTITY = 4  # records; the odds of joining a larger one are not a pair's
+_MOST_POWER = 1.6  # answers may not let a field overrule all the others, nor switch it off
 
 
 class Lesson(NamedTuple):
@@ -75,7 +68,7 @@ def cases_for(target: Target, state: State, left: np.ndarray, right: np.ndarray)
         rivals[pair[best_last], side], has_rival[pair, side] = found[best_last], True
     prior = log_join_odds(state.parameters, target.prior.table, state.source_terms, state.leaders, 1)[1]
     sizes = np.bincount(state.leaders)[state.leaders[np.append(left, right)]]
-    return Cases(evidence, rivals, has_rival, float(prior), bool(np.sum(sizes > _SMALL_ENTITY) > len(left)))
+    return Cases(evidence, rivals, has_rival, float(prior), bool(np.sum(sizes > FEW) > len(left)))
 
 
 def _shares(cases: Cases) -> np.ndarray:
@@ -97,13 +90,13 @@ def _regress(cases: Cases, match: np.ndarray, lean_sd: float) -> tuple[Lesson, f
 
     def taught_by(point: np.ndarray) -> Lesson:
         """A point is in prior s.d.: of each field's power, and last of the lean."""
-        powers = np.clip(1 + _POWER_SD * point[:fields], _LEAST_POWER, _MOST_POWER)
+        powers = np.clip(1 + _POWER_SD * point[:fields], 1 / _MOST_POWER, _MOST_POWER)
         return Lesson(powers, lean_sd * point[fields] - pivot @ (powers - 1))
 
     def cost(point: np.ndarray) -> float:
         """Minus the log posterior."""
         chance = expit(cases.log_odds(taught_by(point)))
-        given = _MISTAKEN + (1 - 2 * _MISTAKEN) * np.where(match, chance, 1 - chance)
+        given = NOW_AND_THEN + (1 - 2 * NOW_AND_THEN) * np.where(match, chance, 1 - chance)
         return float(point @ point / 2 - np.log(given).sum())
 
     best = minimize(cost, untaught := np.zeros(fields + 1), method="L-BFGS-B")
@@ -112,19 +105,20 @@ def _regress(cases: Cases, match: np.ndarray, lean_sd: float) -> tuple[Lesson, f
 
 def lesson(cases: Cases, match: np.ndarray) -> Lesson:
     """`NO_LESSON` if the answers give no reason to change anything."""
-    if min(match.sum(), (~match).sum()) < _FEWEST_OF_EACH:
+    if min(match.sum(), (~match).sum()) < FEW:  # matches alone, or none, say nothing of where the line runs
         return NO_LESSON
     taught, gain, lowers = _regress(cases, match, _LEAN_SD)
     if lowers and cases.large:  # two large entities have like rows by chance, and the model has allowed for that
         return NO_LESSON
-    if lowers and gain < (level := _regress(cases, match, 0.0))[1] + _WORTH_LOWERING:
+    # It takes more to lower every link's odds. Fits err towards too few links, and the prior follows a fall down.
+    if lowers and gain < (level := _regress(cases, match, 0.0))[1] + CERTAIN:
         taught, gain, _ = level
-    return taught if gain > _WORTH_IT else NO_LESSON
+    return taught if gain > SURE else NO_LESSON
 
 
 def _lesson_of(target: Target, state: State, answers: tuple[np.ndarray, ...]) -> Lesson:
     left, right, match = answers
-    used = np.unique(np.linspace(0, len(left) - 1, min(len(left), _MOST_ANSWERS)).astype(np.int64))
+    used = np.unique(np.linspace(0, len(left) - 1, min(len(left), SMALL_SAMPLE)).astype(np.int64))
     return lesson(cases_for(target, state, left[used], right[used]), match[used])
 
 

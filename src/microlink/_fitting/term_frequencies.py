@@ -10,11 +10,10 @@ import numpy as np
 
 from microlink._kernels.arrays import leaders_of
 from microlink._kernels.jit import kernel
+from microlink._system.amounts import AT_ONCE, ENOUGH
 
 _SHARE_OF_NEY = 0.5  # Ney's estimate of the discount among entities is inflated by the pilot's own links
-_CAUTION = 10  # values seen twice that a small table is assumed to have missed
 _WEIGHTS_OF_COUNTS = np.array([0.01, 0.03, 0.1, 0.2, 0.4, 0.6, 0.8, 0.9])  # that are tried
-_RECORDS_AT_ONCE = 32_768  # so that the steps of a formula stay in the cache
 # Columns of a tally by value. The last is scratch: the records of one entity.
 _ENTITIES, _ALONE, _RECORDS, _SHOWING, _COLUMNS = range(5)
 
@@ -69,7 +68,7 @@ def empirical_frequencies(counts: Counts) -> np.ndarray:
 
 def _ney(counts: np.ndarray) -> float:
     once, twice = np.sum(counts == 1), np.sum(counts == 2)
-    return float(once / (once + 2 * twice + _CAUTION))
+    return float(once / (once + 2 * twice + ENOUGH))  # a small table may have missed some that recur
 
 
 def _discount(counts: Counts) -> float:
@@ -119,8 +118,8 @@ def conditional_frequencies(
     tally, frequency = _tallied(pair, entities, len(pair)), broader.copy()
     with_parent = np.zeros(parent.max(initial=0) + 1, np.int32)
     np.add.at(with_parent, parent, tally[:, _ENTITIES])
-    for start in range(0, len(pair), _RECORDS_AT_ONCE):
-        both = start + np.flatnonzero(pair[start : start + _RECORDS_AT_ONCE] >= 0)
+    for start in range(0, len(pair), AT_ONCE):
+        both = start + np.flatnonzero(pair[start : start + AT_ONCE] >= 0)
         counts, own, _ = _counts(tally.take(pair[both], axis=0))
         alike, others = np.maximum(counts - own, fewest), with_parent[parent[both]] - own
         frequency[both] = (alike / strength + broader[both]) / (others / strength + 1)

@@ -22,6 +22,7 @@ from microlink._sampling.moves.chaperones import pair_proposal
 from microlink._sampling.plan import even_plan
 from microlink._sampling.sampler import State, Target, starting_state
 from microlink._sampling.sweeper import Records
+from microlink._system.amounts import CERTAIN, MANY, SAMPLE, SURE
 from microlink._tasks.threads import Threads
 from microlink.priors._weights import ALPHA, DAMP
 
@@ -36,9 +37,6 @@ class _FieldSets(NamedTuple):
 
 _SETS_MIXED_IN = _FieldSets(1e5, 1, 64)
 _SETS_ALONE = _FieldSets(2e7, 8, 1024)  # where no other move finds links
-_JUDGED_PAIRS = 20_000  # which give a share to under a hundredth
-_CLEAN_PAIRS = 20  # assumed beside those that are judged, so that a few do not make a field noise
-CERTAIN = 4.0  # nats beyond even odds, at which a link is right 98 times in 100
 _RECORDS_A_CHAPERONE_MOVE = 500  # so that they cost a few percent of a sweep
 _RECORDS_A_MOVE_IF_LARGE = 5000  # there a random pair seldom finds a link
 
@@ -82,13 +80,13 @@ def _distrust_unknown_fields(layout: Layout, model: BoundModel, noise: Noise) ->
 
     Otherwise a column of noise would hide duplicates, and so never be seen for what it is.
     """
-    left, right = (side[:_JUDGED_PAIRS] for side in layout.best_pairs())
+    left, right = (side[:SAMPLE] for side in layout.best_pairs())
     ours, theirs = layout.codes[left], layout.codes[right]
     assert model.noise_prior is not None
     evidence = np.maximum(model.scorer().pair_evidence(left, right), 0)
     by_the_others = evidence.sum(axis=1, keepdims=True) - evidence
-    is_sure = (by_the_others > np.log(len(layout.codes)) + CERTAIN / 2) & ((ours | theirs) >= 0)
-    differing = np.sum(is_sure & (evidence == 0) & (ours != theirs), axis=0) / (is_sure.sum(axis=0) + _CLEAN_PAIRS)
+    is_sure = (by_the_others > np.log(len(layout.codes)) + SURE) & ((ours | theirs) >= 0)
+    differing = np.sum(is_sure & (evidence == 0) & (ours != theirs), axis=0) / (is_sure.sum(axis=0) + MANY)
     free = ~np.array(
         [field.recipe.is_own and (field.recipe.names or field.role.kind != "text") for field in layout.fields], bool
     )

@@ -13,27 +13,23 @@ from microlink._fitting.crowd import AlikePairs, Crowd, alike_pairs, links_of
 from microlink._fitting.details import detail_pairs, weigh_detail
 from microlink._fitting.layout import Layout
 from microlink._fitting.term_frequencies import count_entities
-from microlink._guessing.shares import MOST, SOME
 from microlink._kernels.arrays import links_in
 from microlink._kernels.random import generator
 from microlink._likelihood.noise import NoisePrior
 from microlink._likelihood.scoring import CURVE_STEPS, FRESH, HEADROOM, LIKENESS_STEPS
 from microlink._likelihood.values import EXACT
 from microlink._model.model import Model
+from microlink._system.amounts import FEW, MOST, NOW_AND_THEN, SAMPLE, SOME
 from microlink._system.trained import TRAINED
 
 _GRID = 1 - (np.arange(CURVE_STEPS) - HEADROOM) / LIKENESS_STEPS
 
 SMOOTHING = 0.06  # the s.d. in likeness by which a histogram is blurred
-_RANDOM_PAIRS = 5000  # that show how alike any two bags are
-_USUAL_LINKS = 4  # what other tables' matches count for, beside this one's
 _SLOPE = 35.0  # nats for each unit of likeness; any flatter, and a large cluster draws in strangers by its size
 _LEAST_WEIGHT = 1e-4  # of unlike bags, so that other fields or an answer can still link them
-_CHANCE_NAMESAKES = 0.03  # a share of names that two entities seem to have only because a link was missed
 
 # Across duplicate-free sources, rivals keep one another in check, so even a faint likeness may be a match.
 _FIRST_EVEN_ACROSS = 0.35  # the likeness at which odds are even, before there are links
-_ANY_LIKENESS = 0.05  # the share of matches that may lie anywhere
 _MISSED = 2.0  # nats for the faint matches that the pilot missed, if it linked every row that it could
 
 _FIRST_EVEN = 0.62  # elsewhere, the likeness at which odds are even before there are links
@@ -42,20 +38,22 @@ _CLEAR_MATCH = 3.5  # nats, past which likeness counts for little, since an enti
 _SURE_MATCH = 6.0  # the same in large entities, and the least that equal bags are worth across sources
 _SLOPE_BEYOND = 4.0  # nats for each unit of likeness past that
 
-_FEW_WORDS = 4  # in a name so short, each word counts
 _REACH = 5  # a large entity reaches so many times as far as a bag's nearest neighbour
 _WIDEST_REACH = 0.42  # as a likeness; any lower takes in strangers
 
 
 def _log_density_of_matches(layout: Layout, links: AlikePairs) -> np.ndarray:
-    """Logistic, of those whose bags differ. Where most matches are equal, a near miss thus counts for little."""
+    """Logistic, of those whose bags differ. Where most matches are equal, a near miss thus counts for little.
+
+    Other tables' matches count for a few of this one's.
+    """
     across, bag = layout.schema.across_sources, layout.local(0)
-    usual, anywhere = (TRAINED["matches across"], _ANY_LIKENESS) if across else (TRAINED["matches within"], 0)
+    usual, anywhere = (TRAINED["matches across"], NOW_AND_THEN) if across else (TRAINED["matches within"], 0)
     likeness = links.likeness[bag[links.left] != bag[links.right]]
-    count = len(likeness) + _USUAL_LINKS
-    differing = (count - _USUAL_LINKS * usual["equal"]) / (len(links.left) + _USUAL_LINKS)
-    mean = (likeness.sum() + _USUAL_LINKS * usual["mean"]) / count
-    scale = np.sqrt(3 * (((likeness - mean) ** 2).sum() + _USUAL_LINKS * usual["spread"] ** 2) / count) / np.pi
+    count = len(likeness) + FEW
+    differing = (count - FEW * usual["equal"]) / (len(links.left) + FEW)
+    mean = (likeness.sum() + FEW * usual["mean"]) / count
+    scale = np.sqrt(3 * (((likeness - mean) ** 2).sum() + FEW * usual["spread"] ** 2) / count) / np.pi
     falling = np.exp(-np.abs(_GRID - mean) / scale)
     return np.log(differing * ((1 - anywhere) * falling / (1 + falling) ** 2 / scale + anywhere))
 
@@ -81,7 +79,7 @@ def _log_density_of_strangers(layout: Layout, crowd: Crowd) -> np.ndarray:
     tail = (len(above) + 1) / len(likeness) / scale * np.exp(falling)
     near = np.where(beyond > 0, (tail + _smoothed(likeness) / len(likeness)) / 2, tail)
 
-    left, right = generator("anyone").integers(len(crowd.entities), size=(2, _RANDOM_PAIRS))
+    left, right = generator("anyone").integers(len(crowd.entities), size=(2, SAMPLE))
     apart = crowd.entities[left] != crowd.entities[right]
     anyone = alike_pairs(layout, left[apart], right[apart], crowd.crowding).likeness
     far = _smoothed(anyone[anyone < start]) / max(len(anyone), 1) * crowd.partners
@@ -98,7 +96,7 @@ def _even_at(likeness: float) -> np.ndarray:
 
 
 def _are_short(layout: Layout) -> bool:
-    return bool(np.median(layout.fields[0].words.str.count_matches(r"[^ |]+").to_numpy()) < _FEW_WORDS)
+    return bool(np.median(layout.fields[0].words.str.count_matches(r"[^ |]+").to_numpy()) < FEW)
 
 
 def _highest_even(layout: Layout, crowd: Crowd) -> float:
@@ -148,8 +146,9 @@ def _evidence(layout: Layout, crowd: Crowd, links: AlikePairs | None, large: boo
 def _ceilings(layout: Layout, entities: np.ndarray, partners: float, exact: np.ndarray) -> np.ndarray:
     """By bag: what agreeing on it is worth, at most `exact`, given the other entities that have the very same."""
     counts = count_entities(layout.local(0), entities, len(exact))
-    shared = np.sum(counts.entities == 2) / (np.sum(counts.entities <= 2) + _USUAL_LINKS)
-    namesakes = np.maximum(counts.entities - counts.own - 1, 0) + max(shared - _CHANCE_NAMESAKES, 0)
+    shared = np.sum(counts.entities == 2) / (np.sum(counts.entities <= 2) + FEW)
+    # Now and then two entities seem to have one name only because a link was missed.
+    namesakes = np.maximum(counts.entities - counts.own - 1, 0) + max(shared - NOW_AND_THEN, 0)
     return 1 / (namesakes / partners + 1 / exact)
 
 

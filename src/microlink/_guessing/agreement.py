@@ -13,9 +13,7 @@ from microlink._guessing.pairs import Pairs
 from microlink._guessing.sample import ROWS
 from microlink._kernels.random import generator
 from microlink._likelihood.values import Comparer
-
-ENOUGH = 10  # pairs; fewer say too little of any column
-_ROWS_A_PAIR = 8  # a table so small that it has fewer needs only a pair for so many rows
+from microlink._system.amounts import ENOUGH
 
 
 class Agreement(NamedTuple):
@@ -35,7 +33,7 @@ class Agreement(NamedTuple):
 
 
 def are_enough(pairs: int, rows: int) -> bool:
-    return pairs >= np.clip(rows // _ROWS_A_PAIR, 2, ENOUGH)
+    return pairs >= np.clip(rows // ENOUGH, 2, ENOUGH)
 
 
 def alike(field: Field, ours: np.ndarray, theirs: np.ndarray) -> np.ndarray:

@@ -13,7 +13,7 @@ from microlink._guessing.letters import cosines, letter_vectors
 from microlink._guessing.lineup import Lineup, columns_in
 from microlink._guessing.naming import IDENTIFIERS, having, used
 from microlink._guessing.sample import Sample
-from microlink._guessing.shares import MOST, SOME
+from microlink._system.amounts import MOST, SOME
 
 _LEAST_BITS = 0.5  # an exposure and its outcome, both yes or no, may go together in most pairs and still give less
 

@@ -11,7 +11,7 @@ from microlink._guessing.lasting import lasts
 from microlink._guessing.naming import IDENTIFIERS, comparable, having
 from microlink._guessing.pairs import Namesakes, Pairs
 from microlink._guessing.sample import ROWS
-from microlink._guessing.shares import MOST, NEARLY_ALL
+from microlink._system.amounts import MOST, NEARLY_ALL
 
 
 class Expected(NamedTuple):

@@ -9,9 +9,9 @@ from microlink._columns.roles._role import HOME_KEYS
 from microlink._columns.roles.birth_part import AGE, part_of_date
 from microlink._columns.roles.coordinate import LONGITUDE
 from microlink._columns.roles.full_name import name_parts
+from microlink._system.amounts import MOST
 
 Profiled = tuple[Recipe, Profile]
-_WHOLE_DATES = 0.7  # of rows, for three parts to be read as one date
 
 
 def _of_role(columns: list[Profiled], role: str) -> list[Profiled]:
@@ -52,7 +52,7 @@ def _age_and_its_date(columns: list[Profiled]) -> list[Profiled]:
     years = [
         column for column in columns if column[0].role in ("number", "category") and part_of_date(column[1]) == "year"
     ]
-    dates = [column for column in _of_role(columns, "event_date") if column[1].share(r"\d{4}") > _WHOLE_DATES] + years
+    dates = [column for column in _of_role(columns, "event_date") if column[1].share(r"\d{4}") > MOST] + years
     is_needed = len(ages) == len(dates) == len(_of_role(columns, "birth_part")) == 1
     return ages + dates if is_needed and not _of_role(columns, "birth_date") else []
 
@@ -80,11 +80,7 @@ def group_columns(columns: list[Profiled]) -> list[Recipe]:
         part_of_date(part[1]): part for part in _of_role(columns, "birth_part")[::-1] if not part[1].heading_has(AGE)
     }
     date = [by_part[part] for part in ("year", "month", "day") if part in by_part]
-    if (
-        len(date) == 3
-        and min(profile.filled for _, profile in date) > _WHOLE_DATES
-        and not _of_role(columns, "birth_date")
-    ):
+    if len(date) == 3 and min(profile.filled for _, profile in date) > MOST and not _of_role(columns, "birth_date"):
         if any(recipe.role in HOME_KEYS for recipe, _ in columns):  # twins share the whole date, so it must be one
             whole = _together(date, "birth_date", DATE_PARTS)
             for recipe, _ in date:  # a part still counts where the date is incomplete

@@ -6,11 +6,11 @@ import numpy as np
 
 from microlink._columns.column import Field
 from microlink._columns.roles._role import Trait
-from microlink._guessing.agreement import ENOUGH, agreement, alike_in, are_enough, foretelling
+from microlink._guessing.agreement import agreement, alike_in, are_enough, foretelling
 from microlink._guessing.naming import comparable, having
 from microlink._guessing.pairs import MANY_ROWS, NO_PAIRS, Lookalikes, Namesakes, Pairs
 from microlink._guessing.sample import Sample
-from microlink._guessing.shares import MOST, NEARLY_ALL, SOME
+from microlink._system.amounts import ENOUGH, MOST, NEARLY_ALL, SOME
 
 _BELONGS_TO_THE_ROW = "belongs to the row"
 _ONE_SIDED = "of two likely duplicates, mostly only one has it"

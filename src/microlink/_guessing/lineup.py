@@ -13,14 +13,13 @@ import polars as pl
 from microlink._columns.profile import Profile
 from microlink._columns.roles import ROLES
 from microlink._columns.roles.birth_part import part_of_date
-from microlink._guessing.shares import MOST, NEARLY_ALL
+from microlink._system.amounts import MOST, MOST_COLUMNS, NEARLY_ALL
 from microlink._system.errors import InputError
 from microlink._tables.read import find_column
 
 Lineup = list[list[str]]  # ways to get one cell: each is a column, or several to be joined
 Agreeing = Callable[[str, str], float]
 SourceSets = list[frozenset[int]]  # by column: the sources in which it has values
-_MOST_COLUMNS = 60  # the search is quadratic in them
 _PARTS = {
     "full_name": ("given_name", "middle_name", "family_name", "suffix"),
     "street": ("house_number", "street", "town", "region", "postcode"),
@@ -127,7 +126,7 @@ def find_lineups(
     """Only columns that share no source are lined up. `agreeing` is what pairs say of two, if there are any."""
     everywhere = frozenset().union(*sources_of)
     free = [place for place in range(len(columns)) if sources_of[place] and sources_of[place] != everywhere][
-        :_MOST_COLUMNS
+        :MOST_COLUMNS
     ]
     words = {place: _words(columns[place]) for place in free}
     sides: list[list[list[int]]] = []

@@ -10,13 +10,12 @@ from microlink._columns.column import Field
 from microlink._columns.profile import Profile
 from microlink._columns.recipe import BARE_NAME, LEGAL_FORM, SIZELESS, Input, Recipe
 from microlink._columns.roles.full_name import FULL_NAME
-from microlink._guessing.agreement import ENOUGH
 from microlink._guessing.pairs import MANY_ROWS, Namesakes, evidence_in
 from microlink._guessing.recognise import SOMEONE_ELSE
 from microlink._guessing.redundant import fullest, in_one_source
 from microlink._guessing.sample import Sample
-from microlink._guessing.shares import MOST, NEARLY_ALL, SOME
 from microlink._options.options import CUSTOM
+from microlink._system.amounts import ENOUGH, MOST, NEARLY_ALL, SOME
 from microlink._tables.read import spare_name
 
 IDENTIFIERS = ("identifier", "checked_identifier")

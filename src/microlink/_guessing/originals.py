@@ -10,13 +10,12 @@ from microlink._guessing.naming import comparable
 from microlink._guessing.pairs import Lookalikes
 from microlink._guessing.sample import ROWS, Sample
 from microlink._kernels.arrays import cluster_sizes, firsts, group, row_labels, sizes_of
+from microlink._system.amounts import FAR_MORE, NOW_AND_THEN
 
 # Nats beyond those that single a row out. Rows that hold so much are seldom the same throughout unless one is copied.
 _TO_SPARE = 9.0
 # Fewer identical rows are ordinary duplicates. They mislead no fit, which can weigh whether they are namesakes.
 MANY_COPIES = 0.25  # of the rows
-_TIMES_THE_REST = 3  # as many as the duplicates that differ
-_STRAGGLERS = 0.05  # the share of the rows that a repeated import may have missed
 
 
 def _spare_nats(fields: list[Field], distinct: np.ndarray) -> np.ndarray:
@@ -36,7 +35,7 @@ def times_written(counts: np.ndarray) -> int:
     """The largest number that divides nearly all of these `counts` of identical rows."""
     sets = np.bincount(counts)
     possible = range(int(np.median(counts)), 0, -1)
-    return next(times for times in possible if sets[::times].sum() >= (1 - _STRAGGLERS) * len(counts))
+    return next(times for times in possible if sets[::times].sum() >= (1 - NOW_AND_THEN) * len(counts))
 
 
 def _beyond_the_first_writing(identical: np.ndarray) -> np.ndarray:
@@ -49,15 +48,20 @@ def _beyond_the_first_writing(identical: np.ndarray) -> np.ndarray:
     return originals
 
 
+def differing_duplicates(fields: list[Field], sample: Sample, originals: np.ndarray) -> int:
+    """How many likely pairs the sample has, if each row stands for its original."""
+    anywhere = np.zeros(len(originals), np.int32)
+    return len(Lookalikes(comparable(fields), [], np.unique(originals[sample.rows]), anywhere).without(None).left)
+
+
 def _in_telling_rows(fields: list[Field], sample: Sample, identical: np.ndarray, is_telling: np.ndarray) -> np.ndarray:
     """By row, its original. Identical rows are copies where they are many: within sources, and then across them."""
     rows, within = np.arange(len(identical), dtype=np.int32), row_labels([identical, sample.sources.codes])
-    differing = np.unique(identical[sample.rows])
-    duplicates = len(Lookalikes(comparable(fields), [], differing, np.zeros_like(rows)).without(None).left)
+    duplicates = differing_duplicates(fields, sample, identical)
 
     def if_many(originals: np.ndarray, otherwise: np.ndarray) -> np.ndarray:
         is_copy = (originals != rows) & (otherwise == rows)
-        are_many = is_copy.mean() > MANY_COPIES or is_copy[sample.rows].sum() > _TIMES_THE_REST * duplicates
+        are_many = is_copy.mean() > MANY_COPIES or is_copy[sample.rows].sum() > FAR_MORE * duplicates
         return originals if are_many else otherwise
 
     floods = np.where(is_telling & (cluster_sizes(within) ** 2 > len(rows)), within, rows)

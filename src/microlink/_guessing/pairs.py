@@ -8,13 +8,11 @@ import numpy as np
 from microlink._columns.column import Field
 from microlink._guessing.letters import all_cosines, letter_vectors
 from microlink._guessing.redundant import fullest
-from microlink._guessing.shares import MOST
 from microlink._kernels.arrays import leaders_of, row_labels, scattered
 from microlink._kernels.random import generator
+from microlink._system.amounts import FAR_MORE, MOST, SAMPLE
 
 MANY_ROWS = 5  # with one name, from which an entity is large
-_TIMES_CHANCE = 4  # how much more often a name must occur than its parts would meet by chance
-_MOST_NAMESAKES = 20_000  # rows, which give a share to under a hundredth
 
 
 class Pairs(NamedTuple):
@@ -81,7 +79,7 @@ class Namesakes:
         sizes = np.bincount(labels)[labels]
         # A name's own rows count once, or an entity with many would make its name look common.
         chances = [(np.append(field.counts(), rows)[field.codes] - sizes + 1) / rows for field in names]
-        is_rare = (sizes - 1 > _TIMES_CHANCE * rows * np.prod(chances, axis=0)) | (len(names) == 1)
+        is_rare = (sizes - 1 > FAR_MORE * rows * np.prod(chances, axis=0)) | (len(names) == 1)
         is_rare &= np.all([field.codes >= 0 for field in names], axis=0)
         if exclusive is not None and exclusive.any():
             has_rival = (row_labels([labels, exclusive]) != np.arange(rows)) & (exclusive > 0)
@@ -91,7 +89,7 @@ class Namesakes:
         repeated = repeated[np.lexsort((scattered(repeated), scattered(labels[repeated].astype(np.int64))))]
         # Whole names are kept, but no one name may take all the room.
         place_in_name = np.arange(len(repeated)) - leaders_of(labels[repeated])
-        self._labels, self._rows = labels, repeated[2 * place_in_name < _MOST_NAMESAKES][:_MOST_NAMESAKES]
+        self._labels, self._rows = labels, repeated[2 * place_in_name < SAMPLE][:SAMPLE]
 
     def pairs(self, field: Field | None = None) -> Pairs:
         """Each row with the next of its name. With a `field`, of the rows that show it."""

@@ -11,7 +11,7 @@ from microlink._guessing.lasting import SurePairs, lasts
 from microlink._guessing.naming import CODES, IDENTIFIERS, having, is_about_people, persons_name, used
 from microlink._guessing.pairs import Namesakes
 from microlink._guessing.sample import Sample
-from microlink._guessing.shares import MOST, NEARLY_ALL, SOME
+from microlink._system.amounts import MOST, NEARLY_ALL, SOME
 
 Profiles = dict[str, Profile]  # by field, for those whose role is only a guess
 

@@ -5,7 +5,7 @@ import polars as pl
 from microlink._columns.profile import Profile
 from microlink._columns.roles import ROLES
 from microlink._columns.roles.birth_part import part_of_date
-from microlink._guessing.shares import MOST
+from microlink._system.amounts import MOST
 
 _NAMES = ("given_name", "family_name", "full_name")
 _PERSONAL = (*_NAMES, "middle_name", "suffix", "birth_date", "birth_part", "identifier")

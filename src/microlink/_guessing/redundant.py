@@ -6,11 +6,8 @@ import polars as pl
 from microlink._columns.column import Field
 from microlink._columns.fields import unless_present, without_parts
 from microlink._columns.profile import spread
-from microlink._guessing.shares import MOST, NEARLY_ALL
 from microlink._options.options import CUSTOM
-
-_SAMPLE = 2000  # rows; enough to show that one column repeats another
-_MOST_COMPARED = 40  # fields, the fullest, so that time is linear in the columns
+from microlink._system.amounts import MOST, MOST_COLUMNS, NEARLY_ALL, SMALL_SAMPLE
 
 
 def is_row_key(field: Field, sources: np.ndarray) -> bool:
@@ -81,7 +78,7 @@ def _contains(whole: list[frozenset[str]], part: list[frozenset[str]]) -> bool:
 
 
 def fullest(fields: list[Field]) -> list[Field]:
-    return sorted(fields, key=lambda field: (field.codes < 0).sum())[:_MOST_COMPARED]
+    return sorted(fields, key=lambda field: (field.codes < 0).sum())[:MOST_COLUMNS]
 
 
 def cut_derived(fields: list[Field]) -> list[Field]:
@@ -90,7 +87,7 @@ def cut_derived(fields: list[Field]) -> list[Field]:
     judged = [field for field in fields if field.name in full and not field.recipe.unless and field.role.kind != CUSTOM]
     by_name = {field.name: field for field in fields}
     if any(field.role.kind in ("text", "date") for field in judged):
-        rows = spread(len(fields[0].codes), _SAMPLE)
+        rows = spread(len(fields[0].codes), SMALL_SAMPLE)
         sets = {field.name: _word_sets(field, rows) for field in judged}
         size = {name: sum(map(len, cells)) / max(sum(map(bool, cells)), 1) for name, cells in sets.items()}
         # Shorter fields go first, and of two alike the earlier, so that nothing is subtracted both ways.
@@ -126,7 +123,7 @@ def mark_redundant(fields: list[Field], sources: np.ndarray, issued: set[str]) -
         elif field.name not in issued and is_row_key(field, sources):
             why = "a row key"
         else:
-            twin = alike.setdefault(field.codes[:_SAMPLE].tobytes(), field)
+            twin = alike.setdefault(field.codes[:SMALL_SAMPLE].tobytes(), field)
             rivals = originals if twin is field else [*originals, twin]
             if original := next((other for other in rivals if _copied(field, other)), None):
                 why = f"a copy of {original.name}"

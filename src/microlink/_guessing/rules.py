@@ -18,13 +18,12 @@ from microlink._columns.roles.phone import whole_numbers
 from microlink._guessing.choices import Choice, role_alone
 from microlink._kernels.arrays import leaders_of, neighbourhoods, row_labels
 from microlink._options.options import Options
+from microlink._system.amounts import ENOUGH
 from microlink._tables.filed import Frame
 from microlink._tables.typed import as_text
 
 _SHORT_NUMBER = r"^-?(\d\pP?){1,7}$"  # in which a mark is no ornament: 1.5 is not 15
 _CASED_KEY = r"^\w*(\d\w*(\p{Lu}\w*\p{Ll}|\p{Ll}\w*\p{Lu})|\p{Ll}\w*\p{Lu}\w*\d)\w*$"  # such as 0015Gv7qJ
-_CLASHES_LISTED = 10
-_ROWS_LISTED = 6  # of a clash
 
 
 def _codes(cells: DistinctCells) -> pl.Series:
@@ -115,11 +114,9 @@ def clash_warnings(frame: Frame, options: Options) -> list[str]:
     clashes = read_rules(frame, options).clashes
     if len(firsts := np.unique(clashes[clashes >= 0])) == 0:
         return []
-    listed = [
-        ", ".join(map(str, np.flatnonzero(clashes == first)[:_ROWS_LISTED])) for first in firsts[:_CLASHES_LISTED]
-    ]
-    if len(firsts) > _CLASHES_LISTED:
-        listed.append(f"and {len(firsts) - _CLASHES_LISTED:,} more such sets")
+    listed = [", ".join(map(str, np.flatnonzero(clashes == first)[:ENOUGH])) for first in firsts[:ENOUGH]]
+    if len(firsts) > ENOUGH:
+        listed.append(f"and {len(firsts) - ENOUGH:,} more such sets")
     return [
         f"Two rules clash: these rows share their {' or '.join(options.known_entity)}, but differ in "
         f"{' or '.join(options.known_apart)}. Those that differ are kept apart: rows {'; '.join(listed)}."

@@ -11,25 +11,24 @@ from microlink._columns.profile import spread
 from microlink._columns.sources import Sources
 from microlink._guessing.letters import all_cosines, letter_vectors
 from microlink._guessing.pairs import Pairs, may_match, mutually_best
+from microlink._system.amounts import FEW, SAMPLE
 from microlink._tables.filed import Frame
 from microlink._tables.typed import as_text
 
 ROWS = 1000  # every two are compared, and they hold enough pairs to give a share to a few hundredths
-_CELLS_LOOKED_AT = 16_000  # of each column, for the rare ones that rows share
-_FEW = 4  # rows: so many at most share a rare cell, and so many of a row's best rivals count against its pair
 _SUREST = 1 / 3  # of the pairs
 
 
 def _sharing_rare_cells(frame: Frame, names: list[str]) -> np.ndarray:
     """Rows in groups that share a cell which hardly any other row has. The columns take turns to give a group."""
-    found, one_in = [], max(frame.height // _CELLS_LOOKED_AT, 1)
+    found, one_in = [], max(frame.height // SAMPLE, 1)
     for place, name in enumerate(names):
         text = as_text(frame[name])
         cells = pl.DataFrame({"cell": text.str.to_lowercase().hash()}).with_row_index("row")
         # The lot falls on a cell and not on a row, so that the rows which share it come together.
         cells = cells.filter(text.is_not_null(), pl.col("cell") % one_in == 0)
         found.append(cells.with_columns(column=place))
-    rare = pl.concat(found).filter(pl.col("row").n_unique().over("cell").is_between(2, _FEW))
+    rare = pl.concat(found).filter(pl.col("row").n_unique().over("cell").is_between(2, FEW))
     turn = pl.col("cell").rank("dense").over(pl.col("column").min().over("cell"))
     return rare.sort(turn, "cell", "row")["row"].to_numpy()
 
@@ -80,7 +79,7 @@ class Sample:
 
     def _nearest(self, likeness: np.ndarray) -> Pairs:
         left, right = mutually_best(likeness)
-        rivals = np.sort(likeness, axis=1)[:, -_FEW:].mean(axis=1)
+        rivals = np.sort(likeness, axis=1)[:, -FEW:].mean(axis=1)
         order = np.argsort((rivals[left] + rivals[right]) / 2 - likeness[left, right], kind="stable")
         return Pairs.of(self.rows[left[order]], self.rows[right[order]])
 

@@ -8,13 +8,12 @@ from microlink._columns.recipe import Recipe
 from microlink._columns.roles._role import Scope
 from microlink._likelihood.custom import Comparison, missing_function
 from microlink._options.options import CUSTOM
-
-_FEWEST_CODES = 200  # distinct values; fewer gain nothing from classes by their start
+from microlink._system.amounts import SHORT_LIST
 
 
 def _is_code(field: Field) -> bool:
     """Whether the values look like postcodes or phone numbers, whose first characters name a region."""
-    if field.role.kind not in ("text", "number") or len(field.words) < _FEWEST_CODES:
+    if field.role.kind not in ("text", "number") or len(field.words) < SHORT_LIST:
         return False
     return field.words.str.contains(r"^\w{0,2}\d[\w ]{2,11}$").sum() > 0.8 * len(field.words)
 

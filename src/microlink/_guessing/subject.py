@@ -31,14 +31,13 @@ from microlink._guessing.naming import (
 from microlink._guessing.pairs import Namesakes
 from microlink._guessing.redundant import cut_derived
 from microlink._guessing.sample import Sample
-from microlink._guessing.shares import MOST, SOME
 from microlink._guessing.translation import with_translations_marked
 from microlink._options.options import CUSTOM
+from microlink._system.amounts import MOST, RARELY, SOME
 from microlink._tasks.threads import Threads
 
 Read = Callable[[Recipe], Field]
 _TIME_OF_ENTRY = r"created|updated|modified|edited|entered|imported|added|inserted"
-_FEWEST_REPEATS = 0.005  # the share of a title's rows that repeat a code
 
 
 def _with_names(fields: list[Field], names: list[Field]) -> list[Field]:
@@ -111,7 +110,7 @@ def _payment(fields: list[Field], profiles: dict[str, Profile], sure: SurePairs,
 def _has_duplicates(code: Field, of_one_title: Namesakes) -> bool:
     """Whether rows of one title repeat a code, with or without a prefix, more often than slips would make them."""
     pairs = of_one_title.repeats(code)
-    return np.sum(alike_in(code, pairs) == 1) > _FEWEST_REPEATS * len(pairs.left)
+    return np.sum(alike_in(code, pairs) == 1) > RARELY * len(pairs.left)
 
 
 def _of_things(

@@ -8,8 +8,8 @@ from microlink._columns.fields import translated
 from microlink._guessing.naming import comparable
 from microlink._guessing.pairs import NO_PAIRS, Namesakes, Pairs
 from microlink._guessing.sample import Sample
-from microlink._guessing.shares import SOME
 from microlink._kernels.arrays import neighbourhoods
+from microlink._system.amounts import SOME
 
 
 def _counterparts(field: Field, pairs: Pairs, sources: np.ndarray) -> pl.DataFrame:

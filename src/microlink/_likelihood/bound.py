@@ -8,7 +8,7 @@ import numpy as np
 
 from microlink._kernels.arrays import Lists, distinct, writable
 from microlink._kernels.jit import callback
-from microlink._likelihood.centres import ANCHOR_BUDGET, FEWEST_ANCHORS
+from microlink._likelihood.centres import ANCHOR_BUDGET
 from microlink._likelihood.likelihood import joining_evidence, log_ratio, pair_ratios
 from microlink._likelihood.memory import publish
 from microlink._likelihood.noise import NoisePrior, draw_noise, starting_noise
@@ -27,12 +27,12 @@ from microlink._likelihood.scoring import (
 from microlink._likelihood.tally import Tally, empty_tally, likeliest_values, tally_clusters, total_tally
 from microlink._likelihood.values import EXACT, Comparer, LevelRule, Values
 from microlink._likelihood.variants import FEWEST_SLOTS
+from microlink._system.amounts import FEW, SAMPLE
 
 _COSTS = {LATENT: 1, WORDS: 16}  # the work of scoring a field, by its form
 _ANCHOR_COST = 3  # that of the other forms
 _FEW_KNOWN_LEVELS = 1 << 20  # entries of the cache of comparisons, of 8 bytes each
 _MANY_KNOWN_LEVELS = 1 << 22  # bags of words are the dearest to compare again
-_SAMPLED_RECORDS = 20_000  # enough for a mean
 
 
 @dataclass
@@ -105,7 +105,7 @@ class BoundModel:
 
     def information(self) -> np.ndarray:
         """By field, in nats: what an exact agreement is worth on average, counting missing cells as nothing."""
-        rows = slice(None, None, len(self.codes) // _SAMPLED_RECORDS + 1)
+        rows = slice(None, None, len(self.codes) // SAMPLE + 1)
         codes, cells = self.codes[rows], self.cells
         weights = np.log(np.maximum(cells.lift_apart[rows] * cells.inverse_mass[codes, EXACT], 1))
         weights[codes < 0] = 0
@@ -137,7 +137,7 @@ class BoundScorer:
         room = len(model.codes) + 1
         self._comparer, self._learns_noise = Comparer(model.values), model.noise_prior is not None
         self._comparisons = list(filter(None, model.comparisons))
-        relations, slots = ANCHOR_BUDGET + FEWEST_ANCHORS * room, FEWEST_SLOTS + 4 * room
+        relations, slots = ANCHOR_BUDGET + FEW * room, FEWEST_SLOTS + 4 * room
         scratch = Scratch(
             known_levels=model.known_levels(),
             comparisons=np.array([each.address() if each else 0 for each in model.comparisons], np.int64),

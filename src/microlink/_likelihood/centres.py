@@ -41,11 +41,10 @@ from microlink._likelihood.scoring import (
 )
 from microlink._likelihood.values import EXACT, LEVELS
 from microlink._likelihood.variants import commonest_first, gather_variants
+from microlink._system.amounts import FEW, MANY
 
 # A cluster with many variants tries only its commonest as the anchor, so that its cost is linear in them.
 ANCHOR_BUDGET = 4096  # variants x anchors; up to 64 variants, all are tried
-FEWEST_ANCHORS = 4  # so that the true value is among them even if it is not the commonest
-_MULTIPLIED = 32  # up to here, multiplying is sooner done than lgamma
 
 
 @inline
@@ -59,7 +58,7 @@ def rescaled(product: float, shift: float) -> tuple[float, float]:
 @inline
 def _rising(product: float, shift: float, weight: float, step: float, count: int) -> tuple[float, float]:
     """Multiply by `count` factors, of which the first is `weight` and each next is `step` more."""
-    if count <= _MULTIPLIED:
+    if count <= MANY:  # multiplying is then sooner done than lgamma
         for _ in range(count):
             product, shift = rescaled(product * weight, shift)
             weight += step
@@ -177,7 +176,7 @@ def _weigh_anchors(scoring: Scoring, field: int, distinct: int, observed: int) -
     variants, terms, form = scoring.scratch.variants, scoring.scratch.terms, scoring.cells.form[field]
     centres = distinct
     if distinct * distinct > ANCHOR_BUDGET:
-        centres = max(ANCHOR_BUDGET // distinct, FEWEST_ANCHORS)
+        centres = max(ANCHOR_BUDGET // distinct, FEW)
         commonest_first(scoring, distinct, centres)
     _relate(scoring, field, distinct, centres)
     for centre in range(centres):

@@ -10,13 +10,13 @@ from microlink._kernels.random import gamma, gamma_after, normal, uniform
 from microlink._likelihood.scoring import AGREES, FRESH, LATENT, WORDS, Noise
 from microlink._likelihood.tally import ECHOES, Tally
 from microlink._likelihood.values import EXACT
+from microlink._system.amounts import ENOUGH
 
 PAPER_DISTORTION_PRIOR = (0.24375, 48.50625)  # mean 0.005, s.d. 0.01
 CATEGORY_PRIOR = (1.0, 12.0)  # real data is dirtier than the paper's
 LOG_ECHO_MEAN = -3.0  # about one record in twenty repeats a slip of another
 LOG_ECHO_SD = 1.5  # wide, since tables differ a hundredfold
 _SMALLEST_M = 1e-12  # keeps logs finite
-_ECHO_STEPS = 10  # a draw; they cost little beside the tally
 _FAR_FROM_A_BOUND = 4.0  # standard deviations
 
 
@@ -67,8 +67,8 @@ def _draw_echo(urns: np.ndarray, repeats: np.ndarray, exact: float, echo: float,
     """Metropolis steps of every scale, since the start may be hundreds of standard deviations out."""
     log_echo, finest = math.log(echo), -0.5 * math.log(1.0 + urns[ECHOES])
     present = _log_echo_density(urns, repeats, exact, log_echo)
-    for step in range(_ECHO_STEPS):
-        proposal = log_echo + 2.0 * normal(rng) * math.exp(finest * min(2.0 * step / _ECHO_STEPS, 1.0))
+    for step in range(ENOUGH):
+        proposal = log_echo + 2.0 * normal(rng) * math.exp(finest * min(2.0 * step / ENOUGH, 1.0))
         proposed = _log_echo_density(urns, repeats, exact, proposal)
         if math.log(uniform(rng)) < proposed - present:
             log_echo, present = proposal, proposed

@@ -27,9 +27,9 @@ from microlink._likelihood.scoring import (
 )
 from microlink._likelihood.values import EXACT, LEVELS
 from microlink._likelihood.variants import gather_variants, list_rows
+from microlink._system.amounts import MANY
 
 ECHOES = 0  # the column of `Tally.urns` that counts those that `Tally.repeats` does not
-_MOST_REPEATS = 32  # the table grows as the square of this
 
 
 class Tally(NamedTuple):
@@ -39,7 +39,7 @@ class Tally(NamedTuple):
 
 
 def empty_tally(fields: int, largest: int) -> Tally:
-    side = min(largest, _MOST_REPEATS) + 1
+    side = min(largest, MANY) + 1
     return Tally(*(np.zeros((fields, *shape), np.int64) for shape in ((2, LEVELS + 1), (largest + 1,), (side, side))))
 
 
@@ -88,7 +88,7 @@ def _tally_anchor(
 ) -> None:
     """Count the copies that equal their anchor. `counts` are theirs and that of the observed cells."""
     (copies, observed), m = counts, scoring.noise.m
-    again, listed = 1.0 / (observed - 1), observed <= _MOST_REPEATS
+    again, listed = 1.0 / (observed - 1), observed <= MANY
     exact, fresh = m_probability(m, field, AGREES, EXACT, again), m_probability(m, field, AGREES, FRESH, again)
     for earlier in range(copies):
         point, repeating = uniform(rng), exact + earlier * scoring.noise.echo[field]

@@ -10,9 +10,9 @@ import numpy as np
 
 from microlink._kernels.jit import helper, inline
 from microlink._likelihood.scoring import CONTEXT, COUNT, FIRST_RECORD, OPENS_URN, SLOT, URN, VALUE, Scoring
+from microlink._system.amounts import MANY
 
 FEWEST_SLOTS = 256  # so that keys seldom collide
-_MANY_ROWS = 24  # a smaller cluster has too few equal rows to repay the search for them
 
 
 @inline
@@ -59,7 +59,7 @@ def list_rows(scoring: Scoring, members: Any, count: int) -> int:
     """Fill `rows` and `copies` with a cluster's records. Returns how many it lists."""
     codes, rows, copies, listed = scoring.cells.codes, scoring.scratch.rows, scoring.scratch.copies, 0
     for position in range(count):
-        record, differences = members[position], int(position == 0 or count < _MANY_ROWS)
+        record, differences = members[position], int(position == 0 or count < MANY)
         for field in range(0 if differences else codes.shape[1]):
             differences |= codes[record, field] ^ codes[members[position - 1], field]
         if differences:

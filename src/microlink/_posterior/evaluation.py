@@ -5,9 +5,9 @@ from collections.abc import Iterable
 import numpy as np
 
 from microlink._kernels.arrays import Lists, firsts, leaders_of
+from microlink._system.amounts import AT_ONCE
 
 _BINS = 10  # the usual number for calibration error
-_RECORDS_AT_ONCE = 32_768  # which bounds the memory
 
 
 def _pairs(sizes: np.ndarray) -> int:
@@ -75,8 +75,8 @@ def calibration(chance: np.ndarray, is_true: np.ndarray) -> tuple[float, list[di
 def candidate_coverage(candidates: Lists, truth: np.ndarray) -> float:
     """The share of true pairs in which one record lists the other."""
     keys = [np.zeros(0, np.int64)]
-    for start in range(0, len(truth), _RECORDS_AT_ONCE):
-        listed = candidates.take(np.arange(start, min(start + _RECORDS_AT_ONCE, len(truth))))
+    for start in range(0, len(truth), AT_ONCE):
+        listed = candidates.take(np.arange(start, min(start + AT_ONCE, len(truth))))
         owner, partner = start + listed.owners(), listed.items
         hit = (truth[owner] == truth[partner]) & (truth[owner] >= 0)
         keys.append(np.minimum(owner, partner)[hit].astype(np.int64) << 32 | np.maximum(owner, partner)[hit])

@@ -8,8 +8,9 @@ import numpy as np
 from microlink._columns.column import Field
 from microlink._columns.fields import read_fields
 from microlink._columns.schema import Schema
+from microlink._guessing.agreement import are_enough
 from microlink._guessing.lasting import belongs_to_the_row
-from microlink._guessing.originals import MANY_COPIES, find_originals
+from microlink._guessing.originals import MANY_COPIES, differing_duplicates, find_originals
 from microlink._guessing.translation import with_translations
 from microlink._kernels.arrays import firsts, links_in
 from microlink._steps.encoding import Opened, schema_of
@@ -24,9 +25,16 @@ class Reading(NamedTuple):
     schema: Schema
     fields: list[Field]  # the evidence, and then the unused
 
+    @property
+    def evidence(self) -> list[Field]:
+        """With the fields that circles are found from, since rows that differ in those are not copies."""
+        used, unused = self.fields[: len(self.schema.fields)], self.fields[len(self.schema.fields) :]
+        sources = {name for field in used if field.recipe.is_label for name in field.recipe.columns}
+        return used + [field for field in unused if sources & set(field.recipe.columns)]
+
     def originals(self, is_spoken_for: np.ndarray) -> np.ndarray:
         """Among its own rows. `is_spoken_for` is by row of the table."""
-        return find_originals(self.fields[: len(self.schema.fields)], self.opened.sample, is_spoken_for[self.rows])
+        return find_originals(self.evidence, self.opened.sample, is_spoken_for[self.rows])
 
 
 def _reading(job: Job, opened: Opened, rows: np.ndarray) -> Reading:
@@ -47,10 +55,10 @@ def read_originals(job: Job, opened: Opened, is_spoken_for: np.ndarray) -> tuple
     of_the_row = {
         name: field.left_out for field in reading.fields if belongs_to_the_row(field) for name in field.recipe.columns
     }
-    job, rows = (
-        job._replace(options=replace(job.options, left_out=of_the_row | job.options.left_out)),
-        firsts(originals),
-    )
+    rows = firsts(originals).astype(np.int32)
+    if of_the_row and not are_enough(differing_duplicates(reading.evidence, opened.sample, originals), len(rows)):
+        return reading, originals  # they are all that shows what lasts
+    job = job._replace(options=replace(job.options, left_out=of_the_row | job.options.left_out))
     del reading
-    reading = _reading(job, opened.among(rows, job), rows.astype(np.int32))
+    reading = _reading(job, opened.among(rows, job), rows)
     return reading, reading.rows[reading.originals(is_spoken_for)][np.searchsorted(rows, originals)]

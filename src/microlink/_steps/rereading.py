@@ -9,10 +9,10 @@ import polars as pl
 
 from microlink._fitting.warm_up import WarmedUp
 from microlink._guessing.expecting import Expected
-from microlink._guessing.shares import MOST
 from microlink._run.findings import Findings
 from microlink._run.run import Copies, records_by_row
 from microlink._steps.reading import Job
+from microlink._system.amounts import MOST
 
 
 class Read(NamedTuple):

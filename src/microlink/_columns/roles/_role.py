@@ -63,7 +63,6 @@ def trained(role: str, *, firmness: float = 0.0, moved: float | None = Belief().
 
 # Twins differ in a given name alone, and namesakes in a birth date alone. No table can tell them from
 # duplicates with a wholly wrong cell, so the belief that such cells are rare has to outweigh dozens of links.
-RARELY = 0.004  # the share of such cells
 FIRM = 300.0  # the links that the belief is worth
 AS_LEARNED = Belief(fresh=0.2, levels=(4, 0.7, 0.5, 0.5, 0.3, 0.2, 0.2, 0.2))
 MOVED = 0.6  # `Belief.moved` in an address

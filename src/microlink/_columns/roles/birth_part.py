@@ -4,6 +4,7 @@ import numpy as np
 import polars as pl
 
 from microlink._columns.cleaning import clean_number
+from microlink._columns.dates import LAST_REAL_YEAR
 from microlink._columns.profile import Profile
 from microlink._columns.roles._role import Belief, Role, Scope
 from microlink._columns.roles.birth_date import BIRTH
@@ -11,12 +12,12 @@ from microlink._columns.spelling import edits_between
 from microlink._likelihood.values import FAR, MAGNITUDE, LevelRule, load_comparing
 
 AGE = "age|alter|edad|leeftijd"
-_EARLIEST_YEAR, _LATEST_YEAR = 1500, 2100
+_EARLIEST_YEAR = 1500
 
 
 def part_of_date(column: Profile) -> str | None:
     low, middle, high = column.numbers
-    if _EARLIEST_YEAR <= middle <= _LATEST_YEAR and column.share(r"^\d{4}(\.0)?$") > 0.9:
+    if _EARLIEST_YEAR <= middle <= LAST_REAL_YEAR and column.share(r"^\d{4}(\.0)?$") > 0.9:
         return "year"
     if not (low >= 0 and column.share(r"^\d\d?(\.0)?$") > 0.9):
         return None
@@ -40,7 +41,7 @@ BIRTH_PART = Role(
     clean_number,
     headings=rf"{BIRTH}|yob|{AGE}",
     could_be=lambda column: (
-        0 <= column.numbers[1] <= _LATEST_YEAR and not column.heading_has("place|region|weight|order|country")
+        0 <= column.numbers[1] <= LAST_REAL_YEAR and not column.heading_has("place|region|weight|order|country")
     ),
     scope=Scope.PERSON,
     noise=Belief(0.01, 30, (15, 2, 0.7, 0.4, 0.2, 0.4), moved=None),

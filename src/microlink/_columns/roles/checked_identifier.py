@@ -10,9 +10,9 @@ from microlink._columns.cleaning import DistinctCells
 from microlink._columns.profile import Profile
 from microlink._columns.roles.identifier import IDENTIFIER, clean_code, slips_between
 from microlink._likelihood.values import FAR, LevelRule, load_comparing
+from microlink._system.amounts import SHORT_LIST
 
 _GTIN_DIGITS = 14  # the shorter kinds are this one with leading zeros
-_JUDGED = 200  # cells of a column; one code in ten is valid by chance
 _CODE = r"(?i)^(isbn\S* )?([\d -]{8,18}[\dx]|[a-z]{2}\d\d[a-z\d ]{10,38})$"
 
 
@@ -38,7 +38,7 @@ def _clean(cells: DistinctCells) -> pl.Series:
 def _valid_share(column: Profile, pattern: str = _CODE) -> float:
     if column.share(_CODE) < 0.5 or column.share(pattern) < 0.2:
         return 0.0
-    codes = _codes(column.text.unique(maintain_order=True).head(_JUDGED))
+    codes = _codes(column.text.unique(maintain_order=True).head(SHORT_LIST))
     return sum(map(_is_valid, codes)) / (len(codes) + 1)
 
 

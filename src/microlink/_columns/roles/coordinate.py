@@ -7,8 +7,9 @@ import polars as pl
 
 from microlink._columns.cleaning import DistinctCells
 from microlink._columns.fold import null_where
-from microlink._columns.roles._role import FIRM, MOVED, RARELY, Belief, Role, Scope
+from microlink._columns.roles._role import FIRM, MOVED, Belief, Role, Scope
 from microlink._likelihood.values import FAR, LevelRule, load_comparing
+from microlink._system.amounts import RARELY
 
 LONGITUDE = "lon|lng|long|longitude"
 _METRES_A_DEGREE = 111_195

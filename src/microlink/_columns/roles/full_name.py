@@ -3,7 +3,7 @@
 import polars as pl
 
 from microlink._columns.fold import fold
-from microlink._columns.known_names import FAMILY, GIVEN, is_known, known_share
+from microlink._columns.known_names import FAMILY, GIVEN, KNOWN_SHARE, is_known, known_share
 from microlink._columns.profile import Profile
 from microlink._columns.roles._role import Role, Scope, Trait, trained
 from microlink._columns.roles.suffix import ANY_SUFFIX
@@ -15,7 +15,23 @@ _PARTS = rf"^(?P<given_name>\S+)(?: (?P<middle_name>.+?))??(?: (?P<family_name>(
 # A name of three words that ends so is surname, given name and patronymic. In Latin letters -ovich ends surnames too.
 _PATRONYMIC = "вич|ьич|вна|ична|оглы|кызы|[oe]vna|ivna|ichna|[oe]v[iy]t?ch"
 _INITIALS = "[a-zа-я](?: [a-zа-я])+"  # several follow a surname, as in "Berg A. M."; one may be its own: "Anna B."
-_KNOWN_SHARE = 0.35  # of distinct values; low, since the list of given names misses many languages
+
+
+def _with_user_names_parted(text: pl.Series) -> pl.Series:
+    """annaberg and aberg, where another cell has Anna Berg. A word that is a name in its own right stays whole."""
+    cells = text.unique().drop_nulls()
+    words = cells.filter(~cells.str.contains(" "))
+    if words.is_empty():
+        return text
+    parts = cells.str.extract_groups(r"^(?P<given>\S+) (?:.* )?(?P<family>\S{3,})$").struct.unnest().drop_nulls()
+    words = words.filter(~(is_known(words, GIVEN) | is_known(words, FAMILY)))
+    given, family = pl.col("given"), pl.col("family")
+    ways = pl.concat(
+        parts.select(joined=start + family, parted=start + " " + family) for start in (given, given.str.head(1))
+    )
+    is_a_part = pl.col("joined").is_in(pl.concat([parts["given"], parts["family"]]).implode())
+    ways = ways.filter(pl.col("joined").is_in(words.implode()) & ~is_a_part).group_by("joined").agg(pl.max("parted"))
+    return text.replace(ways["joined"], ways["parted"])
 
 
 def name_parts(text: pl.Series) -> pl.DataFrame:
@@ -25,7 +41,7 @@ def name_parts(text: pl.Series) -> pl.DataFrame:
     text = text.str.replace(rf"[ ,]+({ANY_SUFFIX})\b", "").str.replace(r"^([^,]+),\s*(.+)$", "$2 $1")
     text = text.str.replace_all(r"[\s,]+", " ").str.replace(rf"^(({_TITLES}) )+", "").str.strip_chars()
     text = text.str.replace(rf"^(\S+) (\S+ \S+(?:{_PATRONYMIC})|{_INITIALS})$", "$2 $1")
-    return text.str.extract_groups(_PARTS).struct.unnest().with_columns(suffix=suffix)
+    return _with_user_names_parted(text).str.extract_groups(_PARTS).struct.unnest().with_columns(suffix=suffix)
 
 
 def _looks_like(column: Profile) -> bool:
@@ -36,7 +52,7 @@ def _looks_like(column: Profile) -> bool:
     endings = column.folded.unique().str.extract(r"(\w+)$")
     commonest = endings.filter(~is_known(endings, FAMILY)).value_counts(sort=True, name="n")["n"].head(5)
     alike = (commonest - 1).sum() > 0.4 * len(endings)
-    return known_share(given, GIVEN) > _KNOWN_SHARE and not alike
+    return known_share(given, GIVEN) > KNOWN_SHARE and not alike
 
 
 FULL_NAME = Role(

@@ -6,7 +6,7 @@ import polars as pl
 
 from microlink._columns.cleaning import DistinctCells
 from microlink._columns.fold import fold, null_where, replace_words, squeeze
-from microlink._columns.known_names import FAMILY, GIVEN, known_share
+from microlink._columns.known_names import FAMILY, GIVEN, KNOWN_SHARE, known_share
 from microlink._columns.profile import Profile
 from microlink._columns.roles._role import FIRM, Role, Scope, Trait, trained
 from microlink._columns.spelling import FEW_CHANGES, SHORTENED, TEXT_LEVELS, TYPO, shared_tags, span, text_level
@@ -26,7 +26,6 @@ _SOUNDS = [
 _DOUBLED = [letter * 2 for letter in "abdefhiklmnoprstv"]
 _DIMINUTIVE = r"(\w{3})(?:it|inh)([ao])\b"  # Juanita and Paulinho
 NICKNAME, _SOME_CHANGES, _INITIAL, SHORT_FORM = range(2, 6)  # levels of a name
-_KNOWN_SHARE = 0.35  # of distinct values; towns, brands and the like stay below a quarter
 
 
 @functools.cache
@@ -44,7 +43,7 @@ def is_mostly_listed(column: Profile, part: str) -> bool:
     if not (column.words < 1.5 and column.kind == "text" and column.is_varied and column.is_alphabetic):
         return False
     names = column.folded.unique()
-    return known_share(names, part) >= max(_KNOWN_SHARE, known_share(names, GIVEN), known_share(names, FAMILY))
+    return known_share(names, part) >= max(KNOWN_SHARE, known_share(names, GIVEN), known_share(names, FAMILY))
 
 
 def sounds(words: pl.Series) -> pl.Series:

@@ -11,6 +11,7 @@ from microlink._columns.roles._role import Belief, Role, Scope, Trait
 from microlink._columns.spelling import edits_between, span
 from microlink._kernels.jit import helper
 from microlink._likelihood.values import FAR, LevelRule, Values, load_comparing
+from microlink._system.amounts import RARELY
 
 # Headings of codes that are issued to an entity, and so are no row keys even if none repeats.
 ISSUED = (
@@ -25,7 +26,6 @@ _SAME_NUMBER = 3  # the level of INV-7204 and of 2023/7204 around 7204
 _FOUR_DIGITS = 1000  # the least such number; a shorter one ends many others by chance
 _RUN_OF_A_SERIES = 100  # several numbers this close were issued in turn, and are no slips
 # A slip of the keys gives a stranger the same code about once in so many entities.
-_SHARED_BY_MISTAKE = 0.002
 
 
 def is_issued(column: Profile) -> bool:
@@ -92,5 +92,5 @@ IDENTIFIER = Role(
     noise=Belief(0.01, 30, (30, 1.5, 0.3, 0.3), moved=None),
     numbers=_number_and_series,
     spelling=_character_by_character,
-    shared=_SHARED_BY_MISTAKE,
+    shared=RARELY,
 )

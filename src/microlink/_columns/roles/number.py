@@ -4,11 +4,10 @@ import numpy as np
 import polars as pl
 
 from microlink._columns.cleaning import clean_number
+from microlink._columns.dates import LAST_REAL_YEAR
 from microlink._columns.roles._role import Role, Trait, trained
 from microlink._columns.spelling import edits_between
 from microlink._likelihood.values import FAR, MAGNITUDE, POSITION, LevelRule, load_comparing
-
-_LAST_YEAR = 2100  # years are not amounts
 
 
 def in_steps(words: pl.Series, counts: np.ndarray) -> np.ndarray:
@@ -30,7 +29,7 @@ def _level(address: int, a: int, b: int) -> int:
     if steps <= 4.001:
         return 3
     first, second = values.number[a, MAGNITUDE], values.number[b, MAGNITUDE]
-    if abs(first - second) <= 0.015 * abs(first + second) and max(first, second) > _LAST_YEAR:
+    if abs(first - second) <= 0.015 * abs(first + second) and max(first, second) > LAST_REAL_YEAR:
         return 4
     return 5 if steps <= 12.001 else FAR
 

@@ -4,7 +4,8 @@ import re
 
 import polars as pl
 
-from microlink._columns.roles._role import FIRM, RARELY, Belief, Role, Scope, Trait
+from microlink._columns.roles._role import FIRM, Belief, Role, Scope, Trait
+from microlink._system.amounts import RARELY
 
 # Each unit as so many of its kind's smallest.
 _UNITS = {
