@@ -4,9 +4,7 @@ import numpy as np
 
 from microlink._blocking.rare_words import Neighbours
 from microlink._kernels.arrays import Lists, group
-from microlink._system.amounts import ENOUGH
-
-ROWS_OF_A_BAG = 3  # listed for each neighbouring bag; its other rows would offer the same cluster
+from microlink._system.amounts import ENOUGH, FEW
 
 
 def merge_lists(*lists: Lists) -> Lists:
@@ -58,7 +56,8 @@ def from_bags(bag: np.ndarray, neighbours: Neighbours, exclusive: np.ndarray, mo
     wanted = np.column_stack([bag[present], neighbours.bag[bag[present], :most]])
     owner, other = present[np.nonzero(wanted >= 0)[0]], wanted[wanted >= 0]
     sizes = np.diff(rows.starts)[other]
-    taken = np.minimum(sizes, np.where(other == bag[owner], ENOUGH, ROWS_OF_A_BAG))  # its own may be several entities
+    # A bag's other rows would offer the same cluster.
+    taken = np.minimum(sizes, np.where(other == bag[owner], ENOUGH, FEW))  # its own may be several entities
     step = np.arange(taken.sum()) - np.repeat(np.cumsum(taken) - taken, taken)
     owner, other, sizes, taken = (np.repeat(array, taken) for array in (owner, other, sizes, taken))
     partner = rows.items[rows.starts[other] + (np.where(step > 0, turn[owner], 0) + step * sizes // taken) % sizes]

@@ -3,12 +3,11 @@
 import numpy as np
 
 from microlink._blocking.index import Items, Queries, best_met, index_of, rarest_first
-from microlink._blocking.lists import ROWS_OF_A_BAG
 from microlink._blocking.rare_words import index_bags, likely_bags
 from microlink._kernels.arrays import Lists, group
 from microlink._likelihood.bound import BoundModel
 from microlink._likelihood.values import Values
-from microlink._system.amounts import SAMPLE
+from microlink._system.amounts import FEW, SAMPLE
 
 _MET = 600  # records; a row follows its values from the rarest until it has met so many
 
@@ -39,7 +38,7 @@ class RecordIndex:
                 self._bag_index, bags[0], bags[1][having], (np.full(len(having), -1), np.arange(self._bags)), most
             )
             holders = self._holders.take(found[found >= 0])
-            first = holders.ranks() < ROWS_OF_A_BAG
+            first = holders.ranks() < FEW  # its other rows would offer the same entity
             keys = np.append(
                 having[np.nonzero(found >= 0)[0]][holders.owners()[first]] << 32 | holders.items[first],
                 row << 32 | record,

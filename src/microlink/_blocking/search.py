@@ -18,7 +18,7 @@ from microlink._blocking.sketch import BACKWARDS, FORWARDS, RAREST_WORD, START, 
 from microlink._kernels.arrays import Lists, offsets
 from microlink._kernels.jit import count_bits, helper, inline, kernel
 from microlink._kernels.random import generator, scramble
-from microlink._system.amounts import AT_ONCE, MOST
+from microlink._system.amounts import AT_ONCE, MOST, OVERWHELMING
 from microlink._tasks.threads import Threads
 
 # By the number of records, since small tables can afford more of each.
@@ -26,7 +26,6 @@ _WINDOW = {5000: 32, 10_000: 16, 27_000: 6}
 # By records; time and memory grow with both, so a large table keeps fewer.
 _PARTNERS = {5000: 64, 10_000: 32, 16_000: 20, 60_000: 20, 300_000: 8, 1_000_000: 6}
 _PASSES = {5000: 64, 10_000: 40, 60_000: 40, 300_000: 24, 1_000_000: 20}  # by records, for the same reason
-_NEGLIGIBLE = 9.0  # nats below even odds
 _RECORDS_A_TASK = 2_500_000  # for each so many there is one more, so that a kill costs a large table less
 
 
@@ -206,7 +205,7 @@ class _Search:
     def chunk(self, records: np.ndarray, best: _Best) -> _Chunk:
         codes = np.ascontiguousarray(self.codes.take(records, axis=0).T)
         rows = _Rows(codes, self.value_information.take(codes), self.sketches.bits.take(codes))
-        least_weight = np.maximum(best.weights[records, -1], np.float32(math.log(self.n) - _NEGLIGIBLE))
+        least_weight = np.maximum(best.weights[records, -1], np.float32(math.log(self.n) - OVERWHELMING))
         return _Chunk(rows, self.exclusive[records], self.needed_overlap, self.window, least_weight)
 
 

@@ -11,9 +11,8 @@ from microlink._columns.column import Field
 from microlink._columns.fold import fold
 from microlink._columns.recipe import raw_cells
 from microlink._kernels.arrays import neighbourhoods, row_labels
+from microlink._system.amounts import A_THIRD
 from microlink._tables.filed import Frame
-
-_OWN_SHARE = 1 / 3  # of an item's rows that must have one name; a country or a large conference joins nobody
 
 
 def circles(frame: Frame, varying: list[Field], names: list[Field]) -> np.ndarray:
@@ -30,7 +29,8 @@ def circles(frame: Frame, varying: list[Field], names: list[Field]) -> np.ndarra
             pl.col("item") != "",
             pl.col("own").list.set_difference(pl.col("item").str.split(" ")).list.len() > 0,  # not the name itself
         )
-        items = items.filter(pl.len().over("item", "name") >= _OWN_SHARE * pl.len().over("item"))
+        # An item is of one name, or else a country or a large conference would join everyone.
+        items = items.filter(pl.len().over("item", "name") >= A_THIRD * pl.len().over("item"))
         left.append(items["row"].to_numpy())
         right.append(items.select(pl.col("row").min().over("item", "name")).to_series().to_numpy())
     found = neighbourhoods(len(labels), np.concatenate(left), np.concatenate(right), len(labels))

@@ -11,6 +11,7 @@ TYPO, FEW_CHANGES, SHORTENED, SIMILAR, PARTLY_ALIKE = range(1, 6)
 TEXT_LEVELS = ("same", "one typo or reordered", "a few changes", "shortened or extended", "similar", "partly alike")
 LAST_DIGIT = ord("9")  # a word that starts at or below it is a number or a unit
 _LAST_LETTER = ord("z")
+_ABBREVIATED = 0.7  # what a short form of a word counts for
 LONGEST_VALUE = 2000  # characters that are compared, which only a stray document exceeds
 _ONE = np.uint64(1)
 
@@ -67,7 +68,20 @@ def _word_likeness(letters: np.ndarray, a: int, a_end: int, b: int, b_end: int) 
         tail += 1
     if long >= 4 and head + tail >= long - (2 if short >= 6 else 1):
         return 1.0
-    return 0.7 if head == short or (head > 0 and head + tail == short) else 0.0
+    return _ABBREVIATED if head == short or (head > 0 and head + tail == short) else 0.0
+
+
+@inline
+def _are_initials(values: Values, word: int, first: int, end: int) -> bool:
+    """Whether `word` is the initials of several words from `first`, which are before `end`."""
+    starts, letters = values.first_letter, values.letters
+    length = starts[word + 1] - starts[word]
+    if length < 2 or first + length > end or letters[starts[word]] <= LAST_DIGIT:
+        return False
+    for place in range(length):
+        if letters[starts[word] + place] != letters[starts[first + place]]:
+            return False
+    return True
 
 
 @helper
@@ -85,6 +99,8 @@ def _covered(values: Values, a: int, b: int) -> tuple[float, bool]:
             )
             if best == 1.0:
                 break
+            if _are_initials(values, word, other, last):
+                best = _ABBREVIATED
         total += values.word_weight[word]
         found += best * values.word_weight[word]
         complete = complete and best > 0.0

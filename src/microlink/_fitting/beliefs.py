@@ -9,10 +9,9 @@ from microlink._fitting.names import share_with_several_words
 from microlink._likelihood.noise import CATEGORY_PRIOR, NoisePrior
 from microlink._likelihood.scoring import AGREES, DIFFERS, FRESH, LATENT
 from microlink._likelihood.values import EXACT, LEVELS
-from microlink._system.amounts import MANY, SOME
+from microlink._system.amounts import A_THIRD, MANY, SOME
 
 _MOST_FRESH_AMONG_KIN = 0.01  # in a field that is all that tells the entities of a group apart
-_WHERE_MOVED = 0.3  # the weight of a belief where the parent differs, about which less is known
 
 
 def _weights(belief: Belief, levels: int, fresh: float, scale: float, firmness: float) -> np.ndarray:
@@ -59,9 +58,9 @@ def noise_prior(
             # Within a group a copy and a fresh draw look alike, so a role's belief has no meaning there.
             weights[place, AGREES], firmness[place] = _weights(AS_LEARNED, levels, AS_LEARNED.fresh, 1, 0), 0
             weights[place, DIFFERS] = _weights(AS_LEARNED, levels, MOVED, 1, 0)
-        elif belief.moved is not None:
+        elif belief.moved is not None:  # less is known of cells whose parent differs, so the belief is weaker
             weights[place, DIFFERS], firmness[place, DIFFERS] = (
-                _weights(belief, levels, belief.moved, _WHERE_MOVED, 0),
+                _weights(belief, levels, belief.moved, A_THIRD, 0),
                 0,
             )
         if place == layout.schema.group:  # a pair is in two groups if either record strays

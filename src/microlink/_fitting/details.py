@@ -9,14 +9,13 @@ from microlink._fitting.crowd import AlikePairs, Crowd, alike_pairs
 from microlink._fitting.layout import Layout
 from microlink._likelihood.scoring import FRESH
 from microlink._likelihood.values import EXACT, LEVELS, Comparer
-from microlink._system.amounts import MOST, SOME, SURE
+from microlink._system.amounts import FEW, MOST, SOME, SURE
 from microlink._system.trained import TRAINED
 
 Pairs = tuple[np.ndarray, np.ndarray]
 # A detail is weighed on the surest links, against the nearest strangers.
 _STRANGERS_A_BAG = 0.5  # pairs; few, so that they are as alike as matches are
 _STRANGERS_A_BAG_IN_LARGE = 8.0  # more, since the very nearest are mostly missed links
-_USUAL_PAIRS = 2  # what other tables' matches and strangers count for, beside this one's
 _TRUST = 0.7  # details repeat one another, so each counts for this much of itself
 _SHARE_IN_LARGE = 0.5  # a large entity repeats each of its styles and addresses, and would pay for every repeat
 _MOST_FOR_IN_LARGE = 0.25  # nats; any more, and it splits by house style
@@ -62,7 +61,7 @@ def _chances(layout: Layout, field: int, matches: Pairs, strangers: Pairs) -> tu
     of_matches, of_strangers = np.array(usual or np.ones((2, LEVELS + 1))) * is_level + 1e-9
 
     def drawn_towards(pairs: Pairs, prior: np.ndarray) -> np.ndarray:
-        counts = levels_among(layout, field, pairs) + _USUAL_PAIRS * prior / prior.sum()
+        counts = levels_among(layout, field, pairs) + FEW * prior / prior.sum()
         return np.maximum(counts / counts.sum(), 1e-9)
 
     among_strangers = drawn_towards(strangers, of_strangers)
@@ -107,7 +106,7 @@ def weigh_detail(
         evidence[TYPO] = max(evidence[TYPO], evidence[EXACT])
     seen = levels_among(layout, field, matches)
     for place, nats in _against(layout, field, large).items():
-        differing = seen[place] / (seen.sum() + _USUAL_PAIRS) if layout.schema.group is None else 0
+        differing = seen[place] / (seen.sum() + FEW) if layout.schema.group is None else 0
         doubt = SOME**2 / (SOME**2 + differing**2)  # it fades as sure matches are seen to differ so
         evidence[place] = min(evidence[place], (1 - doubt) * evidence[place] - doubt * nats)
 

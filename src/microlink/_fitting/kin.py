@@ -7,12 +7,12 @@ import numpy as np
 from microlink._fitting.dependence import strength_given
 from microlink._fitting.layout import Layout
 from microlink._kernels.arrays import firsts, joined_labels, row_labels
+from microlink._system.amounts import ENOUGH
 from microlink._tasks.threads import Threads
 
 # Strengths to expect. At 1, the second entity of a group repeats the first's value half the time.
 USUALLY_SHARED = 0.5  # as an address is in a home, or a town by the start of its postcode
 _AMONG_KIN = 60.0  # twins share a birthday, and a father and son a name
-_LEAST_AMONG_KIN = 8.0  # or missed links would pass for kin who share a name, and stay missed
 
 
 def _members(groups: np.ndarray, name: np.ndarray, entities: np.ndarray) -> np.ndarray:
@@ -54,8 +54,8 @@ def kin_strengths(layout: Layout, members: dict[int, np.ndarray]) -> dict[int, f
             return math.inf
         kin = firsts(members[other])
         kin = kin[layout.codes[kin, other] >= 0]
-        if field in names:
-            return max(strength_given(layout.local(field)[kin], groups[kin], _AMONG_KIN), _LEAST_AMONG_KIN)
+        if field in names:  # with a floor, or missed links would pass for kin who share a name, and stay missed
+            return max(strength_given(layout.local(field)[kin], groups[kin], _AMONG_KIN), ENOUGH)
         return strength_given(layout.local(field)[kin], groups[kin], USUALLY_SHARED)
 
     return {

@@ -13,8 +13,9 @@ from microlink._fitting.level_masses import NearValues, find_near_values, near_p
 from microlink._fitting.names import lift_in_a_family
 from microlink._kernels.arrays import neighbourhoods
 from microlink._kernels.random import generator
-from microlink._system.amounts import FEW
 from microlink._tasks.threads import Threads
+
+_LARGEST_CLASS = 6  # larger ones would chain unlike values together
 
 
 class Nearness(NamedTuple):
@@ -31,9 +32,10 @@ def _survey_field(place: int, layout: Layout, left: np.ndarray, right: np.ndarra
     pairs = near_pairs(layout.values, comparison, first, local[left], local[right])
     classes = prefix_codes(field) if field.recipe.is_code and Trait.STREET not in field.role.traits else None
     if classes is None and field.role.kind == "text":
-        # Classes are kept small, or they would chain unlike values together.
         close = pairs.level <= min(comparison.close, SHORTENED)
-        classes = np.append(neighbourhoods(len(field.words), pairs.low[close], pairs.high[close], FEW), np.int32(-1))
+        classes = np.append(
+            neighbourhoods(len(field.words), pairs.low[close], pairs.high[close], _LARGEST_CLASS), np.int32(-1)
+        )
     neighbours = find_near_values(layout.values, comparison, first, layout.counts(place), pairs, generator("rings"))
     return Nearness(neighbours, classes)
 

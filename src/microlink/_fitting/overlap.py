@@ -9,9 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microlink._system.amounts import ENOUGH
-
-_MOST_LINKED = 0.9  # of a file's rows with one value. The overlap is a rough guide, so it never rules strangers out
+from microlink._system.amounts import ENOUGH, NEARLY_ALL
 
 
 class _Overlap(NamedTuple):
@@ -37,6 +35,7 @@ def lift_across_sources(values: np.ndarray, is_first: np.ndarray, is_linked: np.
     of_population = np.clip((among_links - mass) / max(1 - mass, 1e-9), 0, 1)
     in_both = 1 + of_population * (by_source.min(axis=0) / mass / by_source - 1)
     linked = np.array([[is_linked[is_first].mean()], [is_linked[~is_first].mean()]])
-    alone = 1 - np.minimum(linked * in_both, _MOST_LINKED)  # source x value
+    # The overlap is a rough guide, so it never rules strangers out.
+    alone = 1 - np.minimum(linked * in_both, NEARLY_ALL)  # source x value
     usually_alone = np.average(alone, axis=1, weights=by_source * rows, keepdims=True) if rows.any() else alone
     return np.append((usually_alone / alone).prod(axis=0) / (mass * by_source.max(axis=0)), 1)[values]

@@ -7,7 +7,7 @@ from microlink._sampling.apart import LARGE
 from microlink._sampling.likelihood import Likelihood
 from microlink._sampling.sweep import CLIMB_SLACK, FULL_VISIT, SHORT_VISIT
 from microlink._sampling.sweeper import OFTEN, Phase
-from microlink._system.amounts import ENOUGH, NOW_AND_THEN
+from microlink._system.amounts import ENOUGH, NOW_AND_THEN, SMALL_SAMPLE
 
 # Offers each record all its candidates, and takes every merge that raises the posterior.
 CLIMB = Phase(FULL_VISIT, climb_slack=0.0, survey=True, neutral_prior=True)
@@ -18,8 +18,6 @@ _HIGHEST_HOPELESS = 1e-5  # that chance in the largest tables, where a higher on
 LEAST_CHANCE = 1e-6  # of a candidate that the chains keep
 _SWEPT_RECORDS = 12_000  # small tables can afford more sweeps, and need them to see their doubt
 _REFITS = 4  # at most. The weight of likeness takes four to settle
-_REFITS_OF_GROUPS = 2  # fewer, since only their partition is kept
-_ENOUGH_TO_TELL = 1000  # links; among fewer, so small a change could be chance
 
 
 class Window(NamedTuple):
@@ -54,7 +52,8 @@ def fitting_windows(model: Likelihood, tunes: bool, records: int) -> list[Window
     """
     slack = 0.0 if _has_bag(model) else CLIMB_SLACK
     first = [CLIMB._replace(climb_slack=each, learn_noise=False) for each in (slack, 0.0)]
-    later, refits = [CLIMB, _GO_ON, _WATCH, _GO_ON], _REFITS if tunes or _has_bag(model) else _REFITS_OF_GROUPS
+    # Of groups only the partition is kept, so they need fewer refits.
+    later, refits = [CLIMB, _GO_ON, _WATCH, _GO_ON], _REFITS if tunes or _has_bag(model) else _REFITS // 2
     if records > LARGE and not _has_bag(model):  # so many teach the model all that they can in two refits
         first, later, refits = (first, [CLIMB, _GO_ON, _GO_ON], 1) if tunes else (first[:1], [CLIMB], 1)
     return [Window("first links", first), *(Window(f"refit {number}", later) for number in range(refits))]
@@ -67,6 +66,9 @@ def watching_for_doubt(records: int) -> Window:
 
 
 def is_steady(model: Likelihood, records: int, links_before: int, links: int) -> bool:
-    """Whether another refit would change too little. That is judged on the entities, where those are fewer."""
+    """Whether another refit would change too little. That is judged on the entities, where those are fewer.
+
+    Among few, a small change could be chance.
+    """
     scale = min(links, records - links)
-    return scale > _ENOUGH_TO_TELL and abs(links - links_before) < NOW_AND_THEN * scale and not _has_bag(model)
+    return scale > SMALL_SAMPLE and abs(links - links_before) < NOW_AND_THEN * scale and not _has_bag(model)

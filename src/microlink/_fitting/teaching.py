@@ -21,9 +21,7 @@ from microlink._system.amounts import CERTAIN, FEW, NOW_AND_THEN, SMALL_SAMPLE, 
 from microlink._tasks.threads import Threads
 from microlink.priors._weights import log_join_odds
 
-_LEAN_SD = 2.0  # the prior s.d. of the lean, in nats, about as far as odds are out on real data
-_POWER_SD = 0.1  # of each field's power. It is narrow, since the share of duplicates drifts if all are weakened
-_MOST_POWER = 1.6  # answers may not let a field overrule all the others, nor switch it off
+_POWER_SD = 0.1  # of each field's log power. It is narrow, since the share of duplicates drifts if all are weakened
 
 
 class Lesson(NamedTuple):
@@ -89,8 +87,8 @@ def _regress(cases: Cases, match: np.ndarray, lean_sd: float) -> tuple[Lesson, f
     pivot = np.average(cases.evidence, axis=0, weights=doubt) - np.average(odds, weights=doubt) * _shares(cases)
 
     def taught_by(point: np.ndarray) -> Lesson:
-        """A point is in prior s.d.: of each field's power, and last of the lean."""
-        powers = np.clip(1 + _POWER_SD * point[:fields], 1 / _MOST_POWER, _MOST_POWER)
+        """A point is in prior s.d.: of each field's log power, and last of the lean."""
+        powers = np.exp(_POWER_SD * point[:fields])
         return Lesson(powers, lean_sd * point[fields] - pivot @ (powers - 1))
 
     def cost(point: np.ndarray) -> float:
@@ -107,11 +105,11 @@ def lesson(cases: Cases, match: np.ndarray) -> Lesson:
     """`NO_LESSON` if the answers give no reason to change anything."""
     if min(match.sum(), (~match).sum()) < FEW:  # matches alone, or none, say nothing of where the line runs
         return NO_LESSON
-    taught, gain, lowers = _regress(cases, match, _LEAN_SD)
+    taught, gain, lowers = _regress(cases, match, lean_sd=SURE)
     if lowers and cases.large:  # two large entities have like rows by chance, and the model has allowed for that
         return NO_LESSON
     # It takes more to lower every link's odds. Fits err towards too few links, and the prior follows a fall down.
-    if lowers and gain < (level := _regress(cases, match, 0.0))[1] + CERTAIN:
+    if lowers and gain < (level := _regress(cases, match, lean_sd=0.0))[1] + CERTAIN:
         taught, gain, _ = level
     return taught if gain > SURE else NO_LESSON
 

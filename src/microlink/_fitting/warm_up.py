@@ -1,5 +1,6 @@
 """One warm-up: a first model, a first state, and the pilot that improves both. Groups and entities each have one."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -37,13 +38,11 @@ class _FieldSets(NamedTuple):
 
 _SETS_MIXED_IN = _FieldSets(1e5, 1, 64)
 _SETS_ALONE = _FieldSets(2e7, 8, 1024)  # where no other move finds links
-_RECORDS_A_CHAPERONE_MOVE = 500  # so that they cost a few percent of a sweep
-_RECORDS_A_MOVE_IF_LARGE = 5000  # there a random pair seldom finds a link
 
 
 def mixed_in_chaperone_moves(records: int) -> int:
-    """A sweep. They find links that no candidate list holds."""
-    return 2 + min(records // _RECORDS_A_CHAPERONE_MOVE, 20 + records // _RECORDS_A_MOVE_IF_LARGE)
+    """A sweep. They find links that no candidate list holds, which a random pair of a large table seldom is."""
+    return 2 + math.isqrt(records // MANY)
 
 
 def make_target(records: Records, codes: np.ndarray, request: Request) -> Target:

@@ -19,7 +19,7 @@ from microlink._likelihood.noise import NoisePrior
 from microlink._likelihood.scoring import CURVE_STEPS, FRESH, HEADROOM, LIKENESS_STEPS
 from microlink._likelihood.values import EXACT
 from microlink._model.model import Model
-from microlink._system.amounts import FEW, MOST, NOW_AND_THEN, SAMPLE, SOME
+from microlink._system.amounts import CERTAIN, FEW, MOST, NOW_AND_THEN, SAMPLE, SOME, SURE
 from microlink._system.trained import TRAINED
 
 _GRID = 1 - (np.arange(CURVE_STEPS) - HEADROOM) / LIKENESS_STEPS
@@ -34,9 +34,8 @@ _MISSED = 2.0  # nats for the faint matches that the pilot missed, if it linked 
 
 _FIRST_EVEN = 0.62  # elsewhere, the likeness at which odds are even before there are links
 _HIGHEST_EVEN = 0.7  # and at most afterwards, so that a typo links
-_CLEAR_MATCH = 3.5  # nats, past which likeness counts for little, since an entity would split by house style
-_SURE_MATCH = 6.0  # the same in large entities, and the least that equal bags are worth across sources
-_SLOPE_BEYOND = 4.0  # nats for each unit of likeness past that
+# Past a certain match, likeness counts for little, since an entity would split by house style.
+_SLOPE_BEYOND = 4.0  # nats for each unit of likeness
 
 _REACH = 5  # a large entity reaches so many times as far as a bag's nearest neighbour
 _WIDEST_REACH = 0.42  # as a likeness; any lower takes in strangers
@@ -139,8 +138,7 @@ def _evidence(layout: Layout, crowd: Crowd, links: AlikePairs | None, large: boo
         evidence = _fitted_evidence(layout, crowd, links)
     if across:
         return evidence
-    enough = _SURE_MATCH if large else _CLEAR_MATCH
-    return np.minimum(evidence, enough + _SLOPE_BEYOND * np.maximum(_GRID - _last_above(evidence, enough), 0))
+    return np.minimum(evidence, CERTAIN + _SLOPE_BEYOND * np.maximum(_GRID - _last_above(evidence, CERTAIN), 0))
 
 
 def _ceilings(layout: Layout, entities: np.ndarray, partners: float, exact: np.ndarray) -> np.ndarray:
@@ -159,9 +157,8 @@ def bag_frequencies(
     curve = np.maximum(crowd.partners * np.exp(likeness), _LEAST_WEIGHT)
     steps = HEADROOM + LIKENESS_STEPS * crowd.crowding
     if_equal = curve[np.clip(steps, 0, len(curve) - 1).astype(int)]
-    if_equal = np.maximum(
-        if_equal, crowd.partners * np.exp(_SURE_MATCH if layout.schema.across_sources else _CLEAR_MATCH)
-    )
+    least = CERTAIN + SURE if layout.schema.across_sources else CERTAIN
+    if_equal = np.maximum(if_equal, crowd.partners * np.exp(least))
     return curve, steps, _ceilings(layout, crowd.entities, crowd.partners, if_equal)
 
 

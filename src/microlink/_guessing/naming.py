@@ -22,10 +22,10 @@ IDENTIFIERS = ("identifier", "checked_identifier")
 CODES = (*IDENTIFIERS, "quantity")
 _PERSONS_NAME = ("given_name", "family_name", "full_name", "birth_date")
 # The prior: how likely a column of each role is to be the name.
-_BY_HEADING, _UNMARKED, _UNLIKELY = 2.0, 1.0, 0.5
+_BY_HEADING, _UNLIKELY = 2.0, 0.5  # times as likely as plain text
 _NAMING = {
     **dict.fromkeys(["title", "organisation"], _BY_HEADING),
-    "text": _UNMARKED,
+    "text": 1.0,
     **dict.fromkeys(["street", "town", "region", "description", "list"], _UNLIKELY),
 }
 _PHRASE = r"\w\W+\w|[\p{Han}\p{Katakana}\p{Thai}]{4}"  # codes and categories are one word

@@ -10,10 +10,8 @@ from microlink._guessing.naming import comparable
 from microlink._guessing.pairs import Lookalikes
 from microlink._guessing.sample import ROWS, Sample
 from microlink._kernels.arrays import cluster_sizes, firsts, group, row_labels, sizes_of
-from microlink._system.amounts import FAR_MORE, NOW_AND_THEN
+from microlink._system.amounts import FAR_MORE, NOW_AND_THEN, OVERWHELMING
 
-# Nats beyond those that single a row out. Rows that hold so much are seldom the same throughout unless one is copied.
-_TO_SPARE = 9.0
 # Fewer identical rows are ordinary duplicates. They mislead no fit, which can weigh whether they are namesakes.
 MANY_COPIES = 0.25  # of the rows
 
@@ -84,6 +82,6 @@ def find_originals(fields: list[Field], sample: Sample, is_spoken_for: np.ndarra
         return rows
     spare = np.zeros(len(rows))
     spare[distinct] = _spare_nats(fields, distinct)
-    if np.median(spare[distinct]) < _TO_SPARE:
+    if np.median(spare[distinct]) < OVERWHELMING:  # rows that hold more are seldom the same unless one is copied
         return _beyond_the_first_writing(row_labels([identical, sources.codes]))
     return _in_telling_rows(fields, sample, identical, spare[identical] > 0)

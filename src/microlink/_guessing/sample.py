@@ -11,12 +11,11 @@ from microlink._columns.profile import spread
 from microlink._columns.sources import Sources
 from microlink._guessing.letters import all_cosines, letter_vectors
 from microlink._guessing.pairs import Pairs, may_match, mutually_best
-from microlink._system.amounts import FEW, SAMPLE
+from microlink._system.amounts import A_THIRD, FEW, SAMPLE
 from microlink._tables.filed import Frame
 from microlink._tables.typed import as_text
 
 ROWS = 1000  # every two are compared, and they hold enough pairs to give a share to a few hundredths
-_SUREST = 1 / 3  # of the pairs
 
 
 def _sharing_rare_cells(frame: Frame, names: list[str]) -> np.ndarray:
@@ -86,4 +85,4 @@ class Sample:
     def surest(self, *, across: bool = False) -> Pairs:
         """The first of the `likest`. Where a table has no duplicates, it has these all the same."""
         pairs = self.likest(across=across)
-        return pairs.only(np.arange(int(_SUREST * len(pairs.left))))
+        return pairs.only(np.arange(int(A_THIRD * len(pairs.left))))

@@ -14,7 +14,10 @@ from microlink._likelihood.memory import publish
 from microlink._likelihood.noise import NoisePrior, draw_noise, starting_noise
 from microlink._likelihood.scoring import (
     AGREES,
+    CATEGORY,
+    DETAIL,
     EXAMPLE,
+    GRADED,
     LATENT,
     TERM_COLUMNS,
     VARIANT_COLUMNS,
@@ -29,8 +32,7 @@ from microlink._likelihood.values import EXACT, Comparer, LevelRule, Values
 from microlink._likelihood.variants import FEWEST_SLOTS
 from microlink._system.amounts import FEW, SAMPLE
 
-_COSTS = {LATENT: 1, WORDS: 16}  # the work of scoring a field, by its form
-_ANCHOR_COST = 3  # that of the other forms
+_COSTS = {LATENT: 1, CATEGORY: 3, GRADED: 3, DETAIL: 3, WORDS: 16}  # the work of scoring a field, by its form
 _FEW_KNOWN_LEVELS = 1 << 20  # entries of the cache of comparisons, of 8 bytes each
 _MANY_KNOWN_LEVELS = 1 << 22  # bags of words are the dearest to compare again
 
@@ -77,9 +79,7 @@ class BoundModel:
     def cost(self) -> float:
         """A row that equals the one before it is scored with that one."""
         repeats = np.count_nonzero((self.codes[1:] == self.codes[:-1]).all(axis=1))
-        return (1 - repeats / len(self.codes)) * sum(
-            _COSTS.get(form, _ANCHOR_COST) for form in self.cells.form.tolist()
-        )
+        return (1 - repeats / len(self.codes)) * sum(_COSTS[form] for form in self.cells.form.tolist())
 
     def known_levels(self) -> np.ndarray:
         if self._known_levels is None:

@@ -97,7 +97,8 @@ def _check_model(model: BoundModel, n: int, fields: int) -> None:
         "fields",
     )
     _require(
-        [bool(each and each.name == "words") for each in model.comparisons] == (cells.form == WORDS).tolist(), "fields"
+        [bool(each and each.name.startswith("words")) for each in model.comparisons] == (cells.form == WORDS).tolist(),
+        "fields",
     )
     _require(
         cells.curve.ndim == 1 and _between(cells.curve, 0) and (len(cells.curve) or WORDS not in cells.form), "fields"

@@ -4,6 +4,7 @@
 RARELY = 0.004
 NOW_AND_THEN = 0.04
 SOME = 0.15  # low, since where duplicates are few, most of the pairs may be strangers
+A_THIRD = 1 / 3
 MOST = 0.5
 NEARLY_ALL = 0.8  # under 1, for typos and gaps
 
@@ -16,6 +17,7 @@ SHORT_LIST = 250  # distinct values, about as many as there are countries
 FAR_MORE = 4  # times as often as by chance, or as usual
 CERTAIN = 4.0  # nats beyond even odds, at which a link is right 98 times in 100
 SURE = CERTAIN / 2
+OVERWHELMING = 9.0  # nats, which chance gives about once in ten thousand
 
 # Bounds on time and memory.
 SMALL_SAMPLE = 2000  # which gives a share to a few hundredths

@@ -25,7 +25,6 @@ _PLACES = 16  # characters from the end, which hold most identifiers whole
 _SAME_NUMBER = 3  # the level of INV-7204 and of 2023/7204 around 7204
 _FOUR_DIGITS = 1000  # the least such number; a shorter one ends many others by chance
 _RUN_OF_A_SERIES = 100  # several numbers this close were issued in turn, and are no slips
-# A slip of the keys gives a stranger the same code about once in so many entities.
 
 
 def is_issued(column: Profile) -> bool:
@@ -42,8 +41,8 @@ def clean_code(text: pl.Series) -> pl.Series:
 
 
 def _digits(words: pl.Series) -> pl.Series:
-    """The number, without the letters before it."""
-    return words.str.extract(r"^\pL*0*(\d{1,15})$")
+    """The number, without the letters before it or the words after it. A short ending is part of the code."""
+    return words.str.extract(r"^\pL*0*(\d{1,15})(?:\pL{4,})?$")
 
 
 def _number_and_series(words: pl.Series, _: np.ndarray) -> np.ndarray:
@@ -88,7 +87,7 @@ IDENTIFIER = Role(
     could_be=_could_be,
     must_be=lambda column: column.share(_NATIONAL_SHAPES) > 0.8,
     scope=Scope.PERSON,
-    traits=Trait.NEARLY_UNIQUE | Trait.HAS_STAND_INS,
+    traits=Trait.NEARLY_UNIQUE | Trait.HAS_STAND_INS | Trait.NUMBERED,
     noise=Belief(0.01, 30, (30, 1.5, 0.3, 0.3), moved=None),
     numbers=_number_and_series,
     spelling=_character_by_character,
