@@ -76,12 +76,10 @@ def _are_initials(values: Values, word: int, first: int, end: int) -> bool:
     """Whether `word` is the initials of several words from `first`, which are before `end`."""
     starts, letters = values.first_letter, values.letters
     length = starts[word + 1] - starts[word]
-    if length < 2 or first + length > end or letters[starts[word]] <= LAST_DIGIT:
-        return False
+    are_initials = length > 1 and first + length <= end and letters[starts[word]] > LAST_DIGIT
     for place in range(length):
-        if letters[starts[word] + place] != letters[starts[first + place]]:
-            return False
-    return True
+        are_initials = are_initials and letters[starts[word] + place] == letters[starts[first + place]]
+    return are_initials
 
 
 @helper
