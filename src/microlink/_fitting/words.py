@@ -35,7 +35,7 @@ _MISSED = 2.0  # nats for the faint matches that the pilot missed, if it linked 
 _FIRST_EVEN = 0.62  # elsewhere, the likeness at which odds are even before there are links
 _HIGHEST_EVEN = 0.7  # and at most afterwards, so that a typo links
 # Past a certain match, likeness counts for little, since an entity would split by house style.
-_SLOPE_BEYOND = 4.0  # nats for each unit of likeness
+_SLOPE_BEYOND = 6.0  # nats for each unit of likeness; with none, large siblings would merge
 
 _REACH = 5  # a large entity reaches so many times as far as a bag's nearest neighbour
 _WIDEST_REACH = 0.42  # as a likeness; any lower takes in strangers
