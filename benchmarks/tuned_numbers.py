@@ -22,9 +22,9 @@ _CODES = """
     EXACT FAR LEVELS RINGS TERM SHIFT LIFT SPREAD SLIPS TERM_COLUMNS ECHOES FILLER _CONTAINMENT _SAME_NUMBER _TRANSPOSED
     _FROM_AN_AGE _ANOTHER_NUMBER _ANOTHER_UNIT _ANOTHER_WORD _PARTLY IS_EXACT IS_FAR _ONE _NONE _NOBODY _NO_FIT NO_PAIRS
     NO_LESSON EXAMPLE CLIMB MENDING CURVE_STEPS _GRID _MONTH_NUMBERS
-""".split()
+"""
 # Of the world, of the paper, or of stored runs.
-_FACTS = "_DAYS_A_YEAR _GTIN_DIGITS _METRES_A_DEGREE PAPER_DISTORTION_PRIOR _CHAPERONE_MOVES_ALONE _UNTRAINED".split()
+_FACTS = "_DAYS_A_YEAR _GTIN_DIGITS _METRES_A_DEGREE PAPER_DISTORTION_PRIOR _CHAPERONE_MOVES_ALONE _UNTRAINED"
 
 
 def _numbers(tree: ast.AST) -> set[ast.Constant]:
@@ -43,7 +43,7 @@ def constants_in(module: ast.Module) -> list[str]:
         if isinstance(node, ast.Assign | ast.AnnAssign) and node.value and _is_numeric(node.value):
             target = node.targets[0] if isinstance(node, ast.Assign) else node.target
             names += [name.id for name in ast.walk(target) if isinstance(name, ast.Name)]
-    return [name for name in names if name not in _CODES + _FACTS]
+    return [name for name in names if name not in f"{_CODES} {_FACTS}".split()]
 
 
 def literals_in(module: ast.Module) -> int:
@@ -68,7 +68,10 @@ def main() -> None:
         if arguments.list and decides and names:
             print(place, *names)
     print(f"{'':44}constants  literals")
-    for decides, label in (True, "reading, blocking, fitting and scoring"), (False, "the sampler, files, pages and the rest"):
+    for decides, label in (
+        (True, "reading, blocking, fitting and scoring"),
+        (False, "the sampler, files, pages and the rest"),
+    ):
         print(f"{label:44}{constants[decides]:9}{literals[decides]:10}")
 
 

@@ -97,6 +97,8 @@ def level_of(model, field, first, second):
 
 
 def _words_weight(cells, first, second, steps):
+    if first == second:
+        return cells.inverse_mass[first, 0]
     crowding = (cells.crowding[first] + cells.crowding[second]) / 2
     likeness = cells.curve[np.clip(int(steps + crowding), 0, len(cells.curve) - 1)]
     return min(likeness, *cells.inverse_mass[[first, second], 0])
@@ -179,6 +181,18 @@ def allowed(exclusive):
                 for i, j in itertools.combinations(range(len(labels)), 2)
             )
             for labels in partitions(len(exclusive))
+        ]
+    )
+
+
+def chances_of_repeats(sources, rates):
+    """An entity with k rows in one source pays that source's rate k - 1 times."""
+    return np.array(
+        [
+            math.prod(
+                rates[source] ** (rows - 1) for (_, source), rows in Counter(zip(labels, sources, strict=True)).items()
+            )
+            for labels in partitions(len(sources))
         ]
     )
 

@@ -29,6 +29,7 @@ from microlink._sampling.constraints import NO_CONSTRAINTS, make_constraints
 from microlink._sampling.differences import distinct_jumps, jumps_between
 from microlink._sampling.moves.chaperones import pair_proposal
 from microlink._sampling.plan import even_plan
+from microlink._sampling.repeats import NO_REPEATS
 from microlink._sampling.sampler import Target, starting_state
 from microlink._sampling.sweeper import Phase, Records
 from microlink._steps.encoding import opened_table, schema_of
@@ -167,11 +168,13 @@ def jumps_of(n):
     return jumps._replace(tried=rng.uniform(0.2, 0.9, jumps.tried.shape).astype(np.float32))
 
 
-def target_of(model, prior, *, complete=True, exclusive=None, learn_sources=False, constraints=NO_CONSTRAINTS):
+def target_of(
+    model, prior, *, complete=True, exclusive=None, learn_sources=False, constraints=NO_CONSTRAINTS, repeats=NO_REPEATS
+):
     n = len(model.codes)
     exclusive = np.array(exclusive or [0] * n, np.int32)
     return Target(
-        Records(model, exclusive, plan_of(n, complete), constraints),
+        Records(model, exclusive, plan_of(n, complete), constraints, repeats),
         prior._for_kernels(n),
         np.bincount(exclusive) if learn_sources else np.zeros(0, np.int64),
         pair_proposal(model.codes, 64, np.random.default_rng(1)),

@@ -39,14 +39,17 @@ def _write(numbers: dict, path: Path) -> None:
 
 
 def train(paths: list[Path], out: Path) -> None:
-    """The weights of likeness come first, since all else about words is measured in it."""
+    """The weights of likeness come first, since all else about words is measured in it.
+
+    Where no table has a bag of words, the numbers for words stay as they are.
+    """
     tables, families = _shown(_measured(near_pairs, paths), paths)
-    numbers = fit_likeness(tables, shares_of(families))
+    numbers = TRAINED | (fit_likeness(tables, shares_of(families)) if tables else {})
     with tempfile.TemporaryDirectory() as folder:
-        _write(TRAINED | numbers, so_far := Path(folder, "trained.json"))
+        _write(numbers, so_far := Path(folder, "trained.json"))
         os.environ["MICROLINK_TRAINED"] = str(so_far)
         words, noise = zip(*_measured(_words_and_noise, paths), strict=True)
         del os.environ["MICROLINK_TRAINED"]
     tables, families = _shown(words, paths)
-    numbers |= fit_words(tables, shares_of(families)) | fit_noise(*_shown(noise, paths))
+    numbers |= (fit_words(tables, shares_of(families)) if tables else {}) | fit_noise(*_shown(noise, paths))
     _write(numbers | {"families": sorted(set(map(family_of, paths)))}, out)

@@ -87,14 +87,20 @@ def _matches(tables: list[Seen], shares: np.ndarray, across: bool) -> dict:
     return {"mean": mean, "spread": spread, "equal": np.average([table.equal for table in tables], weights=shares)}
 
 
-def fit_words(tables: list[Seen], shares: np.ndarray) -> dict:
+def _strangers(tables: list[Seen], shares: np.ndarray) -> dict:
     near = np.array([(*each, share) for table, share in zip(tables, shares, strict=True) for each in table.nearest])
     per_nat, nearest = np.polyfit(near[:, 0], near[:, 1], 1, w=np.sqrt(near[:, 2]))
     # A tail that is too light links lookalikes, so this one is heavier than three tables in four have.
     tail = max(np.quantile([table.tail for table in tables], 0.75), 0.01)
-    return {
-        "matches across": _matches(tables, shares, across=True),
-        "matches within": _matches(tables, shares, across=False),
-        "strangers": {"tail": tail, "nearest": nearest, "nearer_per_nat": per_nat},
-        "details": _details(tables, shares),
-    }
+    return {"tail": tail, "nearest": nearest, "nearer_per_nat": per_nat}
+
+
+def fit_words(tables: list[Seen], shares: np.ndarray) -> dict:
+    """Only the parts that these tables show."""
+    numbers = {"details": _details(tables, shares)}
+    for part, across in ("matches across", True), ("matches within", False):
+        if any(table.across == across and len(table.likeness) for table in tables):
+            numbers[part] = _matches(tables, shares, across)
+    if any(table.nearest for table in tables):
+        numbers["strangers"] = _strangers(tables, shares)
+    return numbers

@@ -68,7 +68,7 @@ def test_rarity_is_counted_on_the_rows_at_hand(fitted, others):
     def bits(surnames):
         table = others.with_columns(last_name=surnames, address=None, postcode=None, phone=None, email=None)
         found = microlink.resolve(table, model=fitted[2], **QUICK).explain(0, 1).fields
-        return found.filter(field="last_name")["bits"].item()
+        return found.filter(pl.col("field").is_in(["last_name", "(group)"]))["bits"].sum()  # it may make the group
 
     key = pl.col("key")
     rare, common = (pl.when(key < rows).then(pl.lit("Quux")).otherwise("last_name") for rows in (2, 200))
@@ -157,8 +157,9 @@ def test_a_model_of_words_across_sources(tmp_path):
     told = {"source": "shop", "duplicate_free": ["Acme", "Bolt"], "truth": "entity"}
     microlink.resolve(both, out=tmp_path, overwrite=True, **told, **QUICK)
     assert "Acme" not in (tmp_path / "model.json").read_text()
-    with pytest.raises(InputError, match="sources that hold an entity once.*--duplicate-free"):
-        microlink.resolve(both, model=tmp_path / "model.json")
+    assert _f1(microlink.resolve(both, model=tmp_path / "model.json", **QUICK)) > 0.98
+    with pytest.raises(InputError, match="sources that hold an entity once.*--source"):
+        microlink.resolve(both.drop("shop"), model=tmp_path / "model.json")
 
 
 @pytest.mark.parametrize("options", [{"paper": True}, {"prior": "py"}, {"prior": "nbd"}, {"distortion": 0.05}], ids=str)

@@ -56,9 +56,10 @@ def test_an_odd_table_gets_an_answer(command, tmp_path, text, rows, flags):
     assert microlink.load(tmp_path / "microlink-out").records.height == rows
 
 
-def test_identical_rows_are_said_to_hold_no_evidence():
+def test_identical_rows_are_one_entity_and_are_said_to_be_copies():
     result = microlink.resolve(pl.DataFrame({"name": ["Ann"] * 40, "town": ["Rome"] * 40}), sweeps=20)
-    assert any("0 bits a record" in warning for warning in result.summary["warnings"])
+    assert result.entity_count.estimate == 1 and result.summary["copies"] == 39
+    assert "39 rows only repeat another" in " ".join(result.summary["notices"])
 
 
 def test_repeated_ids_are_pointed_out(people):

@@ -16,7 +16,7 @@ def _parents(columns, allowed=lambda *_: True):
 
 def test_the_more_specific_column_is_the_parent():
     assert _parents([TOWN, COLOUR, POSTCODE, SIZE]) == {0: 2}
-    assert _parents([TOWN, COLOUR, POSTCODE, SIZE], lambda parent, _: parent != 2) == {}
+    assert _parents([TOWN, COLOUR, POSTCODE, SIZE], lambda parent, *_: parent != 2) == {}
 
 
 def test_unlinked_duplicates_are_no_dependence():

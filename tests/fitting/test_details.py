@@ -33,7 +33,8 @@ def test_a_column_that_tells_matches_from_near_strangers_counts_both_ways(layout
 
 
 def test_a_column_in_which_strangers_agree_as_often_counts_for_nothing(layout):
-    nats, _ = _nats(layout, "colour", TWINS, TWINS)
+    half_agree = np.hstack([TWINS, NEIGHBOURS])
+    nats, _ = _nats(layout, "colour", half_agree, half_agree)
     assert nats[[EXACT, FRESH]] == pytest.approx(0, abs=0.02)
 
 

@@ -7,6 +7,7 @@ from layouts import by_role, in_groups, words
 from tiny import THREADS
 
 from microlink._fitting.kin import find_members, kin_strengths
+from microlink._system.amounts import ENOUGH
 
 HOME = np.arange(300) // 3
 FAMILY, GIVEN = np.array(words(100, 1))[HOME].tolist(), words(300, 2)
@@ -31,7 +32,7 @@ def test_kin_share_a_surname_and_seldom_a_birthday():
 
 
 def test_however_many_twins_there_seem_to_be_a_birthday_still_counts():
-    assert _kin(given_name=GIVEN, birth_date=_births(HOME))[2] == 8
+    assert _kin(given_name=GIVEN, birth_date=_births(HOME))[2] == ENOUGH
 
 
 def test_with_no_other_name_a_given_name_does_not_depend_on_the_home():

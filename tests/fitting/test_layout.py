@@ -17,7 +17,7 @@ COLUMNS = {
 def test_some_fields_keep_their_cells():
     layout = by_role(**COLUMNS)
     some = layout.only([0, 2])
-    assert [some.by_row(field).cells().to_list() for field in range(2)] == [
+    assert [some.with_codes(field).cells().to_list() for field in range(2)] == [
         ["anna", "otto", None, "anna"],
         ["york", None, "bath", "ely"],
     ]
@@ -45,4 +45,4 @@ def test_partners_come_to_sit_together_and_keep_their_rows():
     together = with_partners_together(layout, THREADS)
     places = np.argsort(together.rows)
     assert np.abs(places[:200] - places[200:]).max() < 64
-    assert together.by_row(2).cells().equals(layout.by_row(2).cells())
+    assert together.with_codes(2).cells().gather(places).equals(layout.with_codes(2).cells())

@@ -8,6 +8,7 @@ from layouts import by_role, nearness_of, request_for
 from microlink._likelihood.scoring import CATEGORY, GRADED, LATENT
 from microlink._likelihood.values import EXACT
 from microlink._model.model import Dependence
+from microlink._system.amounts import FAR_MORE
 
 
 def test_a_surname_that_one_record_alone_shows_is_still_common_in_its_home():
@@ -33,4 +34,4 @@ def test_a_parent_makes_its_usual_value_cheap_and_another_only_somewhat_dear():
     cells = _cells(layout, {1: Dependence(0, 0.1)})
     assert cells.form.tolist() == [GRADED, CATEGORY] and cells.parent.tolist() == [-1, 0]
     usual, odd_one = cells.lift[[0, 49], 1]
-    assert usual == pytest.approx(0.5, abs=0.03) and odd_one == 6
+    assert usual == pytest.approx(0.5, abs=0.03) and odd_one == FAR_MORE

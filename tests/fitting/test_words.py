@@ -5,8 +5,9 @@ import pytest
 import tiny
 from layouts import as_read, nearness_of, request_for, words
 
-from microlink._fitting.words import reach_of_large_entities
+from microlink._fitting.crowd import alike_pairs, crowd_around
 from microlink._likelihood.values import EXACT
+from microlink._system.amounts import CERTAIN
 
 NAMES = [" ".join(three) for three in zip(words(100, 1), words(100, 2), words(100, 3), strict=True)]
 
@@ -34,10 +35,10 @@ def test_a_typo_outweighs_the_number_of_entities_and_another_name_counts_against
     assert typo > np.log(100) + 2 and other < 0
 
 
-def test_likeness_past_a_clear_match_counts_for_more_where_entities_are_large(pairs):
-    variants = [_misspelt(name, place) for name in NAMES[:20] for place in range(1, 7)]
-    large = _fitted(variants, np.arange(120) // 6 * 6)
-    assert np.log(large.cells.curve[0] / 20) > np.log(pairs.cells.curve[0] / 100) + 1
+def test_likeness_past_a_certain_match_counts_for_little_but_still_for_something(pairs):
+    gains = -np.diff(np.log(pairs.cells.curve))
+    is_certain = pairs.cells.curve[1:] > 100 * np.exp(CERTAIN + 0.2)
+    assert is_certain.any() and 0 < gains[is_certain].min() <= gains[is_certain].max() < gains.max() / 4
 
 
 def test_a_name_with_many_siblings_is_crowded():
@@ -56,12 +57,24 @@ def test_a_name_that_entities_of_one_source_share_is_worth_no_more_than_its_rari
     assert common < 110 / 8 and rare > 1000
 
 
+def _are_large(titles, entities):
+    return crowd_around(as_read({"title": titles}), np.array(entities, np.int32)).large
+
+
 def test_entities_are_large_where_most_rows_have_several_close_variants():
-    assert reach_of_large_entities(as_read({"title": NAMES + [_misspelt(name, 4) for name in NAMES]})) is None
-    variants = [_misspelt(name, place) for name in NAMES[:20] for place in range(1, 7)]
-    assert 0.4 < reach_of_large_entities(as_read({"title": variants})) < 0.7
+    assert not _are_large(NAMES + [_misspelt(name, 4) for name in NAMES], [*range(100)] * 2)
+    assert _are_large([_misspelt(name, place) for name in NAMES[:20] for place in range(1, 7)], np.arange(120) // 6 * 6)
 
 
 def test_one_entity_with_most_of_the_rows_does_not_make_the_others_large():
     giant = [_misspelt(NAMES[0], place) for place in range(1, 7)] * 30
-    assert reach_of_large_entities(as_read({"title": NAMES + giant})) is None
+    assert not _are_large(NAMES + giant, [*range(100)] + [0] * 180)
+
+
+def test_a_part_of_a_name_is_close_to_the_whole_but_a_row_with_no_name_is_not():
+    """The last two rows are each within the first. One has words of its name, and the other as many of its maker."""
+    makers = [" ".join(two) for two in zip(words(100, 4), words(100, 5), strict=True)]
+    table = {"title": [*NAMES, NAMES[0][:17], None], "maker": [*makers, None, makers[0]]}
+    layout = as_read(table, about=["title"])
+    part, nameless = alike_pairs(layout, np.array([0, 0]), np.array([100, 101]), np.zeros(102)).likeness
+    assert nameless == pytest.approx(np.sqrt(2 / 5), abs=0.05) and part > nameless + 0.1

@@ -114,7 +114,7 @@ def test_a_wholly_different_name_is_not_echoed_among_kin():
 
 def test_a_surname_counts_for_a_mover_and_not_within_the_home():
     at_home, moved = tiny.model_with_groups().scorer().pair_evidence(np.array([0, 0]), np.array([1, 3]))[:, 1]
-    assert at_home < 0.3 < moved
+    assert at_home < 0.1 and moved > at_home + 0.15
 
 
 def test_a_likelihood_that_answers_have_taught():

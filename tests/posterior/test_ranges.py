@@ -50,7 +50,8 @@ def test_cut_links_part_as_many_pairs_as_reckoned(size):
 
 def test_the_range_holds_a_truth_that_the_model_cannot_see(people):
     """One person's second row has nothing in common with the first."""
-    table = pl.concat([people.unique("entity", keep="first", maintain_order=True)[:101]] * 2)[:-1]
+    once = people.unique("entity", keep="first", maintain_order=True).drop_nulls("last_name")[:101]
+    table = pl.concat([once, once.with_columns(pl.col("last_name") + "e")])[:-1]
     count = microlink.resolve(table, ignore="entity", **QUICK).entity_count
     assert count.range_low <= 100 < count.low and count.high < count.range_high <= 115
 

@@ -124,7 +124,8 @@ def test_a_stratum_with_no_answers_joins_its_like():
 def test_where_no_error_is_found_the_groupings_own_count_stands_even_after_a_removal(unsure, plans):
     grouping, now = unsure.records.select(entity="entity_id"), np.arange(1500) - 300
     assert _means(audit_figures(plans[0], _truthfully(plans[0], grouping))) == [unsure.entity_count.estimate, 1, 1]
-    plan, left = carried_plan(plans[0], np.maximum(now, -1), grouping["entity"].to_numpy()), grouping[300:]
+    plan = carried_plan(plans[0], np.maximum(now, -1), grouping["entity"].to_numpy(), np.arange(1500))
+    left = grouping[300:]
     assert _means(audit_figures(plan, _truthfully(plan, left))) == [left["entity"].n_unique(), 1, 1]
     assert plan.table_rows == 1200
 

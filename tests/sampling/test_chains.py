@@ -113,5 +113,7 @@ def test_sweeps_are_dropped_for_as_long_as_the_chains_drifted(people):
 )
 def test_alpha_grows_with_the_entities_unless_it_is_given(people, options, alpha):
     table = pl.concat([people.unique("entity", keep="first", maintain_order=True).head(40).drop("entity")] * 10)
+    slip = (pl.int_range(pl.len()) // 40 + ord("a")).map_elements(chr, str)  # or the rows would be copies
+    table = table.with_columns(pl.col("city").fill_null("leeds") + slip)
     states = microlink.resolve(table, sweeps=2, chains=1, **options)._outcome.run.chains.states
     assert states[0].parameters[ALPHA] == pytest.approx(alpha)

@@ -17,6 +17,8 @@ from microlink._kernels.references import by_reference
 from microlink._sampling.differences import distinct_jumps, jumps_between
 from microlink._sampling.moves.split_merge import split_merge
 from microlink._sampling.moves.swap import swap
+from microlink._sampling.moves.trade import trade
+from microlink._sampling.repeats import Repeats
 from microlink._sampling.state import derive_from_leaders
 from microlink._sampling.sweep import FULL_VISIT, HOP, SHORT_VISIT, make_jumps, make_regroupings, sweep
 from microlink._sampling.sweeper import NO_SURVEY, Sweeper
@@ -73,10 +75,10 @@ def _moved(target, moves, states, chained=False):
     return exact.numbers(states)
 
 
-def _after(move, prior, table, *, drawn_from=None, known=([], []), **options):
+def _after(move, prior, table, *, drawn_from=None, known=([], []), times=1, **options):
     model, likelihoods = _model(table)
     target = tiny.target_of(model, exact.FIXED_PRIORS[prior], constraints=tiny.constraints_of(7, *known), **options)
-    weights = exact.prior_weights(exact.FIXED_PRIORS[drawn_from or prior], 7) * exact.obeying(7, *known)
+    weights = exact.prior_weights(exact.FIXED_PRIORS[drawn_from or prior], 7) * exact.obeying(7, *known) * times
     posterior = exact.normalised(weights * likelihoods * exact.allowed(target.records.exclusive))
     before = np.random.default_rng(1).choice(len(posterior), DRAWS, p=posterior)
     after = _moved(target, [move], np.array(exact.partitions(7))[before])
@@ -102,6 +104,54 @@ def test_a_move_keeps_the_posterior_of_text_dates_and_numbers(move):
 @pytest.mark.parametrize("move", MOVES)
 def test_a_move_respects_duplicate_free_sources(move, prior, exclusive):
     assert _after(move, prior, "gaps", exclusive=exclusive, complete=False) > 1e-5
+
+
+SOURCES, RATES = np.array([0, 1, 0, 1, 0, 2, 2], np.int32), np.array([0.1, 0.3, 1.0])
+REPEATS = Repeats(SOURCES, -np.log(RATES)[SOURCES])
+
+
+@pytest.mark.parametrize("exclusive", [None, [1, 2, 0, 0, 1, 0, 0]], ids=["all freed", "some freed"])
+@pytest.mark.parametrize("prior", ["esc-d", "py"])
+@pytest.mark.parametrize("move", MOVES)
+def test_a_move_keeps_the_posterior_where_sources_seldom_repeat(move, prior, exclusive):
+    times = exact.chances_of_repeats(SOURCES, RATES)
+    assert _after(move, prior, "gaps", times=times, repeats=REPEATS, exclusive=exclusive, complete=False) > 1e-5
+
+
+def test_the_check_notices_another_rate_of_repeats():
+    assert (
+        _after("gibbs", "esc-d", "gaps", times=exact.chances_of_repeats(SOURCES, RATES**0.5), repeats=REPEATS) < 1e-20
+    )
+
+
+@numba.njit(_nrt=False)
+def _trade_each(walk, plan, no_peaks, states):
+    for number in range(len(states)):
+        for record in range(7):
+            walk.partition.leader[record] = states[number, record]
+        derive_from_leaders(walk.partition, walk.weights.counts)
+        for record in range(7):
+            partners = plan.partners[plan.starts[record] : plan.starts[record + 1]]
+            if len(partners) and walk.exclusive[record]:
+                trade(by_reference(walk), record, partners, no_peaks)
+        for record in range(7):
+            states[number, record] = walk.partition.leader[record]
+
+
+@pytest.mark.parametrize("complete", [True, False], ids=["all candidates", "few candidates"])
+@pytest.mark.parametrize("exclusive", [[1, 2, 1, 2, 1, 2, 3], [1, 0, 1, 0, 1, 0, 0]], ids=["all", "one"])
+@pytest.mark.parametrize("prior", ["esc-d", "py"])
+def test_trading_partners_keeps_the_posterior(prior, exclusive, complete):
+    (model, likelihoods), prior = _model("gaps"), exact.FIXED_PRIORS[prior]
+    target = tiny.target_of(model, prior, exclusive=exclusive, complete=complete)
+    sweeper = Sweeper(target.records)
+    weights = weights_for(target.prior.parameters, target.prior.table, np.zeros(0), sweeper.counts)
+    posterior = exact.normalised(exact.prior_weights(prior, 7) * likelihoods * exact.allowed(exclusive))
+    before = np.random.default_rng(1).choice(len(posterior), 5 * DRAWS, p=posterior)
+    states = np.array(exact.partitions(7), np.int32)[before]
+    _trade_each(sweeper.walk(weights, stream("trade")), sweeper.plan, NO_SURVEY.peak_chance, states)
+    assert (exact.numbers(states) != before).mean() > 0.01
+    assert exact.p_value(exact.numbers(states), posterior) > 1e-5
 
 
 @pytest.mark.parametrize("move", MOVES)

@@ -12,7 +12,7 @@ def test_the_papers_chains_come_at_look_alikes_from_both_sides():
     values = np.random.default_rng(1).integers(30, size=(300, 3))
     values[:20] = values[20:40]
     table = pl.DataFrame(np.repeat(values, 5, axis=0), schema=list("abc"))
-    result = microlink.resolve(table, paper=True, distortion=0.001, sweeps=20)
+    result = microlink.resolve(table, paper=True, distortion=0.001, sweeps=20, chains=12)
     looks = table.n_unique()
     after_regrowing = [history.trace[4][ENTITIES] for history in result._outcome.run.chains.histories]
     assert min(after_regrowing) <= looks + 3 and max(after_regrowing) >= looks + 8

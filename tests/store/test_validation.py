@@ -25,9 +25,11 @@ def runs(people, doubtful, tmp_path_factory):
     table = people.with_columns(wave=pl.int_range(pl.len()) % 2, badge=pl.int_range(pl.len()) % 3 + 1)
     known = pl.DataFrame({"left_row": [0, 2], "right_row": [3, 4], "match": ["yes", "no"]})
     rules = {"source": "wave", "duplicate_free": "0", "known": known, "known_apart": "badge"}
-    folder = tmp_path_factory.mktemp("words")
+    folder, is_first = tmp_path_factory.mktemp("words"), people["entity"].is_first_distinct()
+    once = people.drop("entity").filter(is_first)
     results = {
         "people": microlink.resolve(table.drop("birth_date", "address"), truth="entity", **rules, sweeps=30, chains=2),
+        "copied": microlink.link(pl.concat([once, once]), people.drop("entity").filter(~is_first), **QUICK),
         "dates": microlink.resolve(people["last_name", "birth_date"], **QUICK),
         "words": microlink.resolve(pl.DataFrame(PRODUCTS), out=folder, **QUICK),
         "held": microlink.resolve(pl.DataFrame(PRODUCTS), model=folder / "model.json", **QUICK),
@@ -101,7 +103,9 @@ def _joining(leaders, draws):
 
 
 def _moved_twice(stored):
-    stored["chain0.draws"][0, stored["chain0.draw_lengths"].cumsum()[-1] - 1] = stored["chain0.draws"][0, -2]
+    lengths = stored["chain0.draw_lengths"]
+    end = lengths.cumsum()[lengths.argmax()]
+    stored["chain0.draws"][0, end - 1] = stored["chain0.draws"][0, end - 2]
 
 
 def _sample_without_a_leader(stored):
@@ -150,6 +154,10 @@ HARMS = [
     ("people", "answers", _short("known.label")),
     ("people", "values", _short("field.first_value")),
     ("people", "rows", _put("record.row", FAR)),
+    ("copied", "rows", _put("row.copies", FAR)),
+    ("copied", "rows", _put("row.copies", FAR, -1)),
+    ("copied", "sources", _short("record.source")),
+    ("copied", "sources", _put("record.repeat_cost", -1)),
     ("people", "answers", _put("answer.left_row", -1)),
     ("people", "sources", _put("record.duplicate_free_source", -1)),
     ("people", "sources", _put("source.records", 1)),

@@ -272,7 +272,7 @@ def test_a_title_names_the_rows_that_are_no_persons(residents):
 
 
 def test_groups_are_not_sought_where_rows_that_share_a_home_are_plainly_duplicates(monkeypatch):
-    monkeypatch.setattr(groups, "_ENOUGH_ALIKE", 50)
+    monkeypatch.setattr(groups, "SMALL_SAMPLE", 50)
     searches, warm_up = [], groups.warm_up
     monkeypatch.setattr(groups, "warm_up", lambda *given, **named: searches.append(1) or warm_up(*given, **named))
     families = simulate_people(1500, 1)

@@ -1,8 +1,9 @@
-"""`link`, and the prompt to use it."""
+"""Several sources, each with its own rate of repeats."""
 
 import polars as pl
 import pytest
 from folders import QUICK, QUICK_FLAGS
+from layouts import words
 
 import microlink
 from microlink._simulate.people import simulate_people
@@ -49,8 +50,36 @@ def test_link_needs_two_sources(waves):
         microlink.link(waves[0])
 
 
-def test_many_links_within_untold_sources_name_link(waves, people):
-    def names_link(tables):
-        return "`microlink link`" in " ".join(microlink.resolve(tables, truth="entity", **QUICK).summary["warnings"])
+def _rates(result):
+    return list(result.summary["repeat_rates"].values())
 
-    assert names_link([people[:150], people[150:]]) and not names_link(waves)
+
+def test_resolve_finds_that_sources_seldom_repeat(waves):
+    result = microlink.resolve(waves, truth="entity", **QUICK)
+    assert max(_rates(result)) < 0.1 and "seldom or never" in " ".join(result.summary["notices"])
+    assert _repeats(result).height == 6 and result.summary["evaluation"]["f1"] > 0.97
+
+
+def test_link_finds_that_two_halves_of_one_table_repeat_freely():
+    people = simulate_people(900, 4)
+    linked = microlink.link(people[:450], people[450:], truth="entity", **QUICK)
+    assert min(_rates(linked)) > 0.6 and "freely" in " ".join(linked.summary["notices"])
+    whole = microlink.resolve(people, truth="entity", **QUICK)
+    assert linked.summary["evaluation"]["f1"] == pytest.approx(whole.summary["evaluation"]["f1"], abs=0.02)
+
+
+def test_orders_are_linked_to_the_list_of_their_customers():
+    names = [" ".join(two) for two in zip(words(40, 1), words(40, 2), strict=True)]
+    customers = pl.DataFrame({"company": names, "entity": range(40)})
+    orders = customers.sample(200, with_replacement=True, seed=1)
+    assert microlink.link(orders, customers, truth="entity", **QUICK).summary["evaluation"]["f1"] == 1
+
+
+def test_namesakes_in_duplicate_free_sources_are_not_linked_crosswise():
+    """Each town has a namesake in another state, and the second list has them in the other order."""
+    names, states = words(150, 1), words(20, 2, 2)
+    towns = pl.DataFrame({"name": names * 2, "state": [states[(row + row // 150) % 20] for row in range(300)]})
+    towns = towns.with_row_index("entity")
+    result = microlink.resolve([towns, towns.reverse()], duplicate_free="all", truth="entity", **QUICK)
+    crossed = result.pairs.filter(pl.col("left_row") + pl.col("right_row") != 599, pl.col("probability") > 0.5)
+    assert crossed.is_empty() and result.summary["evaluation"]["f1"] == 1

@@ -108,12 +108,10 @@ def test_values_that_stand_for_one_another_agree(districts):
     assert result.summary["settings"]["same"] == ["district=area", "province=prv"] and _f1(result) > 0.99
 
 
-def test_a_column_that_one_sources_namesakes_share_stays_as_it_is_spelt(districts):
-    def is_translated(tables, **options):
-        return "(words)" not in _read(tables, **options)["province"]["fields"]
-
-    recurring = [pl.concat([table.sort("entity"), table.sort("entity")[:150]]) for table in districts]
-    assert is_translated(districts) and is_translated(recurring, duplicate_free="all") and not is_translated(recurring)
+def test_values_are_translated_though_a_source_repeats_rows(districts):
+    ours, theirs = districts
+    tables = [pl.concat([ours, ours.filter(pl.col("district").is_unique())[:40]]), theirs]
+    assert "(words)" not in _read(tables)["province"]["fields"] and _f1(_resolve(tables)) == 1
 
 
 def test_a_run_keeps_its_translations_and_a_model_holds_none(districts, tmp_path):
@@ -257,7 +255,7 @@ def test_a_very_small_form_finds_those_who_sent_it_twice(seed):
 
 @pytest.fixture(scope="module")
 def stock():
-    """A supplier cuts each name short, so that it looks like a sibling's."""
+    """A supplier cuts each name short and drops its vowels, so that little of it is left."""
     rng, ours, theirs = np.random.default_rng(12), [], []
     for brand, ware, size in itertools.product(
         [_word(rng) for _ in range(25)], ["Tomato Ketchup", "Tomato Passata", "Orange Marmalade"], ["250g", "750g"]
@@ -266,7 +264,7 @@ def stock():
         row = {"barcode": code + ean.calc_check_digit(code), "entity": code}
         ours.append(row | {"name": f"{brand} {ware} {size}"})
         theirs.append(row | {"name": " ".join([brand[:5], *(word[:3] for word in ware.split()), size]).upper()})
-    return [pl.DataFrame(ours), _shuffled(theirs)]
+    return [pl.DataFrame(ours), _shuffled(theirs).with_columns(pl.col("name").str.replace_all("[AEIOU]", ""))]
 
 
 def test_a_reading_that_leaves_rows_of_one_barcode_apart_is_replaced(stock, tmp_path):

@@ -28,7 +28,7 @@ def representatives(copies: np.ndarray, exclusive: np.ndarray) -> np.ndarray:
     free = np.flatnonzero(exclusive == 0)
     first = np.full(len(copies), -1, np.int32)
     first[copies[free[::-1]]] = free[::-1]
-    many = (np.bincount(copies[free], minlength=len(copies))[copies] > ENOUGH) & (exclusive == 0)
+    many = (np.bincount(copies[free], minlength=len(copies))[copies] >= ENOUGH) & (exclusive == 0)
     return np.where(many, first[copies], np.arange(len(copies), dtype=np.int32))
 
 

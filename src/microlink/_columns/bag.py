@@ -4,6 +4,10 @@ Likeness is a weighted mean of four TF-IDF cosines, and of how much of one bag t
 words, then | and the rest.
 """
 
+import functools
+import zlib
+from typing import Any, NamedTuple
+
 import numpy as np
 import polars as pl
 
@@ -16,7 +20,7 @@ from microlink._columns.roles.quantity import in_standard_units
 from microlink._columns.roles.street import STREET_WORDS
 from microlink._columns.spelling import LONGEST_VALUE
 from microlink._kernels.arrays import offsets
-from microlink._kernels.jit import helper, inline, kernel
+from microlink._kernels.jit import callback, helper, inline, kernel
 from microlink._kernels.random import scramble
 from microlink._likelihood.scoring import LIKENESS_STEPS
 from microlink._likelihood.values import LevelRule, Values, load_comparing
@@ -160,7 +164,8 @@ def _likeness(values: Values, a: int, b: int, shares: tuple[float, ...]) -> floa
             of_ours += by_kind[first & 3] * weights[ours] ** 2
             of_theirs += by_kind[first & 3] * weights[theirs] ** 2
         ours, theirs = ours + (first <= second), theirs + (second <= first)
-    return (1.0 - shares[_CONTAINMENT]) * cosine + shares[_CONTAINMENT] * max(of_ours, of_theirs)
+    contained = shares[_CONTAINMENT] * (both >> NAME_LETTERS & 1)  # a bag with no name would lie within too many
+    return (1.0 - contained) * cosine + contained * max(of_ours, of_theirs)
 
 
 def weighty_words(bags: pl.Series, a: int, b: int) -> list[list[str]]:
@@ -176,26 +181,40 @@ def weighty_words(bags: pl.Series, a: int, b: int) -> list[list[str]]:
     return [sorted(group, key=counts.__getitem__)[:FEW] for group in groups]
 
 
-@inline
-def _steps_by(shares: tuple[float, ...], address: int, a: int, b: int) -> int:
-    return max(int(LIKENESS_STEPS * (1.0 - _likeness(load_comparing(address).values, a, b, shares)) + 0.5), 0)
+@functools.cache
+def _compiled(shares: tuple[float, ...]) -> Any:
+    def steps(address: int, a: int, b: int) -> int:
+        return max(int(LIKENESS_STEPS * (1.0 - _likeness(load_comparing(address).values, a, b, shares)) + 0.5), 0)
+
+    steps.__name__ += f"_{zlib.crc32(repr(shares).encode())}"  # so that each has its own file in the cache
+    return callback(steps)
 
 
-def _steps(address: int, a: int, b: int) -> int:
-    return _steps_by(_TRAINED, address, a, b)
+class _Steps(NamedTuple):
+    """How far two bags are below the highest likeness."""
+
+    shares: tuple[float, ...]
+
+    @property
+    def address(self) -> int:
+        return _compiled(self.shares).address
+
+    def check(self) -> None:
+        """Compiled code raises nothing."""
 
 
-def _untrained_steps(address: int, a: int, b: int) -> int:
-    return _steps_by(_UNTRAINED, address, a, b)
+def likeness_rule(name: str) -> LevelRule:
+    """A fitted curve holds only for the likeness that it was fitted to, so the rule's name has its weights."""
+    shares = tuple(map(float, name.split()[1:])) or _UNTRAINED
+    if len(shares) != len(_UNTRAINED) or not all(0 <= share <= 1 for share in shares):
+        raise ValueError(f"its weights of likeness, {name!r}, are inconsistent")
+    return LevelRule(name, ("same",), _Steps(shares), close=0)
 
-
-# A fitted curve holds only for the likeness that it was fitted to, so a rule's name has its weights.
-UNTRAINED_WORDS = LevelRule("words", ("same",), _untrained_steps, close=0)
 
 WORDS = Role(
     "words",
     "text",
-    LevelRule(" ".join(map(str, ["words", *_TRAINED])), ("same",), _steps, close=0),
+    likeness_rule(" ".join(map(str, ["words", *_TRAINED]))),
     _clean,
     scope=Scope.PERSON,
     traits=Trait.NEARLY_UNIQUE,

@@ -11,8 +11,6 @@ import polars as pl
 from microlink._columns.fold import fold
 
 GIVEN, FAMILY = "names", "surnames"
-# Of distinct values. It is low, since the lists miss many languages; towns and brands stay below a quarter.
-KNOWN_SHARE = 0.35
 
 
 def _flat(listed: Any) -> list[str]:
@@ -38,4 +36,5 @@ def is_known(words: pl.Series, part: str) -> pl.Series:
 
 
 def known_share(words: pl.Series, part: str) -> float:
+    """A third shows names, since the lists miss many languages. Towns and brands stay below a quarter."""
     return float(is_known(words, part).sum()) / max(len(words), 1)

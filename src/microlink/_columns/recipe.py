@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-from microlink._columns.bag import NAME_ENDS, UNTRAINED_WORDS, WORDS
+from microlink._columns.bag import NAME_ENDS, WORDS, likeness_rule
 from microlink._columns.dates import DateStyle
 from microlink._columns.legal_forms import bare_names, legal_form
 from microlink._columns.roles import ROLES, Role
@@ -73,6 +73,8 @@ class Recipe:
         """None if its values are equal or not."""
         if self.custom is not None:
             return self.custom._rule
+        if self.compared_as.startswith(WORDS.name):
+            return likeness_rule(self.compared_as)
         if self.compared_as:
             return _rules()[self.compared_as]
         if self.inputs[0].take == DATE_PARTS and self.meaning.kind == "date":
@@ -134,7 +136,7 @@ def role_named(name: str, kind: str = "") -> Role:
 
 
 def _rules() -> dict[str, LevelRule | None]:
-    rules = [BY_PARTS, UNTRAINED_WORDS, *(role.comparison for role in [*ROLES.values(), WORDS])]
+    rules = [BY_PARTS, *(role.comparison for role in ROLES.values())]
     return {EQUALITY if rule is None else rule.name: rule for rule in rules}
 
 

@@ -21,6 +21,7 @@ _SHARE_IN_LARGE = 0.5  # a large entity repeats each of its styles and addresses
 _MOST_FOR_IN_LARGE = 0.25  # nats; any more, and it splits by house style
 # Nats against two names that differ so, since siblings differ in just these ways.
 _AGAINST = {"another number": 4.0, "another word": 6.0, "another unit": 12.0}
+_OVERRULING = 0.1  # once this share of sure matches differ so, half of that is forgiven
 _FAINTEST = 1e-5  # of the weight of no level; any less would be lost in rounding
 
 
@@ -107,7 +108,7 @@ def weigh_detail(
     seen = levels_among(layout, field, matches)
     for place, nats in _against(layout, field, large).items():
         differing = seen[place] / (seen.sum() + FEW) if layout.schema.group is None else 0
-        doubt = SOME**2 / (SOME**2 + differing**2)  # it fades as sure matches are seen to differ so
+        doubt = _OVERRULING**2 / (_OVERRULING**2 + differing**2)
         evidence[place] = min(evidence[place], (1 - doubt) * evidence[place] - doubt * nats)
 
     # The model gives a pair FRESH + m / mass, so a level that counts for less than no level has a negative mass.

@@ -16,7 +16,16 @@ from microlink._fitting.nearness import survey_values
 from microlink._fitting.parents import first_dependences
 from microlink._fitting.rarity import bound_to
 from microlink._fitting.request import Request
-from microlink._kernels.arrays import distinct, inverse_of, joined_labels, leaders_of, neighbourhoods, scrambled
+from microlink._kernels.arrays import (
+    distinct,
+    firsts,
+    inverse_of,
+    joined_labels,
+    leaders_of,
+    neighbourhoods,
+    row_labels,
+    scrambled,
+)
 from microlink._system.amounts import ENOUGH, SURE
 from microlink._system.progress import Progress
 from microlink._tasks.threads import Threads
@@ -30,12 +39,19 @@ class _Pairs(NamedTuple):
     def only(self, which: np.ndarray) -> "_Pairs":
         return _Pairs(*(side[which] for side in self))
 
+    def followed_by(self, others: "_Pairs") -> "_Pairs":
+        return _Pairs(*map(np.append, self, others))
+
     def mutually_best(self, records: int) -> "_Pairs":
         """Those in which neither record has a better pair. Ties are broken by lot."""
         rank = inverse_of(np.lexsort((scrambled(self.left << 32 | self.right), self.odds)))
         best = np.zeros(records, np.int32)
         np.maximum.at(best, np.append(self.left, self.right), np.append(rank, rank))
         return self.only((best[self.left] == rank) & (best[self.right] == rank))
+
+    def once_each(self, identical: np.ndarray) -> "_Pairs":
+        """Without those whose two rows are `identical` to those of another."""
+        return self.only(firsts(row_labels([identical[self.left], identical[self.right]])))
 
     def holds(self, records: int) -> np.ndarray:
         """By record."""
@@ -94,13 +110,14 @@ def _rates(pairs: _Pairs, has_partner: np.ndarray, sources: Sources) -> np.ndarr
     )
 
 
-def _with_further_partners(across: _Pairs, has_partner: np.ndarray) -> np.ndarray:
+def _with_further_partners(across: _Pairs, partners: _Pairs, records: int) -> _Pairs:
     """Namesakes all choose one partner at first. The rest pair off among themselves, as far as they are sure."""
     across = across.only(across.odds > SURE)
     for _ in range(ENOUGH):
+        has_partner = partners.holds(records)
         across = across.only(~has_partner[across.left] & ~has_partner[across.right])
-        has_partner = has_partner | across.mutually_best(len(has_partner)).holds(len(has_partner))
-    return has_partner
+        partners = partners.followed_by(across.mutually_best(records))
+    return partners
 
 
 def learn_repeats(
@@ -116,10 +133,14 @@ def learn_repeats(
     is_within = codes[pairs.left] == codes[pairs.right]
     within, across = pairs.only(is_within & sources.may_repeat[pairs.left]), pairs.only(~is_within)
 
-    has_partner = across.mutually_best(len(codes)).holds(len(codes))
-    rates = _rates(pairs, has_partner, sources)
+    def with_own_partner(partners: _Pairs) -> np.ndarray:
+        """Two identical rows whose partners are identical too have only one between them."""
+        return partners.once_each(identical).holds(len(codes))
+
+    partners = across.mutually_best(len(codes))
+    rates = _rates(pairs, with_own_partner(partners), sources)
     is_likely = within.odds + np.log(rates[codes[within.left]]) > 0
     within = within.only(is_likely | (identical[within.left] == identical[within.right]))
-    within = within.without_siblings(_with_further_partners(across, has_partner))
+    within = within.without_siblings(with_own_partner(_with_further_partners(across, partners, len(codes))))
     learned = distinct(codes[sources.may_repeat])
     return {sources.names[source]: float(rates[source]) for source in learned}, within.left, within.right

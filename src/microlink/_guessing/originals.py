@@ -10,7 +10,7 @@ from microlink._guessing.naming import comparable
 from microlink._guessing.pairs import Lookalikes
 from microlink._guessing.sample import ROWS, Sample
 from microlink._kernels.arrays import cluster_sizes, firsts, group, row_labels, sizes_of
-from microlink._system.amounts import FAR_MORE, NOW_AND_THEN, OVERWHELMING
+from microlink._system.amounts import CERTAIN, FAR_MORE, NOW_AND_THEN, OVERWHELMING
 
 # Fewer identical rows are ordinary duplicates. They mislead no fit, which can weigh whether they are namesakes.
 MANY_COPIES = 0.25  # of the rows
@@ -52,10 +52,13 @@ def differing_duplicates(fields: list[Field], sample: Sample, originals: np.ndar
     return len(Lookalikes(comparable(fields), [], np.unique(originals[sample.rows]), anywhere).without(None).left)
 
 
-def _in_telling_rows(fields: list[Field], sample: Sample, identical: np.ndarray, is_telling: np.ndarray) -> np.ndarray:
+def _in_telling_rows(fields: list[Field], sample: Sample, identical: np.ndarray, spare: np.ndarray) -> np.ndarray:
     """By row, its original. Identical rows are copies where they are many: within sources, and then across them."""
     rows, within = np.arange(len(identical), dtype=np.int32), row_labels([identical, sample.sources.codes])
-    duplicates = differing_duplicates(fields, sample, identical)
+    is_telling = spare[identical] > 0
+    # Duplicates that differ are seen, and so may be outnumbered, only in rows that can spare what a typo costs.
+    would_be_seen = np.median(spare[firsts(identical)]) > OVERWHELMING + CERTAIN
+    duplicates = differing_duplicates(fields, sample, identical) if would_be_seen else len(rows)
 
     def if_many(originals: np.ndarray, otherwise: np.ndarray) -> np.ndarray:
         is_copy = (originals != rows) & (otherwise == rows)
@@ -84,4 +87,4 @@ def find_originals(fields: list[Field], sample: Sample, is_spoken_for: np.ndarra
     spare[distinct] = _spare_nats(fields, distinct)
     if np.median(spare[distinct]) < OVERWHELMING:  # rows that hold more are seldom the same unless one is copied
         return _beyond_the_first_writing(row_labels([identical, sources.codes]))
-    return _in_telling_rows(fields, sample, identical, spare[identical] > 0)
+    return _in_telling_rows(fields, sample, identical, spare)

@@ -12,8 +12,6 @@ from pathlib import Path
 import numba
 import platformdirs
 
-from microlink._system import trained
-
 _PACKAGE = Path(__file__).parents[1]
 _IMPORT = re.compile(r"^\s*from microlink([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
@@ -78,8 +76,6 @@ def cache_folder(layer: str) -> Path | None:
     digest = hashlib.sha256(f"{numba.__version__}{_PACKAGE}{os.environ.get('NUMBA_BOUNDSCHECK')}".encode())
     for path in _sources_of(layer):
         digest.update(path.read_bytes())
-        if path == Path(trained.__file__):  # the one part of it that is compiled in
-            digest.update(repr(trained.TRAINED["likeness"]).encode())
     return root / f"{layer.strip('_')}-{digest.hexdigest()[:16]}"
 
 

@@ -77,7 +77,8 @@ load_comparing = loader(_EXAMPLE)
 class Uncompiled(Protocol):
     """A function that has an address already."""
 
-    address: int
+    @property
+    def address(self) -> int: ...
 
     def check(self) -> None:
         """Raise whatever went wrong inside a kernel's calls."""

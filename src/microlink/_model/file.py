@@ -36,8 +36,10 @@ def _check_schema(schema: Schema) -> None:
     recipes, columns = schema.fields + schema.unused, {column.name for column in schema.columns}
     readable = {"", *(recipe.name for recipe in recipes if not recipe.is_label)}
     for place, recipe in enumerate(recipes):
+        # A bag may have been fitted with other trained weights.
+        todays = replace(recipe, compared_as="").comparison
         if not (
-            recipe.comparison == replace(recipe, compared_as="").comparison
+            (recipe.comparison == todays or (recipe.is_bag and recipe.compared_as.startswith(recipe.role)))
             and {*recipe.minus, recipe.unless, recipe.swaps_with, *recipe.witnesses} <= readable
             and (recipe.custom is not None) == (recipe.meaning.kind == CUSTOM)
             and set(recipe.columns) <= columns

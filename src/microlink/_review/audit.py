@@ -74,10 +74,8 @@ def carried_plan(plan: AuditPlan, now: np.ndarray, entities: np.ndarray, origina
     `now` is each old row's number now, or -1, and `entities` its entity before. Where a row that was to be asked
     about has gone, another of its entity takes its place. Only the `originals`, in rising order, are audited.
     """
-    audited, entities = (
-        originals[: plan.table_rows],
-        np.unique(entities, return_inverse=True)[1],
-    )  # later rows came since
+    audited = originals[: plan.table_rows]  # later rows came since
+    entities = np.unique(entities, return_inverse=True)[1]
     sizes, left = np.bincount(entities[audited], minlength=entities.max() + 1), audited[now[audited] >= 0]
     members = group(entities[left], left, len(sizes))
     lost = (sizes - np.diff(members.starts)).tolist()

@@ -92,6 +92,10 @@ class Copies(NamedTuple):
         rows = np.flatnonzero(originals != np.arange(len(originals))).astype(np.int32)
         return cls(rows, originals[rows].astype(np.int32))
 
+    def and_also(self, more: "Copies") -> "Copies":
+        both = np.hstack([self, more])
+        return Copies(*both[:, np.argsort(both[0])])
+
 
 NO_COPIES = Copies.of(np.zeros(0, np.int32))
 

@@ -1,21 +1,25 @@
 """A run brought up to date with a small edit of its table, without fitting the model again."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import polars as pl
 
 from microlink._blocking.lookup import RecordIndex
 from microlink._fitting.warm_up import mixed_in_chaperone_moves
+from microlink._guessing.originals import MANY_COPIES
 from microlink._kernels.arrays import Lists, group, offsets
 from microlink._kernels.random import generator
 from microlink._likelihood.bound import BoundModel
-from microlink._run.run import Copies, Run
+from microlink._run.run import NO_COPIES, Copies, Run
 from microlink._sampling.constraints import Constraints
 from microlink._sampling.moves.chaperones import pair_proposal
 from microlink._sampling.repeats import Repeats
 from microlink._sampling.sweeper import Records
+from microlink._system.amounts import ENOUGH, OVERWHELMING
 from microlink._tables.filed import take_rows
+from microlink._tables.read import Table
 from microlink._updating.binder import Binder
 from microlink._updating.edits import Edit
 from microlink._updating.newcomers import bind_newcomers
@@ -49,6 +53,33 @@ def _lasting_copies(copies: Copies, row_now: np.ndarray, constraints: Constraint
     return Copies(now.rows[lasts], now.originals[lasts])
 
 
+def _arriving_copies(
+    model: BoundModel, run: Run, is_held: np.ndarray, left: np.ndarray, right: np.ndarray, stored: int
+) -> Copies:
+    """By record: those of the new `left` that only repeat a `stored` one, if many do, as in an export that overlaps.
+
+    One that `is_held` by a source or a rule is never a copy.
+    """
+    is_same = (right < stored) & ~is_held[left] & (model.codes[left] == model.codes[right]).all(axis=1)
+    left, right = left[is_same], right[is_same]
+    evidence = model.scorer(run.chains.states[0].noise).pair_evidence(left, right).sum(axis=1)
+    is_telling = evidence > np.log(len(is_held)) + OVERWHELMING
+    copies, first = np.unique(left[is_telling], return_index=True)
+    are_many = len(copies) > max(MANY_COPIES * (len(is_held) - stored), ENOUGH)
+    return Copies(copies, right[is_telling][first]) if are_many else NO_COPIES
+
+
+def _bound(run: Run, table: Table, kept: np.ndarray, new_rows: np.ndarray) -> tuple[BoundModel, list[pl.Series]]:
+    """The model of the `kept` records and then the new rows, and its values by field."""
+    newcomers = Binder(run).read(take_rows(table.frame, new_rows), table.files[new_rows], table.inputs)
+    fields = np.arange(len(run.vocabulary))
+    field_of = np.repeat(np.tile(fields, 2), [len(words) for words in (*run.vocabulary, *newcomers.words)])
+    model, used = bind_newcomers(run.model, run.bound, kept, newcomers, field_of)
+    words = pl.concat([*run.vocabulary, *newcomers.words]).gather(used)
+    first = offsets(np.bincount(field_of[used], minlength=len(fields))).tolist()
+    return model, [words[start:end] for start, end in pairwise(first)]
+
+
 def extended(run: Run, edit: Edit, exclusive: np.ndarray, repeats: Repeats, constraints: Constraints) -> Run | None:
     """The last three are by row of the new table. None if the edit reaches too far."""
     table = edit.table
@@ -57,18 +88,22 @@ def extended(run: Run, edit: Edit, exclusive: np.ndarray, repeats: Repeats, cons
     kept = np.flatnonzero(row_now[run.rows] >= 0)
     copies = _lasting_copies(run.copies, row_now, constraints, table.frame.height)
     new_rows = np.setdiff1d(np.arange(table.frame.height), np.append(row_now[run.rows[kept]], copies.rows), True)
-    rows, now = np.append(row_now[run.rows[kept]], new_rows).astype(np.int32), np.full(len(run.rows), -1)
-    now[kept], n = np.arange(len(kept)), len(rows)
+    rows = np.append(row_now[run.rows[kept]], new_rows).astype(np.int32)
 
-    newcomers = Binder(run).read(take_rows(table.frame, new_rows), table.files[new_rows], table.inputs)
-    fields = np.arange(len(run.vocabulary))
-    field_of = np.repeat(np.tile(fields, 2), [len(words) for words in (*run.vocabulary, *newcomers.words)])
-    model, used = bind_newcomers(run.model, run.bound, kept, newcomers, field_of)
-    words = pl.concat([*run.vocabulary, *newcomers.words]).gather(used)
-    first = offsets(np.bincount(field_of[used], minlength=len(fields))).tolist()
+    model, vocabulary = _bound(run, table, kept, new_rows)
+    left, right = _partners(model, run, exclusive[rows], np.arange(len(kept), len(rows)))
+    is_held = (exclusive > 0) | constraints.names(table.frame.height) | run.options.paper
+    arriving = _arriving_copies(model, run, is_held[rows], left, right, len(kept))
+    if len(arriving.rows):  # they get no record, so the rest are bound again
+        copies = copies.and_also(Copies(rows[arriving.rows], rows[arriving.originals]))
+        rows = np.delete(rows, arriving.rows)
+        del model, vocabulary
+        model, vocabulary = _bound(run, table, kept, rows[len(kept) :])
+        left, right = _partners(model, run, exclusive[rows], np.arange(len(kept), len(rows)))
 
+    now, n = np.full(len(run.rows), -1), len(rows)
+    now[kept] = np.arange(len(kept))
     exclusive, constraints, new = exclusive[rows], constraints.among(rows), np.arange(len(kept), n)
-    left, right = _partners(model, run, exclusive, new)
     bound = (
         np.append(constraints.must_link[new], constraints.cannot_link.take(new).items)
         if len(constraints.must_link)
@@ -90,7 +125,6 @@ def extended(run: Run, edit: Edit, exclusive: np.ndarray, repeats: Repeats, cons
     )
     findings = replace(run.findings, inputs=table.inputs)
     chains = to_solve(run.chains, target, change, region)
-    vocabulary = [words[start:end] for start, end in zip(first, first[1:], strict=False)]
     return replace(
         run,
         frame=table.frame,

@@ -3,11 +3,12 @@
 import polars as pl
 
 from microlink._columns.fold import fold
-from microlink._columns.known_names import FAMILY, GIVEN, KNOWN_SHARE, is_known, known_share
+from microlink._columns.known_names import FAMILY, GIVEN, is_known, known_share
 from microlink._columns.profile import Profile
 from microlink._columns.roles._role import Role, Scope, Trait, trained
 from microlink._columns.roles.suffix import ANY_SUFFIX
 from microlink._columns.roles.text import AS_TEXT
+from microlink._system.amounts import A_THIRD
 
 _PARTICLES = "van|von|der|den|de|del|della|di|da|dos|du|la|le|ten|ter|al|el|bin|ibn|mac|mc|st"
 _TITLES = "mr|mrs|ms|miss|dr|prof|sir|rev|herr|frau|mme"
@@ -52,7 +53,7 @@ def _looks_like(column: Profile) -> bool:
     endings = column.folded.unique().str.extract(r"(\w+)$")
     commonest = endings.filter(~is_known(endings, FAMILY)).value_counts(sort=True, name="n")["n"].head(5)
     alike = (commonest - 1).sum() > 0.4 * len(endings)
-    return known_share(given, GIVEN) > KNOWN_SHARE and not alike
+    return known_share(given, GIVEN) > A_THIRD and not alike
 
 
 FULL_NAME = Role(

@@ -6,11 +6,12 @@ import polars as pl
 
 from microlink._columns.cleaning import DistinctCells
 from microlink._columns.fold import fold, null_where, replace_words, squeeze
-from microlink._columns.known_names import FAMILY, GIVEN, KNOWN_SHARE, known_share
+from microlink._columns.known_names import FAMILY, GIVEN, known_share
 from microlink._columns.profile import Profile
 from microlink._columns.roles._role import FIRM, Role, Scope, Trait, trained
 from microlink._columns.spelling import FEW_CHANGES, SHORTENED, TEXT_LEVELS, TYPO, shared_tags, span, text_level
 from microlink._likelihood.values import FAR, LevelRule, load_comparing
+from microlink._system.amounts import A_THIRD
 
 _TITLES = dict.fromkeys(["mr", "mrs", "ms", "miss", "dr", "prof", "sir", "rev", "herr", "frau", "mme"], "")
 # What a register writes for a child who has no name yet, or for a first or last name that is unknown.
@@ -43,7 +44,7 @@ def is_mostly_listed(column: Profile, part: str) -> bool:
     if not (column.words < 1.5 and column.kind == "text" and column.is_varied and column.is_alphabetic):
         return False
     names = column.folded.unique()
-    return known_share(names, part) >= max(KNOWN_SHARE, known_share(names, GIVEN), known_share(names, FAMILY))
+    return known_share(names, part) >= max(A_THIRD, known_share(names, GIVEN), known_share(names, FAMILY))
 
 
 def sounds(words: pl.Series) -> pl.Series:
