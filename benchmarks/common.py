@@ -41,6 +41,7 @@ THINGS = [
 ]
 LARGE_ENTITIES = ["cora", "affiliations", "patstat", "inventors", "nyc-funding"]
 LABELLED_SETS = PEOPLE + THINGS + LARGE_ENTITIES
+ABOUT = {"aminer": "name"}  # its rows are authors, and not the papers that they also describe
 
 
 class Timed(NamedTuple):

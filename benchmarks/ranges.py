@@ -7,11 +7,13 @@ import numpy as np
 import polars as pl
 
 import microlink
-from benchmarks.common import LABELLED_SETS, data_parser, header, read_labelled, resolve_labelled, row
+from benchmarks.common import ABOUT, LABELLED_SETS, data_parser, header, read_labelled, resolve_labelled, row
 from microlink._posterior.ranges import USUAL_ERROR, Allowance, Ranges
 
-SETS = sorted([*LABELLED_SETS, "baseball", "lok-sabha", "sds5500", "sipp1000", "cameras", "aminer"])
-ABOUT = {"aminer": "name"}  # its rows are authors, and not the papers that they also describe
+FURTHER = (
+    "aminer baseball cameras counties countries-six fide japanese-firms lok-sabha municipios raptor sds5500 sipp1000"
+)
+SETS = sorted([*LABELLED_SETS, *FURTHER.split(), "usb-sticks"])
 ALLOWANCES = [Allowance(*each) for each in itertools.product((2.0, 3.0, 4.0, 5.0), (0.0, 0.01, 0.02, 0.03))]
 OTHERS = ["Model's interval", "Lone rows", "Precision", "Recall"]
 

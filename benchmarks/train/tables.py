@@ -54,12 +54,17 @@ def cut(table: pl.DataFrame, rows: int) -> pl.DataFrame:
     return table.sort("_turn", maintain_order=True).head(rows).drop("_turn").sample(fraction=1, shuffle=True, seed=1)
 
 
+def duplicate_free(table: pl.DataFrame) -> list[str]:
+    """The sources of which a user might say so."""
+    repeats = table.group_by("source").agg(share=1 - pl.col("entity").n_unique() / pl.len())
+    return sorted(repeats.filter(pl.col("share") < _FEW_REPEATS)["source"])
+
+
 def laid_out(path: Path, rows: int = ROWS) -> Labelled:
     whole, told = pl.read_csv(path, infer_schema=False), {}
     table = cut(whole, rows)
     if "source" in table.columns:
-        repeats = table.group_by("source").agg(share=1 - pl.col("entity").n_unique() / pl.len())
-        told = {"source": "source", "duplicate_free": sorted(repeats.filter(pl.col("share") < _FEW_REPEATS)["source"])}
+        told = {"source": "source", "duplicate_free": duplicate_free(table)}
     read = read_table([table.drop("entity")], Reading())
     layout, _, request, _ = encode(Job(read, with_exact_names(Options(**told), read)), IN_TURN)
     layout = block(layout, None, request, IN_TURN, lambda *_: None)

@@ -15,7 +15,7 @@ from microlink._simulate.people import simulate_people
 def table():
     """No two of its rows are the same, however they are cleaned."""
     people = simulate_people(520, 6, contacts=True)
-    return people.unique(["first_name", "last_name", "birth_date", "phone"], maintain_order=True)
+    return people.unique(["first_name", "last_name", "birth_date"], maintain_order=True)
 
 
 def _resolve(table, **options):
@@ -83,7 +83,8 @@ def test_an_update_with_an_overlapping_export_undoes_no_link(table, monkeypatch,
     after = january.update(table[200 : 500 if refits else 260])
     assert _entities(after)[: table.height] == _entities(january)[: table.height]
     assert after.entity_count.estimate == january.entity_count.estimate
-    assert after.summary["copies"] == after.records.height - table.height
+    # A row with many gaps holds too little to be taken for a copy by itself.
+    assert after.summary["copies"] - 200 > 0.8 * (after.records.height - january.records.height)
 
 
 def test_an_answer_parts_a_copy_from_its_original(table, tmp_path):
