@@ -45,9 +45,19 @@ def test_copies_may_differ_in_the_rows_own_columns(table):
     assert _resolve(exports).summary["copies"] == table.height
 
 
-def test_one_row_that_floods_the_table_costs_the_others_nothing(table):
-    flooded = _resolve(pl.concat([table, *[table[0]] * 3000]))
-    assert _entities(flooded)[: table.height] == _entities(_resolve(table))
+@pytest.mark.parametrize("times", [300, 50_000])
+@pytest.mark.parametrize(
+    "columns", [[pl.all()], ["first_name", "last_name", "birth_date", "entity"]], ids=["rich", "thin"]
+)
+def test_one_row_that_floods_the_table_costs_the_others_nothing(table, columns, times):
+    table = table.select(columns).sort(pl.any_horizontal(pl.all().is_null()), maintain_order=True)
+    flooded = _resolve(pl.concat([table, table[[0] * times]]).with_row_index("record_no"))
+    assert _entities(flooded) == _entities(_resolve(table)) + (0,) * times
+
+
+def test_a_flood_of_empty_rows_is_no_entity(table):
+    empty = table.clear(3000).with_columns(entity=pl.int_range(10_000, 13_000, dtype=table["entity"].dtype))
+    assert _resolve(pl.concat([table, empty]), sweeps=2).summary["copies"] == 0
 
 
 def test_identical_rows_that_hold_little_are_evidence_and_no_copies():

@@ -120,10 +120,10 @@ def resolve(data: Any, **given: Any) -> "Result | pl.DataFrame":
 
 
 def link(*data: Any, **options: Any) -> "Result":
-    """`resolve`, for sources that each list an entity once, or nearly.
+    """`resolve`, for sources that are expected to list an entity once, or nearly.
 
-    Two rows of one source are linked only if the evidence is overwhelming, and never in a source that `duplicate_free`
-    names.
+    Both learn how often each source repeats one, so they differ only where the rows say little. A source that
+    `duplicate_free` names never does.
 
     Args:
         *data: Two tables or more, a list of them, or one with a `source` column.

@@ -39,7 +39,7 @@ def resolve(**given: Any) -> None:
 
 
 def link(**given: Any) -> None:
-    """Join tables that each list an entity once, or nearly."""
+    """Join tables that are expected to list an entity once each."""
     _run(microlink.link, **given)
 
 

@@ -9,8 +9,8 @@ from microlink._columns.column import Field
 from microlink._guessing.naming import comparable
 from microlink._guessing.pairs import Lookalikes
 from microlink._guessing.sample import ROWS, Sample
-from microlink._kernels.arrays import cluster_sizes, firsts, group, row_labels, sizes_of
-from microlink._system.amounts import CERTAIN, FAR_MORE, NOW_AND_THEN, OVERWHELMING
+from microlink._kernels.arrays import firsts, group, row_labels, sizes_of
+from microlink._system.amounts import CERTAIN, FAR_MORE, MANY, NOW_AND_THEN, OVERWHELMING
 
 # Fewer identical rows are ordinary duplicates. They mislead no fit, which can weigh whether they are namesakes.
 MANY_COPIES = 0.25  # of the rows
@@ -46,6 +46,20 @@ def _beyond_the_first_writing(identical: np.ndarray) -> np.ndarray:
     return originals
 
 
+def dwarfs_the_rest(counts: np.ndarray, rows: int) -> np.ndarray:
+    """For each of the `counts`: whether it is many of the rows, and many times any other."""
+    runner_up = np.partition(np.append(counts, 1), -2)[-2]
+    return (counts > MANY_COPIES * rows) & (counts > MANY * runner_up)
+
+
+def _floods(fields: list[Field], identical: np.ndarray, is_telling: np.ndarray) -> np.ndarray:
+    """By row, its original, where one row has more pairs than the table has rows. A plain one must dwarf the rest."""
+    counts, rows = sizes_of(identical), np.arange(len(identical), dtype=np.int32)
+    has_a_cell = np.any([field.codes >= 0 for field in fields], axis=0)
+    is_flood = is_telling & (counts[identical] ** 2 > len(rows))
+    return np.where(is_flood | (has_a_cell & dwarfs_the_rest(counts, len(rows))[identical]), identical, rows)
+
+
 def differing_duplicates(fields: list[Field], sample: Sample, originals: np.ndarray) -> int:
     """How many likely pairs the sample has, if each row stands for its original."""
     anywhere = np.zeros(len(originals), np.int32)
@@ -65,8 +79,9 @@ def _in_telling_rows(fields: list[Field], sample: Sample, identical: np.ndarray,
         are_many = is_copy.mean() > MANY_COPIES or is_copy[sample.rows].sum() > FAR_MORE * duplicates
         return originals if are_many else otherwise
 
-    floods = np.where(is_telling & (cluster_sizes(within) ** 2 > len(rows)), within, rows)
-    originals = if_many(np.where(is_telling, within, _beyond_the_first_writing(within)), floods)
+    originals = if_many(
+        np.where(is_telling, within, _beyond_the_first_writing(within)), _floods(fields, within, is_telling)
+    )
     # If a source keeps two such rows apart, it is open which of them another source repeats.
     is_open = np.bincount(identical, originals != within)[identical] > 0
     return if_many(np.where(is_telling & ~is_open, identical, originals), originals)
@@ -76,7 +91,8 @@ def find_originals(fields: list[Field], sample: Sample, is_spoken_for: np.ndarra
     """By row: the row that it is a copy of, or itself. `fields` are the evidence, so a row's own columns may differ.
 
     Where rows hold little, identical ones are ordinary duplicates or strangers, and so are evidence. They are then
-    copies only as far as the whole table repeats. A row that answers or a source have spoken for is never a copy.
+    copies only as far as the whole table repeats, or in a flood of one row. A row that answers or a source have spoken
+    for is never a copy.
     """
     sources, rows = sample.sources, np.arange(len(is_spoken_for), dtype=np.int32)
     is_spoken_for = is_spoken_for | ((sources.exclusive > 0) & ~sources.may_repeat)
@@ -86,5 +102,6 @@ def find_originals(fields: list[Field], sample: Sample, is_spoken_for: np.ndarra
     spare = np.zeros(len(rows))
     spare[distinct] = _spare_nats(fields, distinct)
     if np.median(spare[distinct]) < OVERWHELMING:  # rows that hold more are seldom the same unless one is copied
-        return _beyond_the_first_writing(row_labels([identical, sources.codes]))
+        within = row_labels([identical, sources.codes])
+        return _floods(fields, within, spare[identical] > 0)[_beyond_the_first_writing(within)]
     return _in_telling_rows(fields, sample, identical, spare)

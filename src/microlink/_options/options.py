@@ -74,7 +74,7 @@ class Options:
     source: str | None = option(None, TEXT, "COL", "Each row's file or wave. Default: with several files, their names.")
     duplicate_free: list[str] = option([], NAMES, "all|NAME[,NAME]", "The sources that hold an entity at most once.")
     nearly_duplicate_free: bool = option(
-        False, SWITCH, "", "Whether all sources do, but for a few plain repeats. `link` sets it.", flag=""
+        False, SWITCH, "", "Whether all sources are expected to, or nearly. `link` sets it.", flag=""
     )
     truth: str | None = option(None, TEXT, "COL", "Known entities, for scoring only. Rows may be unlabelled.")
     known_entity: list[str] = option(

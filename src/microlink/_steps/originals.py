@@ -9,6 +9,7 @@ from microlink._columns.column import Field
 from microlink._columns.fields import read_fields
 from microlink._columns.schema import Schema
 from microlink._guessing.agreement import are_enough
+from microlink._guessing.floods import rows_beside_a_flood
 from microlink._guessing.lasting import belongs_to_the_row
 from microlink._guessing.originals import MANY_COPIES, differing_duplicates, find_originals
 from microlink._guessing.translation import with_translations
@@ -37,18 +38,32 @@ class Reading(NamedTuple):
         return find_originals(self.evidence, self.opened.sample, is_spoken_for[self.rows])
 
 
-def _reading(job: Job, opened: Opened, rows: np.ndarray) -> Reading:
-    schema = schema_of(job, opened)
+def _reading(opened: Opened, rows: np.ndarray, schema: Schema) -> Reading:
     return Reading(rows, opened, schema, with_translations(read_fields(schema, opened.reader), opened.sample))
+
+
+def _are_many_copies(originals: np.ndarray) -> bool:
+    return links_in(originals) > MANY_COPIES * len(originals)
+
+
+def _first_reading(job: Job, opened: Opened, is_spoken_for: np.ndarray) -> tuple[Reading, np.ndarray]:
+    """Of the whole table, with each row's original. If one row floods it, the schema is that of the others."""
+    rows = np.arange(job.table.frame.height, dtype=np.int32)
+    if (others := rows_beside_a_flood(opened.reader.frame, opened.names)) is not None:
+        reading = _reading(opened, rows, schema_of(job, opened.among(others, job)))
+        if _are_many_copies(originals := reading.originals(is_spoken_for)):
+            return reading, originals
+    reading = _reading(opened, rows, schema_of(job, opened))
+    return reading, reading.originals(is_spoken_for)
 
 
 def read_originals(job: Job, opened: Opened, is_spoken_for: np.ndarray) -> tuple[Reading, np.ndarray]:
     """Also each row's original. The reading has all of those, and perhaps a few copies."""
-    reading = _reading(job, opened, np.arange(job.table.frame.height, dtype=np.int32))
     if job.options.paper:
-        return reading, reading.rows
-    originals = reading.originals(is_spoken_for)
-    if links_in(originals) <= MANY_COPIES * len(originals):  # fewer may well be duplicates, which show what lasts
+        rows = np.arange(job.table.frame.height, dtype=np.int32)
+        return _reading(opened, rows, schema_of(job, opened)), rows
+    reading, originals = _first_reading(job, opened, is_spoken_for)
+    if not _are_many_copies(originals):  # fewer may well be duplicates, which show what lasts
         return reading, originals
 
     # Copies that differ in a column have shown that it is the row's, which the originals alone may not.
@@ -60,5 +75,6 @@ def read_originals(job: Job, opened: Opened, is_spoken_for: np.ndarray) -> tuple
         return reading, originals  # they are all that shows what lasts
     job = job._replace(options=replace(job.options, left_out=of_the_row | job.options.left_out))
     del reading
-    reading = _reading(job, opened.among(rows, job), rows)
+    opened = opened.among(rows, job)
+    reading = _reading(opened, rows, schema_of(job, opened))
     return reading, reading.rows[reading.originals(is_spoken_for)][np.searchsorted(rows, originals)]
