@@ -5,7 +5,7 @@ import polars as pl
 
 from microlink._columns.profile import spread
 from microlink._guessing.originals import dwarfs_the_rest
-from microlink._system.amounts import ENOUGH, SAMPLE
+from microlink._system.amounts import ENOUGH, MANY, SAMPLE
 from microlink._tables.filed import Frame, gathered
 from microlink._tables.typed import as_text
 
@@ -14,7 +14,7 @@ def _flooding_cell(column: pl.Series) -> str | None:
     """In a column that has many others."""
     cells = as_text(gathered(column, spread(len(column), SAMPLE)))
     counted = cells.drop_nulls().rename("cell").value_counts(sort=True)
-    is_flooded = counted.height > ENOUGH and dwarfs_the_rest(counted["count"].to_numpy(), len(cells))[0]
+    is_flooded = counted.height > ENOUGH and dwarfs_the_rest(counted["count"].to_numpy(), len(cells), MANY)[0]
     return counted["cell"][0] if is_flooded else None
 
 

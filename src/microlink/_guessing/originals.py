@@ -10,7 +10,7 @@ from microlink._guessing.naming import comparable
 from microlink._guessing.pairs import Lookalikes
 from microlink._guessing.sample import ROWS, Sample
 from microlink._kernels.arrays import firsts, group, row_labels, sizes_of
-from microlink._system.amounts import CERTAIN, FAR_MORE, MANY, NOW_AND_THEN, OVERWHELMING
+from microlink._system.amounts import CERTAIN, ENOUGH, FAR_MORE, MANY, NOW_AND_THEN, OVERWHELMING
 
 # Fewer identical rows are ordinary duplicates. They mislead no fit, which can weigh whether they are namesakes.
 MANY_COPIES = 0.25  # of the rows
@@ -46,10 +46,10 @@ def _beyond_the_first_writing(identical: np.ndarray) -> np.ndarray:
     return originals
 
 
-def dwarfs_the_rest(counts: np.ndarray, rows: int) -> np.ndarray:
-    """For each of the `counts`: whether it is many of the rows, and many times any other."""
+def dwarfs_the_rest(counts: np.ndarray, rows: int, times: int) -> np.ndarray:
+    """For each of the `counts`: whether it is many of the rows, and so many `times` any other."""
     runner_up = np.partition(np.append(counts, 1), -2)[-2]
-    return (counts > MANY_COPIES * rows) & (counts > MANY * runner_up)
+    return (counts > MANY_COPIES * rows) & (counts > times * runner_up)
 
 
 def _floods(fields: list[Field], identical: np.ndarray, is_telling: np.ndarray) -> np.ndarray:
@@ -57,7 +57,9 @@ def _floods(fields: list[Field], identical: np.ndarray, is_telling: np.ndarray) 
     counts, rows = sizes_of(identical), np.arange(len(identical), dtype=np.int32)
     has_a_cell = np.any([field.codes >= 0 for field in fields], axis=0)
     is_flood = is_telling & (counts[identical] ** 2 > len(rows))
-    return np.where(is_flood | (has_a_cell & dwarfs_the_rest(counts, len(rows))[identical]), identical, rows)
+    # A huge entity's usual spelling is dozens of times as common as each slip, and without it they would fall apart.
+    is_flood |= has_a_cell & dwarfs_the_rest(counts, len(rows), ENOUGH * MANY)[identical]
+    return np.where(is_flood, identical, rows)
 
 
 def differing_duplicates(fields: list[Field], sample: Sample, originals: np.ndarray) -> int:
