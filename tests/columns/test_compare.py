@@ -41,7 +41,6 @@ def test_edit_distance_agrees_with_rapidfuzz(first, second):
         ("text", "Bluestone NSR", "Bluestone National Scenic River", "shortened or extended"),
         ("title", "Ashstead MS", "Ashstead Middle School", "shortened or extended"),
         ("title", "Ashstead MS", "Ashstead High School", "partly alike"),
-        ("identifier", "2024-0121", "INV 2024-0121 thank you", "same number"),
         ("identifier", "20240121", "20240121XYZ", None),
         ("text", "Margaret", "Otto", None),
         ("date", "1970-03-04", "4 March 1970", "same"),

@@ -7,7 +7,6 @@ from folders import QUICK
 
 import microlink
 from microlink._columns.legal_forms import bare_names, legal_form
-from microlink._columns.people import find_stand_ins
 from microlink._columns.roles.full_name import name_parts
 from microlink._columns.roles.quantity import quantities
 from microlink._simulate.people import simulate_people
@@ -99,15 +98,3 @@ def test_a_date_in_three_columns_is_lined_up_with_one(born):
     parts = born.with_columns(d=date.day(), m=date.month(), y=date.year()).drop("birth_date")
     cells = _fields(born, parts)["birth_date"].cells()
     assert cells[born.height :].to_list() == cells[: born.height].to_list() and cells.null_count() == 0
-
-
-def test_a_user_name_is_parted_where_another_cell_has_the_name_in_full():
-    parts = name_parts(pl.Series(["Anna Bergqvist", "annabergqvist", "abergqvist", "olindqvist"]))
-    assert parts["family_name"].to_list()[:3] == ["bergqvist"] * 3
-    assert parts["given_name"].to_list()[:3] == ["anna", "anna", "a"] and "olindqvist" in parts.row(3)
-
-
-@pytest.mark.parametrize(("code", "stand_ins"), [("2024-{:04}", ["pending"]), ("x{:x}", [])])
-def test_a_word_among_numbers_is_no_identifier(code, stand_ins):
-    cells = [code.format(7 * number) for number in range(40)] + ["Pending"] * 2
-    assert find_stand_ins(tiny.field_of("reference", cells, "identifier"), []) == stand_ins

@@ -5,7 +5,7 @@ import pytest
 from layouts import by_role, nearness_of, quietly, request_for, words
 from tiny import THREADS
 
-from microlink._fitting.groups import _has_kin, _of_the_named, find_groups
+from microlink._fitting.groups import _has_kin, find_groups
 from microlink._kernels.arrays import leaders_of
 
 PERSON = np.arange(300) // 2
@@ -57,8 +57,3 @@ def test_a_phone_tells_homes_apart_only_if_kin_share_it(sharing, has_groups):
 def test_rows_that_differ_across_duplicate_free_files_may_be_one_person(sources, are_kin):
     layout = by_role(sources * 150, given_name=words(300, 1), family_name=_by(PERSON, words(150, 2)))
     assert _has_kin(layout, [0], PERSON) == are_kin
-
-
-def test_a_record_with_no_name_is_left_out_of_a_group_that_only_the_pilot_gave_it():
-    layout = by_role(given_name=["anna", "otto", None], street=["17 Oak Road", "17 Oak Road", "197 Oak Road"])
-    assert _of_the_named(layout, np.zeros(3, np.int32)).tolist() == [0, 0, 2]

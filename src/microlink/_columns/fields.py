@@ -13,7 +13,6 @@ from microlink._columns.known import Known
 from microlink._columns.people import find_stand_ins, unswap_names, without_values
 from microlink._columns.reader import Reader
 from microlink._columns.recipe import Recipe
-from microlink._columns.roles._role import Trait
 from microlink._columns.schema import Schema
 
 
@@ -65,9 +64,10 @@ def mended(fields: dict[str, Field], known: Known | None = None) -> dict[str, Fi
             fields[name] = translated(
                 without_values(field, known.stand_ins.get(name, [])), known.translations.get(name, {})
             )
-        elif Trait.HAS_STAND_INS in field.role.traits:
-            witnesses = [fields[each] for each in field.recipe.witnesses]
-            fields[name] = without_values(field, find_stand_ins(field, witnesses))
+        elif field.recipe.witnesses:
+            fields[name] = without_values(
+                field, find_stand_ins(field, [fields[each] for each in field.recipe.witnesses])
+            )
     return fields
 
 

@@ -125,13 +125,6 @@ def _as_a_field(shared: list[int], layout: Layout, groups: np.ndarray) -> tuple[
     return group, SOME if found is None else 1 - found.lasting
 
 
-def _of_the_named(layout: Layout, groups: np.ndarray) -> np.ndarray:
-    """The pilot's groups are one draw. A name would confirm a doubtful one, so a record with none is left out of it."""
-    names = [place for place, field in enumerate(layout.fields) if field.recipe.names]
-    is_named = (layout.codes[:, names] >= 0).any(axis=1)
-    return row_labels([groups, np.where(is_named, -1, np.arange(len(groups)))])
-
-
 def _warmed_up(
     layout: Layout, nearness: list[Nearness], held: Model | None, seed: int, executor: Threads, tick: Tick
 ) -> tuple[Model, np.ndarray]:
@@ -158,7 +151,7 @@ def find_groups(
     if (sure := executor.once(_sure_groups if given is None else _alike_but_for_a_name, shared, bare)) is None:
         return layout, None
     model, found = _warmed_up(layout, nearness, given and given.groups, request.seed, executor, tick)
-    groups = joined_labels(_of_the_named(layout, found), sure)
+    groups = joined_labels(found, sure)
     if given is None and not executor.once(_are_of_kin, bare, groups):
         return layout, None
     return layout.with_group(*executor.once(_as_a_field, shared, bare, groups)), model

@@ -18,23 +18,6 @@ _PATRONYMIC = "вич|ьич|вна|ична|оглы|кызы|[oe]vna|ivna|ichn
 _INITIALS = "[a-zа-я](?: [a-zа-я])+"  # several follow a surname, as in "Berg A. M."; one may be its own: "Anna B."
 
 
-def _with_user_names_parted(text: pl.Series) -> pl.Series:
-    """annaberg and aberg, where another cell has Anna Berg. A word that is a name in its own right stays whole."""
-    cells = text.unique().drop_nulls()
-    words = cells.filter(~cells.str.contains(" "))
-    if words.is_empty():
-        return text
-    parts = cells.str.extract_groups(r"^(?P<given>\S+) (?:.* )?(?P<family>\S{3,})$").struct.unnest().drop_nulls()
-    words = words.filter(~(is_known(words, GIVEN) | is_known(words, FAMILY)))
-    given, family = pl.col("given"), pl.col("family")
-    ways = pl.concat(
-        parts.select(joined=start + family, parted=start + " " + family) for start in (given, given.str.head(1))
-    )
-    is_a_part = pl.col("joined").is_in(pl.concat([parts["given"], parts["family"]]).implode())
-    ways = ways.filter(pl.col("joined").is_in(words.implode()) & ~is_a_part).group_by("joined").agg(pl.max("parted"))
-    return text.replace(ways["joined"], ways["parted"])
-
-
 def name_parts(text: pl.Series) -> pl.DataFrame:
     """A column for each part, named for its role. "Berg, Anna" is turned round, a hyphen joins, and a date goes."""
     text = text.str.to_lowercase().str.replace_all(r"\([^)]*\)|\b\d+(/\d+)+\b|\.", " ").str.strip_chars()
@@ -42,7 +25,7 @@ def name_parts(text: pl.Series) -> pl.DataFrame:
     text = text.str.replace(rf"[ ,]+({ANY_SUFFIX})\b", "").str.replace(r"^([^,]+),\s*(.+)$", "$2 $1")
     text = text.str.replace_all(r"[\s,]+", " ").str.replace(rf"^(({_TITLES}) )+", "").str.strip_chars()
     text = text.str.replace(rf"^(\S+) (\S+ \S+(?:{_PATRONYMIC})|{_INITIALS})$", "$2 $1")
-    return _with_user_names_parted(text).str.extract_groups(_PARTS).struct.unnest().with_columns(suffix=suffix)
+    return text.str.extract_groups(_PARTS).struct.unnest().with_columns(suffix=suffix)
 
 
 def _looks_like(column: Profile) -> bool:

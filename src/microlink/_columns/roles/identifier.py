@@ -41,8 +41,8 @@ def clean_code(text: pl.Series) -> pl.Series:
 
 
 def _digits(words: pl.Series) -> pl.Series:
-    """The number, without the letters before it or the words after it. A short ending is part of the code."""
-    return words.str.extract(r"^\pL*0*(\d{1,15})(?:\pL{4,})?$")
+    """The number, without the letters before it."""
+    return words.str.extract(r"^\pL*0*(\d{1,15})$")
 
 
 def _number_and_series(words: pl.Series, _: np.ndarray) -> np.ndarray:
@@ -87,7 +87,7 @@ IDENTIFIER = Role(
     could_be=_could_be,
     must_be=lambda column: column.share(_NATIONAL_SHAPES) > 0.8,
     scope=Scope.PERSON,
-    traits=Trait.NEARLY_UNIQUE | Trait.HAS_STAND_INS | Trait.NUMBERED,
+    traits=Trait.NEARLY_UNIQUE | Trait.HAS_STAND_INS,
     noise=Belief(0.01, 30, (30, 1.5, 0.3, 0.3), moved=None),
     numbers=_number_and_series,
     spelling=_character_by_character,
