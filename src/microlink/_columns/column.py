@@ -66,7 +66,7 @@ class Field:
         return [*self.notes, note] if note else self.notes
 
 
-def _places(cells: pl.Series, distinct: pl.Series) -> np.ndarray:
+def places_among(cells: pl.Series, distinct: pl.Series) -> np.ndarray:
     """Each cell's place among the `distinct` values, or -1."""
     found = cells.to_frame("key").join(distinct.to_frame("key").with_row_index(), "key", "left", maintain_order="left")
     return found["index"].cast(pl.Int32).fill_null(-1).to_numpy()
@@ -79,7 +79,7 @@ def number_values(words: pl.Series) -> tuple[np.ndarray, pl.Series]:
         return np.array([-frame["words"].null_count()], np.int32), frame["words"].drop_nulls()
     frame = frame.with_columns(key=squeeze(frame["words"]))
     spellings = frame.drop_nulls().group_by("key").agg(pl.col("words").min()).sort("key")
-    return _places(frame["key"], spellings["key"]), spellings["words"]
+    return places_among(frame["key"], spellings["key"]), spellings["words"]
 
 
 def read_field(frame: Frame, recipe: Recipe, files: np.ndarray, conventions: Conventions) -> Field:
@@ -117,7 +117,7 @@ def _labels(cells: pl.Series) -> pl.Series:
 
 def _categories(name: str, text: pl.Series) -> Field:
     words = text.drop_nulls().unique().sort()
-    return Field(Recipe(name, "category", [Input([name])]), _places(text, words), words)
+    return Field(Recipe(name, "category", [Input([name])]), places_among(text, words), words)
 
 
 def read_plain_field(cells: pl.Series) -> Field:

@@ -1,7 +1,6 @@
 """The fields of a schema, for any rows: those of a whole table, or a few that come to a run later."""
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 import polars as pl
@@ -10,10 +9,12 @@ from microlink._columns.circles import circles
 from microlink._columns.column import Field, field_of_labels
 from microlink._columns.fold import null_where
 from microlink._columns.known import Known
-from microlink._columns.people import find_stand_ins, unswap_names, without_values
+from microlink._columns.name_places import names_in_place
 from microlink._columns.reader import Reader
 from microlink._columns.recipe import Recipe
+from microlink._columns.roles.middle_name import MIDDLE_NAME
 from microlink._columns.schema import Schema
+from microlink._columns.stand_ins import find_stand_ins, without_values
 
 
 def without_parts(whole: Field, parts: list[Field]) -> Field:
@@ -54,11 +55,11 @@ def _cut(fields: dict[str, Field]) -> dict[str, Field]:
 
 
 def mended(fields: dict[str, Field], known: Known | None = None) -> dict[str, Field]:
-    """With swapped names turned round, and without stand-ins. What is `known` of a run's rows judges for new ones."""
+    """With names in their places, and without stand-ins. What is `known` of a run's rows judges for new ones."""
     fields = dict(fields)
-    for name, other in [(name, field.recipe.swaps_with) for name, field in fields.items() if field.recipe.swaps_with]:
-        counted = None if known is None else partial(known.rows_with, (name, other))
-        fields[name], fields[other] = unswap_names(fields[name], fields[other], counted)
+    middle = next((field for field in fields.values() if field.role is MIDDLE_NAME and not field.left_out), None)
+    for given in [field for field in fields.values() if field.recipe.swaps_with]:
+        fields |= {part.name: part for part in names_in_place(given, middle, fields[given.recipe.swaps_with], known)}
     for name, field in fields.items():
         if known is not None:
             fields[name] = translated(

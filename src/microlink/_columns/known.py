@@ -8,6 +8,7 @@ import polars as pl
 
 from microlink._columns.bag import Rarity
 from microlink._columns.column import Field
+from microlink._columns.counted import Counted
 from microlink._columns.fold import squeeze
 from microlink._columns.schema import Schema
 from microlink._kernels.arrays import offsets
@@ -15,7 +16,7 @@ from microlink._likelihood.values import MAGNITUDE, POSITION, Values
 from microlink._system.amounts import SMALL_SAMPLE
 
 
-class Known:
+class Known(Counted):
     def __init__(
         self,
         schema: Schema,
@@ -26,7 +27,7 @@ class Known:
         values: Values,
     ) -> None:
         self.stand_ins, self.translations = stand_ins, translations
-        self._values, self._names = values, schema.field_names
+        self._values, self._names, self._by_record = values, schema.field_names, codes
         self.first = offsets(np.array(list(map(len, vocabulary)), np.int64))
         self.counts = np.zeros(self.first[-1] + 1, np.int64)  # rows by value, with a last 0 for an unknown one
         for column in codes.T:
@@ -41,11 +42,14 @@ class Known:
         """-1 for a value that the field has not had."""
         return np.array([self._codes[place].get(word.replace(" ", ""), -1) for word in words.to_list()], np.int64)
 
-    def rows_with(self, names: tuple[str, str], words: pl.Series, which: int) -> np.ndarray:
-        """How many of the run's rows have each of these values in one of two fields."""
-        if names[which] not in self._names:
-            return np.zeros(len(words), np.int64)
-        return self.counts[self.codes_of(self._names.index(names[which]), words)]
+    def _look_up(self, name: str, words: pl.Series) -> tuple[np.ndarray, np.ndarray]:
+        if name not in self._names:
+            return np.zeros(0, np.int32), np.full(len(words), -1)
+        place = self._names.index(name)
+        return self._by_record[:, place], self.codes_of(place, words)
+
+    def _counts(self, name: str) -> np.ndarray:
+        return self.counts
 
     def add_spellings(self, place: int, field: Field, stored: np.ndarray) -> None:
         """Know each value also by what its rows read as in `field`. `stored` is each row's value."""
