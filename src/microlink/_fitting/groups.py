@@ -15,15 +15,17 @@ from microlink._fitting.layout import Layout
 from microlink._fitting.nearness import Nearness
 from microlink._fitting.pilot import Tick
 from microlink._fitting.request import Request
+from microlink._fitting.schedule import voting_sweeps
 from microlink._fitting.warm_up import warm_up
 from microlink._guessing.agreement import agreement
 from microlink._guessing.pairs import Namesakes
-from microlink._kernels.arrays import firsts, joined_labels, leaders_of, row_labels
+from microlink._kernels.arrays import firsts, joined_labels, leaders_of, neighbourhoods, row_labels
 from microlink._likelihood.scoring import Noise
 from microlink._likelihood.values import FAR, Comparer
 from microlink._model.model import Model
 from microlink._sampling.history import PARAMETER_NAMES
-from microlink._system.amounts import ENOUGH, FAR_MORE, NOW_AND_THEN, SMALL_SAMPLE, SOME, SURE
+from microlink._sampling.sampler import Sampler, State, Target
+from microlink._system.amounts import ENOUGH, FAR_MORE, MOST, NOW_AND_THEN, SMALL_SAMPLE, SOME, SURE
 from microlink._tasks.threads import Threads
 from microlink.priors._names import build_prior, learned_parameters
 from microlink.priors._weights import R
@@ -125,6 +127,24 @@ def _as_a_field(shared: list[int], layout: Layout, groups: np.ndarray) -> tuple[
     return group, SOME if found is None else 1 - found.lasting
 
 
+def _by_majority(draws: np.ndarray) -> np.ndarray:
+    """Labels that join the records which most of these partitions do. Each is a row of leaders."""
+    n = draws.shape[1]
+    is_upheld = np.array([np.mean(draws[:, leaders] == draws, axis=0) > MOST for leaders in draws])
+    return neighbourhoods(n, np.nonzero(is_upheld)[1], draws[is_upheld], n)
+
+
+def _likeliest_groups(target: Target, state: State, seed: int) -> np.ndarray:
+    """Groups are then taken as certain, so a link that one draw happens to have will not do."""
+    if not (phases := voting_sweeps(len(state.leaders))):
+        return state.leaders
+    sampler, state, draws = Sampler(target), state.copy(), [state.leaders]
+    for sweep, phase in enumerate(phases):
+        sampler.step(state, phase, seed, "groups", sweep)
+        draws.append(state.leaders.copy())
+    return _by_majority(np.array(draws))
+
+
 def _warmed_up(
     layout: Layout, nearness: list[Nearness], held: Model | None, seed: int, executor: Threads, tick: Tick
 ) -> tuple[Model, np.ndarray]:
@@ -133,9 +153,11 @@ def _warmed_up(
     above = layout.only(shared).without_sources().stowed(executor)
     prior = build_prior(_PRIOR, {} if held is None else held.prior)
     request = Request(prior, np.full(len(shared), np.nan), seed=seed, model=held)
-    model, _, state = warm_up(above, [nearness[place] for place in shared], request, executor, tick, of_groups=True)
+    model, target, state = warm_up(
+        above, [nearness[place] for place in shared], request, executor, tick, of_groups=True
+    )
     learned = learned_parameters(_PRIOR, dict(zip(PARAMETER_NAMES, state.parameters[R:], strict=False)))
-    return model.holding(Noise(*state.noise), learned), state.leaders
+    return model.holding(Noise(*state.noise), learned), _likeliest_groups(target, state, seed)
 
 
 def find_groups(

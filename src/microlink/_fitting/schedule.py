@@ -65,6 +65,11 @@ def watching_for_doubt(records: int) -> Window:
     return Window("doubt", settling * (1 if records > LARGE else 2) + watching * (1 + extra))
 
 
+def voting_sweeps(records: int) -> list[Phase]:
+    """After a warm-up of groups. A large table can afford none."""
+    return [_GO_ON, _WATCH] * min(_SWEPT_RECORDS // records // 2, ENOUGH)
+
+
 def is_steady(model: Likelihood, records: int, links_before: int, links: int) -> bool:
     """Whether another refit would change too little. That is judged on the entities, where those are fewer.
 
