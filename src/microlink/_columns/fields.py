@@ -12,6 +12,7 @@ from microlink._columns.known import Known
 from microlink._columns.name_places import names_in_place
 from microlink._columns.reader import Reader
 from microlink._columns.recipe import Recipe
+from microlink._columns.roles._role import Trait
 from microlink._columns.roles.middle_name import MIDDLE_NAME
 from microlink._columns.schema import Schema
 from microlink._columns.stand_ins import find_stand_ins, without_values
@@ -65,10 +66,9 @@ def mended(fields: dict[str, Field], known: Known | None = None) -> dict[str, Fi
             fields[name] = translated(
                 without_values(field, known.stand_ins.get(name, [])), known.translations.get(name, {})
             )
-        elif field.recipe.witnesses:
-            fields[name] = without_values(
-                field, find_stand_ins(field, [fields[each] for each in field.recipe.witnesses])
-            )
+        elif Trait.HAS_STAND_INS in field.role.traits:
+            witnesses = [fields[each] for each in field.recipe.witnesses]
+            fields[name] = without_values(field, find_stand_ins(field, witnesses))
     return fields
 
 

@@ -35,6 +35,7 @@ class Trait(Flag):
     NEARLY_UNIQUE = auto()  # rows that share it are mostly duplicates, so it is never a parent
     HEAPS = auto()  # where it is not known, many are given one value
     HAS_STAND_INS = auto()  # a value that many strangers share is one that was typed for lack of any
+    NUMBERED = auto()  # among its numbers, a word such as "pending" is a stand-in, however few rows have it
     SIZE = auto()  # things that differ only in it are siblings
     SERIAL = auto()  # things of one series differ in little else
     CHAIN_WIDE = auto()  # a chain's branches share it, as they do their name

@@ -8,7 +8,7 @@ from stdnum import ean, iban, isbn
 
 from microlink._columns.cleaning import DistinctCells
 from microlink._columns.profile import Profile
-from microlink._columns.roles.identifier import IDENTIFIER, clean_code, slips_between
+from microlink._columns.roles.identifier import IDENTIFIER, clean_code, slips_between, without_remark
 from microlink._likelihood.values import FAR, LevelRule, load_comparing
 from microlink._system.amounts import SHORT_LIST
 
@@ -28,7 +28,8 @@ def _long_form(code: str | None) -> str | None:
 
 
 def _codes(text: pl.Series) -> pl.Series:
-    return clean_code(pl.Series(map(_long_form, text.str.replace(r"(?i)^isbn\S* ", "")), dtype=pl.String))
+    codes = without_remark(text).str.replace(r"(?i)^isbn\S* ", "")
+    return clean_code(pl.Series(map(_long_form, codes), dtype=pl.String))
 
 
 def _clean(cells: DistinctCells) -> pl.Series:

@@ -35,8 +35,13 @@ def _could_be(column: Profile) -> bool:
     return column.share(r"\d.*\d.*\d.*\d") > 0.8 and column.kind != "date" and column.share(r"^\d*[.,]\d\d?$") < 0.3
 
 
+def without_remark(text: pl.Series) -> pl.Series:
+    """Words after a code are no part of it. A short ending, as on a number plate, is."""
+    return text.str.replace(r"(\d\pL?)[\s(,;]\D*\pL{4}\D*$", "$1")
+
+
 def clean_code(text: pl.Series) -> pl.Series:
-    text = text.str.replace(r"^(\d+)\.0$", "$1").str.replace(r"(?i)^(https?://(dx\.)?doi\.org/|doi: ?)", "")
+    text = without_remark(text).str.replace(r"^(\d+)\.0$", "$1").str.replace(r"(?i)^(https?://(dx\.)?doi\.org/|doi: ?)", "")
     return squeeze(fold(without_rounded(text))).str.strip_chars_start("0")
 
 
@@ -87,7 +92,7 @@ IDENTIFIER = Role(
     could_be=_could_be,
     must_be=lambda column: column.share(_NATIONAL_SHAPES) > 0.8,
     scope=Scope.PERSON,
-    traits=Trait.NEARLY_UNIQUE | Trait.HAS_STAND_INS,
+    traits=Trait.NEARLY_UNIQUE | Trait.HAS_STAND_INS | Trait.NUMBERED,
     noise=Belief(0.01, 30, (30, 1.5, 0.3, 0.3), moved=None),
     numbers=_number_and_series,
     spelling=_character_by_character,
