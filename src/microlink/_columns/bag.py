@@ -36,6 +36,7 @@ _UNTRAINED = (1.4 / 3, 0.8 / 3, 0.4 / 3, 0.4 / 3, 0.0)  # with which runs of for
 OTHER_CHARACTERS = 300  # of a cell; prose says what it is about early
 _MODEL_PIECE = 4  # characters; pieces of a model number still match where its ends differ
 _NO_INITIAL = dict.fromkeys(["of", "for", "de", "des", "du", "la", "fur", "und", "et", "y"], "")
+_ASIDE = r"\s[(\[][^()\[\]]*[)\]]"  # in brackets after a name. It comes and goes, so it counts with the rest
 NAME_ENDS = "\x02"  # in a cell that is not yet cleaned
 _SPACE, _BAR, _ZERO, _NINE, _FIRST_IDEOGRAPH = ord(" "), ord("|"), ord("0"), ord("9"), 0x2E80
 
@@ -62,6 +63,8 @@ def _join(columns: list[pl.Series]) -> pl.Series:
 def _clean(cells: DistinctCells) -> pl.Series:
     name, rest = cells.text.str.split_exact(NAME_ENDS, 1).struct.unnest()
     rest = rest.str.replace_all(rf"([^\x1f]{{{OTHER_CHARACTERS}}})[^\x1f]+", "$1")
+    asides = name.str.extract_all(_ASIDE).list.join(" ")
+    name, rest = name.str.replace_all(_ASIDE, ""), asides + " " + rest
     words = (bag_words(name) + " | " + bag_words(rest)).str.strip_chars()
     return null_where(words, words == "|")
 
