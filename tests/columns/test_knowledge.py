@@ -1,14 +1,20 @@
 """What is known of names, units and codes, each on a few cells."""
 
+import numpy as np
 import polars as pl
 import pytest
 import tiny
 from folders import QUICK
 
 import microlink
+from microlink._columns.bag import WORDS
+from microlink._columns.cleaning import Conventions
+from microlink._columns.column import read_field
 from microlink._columns.legal_forms import bare_names, legal_form
+from microlink._columns.recipe import Input, Recipe
 from microlink._columns.roles.full_name import name_parts
 from microlink._columns.roles.quantity import quantities
+from microlink._columns.stand_ins import find_stand_ins
 from microlink._simulate.people import simulate_people
 
 
@@ -98,3 +104,16 @@ def test_a_date_in_three_columns_is_lined_up_with_one(born):
     parts = born.with_columns(d=date.day(), m=date.month(), y=date.year()).drop("birth_date")
     cells = _fields(born, parts)["birth_date"].cells()
     assert cells[born.height :].to_list() == cells[: born.height].to_list() and cells.null_count() == 0
+
+
+@pytest.mark.parametrize(("code", "stand_ins"), [("2024-{:04}", ["pending"]), ("x{:x}", [])])
+def test_a_word_among_numbers_is_no_identifier(code, stand_ins):
+    cells = [code.format(7 * number) for number in range(40)] + ["Pending"] * 2
+    assert find_stand_ins(tiny.field_of("reference", cells, "identifier"), []) == stand_ins
+
+
+def test_words_in_brackets_after_a_name_count_with_the_rest():
+    songs = pl.DataFrame({"title": ["Amber (Live) [Mono]", "(Untitled)"], "artist": ["Quill", "Quill"]})
+    recipe = Recipe("bag", WORDS.name, [Input(["title"]), Input(["artist"])])
+    bags = read_field(songs, recipe, np.zeros(2, np.int32), Conventions())
+    assert bags.cells().to_list() == ["amber | live mono quill", "untitled | quill"]

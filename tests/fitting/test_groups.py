@@ -5,7 +5,7 @@ import pytest
 from layouts import by_role, nearness_of, quietly, request_for, words
 from tiny import THREADS
 
-from microlink._fitting.groups import _has_kin, find_groups
+from microlink._fitting.groups import _by_majority, _has_kin, find_groups
 from microlink._kernels.arrays import leaders_of
 
 PERSON = np.arange(300) // 2
@@ -57,3 +57,8 @@ def test_a_phone_tells_homes_apart_only_if_kin_share_it(sharing, has_groups):
 def test_rows_that_differ_across_duplicate_free_files_may_be_one_person(sources, are_kin):
     layout = by_role(sources * 150, given_name=words(300, 1), family_name=_by(PERSON, words(150, 2)))
     assert _has_kin(layout, [0], PERSON) == are_kin
+
+
+def test_groups_have_the_links_that_most_draws_have():
+    draws = np.array([[0, 0, 0, 3, 4], [0, 0, 2, 3, 3], [0, 1, 2, 3, 3], [0, 0, 2, 2, 4], [0, 0, 2, 3, 3]], np.int32)
+    assert _by_majority(draws).tolist() == [0, 0, 2, 3, 3]

@@ -58,7 +58,8 @@ def _cuts(field: Field, rows: np.ndarray) -> pl.DataFrame:
     codes = np.unique(field.codes[rows])
     words = pl.DataFrame({"code": codes, "word": field.words.gather(codes)})
     cuts = words.with_columns(at=pl.int_ranges(pl.col("word").str.len_chars())).explode("at")
-    return cuts.with_columns(head=pl.col("word").str.head("at"), tail=pl.col("word").str.slice("at"))
+    head, tail = pl.col("word").str.head("at"), pl.col("word").str.slice("at")
+    return cuts.with_columns(head=head.str.strip_chars(), tail=tail.str.strip_chars())
 
 
 def _with_cells_at(field: Field, rows: np.ndarray, cells: pl.Series, note: str = "") -> Field:

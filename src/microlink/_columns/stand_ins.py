@@ -6,6 +6,7 @@ import numpy as np
 
 from microlink._columns.column import Field
 from microlink._columns.roles._role import Trait
+from microlink._options.options import CUSTOM
 from microlink._system.amounts import FAR_MORE, FEW, NEARLY_ALL, RARELY
 
 _FEWEST_STRANGERS = 6  # who share a stand-in; fewer could be a family
@@ -41,7 +42,7 @@ def _shared_by_strangers(field: Field, witnesses: list[Field]) -> list[str]:
 
 def _words_among_numbers(field: Field) -> list[str]:
     """The values with no digit, where nearly all have several. Codes that mix letters in may lack one by chance."""
-    if Trait.NUMBERED not in field.role.traits:
+    if Trait.NUMBERED not in field.role.traits or field.role.kind == CUSTOM:
         return []
     digits, counts = field.words.str.count_matches(r"\d").to_numpy(), field.counts()
     are_numbers = counts[digits >= FEW].sum() > NEARLY_ALL * counts.sum()

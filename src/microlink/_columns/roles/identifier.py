@@ -41,7 +41,11 @@ def without_remark(text: pl.Series) -> pl.Series:
 
 
 def clean_code(text: pl.Series) -> pl.Series:
-    text = without_remark(text).str.replace(r"^(\d+)\.0$", "$1").str.replace(r"(?i)^(https?://(dx\.)?doi\.org/|doi: ?)", "")
+    text = (
+        without_remark(text)
+        .str.replace(r"^(\d+)\.0$", "$1")
+        .str.replace(r"(?i)^(https?://(dx\.)?doi\.org/|doi: ?)", "")
+    )
     return squeeze(fold(without_rounded(text))).str.strip_chars_start("0")
 
 
