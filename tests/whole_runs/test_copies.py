@@ -107,7 +107,7 @@ def test_an_answer_parts_a_copy_from_its_original(table, tmp_path):
 
 def test_a_copy_outlasts_the_removal_of_its_original(table):
     keyed = pl.concat([table, table]).with_row_index("key")
-    before = _resolve(keyed, id="key")
+    before = _resolve(keyed, id="key", sweeps=400)  # one link has a chance of 0.6, which a few draws could lose
     after = before.update(remove=keyed[:3].select("key"))
     assert after.records["entity_id"].equals(before.records["entity_id"][3:])
 
