@@ -35,7 +35,6 @@ def _placed(names):
         (("bergqvist", None, None), (None, None, "bergqvist")),
         (("odalysbergqvist", None, None), ("odalys", None, "bergqvist")),
         (("odalys bergqvist", None, None), ("odalys", None, "bergqvist")),
-        (("obergqvist", None, None), ("o", None, "bergqvist")),
         (("kashinath", None, "pandey"), ("kashi", "nath", "pandey")),
     ],
 )
@@ -77,6 +76,6 @@ def test_a_later_row_is_parted_as_the_run_s_own_are():
     people = simulate_people(300, 1).select("first_name", "last_name", "birth_date")
     odalys = {"first_name": "Odalys", "last_name": "Bergqvist", "birth_date": "1961-07-23"}
     result = microlink.resolve(pl.concat([pl.DataFrame([odalys]).cast(people.schema), people]), sweeps=20)
-    for name in ("odalysbergqvist", "obergqvist", "Bergqvist"):
+    for name in ("odalysbergqvist", "Bergqvist"):
         best = result.match({"first_name": name, "birth_date": odalys["birth_date"]}).row(0, named=True)
         assert best["entity_id"] == result.records["entity_id"][0] and best["probability"] > 0.9

@@ -7,7 +7,6 @@ from microlink._columns.column import Field
 from microlink._columns.counted import Counted, CountedFields
 from microlink._columns.known_names import GIVEN, is_known
 from microlink._kernels.arrays import leaders_of
-from microlink._system.amounts import FEW, RARELY
 
 _SWAP_ODDS = 30.0  # against a swap, before the names are seen
 _UNSEEN = 0.3  # rows that a name counts for where it was not seen
@@ -89,10 +88,9 @@ def _lone_names_placed(given: Field, family: Field, is_lone: np.ndarray, counted
     # In a file that has given names alone, hardly any is known only as a surname.
     only_surnames = np.sum(is_whole & (as_given == 0) & (as_surname > 0))
     only_given = np.sum(is_whole & (as_given > 0) & (as_surname == 0))
-    is_initial = ((cuts["at"] == 1) & (tails.str.len_chars() >= FEW)).to_numpy()  # a shorter surname ends many words
-    as_cut = np.select(
-        [is_whole, is_initial],
-        [as_surname * min((only_surnames + 1) / (only_given + 1), 1), RARELY * as_surname],
+    as_cut = np.where(
+        is_whole,
+        as_surname * min((only_surnames + 1) / (only_given + 1), 1),
         counted.rows_with({given.name: heads, family.name: tails}),
     )
     best = cuts.with_columns(rows=as_cut).filter(as_cut > as_given).sort("rows", "at").unique("code", keep="last")
