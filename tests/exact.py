@@ -197,7 +197,10 @@ def chances_of_repeats(sources, rates):
     )
 
 
-def obeying(n, together=(), apart=(), known=()):
+def obeying(n, together=(), apart=(), known=(), windows=()):
+    for places, reach in windows:
+        placed = [record for record, place in enumerate(places) if place is not None]
+        apart = [*apart, *((i, j) for i in placed for j in placed if places[i] - places[j] > reach)]
     for rule in np.reshape(known, (-1, n)):
         apart = [
             *apart,

@@ -44,6 +44,9 @@ def test_the_reference_names_every_flag_and_method(command):
         "update",
         "match",
         "export",
+        "join",
+        "diff",
+        "rates",
     ]
     flags = {flag for name in commands for flag in re.findall(r"--[a-z][a-z-]+", command(*name.split(), "--help").out)}
     methods = {name for name, _ in inspect.getmembers(microlink.Result) if not name.startswith("_")}

@@ -25,7 +25,7 @@ from microlink._kernels.arrays import leaders_of, neighbourhoods, offsets
 from microlink._likelihood.custom import Comparison
 from microlink._model.model import Dependence
 from microlink._options.options import Options
-from microlink._sampling.constraints import NO_CONSTRAINTS, make_constraints
+from microlink._sampling.constraints import NO_CONSTRAINTS, NO_WINDOWS, Windows, make_constraints
 from microlink._sampling.differences import distinct_jumps, jumps_between
 from microlink._sampling.moves.chaperones import pair_proposal
 from microlink._sampling.plan import even_plan
@@ -138,10 +138,14 @@ def log_ratio(scorer, members):
     return function(scorer.address, listed.ctypes.data, len(listed))
 
 
-def constraints_of(n, together, apart, labels=()):
+def constraints_of(n, together, apart, labels=(), windows=()):
     blocks = neighbourhoods(n, *np.array(together, np.int32).reshape(-1, 2).T.copy(), n)
+    places, reach = (np.array([rule[part] for rule in windows], float) for part in (0, 1))
     return make_constraints(
-        blocks, *np.array(apart, np.int64).reshape(-1, 2).T, np.array(labels, np.int32).reshape(-1, n).T
+        blocks,
+        *np.array(apart, np.int64).reshape(-1, 2).T,
+        np.array(labels, np.int32).reshape(-1, n).T,
+        Windows(places.T.copy(), reach) if windows else NO_WINDOWS,
     )
 
 

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.train.likeness import fit_likeness, near_pairs
+from benchmarks.train.lookups import choices_in, fit_lookups
 from benchmarks.train.noise import fit_noise, noise_in
 from benchmarks.train.tables import family_of, laid_out, shares_of
 from benchmarks.train.words import fit_words, seen_in
@@ -38,6 +39,15 @@ def _write(numbers: dict, path: Path) -> None:
     path.write_text(text + "\n", "utf-8")
 
 
+def _for_lookups(paths: list[Path]) -> dict:
+    return {"look-ups": TRAINED.get("look-ups", {}) | fit_lookups(*_shown(_measured(choices_in, paths), paths))}
+
+
+def train_lookups(paths: list[Path], out: Path) -> None:
+    """Those weights depend on no other number, and no other on them."""
+    _write(TRAINED | _for_lookups(paths), out)
+
+
 def train(paths: list[Path], out: Path) -> None:
     """The weights of likeness come first, since all else about words is measured in it.
 
@@ -52,4 +62,4 @@ def train(paths: list[Path], out: Path) -> None:
         del os.environ["MICROLINK_TRAINED"]
     tables, families = _shown(words, paths)
     numbers |= (fit_words(tables, shares_of(families)) if tables else {}) | fit_noise(*_shown(noise, paths))
-    _write(numbers | {"families": sorted(set(map(family_of, paths)))}, out)
+    _write(numbers | _for_lookups(paths) | {"families": sorted(set(map(family_of, paths)))}, out)

@@ -1,7 +1,7 @@
 """Find the rows that describe the same person, firm or thing, and say how sure that is.
 
-Start with `resolve`. In the examples, `pl` is Polars and people.csv has 300 invented people with a `key`. `result` is
-that file resolved with 100 sweeps, and is saved in the folder `run`.
+Start with `resolve` or `join`. In the examples, `pl` is Polars and people.csv has 300 invented people with a `key`.
+`result` is that file resolved with 100 sweeps, and is saved in the folder `run`.
 """
 
 from importlib import import_module
@@ -12,8 +12,10 @@ from microlink._system.version import VERSION
 
 if TYPE_CHECKING:
     from microlink import priors
+    from microlink._api.diff import diff
     from microlink._api.evaluate import evaluate
     from microlink._api.export import export
+    from microlink._api.join import join
     from microlink._api.load import load
     from microlink._api.match import match
     from microlink._api.resolve import link, resolve
@@ -30,8 +32,10 @@ __all__ = [
     "InputError",
     "InputWarning",
     "Result",
+    "diff",
     "evaluate",
     "export",
+    "join",
     "link",
     "load",
     "match",

@@ -45,7 +45,7 @@ from microlink._tasks.threads import Threads
 def encode(job: Job, executor: Threads) -> tuple[Layout, Sources, Request, Read]:
     """The schema is every decision on how the table is read. Rows that are only copies get no record."""
     opened, constraints = opened_table(job, executor), constraints_of(job)
-    reading, originals = read_originals(job, opened, constraints.names(job.table.frame.height))
+    reading, originals = read_originals(job, opened, constraints.kinds(job.table.frame.height))
     read, opened, schema, fields = reading
     findings = findings_of(job, opened, schema, fields)
     expected = expectations(fields, opened.sources.exclusive, read) if job.is_open_to_guessing else []
@@ -142,6 +142,6 @@ def resolve(runner: Runner, asked: Asked, checkpoint: Checkpoint | None) -> Outc
 def dry_run(runner: Runner, asked: Asked) -> pl.DataFrame:
     """The first two steps: how the table would be read."""
     job = read(runner, asked)
-    is_spoken_for = constraints_of(job).names(job.table.frame.height)
-    reading, _ = read_originals(job, opened_table(job, runner.executor), is_spoken_for)
+    opened = opened_table(job, runner.executor)
+    reading, _ = read_originals(job, opened, constraints_of(job).kinds(job.table.frame.height))
     return schema_table(reading.schema, job.options, job.table.frame.columns)

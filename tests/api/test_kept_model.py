@@ -142,7 +142,7 @@ def test_a_column_that_was_left_out_may_be_absent_but_not_that_of_a_rule(people,
     microlink.resolve(table, truth="entity", known_apart="badge", out=tmp_path / "fit", **QUICK)
     model = tmp_path / "fit/model.json"
     applied = microlink.resolve(table.drop("line", "country"), model=model, out=tmp_path / "run", **QUICK)
-    assert _f1(applied) > 0.95 and applied.entities.columns[3:] == people.columns[:-1]
+    assert _f1(applied) > 0.95 and applied.entities.columns[3:] == [*people.columns, "badge"]
     assert _f1(microlink.update(tmp_path / "run", table.drop("line", "country")[:1])) > 0.95
     with pytest.raises(InputError, match="no column 'badge'"):
         microlink.resolve(table.drop("badge"), model=model)

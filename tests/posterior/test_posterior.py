@@ -67,6 +67,8 @@ def test_the_estimate_keeps_differently_labelled_records_apart():
     )
     assert len(set(free)) == 1 and len(set(bound)) == 2 and bound[0] != bound[2]
     assert by_the_second_rule.tolist() == bound.tolist()
+    window = tiny.constraints_of(3, [], [], [], [([0, 1, 2], 1)])
+    assert point_estimate(census, affinities(census), np.zeros(3, int), 0.01, window).tolist() == bound.tolist()
 
 
 def test_scores_follow_their_definitions():

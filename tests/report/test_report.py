@@ -62,7 +62,7 @@ def test_the_page_works_in_a_browser(report, tmp_path, browser_path):
     assert seen == {
         "title": "microlink report",
         "images": 0,
-        "sections": ["answer", "posterior", "columns", "weights", "doubts", "diagnostics", "scores"],
+        "sections": ["answer", "posterior", "columns", "weights", "doubts", "diagnostics", "scores", "methods"],
         "charts": 5,
         "overflow": False,
     }

@@ -30,6 +30,7 @@ TABLES = {"full": tiny.CATEGORIES, "gaps": tiny.WITH_GAPS, "mixed": tiny.MIXED}
 KNOWN = {"apart": ([], [(0, 6), (3, 4)]), "together": ([(0, 3), (2, 5)], []), "both": ([(1, 4), (4, 6)], [(0, 1)])}
 KNOWN["labelled"] = ([(0, 3)], [], [0, 1, -1, -1, 1, 2, -1])
 KNOWN["two rules"] = ([], [], [[0, 1, -1, -1, 1, -1, -1], [-1, 3, 3, -1, -1, -1, 4]])
+KNOWN["within"] = ([(0, 3)], [], [], [([0, 2, 4, 1, None, 3, 9], 2), ([5, 5, 5, None, 0, 6, 5], 1)])
 
 
 @numba.njit(_nrt=False)

@@ -59,7 +59,8 @@ def test_a_saved_run_opens_and_goes_on(version, tmp_path):
     folder = shutil.copytree(Path(__file__).parents[1] / "saved_runs" / f"v{version}", tmp_path / "run")
     result, summary = microlink.load(folder), json.loads((folder / "summary.json").read_text())
     for name in ("records", "entities", "pairs"):
-        frame = getattr(result, name)
+        # The merged list has gained the columns that are no evidence.
+        frame = getattr(result, name).select(pl.read_csv(folder / f"{name}.csv", n_rows=0).columns)
         assert frame.equals(pl.read_csv(folder / f"{name}.csv", schema=frame.schema))
     assert result.summary["entities"].items() >= summary["entities"].items()  # an earlier release gave no range
     assert len(list(result.draws())) == summary["diagnostics"]["stored_draws"]

@@ -24,7 +24,7 @@ from microlink._store.format import model_arrays, run_from
 def runs(people, doubtful, tmp_path_factory):
     table = people.with_columns(wave=pl.int_range(pl.len()) % 2, badge=pl.int_range(pl.len()) % 3 + 1)
     known = pl.DataFrame({"left_row": [0, 2], "right_row": [3, 4], "match": ["yes", "no"]})
-    rules = {"source": "wave", "duplicate_free": "0", "known": known, "known_apart": "badge"}
+    rules = {"source": "wave", "duplicate_free": "0", "known": known, "known_apart": "badge", "within": "wave=1"}
     folder, is_first = tmp_path_factory.mktemp("words"), people["entity"].is_first_distinct()
     once = people.drop("entity").filter(is_first)
     results = {
@@ -152,6 +152,7 @@ HARMS = [
     ("people", "answers", _put("known.block_size", 9)),
     ("people", "answers", _put("known.apart", FAR)),
     ("people", "answers", _short("known.label")),
+    ("people", "answers", _short("known.position")),
     ("people", "values", _short("field.first_value")),
     ("people", "rows", _put("record.row", FAR)),
     ("copied", "rows", _put("row.copies", FAR)),

@@ -98,7 +98,8 @@ def test_match_lines_columns_up_warns_and_carries_the_id(nightly, keyed):
     Path("who.csv").write_text(renamed.drop("sex").write_csv().replace("\n", "\n\n", 2))
     ended = nightly("match", "run", "who.csv", "--out", "found.csv", "--quiet")
     assert all(said in ended.err for said in ("zz is taken for the run's last_name", "no column sex", "empty rows"))
-    assert read("found.csv").columns == ["row", "entity_id", "probability", "key"] and _found() >= 138
+    assert read("found.csv").columns == ["row", "entity_id", "probability", "key", "right_row", "right_id"]
+    assert _found() >= 138
 
 
 def test_match_carries_every_column_of_a_file_with_no_id(nightly, keyed):
@@ -107,7 +108,7 @@ def test_match_carries_every_column_of_a_file_with_no_id(nightly, keyed):
     )
     with pytest.warns(microlink.InputWarning, match="has no column sex"):
         found = microlink.match("run", whole_names, same="name=first_name+last_name").unique("row", keep="first")
-    assert found.columns[3:] == ["birth_date", "input_row", "name"]
+    assert found.columns[3:] == ["birth_date", "input_row", "name", "right_row", "right_id"]
     assert (found["input_row"].replace(ids()) == found["entity_id"].cast(str)).mean() > 0.95
 
 

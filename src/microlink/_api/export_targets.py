@@ -15,13 +15,16 @@ if TYPE_CHECKING:
     from microlink._tables.databases import Database
 
 
-def check_target(directory: PathLike, target: PathLike, overwrite: bool | None, inputs: list[Any]) -> Path:
+def check_target(directory: PathLike | None, target: PathLike, overwrite: bool | None, inputs: list[Any]) -> Path:
     """Refuse to write over any part of the run, or over a file that it or this command reads."""
     from microlink._tables.write import check_new_table
 
-    folder, path = Folder(directory), as_path(target)
-    ours = [*(folder.path / name for name in folder.own_outputs()), *folder.checkpoint.glob("*")]
-    check_new_table(path, overwrite, [*ours, *folder.open().input_paths(), *paths_among(inputs)])
+    path, protected = as_path(target), paths_among(inputs)
+    if directory is not None:
+        folder = Folder(directory)
+        protected += [*(folder.path / name for name in folder.own_outputs()), *folder.checkpoint.glob("*")]
+        protected += folder.open().input_paths()
+    check_new_table(path, overwrite, protected)
     return path
 
 

@@ -33,7 +33,7 @@ def match(
             `date_order`, `decimal` or `same`, as in `resolve`.
 
     >>> microlink.match("run", pl.read_csv("people.csv")[:3]).columns
-    ['row', 'entity_id', 'probability', 'key']
+    ['row', 'entity_id', 'probability', 'key', 'right_row', 'right_id']
     """
     inputs = Flags(reading, FILE, ROWS).inputs(data)
     path = None if out is None else check_target(directory, out, overwrite, inputs)

@@ -1,16 +1,15 @@
 """`resolve` and `link`. Heavy imports wait until a run's manifest is safely on disk."""
 
 import contextlib
-import os
 import time
-from dataclasses import astuple, is_dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, overload
 
+from microlink._api.as_settings import as_settings
 from microlink._api.export_targets import database_to_write, to_be_written, write_back
 from microlink._api.overwriting import make_room
 from microlink._options.declaring import declared, taking
-from microlink._options.options import CUSTOM, KEYWORDS, Call, only_known
+from microlink._options.options import KEYWORDS, Call, only_known
 from microlink._options.settings import combine_options, read_model_data
 from microlink._run.inputs import Asked, as_inputs, audience_of, comparisons_among
 from microlink._store.folder import Folder
@@ -22,22 +21,6 @@ if TYPE_CHECKING:
     import polars as pl
 
     from microlink._api.result import Result
-
-
-def _as_settings(given: dict[str, Any]) -> dict[str, Any]:
-    """Python's objects as settings.toml would give them."""
-    settings = dict(given)
-    if not isinstance(given.get("prior", ""), str):
-        from microlink.priors._names import describe_prior
-
-        settings["prior"], settings["prior_parameters"] = describe_prior(given["prior"])
-    if is_dataclass(given.get("distortion_prior")):
-        settings["distortion_prior"] = list(astuple(given["distortion_prior"]))
-    if comparisons := comparisons_among(given.get("fields")):
-        settings["fields"] = dict(given["fields"]) | dict.fromkeys(comparisons, CUSTOM)
-    if isinstance(given.get("model"), os.PathLike):
-        settings["model"] = os.fspath(given["model"])
-    return settings
 
 
 def _manifest_for(asked: Asked, folder: Folder) -> Manifest:
@@ -101,7 +84,7 @@ def resolve(data: Any, **given: Any) -> "Result | pl.DataFrame":
     """
     began, given = time.monotonic(), only_known(given, KEYWORDS)
     call = Call(**{each.name: given.pop(each.name) for each in declared(Call) if each.name in given})
-    options = combine_options(None if call.config is None else as_path(call.config), _as_settings(given))
+    options = combine_options(None if call.config is None else as_path(call.config), as_settings(given))
     if is_url(call.known):
         raise InputError("--known takes a file, and not a database URL. Export the answers to one.")
     asked = Asked(

@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from microlink._api.figures import EntityCount, Estimate
+from microlink._api.estimating import estimate
+from microlink._api.figures import EntityCount
+from microlink._api.looking_up import look_up
 from microlink._api.overwriting import make_room
 from microlink._api.reading import Flags, read_arrivals
 from microlink._api.review_questions import questions
@@ -19,8 +21,9 @@ from microlink._api.update_steps import updated
 from microlink._options.declaring import FILE, ROWS
 from microlink._posterior import frames
 from microlink._posterior.explain import Explanation, explain
-from microlink._posterior.ranges import central
+from microlink._posterior.rates import linkage_rates
 from microlink._report.html import render_notebook
+from microlink._report.methods import methods
 from microlink._report.schema import schema_table
 from microlink._report.words import headline
 from microlink._run.inputs import audience_of
@@ -31,22 +34,13 @@ from microlink._store.folder import Folder
 from microlink._store.manifest import Manifest
 from microlink._system.errors import InputError, warn_of
 from microlink._tables.filed import in_memory
+from microlink._tables.read import find_column
 from microlink._tables.typed import text_column
 from microlink._tables.write_xlsx import check_fits_xlsx
 from microlink._tasks.running import running
-from microlink._updating.arrivals import check_comparable
 from microlink._updating.matching import Matcher
 from microlink.pipeline import finish
 from microlink.priors._weights import R
-
-
-def _values(function: Callable[[pl.DataFrame], Any], tables: Iterator[pl.DataFrame], *like: np.ndarray) -> np.ndarray:
-    """A row for each table. Each must have the shape of the others, and of any that it is to be `like`."""
-    returned = list(map(function, tables))
-    try:
-        return np.array([*like, *returned], float)[len(like) :]
-    except (TypeError, ValueError):
-        raise InputError("The function must return a number, or equally many numbers, for every draw.") from None
 
 
 class Result:
@@ -71,12 +65,30 @@ class Result:
 
     @cached_property
     def entities(self) -> pl.DataFrame:
-        """A row an entity: its size, confidence and the most probable value of each field.
+        """The merged list. A row an entity: its size, its confidence and every column, by the run's `keep` rules.
 
         >>> result.entities["size"].sum()
         300
         """
-        return in_memory(frames.entities_frame(self._outcome.posterior, self._outcome.entities))
+        return in_memory(self._outcome.merged_list())
+
+    @property
+    def doubtful(self) -> pl.DataFrame:
+        """Pairs side by side, the most doubtful first. With `match` filled in, it is a table for `with_answers`.
+
+        >>> result.doubtful.columns[:5]
+        ['left_row', 'right_row', 'probability', 'verdict', 'match']
+        """
+        return self._outcome.doubtful
+
+    @property
+    def methods(self) -> str:
+        """A paragraph on how this result was made, for a paper.
+
+        >>> result.methods[:37]
+        'We linked 300 records with microlink '
+        """
+        return methods(self.summary)
 
     @property
     def pairs(self) -> pl.DataFrame:
@@ -161,13 +173,22 @@ class Result:
         return (frames.drawn_frame(table, posterior.entity_ids(posterior.leaders(number))) for number in numbers)
 
     def estimate(
-        self, function: Callable[[pl.DataFrame], Any], *, draws: int | None = 200, level: float = 0.95
-    ) -> Estimate:
-        """A statistic of the linked table, with an interval and a range that cover doubt about the linkage alone.
+        self,
+        function: Callable[[pl.DataFrame], Any],
+        *,
+        variances: bool = False,
+        draws: int | None = 200,
+        level: float = 0.95,
+    ) -> Any:
+        """A statistic of the linked table, as an `Estimate` with an interval and a range, or a dict of those.
+
+        They cover doubt about the linkage alone, unless there are variances. Those are pooled by Rubin's rules.
 
         Args:
-            function: Takes a table as `draws` gives it, and returns a number or an array. For the range, it also gets
-                some fifty tables that are linked as if the model were wrong.
+            function: Takes a table as `draws` gives it. Returns a number, an array, a dict or pandas Series of
+                figures, or a fitted statsmodels model, which has variances. For the range, it also gets some fifty
+                tables that are linked as if the model were wrong.
+            variances: Whether the function returns a pair, of estimates and their variances, or a dict of such pairs.
             draws: How many to apply it to, or None for all.
             level: The share of the draws that the interval holds.
 
@@ -175,25 +196,22 @@ class Result:
         >>> alone.range_low < alone.mean < alone.range_high
         True
         """
-        if not 0 < level < 1:
-            raise InputError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
-        outcome, values = self._outcome, _values(function, self.draws(draws))
-        table = in_memory(outcome.run.frame)
-        interval = central(values, level)
+        return estimate(self._outcome, function, self.draws(draws), level, variances)
 
-        def values_for(partitions: Iterator[np.ndarray]) -> np.ndarray:
-            ids = map(outcome.posterior.entity_ids, partitions)
-            return _values(function, (frames.drawn_frame(table, each) for each in ids), values[0])
+    def linkage_rates(self, by: str) -> pl.DataFrame:
+        """For each value of a column: its `rows`, how many are `linked`, and that `rate` with its interval and range.
 
-        plain = float if values.ndim == 1 else np.asarray
-        found = Estimate(*map(plain, (values.mean(axis=0), values.std(axis=0), *interval)))
-        if not outcome.run.options.paper:
-            try:
-                low, high = map(plain, outcome.ranges.of_statistic(values_for, interval, level))
-                found = found._replace(range_low=low, range_high=high)
-            except Exception as error:  # what fails on a stranger linkage still has the model's own figures
-                warn_of([f"The estimate has no range, since the function failed on a table that it needs: {error!r}"])
-        return found
+        A row is linked if its entity has a row of another source or, in a run with just one, any other row.
+
+        Args:
+            by: Any column of the table.
+
+        >>> result.linkage_rates("sex").columns
+        ['sex', 'rows', 'linked', 'rate', 'low', 'high', 'range_low', 'range_high']
+        """
+        outcome = self._outcome
+        name = find_column(outcome.run.frame.columns, by)
+        return linkage_rates(outcome.posterior, outcome.entities, outcome.ranges, name)
 
     def with_cost_ratio(self, cost_ratio: float) -> "Result":
         """The same draws with another point estimate.
@@ -273,8 +291,8 @@ class Result:
     def match(self, data: Any, **reading: Any) -> pl.DataFrame:
         """For each `row` of some data, its likely `entity_id`s with their `probability`. A null id is nobody known.
 
-        The row's own id follows, or all its columns if it has none. Anything doubtful gives an `InputWarning`. The
-        first call builds an index.
+        The row's own id follows, or all its columns if it has none. Last come `right_row` and `right_id`, of the
+        entity's likest row. Anything doubtful gives an `InputWarning`. The first call builds an index.
 
         Args:
             data: A table, a file, or one row as a dict.
@@ -288,12 +306,7 @@ class Result:
         flags, is_one_row = Flags(reading, FILE, ROWS), isinstance(data, dict)
         rows = pl.DataFrame([text_column(str(name), [cell]) for name, cell in data.items()]) if is_one_row else data
         arrivals = read_arrivals(self._outcome.run, flags.inputs(rows), flags)
-        compared = {column.name for column in self._outcome.run.schema.columns if not column.left_out}
-        for each in arrivals:  # a single row is expected to say only what is known of it
-            check_comparable(self._outcome.run, each)
-            lacking = [name for name in each.lacking if name in compared and not is_one_row]
-            warn_of(each.warnings + each._replace(lacking=lacking).warning_of_lacking())
-        return self._matcher.match(arrivals)
+        return look_up(self._outcome, self._matcher, arrivals, is_one_row)
 
     def to_arviz(self) -> Any:
         """The traces, for ArviZ: entity count, linked pairs, learned prior parameters and distortion.

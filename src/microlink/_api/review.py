@@ -26,7 +26,7 @@ from microlink._run.inputs import PathLike, audience_of, paths_among
 from microlink._run.run import NO_ANSWERS, Answers
 from microlink._steps.outcome import Outcome
 from microlink._steps.reading import answers_in
-from microlink._store.manifest import MANIFEST, REVIEW
+from microlink._store.manifest import DOUBTFUL, MANIFEST, REVIEW
 from microlink._store.review_file import write_review
 from microlink._system.access import copy_access
 from microlink._system.errors import InputError
@@ -124,8 +124,11 @@ def review(
         else:
             inputs = flags.inputs(answers)[:1]
             new, warnings = answers_in(inputs[0], flags.reading, run.frame, run.options)
-            run.input_paths += tuple(paths_among(inputs))
-            run.provenance = run.provenance.having_read(audience_of(inputs))
+            is_own_sheet = any(
+                path.resolve() == (checkpoint.folder.path / DOUBTFUL).resolve() for path in paths_among(inputs)
+            )
+            run.input_paths += () if is_own_sheet else tuple(paths_among(inputs))
+            run.provenance = run.provenance.having_read(audience_of(inputs))._replace(has_read_doubtful=is_own_sheet)
         if len(new.match) + len(run.waiting.match) == 0:
             if answers is None:
                 return Result(outcome)

@@ -26,7 +26,6 @@ from microlink._steps.outcome import Outcome
 from microlink._steps.reading import EarlierFit, Job
 from microlink._store.manifest import ANSWERS
 from microlink._system.access import ANYONE
-from microlink._tables.read import Table
 from microlink._tasks.running import Runner
 from microlink._updating.region import Change, find_region, to_solve
 
@@ -57,7 +56,7 @@ def _obeying(
     """Answers that teach the model nothing only change their own neighbourhoods. Also returns warnings."""
     run, posterior, entities = outcome.run, outcome.posterior, outcome.entities
     options, target, record_of = run.options, run.chains.target, posterior.record_of
-    constraints = constraints_for(answers, run.frame, options, implied)
+    constraints = constraints_for(answers, run.table, options, implied)
     exclusive, warnings = outranked(declared_sources(run, run.frame, np.arange(len(record_of)))[0], constraints)
     target = replace(target, records=replace(target.records, constraints=constraints.among(run.rows)))
     state: State = replace(run.chains.states[0], leaders=entities.leaders[entities.number])
@@ -85,9 +84,8 @@ def _obeying(
 def _with_records_for(runner: Runner, outcome: Outcome, answers: Answers, implied: Answers) -> Run:
     """A row that an answer names is no longer taken for a copy. Only a new fit can give it a record."""
     run = outcome.run
-    table = Table(run.frame, run.files, run.findings.file_column, run.findings.inputs, [], {})
     earlier, model = EarlierFit(run.schema, outcome.ledger().ids, implied), run.model if run.options.model else None
-    new = refitted(runner, run, Job(table, pinned(run, {}), answers, model=model, refit=earlier))
+    new = refitted(runner, run, Job(run.table, pinned(run, {}), answers, model=model, refit=earlier))
     return replace(
         new,
         options=run.options,
@@ -123,7 +121,7 @@ def answered(runner: Runner, outcome: Outcome, new: Answers, since: Ledger, warn
     if plan is not None:
         plan = plan._replace(set_aside=with_answers(plan.set_aside, set_aside))
     implied = with_answers(run.implied, implied_by(new, outcome.posterior, outcome.entities, outcome.ranges))
-    implied = upheld(implied, answers, run.frame, run.options)
+    implied = upheld(implied, answers, run.table, run.options)
     if np.isin(np.append(answers.left, answers.right), run.copies.rows).any():
         run = _with_records_for(runner, outcome, answers, implied)
         chains, of_repeats = run.chains, run.findings.alerts

@@ -4,15 +4,16 @@ import time
 from dataclasses import replace
 from typing import Any
 
+from microlink._api.as_settings import as_settings
 from microlink._api.load import loaded
 from microlink._api.reading import Flags
 from microlink._api.result import Result
 from microlink._api.stored_run import commit_anew, opened, upgraded
 from microlink._api.update_plan import changes_nothing, dry_run_notices, plan_update, refuse_to_remove_most
-from microlink._api.update_settings import edited_settings
+from microlink._api.update_settings import new_settings
 from microlink._api.update_steps import updated
-from microlink._options.declaring import FILE, ROWS
-from microlink._options.options import Options
+from microlink._options.declaring import ANSWER, FILE, ROWS, RULES
+from microlink._options.options import Options, keywords_in, only_known
 from microlink._posterior.ids import changes
 from microlink._run.inputs import PathLike
 from microlink._steps.outcome import Outcome
@@ -47,6 +48,10 @@ def update(
     remove: Any = None,
     dry_run: bool = False,
     force: bool = False,
+    cost_ratio: float | None = None,
+    keep: Any = None,
+    aliases: Any = None,
+    within: Any = None,
     threads: int | None = None,
     quiet: bool = True,
     fields: Any = None,
@@ -62,6 +67,10 @@ def update(
         dry_run: Whether to write nothing. The result is then the run as it is, and its `summary["notices"]` say what
             would change.
         force: Whether to go on even if an id would pass to someone else, or most rows or most of a column be lost.
+        cost_ratio: A new one, as in `resolve`. It needs no new draws.
+        keep: Rules for the merged list, which are added to the run's. They need none either.
+        aliases: As in `resolve`. They are added to the run's, and the model is fitted again.
+        within: The same.
         threads: How many to use; by default, one a core. It never changes the result.
         quiet: Whether to do without the progress bar.
         fields: The run's own `Comparison`s, if it has any. No saved run holds code.
@@ -72,15 +81,17 @@ def update(
     '0 rows added, 0 replaced and 2 removed.'
     """
     began, flags, threads = time.monotonic(), Flags(reading, FILE, ROWS), Options(threads=threads).threads
+    said = {"cost_ratio": cost_ratio, "keep": keep, "aliases": aliases, "within": within}
+    said = as_settings(only_known(said, keywords_in(ANSWER, RULES)))
     if dry_run:
         before = loaded(directory, fields)
-        plan = plan_update(before.run, data, remove, flags, edited_settings(Folder(directory), before.run), force)
+        plan = plan_update(before.run, data, remove, flags, new_settings(Folder(directory), before.run, said), force)
         refuse_to_remove_most(before.run, plan, force)
         return _with_notices(before, dry_run_notices(before.run, plan), plan.warnings)
     with opened(directory, fields) as (checkpoint, before, since), running(threads, None, quiet, began) as runner:
         runner.progress("Reading", 0)
         run = before.run
-        plan = plan_update(run, data, remove, flags, edited_settings(checkpoint.folder, run), force)
+        plan = plan_update(run, data, remove, flags, new_settings(checkpoint.folder, run, said), force)
         refuse_to_remove_most(run, plan, force)
         # Rows may come back from the run's own records, which are still ours to replace.
         results = {(checkpoint.folder.path / name).resolve() for name in checkpoint.folder.own_outputs()}

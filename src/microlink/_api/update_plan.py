@@ -9,7 +9,9 @@ import polars as pl
 
 from microlink._api.reading import Flags, read_arrivals, read_removals
 from microlink._api.update_settings import with_edits
+from microlink._columns.keeping import check_keeping
 from microlink._columns.sources import RATE_IF_LINKING, sources_of
+from microlink._columns.windows import window_columns
 from microlink._report.words import counted
 from microlink._review.answers import constraints_for, outranked, passed_on
 from microlink._review.audit import sorted_out
@@ -90,7 +92,10 @@ def plan_update(run: Run, data: Any, remove: Any, flags: Flags, settings: dict[s
     edit = edit_table(run, arrivals, listed, force)
     answers, lapsed = _answers_left(run, edit, sorted_out(run, run.waiting)[0])
     declared, repeats = declared_sources(run, edit.table.frame, np.where(edit.changed, -1, edit.was))
-    exclusive, _ = outranked(declared, constraints_for(answers, edit.table.frame, run.options))
+    exclusive, _ = outranked(declared, constraints_for(answers, edit.table, run.options))
+    check_keeping(edit.table, run.options, strict="keep" in settings)
+    for rule in settings.get("within", ()):
+        window_columns(edit.table.frame.columns, rule)
     if run.options.format == "xlsx":
         check_fits_xlsx(edit.table.frame)
     warnings, provenance = list(edit.table.warnings), run.provenance._replace(last_update=digest, killed_update="")

@@ -4,19 +4,16 @@ import dataclasses
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from microlink._columns.sources import with_exact_names
 from microlink._options.options import Options
 from microlink._options.settings import LEARNED, combine_options
 from microlink._run.run import Run
 from microlink._store.folder import Folder
 from microlink._system.errors import InputError
-from microlink._tables.read import Table
 
 EDITS_WAIT = "settings.toml has been edited. It is left as it is, and `microlink update` applies it."
 _LASTING_REASONS = ("a row key", "belongs to the row")  # to leave a column out; the others may cease to hold
-_ONLY_OUTPUT = ("min_probability", "max_pairs", "cost_ratio", "format", "report", "formula_guard", "threads")
+_ONLY_OUTPUT = ("min_probability", "max_pairs", "cost_ratio", "keep", "format", "report", "formula_guard", "threads")
 
 
 def edited_settings(folder: Folder, run: Run) -> dict[str, Any]:
@@ -29,6 +26,15 @@ def edited_settings(folder: Folder, run: Run) -> dict[str, Any]:
         raise InputError(f"{path} has been edited, and cannot be applied: {error}") from None
     names = [option.name for option in dataclasses.fields(Options)]
     return {name: getattr(edited, name) for name in names if getattr(edited, name) != getattr(written, name)}
+
+
+def new_settings(folder: Folder, run: Run, said: dict[str, Any]) -> dict[str, Any]:
+    """Those, and what the command has `said`, which wins. A table of rules gains its entries, and keeps the others."""
+    edits, checked = edited_settings(folder, run), Options(**said)
+    for name in said:
+        value, before = getattr(checked, name), edits.get(name, getattr(run.options, name))
+        edits[name] = before | value if isinstance(value, dict) else value
+    return edits
 
 
 def has_edited_settings(folder: Folder, run: Run) -> bool:
@@ -55,8 +61,7 @@ def with_edits(run: Run, edits: dict[str, Any]) -> Run:
             for name, role in edits["roles"].items()
             if name in run.options.roles or written.get(name) != role
         }
-    table = Table(run.frame, np.zeros(0), run.findings.file_column, [], [], {})
-    return replace(run, options=with_exact_names(replace(run.options, **asked), table))
+    return replace(run, options=with_exact_names(replace(run.options, **asked), run.table))
 
 
 def pinned(run: Run, edits: dict[str, Any]) -> Options:

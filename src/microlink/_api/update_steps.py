@@ -111,7 +111,7 @@ def updated(runner: Runner, outcome: Outcome, update: Update, since: Ledger) -> 
         notices += outcome.run.findings.notices
     run, entities = with_edits(outcome.run, update.settings), outcome.ledger().ids
     if update.settings:
-        notices.append(f"The edits to settings.toml were applied: {', '.join(update.settings)}.")
+        notices.append(f"These settings were changed: {', '.join(update.settings)}.")
     run, warnings = _with_audit_carried(run, edit, entities)
     run = without_examples(run) if len(edit.replaced) or len(edit.removed) else run
     answers = edit.answers(passed_on(run.answers, edit.now < 0))
@@ -122,7 +122,7 @@ def updated(runner: Runner, outcome: Outcome, update: Update, since: Ledger) -> 
     elif why:
         changed = None
     elif changed := extended(
-        run, edit, update.exclusive, update.repeats, constraints_for(answers, edit.table.frame, run.options, implied)
+        run, edit, update.exclusive, update.repeats, constraints_for(answers, edit.table, run.options, implied)
     ):
         changed.chains.seconds = time.monotonic() - began
     if changed is None:

@@ -14,7 +14,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import microlink
-from microlink._cli import linking, tools, upkeep
+from microlink._cli import comparing, joining, linking, tools, upkeep
 from microlink._cli.parsing import Parser
 from microlink._cli.printing import say
 from microlink._system.errors import InputError, InputWarning
@@ -26,7 +26,9 @@ def _parser() -> Parser:
     parser = Parser(prog="microlink", description=microlink.__doc__)
     parser.add_argument("--version", action="version", version=f"microlink {microlink.__version__}")
     linking.declare(parser)
+    joining.declare(parser)
     upkeep.declare(parser)
+    comparing.declare(parser)
     tools.declare(parser)
     return parser
 

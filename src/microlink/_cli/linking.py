@@ -7,9 +7,10 @@ from typing import Any
 
 import microlink
 from microlink._api.load import loaded
-from microlink._cli.parsing import Parser, assignments, numbers
+from microlink._cli.parsing import Parser, numbers
 from microlink._cli.printing import say, say_schema, say_summary, say_table
 from microlink._options.declaring import RUNNING
+from microlink._options.kinds import assignments
 from microlink._options.options import KEYWORDS, keywords_in
 
 
@@ -39,7 +40,7 @@ def resolve(**given: Any) -> None:
 
 
 def link(**given: Any) -> None:
-    """Join tables that are expected to list an entity once each."""
+    """Find the entities of tables that are expected to list each once."""
     _run(microlink.link, **given)
 
 

@@ -77,14 +77,3 @@ def numbers(flag: str, text: str, kind: Callable[[str], Number]) -> list[Number]
     except ValueError:
         wanted = "whole numbers" if kind is int else "numbers"
         raise InputError(f"{flag} takes {wanted} with commas between them, not {text!r}.") from None
-
-
-def assignments(flag: str, entries: list[str], example: str) -> dict[str, str]:
-    assigned: dict[str, str] = {}
-    for entry in entries:
-        name, sign, value = entry.rpartition("=")
-        if not sign:
-            raise InputError(f"{flag} takes a name and a value, such as {example}, not {entry!r}.")
-        if assigned.setdefault(name, value) != value:
-            raise InputError(f"{flag} gives {name!r} both {assigned[name]!r} and {value!r}. Keep one.")
-    return assigned

@@ -4,6 +4,7 @@ import json
 import sys
 import unicodedata
 from collections.abc import Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -57,6 +58,11 @@ def _say_in_words(summary: dict[str, Any], folder: str) -> None:
     from microlink._report.words import audited, counted, disagreement, headline, on_the_grouping, on_the_range, reading
 
     run, fields = summary["diagnostics"], summary["fields"]
+    merged = Path(folder, f"entities.{summary['settings']['format']}")
+    say(
+        f"Found {counted(summary['duplicates'], 'duplicate')} among {counted(summary['records'], 'row')}. "
+        f"The merged list of {summary['entities']['estimate']:,} is in {merged}."
+    )
     for notice in summary["notices"]:
         say(notice)
     say(f"{headline(summary)}.")
@@ -88,7 +94,10 @@ def _say_in_words(summary: dict[str, Any], folder: str) -> None:
             f"{counted(guarded, 'cell')} that a spreadsheet would run got a leading apostrophe; "
             "--no-formula-guard turns that off."
         )
-    say(f"Results are in {folder}" + ("; start with report.html." if summary["settings"]["report"] else "."))
+    say(
+        f"Results are in {folder}: check doubtful.csv"
+        + (", and see report.html." if summary["settings"]["report"] else ".")
+    )
 
 
 def say_summary(summary: dict[str, Any], folder: str, quiet: bool, as_json: bool) -> None:

@@ -5,9 +5,10 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import microlink
-from microlink._cli.parsing import Parser, assignments, at_least, numbers
+from microlink._cli.parsing import Parser, at_least, numbers
 from microlink._cli.printing import say, say_table
 from microlink._options.declaring import FILE
+from microlink._options.kinds import assignments
 from microlink._options.options import keywords_in
 from microlink._system.errors import InputError, as_path
 

@@ -5,7 +5,7 @@ from typing import Any
 import microlink
 from microlink._cli.parsing import Parser, at_least
 from microlink._cli.printing import say, say_summary, say_warnings
-from microlink._options.declaring import FILE, ROWS
+from microlink._options.declaring import ANSWER, FILE, ROWS, RULES
 from microlink._options.options import KEYWORDS, keywords_in
 
 
@@ -36,11 +36,12 @@ def match(directory: str, file: str, out: str, quiet: bool, **given: Any) -> Non
         say(f"{best['entity_id'].count():,} of {best.height:,} rows most likely belong to a known entity. See {out}.")
 
 
-def export(directory: str, target: str, table: str | None, overwrite: bool, quiet: bool) -> None:
-    """Write a run's records to a file or a database."""
-    microlink.export(directory, target, table=table, overwrite=overwrite)
+def export(directory: str, target: str, table: str | None, entities: bool, quiet: bool, **given: Any) -> None:
+    """Write a run's records, or its merged list, to a file or a database."""
+    microlink.export(directory, target, table=table, entities=entities, **given)
     if not quiet:
-        say(f"The records are in {target if table is None else f'the table {table!r}'}.")
+        what = "merged list is" if entities else "records are"
+        say(f"The {what} in {target if table is None else f'the table {table!r}'}.")
 
 
 def declare(commands: Parser) -> None:
@@ -68,6 +69,11 @@ def declare(commands: Parser) -> None:
     for_export.value("target", "TARGET", "A .csv, .parquet or .xlsx file, or a database URL.")
     for_export.value("--table", "NAME", "With a URL: the table to write. Only one that microlink made is replaced.")
     for_export.switch("--overwrite", "Replace the file if it is there.", default=False)
+    for_export.switch(
+        "--entities", "Write the merged list. A workbook also has the rows and the doubtful pairs.", default=False
+    )
+    for_export.options(keywords_in(ANSWER))
+    for_update.options(keywords_in(ANSWER, RULES))
     for_review.options(keywords_in(FILE))
     for parser in (for_update, for_match):
         parser.options(keywords_in(FILE, ROWS))

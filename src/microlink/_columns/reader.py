@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
+from microlink._columns.aliases import with_aliases
 from microlink._columns.cleaning import Conventions, conventions_for
 from microlink._columns.column import Field, read_field, read_plain_field
 from microlink._columns.recipe import Recipe
@@ -42,7 +43,8 @@ class Reader:
         options: Options,
         executor: Threads = IN_TURN,
     ) -> None:
-        self.frame, self.files, self.executor = evidence_frame(frame, files, inputs), files, executor
+        self.frame = with_aliases(evidence_frame(frame, files, inputs), options.aliases, (options.id, options.source))
+        self.files, self.executor = files, executor
         self.conventions, self._is_plain = conventions_for(options, inputs), options.paper
         self._cleaned: dict[str, Field] = {}
 

@@ -76,6 +76,7 @@ def with_exact_names(options: Options, table: Table) -> Options:
         about=find_all(options.about),
         shared=options.shared and find_all(options.shared),
         fields={find_column(names, name): kind for name, kind in options.fields.items()},
+        keep={find_column(names, name): rule for name, rule in options.keep.items()},
         left_out={find_column(names, name): why for name, why in options.left_out.items()},
     )
     if carried := sorted(set(options.about) & {options.id, options.source, options.truth, *options.ignore}):

@@ -89,16 +89,16 @@ def _in_telling_rows(fields: list[Field], sample: Sample, identical: np.ndarray,
     return if_many(np.where(is_telling & ~is_open, identical, originals), originals)
 
 
-def find_originals(fields: list[Field], sample: Sample, is_spoken_for: np.ndarray) -> np.ndarray:
+def find_originals(fields: list[Field], sample: Sample, kinds: np.ndarray) -> np.ndarray:
     """By row: the row that it is a copy of, or itself. `fields` are the evidence, so a row's own columns may differ.
 
     Where rows hold little, identical ones are ordinary duplicates or strangers, and so are evidence. They are then
-    copies only as far as the whole table repeats, or in a flood of one row. A row that answers or a source have spoken
-    for is never a copy.
+    copies only as far as the whole table repeats, or in a flood of one row. A copy is of its original's kind, as
+    `Constraints.kinds` has them, and is in no duplicate-free source.
     """
-    sources, rows = sample.sources, np.arange(len(is_spoken_for), dtype=np.int32)
-    is_spoken_for = is_spoken_for | ((sources.exclusive > 0) & ~sources.may_repeat)
-    identical = row_labels([np.where(is_spoken_for, rows, -1), *(field.codes for field in fields)])
+    sources, rows = sample.sources, np.arange(len(kinds), dtype=np.int32)
+    kinds = np.where((sources.exclusive > 0) & ~sources.may_repeat, -1 - rows, kinds)
+    identical = row_labels([kinds, *(field.codes for field in fields)])
     if len(distinct := firsts(identical)) == len(rows):
         return rows
     spare = np.zeros(len(rows))

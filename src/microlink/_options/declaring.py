@@ -11,8 +11,9 @@ from microlink._options.kinds import Kind
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# The groups of options that other commands take too: how any file is read, how its rows are, and where a run works.
-FILE, ROWS, RUNNING = "file", "rows", "running"
+# The groups of options that other commands take too: how any file is read, how its rows are, the user's own rules,
+# how the draws become one answer, and where a run works.
+FILE, ROWS, RULES, ANSWER, RUNNING = "file", "rows", "rules", "answer", "running"
 
 
 class Option(NamedTuple):

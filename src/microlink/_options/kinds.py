@@ -1,10 +1,17 @@
 """The kinds of value that an option takes. Each says how it is read from a command line, and checks it."""
 
+import datetime
 import math
+import re
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from microlink._system.errors import InputError, unknown_name
+
+_WINDOW = re.compile(r"\s*(\d+\.?\d*|\.\d+)(e-?\d+)?\s*([a-z]*)\s*")
+_SECONDS = {"s": 1, "sec": 1, "second": 1, "min": 60, "minute": 60, "h": 3600, "hour": 3600}
+_DAYS = {"d": 1, "day": 1, "w": 7, "week": 7, "y": 366, "year": 366}
+_KEEP_RULES = ("best", "latest", "all", "sum", "min", "max", "source")
 
 
 class Kind(NamedTuple):
@@ -86,6 +93,65 @@ def _parents(flag: str, value: Any) -> dict[str, Any]:
     return dict(value)
 
 
+def assignments(flag: str, entries: list[str], example: str) -> dict[str, str]:
+    assigned: dict[str, str] = {}
+    for entry in entries:
+        name, sign, value = entry.rpartition("=")
+        if not sign:
+            raise InputError(f"{flag} takes a name and a value, such as {example}, not {entry!r}.")
+        if assigned.setdefault(name, value) != value:
+            raise InputError(f"{flag} gives {name!r} both {assigned[name]!r} and {value!r}. Keep one.")
+    return assigned
+
+
+def _assigned(flag: str, value: Any, example: str) -> dict[str, Any]:
+    """From a table of columns, or from entries as the command line has them."""
+    return (
+        dict(value) if isinstance(value, Mapping) else assignments(flag, list(map(str, _listed(flag, value))), example)
+    )
+
+
+def window(flag: str, written: str) -> tuple[float, str | None]:
+    """Its width, and whether that is in days between "day"s or between "moment"s. For numbers, that is None."""
+    found = _WINDOW.fullmatch(written.lower())
+    unit = found[3].removesuffix("s") or found[3] if found else "?"
+    if found is None or unit not in ("", *_DAYS, *_SECONDS):
+        raise InputError(f"{flag} takes a number, and for dates a unit of s, min, h, d, w or y, not {written!r}.")
+    amount = float(found[1] + (found[2] or ""))
+    if unit in _SECONDS:
+        return amount * _SECONDS[unit] / 86_400, "moment"
+    return (amount * _DAYS[unit], "day") if unit else (amount, None)
+
+
+def _windows(flag: str, value: Any) -> dict[str, str]:
+    windows = {}
+    for name, width in _assigned(flag, value, "date=30d").items():
+        if isinstance(width, datetime.timedelta):
+            width = f"{width.total_seconds()}s" if width.seconds else f"{width.days}d"
+        window(flag, str(width))
+        windows[name] = str(width)
+    return windows
+
+
+def _keeping(flag: str, value: Any) -> dict[str, str]:
+    rules = _assigned(flag, value, "phone=latest")
+    for written in rules.values():
+        rule, sign, detail = TEXT.checked(flag, written).partition(":")
+        if rule not in _KEEP_RULES:
+            raise unknown_name(f"{flag} rule", rule, _KEEP_RULES)
+        if bool(detail) != (rule == "source" or (rule == "latest" and bool(sign))):
+            raise InputError(f"{flag} takes latest:DATECOL, source:NAME or a rule by itself, not {written!r}.")
+    return rules
+
+
+def _aliases(flag: str, value: Any) -> dict[str, str]:
+    if not isinstance(value, Mapping) or not all(isinstance(each, str) for entry in value.items() for each in entry):
+        raise InputError(f'{flag} must be a table of words and what they stand for, as in HS = "High School".')
+    if (blank := next((alias for alias in value if not re.search(r"[^\s.]", alias)), None)) is not None:
+        raise InputError(f"{flag} has {blank!r}, which is no word. Remove it.")
+    return dict(value)
+
+
 ANYTHING = Kind(lambda _, value: value)
 TEXT = _that_is("text", lambda value: isinstance(value, str))
 NAME_OR_NUMBER = Kind(lambda _, value: str(value))
@@ -98,3 +164,6 @@ RATES = Kind(_rates)
 SHAPES = Kind(_shapes)
 BY_COLUMN = Kind(_by_column, is_repeatable=True)
 PARENTS = Kind(_parents)
+WINDOWS = Kind(_windows, is_repeatable=True)
+KEEPING = Kind(_keeping, is_repeatable=True)
+ALIASES = Kind(_aliases)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from microlink._options import kinds
-from microlink._options.declaring import FILE, ROWS, RUNNING, Option, declared, option
+from microlink._options.declaring import ANSWER, FILE, ROWS, RULES, RUNNING, Option, declared, option
 from microlink._options.kinds import ANYTHING, BY_COLUMN, NAMES, SWITCH, TEXT, one_of, whole_number
 from microlink._system.errors import InputError
 
@@ -86,6 +86,20 @@ class Options:
         _COLUMNS,
         "Rows with different values are different entities. Both [rules](#rules) see cleaned values.",
     )
+    aliases: dict[str, str] = option(
+        {},
+        kinds.ALIASES,
+        "FILE",
+        "Two columns: a word or phrase, and [what it stands for](#rules). Python also takes a dict.",
+        group=RULES,
+    )
+    within: dict[str, str] = option(
+        {},
+        kinds.WINDOWS,
+        "COL=30d",
+        "Never link rows [further apart](#rules) than this. Numbers take no unit.",
+        group=RULES,
+    )
     model: str | None = option(
         None, TEXT, "FILE", "Apply an earlier run's [`model.json`](schema.md#keeping-a-model), with no new fit."
     )
@@ -143,7 +157,17 @@ class Options:
         "N",
         "Past so many, the largest entities' pairs are not listed. Default: 20 million.",
     )
-    cost_ratio: float = option(1.0, kinds.POSITIVE, "X", "How many missed links one false link costs. Default: 1.")
+    cost_ratio: float = option(
+        1.0, kinds.POSITIVE, "X", "How many missed links one false link costs. Default: 1.", group=ANSWER
+    )
+    keep: dict[str, str] = option(
+        {},
+        kinds.KEEPING,
+        "COL=RULE",
+        "For the [merged list](#the-merged-list): `best`, `latest[:DATECOL]`, `all`, `sum`, `min`, `max` or "
+        "`source:NAME`.",
+        group=ANSWER,
+    )
     format: str = option("csv", one_of("csv", "parquet", "xlsx"), "NAME", "`csv` (default), `parquet` or `xlsx`.")
     report: bool = option(
         True,
@@ -228,7 +252,7 @@ class Options:
 
     def named_columns(self) -> tuple[str, ...]:
         lists = ",".join([*self.ignore, *self.about, *self.known_entity, *self.known_apart]).split(",")
-        return tuple(filter(None, [self.id, self.source, self.truth, *lists, *self.fields, *self.roles]))
+        return tuple(filter(None, [self.id, self.source, self.truth, *lists, *self.fields, *self.roles, *self.keep]))
 
     def as_settings(self) -> dict[str, Any]:
         return {name: value for name, value in dataclasses.asdict(self).items() if value is not None}
@@ -247,3 +271,7 @@ def only_known(given: dict[str, Any], known: list[Option]) -> dict[str, Any]:
     if unknown := sorted(given.keys() - {each.name for each in known}):
         raise TypeError(f"got an unexpected keyword argument {unknown[0]!r}")
     return {name: value for name, value in given.items() if value is not None}
+
+
+_ALSO_OF_A_JOIN = ("ignore", "fields", "date_order", "decimal", "seed", "threads", "formula_guard")
+JOIN_KEYWORDS = keywords_in(FILE, RULES) + [each for each in KEYWORDS if each.name in _ALSO_OF_A_JOIN]

@@ -23,12 +23,15 @@ class _Labelling(NamedTuple):
     weight: np.ndarray  # by block: its records
     sources: np.ndarray  # block x word: a bit for each duplicate-free source in it
     known: np.ndarray  # block x rule: its value in each column of --known-apart, or -1
+    spans: np.ndarray  # (lowest, highest) x block x rule of --within
+    reach: np.ndarray  # by such rule
     threshold: float
     label: np.ndarray  # by block
     label_weight: np.ndarray
     label_sources: np.ndarray
     label_known: np.ndarray  # the value that its blocks have, while any of them has one
     label_known_blocks: np.ndarray  # how many have
+    label_spans: np.ndarray  # which only widen until the next pass, so that no move is too wide
     pull: np.ndarray  # scratch by label, left as zeros
 
 
@@ -58,7 +61,20 @@ def _relabel(search: _Labelling, block: int, label: int) -> None:
             if search.known[block, rule] >= 0:
                 search.label_known[target, rule] = search.known[block, rule]
                 search.label_known_blocks[target, rule] += change
+    for rule in range(len(search.reach)):
+        search.label_spans[0, label, rule] = min(search.label_spans[0, label, rule], search.spans[0, block, rule])
+        search.label_spans[1, label, rule] = max(search.label_spans[1, label, rule], search.spans[1, block, rule])
     search.label[block] = label
+
+
+@helper
+def _is_too_wide(search: _Labelling, first: int, second: int) -> bool:
+    """Of two labels as one."""
+    low, high = search.label_spans[0], search.label_spans[1]
+    for rule in range(len(search.reach)):
+        if max(high[first, rule], high[second, rule]) - min(low[first, rule], low[second, rule]) > search.reach[rule]:
+            return True
+    return False
 
 
 @kernel
@@ -101,7 +117,12 @@ def _improve(search: _Labelling, units: Lists) -> int:
                 for rule in range(search.known.shape[1]):
                     if search.label_known_blocks[target, rule] and search.label_known_blocks[alone, rule]:
                         clash |= search.label_known[target, rule] != search.label_known[alone, rule]
-                if target != alone and not clash and gain > best_gain + 1e-9:
+                if (
+                    target != alone
+                    and not clash
+                    and gain > best_gain + 1e-9
+                    and not _is_too_wide(search, target, alone)
+                ):
                     best, best_gain = target, gain
         moves += best != home
         for block in blocks:
@@ -134,6 +155,8 @@ def point_estimate(
     np.bitwise_or.at(sources, (census.block_of[exclusive > 0], word), 1 << bit)
     known = np.full((count, constraints.label.shape[1]), -1)
     np.maximum.at(known, census.block_of[: len(constraints.label)], constraints.label)
+    windows = constraints.windows
+    spans = np.array(windows.spans(census.block_of, count))
     singles = Lists(np.arange(count + 1), np.arange(count, dtype=np.int32))
 
     def search_from(label: np.ndarray) -> _Labelling:
@@ -146,8 +169,9 @@ def point_estimate(
         np.maximum.at(label_known, label, known)
         known_blocks = np.zeros(label_known.shape)
         np.add.at(known_blocks, label, known >= 0)
-        by_label = totals, label_sources, label_known, known_blocks, np.zeros(2 * count)
-        return _Labelling(affinity, weight, sources, known, threshold, label, *by_label)
+        label_spans = np.array(windows.spans(label[census.block_of], 2 * count))
+        by_label = totals, label_sources, label_known, known_blocks, label_spans, np.zeros(2 * count)
+        return _Labelling(affinity, weight, sources, known, spans, np.array(windows.reach), threshold, label, *by_label)
 
     search = search_from(singles.items)
     likely = census.clusters.take(np.flatnonzero(census.chance >= _LIKELY_CLUSTER))

@@ -1,6 +1,5 @@
-"""The three tables of a result."""
+"""The point estimate, and its tables of records and pairs."""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -11,9 +10,9 @@ from microlink._posterior.estimate import numbered
 from microlink._posterior.ids import lasting_ids
 from microlink._posterior.pieces import estimated, likely_pairs
 from microlink._posterior.posterior import Posterior
-from microlink._tables.filed import Frame, from_columns, gathered, with_columns
+from microlink._tables.filed import Frame, with_columns
 from microlink._tables.read import spare_name
-from microlink._tables.typed import as_text, whole_if_possible
+from microlink._tables.typed import whole_if_possible
 from microlink._tasks.threads import Threads
 
 
@@ -86,42 +85,6 @@ def records_frame(posterior: Posterior, entities: Entities) -> Frame:
     if (field := posterior.run.schema.group) is not None:
         columns.append(pl.Series(spare_name(frame.columns, "group_id"), group_ids(posterior, entities, field)))
     return with_columns(frame, columns)
-
-
-def _commonest_rows(column: pl.Series, ids: np.ndarray) -> np.ndarray:
-    """For each entity, the first row with its commonest cell, preferring any cell to none."""
-    cells = pl.DataFrame({"id": ids, "cell": as_text(column)}).with_row_index()
-    counted = cells.group_by("id", "cell").agg(pl.col("index").min(), votes=pl.col("cell").count())
-    return (
-        counted.sort("id", "votes", "index", descending=[False, True, False])
-        .unique("id", keep="first", maintain_order=True)["index"]
-        .to_numpy()
-    )
-
-
-def entities_frame(posterior: Posterior, entities: Entities) -> Frame:
-    """Each value is a cell as given, from the first record that has the likeliest cleaned value."""
-    run, order = posterior.run, np.argsort(entities.ids)
-    fields = {recipe.name: field for field, recipe in enumerate(run.schema.fields) if recipe.columns == [recipe.name]}
-
-    def first_holders(field: int) -> np.ndarray:
-        holders = np.flatnonzero(posterior.bound.codes[:, field] == entities.values[:, field][entities.number])
-        rows = np.full(len(order), run.frame.height, np.int32)
-        np.minimum.at(rows, entities.number[holders], run.rows[holders])
-        return rows
-
-    def columns() -> Iterator[pl.Series]:
-        yield pl.Series(spare_name(run.frame.columns, "entity_id"), entities.ids[order])
-        yield pl.Series(spare_name(run.frame.columns, "size"), entities.row_counts[order])
-        yield pl.Series(spare_name(run.frame.columns, "confidence"), entities.confidence[entities.leaders[order]])
-        for described in run.schema.columns:
-            if described.name not in fields or run.findings.columns[described.name].derived_from:
-                rows = _commonest_rows(run.frame[described.name], entities.number[posterior.record_of])
-            else:
-                rows = first_holders(fields[described.name])
-            yield gathered(run.frame[described.name], rows[order])
-
-    return from_columns(columns(), run.frame)
 
 
 def unlisted_entities(entities: Entities, most_pairs: int) -> np.ndarray:

@@ -12,6 +12,7 @@ from markupsafe import Markup, escape
 
 from microlink._report import charts, words
 from microlink._report.marks import clipped, marked_pieces
+from microlink._report.methods import methods
 from microlink._report.subject import subject_line
 
 _DOUBT_BYTES = 2_500_000  # of the cards, so that the page can be mailed
@@ -121,6 +122,7 @@ def render_report(page: Page) -> str:
             summary=summary,
             evaluation=evaluation,
             truth=truth,
+            methods=methods(summary),
             fields=summary["fields"][:_MOST_FIELDS],
             weights=page.weights[:_MOST_LEVELS],
             warnings=summary["warnings"][:_MOST_WARNINGS],

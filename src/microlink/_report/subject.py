@@ -65,16 +65,16 @@ def subject(posterior: Posterior, entities: Entities) -> dict[str, Any]:
     return found
 
 
-def _listed(names: list[str]) -> str:
-    shown = [*names[:_MOST_NAMED], "more"] if len(names) > _MOST_NAMED else names
+def listed(names: list[str], most: int = _MOST_NAMED) -> str:
+    shown = [*names[:most], "more"] if len(names) > most else names
     return " and ".join(filter(None, [", ".join(shown[:-1]), shown[-1]]))
 
 
 def subject_line(summary: dict[str, Any]) -> str:
     groups, going_by = summary.get("groups"), summary["about"] or summary["agree_in"]
     line = f"Rows are linked if they are about the same {summary['entity']}"
-    line += f", going by {_listed(going_by)}." if going_by else "."
+    line += f", going by {listed(going_by)}." if going_by else "."
     if groups:
-        line += f" They fall into {groups['count']:,} groups that share {_listed(groups['columns'])} (group_id)."
+        line += f" They fall into {groups['count']:,} groups that share {listed(groups['columns'])} (group_id)."
     flags = [f"--about {shlex.quote(','.join(level))}" for level in summary["other_levels"][:2]]
     return f"{line} To link by something else, use {' or '.join(flags)}." if flags else line

@@ -153,6 +153,7 @@ def summarise(
     summary = {
         "format_version": FORMAT_VERSION,
         "records": run.frame.height,
+        "duplicates": run.frame.height - len(entities.ids),
         "copies": len(run.copies.rows),
         "repeat_rates": {name: round(rate, 4) for name, rate in run.findings.repeat_rates.items()},
         "entities": _entity_count(posterior, entities, ranges),

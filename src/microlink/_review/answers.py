@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from microlink._columns.windows import read_windows
 from microlink._guessing.rules import Rules, read_rules
 from microlink._kernels.arrays import neighbourhoods, row_labels
 from microlink._options.options import Options
@@ -9,7 +10,7 @@ from microlink._report.words import counted
 from microlink._run.run import NO_ANSWERS, Answers
 from microlink._sampling.constraints import NO_CONSTRAINTS, Constraints, differently_labelled, make_constraints
 from microlink._system.errors import InputError
-from microlink._tables.filed import Frame
+from microlink._tables.read import Table
 
 _ROWS_NAMED = 12  # of a chain of matches, in an error
 
@@ -48,12 +49,13 @@ def _matches(answers: Answers, rules: Rules) -> tuple[np.ndarray, np.ndarray]:
     return np.append(answers.left[answers.match], rules.together[later]), np.append(answers.right[answers.match], later)
 
 
-def in_a_contradiction(answers: Answers, frame: Frame, options: Options) -> np.ndarray:
+def in_a_contradiction(answers: Answers, table: Table, options: Options) -> np.ndarray:
     """By answer: whether it is about two rows of a set that is said to be one entity, and also said not to be."""
-    rules = read_rules(frame, options)
-    blocks = neighbourhoods(frame.height, *_matches(answers, rules), frame.height)
+    rules = read_rules(table.frame, options)
+    blocks = neighbourhoods(table.frame.height, *_matches(answers, rules), table.frame.height)
     ours, is_within = blocks[answers.left], blocks[answers.left] == blocks[answers.right]
     mislabelled = blocks[differently_labelled(blocks, rules.labels)[0]]
+    mislabelled = np.append(mislabelled, read_windows(table, options).too_wide(blocks))
     return is_within & np.isin(ours, np.append(ours[is_within & ~answers.match], mislabelled))
 
 
@@ -67,22 +69,22 @@ def passed_on(answers: Answers, is_gone: np.ndarray) -> Answers:
     return with_answers(NO_ANSWERS, moved.where((moved.right < n) & (left != right)))
 
 
-def upheld(implied: Answers, answers: Answers, frame: Frame, options: Options) -> Answers:
+def upheld(implied: Answers, answers: Answers, table: Table, options: Options) -> Answers:
     """What earlier answers `implied`, as far as these `answers` still give a reason for it and none against."""
     if len(implied.match) == 0:
         return implied
     joined, parted = (np.append(side.left, side.right) for side in map(answers.where, (answers.match, ~answers.match)))
     implied = implied.where(np.isin(implied.left, joined) & ~np.isin(implied.right, parted))
-    return implied.where(~in_a_contradiction(_end_to_end(implied, answers), frame, options)[: len(implied.match)])
+    return implied.where(~in_a_contradiction(_end_to_end(implied, answers), table, options)[: len(implied.match)])
 
 
-def constraints_for(answers: Answers, frame: Frame, options: Options, implied: Answers = NO_ANSWERS) -> Constraints:
+def constraints_for(answers: Answers, table: Table, options: Options, implied: Answers = NO_ANSWERS) -> Constraints:
     """By row. Answers that cannot all be true are refused, but what is only `implied` gives way."""
-    if len(answers.left) == 0 and not options.known_entity and not options.known_apart:
+    if len(answers.left) == 0 and not (options.known_entity or options.known_apart or options.within):
         return NO_CONSTRAINTS
-    rules = read_rules(frame, options)
+    rules = read_rules(table.frame, options)
     (left, right), labels = _matches(answers, rules), rules.labels if options.known_apart else NO_CONSTRAINTS.label
-    blocks = neighbourhoods(frame.height, left, right, frame.height)
+    blocks = neighbourhoods(table.frame.height, left, right, table.frame.height)
     apart = answers.left[~answers.match], answers.right[~answers.match]
     if (is_joined := blocks[apart[0]] == blocks[apart[1]]).any():
         a, b = (int(side[is_joined][0]) for side in apart)
@@ -97,9 +99,18 @@ def constraints_for(answers: Answers, frame: Frame, options: Options, implied: A
             f"The answers make rows {_chain(left, right, a, b)} one entity, but rows {a} and {b} differ in "
             f"{name!r}, which keeps them apart. Correct an answer, or one of those cells."
         )
-    implied = upheld(implied, answers, frame, options)
+    if len(too_wide := (windows := read_windows(table, options)).too_wide(blocks)):
+        rows = ", ".join(map(str, np.flatnonzero(blocks == too_wide[0])[:_ROWS_NAMED]))
+        raise InputError(
+            f"Rows {rows} are said to be one entity, but the run never links rows that are so far apart in "
+            f"{' or '.join(options.within)}. Correct an answer or a cell, or widen that rule."
+        )
+    implied = upheld(implied, answers, table, options)
     return make_constraints(
-        neighbourhoods(frame.height, implied.left, implied.right, frame.height, blocks), *apart, labels
+        neighbourhoods(table.frame.height, implied.left, implied.right, table.frame.height, blocks),
+        *apart,
+        labels,
+        windows,
     )
 
 

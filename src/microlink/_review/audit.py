@@ -59,7 +59,7 @@ def sorted_out(run: Run, new: Answers) -> tuple[Answers, Answers]:
     left, right = unanswered(run.audit_plan._replace(set_aside=NO_ANSWERS), NO_ANSWERS)
     of_the_audit = np.intersect1d(left << 32 | right, new.left << 32 | new.right)
     is_aside = np.isin(answers.left << 32 | answers.right, of_the_audit)
-    is_aside &= in_a_contradiction(answers, run.frame, run.options)
+    is_aside &= in_a_contradiction(answers, run.table, run.options)
     return answers.where(~is_aside), answers.where(is_aside)
 
 

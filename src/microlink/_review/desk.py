@@ -67,7 +67,7 @@ class Desk:
             raise InputError("That question was answered already, perhaps in another tab. This is the next one.")
         ticked = None if same is None else [row for row in self._screen.others if row in same]
         said = [*self._said, _Said(self._screen, ticked)]
-        constraints_for(sorted_out(self._run, self.answers(said))[0], self._run.frame, self._run.options)
+        constraints_for(sorted_out(self._run, self.answers(said))[0], self._run.table, self._run.options)
         self._ask_again_before_a_large_join(said[-1])
         self._keep(self.answers(said))
         self._said = said

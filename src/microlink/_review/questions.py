@@ -101,7 +101,7 @@ class Asker:
     def _is_open(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
         constraints = self._target.records.constraints
         blocks = constraints.blocks(len(self._entities.number))
-        is_open = blocks[left] != blocks[right]
+        is_open = (blocks[left] != blocks[right]) & constraints.windows.allow(left, right)
         if len(label := constraints.label):
             is_open &= ((label[left] == label[right]) | (label[left] < 0) | (label[right] < 0)).all(axis=1)
         return is_open

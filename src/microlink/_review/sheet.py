@@ -1,7 +1,7 @@
 """Questions as a table, for people who answer in a spreadsheet, and that table read back."""
 
 import hashlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import polars as pl
@@ -26,18 +26,18 @@ _YES, _NO = ("yes", "y", "true", "1", "match"), ("no", "n", "false", "0")
 _SKIPPED = ("", "unsure", "u", "?")
 
 
-def _shown(columns: list[str], options: Options) -> Iterator[tuple[str, str]]:
+def shown_headings(columns: list[str], options: Options) -> dict[str, str]:
     """Each column that a question shows, and its heading after left_ and right_. The truth would give the answer."""
-    taken = ["row", "id"]
+    headings: dict[str, str] = {}
     for name in sorted((name for name in columns if name != options.truth), key=lambda name: name != options.id):
-        taken.append("id" if name == options.id else spare_name(taken, name))
-        yield name, taken[-1]
+        headings[name] = "id" if name == options.id else spare_name(["row", "id", *headings.values()], name)
+    return headings
 
 
 def shown_cells(run: Run, rows: np.ndarray) -> dict[str, pl.Series]:
     """By column, as text."""
     cells = take_rows(run.frame, rows)
-    return {name: as_text(whole_if_possible(cells[name])) for name, _ in _shown(run.frame.columns, run.options)}
+    return {name: as_text(whole_if_possible(cells[name])) for name in shown_headings(run.frame.columns, run.options)}
 
 
 def question_table(
@@ -49,7 +49,7 @@ def question_table(
         pl.Series("right_row", right),
         pl.Series("match", [None] * len(left), pl.String),
     ]
-    sides, headings = [shown_cells(run, rows) for rows in (left, right)], dict(_shown(run.frame.columns, run.options))
+    sides, headings = [shown_cells(run, rows) for rows in (left, right)], shown_headings(run.frame.columns, run.options)
     for name, heading in headings.items():
         columns += [cells[name].alias(f"{side}_{heading}") for side, cells in zip(_SIDES, sides, strict=True)]
     heading = spare_name(list(headings.values()), "fellows")
@@ -63,7 +63,7 @@ def answer_table(run: Run, answers: Answers) -> pl.DataFrame:
     table = question_table(run, answers.left, answers.right).with_columns(match=np.where(answers.match, "yes", "no"))
     if run.options.id is None:
         return table
-    shown = dict(_shown(run.frame.columns, run.options))
+    shown = shown_headings(run.frame.columns, run.options)
     keys = [shown[name] for name in (run.options.id, run.options.source) if name in shown]
     return pl.DataFrame([*(table[f"{side}_{key}"] for key in ["row", *keys] for side in _SIDES), table["match"]])
 
@@ -78,7 +78,7 @@ class _Side:
 
     def __init__(self, sheet: Sheet, side: str, frame: Frame, options: Options) -> None:
         self._name, self._frame, self._options, self._lines = sheet.name, frame, options, sheet.frame.height
-        headings = [(None, "row"), *_shown(frame.columns, options)]
+        headings = [(None, "row"), *shown_headings(frame.columns, options).items()]
         found = {name: has_column(sheet.frame.columns, f"{side}_{heading}") for name, heading in headings}
         self._cells = {name: sheet.frame[column] for name, column in found.items() if name and column}
         self._numbers = sheet.frame[column] if (column := found[None]) else None

@@ -19,6 +19,7 @@ from microlink._sampling.sampled import Sampled
 from microlink._system.access import ANYONE, Audience
 from microlink._system.version import VERSION
 from microlink._tables.filed import Frame
+from microlink._tables.read import Table
 
 
 class Answers(NamedTuple):
@@ -74,6 +75,7 @@ class Provenance(NamedTuple):
     lapsed: tuple[pl.DataFrame, ...] = ()  # sheets of answers whose rows have gone since it was loaded
     last_update: str = ""  # the digest of its files
     killed_update: str = ""  # the same, of one that is in the folder though its command never ended
+    has_read_doubtful: bool = False  # whether its answers came from its folder's own doubtful.csv
 
     def having_read(self, audience: Audience, work: str | None = None) -> "Provenance":
         later_work = self.later_work if work is None else self.later_work | {work}
@@ -132,6 +134,10 @@ class Run:
     @property
     def audience(self) -> Audience:
         return self.provenance.audience & self.provenance.home_audience
+
+    @property
+    def table(self) -> Table:
+        return Table(self.frame, self.files, self.findings.file_column, self.findings.inputs, [], {})
 
     @property
     def schema(self) -> Schema:

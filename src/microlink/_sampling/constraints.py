@@ -1,14 +1,49 @@
-"""Known answers, as must-link and cannot-link constraints on every partition."""
+"""Known answers and the user's rules, as constraints on every partition."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from microlink._kernels.arrays import Lists, group, joined_labels, leaders_of
+from microlink._kernels.arrays import Lists, group, joined_labels, leaders_of, row_labels
 from microlink._kernels.jit import helper
 
 _NONE = np.zeros(0, np.int32)
 NO_LABELS = np.zeros((0, 0), np.int32)
+
+
+class Windows(NamedTuple):
+    """No two records of a cluster stand further apart than a rule's reach."""
+
+    position: np.ndarray  # record x rule, or empty; NaN for a record that the rule does not bind
+    reach: np.ndarray  # by rule
+
+    def among(self, rows: np.ndarray) -> "Windows":
+        return Windows(self.position[rows], self.reach) if len(self.reach) else self
+
+    def allow(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+        """By pair of records."""
+        if len(self.reach) == 0:
+            return np.ones(len(left), bool)
+        return ~(np.abs(self.position[left] - self.position[right]) > self.reach).any(axis=1)
+
+    def spans(self, groups: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """Group x rule: the lowest position and the highest, or infinities the wrong way round."""
+        low, high = np.full((count, len(self.reach)), np.inf), np.full((count, len(self.reach)), -np.inf)
+        np.fmin.at(low, groups[: len(self.position)], self.position)
+        np.fmax.at(high, groups[: len(self.position)], self.position)
+        return low, high
+
+    def too_wide(self, groups: np.ndarray) -> np.ndarray:
+        """The groups, of those by record, that a rule forbids."""
+        low, high = self.spans(groups, int(groups.max()) + 1 if len(self.reach) else 0)
+        return np.flatnonzero((high - low > self.reach).any(axis=1))
+
+    def labels(self, records: int) -> np.ndarray:
+        """By record: the first that stands just where it does."""
+        return row_labels([np.zeros(records, np.int32), *np.ascontiguousarray(self.position.T).view(np.int64)])
+
+
+NO_WINDOWS = Windows(np.zeros((0, 0)), np.zeros(0))
 
 
 class Constraints(NamedTuple):
@@ -18,6 +53,7 @@ class Constraints(NamedTuple):
     size: np.ndarray  # by record: how many its block holds
     cannot_link: Lists  # by record: those that it must not be with
     label: np.ndarray  # record x rule, or empty: different labels under any rule keep apart, and -1 is no label
+    windows: Windows = NO_WINDOWS
 
     def blocks(self, records: int) -> np.ndarray:
         """The finest partition that is allowed."""
@@ -30,6 +66,10 @@ class Constraints(NamedTuple):
         is_labelled = (self.label >= 0).any(axis=1) if len(self.label) else False
         return (self.size > 1) | (np.diff(self.cannot_link.starts) > 0) | is_labelled
 
+    def kinds(self, records: int) -> np.ndarray:
+        """By record: a label that it shares only with records that may stand in for it."""
+        return np.where(self.names(records), records + np.arange(records), self.windows.labels(records))
+
     def among(self, rows: np.ndarray) -> "Constraints":
         """For some records, renumbered. They must hold their blocks whole."""
         if len(self.must_link) == 0:
@@ -39,9 +79,8 @@ class Constraints(NamedTuple):
         apart = self.cannot_link.take(rows)
         inside = local[apart.items] >= 0
         lists = group(apart.owners()[inside], local[apart.items[inside]], len(rows))
-        return Constraints(
-            leaders_of(self.must_link[rows]), self.size[rows], lists, self.label[rows] if len(self.label) else NO_LABELS
-        )
+        label = self.label[rows] if len(self.label) else NO_LABELS
+        return Constraints(leaders_of(self.must_link[rows]), self.size[rows], lists, label, self.windows.among(rows))
 
     def obeyed(self, leaders: np.ndarray, exclusive: np.ndarray) -> np.ndarray:
         """The partition, with each cluster that breaks a constraint or repeats a duplicate-free source taken apart."""
@@ -52,6 +91,7 @@ class Constraints(NamedTuple):
         left = self.cannot_link.owners()
         broken[leaders[left[leaders[left] == leaders[self.cannot_link.items]]]] = True
         broken[leaders[differently_labelled(leaders, self.label)[0]]] = True
+        broken[self.windows.too_wide(leaders)] = True
         keys, counts = np.unique((leaders.astype(np.int64) << 32 | exclusive)[exclusive > 0], return_counts=True)
         broken[keys[counts > 1] >> 32] = True
         return np.where(broken[leaders], blocks, leaders).astype(np.int32)
@@ -77,15 +117,19 @@ def differently_labelled(groups: np.ndarray, label: np.ndarray) -> tuple[np.ndar
 
 
 def make_constraints(
-    blocks: np.ndarray, left: np.ndarray, right: np.ndarray, label: np.ndarray = NO_LABELS
+    blocks: np.ndarray,
+    left: np.ndarray,
+    right: np.ndarray,
+    label: np.ndarray = NO_LABELS,
+    windows: Windows = NO_WINDOWS,
 ) -> Constraints:
     """Records with one number in `blocks` are together, and each `left` is apart from its `right`."""
     block = leaders_of(blocks)
     size = np.bincount(block)[block].astype(np.int32)
-    if len(left) == len(label) == 0 and size.max() == 1:
+    if len(left) == len(label) == len(windows.reach) == 0 and size.max() == 1:
         return NO_CONSTRAINTS
     apart = group(np.append(left, right), np.append(right, left).astype(np.int32), len(block))
-    return Constraints(block, size, apart, np.ascontiguousarray(label, np.int32))
+    return Constraints(block, size, apart, np.ascontiguousarray(label, np.int32), windows)
 
 
 @helper
@@ -98,6 +142,14 @@ def allows(constraints: Constraints, members: np.ndarray, count: int) -> bool:
             if own >= 0 and label >= 0 and own != label:
                 return False
             label = max(label, own)
+    for rule in range(len(constraints.windows.reach)):
+        low, high = np.inf, -np.inf
+        for position in range(count):
+            place = constraints.windows.position[members[position], rule]
+            if not np.isnan(place):
+                low, high = min(low, place), max(high, place)
+        if high - low > constraints.windows.reach[rule]:
+            return False
     promised = 0
     for position in range(count):
         record = members[position]

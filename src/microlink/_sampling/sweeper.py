@@ -66,8 +66,8 @@ class Sweeper:
         self.survey, self.jumps = NO_SURVEY, NO_JUMPS
         self._noise: bytes | None = None
         self._exclusive = np.array(records.exclusive, np.int32)
-        block, size, apart, label = records.constraints
-        self._constraints = Constraints(block.copy(), size.copy(), writable(apart), label.copy())
+        block, size, apart, label, windows = records.constraints
+        self._constraints = Constraints(block.copy(), size.copy(), writable(apart), label.copy(), writable(windows))
         self._repeats = writable(records.repeats)
         self._epoch = 1
         self._memory = Memory(np.zeros(_REMEMBERED, np.uint64), np.empty(_REMEMBERED))

@@ -13,7 +13,16 @@ from microlink._system.errors import InputError
 from microlink._tables.read import Table, has_column
 
 _ABOUT_ONE_COLUMN = ("id", "source", "truth")
-_ABOUT_THE_ROWS = ("known_entity", "known_apart", "nearly_duplicate_free", "date_order", "decimal")
+_ABOUT_THE_ROWS = (
+    "known_entity",
+    "known_apart",
+    "aliases",
+    "within",
+    "keep",
+    "nearly_duplicate_free",
+    "date_order",
+    "decimal",
+)
 _OF_THE_FIT = ("paper", "prior", "prior_parameters", "distortion", "distortion_prior")
 _NAMED = 8  # columns, in a message
 

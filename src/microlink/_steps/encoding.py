@@ -6,9 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from microlink._columns.column import Field
+from microlink._columns.keeping import check_keeping
 from microlink._columns.reader import Reader
 from microlink._columns.schema import Schema
 from microlink._columns.sources import Sources, carried_columns, key_warnings, sources_of
+from microlink._columns.windows import check_windows
 from microlink._fitting.request import Request
 from microlink._guessing.guess import guess_schema
 from microlink._guessing.lineup import columns_in, parse_same
@@ -51,6 +53,9 @@ def opened_table(job: Job, executor: Threads) -> Opened:
     table, options = job.table, job.options
     if options.format == "xlsx":
         check_fits_xlsx(table.frame)
+    if job.refit is None:
+        check_windows(table, options)
+        check_keeping(table, options)
     reader = Reader(table.frame, table.files, table.inputs, options, executor)
     sources = sources_of(reader.frame, table.files, options, strict=job.refit is None)
     carried, earlier = carried_columns(options, table)
@@ -125,7 +130,7 @@ def _distortion(schema: Schema, options: Options) -> np.ndarray:
 
 def constraints_of(job: Job) -> Constraints:
     implied = NO_ANSWERS if job.refit is None else job.refit.implied
-    return constraints_for(job.answers, job.table.frame, job.options, implied)
+    return constraints_for(job.answers, job.table, job.options, implied)
 
 
 def request_for(job: Job, schema: Schema, constraints: Constraints) -> Request:

@@ -33,9 +33,9 @@ class Reading(NamedTuple):
         sources = {name for field in used if field.recipe.is_label for name in field.recipe.columns}
         return used + [field for field in unused if sources & set(field.recipe.columns)]
 
-    def originals(self, is_spoken_for: np.ndarray) -> np.ndarray:
-        """Among its own rows. `is_spoken_for` is by row of the table."""
-        return find_originals(self.evidence, self.opened.sample, is_spoken_for[self.rows])
+    def originals(self, kinds: np.ndarray) -> np.ndarray:
+        """Among its own rows. `kinds` is by row of the table."""
+        return find_originals(self.evidence, self.opened.sample, kinds[self.rows])
 
 
 def _reading(opened: Opened, rows: np.ndarray, schema: Schema) -> Reading:
@@ -46,23 +46,23 @@ def _are_many_copies(originals: np.ndarray) -> bool:
     return links_in(originals) > MANY_COPIES * len(originals)
 
 
-def _first_reading(job: Job, opened: Opened, is_spoken_for: np.ndarray) -> tuple[Reading, np.ndarray]:
+def _first_reading(job: Job, opened: Opened, kinds: np.ndarray) -> tuple[Reading, np.ndarray]:
     """Of the whole table, with each row's original. If one row floods it, the schema is that of the others."""
     rows = np.arange(job.table.frame.height, dtype=np.int32)
     if (others := rows_beside_a_flood(opened.reader.frame, opened.names)) is not None:
         reading = _reading(opened, rows, schema_of(job, opened.among(others, job)))
-        if _are_many_copies(originals := reading.originals(is_spoken_for)):
+        if _are_many_copies(originals := reading.originals(kinds)):
             return reading, originals
     reading = _reading(opened, rows, schema_of(job, opened))
-    return reading, reading.originals(is_spoken_for)
+    return reading, reading.originals(kinds)
 
 
-def read_originals(job: Job, opened: Opened, is_spoken_for: np.ndarray) -> tuple[Reading, np.ndarray]:
+def read_originals(job: Job, opened: Opened, kinds: np.ndarray) -> tuple[Reading, np.ndarray]:
     """Also each row's original. The reading has all of those, and perhaps a few copies."""
     if job.options.paper:
         rows = np.arange(job.table.frame.height, dtype=np.int32)
         return _reading(opened, rows, schema_of(job, opened)), rows
-    reading, originals = _first_reading(job, opened, is_spoken_for)
+    reading, originals = _first_reading(job, opened, kinds)
     if not _are_many_copies(originals):  # fewer may well be duplicates, which show what lasts
         return reading, originals
 
@@ -77,4 +77,4 @@ def read_originals(job: Job, opened: Opened, is_spoken_for: np.ndarray) -> tuple
     del reading
     opened = opened.among(rows, job)
     reading = _reading(opened, rows, schema_of(job, opened))
-    return reading, reading.rows[reading.originals(is_spoken_for)][np.searchsorted(rows, originals)]
+    return reading, reading.rows[reading.originals(kinds)][np.searchsorted(rows, originals)]

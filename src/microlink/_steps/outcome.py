@@ -12,24 +12,37 @@ from typing import Any, Self
 import polars as pl
 import tomli_w
 
+from microlink._columns.keeping import check_keeping
+from microlink._columns.sources import with_exact_names
 from microlink._model.file import model_text
 from microlink._model.model import Model
 from microlink._options.settings import with_seal
 from microlink._posterior import frames
 from microlink._posterior.ids import changes
+from microlink._posterior.merged import merged_list
 from microlink._posterior.posterior import Posterior
 from microlink._posterior.ranges import Ranges
 from microlink._report.html import render_report
 from microlink._report.page import page_for
 from microlink._report.summary import summarise
 from microlink._report.weights import weights_table
+from microlink._review.doubtful import doubtful_table
 from microlink._review.sheet import name_for_answers
 from microlink._run.run import Ledger, Run
 from microlink._sampling.history import FIRST_PARAMETER, PARAMETER_NAMES
 from microlink._steps.applying import settings_to_keep
 from microlink._store.checkpoint import save_ledger, save_run, save_unreported
 from microlink._store.folder import Checkpoint, Folder
-from microlink._store.manifest import CHANGES, MODEL_FILE, SETTINGS, UNSETTLED, Manifest, output_names, protecting
+from microlink._store.manifest import (
+    CHANGES,
+    DOUBTFUL,
+    MODEL_FILE,
+    SETTINGS,
+    UNSETTLED,
+    Manifest,
+    output_names,
+    protecting,
+)
 from microlink._system.access import ANYONE, Audience
 from microlink._system.files import write_text
 from microlink._tables.filed import Frame
@@ -65,7 +78,12 @@ class Outcome:
         return outcome
 
     def with_options(self, **changed: Any) -> "Outcome":
-        return self.with_run(options=replace(self.run.options, **changed))
+        """Rules for the merged list are added to the run's own."""
+        options = replace(self.run.options, **changed)
+        if "keep" in changed:
+            keep = self.run.options.keep | with_exact_names(options, self.run.table).keep
+            check_keeping(self.run.table, options := replace(options, keep=keep))
+        return self.with_run(options=options)
 
     def _working(self) -> contextlib.AbstractContextManager[Threads]:
         if self._executor is not None:
@@ -84,6 +102,13 @@ class Outcome:
     def records(self) -> Frame:
         """In their file, if the table is large."""
         return frames.records_frame(self.posterior, self.entities)
+
+    def merged_list(self) -> Frame:
+        return merged_list(self.posterior, self.entities, self.run.options.keep)
+
+    @cached_property
+    def doubtful(self) -> pl.DataFrame:
+        return doubtful_table(self.run, self.pairs, frames.row_ids(self.posterior, self.entities))
 
     @cached_property
     def pairs(self) -> pl.DataFrame:
@@ -133,7 +158,7 @@ class Outcome:
         run, options, summary, ledger = self.run, self.run.options, self.summary, self.ledger()
         tables: dict[str, Callable[[], Frame]] = {  # each is made when its turn comes, and not kept
             f"records.{options.format}": self.records,
-            f"entities.{options.format}": lambda: frames.entities_frame(self.posterior, self.entities),
+            f"entities.{options.format}": self.merged_list,
             f"pairs.{options.format}": lambda: self.pairs,
         }
         if self.unsettled.height:
@@ -162,6 +187,12 @@ class Outcome:
                 save_unreported(staging.stored, manifest.run, last_written, run.provenance.last_update)
             for sheet in run.provenance.lapsed:
                 write_for_people(sheet, staging.path(name_for_answers(sheet)), marked=True, look=self.look())
+            if (edited := folder.stage_edited_sheet(staging)) and not run.provenance.has_read_doubtful:
+                summary["warnings"].append(
+                    f"{DOUBTFUL} had been written in, so a copy is kept as {edited}. Take its answers in "
+                    f"with `microlink review DIR --answers {folder.path / edited}`."
+                )
+            self._write_doubtful(staging.path(DOUBTFUL))
             summary["guarded_cells"] = {}
             for name, table in tables.items():
                 release_memory()
@@ -183,7 +214,12 @@ class Outcome:
             write_text(staging.path("summary.json"), json.dumps(summary, indent=2, allow_nan=False) + "\n")
         run.written.pop(str(replaced), None)
         run.written[manifest.run] = ledger
-        run.provenance = run.provenance._replace(lapsed=(), last_update="", killed_update="")
+        run.provenance = run.provenance._replace(lapsed=(), last_update="", killed_update="", has_read_doubtful=False)
+
+    def _write_doubtful(self, path: Path) -> None:
+        """It is marked as UTF-8 only where Excel needs that, since programs may take the mark for a letter."""
+        sheet, guard = self.doubtful, self.run.options.formula_guard
+        write_for_people(sheet, path, marked=not sheet.write_csv().isascii(), guard=guard, look=self.look())
 
     def look(self) -> Look:
         ids = [] if self.run.options.id is None else [self.run.options.id, "id", "left_id", "right_id"]

@@ -42,8 +42,8 @@ class Job(NamedTuple):
 
     @property
     def is_open_to_guessing(self) -> bool:
-        """Whether nothing has settled what names an entity."""
-        return not (self.options.about or self.options.paper or self.model)
+        """Whether nothing has settled what names an entity. Under --within, rows of one name are meant to be apart."""
+        return not (self.options.about or self.options.paper or self.options.within or self.model)
 
 
 def reading_for(options: Options) -> Reading:

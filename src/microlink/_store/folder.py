@@ -15,6 +15,7 @@ from microlink._store.manifest import (
     ANSWERS,
     CHAINS,
     CHANGES,
+    DOUBTFUL,
     FORMAT_VERSION,
     KEPT_ANSWERS,
     MANIFEST,
@@ -206,7 +207,7 @@ class Folder:
             return checkpoint.manifest.outputs if checkpoint else {}
         if not checkpoint.path(CHAINS).exists():
             return {}
-        names = [name for name in output_names(checkpoint.manifest.options) if name != MODEL_FILE]
+        names = [name for name in output_names(checkpoint.manifest.options) if name not in (MODEL_FILE, DOUBTFUL)]
         return {
             name: "" if name == SETTINGS else file_digest(self.path / name)
             for name in names
@@ -217,6 +218,14 @@ class Folder:
         """settings.toml, unless it is as it was written."""
         path, written = self.path / SETTINGS, self.own_outputs().get(SETTINGS)
         return path if written is not None and path.is_file() and file_digest(path) != written else None
+
+    def stage_edited_sheet(self, staging: Staging) -> str | None:
+        """Keep a copy of doubtful.csv unless it is as it was written, and return its name."""
+        path, written = self.path / DOUBTFUL, self.own_outputs().get(DOUBTFUL)
+        if written is None or not path.is_file() or (digest := file_digest(path)) == written:
+            return None
+        shutil.copyfile(path, staging.path(name := KEPT_ANSWERS.format(digest)))
+        return name
 
     def check_outputs(self, names: Iterable[str], inputs: Iterable[Path]) -> list[str]:
         """Refuse to touch any file but a result as we wrote it. Returns our results that may go."""
@@ -234,7 +243,7 @@ class Folder:
                 problem = f"The input {path} would be replaced by a result"
             elif name not in own:
                 problem = f"{path} was not written by a run in that folder, and a result would need its name"
-            elif name != SETTINGS and not (path.is_file() and file_digest(path) == own[name]):
+            elif name not in (SETTINGS, DOUBTFUL) and not (path.is_file() and file_digest(path) == own[name]):
                 problem = f"{path} has been changed since microlink wrote it, and would be replaced"
             else:
                 ours.append(name)

@@ -17,7 +17,7 @@ from microlink._options.settings import make_options
 from microlink._run.findings import ColumnFinding, Findings
 from microlink._run.run import NO_COPIES, Answers, Copies, Run
 from microlink._sampling.chains import Chains
-from microlink._sampling.constraints import Constraints
+from microlink._sampling.constraints import NO_WINDOWS, Constraints, Windows
 from microlink._sampling.moves.chaperones import PairProposal
 from microlink._sampling.moves.jump import Jumps
 from microlink._sampling.repeats import NO_REPEATS, Repeats
@@ -47,6 +47,7 @@ _NAMES: dict[Any, tuple[str, ...]] = {
     KernelPrior: ("prior.start", "prior.hyperparameters", "prior.size_weights"),
     Answers: ("answer.left_row", "answer.right_row", "answer.match"),
     Repeats: ("record.source", "record.repeat_cost"),
+    Windows: ("known.position", "known.reach"),
     Lists: ("known.first_apart", "known.apart"),
     Plan: (
         "tuning.first_candidate",
@@ -108,6 +109,8 @@ def model_arrays(run: Run) -> tuple[dict[str, Any], Arrays]:
         arrays["answer.implied"] = np.array([run.implied.left, run.implied.right])
     if len(run.copies.rows):
         arrays["row.copies"] = np.array(run.copies)
+    if len(records.constraints.windows.reach):
+        arrays |= named(records.constraints.windows)
     if len(records.repeats.source):
         arrays |= named(records.repeats)
     if isinstance(run.model.noise, NoisePrior):
@@ -129,8 +132,9 @@ def run_from(about: dict[str, Any], arrays: Arrays, frame: Frame, comparisons: F
     noise_prior = group_from(NoisePrior, arrays) if "noise_prior.weights" in arrays else None
     model = model_from(about["model"], comparisons, noise_prior)
     bound = bind(model, arrays["cell.value"], group_from(Values, arrays), group_from(Frequencies, arrays))
+    windows = group_from(Windows, arrays) if "known.reach" in arrays else NO_WINDOWS
     constraints = Constraints(
-        arrays["known.block"], arrays["known.block_size"], group_from(Lists, arrays), arrays["known.label"]
+        arrays["known.block"], arrays["known.block_size"], group_from(Lists, arrays), arrays["known.label"], windows
     )
     repeats = group_from(Repeats, arrays) if "record.source" in arrays else NO_REPEATS
     target = Target(

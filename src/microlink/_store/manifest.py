@@ -24,6 +24,7 @@ MANIFEST, TABLE, MODEL, CHAINS, IDS, REVIEW = (
     "review.json",
 )
 SETTINGS, MODEL_FILE, CHANGES, UNSETTLED = "settings.toml", "model.json", "changes.csv", "unsettled"
+DOUBTFUL = "doubtful.csv"  # which people may fill in where it is
 KEPT_ANSWERS = "answers-{:.8}.csv"  # with a digest of them
 UNREPORTED = "unreported.npz"
 STORED = (MANIFEST, TABLE, MODEL, CHAINS, IDS, REVIEW, UNREPORTED)
@@ -59,7 +60,7 @@ def damaged(path: Path, cause: object) -> InputError:
 
 def output_names(options: Options) -> list[str]:
     tables = [f"{name}.{options.format}" for name in ("records", "entities", "pairs")]
-    return [*tables, "summary.json", SETTINGS, MODEL_FILE, *(["report.html"] if options.report else [])]
+    return [*tables, DOUBTFUL, "summary.json", SETTINGS, MODEL_FILE, *(["report.html"] if options.report else [])]
 
 
 def seen_from(folder: Path, path: Path) -> str:

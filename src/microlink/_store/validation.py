@@ -145,6 +145,11 @@ def _check_constraints(constraints: Constraints, n: int) -> None:
     )
     rules = constraints.label.shape[1]
     _require(_shaped(constraints.label, np.int32, bound if rules else 0, rules), "answers")
+    position, reach = constraints.windows
+    _require(
+        _shaped(reach, np.float64, len(reach)) and _shaped(position, np.float64, n if len(reach) else 0, len(reach)),
+        "answers",
+    )
 
 
 def check_run(run: Run) -> None:

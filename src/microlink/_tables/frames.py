@@ -94,7 +94,11 @@ def _from_arrow(name: str, column: Any) -> pl.Series:
     return text_column(name, column.to_pylist())
 
 
-def _pandas_columns(data: Any) -> tuple[list[Any], list[Any]]:
+def is_pandas(data: Any) -> bool:
+    return hasattr(data, "iloc") and hasattr(data, "index")
+
+
+def pandas_columns(data: Any) -> tuple[list[Any], list[Any]]:
     """A named index is data. A Series is a table of one column."""
     frame = data if hasattr(data, "columns") else data.to_frame("value" if data.name is None else data.name)
     levels = [
@@ -130,8 +134,8 @@ def _sheet(table: str, headings: list[Any], columns: list[Any], convert: Callabl
 
 def read_frame(name: str, data: Any) -> Sheet:
     library = type(data).__module__.split(".")[0]
-    if hasattr(data, "iloc") and hasattr(data, "index"):
-        return _sheet(name, *_pandas_columns(data), _from_pandas)
+    if is_pandas(data):
+        return _sheet(name, *pandas_columns(data), _from_pandas)
     if library == "pyarrow" and hasattr(data, "schema"):
         table = data.read_all() if hasattr(data, "read_all") else data
         return _sheet(name, table.schema.names, table.columns, _from_arrow)

@@ -91,7 +91,7 @@ def _check(sheet: Sheet, reading: Reading) -> Sheet:
     return sheet
 
 
-def _reconcile_labels(sheets: list[Sheet]) -> list[str]:
+def reconcile_labels(sheets: list[Sheet]) -> list[str]:
     """Where survey files give one code different meanings, have them compared by meaning. Returns warnings."""
     warnings = []
     for key in dict.fromkeys(name_key(name) for sheet in sheets for name in sheet.labels):
@@ -151,25 +151,34 @@ def _read_one(number: int, data: Any, reading: Reading, by_name: dict[str, dict[
     return data.read() if isinstance(data, Database) else read_frame(f"table{number + 1}", data)
 
 
+def read_sheet(data: Any, reading: Reading, by_name: dict[str, dict[str, Any]] | None = None, number: int = 0) -> Sheet:
+    return _check(_read_one(number, data, reading, by_name or {}), reading)
+
+
 def read_sheets(inputs: list[Any], reading: Reading, by_name: dict[str, dict[str, Any]] | None = None) -> list[Sheet]:
     """Each input is a `Path`, a frame or a `Database`. `by_name` changes the reading for single files."""
-    sheets = [_check(_read_one(number, data, reading, by_name or {}), reading) for number, data in enumerate(inputs)]
+    sheets = [read_sheet(data, reading, by_name, number) for number, data in enumerate(inputs)]
     names = [sheet.name for sheet in sheets]
-    sheets[-1].warnings += _reconcile_labels(sheets)
+    sheets[-1].warnings += reconcile_labels(sheets)
     for sheet, data in zip(sheets, inputs, strict=True):
         sheet.name = str(data) if names.count(sheet.name) > 1 else sheet.name
     return sheets
 
 
 def read_table(inputs: list[Any], reading: Reading, by_name: dict[str, dict[str, Any]] | None = None) -> Table:
-    sheets = read_sheets(inputs, reading, by_name)
+    table = table_of(read_sheets(inputs, reading, by_name))
+    frame, is_ours = table.frame, all(isinstance(data, Path | Database) for data in inputs)
+    if is_ours and isinstance(frame, pl.DataFrame) and is_large(frame.estimated_size(), frame.width):
+        table.frame = collected(batches(frame))
+    return table
+
+
+def table_of(sheets: list[Sheet]) -> Table:
     names, warnings = [sheet.name for sheet in sheets], [warning for sheet in sheets for warning in sheet.warnings]
     (frame, absent), file_column = stack(sheets), None
     files = np.repeat(np.arange(len(sheets), dtype=np.int32), [sheet.cells.height for sheet in sheets])
     if len(sheets) > 1:
         file_column = spare_name(frame.columns, "source")
         frame = with_columns(frame, [pl.Series(file_column, names).gather(files)])
-    if isinstance(frame, pl.DataFrame) and all(isinstance(data, Path | Database) for data in inputs):
-        frame = collected(batches(frame)) if is_large(frame.estimated_size(), frame.width) else frame
     described = [sheet.described() for sheet in sheets]
     return Table(frame, files, file_column, described, warnings, dict(zip(names, absent, strict=True)))

@@ -107,7 +107,7 @@ def write_table(
     """
     with atomic(path, audience) as file:
         if path.suffix == ".xlsx":
-            write_xlsx(in_memory(frame), file, look.cell_formats)
+            write_xlsx({"": in_memory(frame)}, file, look.cell_formats)
         elif path.suffix != ".parquet":
             file.write(start)
             return _write_csv(frame, file, guard, look)
@@ -145,3 +145,10 @@ def write_for_people(
     if path.suffix == ".xlsx":
         check_fits_xlsx(frame)
     write_table(frame, path, audience, start=codecs.BOM_UTF8 if marked else b"", guard=guard, look=look)
+
+
+def write_workbook(sheets: Mapping[str, pl.DataFrame], path: Path, audience: Audience, look: Look) -> None:
+    for frame in sheets.values():
+        check_fits_xlsx(frame)
+    with atomic(path, audience) as file:
+        write_xlsx(sheets, file, look.cell_formats)

@@ -16,6 +16,7 @@ from microlink._tables.typed import as_text
 
 XLSX_ROWS = 1_048_575  # below the header
 _XLSX_CELL_CHARACTERS = 32_767
+_WIDEST_PIXELS = 320  # of a column, so that one long note does not fill the screen
 _LARGEST = 1e15  # a sheet shows fifteen digits
 _NUMBER = r"-?(0|[1-9]\d*)(\.\d+)?(e-\d+)?"
 _FIRST_DAY = datetime.datetime(1900, 3, 1)  # a sheet's calendar is wrong before it
@@ -65,15 +66,19 @@ def _write_column(book: Any, sheet: Any, place: int, column: pl.Series, shown_as
             sheet.write_string(row, place, cell)
 
 
-def write_xlsx(frame: pl.DataFrame, file: IO[bytes], cell_formats: Mapping[str, str]) -> None:
+def write_xlsx(tables: Mapping[str, pl.DataFrame], file: IO[bytes], cell_formats: Mapping[str, str]) -> None:
+    """`tables` is by the name of its sheet, which may be empty."""
     import xlsxwriter
 
-    packed = io.BytesIO()
-    with xlsxwriter.Workbook(packed, {"in_memory": True, "use_zip64": frame.height * frame.width > 2e7}) as book:
+    packed, cells = io.BytesIO(), sum(frame.height * frame.width for frame in tables.values())
+    with xlsxwriter.Workbook(packed, {"in_memory": True, "use_zip64": cells > 2e7}) as book:
         book.set_properties({"created": datetime.datetime(2000, 1, 1)})  # so that equal runs give equal files
-        for start in range(0, max(frame.height, 1), XLSX_ROWS):  # only pairs can need a second sheet
-            sheet = book.add_worksheet()
-            sheet.freeze_panes(1, 0)
-            for place, column in enumerate(frame.slice(start, XLSX_ROWS)):
-                _write_column(book, sheet, place, column, cell_formats.get(column.name))
+        for name, frame in tables.items():
+            for start in range(0, max(frame.height, 1), XLSX_ROWS):  # only pairs can need a second sheet
+                sheet = book.add_worksheet(name or None)
+                sheet.freeze_panes(1, 0)
+                for place, column in enumerate(frame.slice(start, XLSX_ROWS)):
+                    _write_column(book, sheet, place, column, cell_formats.get(column.name))
+                if name:  # it is made to be read by people
+                    sheet.autofit(_WIDEST_PIXELS)
     file.write(packed.getbuffer())

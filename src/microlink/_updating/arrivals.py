@@ -136,6 +136,13 @@ def _derived(run: Run, frame: pl.DataFrame, lineup: Lineup) -> list[pl.Series]:
     return [whole.alias(roles.get("street", ours[0]))]
 
 
+def taken_for(name: str, ours: list[str], theirs: list[str]) -> str:
+    return (
+        f"{name}: {' + '.join(theirs)} is taken for the run's {' + '.join(ours)}. "
+        f"--same {describe([ours, theirs])} would settle that."
+    )
+
+
 def _arrival(run: Run, sheet: Sheet, flags: Options, said: list[Lineup]) -> Arrival:
     frame = _named_as_in(run, sheet.frame)
     if frame.height == 0:
@@ -143,11 +150,7 @@ def _arrival(run: Run, sheet: Sheet, flags: Options, said: list[Lineup]) -> Arri
     lineups = _lineups_said(run, frame, said)
     taken = columns_in(lineups)
     found = _lineups_found(run, frame, flags, taken)
-    warnings = sheet.warnings + [
-        f"{sheet.name}: {' + '.join(theirs)} is taken for the run's {' + '.join(ours)}. "
-        f"--same {describe([ours, theirs])} would settle that."
-        for ours, theirs in found
-    ]
+    warnings = sheet.warnings + [taken_for(sheet.name, ours, theirs) for ours, theirs in found]
     names = {theirs[0]: ours[0] for ours, theirs in lineups + found if len(ours) == len(theirs) == 1}
     lineups = [lineup for lineup in lineups + found if lineup[1][0] not in names]
     frame = _renamed(frame, names)

@@ -54,18 +54,18 @@ def _lasting_copies(copies: Copies, row_now: np.ndarray, constraints: Constraint
 
 
 def _arriving_copies(
-    model: BoundModel, run: Run, is_held: np.ndarray, left: np.ndarray, right: np.ndarray, stored: int
+    model: BoundModel, run: Run, kinds: np.ndarray, left: np.ndarray, right: np.ndarray, stored: int
 ) -> Copies:
     """By record: those of the new `left` that only repeat a `stored` one, if many do, as in an export that overlaps.
 
-    One that `is_held` by a source or a rule is never a copy.
+    A copy has its original's entry in `kinds`.
     """
-    is_same = (right < stored) & ~is_held[left] & (model.codes[left] == model.codes[right]).all(axis=1)
+    is_same = (right < stored) & (kinds[left] == kinds[right]) & (model.codes[left] == model.codes[right]).all(axis=1)
     left, right = left[is_same], right[is_same]
     evidence = model.scorer(run.chains.states[0].noise).pair_evidence(left, right).sum(axis=1)
-    is_telling = evidence > np.log(len(is_held)) + OVERWHELMING
+    is_telling = evidence > np.log(len(kinds)) + OVERWHELMING
     copies, first = np.unique(left[is_telling], return_index=True)
-    are_many = len(copies) > max(MANY_COPIES * (len(is_held) - stored), ENOUGH)
+    are_many = len(copies) > max(MANY_COPIES * (len(kinds) - stored), ENOUGH)
     return Copies(copies, right[is_telling][first]) if are_many else NO_COPIES
 
 
@@ -92,8 +92,10 @@ def extended(run: Run, edit: Edit, exclusive: np.ndarray, repeats: Repeats, cons
 
     model, vocabulary = _bound(run, table, kept, new_rows)
     left, right = _partners(model, run, exclusive[rows], np.arange(len(kept), len(rows)))
-    is_held = (exclusive > 0) | constraints.names(table.frame.height) | run.options.paper
-    arriving = _arriving_copies(model, run, is_held[rows], left, right, len(kept))
+    kinds = constraints.windows.labels(table.frame.height)[rows]
+    is_held = ((exclusive > 0) | constraints.names(table.frame.height) | run.options.paper)[rows]
+    kinds[len(kept) :][is_held[len(kept) :]] = -1  # a new row that a source or a rule holds is never a copy
+    arriving = _arriving_copies(model, run, kinds, left, right, len(kept))
     if len(arriving.rows):  # they get no record, so the rest are bound again
         copies = copies.and_also(Copies(rows[arriving.rows], rows[arriving.originals]))
         rows = np.delete(rows, arriving.rows)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from microlink._columns.aliases import with_aliases
 from microlink._columns.cleaning import Conventions, conventions_for
 from microlink._columns.column import Field, read_field
 from microlink._columns.reader import Reader
@@ -31,6 +32,7 @@ class StoredCells:
         """Of the first input alone, since each file may show its own order of day and month."""
         run = self._run
         frame = in_memory(only(run.frame, recipe.columns)).filter(pl.Series(run.files == 0))
+        frame = in_memory(with_aliases(frame, run.options.aliases, ()))
         field = read_field(frame, recipe, np.zeros(frame.height, np.int32), self._conventions)
         cells = pl.DataFrame({"cell": raw_cells(frame, recipe), "code": field.codes}).unique("cell")
         return dict(zip(cells["cell"].to_list(), cells["code"].to_list(), strict=True)) | {None: -1}, field.words

@@ -1,0 +1,200 @@
+"""The merged list: one row for each entity, with every column of the table."""
+
+import contextlib
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+
+from microlink._columns.cleaning import conventions_for
+from microlink._columns.column import read_field
+from microlink._columns.fold import is_placeholder
+from microlink._columns.keeping import rows_of_source
+from microlink._columns.recipe import Input, Recipe
+from microlink._columns.roles import ROLES
+from microlink._columns.roles._role import Scope, Trait
+from microlink._columns.roles.phone import whole_numbers
+from microlink._columns.spelling import TYPO
+from microlink._columns.windows import moments_in, numbers_in, positions
+from microlink._guessing.carried import profile_in, roles_of_all
+from microlink._likelihood.values import Comparer
+from microlink._posterior.frames import Entities
+from microlink._posterior.posterior import Posterior
+from microlink._system.amounts import MOST
+from microlink._system.errors import InputError
+from microlink._tables.filed import Frame, from_columns, gathered, only, take_rows
+from microlink._tables.read import find_column, spare_name
+from microlink._tables.typed import as_text, whole_if_possible
+
+_BETWEEN = "; "  # the values in one cell
+_WAYS_TO_REACH = ("phone", "email")  # of which none is lost
+_ADDRESS = ("street", "house_number", "postcode", "town", "region", "coordinate")
+_LAST_CHANGE = r"updated?|modified|edited|changed"
+_SUM_PLACES = 9  # so that 0.1 and 0.2 make 0.3
+
+
+class _Merging:
+    """Only the rows of entities that have several are looked at. Each way to choose gives a row by entity."""
+
+    def __init__(self, posterior: Posterior, entities: Entities) -> None:
+        self._posterior, self._entities, self._run = posterior, entities, posterior.run
+        by_row = entities.number[posterior.record_of]
+        self._firsts = np.unique(by_row, return_index=True)[1]
+        self._rows = np.flatnonzero(entities.row_counts[by_row] > 1)
+        self._entity, self._table, self._options = by_row[self._rows], self._run.table, self._run.options
+        self.roles = roles_of_all(self._table, self._run.schema, self._options)
+        self._fields = {each.name: at for at, each in enumerate(self._run.schema.fields) if each.columns == [each.name]}
+
+    def _text(self, name: str) -> pl.Series:
+        text = as_text(gathered(self._table.frame[name], self._rows)).str.strip_chars()
+        return text.replace("", None)
+
+    def _has_a_value(self, name: str) -> np.ndarray:
+        """2 for a value, 1 for a placeholder and 0 for nothing."""
+        text = self._text(name)
+        cells, counts = text.drop_nulls().alias("cell").value_counts()
+        is_real = ~text.is_in(cells.filter(is_placeholder(cells, counts)).implode())
+        return (is_real.cast(pl.Int8) + 1).fill_null(0).to_numpy()
+
+    def _with_most(self, *worths: np.ndarray) -> np.ndarray:
+        """The first worth decides, and each later one among equals. NaN is the least."""
+        keys = [-np.nan_to_num(worth.astype(float), nan=-np.inf) for worth in worths[::-1]]
+        order, chosen = np.lexsort([*keys, self._entity]), self._firsts.copy()
+        best = order[np.diff(self._entity[order], prepend=-1) != 0]
+        chosen[self._entity[best]] = self._rows[best]
+        return chosen
+
+    def _codes(self, name: str) -> tuple[np.ndarray, np.ndarray] | None:
+        """Each row's cleaned value and its entity's likeliest, if the column is a field as it stands."""
+        if name not in self._fields or self._run.findings.columns[name].derived_from:
+            return None
+        field, records = self._fields[name], self._posterior.record_of[self._rows]
+        return self._posterior.bound.codes[records, field], self._entities.values[self._entity, field]
+
+    def _merit(self, name: str) -> np.ndarray:
+        """Whether a row has the likeliest value, or else how many of its entity have its cell."""
+        if (codes := self._codes(name)) is not None:
+            return codes[0] == codes[1]
+        cells = pl.DataFrame({"entity": self._entity, "cell": self._text(name)})
+        return cells.select(pl.len().over("entity", "cell")).to_series().to_numpy()
+
+    def _moments(self, name: str) -> np.ndarray:
+        return positions(self._table, name, self._options, moments_in)[0][self._rows]
+
+    @cached_property
+    def dates(self) -> np.ndarray | None:
+        """When each row was written: a date that mostly differs within entities, and by choice that of a change."""
+        found = []
+        for name in (name for name, role in self.roles.items() if role == "event_date" and len(self._rows)):
+            with contextlib.suppress(InputError):  # day and month could be either way round
+                moments = pl.DataFrame({"entity": self._entity, "at": (dates := self._moments(name))}).drop_nans()
+                counts = moments.group_by("entity").agg(pl.len(), pl.n_unique("at")).filter(pl.col("len") > 1)
+                varies = (counts["at"] > 1).sum() / max(counts.height, 1)
+                is_of_a_change = profile_in(self._table, name, self._options).heading_has(_LAST_CHANGE)
+                if is_of_a_change or varies > MOST:
+                    found.append((is_of_a_change, varies, dates))
+        return max(found, key=lambda each: each[:2])[2] if found else None
+
+    def _surname(self, name: str) -> int | None:
+        """The field of surnames that a column holds."""
+        recipes = enumerate(self._run.schema.fields)
+        return next((at for at, each in recipes if name in each.columns and Trait.SURNAME in each.meaning.traits), None)
+
+    def _have_the_latest(self, codes: np.ndarray, dates: np.ndarray) -> np.ndarray:
+        """By row: whether it has the last of its entity's values."""
+        return codes == codes[np.searchsorted(self._rows, self._with_most(codes >= 0, dates)[self._entity])]
+
+    def _have_the_last_surname(self, field: int, dates: np.ndarray) -> np.ndarray:
+        """One that is a letter from the likeliest is a slip, and no new name."""
+        bound, likeliest = self._posterior.bound, self._entities.values[self._entity, field]
+        codes = bound.codes[self._posterior.record_of[self._rows], field]
+        both = np.flatnonzero((codes | likeliest) >= 0)
+        slips = both[Comparer(bound.values).levels(bound.comparisons[field], codes[both], likeliest[both]) == TYPO]
+        codes[slips] = -1
+        return self._have_the_latest(codes, dates)
+
+    @cached_property
+    def _at_the_last_address(self) -> np.ndarray | None:
+        """By row. The parts of an address are all taken from such rows, or two addresses would be mixed."""
+        streets = [name for name, role in self.roles.items() if role == "street"][:1]
+        if not streets or self.dates is None:
+            return None
+        cells, recipe = (
+            take_rows(only(self._table.frame, streets), self._rows),
+            Recipe(streets[0], "street", [Input(streets)]),
+        )
+        street = read_field(cells, recipe, self._table.files[self._rows], conventions_for(self._options, []))
+        return self._have_the_latest(street.codes, self.dates)
+
+    def default_rule(self, name: str) -> str:
+        role, naming = ROLES[self.roles[name]], self._run.schema.about
+        if name in (self._options.id, self._options.source):
+            return "first"
+        lasts = role.scope == Scope.PERSON or (name in naming and role.scope != Scope.HOME)
+        return "changes" if self.dates is not None and (not lasts or self._surname(name) is not None) else "best"
+
+    def _order(self, name: str) -> np.ndarray:
+        """By row, for the lowest and highest: as a date, a number or else text."""
+        read = moments_in if ROLES[self.roles[name]].kind == "date" else numbers_in
+        values, unread = positions(self._table, name, self._options, read)
+        if len(unread) > np.isfinite(values).sum():
+            return self._text(name).rank("dense").cast(pl.Float64).to_numpy()
+        return values[self._rows]
+
+    def chosen(self, name: str, written: str) -> np.ndarray:
+        rule, _, detail = written.partition(":")
+        if rule == "first":
+            return self._firsts
+        if rule in ("min", "max"):
+            return self._with_most(self._order(name) * (1 if rule == "max" else -1))
+        before = [self._has_a_value(name)]
+        if rule == "source":
+            before.append(rows_of_source(self._table, self._options, detail, strict=False)[self._rows])
+        if rule == "latest":
+            dates = self._moments(find_column(self._table.frame.columns, detail)) if detail else self.dates
+            before.append(self._rows if dates is None else dates)
+        if rule == "changes" and self.dates is not None:
+            surname = self._surname(name)
+            before.append(self.dates if surname is None else self._have_the_last_surname(surname, self.dates))
+            if self.roles[name] in _ADDRESS and self._at_the_last_address is not None:
+                before.insert(0, self._at_the_last_address)
+        return self._with_most(*before, self._merit(name))
+
+    def sums(self, name: str) -> pl.Series:
+        values = pl.Series(positions(self._table, name, self._options, numbers_in)[0]).fill_nan(None)
+        rows = pl.DataFrame({"entity": self._entities.number[self._posterior.record_of], "value": values})
+        totals = rows.group_by("entity").agg(pl.when(pl.count("value") > 0).then(pl.sum("value").round(_SUM_PLACES)))
+        return whole_if_possible(totals.sort("entity").to_series(1))
+
+    def listed(self, name: str, without: np.ndarray | None = None) -> pl.Series:
+        """By entity: its distinct values in one cell, perhaps `without` that of a chosen row."""
+        text, is_real = self._text(name), self._has_a_value(name) == 2
+        same = whole_numbers(text).fill_null(text) if self.roles[name] == "phone" else text.str.to_lowercase()
+        if without is not None:
+            is_real &= same.ne_missing(same.gather(np.searchsorted(self._rows, without[self._entity]))).to_numpy()
+        cells = pl.DataFrame({"entity": self._entity, "same": same, "text": text}).filter(is_real)
+        lists = cells.unique(["entity", "same"], keep="first", maintain_order=True).group_by("entity").agg("text")
+        alone = as_text(gathered(self._table.frame[name], self._firsts))
+        alone = alone if without is None else alone.clear(len(alone))
+        return alone.scatter(lists["entity"], lists["text"].list.join(_BETWEEN)) if lists.height else alone
+
+
+def merged_list(posterior: Posterior, entities: Entities, keep: dict[str, str]) -> Frame:
+    """Each cell is one of the table's, as it was given, unless a rule adds up or lists several."""
+    frame, order, merging = posterior.run.frame, np.argsort(entities.ids), _Merging(posterior, entities)
+
+    def columns() -> Iterator[pl.Series]:
+        yield pl.Series(spare_name(frame.columns, "entity_id"), entities.ids[order])
+        yield pl.Series(spare_name(frame.columns, "size"), entities.row_counts[order])
+        yield pl.Series(spare_name(frame.columns, "confidence"), entities.confidence[entities.leaders[order]])
+        for name, role in merging.roles.items():
+            rule = keep.get(name) or merging.default_rule(name)
+            if rule in ("all", "sum"):
+                yield gathered(merging.listed(name) if rule == "all" else merging.sums(name), order).alias(name)
+                continue
+            yield gathered(frame[name], (rows := merging.chosen(name, rule))[order])
+            if role in _WAYS_TO_REACH and name not in keep:
+                yield gathered(merging.listed(name, rows), order).alias(spare_name(frame.columns, f"other_{name}"))
+
+    return from_columns(columns(), frame)
