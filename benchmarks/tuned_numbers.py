@@ -15,11 +15,12 @@ from pathlib import Path
 
 import microlink
 
-_DECIDING = {"_columns", "_guessing", "_blocking", "_fitting", "_likelihood", "amounts.py"}
+_DECIDING = {"_columns", "_guessing", "_blocking", "_fitting", "_likelihood", "_lookup", "amounts.py"}
 _DECIDING_BEFORE_THE_PIPELINE = {"_columns", "_candidates", "_fitting", "_model"}
 # Places in an array or a list of levels, the size of a table, and what is built of other constants.
 _CODES = """
     EXACT FAR LEVELS RINGS TERM SHIFT LIFT SPREAD SLIPS TERM_COLUMNS ECHOES FILLER _CONTAINMENT _SAME_NUMBER _TRANSPOSED
+    KINDS _NO_MARK NO_SHARING _HIGHEST _SETTLED _ROUNDING
     _FROM_AN_AGE _ANOTHER_NUMBER _ANOTHER_UNIT _ANOTHER_WORD _PARTLY IS_EXACT IS_FAR _ONE _NONE _NOBODY _NO_FIT NO_PAIRS
     NO_LESSON EXAMPLE CLIMB MENDING CURVE_STEPS _GRID _MONTH_NUMBERS
 """

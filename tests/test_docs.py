@@ -19,10 +19,12 @@ DOCS = Path(__file__).parents[1] / "docs"
 @pytest.mark.parametrize("page", ["tutorial.md", "priors.md", "schema.md"])
 def test_the_examples_run(page, command):
     blocks, names = re.findall(r"```(\w+)\n(.*?)```", (DOCS / page).read_text("utf-8"), re.DOTALL), {}
-    assert {language for language, _ in blocks} == {"python", "sh"}
+    assert {language for language, _ in blocks} - {"csv"} == {"python", "sh"}
     for language, code in blocks:
         if language == "python":
             exec(code, names)
+        elif language == "csv":
+            Path("contacts.csv").write_text(code)
         else:
             for line in code.splitlines():
                 ended = command(*shlex.split(line)[1:])
@@ -76,12 +78,29 @@ def test_the_worked_pair_has_the_weights_shown(command):
 
 def test_the_readmes_rows_come_out_as_shown(command):
     readme = (DOCS.parent / "README.md").read_text("utf-8")
-    given, shown = re.findall(r"```csv\n(.*?)```", readme, re.DOTALL)
+    given, shown, *_ = re.findall(r"```csv\n(.*?)```", readme, re.DOTALL)
     Path("people.csv").write_text(given)
     assert command(*re.search(r"`microlink (resolve .*?)`", readme)[1].split()).status == 0
     found, shown = pl.read_csv("run/records.csv"), pl.read_csv(shown.encode())
     assert found.drop("confidence").equals(shown.drop("confidence"))
     assert found["confidence"].to_list() == pytest.approx(shown["confidence"].to_list(), abs=0.015)
+
+
+def test_the_readmes_join_comes_out_as_shown(command):
+    readme = (DOCS.parent / "README.md").read_text("utf-8")
+    *_, given, shown = re.findall(r"```csv\n(.*?)```", readme, re.DOTALL)
+    for side, name in enumerate(["orders.csv", "firms.csv"]):
+        Path(name).write_text("".join(line.split("│")[side].strip() + "\n" for line in given.splitlines()))
+    assert command(*re.search(r"`microlink (join .*?)`", readme)[1].split()).status == 0
+    found, shown = pl.read_csv("joined.csv"), pl.read_csv(shown.encode())
+    assert found.drop("probability").equals(shown.drop("probability"))
+    assert found["probability"][:2].to_list() == pytest.approx(shown["probability"][:2].to_list(), abs=0.015)
+
+
+def test_the_tutorials_merged_list_is_as_it_says(command):
+    Path("contacts.csv").write_text(re.findall(r"```csv\n(.*?)```", (DOCS / "tutorial.md").read_text(), re.DOTALL)[0])
+    merged = microlink.resolve("contacts.csv").entities
+    assert merged.height == 3 and merged["phone", "other_phone"].row(0) == ("07700 900999", "07700 900123")
 
 
 def test_every_link_between_pages_leads_somewhere():

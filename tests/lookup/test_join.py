@@ -72,7 +72,8 @@ def test_one_to_one_gives_no_partner_twice():
 
 def test_a_list_that_repeats_an_entity_gives_one_row_each(register):
     once, thrice = (microlink.join(ORDERS, pl.concat([FIRMS] * times), on="buyer=firm") for times in (1, 3))
-    assert thrice.equals(once)
+    assert thrice.drop("probability").equals(once.drop("probability"))
+    assert (thrice["probability"] - once["probability"]).abs().max() < 0.02
     later, listed, truth = register
     respelt = listed.with_columns(pl.col("address").str.head(-1))
     found = _rows(later, pl.concat([listed, respelt, listed]).with_row_index("id"))

@@ -280,3 +280,14 @@ def test_groups_are_not_sought_where_rows_that_share_a_home_are_plainly_duplicat
     alone = pl.concat([alone, alone.with_columns(pl.col("first_name") + "e")])
     assert "groups" not in microlink.resolve(alone, ignore="entity", sweeps=2).summary and not searches
     assert microlink.resolve(families, ignore="entity", sweeps=2).summary["groups"] and searches
+
+
+def test_a_handful_of_rows_has_its_duplicates_found_and_its_couple_kept_apart():
+    rows = [
+        ("Nora Quill", "nora@mail.example", "07700 900123", "4 Mill Lane"),
+        ("Owen Quill", "owen@mail.example", "07700 900123", "4 Mill Lane"),
+        ("Ravi Menon", "ravi@work.example", "07700 900456", "7 Park Row"),
+        ("RAVI MENON", "ravi@work.example", "0113 496 0147", "90 Quay Road"),
+    ]
+    table = pl.DataFrame(rows, ["name", "email", "phone", "address"], orient="row")
+    assert microlink.resolve(table).records["entity_id"].to_list() == [0, 1, 2, 2]

@@ -26,7 +26,7 @@ from microlink._likelihood.scoring import LATENT, WORDS
 from microlink._likelihood.values import EXACT, LEVELS
 from microlink._model.binding import Frequencies, bind, frequencies_of
 from microlink._model.model import Dependence, FieldModel, Model
-from microlink._system.amounts import FAR_MORE
+from microlink._system.amounts import ENOUGH, FAR_MORE
 
 
 def _lifts(
@@ -87,6 +87,8 @@ def _count_field(place: int, counted: _Counted) -> tuple[np.ndarray, np.ndarray,
     if near.neighbours is not None:
         levels[:] = counts.entities.sum() / level_counts(near.neighbours, counts.entities)
     levels[:, EXACT] = 1 / frequency
+    if field.recipe.names and form != LATENT:  # a handful of rows cannot show how rare a name is
+        levels *= max(ENOUGH / max(counts.entities.sum(), 1), 1)
     if role.comparison is AS_NAME:
         levels *= shares_by_length(field, values, entities)
     if dependence is not None:

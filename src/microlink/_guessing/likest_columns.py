@@ -2,14 +2,13 @@
 
 import itertools
 
-import numpy as np
 import polars as pl
 
 from microlink._columns.fold import fold
 from microlink._columns.profile import spread
 from microlink._guessing.letters import letter_vectors
 from microlink._guessing.sample import ROWS
-from microlink._system.amounts import A_THIRD, ENOUGH, MOST, SAMPLE
+from microlink._system.amounts import ENOUGH, MOST, SAMPLE, SOME
 from microlink._tables.filed import Frame
 from microlink._tables.typed import as_text
 
@@ -25,11 +24,11 @@ def _worded(frame: Frame, names: list[str], most: int) -> dict[str, pl.Series]:
     return columns
 
 
-def _found_again(ours: pl.Series, theirs: pl.Series) -> float:
-    """How many of our cells have a near one among theirs, or 0 if even the nearest third are far."""
+def _found_again(ours: pl.Series, theirs: pl.Series) -> int:
+    """How many of our cells have a near one among theirs, or 0 if next to none has."""
     vectors = letter_vectors(pl.concat([ours, theirs]))
-    nearest = np.sort((vectors[: len(ours)] @ vectors[len(ours) :].T).max(axis=1).toarray().ravel())[::-1]
-    return float(np.sum(nearest > MOST)) if nearest[: int(A_THIRD * len(nearest)) + 1].mean() > MOST else 0.0
+    is_found = (vectors[: len(ours)] @ vectors[len(ours) :].T).max(axis=1).toarray() > MOST
+    return int(is_found.sum()) if is_found.mean() > SOME else 0
 
 
 def likest_columns(left: Frame, right: Frame, pairs: list[tuple[str, str]]) -> tuple[str, str] | None:

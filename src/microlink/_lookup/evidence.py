@@ -13,10 +13,8 @@ from microlink._kernels.arrays import Lists, group
 from microlink._likelihood.bound import BoundModel
 from microlink._lookup.choosing import Offers, best_of_both
 from microlink._lookup.names import Compared, Names
-from microlink._system.amounts import CERTAIN, SHORT_LIST
+from microlink._system.amounts import CERTAIN, SHORT_LIST, SMALL_SAMPLE
 from microlink._system.trained import TRAINED
-
-_BAGS_AT_ONCE = 4096
 
 
 class Asking(NamedTuple):
@@ -58,7 +56,7 @@ def holders_of(codes: np.ndarray, among: np.ndarray) -> tuple[np.ndarray, Lists]
 
 def _in_batches(names: Names, bags: pl.Series, together: bool) -> Iterator[Compared]:
     """Which bounds the memory. Each batch is spread over all the `bags`, since its words stand for theirs."""
-    count = -(-len(bags) // _BAGS_AT_ONCE)
+    count = -(-len(bags) // SMALL_SAMPLE)
     for first in range(count):
         compared = names.compare(bags.gather_every(count, first), together=together)
         yield compared._replace(asked=first + count * compared.asked)
