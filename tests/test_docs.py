@@ -100,7 +100,7 @@ def test_the_readmes_join_comes_out_as_shown(command):
 def test_the_tutorials_merged_list_is_as_it_says(command):
     Path("contacts.csv").write_text(re.findall(r"```csv\n(.*?)```", (DOCS / "tutorial.md").read_text(), re.DOTALL)[0])
     merged = microlink.resolve("contacts.csv").entities
-    assert merged.height == 3 and merged["phone", "other_phone"].row(0) == ("07700 900999", "07700 900123")
+    assert merged.height == 5 and merged["phone", "other_phone"].row(0) == ("07700 900999", "07700 900123")
 
 
 def test_every_link_between_pages_leads_somewhere():

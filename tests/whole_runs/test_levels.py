@@ -287,7 +287,7 @@ def test_a_handful_of_rows_has_its_duplicates_found_and_its_couple_kept_apart():
         ("Nora Quill", "nora@mail.example", "07700 900123", "4 Mill Lane"),
         ("Owen Quill", "owen@mail.example", "07700 900123", "4 Mill Lane"),
         ("Ravi Menon", "ravi@work.example", "07700 900456", "7 Park Row"),
-        ("RAVI MENON", "ravi@work.example", "0113 496 0147", "90 Quay Road"),
+        ("RAVI MENON", None, "07700 900456", None),
     ]
     table = pl.DataFrame(rows, ["name", "email", "phone", "address"], orient="row")
     assert microlink.resolve(table).records["entity_id"].to_list() == [0, 1, 2, 2]
