@@ -5,17 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize
-from scipy.sparse import csr_array
 from scipy.special import expit, softmax
 
 from benchmarks.train.tables import laid_out
 from microlink._columns.bag import ALL_LETTERS, MODELS, NAME_LETTERS, NUMBERS
 from microlink._fitting.crowd import CROWD, crowd_around
 from microlink._likelihood.values import Values
+from microlink._lookup.overlaps import KINDS, overlaps
 
 _PAIRS = 10_000  # of a table, at most
 _FEWEST = 5  # matches, and strangers, without which a table shows nothing
-_KINDS = 4
 _STANDS_IN = {NAME_LETTERS: ALL_LETTERS, NUMBERS: ALL_LETTERS, MODELS: NAME_LETTERS}  # for a kind that a bag lacks
 
 
@@ -27,23 +26,15 @@ class NearPairs(NamedTuple):
 
 def overlaps_of(values: Values, left: np.ndarray, right: np.ndarray) -> np.ndarray:
     """See `NearPairs`. The bags are the first values."""
-    starts = values.first_tag[: max(left.max(), right.max()) + 2]
-    tags, weights = values.tags[: starts[-1]], values.tag_weight[: starts[-1]].astype(float)
-    features, found = np.unique(tags, return_inverse=True)[1], np.zeros((3, len(left), _KINDS))
-    for kind in range(_KINDS):
-        bags = csr_array((weights * (tags % _KINDS == kind), features, starts), copy=True)
-        ours, theirs = bags[left], bags[right]
-        found[:, :, kind] = [
-            each.sum(axis=1) for each in (ours * theirs, ours**2 * (theirs > 0), theirs**2 * (ours > 0))
-        ]
-        if kind in _STANDS_IN:
-            is_lacking = ours.sum(axis=1) * theirs.sum(axis=1) == 0
-            found[:, is_lacking, kind] = found[:, is_lacking, _STANDS_IN[kind]]
+    found, kinds = overlaps(values, values, left, right), values.number[:, 0].astype(int)
+    for kind, stand_in in _STANDS_IN.items():
+        is_lacking = (kinds[left] & kinds[right]) >> kind & 1 == 0
+        found[:, is_lacking, kind] = found[:, is_lacking, stand_in]
     return found
 
 
-def likeness_of(overlaps: np.ndarray, weights: np.ndarray, containment: float) -> np.ndarray:
-    cosine, *shares = overlaps @ weights
+def likeness_of(found: np.ndarray, weights: np.ndarray, containment: float) -> np.ndarray:
+    cosine, *shares = found @ weights
     return (1 - containment) * cosine + containment * np.maximum(*shares)
 
 
@@ -65,7 +56,7 @@ def near_pairs(path: Path) -> NearPairs | None:
 
 def fit_likeness(tables: list[NearPairs], shares: np.ndarray) -> dict:
     def parts(point: np.ndarray) -> tuple[np.ndarray, float, float, float]:
-        return softmax(point[:_KINDS]), expit(point[-3]), expit(point[-2]), np.exp(point[-1])
+        return softmax(point[:KINDS]), expit(point[-3]), expit(point[-2]), np.exp(point[-1])
 
     def loss(point: np.ndarray) -> float:
         weights, containment, crowding, slope = parts(point)
@@ -80,6 +71,6 @@ def fit_likeness(tables: list[NearPairs], shares: np.ndarray) -> dict:
             total += share * np.logaddexp(0, np.where(table.match, -score, score)).sum() / fewer
         return total
 
-    start = np.append(np.zeros(_KINDS + 2), np.log(10))
+    start = np.append(np.zeros(KINDS + 2), np.log(10))
     weights, containment, crowding, _ = parts(minimize(loss, start, method="L-BFGS-B", tol=1e-6).x)
     return {"likeness": {"weights": weights.tolist(), "containment": containment}, "crowding": crowding}

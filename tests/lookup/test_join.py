@@ -161,6 +161,7 @@ def test_the_command_reads_sheets_and_databases(command):
         (["--on", "buyer=frim"], "Did you mean 'firm'?"),
         (["--on", "buyer"], "There is no column 'buyer'"),
         (["--on", "a=b=c"], "a column of each table"),
+        (["--on", "buyer=firm,item=firm"], "in two of its pairs"),
         (["--how", "outer"], "left, inner"),
         (["--out", "firms.csv", "--overwrite"], "is an input"),
         (["--out", "aliases.csv", "--aliases", "aliases.csv", "--overwrite"], "is an input"),
@@ -207,3 +208,9 @@ def test_a_name_is_looked_up_alone_as_it_is_among_a_few():
     run, rows = microlink.resolve(FIRMS, id="account", **QUICK), ORDERS.select(firm="buyer").drop_nulls()
     batch = run.match(rows).drop("row")
     assert pl.concat([run.match(row).drop("row") for row in rows.to_dicts()]).equals(batch)
+
+
+@pytest.mark.parametrize("on", [None, {"^b.*$": "*"}, [("^b.*$", "*")]])
+def test_a_heading_is_never_a_pattern(on):
+    joined = microlink.join(ORDERS.rename({"buyer": "^b.*$"}), FIRMS.rename({"firm": "*"}), on, "inner", quiet=True)
+    assert joined.columns[::4] == ["^b.*$", "*"] and joined.height == 7

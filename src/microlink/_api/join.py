@@ -1,24 +1,26 @@
 """`join`."""
 
 import os
+import re
 import sys
+from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from microlink._api.as_settings import as_settings
 from microlink._options.declaring import taking
-from microlink._options.kinds import CHANCE, NAMES, SWITCH, one_of
+from microlink._options.kinds import CHANCE, NAMES, one_of
 from microlink._options.options import JOIN_KEYWORDS, Options, only_known
-from microlink._report.words import counted
 from microlink._run.inputs import PathLike, as_inputs, audience_of, comparisons_among, paths_among
 from microlink._steps.join_columns import as_said, read_for_joining
 from microlink._steps.joining import weigh_partners
-from microlink._steps.partners import partners_from
+from microlink._steps.partners import Partners, partners_from
 from microlink._steps.reading import reading_for
 from microlink._system.errors import InputError, as_path, is_url, warn_of
-from microlink._tables.joined import joined_frame, joined_like
+from microlink._tables.joined import joined_like
 from microlink._tables.read import read_sheet, reconcile_labels
 from microlink._tables.sheet import Sheet
 from microlink._tables.write import Look, check_new_table, write_for_people
@@ -33,76 +35,85 @@ class Joined(NamedTuple):
     found: int
 
 
-def _one_input(data: Any, table: str | None, query: str | None) -> Any:
-    if isinstance(data, list | tuple):
+def _entries(on: Any) -> list[str]:
+    """Python may also give a dict, or a list of pairs."""
+    listed = list(on.items()) if isinstance(on, Mapping) else [] if on is None else on
+    if isinstance(listed, list):
+        listed = ["=".join(map(str, each)) if isinstance(each, tuple) else each for each in listed]
+    return NAMES.checked("--on", listed)
+
+
+def _inputs(left: Any, right: Any, table: str | None, query: str | None, right_table: str | None) -> list[Any]:
+    if isinstance(left, list | tuple) or isinstance(right, list | tuple):
         raise InputError("join takes one table on each side, and not a list. Stack the parts first.")
-    return as_inputs(data, *((table, query) if is_url(data) else ()))[0]
-
-
-def _sheet(given: Any, side: str, options: Options, on: list[str]) -> Sheet:
-    headings = tuple(name for entry in on for name in entry.replace("=", ",").replace("+", ",").split(","))
-    sheet = read_sheet(given, replace(reading_for(options), headings=headings, may_be_empty=True))
-    return replace(sheet, name=f"the {side} table" if sheet.name == "table1" else sheet.name)
-
-
-def joined(left: Any, right: Any, on: Any, how: str, one_to_one: bool, **given: Any) -> Joined:
-    """`join`, with what the command prints."""
-    on, how = NAMES.checked("--on", [] if on is None else on), one_of("left", "inner").checked("--how", how)
-    if (least := given.pop("min_probability")) is not None:
-        CHANCE.checked("--min-probability", least)
-    out, overwrite, is_quiet = given.pop("out"), given.pop("overwrite"), given.pop("quiet")
-    right_table, right_sheet = given.pop("right_table"), given.pop("right_sheet")
-    given = only_known(given, JOIN_KEYWORDS)
-    table, query = given.pop("table", None), given.pop("query", None)
-    if (table or query or right_table) and not (is_url(left) or is_url(right)):
-        raise InputError("--table and --query go with a database URL, such as sqlite:///people.db.")
-    inputs = [
-        _one_input(left, table, query),
-        _one_input(right, *((right_table, None) if right_table else (table, query))),
+    if ((table or query) and not (is_url(left) or is_url(right))) or (right_table and not is_url(right)):
+        raise InputError("--table, --right-table and --query go with a database URL, such as sqlite:///people.db.")
+    of_the_list = (right_table, None) if right_table else (table, query)
+    return [
+        as_inputs(data, *(said if is_url(data) else ()))[0]
+        for data, said in ((left, (table, query)), (right, of_the_list))
     ]
-    options, path = Options(**as_settings(given)), None if out is None else as_path(out)
-    if path is not None:
-        read = [
-            *inputs,
-            *([as_path(aliases)] if isinstance(aliases := given.get("aliases"), str | os.PathLike) else []),
-        ]
-        check_new_table(path, overwrite, paths_among(read))
 
-    with running(options.threads, None, is_quiet) as runner, compiling(runner.progress):
+
+def _sheets(inputs: list[Any], options: Options, right_sheet: str | int | None, on: list[str]) -> list[Sheet]:
+    headings = tuple(name for entry in on for name in re.split("[=+,]", entry))
+    sheets = []
+    for data, side, sheet in zip(inputs, ("left", "right"), (options.sheet, right_sheet or options.sheet), strict=True):
+        reading = replace(reading_for(options), sheet=sheet and str(sheet), headings=headings, may_be_empty=True)
+        sheets.append(read_sheet(data, reading))
+        if not isinstance(data, Path) or (side == "right" and sheets[0].name == sheets[1].name):
+            sheets[-1].name = f"the {side} table"
+    sheets[-1].warnings += reconcile_labels(sheets)
+    return sheets
+
+
+def _write(sheets: list[Sheet], partners: Partners, is_inner: bool, path: Path, inputs: list[Any], guard: bool) -> None:
+    left, right = sheets
+    formats = right.guesses.get("cell_formats", {}) | left.guesses.get("cell_formats", {})
+    frame = joined_like((None, None), (left.cells, right.cells), *partners[:2], is_inner)
+    write_for_people(frame, path, audience_of(inputs), marked=False, guard=guard, look=Look((), formats))
+
+
+def joined(
+    left: Any,
+    right: Any,
+    *,
+    on: Any,
+    how: str,
+    one_to_one: bool,
+    min_probability: float | None,
+    out: PathLike | None,
+    overwrite: bool,
+    right_sheet: str | int | None,
+    right_table: str | None,
+    quiet: bool,
+    **given: Any,
+) -> Joined:
+    """`join`, with what the command prints."""
+    given, on = only_known(given, JOIN_KEYWORDS), _entries(on)
+    is_inner = one_of("left", "inner").checked("--how", how) == "inner"
+    least = min_probability if min_probability is None else CHANCE.checked("--min-probability", min_probability)
+    inputs = _inputs(left, right, given.pop("table", None), given.pop("query", None), right_table)
+    options, own = Options(**as_settings(given)), comparisons_among(given.get("fields"))
+    if out is not None:
+        files = [as_path(each) for each in [given.get("aliases")] if isinstance(each, str | os.PathLike)]
+        check_new_table(as_path(out), overwrite, paths_among(inputs) + files)
+
+    with running(options.threads, None, quiet) as runner, compiling(runner.progress):
         runner.progress("Reading", 0)
-        ours = _sheet(inputs[0], "left", options, on)
-        theirs = _sheet(inputs[1], "right", replace(options, sheet=right_sheet or options.sheet), on)
-        if ours.name == theirs.name:
-            ours.name, theirs.name = f"{ours.name} (left)", f"{theirs.name} (right)"
-        rows, probability, said = np.full(ours.cells.height, -1), np.full(ours.cells.height, np.nan), ""
-        warnings = ours.warnings + theirs.warnings + reconcile_labels([ours, theirs])
+        ours, theirs = sheets = _sheets(inputs, options, right_sheet, on)
+        partners, said = Partners.none_for(ours.cells.height), ""
         if ours.cells.height and theirs.cells.height:
-            comparisons = comparisons_among(given.get("fields"))
-            reading = read_for_joining(ours, theirs, on, options, comparisons, runner.executor)
-            said = ",".join(map(as_said, reading.on))
-            one_to_one = SWITCH.checked("--one-to-one", one_to_one)
-            rows, probability, torn = partners_from(
-                weigh_partners(runner, reading, one_to_one), theirs.cells, one_to_one, least
-            )
-            del reading
-            warnings += [
-                f"{counted(len(torn), 'row fits', 'rows fit')} several namesakes in {theirs.name}, such as row {row}. "
-                "Those share the probability, so such a row may have no partner. Another column would tell them apart."
-                for row in torn[:1]
-            ]
-    warn_of(warnings)
+            reading = read_for_joining(ours, theirs, on, options, own, runner.executor)
+            said, found = ",".join(map(as_said, reading.on)), weigh_partners(runner, reading, bool(one_to_one))
+            partners = partners_from(found, theirs.cells, bool(one_to_one), least)
+            del reading, found
+    warn_of(ours.warnings + theirs.warnings + partners.warnings(theirs.name))
 
-    is_kept = rows >= 0 if how == "inner" else np.ones(len(rows), bool)
-    if path is not None:
-        formats = theirs.guesses.get("cell_formats", {}) | ours.guesses.get("cell_formats", {})
-        frame = joined_frame(ours.cells, theirs.cells, rows, probability).filter(is_kept)
-        write_for_people(
-            frame, path, audience_of(inputs), marked=False, guard=options.formula_guard, look=Look((), formats)
-        )
-    frame = joined_like((left, right), (ours.cells, theirs.cells), rows, probability)
-    if not is_kept.all():
-        frame = frame[is_kept] if hasattr(frame, "iloc") else frame.filter(is_kept)
-    return Joined(frame, said, len(rows), int(np.sum(rows >= 0)))
+    if out is not None:
+        _write(sheets, partners, is_inner, as_path(out), inputs, options.formula_guard)
+    table = joined_like((left, right), (ours.cells, theirs.cells), *partners[:2], is_inner)
+    return Joined(table, said, ours.cells.height, int(np.sum(partners.right_row >= 0)))
 
 
 @taking(JOIN_KEYWORDS)
@@ -130,7 +141,7 @@ def join(
     Args:
         left: A path, a Polars, pandas or Arrow table, or a database URL. Many of its rows may share a partner.
         right: The same, for the list.
-        on: The columns to compare, such as `"name"` or `["customer=issuer", "town"]`. Default: found, and printed.
+        on: The columns to compare, such as `["customer=issuer", "town"]`, or a dict. Default: found, and printed.
         how: "left" keeps every left row, and "inner" those with a partner.
         one_to_one: Whether no two left rows may share a partner.
         min_probability: The least that a partner has. Default: from a third to a half, for the highest expected F1.
@@ -149,9 +160,9 @@ def join(
     done = joined(
         left,
         right,
-        on,
-        how,
-        one_to_one,
+        on=on,
+        how=how,
+        one_to_one=one_to_one,
         min_probability=min_probability,
         out=out,
         overwrite=overwrite,

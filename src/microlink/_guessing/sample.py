@@ -12,7 +12,7 @@ from microlink._columns.sources import Sources
 from microlink._guessing.letters import all_cosines, letter_vectors
 from microlink._guessing.pairs import Pairs, may_match, mutually_best
 from microlink._system.amounts import A_THIRD, FEW, SAMPLE
-from microlink._tables.filed import Frame
+from microlink._tables.filed import Frame, gathered
 from microlink._tables.typed import as_text
 
 ROWS = 1000  # every two are compared, and they hold enough pairs to give a share to a few hundredths
@@ -54,7 +54,7 @@ class Sample:
 
     @cached_property
     def _cells(self) -> dict[str, pl.Series]:
-        cells = {name: fold(plain_numbers(as_text(self._frame[name].gather(self.rows)))) for name in self._names}
+        cells = {name: fold(plain_numbers(as_text(gathered(self._frame[name], self.rows)))) for name in self._names}
         return {name: null_where(words, words == "").str.head(OTHER_CHARACTERS) for name, words in cells.items()}
 
     def cells(self, name: str, rows: np.ndarray) -> pl.Series:

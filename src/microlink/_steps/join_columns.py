@@ -1,6 +1,7 @@
 """The columns on which two tables are joined, and how those are read."""
 
 import itertools
+from collections import Counter
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import NamedTuple
@@ -58,7 +59,11 @@ def _lineup(entry: str, left: Sheet, right: Sheet) -> Lineup:
 def _parse_on(entries: list[str], left: Sheet, right: Sheet) -> list[Lineup]:
     """An entry may be several, with commas between them."""
     parts = (part for entry in entries for part in ([entry] if entry in left.cells.columns else entry.split(",")))
-    return [_lineup(part, left, right) for part in dict.fromkeys(parts)]
+    lineups = [_lineup(part, left, right) for part in dict.fromkeys(parts)]
+    named = Counter(name for ours, theirs in lineups for name in {*ours, *theirs})
+    if twice := [name for name, count in named.items() if count > 1]:
+        raise InputError(f"--on has {twice[0]!r} in two of its pairs. Keep one, or rename the column in one table.")
+    return lineups
 
 
 def _without_repeats(job: Job, opened: Opened, names: list[str]) -> Opened:
@@ -124,6 +129,8 @@ class _Reading:
         if (pair := likest_columns(left, right, [*lined_up, *itertools.product(*free)])) is None:
             return reading
         named = self._on([[[pair[0]], [pair[1]]]], [])
+        if not named.on:
+            return reading
         if not named.schema.about:
             return reading if pair in lined_up else self._on([*named.on, *reading.on], [])
         others = [lineup for lineup in reading.on if lineup not in named.on]
@@ -150,7 +157,11 @@ def read_for_joining(
     reading = reader.as_told(lineups) if on else reader.guessed()
     if not reading.on:
         ours, theirs = (", ".join(sheet.cells.columns[:_NAMED]) for sheet in (left, right))
-        fix = "Check that they hold values that vary." if on else "Say which are the same with --on LEFT=RIGHT."
+        fix = (
+            "Check that they hold values that vary."
+            if on
+            else "Say which are the same with --on LEFT=RIGHT, and check that they hold values."
+        )
         raise InputError(
             f"No column of {left.name} ({ours}) can be compared with one of {right.name} ({theirs}). {fix}"
         )

@@ -8,6 +8,7 @@ import numpy as np
 from microlink._columns.fold import fold
 from microlink._kernels.arrays import first_of_each, group
 from microlink._lookup.choosing import Offers, best_of_each
+from microlink._report.words import counted
 from microlink._steps.joining import JoinPosterior
 from microlink._system.amounts import A_THIRD, CERTAIN, MANY, MOST
 from microlink._tables.filed import Frame
@@ -18,6 +19,18 @@ class Partners(NamedTuple):
     right_row: np.ndarray  # by left row, or -1
     probability: np.ndarray  # the same, or NaN
     torn: np.ndarray  # the left rows that fit namesakes in the list about equally
+
+    @classmethod
+    def none_for(cls, rows: int) -> "Partners":
+        return cls(np.full(rows, -1), np.full(rows, np.nan), np.zeros(0, np.int64))
+
+    def warnings(self, name: str) -> list[str]:
+        """`name` is the list's."""
+        return [
+            f"{counted(len(self.torn), 'row fits', 'rows fit')} several namesakes in {name}, such as row {row}. Those "
+            "share the probability, so such a row may have no partner. Another column would tell them apart."
+            for row in self.torn[:1]
+        ]
 
 
 def _mostly_agree(frame: Frame, compared: Collection[str], ours: np.ndarray, theirs: np.ndarray) -> np.ndarray:

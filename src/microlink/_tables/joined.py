@@ -34,7 +34,7 @@ def _our_columns(rows: np.ndarray, probability: np.ndarray) -> list[pl.Series]:
     return [pl.Series(rows, dtype=pl.Int64).replace(-1, None), pl.Series(probability).fill_nan(None)]
 
 
-def joined_frame(left: Frame, right: Frame, rows: np.ndarray, probability: np.ndarray) -> pl.DataFrame:
+def _joined_frame(left: Frame, right: Frame, rows: np.ndarray, probability: np.ndarray) -> pl.DataFrame:
     """`rows` is by left row: its partner, or -1."""
     added = _our_columns(rows, probability) + _partners_cells(right, rows)
     return in_memory(left).hstack(list(map(pl.Series.alias, added, _added_names(left.columns, right.columns))))
@@ -58,19 +58,24 @@ def _joined_pandas(left: Any, right: Any, cells: Frame, rows: np.ndarray, probab
     joined = left.copy()
     added = [pd.arrays.IntegerArray(rows.astype(np.int64), rows < 0), probability, *theirs]
     for name, column in zip(_added_names([*left.columns, *left.index.names], names), added, strict=True):
-        joined.insert(joined.shape[1], name, column)
+        # With its type stated, pandas does not take a column of objects for another kind.
+        is_of_objects = isinstance(column, pd.arrays.NumpyExtensionArray) and column.dtype.numpy_dtype.kind == "O"
+        joined.insert(joined.shape[1], name, pd.Series(column, left.index, object) if is_of_objects else column)
     return joined
 
 
-def joined_like(given: tuple[Any, Any], cells: tuple[Frame, Frame], rows: np.ndarray, probability: np.ndarray) -> Any:
+def joined_like(
+    given: tuple[Any, Any], cells: tuple[Frame, Frame], rows: np.ndarray, probability: np.ndarray, is_inner: bool
+) -> Any:
     """pandas or Arrow if the left table was `given` so, and else Polars."""
-    left, right = given
+    (left, right), kept = given, np.flatnonzero(rows >= 0)
     if is_pandas(left):
-        return _joined_pandas(left, right, cells[1], rows, probability)
-    joined = joined_frame(*cells, rows, probability)
+        joined = _joined_pandas(left, right, cells[1], rows, probability)
+        return joined.iloc[kept] if is_inner else joined
+    joined = _joined_frame(*cells, rows, probability)
     if not hasattr(left, "append_column"):
-        return joined
+        return take_rows(joined, kept) if is_inner else joined
     added = pl.DataFrame(joined.get_columns()[cells[0].width :]).to_arrow()
     for name, column in zip(added.column_names, added.columns, strict=True):
         left = left.append_column(name, column)
-    return left
+    return left.take(kept) if is_inner else left
