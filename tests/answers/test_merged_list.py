@@ -45,6 +45,11 @@ def test_without_dates_the_likeliest_value_is_kept():
     assert _merged(CONTACTS.drop("updated"))["phone", "other_phone"].row(0) == ("07700 900101", "07700 900202")
 
 
+def test_an_amount_that_looks_like_a_placeholder_is_a_value():
+    table = CONTACTS.with_columns(spent=pl.Series(["10", "5", "7", "99999", "3", "8", "0"]))
+    assert _merged(table)["spent"].to_list() == ["99999", "3", "0"]
+
+
 def test_a_slip_is_no_new_surname():
     table = pl.concat([CONTACTS, CONTACTS[-1].with_columns(name=pl.lit("Joan Whitlokc"), updated=pl.lit("2026-01-01"))])
     assert _merged(table)["name"][2] == "Joan Whitlock"

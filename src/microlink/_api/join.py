@@ -59,7 +59,9 @@ def _sheets(inputs: list[Any], options: Options, right_sheet: str | int | None, 
     headings = tuple(name for entry in on for name in re.split("[=+,]", entry))
     sheets = []
     for data, side, sheet in zip(inputs, ("left", "right"), (options.sheet, right_sheet or options.sheet), strict=True):
-        reading = replace(reading_for(options), sheet=sheet and str(sheet), headings=headings, may_be_empty=True)
+        reading = replace(
+            reading_for(options), sheet=None if sheet is None else str(sheet), headings=headings, may_be_empty=True
+        )
         sheets.append(read_sheet(data, reading))
         if not isinstance(data, Path) or (side == "right" and sheets[0].name == sheets[1].name):
             sheets[-1].name = f"the {side} table"

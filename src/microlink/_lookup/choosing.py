@@ -30,10 +30,10 @@ class Offers(NamedTuple):
         return np.flatnonzero(self.log_odds > -OVERWHELMING)
 
 
-def best_of_both(ours: Offers, theirs: Offers) -> Offers:
-    """Each pair once, at the higher of its odds."""
-    both = Offers(*map(np.append, ours, theirs))
-    return both.only(first_of_each(both.row.astype(np.int64) << 32 | both.partner, -both.log_odds))
+def best_of(*parts: Offers) -> Offers:
+    """Each pair once, at the highest of its odds."""
+    every = Offers(*map(np.concatenate, zip(*parts, strict=True)))
+    return every.only(first_of_each(every.row.astype(np.int64) << 32 | every.partner, -every.log_odds))
 
 
 class _Sums:

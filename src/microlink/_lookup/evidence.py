@@ -11,7 +11,7 @@ from microlink._columns.roles.quantity import QUANTITY
 from microlink._columns.schema import Schema
 from microlink._kernels.arrays import Lists, group
 from microlink._likelihood.bound import BoundModel
-from microlink._lookup.choosing import Offers, best_of_both
+from microlink._lookup.choosing import Offers, best_of
 from microlink._lookup.names import Compared, Names
 from microlink._system.amounts import CERTAIN, SHORT_LIST, SMALL_SAMPLE
 from microlink._system.trained import TRAINED
@@ -92,4 +92,4 @@ def offers_by_name(
 
 def with_unlike_names(by_name: Offers, others: Offers, have_names: np.ndarray) -> Offers:
     """A code or a date may make up for names that differ, where both rows `have_names`."""
-    return best_of_both(by_name, others._replace(log_odds=others.log_odds - CERTAIN * have_names))
+    return best_of(by_name, others._replace(log_odds=others.log_odds - CERTAIN * have_names))

@@ -9,7 +9,7 @@ import polars as pl
 
 from microlink._columns.cleaning import conventions_for
 from microlink._columns.column import read_field
-from microlink._columns.fold import is_placeholder
+from microlink._columns.fold import PLAIN_NUMBER, is_placeholder
 from microlink._columns.keeping import rows_of_source
 from microlink._columns.recipe import Input, Recipe
 from microlink._columns.roles import ROLES
@@ -51,10 +51,12 @@ class _Merging:
         return text.replace("", None)
 
     def _has_a_value(self, name: str) -> np.ndarray:
-        """2 for a value, 1 for a placeholder and 0 for nothing."""
+        """2 for a value, 1 for a placeholder and 0 for nothing. An amount may be 0 or 9999."""
         text = self._text(name)
         cells, counts = text.drop_nulls().alias("cell").value_counts()
         is_real = ~text.is_in(cells.filter(is_placeholder(cells, counts)).implode())
+        if self.roles[name] in ("amount", "number", "category"):
+            is_real |= text.str.contains(PLAIN_NUMBER)
         return (is_real.cast(pl.Int8) + 1).fill_null(0).to_numpy()
 
     def _with_most(self, *worths: np.ndarray) -> np.ndarray:

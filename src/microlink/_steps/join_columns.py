@@ -126,7 +126,7 @@ class _Reading:
         free = [[name for name in sheet.cells.columns if name not in taken][:MOST_COLUMNS] for sheet in self._sheets]
         lined_up = [(ours[0], theirs[0]) for ours, theirs in reading.on if len(ours) == len(theirs) == 1]
         left, right = (sheet.cells for sheet in self._sheets)
-        if (pair := likest_columns(left, right, [*lined_up, *itertools.product(*free)])) is None:
+        if (pair := likest_columns(left, right, [*lined_up, *itertools.product(free[0], free[1])])) is None:
             return reading
         named = self._on([[[pair[0]], [pair[1]]]], [])
         if not named.on:

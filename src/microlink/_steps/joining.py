@@ -12,7 +12,7 @@ from microlink._fitting.layout import laid_out
 from microlink._fitting.pilot import bound_of
 from microlink._fitting.steps import block, fit, with_groups
 from microlink._kernels.arrays import Lists, firsts, group, inverse_of, ranges, row_labels
-from microlink._lookup.choosing import NO_SHARING, Offers, best_of_both, chances
+from microlink._lookup.choosing import NO_SHARING, Offers, best_of, chances
 from microlink._lookup.evidence import (
     Asking,
     beside_the_name,
@@ -131,14 +131,14 @@ def _weighed(reading: JoinReading, records: _Records, rows: np.ndarray, runner: 
         if not beside_the_name(reading.schema).any():
             return _Weighed(by_name, _no_evidence, names)
 
-    same = _the_very_same(reading, records) if by_name is None else None
+    # The fit uses the fields up, so these come first.
+    the_very_same = [_the_very_same(reading, records)] if by_name is None else []
     evidence, candidates = _fitted(reading, rows, runner)
     offers = Offers(candidates.owners(), candidates.items, np.full(len(candidates.items), -np.log(records.listed)))
     offers = offers.only(offers.partner >= records.left)
     if by_name is not None:
         offers = with_unlike_names(by_name, offers, (names[offers.row] | names[offers.partner]) >= 0)
-    offers = offers._replace(log_odds=offers.log_odds + evidence(offers.row, offers.partner))
-    offers = offers if same is None else best_of_both(offers, same)
+    offers = best_of(offers._replace(log_odds=offers.log_odds + evidence(offers.row, offers.partner)), *the_very_same)
     return _Weighed(offers.only(offers.possible()), evidence, names)
 
 
@@ -149,10 +149,10 @@ def _between_rows(offers: Offers, records: _Records, asking: np.ndarray, windows
 
     # Of a record with very many rows, those are offered that stand nearest in the first window.
     standing = windows.position[:, 0] if windows.reach.size else np.zeros(len(records.of_row))
-    keys = records.of_row.astype(np.int64) << 32
-    order = np.argsort(keys := keys | np.unique(standing, return_inverse=True)[1], kind="stable")
-    record = offers.partner.astype(np.int64) << 32
-    first, own, end = np.searchsorted(keys[order], [record, record | keys[offers.row] & 0xFFFFFFFF, record + (1 << 32)])
+    rank, record = np.unique(standing, return_inverse=True)[1], offers.partner.astype(np.int64) << 32
+    keys = records.of_row.astype(np.int64) << 32 | rank
+    order = np.argsort(keys, kind="stable")
+    first, own, end = np.searchsorted(keys[order], [record, record | rank[offers.row], record + (1 << 32)])
     first, end = np.maximum(first, own - MANY), np.minimum(end, own + MANY)
     offer, partner = np.repeat(np.arange(len(first)), end - first), order[ranges(first, end - first)]
 
