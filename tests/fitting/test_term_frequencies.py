@@ -26,11 +26,3 @@ def test_linking_duplicates_never_makes_the_other_values_look_commoner():
         for entities in (np.arange(400), values)
     )
     assert apart == pytest.approx(1 - 200 / 410) and linked <= apart
-
-
-@pytest.mark.parametrize(("strangers", "more"), [(20, 0), (1000, 2 / 3)])
-def test_among_few_entities_a_third_row_left_apart_does_not_make_its_value_commoner(strangers, more):
-    values = np.append([0, 0, 0], np.arange(1, strangers + 1))
-    counts = count_entities(values, np.append([0, 0], np.arange(2, len(values))), strangers + 1)
-    frequency = leave_one_out_frequencies(counts) * counts.entities.sum()
-    assert frequency[0] - frequency[1] == pytest.approx(more)

@@ -291,3 +291,12 @@ def test_a_handful_of_rows_has_its_duplicates_found_and_its_couple_kept_apart():
     ]
     table = pl.DataFrame(rows, ["name", "email", "phone", "address"], orient="row")
     assert microlink.resolve(table).records["entity_id"].to_list() == [0, 1, 2, 2]
+
+
+def test_in_a_small_table_a_third_row_is_weighed_alike_whatever_the_pilot_made_of_it(people):
+    """The third row has only the name, so the pilots of some seeds link it and others do not."""
+    table = people.select("first_name", "last_name", "city", "postcode")[:40]
+    rows = [("Odile", "Vantour", "Leeds", "LS1 4AB")] * 2 + [("Odile", "Vantour", None, "ZZ9 9ZZ")]
+    table = pl.concat([pl.DataFrame(rows, table.columns, orient="row"), table])
+    weights = [microlink.resolve(table, seed=seed, sweeps=10).explain(0, 2).fields["bits"][0] for seed in range(1, 7)]
+    assert max(weights) - min(weights) < 0.5

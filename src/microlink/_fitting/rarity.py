@@ -26,7 +26,7 @@ from microlink._likelihood.scoring import LATENT, WORDS
 from microlink._likelihood.values import EXACT, LEVELS
 from microlink._model.binding import Frequencies, bind, frequencies_of
 from microlink._model.model import Dependence, FieldModel, Model
-from microlink._system.amounts import ENOUGH, FAR_MORE
+from microlink._system.amounts import ENOUGH, FAR_MORE, SHORT_LIST
 
 
 def _lifts(
@@ -77,18 +77,22 @@ def _count_field(place: int, counted: _Counted) -> tuple[np.ndarray, np.ndarray,
     form, dependence, kin_strength = fields[place].form, fields[place].dependence, fields[place].kin_strength
     field, near, role, values = layout.fields[place], nearness[place], layout.fields[place].role, layout.local(place)
     counts = count_entities(values, entities, len(field.words))
+    # In a small table, a lone record with another's value is more likely a missed link than a sign that it is common.
+    if len(values) < SHORT_LIST:
+        counts = counts._replace(own=np.ceil(counts.own))
+    unseen = 1.0  # the times that the entities are too few to show how rare a name is
     if form == LATENT:
         frequency = empirical_frequencies(counts)
     else:
         frequency = leave_one_out_frequencies(
             counts, role.spelling(field.words, counts.entities) if role.spelling else None, role.shared
         )
+        unseen = max(ENOUGH / max(counts.entities.sum(), 1), 1) if field.recipe.names else 1
+        frequency /= unseen
     levels, lift = np.ones((len(frequency), LEVELS), np.float32), np.ones(1, np.float32)
     if near.neighbours is not None:
-        levels[:] = counts.entities.sum() / level_counts(near.neighbours, counts.entities)
+        levels[:] = unseen * counts.entities.sum() / level_counts(near.neighbours, counts.entities)
     levels[:, EXACT] = 1 / frequency
-    if field.recipe.names and form != LATENT:  # a handful of rows cannot show how rare a name is
-        levels *= max(ENOUGH / max(counts.entities.sum(), 1), 1)
     if role.comparison is AS_NAME:
         levels *= shares_by_length(field, values, entities)
     if dependence is not None:

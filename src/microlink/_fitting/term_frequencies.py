@@ -10,7 +10,7 @@ import numpy as np
 
 from microlink._kernels.arrays import leaders_of
 from microlink._kernels.jit import kernel
-from microlink._system.amounts import AT_ONCE, ENOUGH, SHORT_LIST
+from microlink._system.amounts import AT_ONCE, ENOUGH
 
 _SHARE_OF_NEY = 0.5  # Ney's estimate of the discount among entities is inflated by the pilot's own links
 _WEIGHTS_OF_COUNTS = np.array([0.01, 0.03, 0.1, 0.2, 0.4, 0.6, 0.8, 0.9])  # that are tried
@@ -96,9 +96,7 @@ def leave_one_out_frequencies(
     `spelling` is each value's chance from its looks alone, and `shared` the role's word on how often
     a value seen once is also another entity's.
     """
-    total = max(counts.entities.sum(), 1)
-    # Among few entities, a lone record with another's value is more likely a missed link than a sign that it is common.
-    others = np.maximum(counts.entities - (np.ceil(counts.own) if total < SHORT_LIST else counts.own), 1)
+    others, total = np.maximum(counts.entities - counts.own, 1), max(counts.entities.sum(), 1)
     frequency = (others - (_discount(counts) if shared is None else 1 - shared)) / total
     if spelling is None:
         return frequency
