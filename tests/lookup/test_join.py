@@ -40,7 +40,10 @@ def test_it_finds_the_columns_and_says_which(capsys):
     assert "buyer=firm" in capsys.readouterr().err
 
 
-def test_people_are_joined_on_all_their_columns(register):
+@pytest.mark.parametrize("is_long", [False, True])
+def test_people_are_joined_on_all_their_columns(register, is_long, monkeypatch):
+    if is_long:
+        monkeypatch.setattr("microlink._steps.joining.SAMPLE", 0)
     later, listed, truth = register
     assert _share_right(_rows(later, listed), truth) > 0.96
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from microlink._columns.roles._role import Trait
 from microlink._columns.windows import read_windows
-from microlink._fitting.layout import laid_out
+from microlink._fitting.layout import Layout, laid_out
 from microlink._fitting.pilot import bound_of
 from microlink._fitting.steps import block, fit, with_groups
-from microlink._kernels.arrays import Lists, firsts, group, inverse_of, ranges, row_labels
+from microlink._kernels.arrays import Lists, firsts, group, inverse_of, offsets, ranges, row_labels
 from microlink._lookup.choosing import NO_SHARING, Offers, best_of, chances
 from microlink._lookup.evidence import (
     Asking,
@@ -26,7 +26,7 @@ from microlink._lookup.names import Names
 from microlink._sampling.constraints import NO_CONSTRAINTS, Windows
 from microlink._steps.encoding import request_for
 from microlink._steps.join_columns import JoinReading
-from microlink._system.amounts import AT_ONCE, MANY, MOST, OVERWHELMING
+from microlink._system.amounts import AT_ONCE, ENOUGH, MANY, MOST, OVERWHELMING, SAMPLE
 from microlink._tasks.running import Runner
 from microlink._tasks.threads import release_memory
 
@@ -60,6 +60,15 @@ class _Weighed(NamedTuple):
     names: np.ndarray  # by record: its bag of words, or else itself
 
 
+def _with_short_lists(layout: Layout, sides: np.ndarray) -> Layout:
+    """Most rows of a long list are nobody's partner, and their candidates would take much of the memory."""
+    if len(sides) < ENOUGH * SAMPLE:
+        return layout
+    starts, items = layout.candidates
+    lengths = np.where(sides[layout.rows] == 0, np.diff(starts), np.minimum(np.diff(starts), 1))
+    return replace(layout, candidates=Lists(offsets(lengths), items[ranges(starts[:-1], lengths)]))
+
+
 def _fitted(reading: JoinReading, rows: np.ndarray, runner: Runner) -> tuple[Evidence, Lists]:
     """The model is fitted as `link` would fit it. Also each left record's candidates."""
     (job, schema, fields, _), executor, progress = reading, runner.executor, runner.progress
@@ -67,7 +76,7 @@ def _fitted(reading: JoinReading, rows: np.ndarray, runner: Runner) -> tuple[Evi
     layout = laid_out(schema, fields, sides + 1, executor)
     fields.clear()
     release_memory()
-    layout = block(layout, None, request, executor, progress)
+    layout = _with_short_lists(block(layout, None, request, executor, progress), sides)
     layout, nearness, groups = with_groups(layout, request, executor, progress)
     _, target, state = fit(layout, nearness, groups, request, executor, progress)
 
