@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import polars as pl
 
 from microlink._api.as_settings import as_settings
 from microlink._options.declaring import taking
@@ -69,10 +70,9 @@ def _sheets(inputs: list[Any], options: Options, right_sheet: str | int | None, 
     return sheets
 
 
-def _write(sheets: list[Sheet], partners: Partners, is_inner: bool, path: Path, inputs: list[Any], guard: bool) -> None:
+def _write(frame: pl.DataFrame, sheets: list[Sheet], path: Path, inputs: list[Any], guard: bool) -> None:
     left, right = sheets
     formats = right.guesses.get("cell_formats", {}) | left.guesses.get("cell_formats", {})
-    frame = joined_like((None, None), (left.cells, right.cells), *partners[:2], is_inner)
     write_for_people(frame, path, audience_of(inputs), marked=False, guard=guard, look=Look((), formats))
 
 
@@ -112,9 +112,11 @@ def joined(
             del reading, found
     warn_of(ours.warnings + theirs.warnings + partners.warnings(theirs.name))
 
+    parts = (ours.cells, theirs.cells), partners.right_row, partners.probability, is_inner
+    table = joined_like((left, right), *parts)
     if out is not None:
-        _write(sheets, partners, is_inner, as_path(out), inputs, options.formula_guard)
-    table = joined_like((left, right), (ours.cells, theirs.cells), *partners[:2], is_inner)
+        frame = table if isinstance(table, pl.DataFrame) else joined_like((None, None), *parts)
+        _write(frame, sheets, as_path(out), inputs, options.formula_guard)
     return Joined(table, said, ours.cells.height, int(np.sum(partners.right_row >= 0)))
 
 

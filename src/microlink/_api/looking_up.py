@@ -4,6 +4,7 @@ import numpy as np
 import polars as pl
 
 from microlink._columns.sources import carried_columns
+from microlink._columns.windows import window_columns
 from microlink._guessing.lineup import columns_in
 from microlink._kernels.arrays import first_of_each
 from microlink._lookup.choosing import Offers
@@ -39,7 +40,7 @@ def _joined_to_the_run(outcome: Outcome, arrival: Arrival) -> pl.DataFrame:
     """As `Matcher.match` would list them."""
     run, options = outcome.run, outcome.run.options
     carried, earlier = carried_columns(options, run.table)
-    ruled = {name for rule in options.within for name in (rule, *rule.split("="))}
+    ruled = {name for rule in options.within for name in window_columns(run.frame.columns, rule)}
     names = [name for name in run.frame.columns if name in ruled or name not in {*carried, *earlier}]
     stored = Sheet("the run", evidence_frame(only(run.frame, names), run.files, run.findings.inputs))
     spellings = {key: value for key, value in arrival.described.items() if key in ("date_order", "decimal", "read_as")}

@@ -40,7 +40,9 @@ class Windows(NamedTuple):
 
     def labels(self, records: int) -> np.ndarray:
         """By record: the first that stands just where it does."""
-        return row_labels([np.zeros(records, np.int32), *np.ascontiguousarray(self.position.T).view(np.int64)])
+        if len(self.reach) == 0:
+            return np.zeros(records, np.int32)
+        return row_labels(list(np.ascontiguousarray(self.position.T).view(np.int64)))
 
 
 NO_WINDOWS = Windows(np.zeros((0, 0)), np.zeros(0))
@@ -68,7 +70,9 @@ class Constraints(NamedTuple):
 
     def kinds(self, records: int) -> np.ndarray:
         """By record: a label that it shares only with records that may stand in for it."""
-        return np.where(self.names(records), records + np.arange(records), self.windows.labels(records))
+        kinds, named = self.windows.labels(records), np.flatnonzero(self.names(records))
+        kinds[named] = records + named
+        return kinds
 
     def among(self, rows: np.ndarray) -> "Constraints":
         """For some records, renumbered. They must hold their blocks whole."""
