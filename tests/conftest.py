@@ -101,3 +101,23 @@ def unsure(doubtful):
 def solving(monkeypatch):
     """Any table is fitted on a sample and then solved, in pieces of 400 records."""
     in_pieces.apply(in_pieces.SOLVING, monkeypatch.setattr)
+
+
+@pytest.fixture(scope="module")
+def browser(browser_path):
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=browser_path)
+
+
+@pytest.fixture(params=[(1280, 800), (360, 640)], ids=["desktop", "phone"])
+def page(request, browser):
+    """It must end with no error in a script, no markup come alive, and no request to anywhere else."""
+    page, faults = browser.new_page(viewport=dict(zip(("width", "height"), request.param, strict=True))), []
+    page.on("pageerror", faults.append)
+    page.on("console", lambda message: "Content Security Policy" in message.text and faults.append(message.text))
+    page.on("request", lambda sent: sent.url.startswith(("http://127.0.0.1:", "file:")) or faults.append(sent.url))
+    yield page
+    page.close()
+    assert faults == []

@@ -10,10 +10,11 @@ import polars as pl
 import pytest
 import xlsxwriter
 
+from microlink._api.load import loaded
 from microlink._run.run import Answers
 from microlink._store.folder import Folder
 from microlink._store.manifest import REVIEW
-from microlink._store.review_file import read_review, write_review
+from microlink._store.review_file import write_review
 
 QUICK = {"sweeps": 10, "chains": 2, "report": False}
 QUICK_FLAGS = ["--sweeps", 10, "--chains", 2, "--no-report"]
@@ -43,10 +44,9 @@ def workbook(path, **sheets):
 
 def leave_waiting(folder, left, right, match):
     """One more answer, as the review page leaves it if its terminal is closed."""
-    with Folder(folder).reading() as (checkpoint, files):
-        plan, waiting = read_review(files, checkpoint.manifest.run, 1 << 30)
-    answers = Answers(*map(np.append, waiting, (min(left, right), max(left, right), match)))
-    write_review(checkpoint.path(REVIEW), checkpoint.manifest.run, plan, answers)
+    run, checkpoint = loaded(folder).run, Folder(folder).open()
+    run.waiting = Answers(*map(np.append, run.waiting, (min(left, right), max(left, right), match)))
+    write_review(checkpoint.path(REVIEW), checkpoint.manifest.run, run)
 
 
 def kills_during(command, folder):

@@ -21,10 +21,10 @@ if TYPE_CHECKING:
     from microlink._api.resolve import link, resolve
     from microlink._api.result import Result
     from microlink._api.resume import resume
-    from microlink._api.review import review
     from microlink._api.sample_partitions import sample_partitions
     from microlink._api.update import update
     from microlink._likelihood.custom import Comparison
+    from microlink._serving.commands import review
 
 __version__ = VERSION
 __all__ = [
@@ -48,7 +48,12 @@ __all__ = [
 ]
 
 # Each other name has a file of its own in _api.
-_IN_ANOTHER_FILE = {"Comparison": "_likelihood.custom", "Result": "_api.result", "link": "_api.resolve"}
+_IN_ANOTHER_FILE = {
+    "Comparison": "_likelihood.custom",
+    "Result": "_api.result",
+    "link": "_api.resolve",
+    "review": "_serving.commands",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -89,3 +89,13 @@ def test_calibration_weights_bins_by_count():
     error, bins = calibration(np.array([0.15, 0.15, 0.15, 1.0]), np.array([True, False, False, True]))
     assert error == pytest.approx(0.75 * (1 / 3 - 0.15))
     assert [entry["pairs"] for entry in bins] == [3, 1]
+
+
+def test_a_records_chances_are_those_of_the_listed_pairs(unsure):
+    posterior, pairs = unsure._outcome.posterior, unsure.pairs
+    listed = {(left, right): chance for left, right, chance in pairs[:, :3].rows()}
+    assert sum(0.1 < chance < 0.9 for chance in listed.values()) > 50
+    for row in range(0, len(posterior.record_of), 7):
+        chances = posterior.chances_with(posterior.record_of[row], posterior.record_of)
+        found = {(row, other): chances[other] for other in np.flatnonzero(chances >= 0.01) if other > row}
+        assert found == pytest.approx({pair: chance for pair, chance in listed.items() if pair[0] == row}, abs=1e-6)

@@ -106,7 +106,7 @@ def test_the_command_and_the_report_lead_with_the_range_but_not_under_paper(comm
     said = command("resolve", people_csv, "--ignore", "entity", "--sweeps", 20, "--out", "ours").out
     count = microlink.load("ours").entity_count
     assert f"(range {count.range_low} to {count.range_high})" in said.splitlines()[1] and "expected precision" in said
-    assert f"{count.range_low} to {count.range_high}</b>entities" in (tmp_path / "ours/report.html").read_text()
+    assert f"<b>{300 - count.range_high} to {300 - count.range_low}</b>" in (tmp_path / "ours/report.html").read_text()
     said = command("resolve", people_csv, "--ignore", "entity", "--sweeps", 20, "--out", "theirs", "--paper").out
     result = microlink.load("theirs")
     assert "95% interval" in said.splitlines()[1] and "range" not in (said + str(result.summary["expected"])).lower()

@@ -1,34 +1,15 @@
-import json
-import os
 import re
-import subprocess
 
 import polars as pl
 import pytest
+from playwright.sync_api import expect
+from served import check_page, press
 
 import microlink
+from microlink._report import html
 from microlink._simulate.paper import simulate_paper
 
-HOSTILE = '<img src=x onerror="document.title=1"></script>'
-# The page's own policy bars other scripts, so the probe looks in from a frame around it.
-PROBE = """<iframe src="report.html" width="1280" height="800"></iframe><pre></pre><script>
-onload = () => {
-  const page = frames[0].document, box = page.getElementById("search");
-  const shown = (words) => {
-    box.value = words;
-    box.dispatchEvent(new Event("input"));
-    return [...page.querySelectorAll(".card")].filter((card) => card.offsetHeight).length;
-  };
-  document.querySelector("pre").textContent = JSON.stringify({
-    title: page.title,
-    images: page.images.length,
-    sections: [...page.querySelectorAll("section")].map((section) => section.id),
-    charts: [...page.querySelectorAll("svg")].filter((chart) => chart.getBBox().height > 100).length,
-    overflow: page.documentElement.scrollWidth > 1280,
-    cards: [shown(""), shown("no such record"), shown("ONERROR")],
-  });
-};
-</script>"""
+HOSTILE = '<img src=x onerror="document.title=1"></script><!--<script><!-- search -->'
 
 
 @pytest.fixture(scope="module")
@@ -47,25 +28,61 @@ def test_the_page_stands_alone(report):
     assert not re.search(r"https?:|<link|@import|url\(", text)
 
 
-def test_the_page_works_in_a_browser(report, tmp_path, browser_path):
-    (report.parent / "probe.html").write_text(PROBE)
-    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update"
-    flags += " disable-sync allow-file-access-from-files dump-dom"
-    flags += " no-sandbox" * (hasattr(os, "geteuid") and os.geteuid() == 0)
-    command = [browser_path, *(f"--{flag}" for flag in flags.split()), f"--user-data-dir={tmp_path}"]
-    page = subprocess.run(
-        [*command, (report.parent / "probe.html").as_uri()], capture_output=True, text=True, timeout=120
-    )
-    seen = json.loads(re.search(r"<pre>(.*?)</pre>", page.stdout)[1])
-    everything, nothing, some = seen.pop("cards")
-    assert everything == 8 and nothing == 0 and some > 0
-    assert seen == {
-        "title": "microlink report",
-        "images": 0,
-        "sections": ["answer", "posterior", "columns", "weights", "doubts", "diagnostics", "scores", "methods"],
-        "charts": 5,
-        "overflow": False,
-    }
+def test_the_page_works_in_a_browser(report, page):
+    page.goto(report.as_uri())
+    sections = [section.get_attribute("id") for section in page.locator("section").all()]
+    assert sections == [
+        "answer",
+        "find",
+        "doubts",
+        "posterior",
+        "columns",
+        "weights",
+        "diagnostics",
+        "scores",
+        "methods",
+    ]
+    assert page.locator("figure svg").count() == 5 and page.title() == "microlink report"
+    press(page, "#search", "Space")
+    page.keyboard.type("ONERROR img")
+    expect(page.locator("#results .card").first).to_contain_text(HOSTILE)
+    press(page, "#doubts summary")
+    assert page.locator("#doubts .chart rect").first.is_visible()
+    check_page(page)
+    page.locator("#search").fill("no such record")
+    expect(page.locator("#found")).to_have_text("No row has all of those words in these columns.")
+
+
+def test_it_opens_with_the_duplicates_one_range_and_a_verdict(result, tmp_path, page):
+    result.save(tmp_path)
+    page.goto((tmp_path / "report.html").as_uri())
+    opening, count = page.locator("#answer").inner_text(), result.entity_count
+    figures = [result.summary["duplicates"], 300, 300 - count.range_high, 300 - count.range_low]
+    assert re.findall(r"\d+", opening) == list(map(str, figures)) and "can be used" in opening
+
+
+def test_every_row_is_found_with_the_reason_for_its_merge(result, tmp_path, page):
+    result.save(tmp_path)
+    page.goto((tmp_path / "report.html").as_uri())
+    expect(page.locator("#find")).to_contain_text("searches all 300 rows")
+    records = result.records.with_columns(size=pl.len().over("entity_id"))
+    for row in records.gather_every(15).iter_rows(named=True):
+        page.locator("#search").fill(" ".join(str(row[name] or "") for name in ("birth_date", "last_name", "key")))
+        card = page.locator("#results .card").first
+        expect(card.locator("h3 b")).to_have_text(f"Entity {row['entity_id']}")
+        assert card.inner_text().count("For: ") == row["size"] - 1
+
+
+def test_a_page_that_cannot_hold_every_row_says_so(unsure, tmp_path, page, monkeypatch):
+    unsure.save(tmp_path / "whole")
+    monkeypatch.setattr(html, "_MOST_BYTES", most := (tmp_path / "whole/report.html").stat().st_size - 30_000)
+    unsure.save(tmp_path / "part")
+    assert most - 1000 < (tmp_path / "part/report.html").stat().st_size < most + 2000
+    page.goto((tmp_path / "part/report.html").as_uri())
+    held = page.evaluate("entities.flatMap((entity) => entity[2]).length")
+    expect(page.locator("#find")).to_contain_text(f"only {held:,} of the 1,500 rows")
+    page.locator("#search").fill("nosuchword")
+    expect(page.locator("#found")).to_contain_text(f"It may be among the {1500 - held} that are not here")
 
 
 def test_the_page_stays_small_whatever_the_cells(tmp_path):

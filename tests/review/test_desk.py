@@ -1,13 +1,12 @@
-"""What a reviewer is shown, and when they are asked again."""
+"""What a reviewer is shown."""
 
+import numpy as np
 import polars as pl
 import pytest
 from folders import QUICK
 
 import microlink
 from microlink._report.marks import marked_pieces
-from microlink._review.audit import Screen
-from microlink._review.desk import Desk
 from microlink._review.showing import Showing
 
 
@@ -21,9 +20,8 @@ def result(people):
     return microlink.resolve(table.with_columns(entity="secret" + pl.col("entity").cast(str)), truth="entity", **QUICK)
 
 
-def _desk(result, screen, kept, **kind):
-    showing = Showing(result._outcome.posterior, result._outcome.entities)
-    return Desk(result._outcome.run, showing, lambda *_: screen, 3, kept.append, **kind)
+def _showing(result):
+    return Showing(result._outcome.posterior, result._outcome.entities)
 
 
 def _marks(cells):
@@ -44,26 +42,19 @@ def test_case_and_accents_are_no_difference(text, usual, marked):
 
 
 def test_only_differences_that_outlast_cleaning_are_marked(result):
-    _, same, other = _desk(result, Screen(0, [1, 5]), [], is_audit=True).view()["cells"]
+    _, same, other = _showing(result).cells(0, [1, 5])[1]
     assert _marks(same) == [] and len(_marks(other)) >= 3
 
 
-def test_a_review_shows_the_rest_of_each_entity_and_an_audit_does_not(result):
-    view = _desk(result, Screen(0, [5]), []).view()
-    for lines, row in zip(view["fellows"], (2, 6), strict=True):
+def test_the_rest_of_each_entity_is_shown_without_the_truth(result):
+    fellows = _showing(result).fellows(np.array([0, 5]), np.array([5, 0]))
+    for lines, row in zip(fellows, (2, 6), strict=True):
         assert lines[0] == "Its entity has 4 other rows:" and result.records["last_name"][row] in lines[-1]
-    assert "secret" not in str(view) and "fellows" not in _desk(result, Screen(0, [5]), [], is_audit=True).view()
+    assert "secret" not in str(fellows) + str(_showing(result).cells(0, [5]))
 
 
-def test_a_yes_that_joins_two_large_entities_must_be_given_twice(result):
-    desk = _desk(result, Screen(0, [5]), kept := [])
-    for _ in range(2):
-        with pytest.raises(microlink.InputError, match="entities of 5 and 5 rows"):
-            desk.answer([0, 5], [5])
-        assert desk.answers().match.tolist() == []
-        desk.answer([0, 5], [5])
-        assert kept[-1].match.tolist() == [True]
-        desk.undo()
-    desk.answer([0, 5], [])
-    _desk(result, Screen(0, [2]), kept).answer([0, 2], [2])
-    assert [answers.match.tolist() for answers in kept[-2:]] == [[False], [True]]
+def test_no_sheet_shows_a_column_that_is_ignored(people):
+    table = people.with_columns(entity="secret" + pl.col("entity").cast(str)).with_row_index("key")
+    result = microlink.resolve(table, ignore=["entity", "key"], id="key", **QUICK)
+    for sheet in (result.questions(5), result.questions(20, audit=True), result.doubtful):
+        assert sheet.height and "left_id" in sheet.columns and "secret" not in sheet.write_csv()

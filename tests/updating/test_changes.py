@@ -65,7 +65,8 @@ def test_an_audit_does_not_outlive_its_table(keyed):
     after = audited.update(remove=keyed["key"][:100].to_list())
     page = render_report(page_for(after._outcome.posterior, after._outcome.entities, after.summary))
     assert "audit" not in after.summary and after.summary["earlier_audit"]["outdated"]
-    assert f"40 records describe about {round(after.entity_count.mean)} entities" in page and "Out of date" in page
+    assert f"{40 - after.entity_count.range_high} to {40 - after.entity_count.range_low}</b>." in page
+    assert "among 40 rows" in page and "Out of date" in page
 
 
 @pytest.fixture(scope="module")

@@ -6,8 +6,8 @@ import numpy as np
 import polars as pl
 
 from microlink._api.export_targets import check_target
-from microlink._api.load import loaded
 from microlink._api.result import Result
+from microlink._api.taking_in import up_to_date
 from microlink._posterior.regrouping import regrouping
 from microlink._run.inputs import PathLike
 from microlink._run.run import Run
@@ -72,7 +72,7 @@ def diff(
     """
     folders = [None if isinstance(run, Result) else run for run in (before, after)]
     paths = [check_target(folder, out, overwrite, []) for folder in folders if out is not None]
-    old, new = (run._outcome if isinstance(run, Result) else loaded(run, fields) for run in (before, after))
+    old, new = (run._outcome if isinstance(run, Result) else up_to_date(run, fields) for run in (before, after))
     changes = regrouping(old.ledger().ids, new.ledger().ids, *_same_rows(old.run, new.run))
 
     # Removed rows come last, and only the earlier run has their cells.

@@ -1,18 +1,28 @@
 """`export`."""
 
+from pathlib import Path
 from typing import Any
 
 from microlink._api.export_targets import check_target
-from microlink._api.load import loaded
+from microlink._api.taking_in import up_to_date
 from microlink._options.declaring import ANSWER, taking
 from microlink._options.options import keywords_in, only_known
 from microlink._run.inputs import PathLike
+from microlink._steps.outcome import Outcome
 from microlink._steps.workbook import workbook_of
 from microlink._system.errors import InputError, is_url
 from microlink._tables.databases import Database
 from microlink._tables.databases.writing import is_the_input
 from microlink._tables.filed import in_memory
 from microlink._tables.write import write_workbook
+
+
+def write_entities(outcome: Outcome, path: Path) -> None:
+    if path.suffix == ".xlsx":
+        sheets, look = workbook_of(outcome)
+        write_workbook(sheets, path, outcome.run.audience, look)
+    else:
+        outcome.hand_out(outcome.merged_list(), path, guard=outcome.run.options.formula_guard)
 
 
 @taking(keywords_in(ANSWER))
@@ -49,14 +59,13 @@ def export(
     if "keep" in (given := only_known(given, keywords_in(ANSWER))) and not entities:
         raise InputError("--keep is about the merged list. Add --entities.")
     path = check_target(directory, target, overwrite, []) if table is None else None
-    outcome = loaded(directory, fields)
+    outcome = up_to_date(directory, fields)
     outcome = outcome.with_options(**given) if given else outcome
     run, wanted = outcome.run, outcome.merged_list if entities else outcome.records
-    if path is not None and entities and path.suffix == ".xlsx":
-        sheets, look = workbook_of(outcome)
-        write_workbook(sheets, path, run.audience, look)
+    if path is not None and entities:
+        write_entities(outcome, path)
     elif path is not None:
-        outcome.hand_out(wanted(), path, guard=run.options.formula_guard)
+        outcome.hand_out(outcome.records(), path, guard=run.options.formula_guard)
     else:
         database, inputs = Database(str(target)), run.findings.inputs
         if any(each["name"] == table and database.kind in each.get("sql_types", ()) for each in inputs):

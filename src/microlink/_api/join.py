@@ -34,6 +34,7 @@ class Joined(NamedTuple):
     on: str  # as --on would say it
     rows: int  # of the left table
     found: int
+    warnings: list[str]
 
 
 def _entries(on: Any) -> list[str]:
@@ -76,19 +77,28 @@ def _write(frame: pl.DataFrame, sheets: list[Sheet], path: Path, inputs: list[An
     write_for_people(frame, path, audience_of(inputs), marked=False, guard=guard, look=Look((), formats))
 
 
+def join_columns(left: Path, right: Path, *, on: Any, **given: Any) -> list[tuple[str, str]]:
+    """The two sides of each pair of columns that a join would compare."""
+    options, on = Options(**given), _entries(on)
+    with running(options.threads, None, True) as runner:
+        ours, theirs = _sheets([left, right], options, None, on)
+        reading = read_for_joining(ours, theirs, on, options, {}, runner.executor)
+    return [("+".join(sides[0]), "+".join(sides[1])) for sides in reading.on]
+
+
 def joined(
     left: Any,
     right: Any,
     *,
-    on: Any,
-    how: str,
-    one_to_one: bool,
-    min_probability: float | None,
-    out: PathLike | None,
-    overwrite: bool,
-    right_sheet: str | int | None,
-    right_table: str | None,
-    quiet: bool,
+    on: Any = None,
+    how: str = "left",
+    one_to_one: bool = False,
+    min_probability: float | None = None,
+    out: PathLike | None = None,
+    overwrite: bool = False,
+    right_sheet: str | int | None = None,
+    right_table: str | None = None,
+    quiet: bool = True,
     **given: Any,
 ) -> Joined:
     """`join`, with what the command prints."""
@@ -110,14 +120,14 @@ def joined(
             said, found = ",".join(map(as_said, reading.on)), weigh_partners(runner, reading, bool(one_to_one))
             partners = partners_from(found, theirs.cells, bool(one_to_one), least)
             del reading, found
-    warn_of(ours.warnings + theirs.warnings + partners.warnings(theirs.name))
+    warnings = ours.warnings + theirs.warnings + partners.warnings(theirs.name)
 
     parts = (ours.cells, theirs.cells), partners.right_row, partners.probability, is_inner
     table = joined_like((left, right), *parts)
     if out is not None:
         frame = table if isinstance(table, pl.DataFrame) else joined_like((None, None), *parts)
         _write(frame, sheets, as_path(out), inputs, options.formula_guard)
-    return Joined(table, said, ours.cells.height, int(np.sum(partners.right_row >= 0)))
+    return Joined(table, said, ours.cells.height, int(np.sum(partners.right_row >= 0)), warnings)
 
 
 @taking(JOIN_KEYWORDS)
@@ -175,6 +185,7 @@ def join(
         quiet=True,
         **given,
     )
+    warn_of(done.warnings)
     if not on and not quiet and done.on:
         print(f"microlink: joined on {done.on!r}", file=sys.stderr)
     return done.table

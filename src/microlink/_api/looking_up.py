@@ -13,7 +13,6 @@ from microlink._steps.join_columns import read_for_joining
 from microlink._steps.joining import weigh_partners
 from microlink._steps.outcome import Outcome
 from microlink._system.amounts import MANY, NOW_AND_THEN
-from microlink._system.errors import warn_of
 from microlink._tables.filed import only
 from microlink._tables.read import evidence_frame
 from microlink._tables.sheet import Sheet
@@ -36,8 +35,8 @@ def _teaches_more(outcome: Outcome, arrival: Arrival) -> bool:
     return not is_settled and rows > max(links, MANY, NOW_AND_THEN * len(run.rows))
 
 
-def _joined_to_the_run(outcome: Outcome, arrival: Arrival) -> pl.DataFrame:
-    """As `Matcher.match` would list them."""
+def _joined_to_the_run(outcome: Outcome, arrival: Arrival) -> tuple[pl.DataFrame, list[str]]:
+    """As `Matcher.match` would list them, and warnings."""
     run, options = outcome.run, outcome.run.options
     carried, earlier = carried_columns(options, run.table)
     ruled = {name for rule in options.within for name in window_columns(run.frame.columns, rule)}
@@ -54,26 +53,30 @@ def _joined_to_the_run(outcome: Outcome, arrival: Arrival) -> pl.DataFrame:
         found = [lineup for lineup in reading.on if lineup[0] != lineup[1]]
         used = columns_in(found)
         arrival = arrival._replace(lacking=[name for name in arrival.lacking if name not in used])
-        warn_of(arrival.warnings + arrival.warning_of_lacking())
-        warn_of([taken_for(arrival.name, ours, theirs) for theirs, ours in found])
+        warnings = arrival.warnings + arrival.warning_of_lacking()
+        warnings += [taken_for(arrival.name, ours, theirs) for theirs, ours in found]
         offers, chance, asks_as, *_ = weigh_partners(runner, reading, one_to_one=False)
 
     ids = outcome.ledger().ids[offers.partner]
     keys = offers.row.astype(np.int64) << 32 | ids
     likest, entry = first_of_each(keys, -chance), np.unique(keys, return_inverse=True)[1]
     by_entity = Offers(offers.row[likest], ids[likest], offers.log_odds[likest])
-    return as_listed(by_entity, np.bincount(entry, chance, len(likest)), offers.partner[likest], asks_as)
+    return as_listed(by_entity, np.bincount(entry, chance, len(likest)), offers.partner[likest], asks_as), warnings
 
 
-def look_up(outcome: Outcome, matcher: Matcher, arrivals: list[Arrival], is_one_row: bool) -> pl.DataFrame:
-    """A single row is expected to say only what is known of it."""
-    compared, matches = {column.name for column in outcome.run.schema.columns if not column.left_out}, []
+def look_up(
+    outcome: Outcome, matcher: Matcher, arrivals: list[Arrival], is_one_row: bool
+) -> tuple[pl.DataFrame, list[str]]:
+    """Also returns warnings. A single row is expected to say only what is known of it."""
+    compared = {column.name for column in outcome.run.schema.columns if not column.left_out}
+    matches, warnings = [], []
     for arrival in arrivals:
-        lacking = [name for name in arrival.lacking if name in compared and not is_one_row]
+        arrival = arrival._replace(lacking=[name for name in arrival.lacking if name in compared and not is_one_row])
         if _teaches_more(outcome, arrival):
-            matches.append(_joined_to_the_run(outcome, arrival._replace(lacking=lacking)))
+            found, said = _joined_to_the_run(outcome, arrival)
         else:
             check_comparable(outcome.run, arrival)
-            warn_of(arrival.warnings + arrival._replace(lacking=lacking).warning_of_lacking())
-            matches.append(matcher.match(arrival))
-    return matcher.with_both_sides(matches, arrivals)
+            found, said = matcher.match(arrival), arrival.warnings + arrival.warning_of_lacking()
+        matches.append(found)
+        warnings += said
+    return matcher.with_both_sides(matches, arrivals), warnings

@@ -5,9 +5,9 @@ from typing import Any
 import polars as pl
 
 from microlink._api.export_targets import check_target
-from microlink._api.load import loaded
 from microlink._api.reading import Flags
 from microlink._api.result import Result
+from microlink._api.taking_in import up_to_date
 from microlink._options.declaring import FILE, ROWS
 from microlink._run.inputs import PathLike, audience_of
 
@@ -37,7 +37,7 @@ def match(
     """
     inputs = Flags(reading, FILE, ROWS).inputs(data)
     path = None if out is None else check_target(directory, out, overwrite, inputs)
-    outcome = loaded(directory, fields)
+    outcome = up_to_date(directory, fields)
     found = Result(outcome).match(data, **reading)
     if path is not None:
         outcome.hand_out(found, path, audience=audience_of(inputs))

@@ -20,7 +20,7 @@ def _would_be_lost(old: Checkpoint, new: "Run | None") -> set[str]:
 
 def _keep_answers(folder: Folder) -> Path:
     from microlink._api.stored_run import open_run
-    from microlink._review.answers import with_answers
+    from microlink._review.logbook import all_said
     from microlink._review.sheet import answer_table, name_for_answers
     from microlink._steps.outcome import Outcome
 
@@ -30,9 +30,7 @@ def _keep_answers(folder: Folder) -> Path:
         raise InputError(
             f"The run in {folder.path} is damaged, so no copy of its answers can be made. Choose another --out."
         ) from None
-    run = outcome.run
-    answers = with_answers(run.answers, run.waiting)
-    sheet = answer_table(run, with_answers(run.audit_plan.set_aside, answers) if run.audit_plan else answers)
+    sheet = answer_table(outcome.run, all_said(outcome.run))
     outcome.hand_out(sheet, path := folder.path / name_for_answers(sheet), marked=True)
     return path
 

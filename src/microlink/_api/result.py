@@ -306,7 +306,9 @@ class Result:
         flags, is_one_row = Flags(reading, FILE, ROWS), isinstance(data, dict)
         rows = pl.DataFrame([text_column(str(name), [cell]) for name, cell in data.items()]) if is_one_row else data
         arrivals = read_arrivals(self._outcome.run, flags.inputs(rows), flags)
-        return look_up(self._outcome, self._matcher, arrivals, is_one_row)
+        found, warnings = look_up(self._outcome, self._matcher, arrivals, is_one_row)
+        warn_of(warnings)
+        return found
 
     def to_arviz(self) -> Any:
         """The traces, for ArviZ: entity count, linked pairs, learned prior parameters and distortion.

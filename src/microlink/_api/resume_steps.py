@@ -44,7 +44,9 @@ def go_on(
     else:
         run = _begun_again(runner, checkpoint := upgraded(checkpoint, None), comparisons)
     keeps_settings = not checkpoint.is_next and has_edited_settings(checkpoint.folder, run)
-    if len(run.waiting.match) and run.chains.kept_sweeps():  # from a review that was killed
+    if run.provenance.later_work:  # its notices are of an earlier command
+        run.findings = replace(run.findings, notices=[])
+    if run.pending and run.chains.kept_sweeps():  # from a review that was killed
         # Sampled only briefly before it is stored, so that the rest has its checkpoints.
         before = Outcome(replace(run, options=replace(run.options, sweeps=sweeps and min(sweeps, WARM_UP))))
         taken = finish(runner, answered(runner, before, NO_ANSWERS, run.ledger or before.ledger()))

@@ -1,16 +1,19 @@
 """What a review asks: the questions that should mend most, or the screens of an audit."""
 
-import numpy as np
+from dataclasses import replace
+
 import polars as pl
 
 from microlink._kernels.random import generator
 from microlink._review.answers import with_answers
 from microlink._review.audit import unanswered
+from microlink._review.desk import desk_of_audit, unsure_pairs
 from microlink._review.drawing import draw_audit
+from microlink._review.logbook import all_said
 from microlink._review.questions import Asker
 from microlink._review.sheet import question_table
 from microlink._review.showing import Showing
-from microlink._run.run import AuditPlan
+from microlink._run.run import AUDIT, Run
 from microlink._steps.outcome import Outcome
 from microlink._system.errors import InputError
 
@@ -24,21 +27,36 @@ def question_count(count: int | None, audit: bool) -> int:
     return count or (_AUDITED_RECORDS if audit else _QUESTIONS)
 
 
-def audit_plan(outcome: Outcome, count: int | None) -> AuditPlan:
-    """An audit that still lacks answers goes on, unless another size is asked for. The run keeps the plan."""
-    run, wanted = outcome.run, min(question_count(count, True), len(outcome.run.rows))
-    answers, plan = with_answers(run.answers, run.waiting), run.audit_plan
-    if plan is None or (count is not None and wanted != len(plan.records)) or len(unanswered(plan, answers)[0]) == 0:
-        rng = generator(run.options.seed, "audit", len(answers.match))
-        run.audit_plan = plan = draw_audit(outcome.posterior, outcome.entities, outcome.ranges, wanted, rng)
-    return plan
+def _is_audit_over(run: Run) -> bool:
+    """Whether there is none, or it has no more to ask."""
+    return run.audit_plan is None or desk_of_audit(run, run.audit_plan).screen is None
+
+
+def is_to_be_drawn(run: Run, count: int | None) -> bool:
+    """An audit goes on until all its answers are taken in, unless another size is asked for."""
+    wanted, plan = min(question_count(count, True), len(run.rows)), run.audit_plan
+    return (
+        plan is None or (count is not None and wanted != len(plan.records)) or (_is_audit_over(run) and not run.pending)
+    )
+
+
+def with_an_audit(outcome: Outcome, count: int | None) -> Run:
+    if not is_to_be_drawn(run := outcome.run, count):
+        return run
+    wanted = min(question_count(count, True), len(run.rows))
+    rng = generator(run.options.seed, "audit", len(with_answers(run.answers, run.waiting).match))
+    plan = draw_audit(outcome.posterior, outcome.entities, outcome.ranges, wanted, rng)
+    return replace(run, audit_plan=plan, steps=tuple(step for step in run.steps if step.kind != AUDIT))
 
 
 def questions(outcome: Outcome, count: int | None, audit: bool) -> pl.DataFrame:
+    """The run keeps an audit that is drawn."""
     run, posterior, entities = outcome.run, outcome.posterior, outcome.entities
-    answers = with_answers(run.answers, run.waiting)
     if audit:
-        return question_table(run, *unanswered(audit_plan(outcome, count), answers))
+        drawn = with_an_audit(outcome, count)
+        assert drawn.audit_plan is not None
+        run.audit_plan, run.steps = drawn.audit_plan, drawn.steps
+        return question_table(run, *unanswered(drawn.audit_plan, all_said(run)))
     asker, showing = Asker(posterior, entities, outcome.ranges), Showing(posterior, entities)
-    left, right = asker.choose(question_count(count, audit), answers, np.zeros((2, 0), np.int64))
+    left, right = asker.choose(question_count(count, audit), all_said(run), unsure_pairs(run))
     return question_table(run, left, right, [showing.fellows(left, right), showing.fellows(right, left)])

@@ -12,8 +12,9 @@ from microlink._fitting import teaching
 from microlink._fitting.pilot import bound_of
 from microlink._kernels.arrays import group
 from microlink._report.words import counted
-from microlink._review.answers import constraints_for, outranked, upheld, with_answers
+from microlink._review.answers import constraints_for, outranked, upheld, with_answers, without
 from microlink._review.audit import sorted_out
+from microlink._review.logbook import corrected
 from microlink._review.measuring import audit_figures, audit_shortfall
 from microlink._review.showing import Showing
 from microlink._review.typical import implied_by
@@ -53,14 +54,19 @@ def _with_sources(target: Target, state: State, exclusive: np.ndarray) -> tuple[
 def _obeying(
     runner: Runner, outcome: Outcome, answers: Answers, new: Answers, implied: Answers
 ) -> tuple[Sampled, list[str]]:
-    """Answers that teach the model nothing only change their own neighbourhoods. Also returns warnings."""
+    """Answers that teach the model nothing only change their own neighbourhoods. Also returns warnings.
+
+    Those that have been withdrawn leave what they taught, until the next one teaches.
+    """
     run, posterior, entities = outcome.run, outcome.posterior, outcome.entities
     options, target, record_of = run.options, run.chains.target, posterior.record_of
     constraints = constraints_for(answers, run.table, options, implied)
     exclusive, warnings = outranked(declared_sources(run, run.frame, np.arange(len(record_of)))[0], constraints)
     target = replace(target, records=replace(target.records, constraints=constraints.among(run.rows)))
     state: State = replace(run.chains.states[0], leaders=entities.leaders[entities.number])
-    by_record = record_of[answers.left], record_of[answers.right], answers.match
+    corrections = corrected(run.steps)
+    lessons = without(answers, corrections)
+    by_record = record_of[lessons.left], record_of[lessons.right], lessons.match
     if not np.array_equal(exclusive[run.rows], target.records.exclusive):
         target, state = _with_sources(target, state, exclusive[run.rows])
     elif (
@@ -69,9 +75,10 @@ def _obeying(
         and not run.findings.is_stale  # its rules may now bind other rows
         and (
             run.model.is_held
+            or len(without(new, corrections).match) == 0
             or not teaching.changes_the_model(target, replace(state, noise=posterior.noise), by_record)
         )
-        and (sampled := _where_touched(outcome, target, new)) is not None
+        and (sampled := _where_touched(outcome, target, with_answers(run.withdrawn, new))) is not None
     ):
         return sampled, warnings
     is_teachable = not (options.paper or run.model.is_held)
@@ -84,13 +91,15 @@ def _obeying(
 def _with_records_for(runner: Runner, outcome: Outcome, answers: Answers, implied: Answers) -> Run:
     """A row that an answer names is no longer taken for a copy. Only a new fit can give it a record."""
     run = outcome.run
-    earlier, model = EarlierFit(run.schema, outcome.ledger().ids, implied), run.model if run.options.model else None
+    earlier = EarlierFit(run.schema, outcome.ledger().ids, implied, corrected(run.steps))
+    model = run.model if run.options.model else None
     new = refitted(runner, run, Job(run.table, pinned(run, {}), answers, model=model, refit=earlier))
     return replace(
         new,
         options=run.options,
         written=run.written,
         audit=run.audit,
+        steps=run.steps,
         input_paths=run.input_paths,
         provenance=run.provenance,
     )
@@ -109,6 +118,13 @@ def _second_looks(outcome: Outcome, new: Answers, set_aside: Answers) -> list[st
     ]
 
 
+def taken_in(before: Answers, after: Answers) -> str:
+    """A notice."""
+    added, undone = len(without(after, before).match), len(without(before, after).match)
+    notice = f"{counted(added, 'new answer')} taken in, of {len(after.match):,} in all."
+    return f"{notice} {counted(undone, 'answer')} undone." if undone else notice
+
+
 def answered(runner: Runner, outcome: Outcome, new: Answers, since: Ledger, warnings: Sequence[str] = ()) -> Run:
     """The model stays as it was fitted, but for what the answers teach, unless they name a copy.
 
@@ -119,27 +135,27 @@ def answered(runner: Runner, outcome: Outcome, new: Answers, since: Ledger, warn
     answers, set_aside = sorted_out(run, new)
     runner.progress("Taking answers in", 0)
     if plan is not None:
-        plan = plan._replace(set_aside=with_answers(plan.set_aside, set_aside))
-    implied = with_answers(run.implied, implied_by(new, outcome.posterior, outcome.entities, outcome.ranges))
+        plan = plan._replace(set_aside=with_answers(without(plan.set_aside, run.withdrawn), set_aside))
+    asked = without(new, corrected(run.steps))  # a correction names all its rows, and has been confirmed
+    implied = with_answers(run.implied, implied_by(asked, outcome.posterior, outcome.entities, outcome.ranges))
     implied = upheld(implied, answers, run.table, run.options)
     if np.isin(np.append(answers.left, answers.right), run.copies.rows).any():
         run = _with_records_for(runner, outcome, answers, implied)
         chains, of_repeats = run.chains, run.findings.alerts
     else:
         chains, of_repeats = _obeying(runner, outcome, answers, new, implied)
-    added = max(len(answers.match) - len(run.answers.match), 0)
-    notice = f"{counted(added, 'new answer')} taken in, of {len(answers.match):,} in all."
-    alerts = [*warnings, *of_repeats, *_second_looks(outcome, new, set_aside)]
+    alerts = [*warnings, *of_repeats, *_second_looks(outcome, asked, set_aside)]
     figures = plan and audit_figures(plan, answers)
     alerts += audit_shortfall(plan, answers) if plan and not figures else []
     return replace(
         run,
         chains=chains,
         model=run.model.taught_as(bound_of(chains.target)),
-        findings=replace(run.findings, notices=[notice], alerts=alerts),
+        findings=replace(run.findings, notices=[taken_in(run.answers, answers)], alerts=alerts),
         answers=answers,
         implied=implied,
         waiting=NO_ANSWERS,
+        withdrawn=NO_ANSWERS,
         ledger=since,
         audit=figures or run.audit,
         audit_plan=plan,

@@ -8,19 +8,26 @@ from typing import Any
 from microlink._model.as_json import Functions
 from microlink._run.inputs import PathLike, comparisons_among
 from microlink._run.run import Ledger, Run
-from microlink._steps.outcome import Outcome
+from microlink._steps.outcome import GoingOn, Outcome
 from microlink._store.checkpoint import load_run, save_run, save_unreported
 from microlink._store.folder import Checkpoint, Folder
-from microlink._store.manifest import FORMAT_VERSION, UNREPORTED, Manifest
+from microlink._store.manifest import FORMAT_VERSION, MANIFEST, REVIEW, UNREPORTED, Manifest
+from microlink._store.review_file import write_review
+from microlink._system.access import copy_access
 from microlink._system.errors import InputError
 
 
-def open_run(checkpoint: Checkpoint, comparisons: Functions) -> Run:
-    """For a caller that will write to it. Where results were written with no ledger, their ids are worked out."""
-    with checkpoint.files() as files:
-        run = load_run(checkpoint, files, comparisons)
+def give_written_ids(checkpoint: Checkpoint, run: Run) -> None:
+    """Where results were written with no ledger, their ids are worked out."""
     if run.ledger is None and not checkpoint.is_next and checkpoint.folder.own_outputs() and run.chains.kept_sweeps():
         run.ledger = run.written[checkpoint.manifest.run] = Outcome(run).ledger()
+
+
+def open_run(checkpoint: Checkpoint, comparisons: Functions) -> Run:
+    """For a caller that will write to it."""
+    with checkpoint.files() as files:
+        run = load_run(checkpoint, files, comparisons)
+    give_written_ids(checkpoint, run)
     return run
 
 
@@ -43,18 +50,29 @@ def upgraded(checkpoint: Checkpoint, run: Run | None) -> Checkpoint:
     return checkpoint if checkpoint.is_current else stored_anew(checkpoint, run)
 
 
+def keep_review(checkpoint: Checkpoint, run: Run) -> None:
+    """Its audit, its steps and the answers that wait. The checkpoint is in today's format."""
+    write_review(checkpoint.path(REVIEW), checkpoint.manifest.run, run)
+    copy_access(checkpoint.path(MANIFEST), checkpoint.path(REVIEW))
+
+
+def check_changeable(folder: Folder) -> Checkpoint:
+    """The caller holds the lock."""
+    if (checkpoint := folder.open(latest=True)).is_next:
+        raise InputError(
+            f"A run that was to replace the one in {folder.path} was stopped. Finish it with `microlink resume "
+            f"{folder.path}`, or delete {folder.next} to give it up."
+        )
+    return checkpoint
+
+
 @contextlib.contextmanager
 def opened(directory: PathLike, fields: Any = None) -> Iterator[tuple[Checkpoint, Outcome, Ledger]]:
     """With the lock held. Also the ids last written, which are not the result's if a `resume` was stopped."""
     folder = Folder(directory)
     folder.open()
     with folder.locked():
-        if folder.open(latest=True).is_next:
-            raise InputError(
-                f"A run that was to replace the one in {folder.path} was stopped. Finish it with `microlink resume "
-                f"{folder.path}`, or delete {folder.next} to give it up."
-            )
-        checkpoint = folder.open()
+        checkpoint = check_changeable(folder)
         run = open_run(checkpoint, comparisons_among(fields)) if checkpoint.is_fitted else None
         if run is None or not run.chains.kept_sweeps():
             raise InputError(f"The run in {folder.path} has no draws yet. Go on with `microlink resume {folder.path}`.")
@@ -63,8 +81,10 @@ def opened(directory: PathLike, fields: Any = None) -> Iterator[tuple[Checkpoint
         yield checkpoint, outcome, run.ledger or outcome.ledger()
 
 
-def commit_anew(folder: Folder, outcome: Outcome, *, keeps_settings: bool = False) -> None:
+def commit_anew(
+    folder: Folder, outcome: Outcome, *, keeps_settings: bool = False, going_on: GoingOn | None = None
+) -> None:
     """Put a result in the place of the run that it grew from, whole or not at all."""
     # Its inputs may change from now on, since the stored table is no longer theirs alone.
     manifest = Manifest(replace(outcome.run.options, sweeps=outcome.run.chains.sweeps))
-    outcome.commit(folder, manifest, keeps_settings=keeps_settings)
+    outcome.commit(folder, manifest, keeps_settings=keeps_settings, going_on=going_on)

@@ -24,10 +24,6 @@ from microlink._tasks.running import running
 from microlink.pipeline import finish
 
 
-def _with_notices(outcome: Outcome, notices: list[str], warnings: list[str]) -> Result:
-    return Result(outcome.with_run(findings=replace(outcome.run.findings, notices=notices, alerts=warnings)))
-
-
 def _commit_no_changes(checkpoint: Checkpoint, outcome: Outcome) -> None:
     """Only changes.csv is written, so that last night's changes are not taken for tonight's.
 
@@ -87,7 +83,7 @@ def update(
         before = loaded(directory, fields)
         plan = plan_update(before.run, data, remove, flags, new_settings(Folder(directory), before.run, said), force)
         refuse_to_remove_most(before.run, plan, force)
-        return _with_notices(before, dry_run_notices(before.run, plan), plan.warnings)
+        return Result(before.with_notices(dry_run_notices(before.run, plan), plan.warnings))
     with opened(directory, fields) as (checkpoint, before, since), running(threads, None, quiet, began) as runner:
         runner.progress("Reading", 0)
         run = before.run
@@ -98,9 +94,9 @@ def update(
         plan = plan._replace(paths=[path for path in plan.paths if path.resolve() not in results])
         if changes_nothing(run, plan) and checkpoint.manifest.outputs and before.changes.is_empty():
             run.input_paths += tuple(plan.paths)
-            result = _with_notices(before, [plan.counts("")], plan.warnings)
-            _commit_no_changes(checkpoint, result._outcome)
-            return result
+            outcome = before.with_notices([plan.counts("")], plan.warnings)
+            _commit_no_changes(checkpoint, outcome)
+            return Result(outcome)
         outcome = finish(runner, updated(runner, before, plan, since))
         runner.progress("Writing", 0)
         commit_anew(checkpoint.folder, outcome)

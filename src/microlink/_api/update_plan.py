@@ -13,7 +13,7 @@ from microlink._columns.keeping import check_keeping
 from microlink._columns.sources import RATE_IF_LINKING, sources_of
 from microlink._columns.windows import window_columns
 from microlink._report.words import counted
-from microlink._review.answers import constraints_for, outranked, passed_on
+from microlink._review.answers import constraints_for, outranked, passed_on, renumbered
 from microlink._review.audit import sorted_out
 from microlink._review.sheet import answer_table, name_for_answers
 from microlink._run.inputs import audience_of, paths_among
@@ -76,7 +76,7 @@ def _answers_left(run: Run, edit: Edit, answers: Answers) -> tuple[Answers, pl.D
     is_gone = edit.now < 0
     lapsed = answers.where(is_gone[answers.left] | is_gone[answers.right])
     sheet = answer_table(run, lapsed) if len(lapsed.match) else None
-    return edit.answers(passed_on(answers, is_gone)), sheet
+    return renumbered(passed_on(answers, is_gone), edit.now), sheet
 
 
 def plan_update(run: Run, data: Any, remove: Any, flags: Flags, settings: dict[str, Any], force: bool) -> Update:
@@ -142,4 +142,4 @@ def dry_run_notices(run: Run, update: Update) -> list[str]:
 
 
 def changes_nothing(run: Run, update: Update) -> bool:
-    return update.edit.is_empty and not update.settings and len(run.waiting.match) == 0
+    return update.edit.is_empty and not update.settings and not run.pending

@@ -14,8 +14,9 @@ from microlink._guessing.rules import read_rules
 from microlink._model.file import checked_model
 from microlink._model.model import Model
 from microlink._options.settings import read_model_data
-from microlink._review.answers import constraints_for, passed_on
+from microlink._review.answers import constraints_for, passed_on, renumbered
 from microlink._review.audit import carried_plan, unanswered
+from microlink._review.logbook import carried_steps, corrected
 from microlink._run.run import NO_ANSWERS, Answers, Ledger, Run
 from microlink._steps.applying import check_suits, refuse_to_change, without_absent_columns
 from microlink._steps.outcome import Outcome
@@ -88,7 +89,7 @@ def _refitted(runner: Runner, run: Run, update: Update, answers: Answers, entiti
     options = replace(options, same=with_lineups(edit.table.frame.columns, options.same, edit.lineups))
     before = np.append(entities, -1)[np.where(edit.changed, -1, edit.was)]
     start = np.where(before >= 0, before + len(before), np.arange(len(before)))
-    earlier = EarlierFit(run.schema, start, edit.answers(run.implied))
+    earlier = EarlierFit(run.schema, start, renumbered(run.implied, edit.now), corrected(run.steps))
     return refitted(runner, run, Job(edit.table, options, answers, model=_model_to_apply(run, update), refit=earlier))
 
 
@@ -106,16 +107,16 @@ def _with_audit_carried(run: Run, edit: Edit, entities: np.ndarray) -> tuple[Run
 def updated(runner: Runner, outcome: Outcome, update: Update, since: Ledger) -> Run:
     """Ids last from those in `since`, and so `changes` has all that happened, through waiting answers too."""
     edit, notices, began = update.edit, [update.counts("")], time.monotonic()
-    if len(outcome.run.waiting.match):
+    if outcome.run.pending:
         outcome = finish(runner, answered(runner, outcome, NO_ANSWERS, since))
         notices += outcome.run.findings.notices
     run, entities = with_edits(outcome.run, update.settings), outcome.ledger().ids
     if update.settings:
         notices.append(f"These settings were changed: {', '.join(update.settings)}.")
-    run, warnings = _with_audit_carried(run, edit, entities)
+    run, warnings = _with_audit_carried(replace(run, steps=carried_steps(run.steps, edit.now)), edit, entities)
     run = without_examples(run) if len(edit.replaced) or len(edit.removed) else run
-    answers = edit.answers(passed_on(run.answers, edit.now < 0))
-    implied, why = edit.answers(run.implied), _why_refit(run, update)
+    answers = renumbered(passed_on(run.answers, edit.now < 0), edit.now)
+    implied, why = renumbered(run.implied, edit.now), _why_refit(run, update)
     runner.progress("Updating", 0)
     if edit.is_empty and not needs_a_fit(update.settings):
         changed: Run | None = run
@@ -139,6 +140,7 @@ def updated(runner: Runner, outcome: Outcome, update: Update, since: Ledger) -> 
         findings=replace(changed.findings, notices=notices, alerts=update.warnings + warnings),
         answers=answers,
         implied=implied,
+        steps=run.steps,
         ledger=edit.ledger(since),
         written={identity: edit.ledger(ledger) for identity, ledger in run.written.items()},
         audit=run.audit,

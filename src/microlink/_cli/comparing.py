@@ -39,7 +39,9 @@ def diff(before: str, after: str, out: str | None, overwrite: bool) -> None:
 
 def rates(directory: str, column: str, as_json: bool) -> None:
     """Show how often rows are linked, by the values of a column."""
-    table = microlink.load(directory).linkage_rates(column)
+    from microlink._api.taking_in import up_to_date
+
+    table = microlink.Result(up_to_date(directory)).linkage_rates(column)
     value, *figures = _as_text(table)[0]
     if as_json:
         texts = [row[0] for row in _as_text(table)[1:]]

@@ -6,6 +6,7 @@ from microlink._cli.parsing import Parser
 from microlink._cli.printing import say
 from microlink._options.kinds import assignments
 from microlink._options.options import JOIN_KEYWORDS, KEYWORDS
+from microlink._system.errors import warn_of
 
 
 def join(left: str, right: str, out: str, quiet: bool, **given: Any) -> None:
@@ -15,6 +16,7 @@ def join(left: str, right: str, out: str, quiet: bool, **given: Any) -> None:
     if given["fields"] is not None:
         given["fields"] = assignments("--field", given["fields"], "born=date")
     done = joined(left, right, out=out, quiet=quiet, **given)
+    warn_of(done.warnings)
     if not quiet:
         say(f"{done.found:,} of {done.rows:,} rows have a partner. The joined table is in {out}.")
     if not quiet and done.on:

@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import microlink
-from microlink._api.load import loaded
 from microlink._cli.parsing import Parser, numbers
 from microlink._cli.printing import say, say_schema, say_summary, say_table
 from microlink._options.declaring import RUNNING
@@ -52,7 +51,9 @@ def resume(directory: str, quiet: bool, as_json: bool, **given: Any) -> None:
 
 def explain(directory: str, a: str, b: str, by_id: bool | None) -> None:
     """Show the evidence that two records are one entity."""
-    result = microlink.Result(outcome := loaded(directory))
+    from microlink._api.taking_in import up_to_date
+
+    result = microlink.Result(outcome := up_to_date(directory))
     numeric = a.isdecimal() and b.isdecimal() and not by_id
     as_rows = numeric and (max(int(a), int(b)) < outcome.run.frame.height or outcome.run.options.id is None)
     found = result.explain(int(a), int(b)) if as_rows else result.explain(a, b)

@@ -18,6 +18,13 @@ def review(directory: str, export: str | None, quiet: bool, as_json: bool, **giv
         say(f"Write yes or no under match in {export}, then: microlink review {directory} --answers {export}")
 
 
+def serve(directory: str | None, host: str | None, port: int, threads: int | None) -> None:
+    """Find, understand and correct entities in the browser, and answer programs' look-ups."""
+    from microlink._serving import commands
+
+    commands.serve(directory, host, port, threads)
+
+
 def update(directory: str, files: list[str], dry_run: bool, quiet: bool, as_json: bool, **given: Any) -> None:
     """Add, replace and remove rows in a run. Entity ids last, and changes.csv says what happened to them."""
     summary = microlink.update(directory, files or None, dry_run=dry_run, quiet=quiet, **given).summary
@@ -44,7 +51,15 @@ def export(directory: str, target: str, table: str | None, entities: bool, quiet
         say(f"The {what} in {target if table is None else f'the table {table!r}'}.")
 
 
+def _declare_serve(parser: Parser) -> None:
+    parser.value("directory", "DIR", "The folder of a run. Without one, the page takes your files.", nargs="?")
+    parser.value("--port", "N", "The port to listen on. Default: any that is free.", at_least(0), default=0)
+    parser.value("--host", "ADDRESS", "The address to listen on. Default: 127.0.0.1, for this machine alone.")
+    parser.options(each for each in KEYWORDS if each.name == "threads")
+
+
 def declare(commands: Parser) -> None:
+    _declare_serve(commands.command(serve))
     parsers = [commands.command(review), commands.command(update), commands.command(match), commands.command(export)]
     for_review, for_update, for_match, for_export = parsers
     for parser in parsers:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -44,33 +45,56 @@ def find_row(posterior: Posterior, record: int | str) -> int:
     return int(record)
 
 
-def _words(posterior: Posterior, field: int, codes: np.ndarray, steps: int) -> str:
-    shared, *own = weighty_words(posterior.run.vocabulary[field], *codes.tolist())
-    said = [f"{1 - steps / LIKENESS_STEPS:.0%} alike"]
-    if shared:
-        said.append(f"for: {' '.join(shared)}")
-    if any(own):
-        said.append(f"against: {' / '.join(' '.join(words) for words in own if words)}")
-    return "; ".join(said)
+class Evidence(NamedTuple):
+    """Pair x field."""
+
+    bits: np.ndarray
+    levels: np.ndarray  # of the comparison, or -1 where a record has no value
 
 
-def _comparison(posterior: Posterior, field: int, codes: np.ndarray) -> str:
-    if codes.min() < 0:
-        return "missing"
+def evidence_of(posterior: Posterior, left: np.ndarray, right: np.ndarray) -> Evidence:
+    """For pairs of records."""
+    bound, bits = posterior.bound, posterior.scorer().pair_evidence(left, right) / math.log(2)
+    ours, theirs, levels, comparer = (
+        bound.codes[left],
+        bound.codes[right],
+        np.full(bits.shape, -1),
+        Comparer(bound.values),
+    )
+    for field, comparison in enumerate(bound.comparisons):
+        known = (ours[:, field] | theirs[:, field]) >= 0
+        levels[known, field] = comparer.levels(comparison, ours[known, field], theirs[known, field])
+    return Evidence(bits, levels)
+
+
+def comparison_in_words(posterior: Posterior, field: int, level: int) -> str:
     comparison = posterior.bound.comparisons[field]
-    level = int(Comparer(posterior.bound.values).levels(comparison, codes[:1], codes[1:])[0])
+    if level < 0:
+        return "missing"
     if posterior.bound.cells.form[field] == WORDS:
-        return _words(posterior, field, codes, level)
+        return f"{1 - level / LIKENESS_STEPS:.0%} alike"
     return "same" if level == EXACT else "different" if level == FAR or comparison is None else comparison.levels[level]
 
 
-def _prior_bits(posterior: Posterior, records: np.ndarray) -> float:
-    first, second = posterior.exclusive[records]
-    if first and first == second and records[0] != records[1]:
+def _with_words(posterior: Posterior, field: int, level: int, records: np.ndarray) -> str:
+    """The comparison, and for a bag the words that count most."""
+    said = [comparison_in_words(posterior, field, level)]
+    if level >= 0 and posterior.bound.cells.form[field] == WORDS:
+        shared, *own = weighty_words(posterior.run.vocabulary[field], *posterior.bound.codes[records, field].tolist())
+        if shared:
+            said.append(f"for: {' '.join(shared)}")
+        if any(own):
+            said.append(f"against: {' / '.join(' '.join(words) for words in own if words)}")
+    return "; ".join(said)
+
+
+def prior_bits(posterior: Posterior, first: int, second: int) -> float:
+    """For two records, before their cells are seen."""
+    ours, theirs = posterior.exclusive[[first, second]]
+    if ours and ours == theirs and first != second:
         return -math.inf
-    return (posterior.log_pair_odds() - posterior.run.chains.target.records.repeats.cost_of_pair(*records)) / math.log(
-        2
-    )
+    cost = posterior.run.chains.target.records.repeats.cost_of_pair(first, second)
+    return (posterior.log_pair_odds - cost) / math.log(2)
 
 
 def explain(posterior: Posterior, left: int | str, right: int | str) -> Explanation:
@@ -78,7 +102,7 @@ def explain(posterior: Posterior, left: int | str, right: int | str) -> Explanat
     if rows[0] == rows[1]:
         raise InputError(f"Both records are row {rows[0]}. Give two different records.")
     records, recipes = posterior.record_of[rows], posterior.run.schema.fields
-    bits = posterior.scorer().pair_evidence(records[:1], records[1:])[0] / math.log(2)
+    (bits,), (levels,) = evidence_of(posterior, records[:1], records[1:])
 
     def cells(row: int) -> pl.Series:
         frame = posterior.run.frame.slice(row, 1)
@@ -87,9 +111,7 @@ def explain(posterior: Posterior, left: int | str, right: int | str) -> Explanat
         parts = [filter(None, (as_text(frame[name]).item() for name in names)) for names in shown]
         return pl.Series([" | ".join(part) or None for part in parts], dtype=pl.String)
 
-    comparisons = [
-        _comparison(posterior, field, posterior.bound.codes[records, field]) for field in range(len(recipes))
-    ]
+    comparisons = [_with_words(posterior, field, level, records) for field, level in enumerate(levels.tolist())]
     fields = pl.DataFrame(
         {
             "field": pl.Series([recipe.name for recipe in recipes], dtype=pl.String),
@@ -99,8 +121,7 @@ def explain(posterior: Posterior, left: int | str, right: int | str) -> Explanat
             "bits": bits,
         }
     )
-    prior = _prior_bits(posterior, records)
+    prior = prior_bits(posterior, *records)
     alone = float(np.exp2(-np.logaddexp2(0, -(prior + bits.sum()))))
-    return Explanation(
-        rows[0], rows[1], posterior.chance_together(*records), round(posterior.seen.total), fields, prior, alone
-    )
+    chance = float(posterior.chances_with(records[0], records[1:])[0])
+    return Explanation(rows[0], rows[1], chance, round(posterior.seen.total), fields, prior, alone)

@@ -4,16 +4,18 @@ from functools import cached_property
 
 import numpy as np
 
+from microlink._kernels.arrays import Lists, group
 from microlink._likelihood.bound import BoundScorer
 from microlink._likelihood.scoring import Noise
-from microlink._posterior.clusters import Census, census_of
 from microlink._posterior.estimate import numbered
 from microlink._run.run import Run
 from microlink._sampling.history import shaped_like
 from microlink._sampling.neighbourhoods import ever_together
 from microlink._sampling.sampled import Diagnostics
-from microlink._sampling.seen import Seen
+from microlink._sampling.seen import Seen, members_of
 from microlink.priors._weights import log_join_odds
+
+_PLACES = 10  # an update scales counts, so they may not cancel exactly
 
 
 class Posterior:
@@ -38,12 +40,29 @@ class Posterior:
     def ever_together(self) -> np.ndarray:
         return ever_together(self.reference, self.seen)
 
-    def census_around(self, records: np.ndarray) -> tuple[np.ndarray, Census]:
-        """These records and all that were ever with them, and the census that numbers those from 0."""
-        is_wanted = np.zeros(len(self.reference), bool)
-        is_wanted[self.ever_together[records]] = True
-        around = np.flatnonzero(is_wanted[self.ever_together])
-        return around, census_of(around, self.reference, self.seen)
+    @cached_property
+    def _seen_by_record(self) -> Lists:
+        return group(self.seen.clusters.items, self.seen.clusters.owners(), len(self.reference))
+
+    @cached_property
+    def _in_the_reference(self) -> Lists:
+        return members_of(self.reference)
+
+    def ever_with(self, record: int) -> tuple[np.ndarray, np.ndarray]:
+        """Records in rising order, and the chance that each is with this one.
+
+        In any sweep that has it in none of the clusters that were seen, it is as in the reference.
+        """
+        held, usual = self._seen_by_record.of(record), self._in_the_reference.of(self.reference[record])
+        clusters, shares = self.seen.clusters.take(held), self.seen.sweeps[held] / self.seen.total
+        records, places = np.unique(np.append(clusters.items, usual), return_inverse=True)
+        chances = np.bincount(places, np.append(shares[clusters.owners()], np.full(len(usual), 1 - shares.sum())))
+        return records, np.abs(chances.round(_PLACES))
+
+    def chances_with(self, record: int, others: np.ndarray) -> np.ndarray:
+        records, chances = self.ever_with(record)
+        places = np.searchsorted(records, others) % len(records)
+        return np.where(records[places] == others, chances[places], 0.0)
 
     @cached_property
     def noise(self) -> Noise:
@@ -65,6 +84,7 @@ class Posterior:
             axis=0,
         )
 
+    @cached_property
     def log_pair_odds(self) -> float:
         """That two records are a pair, before their cells are seen."""
         return float(self.log_join_odds(1)[1]) + self.bound.lean
@@ -72,9 +92,3 @@ class Posterior:
     def entity_ids(self, labels: np.ndarray) -> np.ndarray:
         """By row of the table, numbered in order of first appearance."""
         return numbered(labels[self.record_of])
-
-    def chance_together(self, first: int, second: int) -> float:
-        around, census = self.census_around(np.array([first, second]))
-        ours, theirs = census.block_of[np.searchsorted(around, [first, second])]
-        shared = np.intersect1d(census.holding.of(ours), census.holding.of(theirs))
-        return 1.0 if ours == theirs else min(sum(census.chance[shared].tolist(), 0.0), 1.0)

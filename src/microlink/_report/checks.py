@@ -172,7 +172,7 @@ def unlikely_answers(posterior: Posterior) -> tuple[list[dict[str, object]], lis
     if len(left) == 0:
         return [], []
     against = np.where(match, -1, 1) * (
-        posterior.scorer().pair_evidence(left, right).sum(axis=1) + posterior.log_pair_odds()
+        posterior.scorer().pair_evidence(left, right).sum(axis=1) + posterior.log_pair_odds
     )
     found = np.argsort(-against, kind="stable")[: np.count_nonzero(against > _UNLIKELY)]
     pairs = np.sort([run.rows[left[found]], run.rows[right[found]]], axis=0).T.tolist()

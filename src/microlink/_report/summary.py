@@ -14,7 +14,7 @@ from microlink._posterior.ranges import Ranges
 from microlink._report.checks import doubts_about_the_fit, unlikely_answers
 from microlink._report.columns import column_figures
 from microlink._report.subject import subject
-from microlink._report.words import counted
+from microlink._report.words import counted, waiting
 from microlink._run.run import Run
 from microlink._sampling.chains import Chains
 from microlink._sampling.history import ENTITIES
@@ -122,6 +122,8 @@ def _on_repeats(run: Run) -> list[str]:
 def _warnings(posterior: Posterior, entities: Entities, run: Run) -> list[str]:
     options = run.options
     warnings = run.findings.alerts + run.findings.warnings
+    if run.pending:
+        warnings.append(waiting(run.pending, "DIR"))
     if not run.chains.converged:
         warnings.append(_convergence_warning(posterior))
     warnings += _on_the_unsettled(run)[0]

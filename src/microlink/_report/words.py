@@ -81,3 +81,22 @@ def audited(summary: dict[str, Any]) -> str:
         f"{scope} audit of {counted(audit['records'], 'record')} measured {entities}, "
         f"precision {precision} and recall {recall}"
     )
+
+
+def duplicates_range(summary: dict[str, Any]) -> tuple[float, float]:
+    """The one to quote: an audit's, or else the range, or else the model's own interval."""
+    count = (whole_audit(summary) or summary)["entities"]
+    low, high = count.get("range_low", count["low"]), count.get("range_high", count["high"])
+    return summary["records"] - high, summary["records"] - low
+
+
+def chance(share: float) -> str:
+    """No run is as sure as 0% and 100% would say."""
+    return "over 99%" if share > 0.99 else "under 1%" if share < 0.01 else f"{share:.0%}"
+
+
+def waiting(count: int, folder: str) -> str:
+    return (
+        f"The run's files do not yet reflect {counted(count, 'answer')} given on the page. "
+        f"`microlink resume {folder}` takes them in."
+    )

@@ -22,8 +22,19 @@ def _end_to_end(earlier: Answers, later: Answers) -> Answers:
 def with_answers(earlier: Answers, later: Answers) -> Answers:
     """Each pair once. A later answer corrects an earlier one on the same pair."""
     joined = _end_to_end(earlier, later)
-    last = len(joined.left) - 1 - np.unique((joined.left << 32 | joined.right)[::-1], return_index=True)[1]
+    last = len(joined.left) - 1 - np.unique(joined.keys[::-1], return_index=True)[1]
     return joined.where(np.sort(last))
+
+
+def without(answers: Answers, others: Answers) -> Answers:
+    """Those that are about other pairs."""
+    return answers.where(~np.isin(answers.keys, others.keys))
+
+
+def renumbered(answers: Answers, now: np.ndarray) -> Answers:
+    """Those whose rows are both still there. `now` is each row's new number, or -1."""
+    moved = Answers(now[answers.left], now[answers.right], answers.match)
+    return moved.where((moved.left | moved.right) >= 0)
 
 
 def _chain(left: np.ndarray, right: np.ndarray, start: int, end: int) -> str:

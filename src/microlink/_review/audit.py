@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from microlink._kernels.arrays import group
-from microlink._review.answers import in_a_contradiction, with_answers
+from microlink._review.answers import in_a_contradiction, renumbered, with_answers, without
 from microlink._run.run import NO_ANSWERS, Answers, AuditedRecord, AuditPlan, Run
 
 
@@ -53,12 +53,12 @@ def sorted_out(run: Run, new: Answers) -> tuple[Answers, Answers]:
 
     An audit measures, and so is not refused for what it finds.
     """
-    answers = with_answers(run.answers, new)
+    answers = with_answers(without(run.answers, run.withdrawn), new)
     if run.audit_plan is None or len(new.match) == 0:
         return answers, NO_ANSWERS
     left, right = unanswered(run.audit_plan._replace(set_aside=NO_ANSWERS), NO_ANSWERS)
-    of_the_audit = np.intersect1d(left << 32 | right, new.left << 32 | new.right)
-    is_aside = np.isin(answers.left << 32 | answers.right, of_the_audit)
+    of_the_audit = np.intersect1d(left << 32 | right, new.keys)
+    is_aside = np.isin(answers.keys, of_the_audit)
     is_aside &= in_a_contradiction(answers, run.table, run.options)
     return answers.where(~is_aside), answers.where(is_aside)
 
@@ -109,6 +109,4 @@ def carried_plan(plan: AuditPlan, now: np.ndarray, entities: np.ndarray, origina
     strata = np.array(plan.strata) * after / np.maximum(before, 1)
     lost_entities, lost_fellows = np.subtract(totals_of(sizes), totals_of(np.diff(members.starts))).tolist()
     totals = plan.totals and (plan.totals[0] - lost_entities, plan.totals[1] - lost_fellows)
-    aside = Answers(now[plan.set_aside.left], now[plan.set_aside.right], plan.set_aside.match)
-    aside = aside.where((aside.left >= 0) & (aside.right >= 0))
-    return AuditPlan(records, (strata * len(left) / strata.sum()).tolist(), totals, aside)
+    return AuditPlan(records, (strata * len(left) / strata.sum()).tolist(), totals, renumbered(plan.set_aside, now))

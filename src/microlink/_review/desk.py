@@ -1,88 +1,65 @@
-"""One sitting of a reviewer: the screen before them, and what they have said."""
+"""Where a round of questions, or an audit, stands. It all follows from the run's steps, so a restart goes on."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from microlink._review.answers import constraints_for, with_answers
-from microlink._review.audit import Screen, sorted_out
-from microlink._review.showing import Showing
-from microlink._run.run import Answers, Run
-from microlink._system.errors import InputError
-
-NextScreen = Callable[[Answers, list[Screen]], Screen | None]  # given all answers, and the screens that were skipped
+from microlink._review.audit import Screen, open_screens
+from microlink._review.logbook import all_said, with_step
+from microlink._review.questions import Asker
+from microlink._run.run import AUDIT, NO_ANSWERS, PASSED_OVER, QUESTION, Answers, AuditPlan, Run, Step
 
 
-class _Said(NamedTuple):
-    screen: Screen
-    same: list[int] | None  # the rows that were ticked, or None if the reviewer was unsure
+class Desk(NamedTuple):
+    done: int
+    total: int
+    screen: Screen | None  # None once there is no more to ask
 
 
-class Desk:
-    def __init__(
-        self,
-        run: Run,
-        showing: Showing,
-        next_screen: NextScreen,
-        total: int,
-        keep: Callable[[Answers], None],
-        *,
-        is_audit: bool = False,
-    ) -> None:
-        """`keep` must have the answers on disk when it returns."""
-        self._run, self._showing, self._next_screen, self._total, self._keep = run, showing, next_screen, total, keep
-        self._is_audit = is_audit
-        self._said: list[_Said] = []
-        self._to_confirm: _Said | None = None
-        self._screen = self._next()
+def last_step(run: Run, kind: str) -> int | None:
+    return max((place for place, step in enumerate(run.steps) if step.kind == kind), default=None)
 
-    def answers(self, said: list[_Said] | None = None) -> Answers:
-        """Those that the results do not reflect yet."""
-        lines = [
-            (min(screen.row, other), max(screen.row, other), other in same)
-            for screen, same in (self._said if said is None else said)
-            if same is not None
-            for other in screen.others
-        ]
-        left, right, match = np.array(lines, np.int64).reshape(-1, 3).T
-        return with_answers(self._run.waiting, Answers(left, right, match > 0))
 
-    def _next(self) -> Screen | None:
-        if len(self._said) >= self._total:
-            return None
-        skipped = [screen for screen, same in self._said if same is None]
-        return self._next_screen(with_answers(self._run.answers, self.answers()), skipped)
+def _unsure(run: Run, *kinds: str) -> list[Step]:
+    return [step for step in run.steps if step.kind in kinds and len(step.said.match) == 0]
 
-    def _ask_again_before_a_large_join(self, said: _Said) -> None:
-        same, is_confirmed = np.array(said.same or [], np.int64), said == self._to_confirm
-        joins = self._showing.large_joins(np.full(len(same), said.screen.row), same)
-        self._to_confirm = said if joins and not is_confirmed else None
-        if self._to_confirm:
-            raise InputError(f"That would join {'; and '.join(joins)}. Give the same answer again if you are sure.")
 
-    def answer(self, rows: list[int], same: list[int] | None) -> None:
-        """`rows` are those on the reviewer's screen, and `same` the ones that are the same as its first."""
-        if self._screen is None or rows != self._screen.rows:
-            raise InputError("That question was answered already, perhaps in another tab. This is the next one.")
-        ticked = None if same is None else [row for row in self._screen.others if row in same]
-        said = [*self._said, _Said(self._screen, ticked)]
-        constraints_for(sorted_out(self._run, self.answers(said))[0], self._run.table, self._run.options)
-        self._ask_again_before_a_large_join(said[-1])
-        self._keep(self.answers(said))
-        self._said = said
-        self._screen = self._next()
+def unsure_pairs(run: Run) -> np.ndarray:
+    """Side x pair. They are not asked about again."""
+    pairs = [step.rows + step.others for step in _unsure(run, QUESTION, PASSED_OVER)]
+    return np.array(pairs, np.int64).reshape(-1, 2).T
 
-    def undo(self) -> None:
-        if self._said:
-            self._keep(self.answers(self._said[:-1]))
-            self._screen, self._to_confirm = self._said.pop().screen, None
 
-    def view(self) -> dict[str, Any]:
-        view: dict[str, Any] = {"done": len(self._said), "total": self._total, "audit": self._is_audit, "rows": []}
-        if self._screen is not None:
-            view["rows"] = rows = self._screen.rows
-            view["columns"], view["cells"] = self._showing.cells(*self._screen)
-            if not self._is_audit:  # which must not know how the model has grouped its rows
-                view["fellows"] = self._showing.fellows(np.array(rows), np.array(rows[::-1]))
-        return view
+def questions_answered(run: Run) -> int:
+    return sum(step.kind == QUESTION for step in run.steps)
+
+
+def desk_of_questions(run: Run, asker: Asker, total: int) -> Desk:
+    if (done := questions_answered(run)) >= total:
+        return Desk(done, done, None)
+    left, right = asker.choose(1, all_said(run), unsure_pairs(run))
+    return Desk(done, total, Screen(int(left[0]), right.tolist()) if len(left) else None)
+
+
+def with_the_round_ended(run: Run) -> Run:
+    """The next starts from none answered."""
+    kept = [step for step in run.steps if step.kind != QUESTION or len(step.said.match) == 0]
+    return replace(
+        run, steps=tuple(step._replace(kind=PASSED_OVER) if step.kind == QUESTION else step for step in kept)
+    )
+
+
+def desk_of_audit(run: Run, plan: AuditPlan) -> Desk:
+    plan, passed_over = plan._replace(set_aside=NO_ANSWERS), {step.rows[0] for step in _unsure(run, AUDIT)}
+    total = len(open_screens(plan, NO_ANSWERS))
+    screens = [screen for screen in open_screens(plan, all_said(run)) if screen.row not in passed_over]
+    return Desk(total - len(screens), total, next(iter(screens), None))
+
+
+def with_reply(run: Run, kind: str, screen: Screen, same: list[int] | None) -> Run:
+    """`same` is the candidates that were ticked, or None if the reviewer was unsure."""
+    said, others = NO_ANSWERS, np.array(screen.others, np.int64)
+    if same is not None:
+        said = Answers(np.minimum(screen.row, others), np.maximum(screen.row, others), np.isin(others, same))
+    return with_step(run, kind, [screen.row], screen.others, said)

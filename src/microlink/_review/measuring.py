@@ -102,10 +102,15 @@ def _screens_needed(plan: AuditPlan) -> int:
     return min(max(math.ceil(_NEARLY_ALL * len(plan.records)), least), _FEWEST_SCREENS)
 
 
+def screens_lacking(plan: AuditPlan, answers: Answers) -> int:
+    """For an audit that has no figures."""
+    return max(_screens_needed(plan) - sum(map(len, _observed(plan, answers))), 1)
+
+
 def audit_shortfall(plan: AuditPlan, answers: Answers) -> list[str]:
     """A warning, for an audit that has no figures."""
     done = sum(map(len, _observed(plan, answers)))
-    more = counted(max(_screens_needed(plan) - done, 1), "more screen")
+    more = counted(screens_lacking(plan, answers), "more screen")
     is_too_short = len(plan.records) < _screens_needed(plan)
     way_on = f"Draw a longer one with `microlink review DIR --audit --count {_FEWEST_SCREENS}`."
     return [

@@ -9,6 +9,7 @@ import polars as pl
 from microlink._columns.fold import fold, plain_numbers
 from microlink._kernels.arrays import first_where
 from microlink._options.options import Options
+from microlink._report.cells import shown_cells, shown_headings
 from microlink._report.words import counted
 from microlink._review.answers import with_answers
 from microlink._run.run import NO_ANSWERS, Answers, Run
@@ -18,26 +19,12 @@ from microlink._tables.filed import Frame, gathered, take_rows
 from microlink._tables.keys import LOOSELY, SPELLINGS, Keys, as_a_spreadsheet_saves, find_rows, key_text, keys_of
 from microlink._tables.read import has_column, spare_name
 from microlink._tables.sheet import Sheet
-from microlink._tables.typed import as_text, whole_if_possible
+from microlink._tables.typed import as_text
 
 HEADINGS = ("left_row", "right_row", "match", "left_id", "right_id")
 _SIDES = ("left", "right")
 _YES, _NO = ("yes", "y", "true", "1", "match"), ("no", "n", "false", "0")
 _SKIPPED = ("", "unsure", "u", "?")
-
-
-def shown_headings(columns: list[str], options: Options) -> dict[str, str]:
-    """Each column that a question shows, and its heading after left_ and right_. The truth would give the answer."""
-    headings: dict[str, str] = {}
-    for name in sorted((name for name in columns if name != options.truth), key=lambda name: name != options.id):
-        headings[name] = "id" if name == options.id else spare_name(["row", "id", *headings.values()], name)
-    return headings
-
-
-def shown_cells(run: Run, rows: np.ndarray) -> dict[str, pl.Series]:
-    """By column, as text."""
-    cells = take_rows(run.frame, rows)
-    return {name: as_text(whole_if_possible(cells[name])) for name in shown_headings(run.frame.columns, run.options)}
 
 
 def question_table(
@@ -172,8 +159,7 @@ def read_answers(sheet: Sheet, frame: Frame, options: Options) -> tuple[Answers,
             f"{name} pairs row {left[left == right][0]} with itself. Each line needs two different records."
         )
     answers = Answers(np.minimum(left, right), np.maximum(left, right), said.is_in(_YES).to_numpy()[is_there])
-    keys = answers.left << 32 | answers.right
-    if len(both := np.intersect1d(keys[answers.match], keys[~answers.match])):
+    if len(both := np.intersect1d(answers.keys[answers.match], answers.keys[~answers.match])):
         raise InputError(
             f"{name} says both yes and no of rows {both[0] >> 32} and {both[0] & 0xFFFFFFFF}. Correct one of the two."
         )

@@ -4,9 +4,9 @@ import numpy as np
 
 from microlink._posterior.frames import Entities
 from microlink._posterior.posterior import Posterior
-from microlink._report.marks import Pieces, clipped, marked_pieces
+from microlink._report.cells import marked_cells, plain_cells, shown_cells
+from microlink._report.marks import Pieces, clipped
 from microlink._report.words import counted
-from microlink._review.sheet import shown_cells
 
 _SHOWN_CHARACTERS = 600  # of a cell, so that two rows fit a screen
 _LINE_CHARACTERS = 200  # of a fellow's row, which gets one line
@@ -20,35 +20,17 @@ class Showing:
     def __init__(self, posterior: Posterior, entities: Entities) -> None:
         self._posterior, self._entities, self._run = posterior, entities, posterior.run
 
-    def _alike_when_cleaned(self, first: int, second: int) -> set[str]:
-        ours, theirs = self._posterior.bound.codes[self._posterior.record_of[[first, second]]]
-        schema, alike = self._run.schema, set()
-        for column, fed in zip(schema.columns, schema.fields_by_column().values(), strict=True):
-            own = [] if column.left_out else schema.own_among(fed)
-            if (ours[own] >= 0).any() and (ours[own] == theirs[own]).all():
-                alike.add(column.name)
-        return alike
-
     def cells(self, row: int, others: list[int]) -> tuple[list[str], list[list[Pieces]]]:
         """The columns that any of them fills, and the cells of `row` and then of each other, marked against `row`'s.
 
         Its own are marked only against a single other.
         """
-        filled = {
-            name: cells.fill_null("").to_list()
-            for name, cells in shown_cells(self._run, np.array([row, *others])).items()
-            if cells.fill_null("").str.len_bytes().sum()
-        }
-
-        def marked(place: int, against: int, alike: set[str]) -> list[Pieces]:
-            return [
-                marked_pieces(cells[place], "" if name in alike else cells[against], _SHOWN_CHARACTERS)
-                for name, cells in filled.items()
-            ]
-
-        alike = [self._alike_when_cleaned(row, other) for other in others]
-        own = marked(0, 1 if len(others) == 1 else 0, alike[0])
-        return list(filled), [own, *(marked(place + 1, 0, names) for place, names in enumerate(alike))]
+        rows = np.array([row, *others])
+        cells = plain_cells(self._run, rows)
+        columns, marked = marked_cells(self._run, rows, cells, _SHOWN_CHARACTERS)
+        if len(others) == 1:
+            marked[0] = marked_cells(self._run, rows, cells, _SHOWN_CHARACTERS, against=1)[1][0]
+        return columns, marked
 
     def _entity_of(self, rows: np.ndarray) -> np.ndarray:
         return self._entities.number[self._posterior.record_of[rows]]

@@ -32,8 +32,29 @@ class Answers(NamedTuple):
     def where(self, kept: np.ndarray) -> "Answers":
         return Answers(*(side[kept] for side in self))
 
+    @property
+    def keys(self) -> np.ndarray:
+        """A number for each pair."""
+        return self.left << 32 | self.right
+
 
 NO_ANSWERS = Answers(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0, bool))
+# The kinds of step. A question that was left unsure is `PASSED_OVER` once its round has ended.
+QUESTION, PASSED_OVER, AUDIT, PART, JOIN = STEP_KINDS = ("question", "passed over", "audit", "part", "join")
+
+
+class Step(NamedTuple):
+    """One thing that was done on a page."""
+
+    kind: str
+    rows: list[int]  # the row that was asked about, or one side of a correction
+    others: list[int]  # its candidates, or the other side
+    said: Answers  # none if the reviewer was unsure
+    replaced: Answers  # what had been said of those pairs before
+
+    @property
+    def is_correction(self) -> bool:
+        return self.kind in (PART, JOIN)
 
 
 class AuditedRecord(NamedTuple):
@@ -123,6 +144,8 @@ class Run:
     answers: Answers = NO_ANSWERS
     implied: Answers = NO_ANSWERS  # a row that was answered for its entity, and each row that follows it
     waiting: Answers = NO_ANSWERS  # given on the page, and not yet taken in
+    withdrawn: Answers = NO_ANSWERS  # undone on the page, and not yet taken out
+    steps: tuple[Step, ...] = ()
     copies: Copies = NO_COPIES
     ledger: Ledger | None = None
     written: dict[str, Ledger] = field(default_factory=dict)  # what folders hold of it, by their runs' identities
@@ -134,6 +157,11 @@ class Run:
     @property
     def audience(self) -> Audience:
         return self.provenance.audience & self.provenance.home_audience
+
+    @property
+    def pending(self) -> int:
+        """How many answers the draws do not reflect yet."""
+        return len(self.waiting.match) + len(self.withdrawn.match)
 
     @property
     def table(self) -> Table:

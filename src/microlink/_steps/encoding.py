@@ -19,7 +19,7 @@ from microlink._guessing.sample import Sample
 from microlink._likelihood.noise import PAPER_DISTORTION_PRIOR
 from microlink._model.model import dependences_from
 from microlink._options.options import Options
-from microlink._review.answers import constraints_for
+from microlink._review.answers import constraints_for, without
 from microlink._run.findings import Findings, describe_columns
 from microlink._run.run import NO_ANSWERS
 from microlink._sampling.constraints import Constraints
@@ -146,7 +146,7 @@ def request_for(job: Job, schema: Schema, constraints: Constraints) -> Request:
         seed=options.seed,
         dependences=None if options.depends_on is None else dependences_from(options.depends_on, schema),
         constraints=constraints,
-        answers=job.answers,
+        answers=job.answers if refit is None else without(job.answers, refit.corrected),
         start=None if refit is None else refit.entities,
         model=model,
     )

@@ -1,6 +1,7 @@
 """What is worked out from a run's draws, once each, and how it is written to a folder."""
 
 import contextlib
+import copy
 import json
 import time
 from collections.abc import Callable
@@ -32,6 +33,7 @@ from microlink._run.run import Ledger, Run
 from microlink._sampling.history import FIRST_PARAMETER, PARAMETER_NAMES
 from microlink._steps.applying import settings_to_keep
 from microlink._store.checkpoint import save_ledger, save_run, save_unreported
+from microlink._store.commit import Staging
 from microlink._store.folder import Checkpoint, Folder
 from microlink._store.manifest import (
     CHANGES,
@@ -52,6 +54,8 @@ from microlink._tasks.threads import Threads, available_cores, release_memory
 from microlink.priors._names import learned_parameters
 
 _SETTINGS_NOTE = "# Every choice of this run, guesses included. Replay or edit it with --config."
+
+GoingOn = Callable[[Staging, str], None]  # of the staging area and the new run's identity
 
 
 class Outcome:
@@ -75,6 +79,15 @@ class Outcome:
         """The same draws, in a run that differs in something that they do not depend on."""
         outcome = Outcome(replace(self.run, **changed), total_seconds=self.summary["seconds"]["total"])
         outcome.posterior = self.posterior
+        return outcome
+
+    def with_notices(self, notices: list[str], alerts: list[str]) -> "Outcome":
+        return self.with_run(findings=replace(self.run.findings, notices=notices, alerts=alerts))
+
+    def with_steps_of(self, run: Run) -> "Outcome":
+        """For its own run, with more done on the pages. All that has been worked out is kept."""
+        outcome = copy.copy(self)
+        outcome.run = run
         return outcome
 
     def with_options(self, **changed: Any) -> "Outcome":
@@ -152,9 +165,19 @@ class Outcome:
         return {"total": round(max(total, sampling), 3), "sampling": round(sampling, 3)}
 
     def commit(
-        self, folder: Folder, manifest: Manifest, *, keep: Checkpoint | None = None, keeps_settings: bool = False
+        self,
+        folder: Folder,
+        manifest: Manifest,
+        *,
+        keep: Checkpoint | None = None,
+        keeps_settings: bool = False,
+        going_on: GoingOn | None = None,
     ) -> None:
-        """Write the results, and the whole checkpoint too unless it is there to `keep`. The caller holds the lock."""
+        """Write the results, and the whole checkpoint too unless it is there to `keep`. The caller holds the lock.
+
+        A command that is `going_on` has the last word on what is staged. It has not ended, so the next changes.csv
+        lists these changes too.
+        """
         run, options, summary, ledger = self.run, self.run.options, self.summary, self.ledger()
         tables: dict[str, Callable[[], Frame]] = {  # each is made when its turn comes, and not kept
             f"records.{options.format}": self.records,
@@ -177,7 +200,7 @@ class Outcome:
         # In its own folder, each file keeps the mode that it has been given there.
         audience = run.provenance.audience if last_written else run.audience
         with folder.committing(
-            manifest, names, run.input_paths, keep=keep, spared=spared, audience=audience
+            manifest, names, run.input_paths, keep=keep, spared=spared, audience=audience, is_last=going_on is None
         ) as staging:
             if keep is None:
                 save_run(staging, manifest.run, replace(run, ledger=ledger))
@@ -212,8 +235,10 @@ class Outcome:
                 )
             summary["seconds"] = self._seconds()
             write_text(staging.path("summary.json"), json.dumps(summary, indent=2, allow_nan=False) + "\n")
+            if going_on is not None:
+                going_on(staging, manifest.run)
         run.written.pop(str(replaced), None)
-        run.written[manifest.run] = ledger
+        run.written[manifest.run] = (going_on and last_written) or ledger
         run.provenance = run.provenance._replace(lapsed=(), last_update="", killed_update="", has_read_doubtful=False)
 
     def _write_doubtful(self, path: Path) -> None:

@@ -30,6 +30,7 @@ class EarlierFit(NamedTuple):
     schema: Schema
     entities: np.ndarray  # labels by row, to start from
     implied: Answers
+    corrected: Answers  # which teach nothing
 
 
 class Job(NamedTuple):

@@ -11,7 +11,7 @@ from microlink._columns.profile import distinct_cells
 from microlink._columns.roles import ROLES
 from microlink._columns.windows import moments_in
 from microlink._guessing.carried import roles_of_all
-from microlink._review.sheet import shown_headings
+from microlink._report.cells import shown_headings
 from microlink._run.run import Run
 from microlink._steps.outcome import Outcome
 from microlink._system.amounts import NEARLY_ALL

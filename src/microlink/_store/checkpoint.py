@@ -65,8 +65,8 @@ def save_run(staging: Staging, identity: str, run: Run) -> None:
     """All that is stored, for one commit."""
     save_model(staging.stored, identity, run)
     save_chains(staging.stored, identity, run.chains)
-    if run.audit_plan is not None or len(run.waiting.match):
-        write_review(staging.stored(REVIEW), identity, run.audit_plan, run.waiting)
+    if run.audit_plan is not None or run.pending or run.steps:
+        write_review(staging.stored(REVIEW), identity, run)
     if run.ledger is not None:
         save_ledger(staging.stored, identity, run.ledger)
 
@@ -110,7 +110,7 @@ def load_run(checkpoint: Checkpoint, files: Snapshot, comparisons: Functions = N
     if not is_old and (manifest.outputs or IDS in files):
         run.ledger = read_archive(files, IDS, identity, partial(_ledger, rows=frame.height))
         run.written[manifest.run] = run.ledger
-    run.audit_plan, run.waiting = read_review(files, manifest.run, frame.height)
+    run.audit_plan, run.waiting, run.withdrawn, run.steps = read_review(files, manifest.run, frame.height)
     if version5 in upgrades:
         version5.recover_vocabulary(run)
         version5.complete_solution(run)
@@ -124,7 +124,7 @@ def load_run(checkpoint: Checkpoint, files: Snapshot, comparisons: Functions = N
     run.provenance = Provenance(
         home_audience=checkpoint.audience(),
         later_work=frozenset(checkpoint.later_work()),
-        waiting_when_loaded=len(run.waiting.match),
+        waiting_when_loaded=run.pending,
         killed_update=update,
     )
     return run

@@ -8,7 +8,7 @@ import shutil
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from microlink._store.commit import Staging
 from microlink._store.manifest import (
@@ -41,6 +41,9 @@ from microlink._system.access import ANYONE, Audience
 from microlink._system.errors import InputError, as_path
 from microlink._system.files import partial_path, write_failure, write_text
 from microlink._system.parts import files_of, parts_of
+
+if TYPE_CHECKING:
+    import filelock
 
 
 @dataclass
@@ -86,9 +89,10 @@ class Checkpoint:
         return found
 
     def waiting_answers(self) -> int:
-        """How many were given on the page, and have not been taken in."""
+        """How many were given or undone on the page, and have not been taken in."""
         try:
-            return len(json.loads(self.path(REVIEW).read_bytes())["answers"])
+            stored = json.loads(self.path(REVIEW).read_bytes())
+            return len(stored["answers"]) + len(stored.get("withdrawn", ()))
         except FileNotFoundError:
             return 0
         except (OSError, ValueError, KeyError, TypeError) as error:
@@ -118,7 +122,7 @@ class Folder:
         self.path = as_path(path)
         self.checkpoint, self.staging = self.path / "checkpoint", Staging(self.path)
         self.next, self._lock = self.checkpoint / "next", self.checkpoint / "lock"
-        self.pieces = self.checkpoint / "pieces"
+        self.pieces, self._turn = self.checkpoint / "pieces", self.checkpoint / "turn"
         self._is_new = False  # whether this object made it
 
     def _restrict(self, audience: Audience) -> None:
@@ -165,8 +169,42 @@ class Folder:
             raise self._no_run()
         return checkpoint
 
+    def stamp(self) -> list[tuple[int, ...] | None]:
+        """It changes with each commit, and with each answer on a page."""
+        stamps: list[tuple[int, ...] | None] = []
+        for name in (MANIFEST, REVIEW):
+            try:
+                status = self.committed_path(name).stat()
+                stamps.append((status.st_ino, status.st_mtime_ns, status.st_size))
+            except OSError:
+                stamps.append(None)
+        return stamps
+
+    def _acquire(self, lock: "filelock.BaseFileLock", has_the_turn: bool) -> None:
+        """A page holds the turn for as long as it holds the lock, so whoever gets the turn has waited for it."""
+        import filelock
+
+        if has_the_turn or not self._turn.exists():
+            lock.acquire()
+        else:
+            with filelock.FileLock(self._turn):
+                lock.acquire()
+
     @contextlib.contextmanager
-    def locked(self) -> Iterator[None]:
+    def locked_briefly(self) -> Iterator[None]:
+        """For a page. A command waits for this, where it would be refused by another command."""
+        import filelock
+
+        with contextlib.ExitStack() as stack:
+            try:
+                stack.enter_context(filelock.FileLock(self._turn))
+            except OSError as error:
+                raise write_failure(self.path, error) from None
+            stack.enter_context(self.locked(has_the_turn=True))
+            yield
+
+    @contextlib.contextmanager
+    def locked(self, *, has_the_turn: bool = False) -> Iterator[None]:
         """The right to write. The system takes it back from a process that dies. An empty folder is not left behind."""
         import filelock
 
@@ -175,7 +213,7 @@ class Folder:
         lock = filelock.FileLock(self._lock, timeout=0)
         try:
             self.checkpoint.mkdir(parents=True, exist_ok=True)
-            lock.acquire()
+            self._acquire(lock, has_the_turn)
         except filelock.Timeout:
             raise InputError(
                 f"Another microlink is at work in {self.path}. Wait for it or stop it, or choose another folder."
@@ -319,11 +357,13 @@ class Folder:
         keep: Checkpoint | None = None,
         spared: Collection[str] = (),
         audience: Audience = ANYONE,
+        is_last: bool = True,
     ) -> Iterator[Staging]:
         """Replace the results with `names`, as written to the staging area, all or none.
 
         Stored files that are not written there come from `keep`, or else go.
         Of the other results, only those that are `spared` stay. None is left open to anyone beyond the `audience`.
+        A commit that `is_last` ends its command.
         """
         outputs = {name: digest for name, digest in self.own_outputs().items() if name in spared}
         removed = [name for name in self.check_outputs(names, inputs) if name not in spared]
@@ -339,9 +379,13 @@ class Folder:
         if keep is None:
             self.forget_pieces()
         self._restrict(audience)
-        if names:  # last of all, so that changes which a kill kept from their reader are listed again
-            with contextlib.suppress(OSError):
-                (self.checkpoint / UNREPORTED).unlink()
+        if names and is_last:  # last of all, so that changes which a kill kept from their reader are listed again
+            self.mark_as_reported()
+
+    def mark_as_reported(self) -> None:
+        """The next changes.csv starts from the ids that the folder has now."""
+        with contextlib.suppress(OSError):
+            (self.checkpoint / UNREPORTED).unlink()
 
     def written_summary(self) -> dict[str, Any]:
         """Empty unless the run came to write one."""

@@ -1,4 +1,4 @@
-"""review.json: the audit that was drawn, and answers that the results do not reflect yet."""
+"""review.json: the audit that was drawn, the steps made on the pages, and what the results do not reflect yet."""
 
 import json
 from pathlib import Path
@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from microlink._run.run import NO_ANSWERS, Answers, AuditedRecord, AuditPlan
+from microlink._run.run import NO_ANSWERS, STEP_KINDS, Answers, AuditedRecord, AuditPlan, Run, Step
 from microlink._store.archive import reported_as_damage
 from microlink._store.manifest import REVIEW
 from microlink._store.snapshot import Snapshot
@@ -18,14 +18,22 @@ def _lines(answers: Answers) -> list[tuple[int, int, bool]]:
     return list(zip(*(side.tolist() for side in answers), strict=True))
 
 
-def write_review(path: Path, identity: str, plan: AuditPlan | None, waiting: Answers = NO_ANSWERS) -> None:
+def write_review(path: Path, identity: str, run: Run) -> None:
+    plan = run.audit_plan
     audit = plan and plan._asdict() | {
         "records": [record._asdict() for record in plan.records],
         "set_aside": _lines(plan.set_aside),
     }
-    write_text(
-        path, json.dumps({"run": identity, "audit": audit, "answers": _lines(waiting)}), Audience.in_folder(path.parent)
-    )
+    stored = {
+        "run": identity,
+        "audit": audit,
+        "answers": _lines(run.waiting),
+        "withdrawn": _lines(run.withdrawn),
+        "steps": [
+            step._asdict() | {"said": _lines(step.said), "replaced": _lines(step.replaced)} for step in run.steps
+        ],
+    }
+    write_text(path, json.dumps(stored), Audience.in_folder(path.parent))
 
 
 def _answers_from(lines: list[list[int]], rows: int) -> Answers:
@@ -50,11 +58,27 @@ def _plan_from(stored: dict[str, Any], rows: int) -> AuditPlan:
     return AuditPlan(records, strata, totals and tuple(totals), _answers_from(stored.get("set_aside", []), rows))
 
 
-def read_review(files: Snapshot, identity: str, rows: int) -> tuple[AuditPlan | None, Answers]:
+def _step_from(stored: dict[str, Any], rows: int) -> Step:
+    sides = [list(map(int, stored[side])) for side in ("rows", "others")]
+    if stored["kind"] not in STEP_KINDS or not all(side and min(side) >= 0 and max(side) < rows for side in sides):
+        raise ValueError("its steps are inconsistent")
+    said, replaced = (_answers_from(stored[name], rows) for name in ("said", "replaced"))
+    return Step(stored["kind"], sides[0], sides[1], said, replaced)
+
+
+def read_review(
+    files: Snapshot, identity: str, rows: int
+) -> tuple[AuditPlan | None, Answers, Answers, tuple[Step, ...]]:
+    """The audit, the answers that wait, those that are withdrawn, and the steps. Format 5 has only the first two."""
     if REVIEW not in files:
-        return None, NO_ANSWERS
+        return None, NO_ANSWERS, NO_ANSWERS, ()
     with reported_as_damage(files.paths[REVIEW]):
         stored = json.load(files.file(REVIEW))
         if stored["run"] != identity:
             raise ValueError("it belongs to another run")
-        return stored["audit"] and _plan_from(stored["audit"], rows), _answers_from(stored["answers"], rows)
+        return (
+            stored["audit"] and _plan_from(stored["audit"], rows),
+            _answers_from(stored["answers"], rows),
+            _answers_from(stored.get("withdrawn", []), rows),
+            tuple(_step_from(step, rows) for step in stored.get("steps", [])),
+        )

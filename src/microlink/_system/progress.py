@@ -1,12 +1,15 @@
 """The progress bar, on standard error, and the log of stages."""
 
 import contextlib
+import contextvars
 import logging
 import math
 import time
 from collections.abc import Callable, Iterator
 
 Progress = Callable[[str, float], None]  # of a stage's name and the share of it that is done
+Show = Callable[[str, float, str], None]  # of those two, and some words on the pieces and the time left
+_WATCHER = contextvars.ContextVar[Show]("watcher", default=lambda *_: None)
 COMPILING = "Compiling"
 _LOG = logging.getLogger("microlink")
 # The share of a large run's time that is usually over when each stage begins, and when it ends.
@@ -29,7 +32,7 @@ _JUDGED_AFTER_SECONDS = 10  # an earlier guess at the time left would swing wide
 class Status:
     """Where a run is, in words. `show` is given the stage, the share of it that is done, and those words."""
 
-    def __init__(self, show: Callable[[str, float, str], None]) -> None:
+    def __init__(self, show: Show) -> None:
         self._show, self._stage, self._done, self._pieces = show, "", 0.0, ""
         self._began = time.monotonic()
         self._first: tuple[float, float] | None = None  # the time and the share of the run at which this call began
@@ -59,9 +62,19 @@ class Status:
 
 
 @contextlib.contextmanager
+def watched(show: Show) -> Iterator[None]:
+    """Meanwhile, whatever this thread runs without a bar shows its progress so."""
+    before = _WATCHER.set(show)
+    try:
+        yield
+    finally:
+        _WATCHER.reset(before)
+
+
+@contextlib.contextmanager
 def progress_bar(shown: bool) -> Iterator[Status]:
     if not shown:
-        yield Status(lambda *_: None)
+        yield Status(_WATCHER.get())
         return
     from rich.console import Console
     from rich.progress import BarColumn, TextColumn, TimeElapsedColumn

@@ -10,7 +10,7 @@ import polars as pl
 from microlink._guessing.lineup import Lineup
 from microlink._kernels.arrays import first_where
 from microlink._report.words import counted
-from microlink._run.run import Answers, Ledger, Run
+from microlink._run.run import Ledger, Run
 from microlink._system.errors import InputError
 from microlink._tables.filed import Frame, from_columns, gathered, only, take_rows
 from microlink._tables.keys import key_text, keys_of
@@ -43,12 +43,6 @@ class Edit(NamedTuple):
     @property
     def is_empty(self) -> bool:
         return not self.changed.any() and len(self.removed) == 0
-
-    def answers(self, before: Answers) -> Answers:
-        """Those whose rows are both still there."""
-        left, right = self.now[before.left], self.now[before.right]
-        kept = (left | right) >= 0
-        return Answers(left[kept], right[kept], before.match[kept])
 
     def ledger(self, before: Ledger) -> Ledger:
         lost = before.lost | set(before.ids[self.removed].tolist()) - {-1}
