@@ -43,6 +43,7 @@ def test_the_reference_names_every_flag_and_method(command):
         "simulate people",
         "simulate paper",
         "review",
+        "serve",
         "update",
         "match",
         "export",

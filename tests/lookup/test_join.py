@@ -217,3 +217,9 @@ def test_a_name_is_looked_up_alone_as_it_is_among_a_few():
 def test_a_heading_is_never_a_pattern(on):
     joined = microlink.join(ORDERS.rename({"buyer": "^b.*$"}), FIRMS.rename({"firm": "*"}), on, "inner", quiet=True)
     assert joined.columns[::4] == ["^b.*$", "*"] and joined.height == 7
+
+
+def test_a_heading_may_have_a_comma_on_either_side():
+    left = pl.DataFrame({"Name, short": ["LOCKHEED MARTIN", "Boing Co", "Cargill"]})
+    right = pl.DataFrame({"Firm, in full": ["The Boeing Company", "Lockheed Martin Corp", "Pfizer Inc."]})
+    assert microlink.join(left, right, on={"Name, short": "Firm, in full"})["right_row"].to_list() == [1, 0, None]

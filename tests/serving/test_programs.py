@@ -205,3 +205,13 @@ def test_replies_fit_the_apis_own_schemas(replies):
         validator = jsonschema.Draft7Validator(schemas[name], registry=referencing.Registry().with_resources(named))
         validator.validate(reply)
         assert not validator.is_valid(dict.fromkeys(reply, 1))
+
+
+def test_a_name_of_many_words_is_cut_where_the_run_has_it(keyed, tmp_path):
+    table = keyed.select("last_name", "first_name", "birth_date", "city")
+    table[0, "last_name"], table[0, "first_name"] = "Ortega Quintanilla", "Xiomara Belen"
+    microlink.resolve(table, out=tmp_path, **QUICK)
+    with serving(tmp_path) as (_, address):
+        reply = ask(f"{address}reconcile", {"queries": '{"q": {"query": "Xiomara Belen Ortega Quintanilla"}}'})
+    best = reply.json()["q"]["result"][0]
+    assert (best["id"], best["name"], best["match"]) == ("0", "Xiomara Belen Ortega Quintanilla", True)

@@ -8,15 +8,19 @@ from collections import Counter
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 import pytest
-from folders import QUICK, contents, kills_during, leave_waiting, put_in_place, read
+from folders import QUICK, contents, kills_during, put_in_place, read
 from hypothesis import HealthCheck, Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule, run_state_machine_as_test
 
 import microlink
 from microlink._api import update_steps
+from microlink._api.load import loaded
+from microlink._api.stored_run import keep_review
+from microlink._review.corrections import joined
 from microlink._simulate.people import simulate_people
 from microlink._store.checkpoint import load_run
 from microlink._store.folder import Folder
@@ -242,7 +246,8 @@ class NightlyJob(RuleBasedStateMachine):
         ]
         if len(lone) > 1:
             pair = tuple(sorted(rng.sample(lone, 2), key=list(self.rows).index))
-            leave_waiting(self.run, *map(list(self.rows).index, pair), True)
+            sides = (np.array([list(self.rows).index(row)]) for row in pair)
+            keep_review(Folder(self.run).open(), joined(loaded(self.run).run, *sides))
             self.waiting[pair] = True
             # From now on that is the truth, so that later answers agree with it.
             self.truth[self.rows[pair[1]]["entity"]] = self.truth[self.rows[pair[0]]["entity"]]
@@ -269,6 +274,8 @@ class NightlyJob(RuleBasedStateMachine):
         )
         counts = result.summary.get("answers", {"yes": 0, "no": 0})
         assert counts["yes"] + counts["no"] == len(self.answers)
+        for step in result._outcome.run.steps:
+            assert (self.answers | self.waiting)[tuple(list(self.rows)[row] for row in step.rows + step.others)]
         for table in (result.records, *result.draws(4)):
             entity = dict(zip(self.rows, table["entity_id"], strict=True))
             assert all((entity[left] == entity[right]) == said for (left, right), said in self.answers.items())

@@ -30,6 +30,7 @@ def up_to_date(directory: PathLike, fields: Any = None) -> Outcome:
     outcome = loaded(directory, fields)
     if not outcome.run.pending:
         return outcome
-    warn_of([f"{waiting(outcome.run.pending, str(directory))} This result obeys them already."])
+    obeyed = "This result obeys them already, but until then an entity that they make may get another id."
+    warn_of([f"{waiting(outcome.run.pending, str(directory))} {obeyed}"])
     with running(outcome.run.options.threads, None, True) as runner:
         return obeying(runner, Folder(directory), outcome)[0]

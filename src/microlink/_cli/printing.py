@@ -98,6 +98,7 @@ def _say_in_words(summary: dict[str, Any], folder: str) -> None:
         f"Results are in {folder}: check doubtful.csv"
         + (", and see report.html." if summary["settings"]["report"] else ".")
     )
+    say(f"To find or correct an entity: microlink serve {folder}")
 
 
 def say_summary(summary: dict[str, Any], folder: str, quiet: bool, as_json: bool) -> None:

@@ -86,9 +86,9 @@ class Cards:
         return Shown(len(members), np.append(row, others), self._near_misses(row, members))
 
     def _bars(self, bits: np.ndarray, levels: np.ndarray, prior: float) -> list[Bar]:
-        names, order = self._run.schema.field_names, np.argsort(-np.abs(bits), kind="stable")
+        posterior, order = self._posterior, np.argsort(-np.abs(bits), kind="stable")
         bars = [
-            Bar(field_label(names[field]), comparison_in_words(self._posterior, field, levels[field]), bits[field])
+            Bar(field_label(posterior, field), comparison_in_words(posterior, field, levels[field]), bits[field])
             for field in np.sort(order[:_MOST_BARS]).tolist()
         ]
         if len(order) > _MOST_BARS:

@@ -4,19 +4,23 @@ import numpy as np
 
 from microlink._posterior.explain import Evidence, comparison_in_words
 from microlink._posterior.posterior import Posterior
+from microlink._report.subject import columns_for_groups, listed
 
 _LEAST_BITS = 0.5  # a field that says less is not worth a word
 _NAMED = 3  # fields on each side
 _LEVELS = 1 << 9  # more than any comparison has
 
 
-def field_label(name: str) -> str:
-    """A field that no one column holds has its name in brackets."""
-    return {"(words)": "wording", "(group)": "group", "(circle)": "circle of names"}.get(name, name)
+def field_label(posterior: Posterior, field: int) -> str:
+    """Its name, unless it is one that no one column holds."""
+    schema = posterior.run.schema
+    if field == schema.group:
+        return f"group by {listed(columns_for_groups(schema), _NAMED)}"
+    return {"(words)": "wording", "(circle)": "circle of names"}.get(name := schema.fields[field].name, name)
 
 
 def _phrase(posterior: Posterior, field: int, level: int) -> str:
-    label, how = field_label(posterior.run.schema.fields[field].name), comparison_in_words(posterior, field, level)
+    label, how = field_label(posterior, field), comparison_in_words(posterior, field, level)
     return f"{how} {label}" if how in ("same", "different") else f"{label} ({how})"
 
 

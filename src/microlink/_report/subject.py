@@ -14,9 +14,9 @@ _MOST_NAMED = 6  # columns in one line
 _MOST_LINKS = 20_000  # which give a share to under a hundredth
 
 
-def _columns_for_groups(posterior: Posterior, shared: list[str]) -> list[str]:
-    """What --about must name to find them."""
-    schema = posterior.run.schema
+def columns_for_groups(schema: Schema) -> list[str]:
+    """What --about must name to find them. The group is the last field."""
+    shared = schema.fields[-1].columns
     naming = [each for each in schema.fields if each.meaning.names_a_group and each.columns[0] in shared]
     if naming:
         return max(naming, key=lambda each: each.meaning.names_a_group).columns
@@ -57,7 +57,7 @@ def subject(posterior: Posterior, entities: Entities) -> dict[str, Any]:
         shared = schema.fields[schema.group].columns
         count = int(np.max(group_ids(posterior, entities, schema.group))) + 1
         found["groups"] = {"count": count, "columns": shared}
-        found["other_levels"].insert(0, _columns_for_groups(posterior, shared))
+        found["other_levels"].insert(0, columns_for_groups(schema))
     # A tier that only some words of the entities' own name describe, such as a product line, has no flag.
     found["other_levels"] = [
         list(level) for level in dict.fromkeys(map(tuple, found["other_levels"])) if list(level) != about

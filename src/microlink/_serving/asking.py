@@ -122,7 +122,9 @@ def draw_an_audit(site: Site, count: int | None) -> None:
 
 
 def _draw(site: Site) -> bottle.HTTPResponse:
-    draw_an_audit(site, question_count(Form().number("count"), True))
+    count = question_count(Form().number("count"), True)
+    site.run.settle()  # an audit is not over until its answers are taken in
+    draw_an_audit(site, count)
     return go_to("audit")
 
 

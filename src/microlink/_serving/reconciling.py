@@ -3,6 +3,7 @@
 An entity's identifier is its `entity_id`, and its properties are the run's columns.
 """
 
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from microlink._run.run import Run
 from microlink._serving.edition import Edition
 from microlink._serving.matching import table_of
 from microlink._serving.web import Form, Route, Site, origin, own_address, parsed, whole_number
+from microlink._system.amounts import FEW
 from microlink._system.errors import InputError
 from microlink._system.version import VERSION
 from microlink._tables.filed import take_rows
@@ -35,7 +37,7 @@ def _naming(run: Run) -> dict[str, str]:
     """The columns that a query's text is about, with their roles: the parts of a name, or else one column."""
     used = [column for column in run.schema.columns if not column.left_out]
     naming = [column for column in used if column.name in run.schema.about] or used
-    parts = {column.name: column.role for column in naming if column.role in _OF_A_NAME}
+    parts = {column.name: role for role in _OF_A_NAME for column in naming if column.role == role}
     first = sorted(naming, key=lambda column: column.kind != "text")[:1]
     return parts if len(set(parts.values())) > 1 else {column.name: column.role for column in first}
 
@@ -46,7 +48,18 @@ def _value(given: Any) -> str | None:
     return cell_text(given.get("name", given.get("id")) if isinstance(given, dict) else given)
 
 
-def _row(edition: Edition, query: Any) -> dict[str, str | None]:
+def _splits(name: str, has_a_middle: bool) -> list[dict[str, str | None]]:
+    """By role. Where no column is for middle names, they may end the given name or begin the family's."""
+    parts = name_parts(pl.Series([name])).row(0, named=True)
+    if has_a_middle or not parts["middle_name"]:
+        return [parts]
+    given, middle, family = ((parts[role] or "").split() for role in _OF_A_NAME)
+    cuts = ((given + middle[:cut], middle[cut:] + family) for cut in range(min(len(middle), FEW) + 1))
+    return [parts, *({"given_name": " ".join(first), "family_name": " ".join(last)} for first, last in cuts)]
+
+
+def _readings(edition: Edition, query: Any) -> list[dict[str, str | None]]:
+    """The rows that a query may stand for."""
     properties = query.get("properties") or [] if isinstance(query, dict) else None
     if not isinstance(properties, list) or not all(isinstance(each, dict) and "pid" in each for each in properties):
         raise InputError('Each query is an object with a "query", or with "properties" that have a "pid" and a "v".')
@@ -54,9 +67,9 @@ def _row(edition: Edition, query: Any) -> dict[str, str | None]:
     text, naming = _value(query.get("query")), _naming(edition.outcome.run)
     open_to_it = {name: role for name, role in naming.items() if name not in row}
     if len(open_to_it) <= 1 or not text:
-        return dict.fromkeys(open_to_it, text) | row
-    parts = name_parts(pl.Series([text])).row(0, named=True)
-    return {name: parts[role] for name, role in open_to_it.items()} | row
+        return [dict.fromkeys(open_to_it, text) | row]
+    splits = _splits(text, "middle_name" in open_to_it.values())
+    return [{name: parts[role] for name, role in open_to_it.items()} | row for parts in splits]
 
 
 def _entities(edition: Edition, rows: np.ndarray) -> list[dict[str, Any]]:
@@ -71,26 +84,31 @@ def _entities(edition: Edition, rows: np.ndarray) -> list[dict[str, Any]]:
     return found
 
 
+def _candidates(edition: Edition, rows: list[dict[str, str | None]]) -> list[list[dict[str, Any]]]:
+    """For each row by itself, as the API asks. The likeliest come first."""
+    candidates = [list[dict[str, Any]]() for _ in rows]
+    if not any(any(row.values()) for row in rows):
+        return candidates
+    (arrival,) = read_arrivals(edition.outcome.run, [table_of(rows)], Flags({}))
+    check_comparable(edition.outcome.run, arrival)
+    with edition.matching:
+        found = edition.matcher.match(arrival).drop_nulls()
+    described = _entities(edition, found["right_row"].to_numpy())
+    for (row, _, chance, _), entity in zip(found.iter_rows(), described, strict=True):
+        candidates[row].append(entity | {"type": [_TYPE], "score": round(100 * chance, 2), "match": chance >= _A_MATCH})
+    return candidates
+
+
 def _results(edition: Edition, queries: Any) -> dict[str, Any]:
-    """Each query is weighed by itself, as the API asks."""
     if not isinstance(queries, dict):
         raise InputError('"queries" is an object of queries, such as {"q0": {"query": "Anna Berg"}}.')
-    rows, results = [_row(edition, query) for query in queries.values()], [list[Any]() for _ in queries]
-    if any(any(row.values()) for row in rows):
-        (arrival,) = read_arrivals(edition.outcome.run, [table_of(rows)], Flags({}))
-        check_comparable(edition.outcome.run, arrival)
-        with edition.matching:
-            found = edition.matcher.match(arrival).drop_nulls()
-        described = _entities(edition, found["right_row"].to_numpy())
-        for (row, _, chance, _), entity in zip(found.iter_rows(), described, strict=True):
-            results[row].append(
-                entity | {"type": [_TYPE], "score": round(100 * chance, 2), "match": chance >= _A_MATCH}
-            )
-    limits = (whole_number(str(query.get("limit"))) for query in queries.values())
-    return {
-        key: {"result": result[: limit if limit > 0 else _CANDIDATES]}
-        for key, result, limit in zip(queries, results, limits, strict=True)
-    }
+    readings, results = {key: _readings(edition, query) for key, query in queries.items()}, {}
+    candidates = iter(_candidates(edition, [row for rows in readings.values() for row in rows]))
+    for key, rows in readings.items():
+        likeliest = max(islice(candidates, len(rows)), key=lambda found: sum(each["score"] for each in found))
+        limit = whole_number(str(queries[key].get("limit")))
+        results[key] = {"result": likeliest[: limit if limit > 0 else _CANDIDATES]}
+    return results
 
 
 def _extended(edition: Edition, asked: Any) -> dict[str, Any]:

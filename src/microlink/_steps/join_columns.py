@@ -58,7 +58,9 @@ def _lineup(entry: str, left: Sheet, right: Sheet) -> Lineup:
 
 def _parse_on(entries: list[str], left: Sheet, right: Sheet) -> list[Lineup]:
     """An entry may be several, with commas between them."""
-    parts = (part for entry in entries for part in ([entry] if entry in left.cells.columns else entry.split(",")))
+    names = {*left.cells.columns, *right.cells.columns}
+    is_one = {entry: entry in names or names.issuperset(entry.split("=")) for entry in entries}
+    parts = (part for entry in entries for part in ([entry] if is_one[entry] else entry.split(",")))
     lineups = [_lineup(part, left, right) for part in dict.fromkeys(parts)]
     named = Counter(name for ours, theirs in lineups for name in {*ours, *theirs})
     if twice := [name for name, count in named.items() if count > 1]:
