@@ -29,6 +29,7 @@ def run(made, tmp_path):
 
 
 def _press(page, key, done, total=5):
+    expect(page.locator("body[aria-busy]")).to_have_count(0)
     expect(page.locator("#finish")).to_be_enabled()
     page.keyboard.press(key)
     expect(page.locator("#count")).to_have_text(f"{done} of {total} answered")
