@@ -83,23 +83,23 @@ def _model_to_apply(run: Run, update: Update) -> Model | None:
     return model
 
 
-def _refitted(runner: Runner, run: Run, update: Update, answers: Answers, entities: np.ndarray) -> Run:
-    """`entities` is each old row's. The fit starts from them."""
+def _refitted(runner: Runner, run: Run, update: Update, answers: Answers, old: Outcome) -> Run:
+    """The fit starts from the `old` entities."""
     edit, options = update.edit, pinned(run, update.settings)
     options = replace(options, same=with_lineups(edit.table.frame.columns, options.same, edit.lineups))
-    before = np.append(entities, -1)[np.where(edit.changed, -1, edit.was)]
+    before = np.append(old.ledger().ids, -1)[np.where(edit.changed, -1, edit.was)]
     start = np.where(before >= 0, before + len(before), np.arange(len(before)))
     earlier = EarlierFit(run.schema, start, renumbered(run.implied, edit.now), corrected(run.steps))
     return refitted(runner, run, Job(edit.table, options, answers, model=_model_to_apply(run, update), refit=earlier))
 
 
-def _with_audit_carried(run: Run, edit: Edit, entities: np.ndarray) -> tuple[Run, list[str]]:
+def _with_audit_carried(run: Run, edit: Edit, old: Outcome) -> tuple[Run, list[str]]:
     """An audit that still lacks answers goes on among the rows that are left. What one has measured is out of date."""
     plan, figures = run.audit_plan, run.audit
     if edit.is_empty:
         return run, []
     is_pending = plan is not None and len(unanswered(plan, run.answers)[0]) > 0
-    plan = carried_plan(plan, edit.now, entities, np.sort(run.rows)) if plan and is_pending else None
+    plan = carried_plan(plan, edit.now, old.ledger().ids, np.sort(run.rows)) if plan and is_pending else None
     warnings = ["The audit was given up, since none of its records is left."] if is_pending and plan is None else []
     return replace(run, audit_plan=plan, audit=figures and figures | {"outdated": True}), warnings
 
@@ -110,10 +110,10 @@ def updated(runner: Runner, outcome: Outcome, update: Update, since: Ledger) -> 
     if outcome.run.pending:
         outcome = finish(runner, answered(runner, outcome, NO_ANSWERS, since))
         notices += outcome.run.findings.notices
-    run, entities = with_edits(outcome.run, update.settings), outcome.ledger().ids
+    run = with_edits(outcome.run, update.settings)
     if update.settings:
         notices.append(f"These settings were changed: {', '.join(update.settings)}.")
-    run, warnings = _with_audit_carried(replace(run, steps=carried_steps(run.steps, edit.now)), edit, entities)
+    run, warnings = _with_audit_carried(replace(run, steps=carried_steps(run.steps, edit.now)), edit, outcome)
     run = without_examples(run) if len(edit.replaced) or len(edit.removed) else run
     answers = renumbered(passed_on(run.answers, edit.now < 0), edit.now)
     implied, why = renumbered(run.implied, edit.now), _why_refit(run, update)
@@ -127,7 +127,7 @@ def updated(runner: Runner, outcome: Outcome, update: Update, since: Ledger) -> 
     ):
         changed.chains.seconds = time.monotonic() - began
     if changed is None:
-        changed = _refitted(runner, run, update, answers, entities)
+        changed = _refitted(runner, run, update, answers, outcome)
         done = "applied" if changed.model.is_held else "fitted"
         notices.append(
             f"The model was {done} again, from the stored table and entities, "

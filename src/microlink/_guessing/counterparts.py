@@ -3,7 +3,6 @@
 import numpy as np
 import polars as pl
 from scipy import sparse
-from scipy.special import rel_entr
 
 from microlink._columns.column import Field
 from microlink._columns.roles._role import Trait
@@ -20,6 +19,8 @@ _LEAST_BITS = 0.5  # an exposure and its outcome, both yes or no, may go togethe
 
 def _bits(found: Agreement) -> float:
     seen, chance = np.clip(found[:2], 0, 1)
+    from scipy.special import rel_entr  # which is slow to import, and one table alone does not need
+
     return float(rel_entr([seen, 1 - seen], [chance, 1 - chance]).sum() / np.log(2))
 
 

@@ -9,13 +9,33 @@ from microlink._kernels.jit import inline, kernel
 from microlink._kernels.random import GOLDEN, scramble
 
 
+def _for_a_kernel(numbers: np.ndarray) -> np.ndarray:
+    """Of one type, so that the kernel is compiled once."""
+    return np.require(numbers, np.int64, ("C", "A", "W"))
+
+
+@kernel
+def _fill_ranges(starts: np.ndarray, lengths: np.ndarray, out: np.ndarray) -> None:
+    filled = 0
+    for number in range(len(starts)):
+        for step in range(lengths[number]):
+            out[filled + step] = starts[number] + step
+        filled += lengths[number]
+
+
 def ranges(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
     """The ranges that begin at `starts`, end to end."""
-    return np.repeat(starts - np.cumsum(lengths) + lengths, lengths) + np.arange(lengths.sum())
+    starts, lengths = _for_a_kernel(starts), _for_a_kernel(lengths)
+    if len(starts) != len(lengths) or lengths.min(initial=0) < 0:
+        raise ValueError("its ranges are inconsistent")
+    _fill_ranges(starts, lengths, out := np.empty(lengths.sum(), np.int64))
+    return out
 
 
 def offsets(lengths: np.ndarray) -> np.ndarray:
-    return np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)])
+    starts = np.zeros(len(lengths) + 1, np.int64)
+    np.cumsum(lengths, dtype=np.int64, out=starts[1:])
+    return starts
 
 
 def distinct(values: np.ndarray) -> np.ndarray:
@@ -51,9 +71,13 @@ def writable(arrays: Any) -> Any:
 
 @kernel
 def _first_with_label(labels: np.ndarray, slots: np.ndarray, out: np.ndarray) -> None:
+    """Where all labels are small, each has its own slot, so that labels which rise read memory in its order."""
     last = len(slots) - 1
+    is_direct = True
+    for label in labels:
+        is_direct &= (label >= -1) & (label < last)
     for item in range(len(labels)):
-        slot = np.int64(scramble(np.uint64(labels[item]))) & last
+        slot = labels[item] + 1 if is_direct else np.int64(scramble(np.uint64(labels[item]))) & last
         while slots[slot] >= 0 and labels[slots[slot]] != labels[item]:
             slot = (slot + 1) & last
         if slots[slot] < 0:
@@ -63,9 +87,8 @@ def _first_with_label(labels: np.ndarray, slots: np.ndarray, out: np.ndarray) ->
 
 def leaders_of(labels: np.ndarray) -> np.ndarray:
     """Any whole numbers as labels in canonical form: each item carries the lowest item with its label."""
-    labels = np.require(labels, np.int64, ("C", "W"))
     out, slots = np.empty(len(labels), np.int32), np.full(2 << (len(labels) * 2 // 3).bit_length(), -1, np.int32)
-    _first_with_label(labels, slots, out)
+    _first_with_label(_for_a_kernel(labels), slots, out)
     return out
 
 
@@ -86,10 +109,14 @@ def links_in(leaders: np.ndarray) -> int:
     return len(leaders) - len(firsts(leaders))
 
 
+def pairs_among(sizes: np.ndarray) -> int:
+    """The pairs within sets of these sizes."""
+    return (int(sizes @ sizes) - int(sizes.sum())) // 2
+
+
 def pairs_in(leaders: np.ndarray) -> int:
     """The pairs of items that share a leader."""
-    sizes = sizes_of(leaders).astype(np.int64)
-    return int(sizes @ (sizes - 1)) // 2
+    return pairs_among(sizes_of(leaders).astype(np.int64))
 
 
 def cluster_sizes(leaders: np.ndarray) -> np.ndarray:
@@ -155,8 +182,19 @@ def joined_lists(parts: Sequence[Lists]) -> Lists:
     return Lists(offsets(lengths), np.concatenate([part.items for part in parts]))
 
 
+@kernel
+def _order_by_owner(owners: np.ndarray, filled_to: np.ndarray, out: np.ndarray) -> None:
+    for item in range(len(owners)):
+        out[filled_to[owners[item]]] = item
+        filled_to[owners[item]] += 1
+
+
 def group(owners: np.ndarray, items: np.ndarray, count: int) -> Lists:
-    return Lists(offsets(np.bincount(owners, minlength=count)), items[np.argsort(owners, kind="stable")])
+    """Each list keeps its items' order."""
+    owners, order = _for_a_kernel(owners), np.empty(len(owners), np.int64)
+    starts = offsets(np.bincount(owners, minlength=count))
+    _order_by_owner(owners, starts.copy(), order)
+    return Lists(starts, items[order])
 
 
 @inline

@@ -120,7 +120,9 @@ class BoundModel:
     def subset(self, rows: np.ndarray, *, own_values: bool = False) -> "BoundModel":
         """The same likelihood on some records. With `own_values`, nothing of the others' is kept."""
         cells = self.cells._replace(
-            codes=self.codes[rows], lift=self.cells.lift[rows], lift_apart=self.cells.lift_apart[rows]
+            codes=self.codes.take(rows, 0),
+            lift=self.cells.lift.take(rows, 0),
+            lift_apart=self.cells.lift_apart.take(rows, 0),
         )
         if not own_values:
             return replace(self, cells=cells, _known_levels=self.known_levels())

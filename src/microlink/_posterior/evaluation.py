@@ -4,14 +4,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from microlink._kernels.arrays import Lists, firsts, leaders_of
+from microlink._kernels.arrays import Lists, firsts, group, leaders_of, pairs_among
 from microlink._system.amounts import AT_ONCE
 
 _BINS = 10  # the usual number for calibration error
-
-
-def _pairs(sizes: np.ndarray) -> int:
-    return int(sizes @ (sizes - 1)) // 2
 
 
 def _ratio(part: float, whole: float) -> float:
@@ -27,7 +23,10 @@ def score_labels(labels: np.ndarray, truth: np.ndarray) -> dict[str, float]:
     """Both are whole numbers from 0."""
     found, real = np.bincount(labels), np.bincount(truth)
     keys, overlaps = np.unique(labels.astype(np.int64) * len(real) + truth, return_counts=True)
-    precision, recall = _ratio(_pairs(overlaps), _pairs(found)), _ratio(_pairs(overlaps), _pairs(real))
+    precision, recall = (
+        _ratio(pairs_among(overlaps), pairs_among(found)),
+        _ratio(pairs_among(overlaps), pairs_among(real)),
+    )
     cubed_precision = float((overlaps**2 / found[keys // len(real)]).sum() / len(labels))
     cubed_recall = float((overlaps**2 / real[keys % len(real)]).sum() / len(labels))
     entities, true_entities = int(np.count_nonzero(found)), int(np.count_nonzero(real))
@@ -49,14 +48,14 @@ def score_labels(labels: np.ndarray, truth: np.ndarray) -> dict[str, float]:
 def error_rates(draws: Iterable[np.ndarray], truth: np.ndarray) -> np.ndarray:
     """FNR and FDR of each draw, as a row."""
     real = np.bincount(truth)
-    repeated = np.flatnonzero((real > 1)[truth])
-    repeated = repeated[np.argsort(truth[repeated], kind="stable")]
+    repeated, true_pairs = np.flatnonzero((real > 1)[truth]), pairs_among(real)
+    repeated = group(truth[repeated], repeated, len(real)).items
     base = truth[repeated].astype(np.int64) << 32
     rates = []
     for labels in draws:
         keys = np.sort(base + labels[repeated])
-        correct = _pairs(np.diff(np.flatnonzero(np.diff(keys, prepend=-1, append=-1))))
-        rates.append((1 - _ratio(correct, _pairs(real)), 1 - _ratio(correct, _pairs(np.bincount(labels)))))
+        correct = pairs_among(np.diff(np.flatnonzero(np.diff(keys, prepend=-1, append=-1))))
+        rates.append((1 - _ratio(correct, true_pairs), 1 - _ratio(correct, pairs_among(np.bincount(labels)))))
     return np.array(rates)
 
 
@@ -80,4 +79,4 @@ def candidate_coverage(candidates: Lists, truth: np.ndarray) -> float:
         owner, partner = start + listed.owners(), listed.items
         hit = (truth[owner] == truth[partner]) & (truth[owner] >= 0)
         keys.append(np.minimum(owner, partner)[hit].astype(np.int64) << 32 | np.maximum(owner, partner)[hit])
-    return _ratio(len(firsts(leaders_of(np.concatenate(keys)))), _pairs(np.bincount(truth[truth >= 0])))
+    return _ratio(len(firsts(leaders_of(np.concatenate(keys)))), pairs_among(np.bincount(truth[truth >= 0])))

@@ -18,6 +18,7 @@ from microlink._columns.roles.phone import whole_numbers
 from microlink._columns.spelling import TYPO
 from microlink._columns.windows import moments_in, numbers_in, positions
 from microlink._guessing.carried import profile_in, roles_of_all
+from microlink._kernels.arrays import firsts, leaders_of
 from microlink._likelihood.values import Comparer
 from microlink._posterior.frames import Entities
 from microlink._posterior.posterior import Posterior
@@ -40,7 +41,7 @@ class _Merging:
     def __init__(self, posterior: Posterior, entities: Entities) -> None:
         self._posterior, self._entities, self._run = posterior, entities, posterior.run
         by_row = entities.number[posterior.record_of]
-        self._firsts = np.unique(by_row, return_index=True)[1]
+        self._firsts = firsts(leaders_of(by_row))  # entities are numbered as they appear
         self._rows = np.flatnonzero(entities.row_counts[by_row] > 1)
         self._entity, self._table, self._options = by_row[self._rows], self._run.table, self._run.options
         self.roles = roles_of_all(self._table, self._run.schema, self._options)
@@ -61,9 +62,13 @@ class _Merging:
 
     def _with_most(self, *worths: np.ndarray) -> np.ndarray:
         """The first worth decides, and each later one among equals. NaN is the least."""
-        keys = [-np.nan_to_num(worth.astype(float), nan=-np.inf) for worth in worths[::-1]]
-        order, chosen = np.lexsort([*keys, self._entity]), self._firsts.copy()
-        best = order[np.diff(self._entity[order], prepend=-1) != 0]
+        best = np.arange(len(self._rows))
+        for worth in worths:
+            worth, entity = np.nan_to_num(worth[best].astype(float), nan=-np.inf), self._entity[best]
+            most = np.full(len(self._firsts), -np.inf)
+            np.maximum.at(most, entity, worth)
+            best = best[worth == most[entity]]
+        best, chosen = best[firsts(leaders_of(self._entity[best]))], self._firsts.copy()
         chosen[self._entity[best]] = self._rows[best]
         return chosen
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from microlink._columns.column import number_values, read_plain_field
 from microlink._columns.fold import fold
-from microlink._kernels.arrays import pairs_in, row_labels
+from microlink._kernels.arrays import pairs_among, pairs_in, row_labels
 from microlink._likelihood.scoring import AGREES, FRESH, WORDS
 from microlink._posterior.frames import Entities
 from microlink._posterior.posterior import Posterior
@@ -20,7 +20,7 @@ def _share_differing(entity: np.ndarray, codes: np.ndarray) -> float | None:
     """The share of the pairs within entities that differ in any field. None if no pair has two values."""
     is_present = (codes >= 0).any(axis=1)
     entity, codes = entity[is_present], codes[is_present]
-    pairs = pairs_in(row_labels([entity]))
+    pairs = pairs_among(np.bincount(entity))
     return round(1 - pairs_in(row_labels([entity, *codes.T])) / pairs, 5) if pairs else None
 
 

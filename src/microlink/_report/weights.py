@@ -11,7 +11,7 @@ import polars as pl
 
 from microlink._columns.profile import spread
 from microlink._columns.schema import Schema
-from microlink._kernels.arrays import leaders_of, pairs_in, row_labels, scattered
+from microlink._kernels.arrays import pairs_among, pairs_in, row_labels, scattered
 from microlink._kernels.random import generator
 from microlink._likelihood.bound import BoundModel
 from microlink._likelihood.scoring import LIKENESS_STEPS, WORDS
@@ -65,8 +65,9 @@ def _counts(bound: BoundModel, field: int, levels: int, pairs: Pairs) -> np.ndar
 def _chance_of_the_same(codes: np.ndarray, entities: np.ndarray) -> float:
     """Among all the pairs between entities, since a sample would seldom show two strangers with one rare value."""
     codes, entities = codes[codes >= 0], entities[codes >= 0]
-    same = pairs_in(leaders_of(codes)) - pairs_in(row_labels([entities, codes]))
-    between = len(codes) * (len(codes) - 1) // 2 - pairs_in(leaders_of(entities))
+    is_linked = (sizes := np.bincount(entities))[entities] > 1
+    same = pairs_among(np.bincount(codes)) - pairs_in(row_labels([entities[is_linked], codes[is_linked]]))
+    between = len(codes) * (len(codes) - 1) // 2 - pairs_among(sizes)
     return (same + _UNSEEN) / (between + 2 * _UNSEEN)
 
 

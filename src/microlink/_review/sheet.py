@@ -36,9 +36,12 @@ def question_table(
         pl.Series("right_row", right),
         pl.Series("match", [None] * len(left), pl.String),
     ]
-    sides, headings = [shown_cells(run, rows) for rows in (left, right)], shown_headings(run.frame.columns, run.options)
+    cells, headings = shown_cells(run, np.append(left, right)), shown_headings(run.frame.columns, run.options)
     for name, heading in headings.items():
-        columns += [cells[name].alias(f"{side}_{heading}") for side, cells in zip(_SIDES, sides, strict=True)]
+        columns += [
+            cells[name][: len(left)].alias(f"left_{heading}"),
+            cells[name][len(left) :].alias(f"right_{heading}"),
+        ]
     heading = spare_name(list(headings.values()), "fellows")
     for side, of_side in zip(_SIDES, fellows, strict=False):
         columns.append(pl.Series(f"{side}_{heading}", [" | ".join(lines) or None for lines in of_side], pl.String))

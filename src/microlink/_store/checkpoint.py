@@ -12,6 +12,7 @@ import numpy as np
 from microlink._model.as_json import Functions
 from microlink._run.run import Ledger, Provenance, Run
 from microlink._sampling.sampled import Sampled
+from microlink._sampling.starting import start_sampling
 from microlink._store import version1, version2, version3, version4, version5
 from microlink._store.archive import Arrays, read_archive, reported_as_damage, write_archive
 from microlink._store.commit import Staging
@@ -103,10 +104,12 @@ def load_run(checkpoint: Checkpoint, files: Snapshot, comparisons: Functions = N
     def restore(*stored: Any) -> None:
         for earlier in upgrades:
             stored = earlier.upgrade_chains(*stored)
-        run.chains = sampled_from(run.chains, *stored)
+        run.chains = sampled_from(run.chains.target, run.chains.reference, run.options, *stored)
 
     if CHAINS in files:
         read_archive(files, CHAINS, identity, restore, left_in_the_file=DRAWS)
+    else:
+        run.chains = start_sampling(run.chains.target, run.chains.reference, **run.options.sampling)
     if not is_old and (manifest.outputs or IDS in files):
         run.ledger = read_archive(files, IDS, identity, partial(_ledger, rows=frame.height))
         run.written[manifest.run] = run.ledger

@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 
 from microlink._kernels.arrays import Lists
+from microlink._options.options import Options
 from microlink._sampling.chains import Chains, start_chains
 from microlink._sampling.history import History
 from microlink._sampling.moves.jump import Jumps
 from microlink._sampling.sampled import Diagnostics, Sampled
+from microlink._sampling.sampler import State, Target
 from microlink._sampling.seen import Seen
 from microlink._sampling.solution import Solution, start_fit
 from microlink._store.archive import Arrays, Streamed
@@ -105,10 +107,10 @@ def _restored_chains(chains: Chains, about: About, arrays: Arrays) -> Chains:
     return chains
 
 
-def sampled_from(unstarted: Sampled, about: About, arrays: Arrays) -> Sampled:
-    target, reference, seed, count = unstarted.target, unstarted.reference, unstarted.seed, len(unstarted.states)
+def sampled_from(target: Target, reference: State, options: Options, about: About, arrays: Arrays) -> Sampled:
+    seed, count = options.seed, options.chains
     if "solution" not in about:
-        both = isinstance(unstarted, Chains) and unstarted.from_both_sides
+        both = options.samples_exactly
         chains = start_chains(target, reference, seed=seed, chains=count, sweeps=None, from_both_sides=both)
         return _restored_chains(chains, about, arrays)
     stored, sample, fit = about["solution"], arrays["sample"], None
@@ -121,8 +123,8 @@ def sampled_from(unstarted: Sampled, about: About, arrays: Arrays) -> Sampled:
         target=target,
         reference=reference,
         seed=seed,
-        states=list(unstarted.states),
-        histories=list(unstarted.histories),
+        states=[reference] * count,
+        histories=[History()] * count,
         sweeps=None,
         fit=fit,
         sample=sample,

@@ -22,7 +22,6 @@ from microlink._sampling.moves.chaperones import PairProposal
 from microlink._sampling.moves.jump import Jumps
 from microlink._sampling.repeats import NO_REPEATS, Repeats
 from microlink._sampling.sampler import State, Target
-from microlink._sampling.starting import start_sampling
 from microlink._sampling.sweep import Plan
 from microlink._sampling.sweeper import Records
 from microlink._store.archive import Arrays
@@ -128,7 +127,7 @@ def model_arrays(run: Run) -> tuple[dict[str, Any], Arrays]:
 
 
 def run_from(about: dict[str, Any], arrays: Arrays, frame: Frame, comparisons: Functions) -> Run:
-    """With chains that have not begun."""
+    """With a target and a reference, but no chains yet."""
     noise_prior = group_from(NoisePrior, arrays) if "noise_prior.weights" in arrays else None
     model = model_from(about["model"], comparisons, noise_prior)
     bound = bind(model, arrays["cell.value"], group_from(Values, arrays), group_from(Frequencies, arrays))
@@ -168,5 +167,4 @@ def run_from(about: dict[str, Any], arrays: Arrays, frame: Frame, comparisons: F
         audit=about["audit"],
     )
     check_run(run)
-    run.chains = start_sampling(target, reference, **options.sampling)
     return run

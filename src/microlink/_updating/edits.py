@@ -244,7 +244,8 @@ def edit_table(run: Run, arrivals: list[Arrival], to_remove: Sheet | None, force
     files = np.append(run.files, _inputs_of_arrived_rows(run, arrivals, stack)).astype(np.int32)[order]
     counts = np.bincount(files, minlength=len(inputs)).tolist()
     inputs = [described | {"rows": count} for described, count in zip(inputs, counts, strict=True)]
-    cells = from_columns((gathered(column, order) for column in frame), frame)
+    is_in_order = np.array_equal(order, np.arange(frame.height))
+    cells = frame if is_in_order else from_columns((gathered(column, order) for column in frame), frame)
     table = Table(cells, files, file_column, inputs, warnings + identities.warnings, {})
     return Edit(table, was, order >= old, removed, now, [lineup for each in arrivals for lineup in each.lineups])
 

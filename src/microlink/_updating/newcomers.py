@@ -13,7 +13,6 @@ from microlink._model.binding import Frequencies, bind
 from microlink._model.model import Model
 
 _JUDGED = 2000  # records; likely partners are neighbours, so the leading ones keep families whole
-_ROWS_AT_ONCE = 500_000  # which bounds the memory
 
 
 class Newcomers(NamedTuple):
@@ -27,10 +26,13 @@ class Newcomers(NamedTuple):
 
 def _new_lifts(lifts: np.ndarray, codes: np.ndarray, contexts: np.ndarray) -> np.ndarray:
     """For the `codes` past the stored `lifts`: the least lift of the same cell in the same context, or NaN."""
+    new = slice(len(lifts), None)
+    alike = np.flatnonzero(np.isin(codes[: len(lifts)], codes[new]) & np.isin(contexts[: len(lifts)], contexts[new]))
+    codes, contexts = (np.append(each[alike], each[new]) for each in (codes, contexts))
     same = leaders_of((codes.astype(np.int64) + 1) << 32 | contexts + 1)
     least = np.full(len(same), np.nan, np.float32)
-    np.fmin.at(least, same[: len(lifts)], lifts)
-    return least[same[len(lifts) :]]
+    np.fmin.at(least, same[: len(alike)], lifts[alike])
+    return least[same[len(alike) :]]
 
 
 def _usual_agreement(cells: Cells, field: int) -> float:
@@ -47,6 +49,16 @@ def usual_agreements(cells: Cells) -> list[float]:
     return [_usual_agreement(cells, field) if parent >= 0 else np.inf for field, parent in enumerate(cells.parent)]
 
 
+def _values_in(codes: np.ndarray, count: int) -> np.ndarray:
+    """In rising order, in a time that follows the cells or the `count` of all values, whichever are fewer."""
+    if codes.size < count:
+        return distinct(codes[codes >= 0])
+    is_used = np.zeros(count + 1, bool)
+    for column in codes.T:
+        is_used[column] = True
+    return np.flatnonzero(is_used[:-1])
+
+
 def bind_newcomers(
     model: Model, stored: BoundModel, records: np.ndarray, newcomers: Newcomers, order: np.ndarray | None = None
 ) -> tuple[BoundModel, np.ndarray]:
@@ -56,10 +68,8 @@ def bind_newcomers(
     is none, it is worth no more than agreements under a parent usually are, or a new family would pass for one person.
     """
     cells, known = stored.cells, len(stored.values.alphabet)
-    codes = np.concatenate([cells.codes[records], newcomers.codes])
-    # A batch of rows at a time, since `records` may be a whole table.
-    batches = np.split(codes, range(_ROWS_AT_ONCE, len(codes), _ROWS_AT_ONCE))
-    used = distinct(np.concatenate([distinct(batch[batch >= 0]) for batch in batches]))
+    codes = np.concatenate([cells.codes.take(records, axis=0), newcomers.codes])
+    used = _values_in(codes, known + len(newcomers.inverse_mass))
     old, new = used[used < known], used[used >= known] - known
     values = join_values([stored.values.take(old), newcomers.values.take(new)])
     masses, arranged = np.concatenate([cells.inverse_mass[old], newcomers.inverse_mass[new]]), np.arange(len(used))
@@ -67,11 +77,12 @@ def bind_newcomers(
     if order is not None:
         arranged = np.argsort(order[used], kind="stable")
         values, masses, crowding = values.take(arranged), masses[arranged], crowding[arranged]
-    renumbered = np.append(inverse_of(arranged), np.int32(-1))
-    for batch in batches:
-        batch[:] = renumbered[np.where(batch < 0, -1, np.searchsorted(used, batch))]
+    renumbered = np.empty(known + len(newcomers.inverse_mass) + 1, np.int32)  # which costs only where it is touched
+    renumbered[used], renumbered[-1] = inverse_of(arranged), -1
+    for column in codes.T:
+        column[:] = renumbered[column]
     lift, lift_apart = np.ones((2, *codes.shape), np.float32)
-    lift[: len(records)], lift_apart[: len(records)] = cells.lift[records], cells.lift_apart[records]
+    lift[: len(records)], lift_apart[: len(records)] = cells.lift.take(records, 0), cells.lift_apart.take(records, 0)
     for field in np.flatnonzero(cells.form < WORDS).tolist():
         parent, value, later = cells.parent[field], codes[:, field], slice(len(records), None)
         found = _new_lifts(
