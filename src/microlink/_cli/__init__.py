@@ -74,8 +74,8 @@ def _map_large_arrays() -> None:
     """
     with contextlib.suppress(OSError, AttributeError, TypeError):
         mallopt = ctypes.CDLL(None).mallopt
-        mallopt(_M_MMAP_THRESHOLD, 2 << 20)
-        mallopt(_M_TRIM_THRESHOLD, 16 << 20)
+        mallopt(_M_MMAP_THRESHOLD, 4 << 20)  # NumPy asks for huge pages from this size; a smaller map is slow to fill
+        mallopt(_M_TRIM_THRESHOLD, 32 << 20)
 
 
 def main() -> None:

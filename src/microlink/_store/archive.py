@@ -5,6 +5,7 @@ import hashlib
 import json
 import math
 import mmap
+import os
 import re
 import struct
 import tokenize
@@ -13,7 +14,7 @@ import zlib
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import IO, Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.lib import format as npy
@@ -92,15 +93,20 @@ def write_archive(path: Path, run: str, about: dict[str, Any], arrays: Arrays, *
         write("sha256", _streamed(np.frombuffer(digest.digest(), np.uint8)))
 
 
-def _left_in_the_file(pages: mmap.mmap, archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> np.ndarray:
-    with archive.open(entry) as member:
-        npy.read_magic(member)
-        shape, is_fortran, dtype = npy.read_array_header_1_0(member)
-        header = member.tell()
-    if is_fortran or header + math.prod(shape) * dtype.itemsize != entry.file_size:
-        raise ValueError(f"its {entry.filename} is inconsistent")
-    start = entry.header_offset + _ZIP_HEADER.size + sum(_ZIP_HEADER.unpack_from(pages, entry.header_offset))
-    return np.frombuffer(pages, dtype, math.prod(shape), start + header).reshape(shape)
+def _go_to(file: IO[bytes], entry: zipfile.ZipInfo) -> IO[bytes]:
+    """To the start of a member. The archive's own reader would copy it, and check a sum that the digest covers."""
+    file.seek(entry.header_offset)
+    file.seek(sum(_ZIP_HEADER.unpack(file.read(_ZIP_HEADER.size))), os.SEEK_CUR)
+    return file
+
+
+def _left_in_the_file(pages: mmap.mmap, member: IO[bytes], size: int) -> np.ndarray:
+    start = member.tell()
+    npy.read_magic(member)
+    shape, is_fortran, dtype = npy.read_array_header_1_0(member)
+    if is_fortran or member.tell() - start + math.prod(shape) * dtype.itemsize != size:
+        raise ValueError("its draws are inconsistent")
+    return np.frombuffer(pages, dtype, math.prod(shape), member.tell()).reshape(shape)
 
 
 @contextlib.contextmanager
@@ -125,17 +131,21 @@ def read_archive(
     Arrays whose whole names match the pattern `left_in_the_file` are mapped, if together they are large.
     """
     with reported_as_damage(files.paths[name]):
-        arrays: Arrays = {}
-        with zipfile.ZipFile(files.file(name)) as archive:
+        with zipfile.ZipFile(file := files.file(name)) as archive:
             entries = {entry.filename.removesuffix(".npy"): entry for entry in archive.infolist()}
             if any(entry.compress_type != zipfile.ZIP_STORED for entry in entries.values()):
                 raise ValueError("it is compressed")
-            left = {key: entry for key, entry in entries.items() if run and re.fullmatch(left_in_the_file, key)}
-            if sum(entry.file_size for entry in left.values()) > spill.IN_MEMORY_BYTES:
-                pages = OpenFile.outliving(files.file(name)).mapped()
-                arrays = {key: _left_in_the_file(pages, archive, entry) for key, entry in left.items()}
-        with np.load(files.file(name), allow_pickle=False) as stored:
-            arrays |= {key: stored[key] for key in stored if key not in arrays}
+            if run is None and archive.testzip() is not None:
+                raise ValueError("its checksum is wrong")
+        arrays: Arrays = {}
+        left = {key: entry for key, entry in entries.items() if run and re.fullmatch(left_in_the_file, key)}
+        if sum(entry.file_size for entry in left.values()) > spill.IN_MEMORY_BYTES:
+            pages = OpenFile.outliving(file).mapped()
+            arrays = {
+                key: _left_in_the_file(pages, _go_to(file, entry), entry.file_size) for key, entry in left.items()
+            }
+        for key in entries.keys() - arrays.keys():
+            arrays[key] = npy.read_array(_go_to(file, entries[key]), allow_pickle=False)
         if run is not None and not np.array_equal(arrays["sha256"], _digest(arrays)):
             raise ValueError("its checksum is wrong")
         about = json.loads(arrays["about"].tobytes())

@@ -104,7 +104,7 @@ def load_run(checkpoint: Checkpoint, files: Snapshot, comparisons: Functions = N
     def restore(*stored: Any) -> None:
         for earlier in upgrades:
             stored = earlier.upgrade_chains(*stored)
-        run.chains = sampled_from(run.chains.target, run.chains.reference, run.options, *stored)
+        run.chains = sampled_from(run.chains, *stored)
 
     if CHAINS in files:
         read_archive(files, CHAINS, identity, restore, left_in_the_file=DRAWS)

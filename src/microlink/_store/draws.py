@@ -6,12 +6,10 @@ from typing import Any
 import numpy as np
 
 from microlink._kernels.arrays import Lists
-from microlink._options.options import Options
 from microlink._sampling.chains import Chains, start_chains
 from microlink._sampling.history import History
 from microlink._sampling.moves.jump import Jumps
 from microlink._sampling.sampled import Diagnostics, Sampled
-from microlink._sampling.sampler import State, Target
 from microlink._sampling.seen import Seen
 from microlink._sampling.solution import Solution, start_fit
 from microlink._store.archive import Arrays, Streamed
@@ -107,10 +105,10 @@ def _restored_chains(chains: Chains, about: About, arrays: Arrays) -> Chains:
     return chains
 
 
-def sampled_from(target: Target, reference: State, options: Options, about: About, arrays: Arrays) -> Sampled:
-    seed, count = options.seed, options.chains
+def sampled_from(unstarted: Sampled, about: About, arrays: Arrays) -> Sampled:
+    target, reference, seed, count = unstarted.target, unstarted.reference, unstarted.seed, len(unstarted.states)
     if "solution" not in about:
-        both = options.samples_exactly
+        both = isinstance(unstarted, Chains) and unstarted.from_both_sides
         chains = start_chains(target, reference, seed=seed, chains=count, sweeps=None, from_both_sides=both)
         return _restored_chains(chains, about, arrays)
     stored, sample, fit = about["solution"], arrays["sample"], None
@@ -123,8 +121,8 @@ def sampled_from(target: Target, reference: State, options: Options, about: Abou
         target=target,
         reference=reference,
         seed=seed,
-        states=[reference] * count,
-        histories=[History()] * count,
+        states=list(unstarted.states),
+        histories=list(unstarted.histories),
         sweeps=None,
         fit=fit,
         sample=sample,

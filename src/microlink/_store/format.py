@@ -18,6 +18,7 @@ from microlink._run.findings import ColumnFinding, Findings
 from microlink._run.run import NO_COPIES, Answers, Copies, Run
 from microlink._sampling.chains import Chains
 from microlink._sampling.constraints import NO_WINDOWS, Constraints, Windows
+from microlink._sampling.history import History
 from microlink._sampling.moves.chaperones import PairProposal
 from microlink._sampling.moves.jump import Jumps
 from microlink._sampling.repeats import NO_REPEATS, Repeats
@@ -127,7 +128,7 @@ def model_arrays(run: Run) -> tuple[dict[str, Any], Arrays]:
 
 
 def run_from(about: dict[str, Any], arrays: Arrays, frame: Frame, comparisons: Functions) -> Run:
-    """With a target and a reference, but no chains yet."""
+    """Its chains only stand in, until stored ones are restored or new ones started."""
     noise_prior = group_from(NoisePrior, arrays) if "noise_prior.weights" in arrays else None
     model = model_from(about["model"], comparisons, noise_prior)
     bound = bind(model, arrays["cell.value"], group_from(Values, arrays), group_from(Frequencies, arrays))
@@ -147,7 +148,14 @@ def run_from(about: dict[str, Any], arrays: Arrays, frame: Frame, comparisons: F
     vocabulary = [words[start:end] for start, end in pairwise(arrays["field.first_value"].tolist())]
     options, reference = make_options(about["options"]), state_from("reference", arrays)
     unstarted = Chains(
-        target=target, reference=reference, seed=options.seed, states=[], histories=[], sweeps=None, goal=0
+        target=target,
+        reference=reference,
+        seed=options.seed,
+        states=[reference] * options.chains,
+        histories=[History() for _ in range(options.chains)],
+        sweeps=None,
+        goal=0,
+        from_both_sides=options.samples_exactly,
     )
     findings, answers = Findings(**about["findings"]), group_from(Answers, arrays)
     findings.columns = {name: ColumnFinding(*found) for name, found in findings.columns.items()}
