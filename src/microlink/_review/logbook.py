@@ -4,7 +4,6 @@ Nothing is sampled here. A step only changes which answers wait to be taken in, 
 """
 
 from dataclasses import replace
-from functools import reduce
 
 import numpy as np
 
@@ -16,7 +15,8 @@ from microlink._system.errors import InputError
 
 def corrected(steps: tuple[Step, ...]) -> Answers:
     """The answers that came from corrections. People correct only errors, so these would teach the model wrongly."""
-    return reduce(with_answers, (step.said for step in steps if step.is_correction), NO_ANSWERS)
+    said = (step.said for step in steps if step.is_correction)
+    return Answers(*map(np.concatenate, zip(NO_ANSWERS, *said, strict=True)))
 
 
 def _set_aside(run: Run) -> Answers:

@@ -71,9 +71,9 @@ def _show(site: Site, kind: str) -> str:
 
 def _finished(site: Site, kind: str) -> str:
     """It replies only once the results are written, so that the page can say so."""
-    if kind == QUESTION:
-        site.run.change(lambda moment: replace(moment, run=with_the_round_ended(moment.run)))
     moment = site.run.settle()
+    if kind == QUESTION:
+        site.run.change(lambda now: replace(now, run=with_the_round_ended(now.run)))
     shown = _estimate(moment) if kind == AUDIT else {"figures": None, "lacking": 0}
     page = site.page("finished", summary=moment.edition.outcome.summary, **shown)
     if site.finished is not None:
@@ -90,14 +90,10 @@ def _reply(site: Site, kind: str) -> Any:
         return _finished(site, kind)
     moment.check_seen(form.text("seen"))
     screen = Screen(form.number("row", rows), form.numbers("other", rows))
-    if (
-        said not in _REPLIES
-        or not screen.others
-        or screen.row in screen.others
-        or (kind == QUESTION and len(screen.others) > 1)
-    ):
+    has_its_rows = len(screen.others) == 1 if kind == QUESTION else len(screen.others) > 0
+    if said not in _REPLIES or not has_its_rows or screen.row in screen.others:
         raise InputError("That is no question. Load the page again.")
-    ticked = [row for row in screen.others if said == "yes" or row in form.numbers("ticked")]
+    ticked = screen.others if said == "yes" else [row for row in form.numbers("ticked") if row in screen.others]
     same = None if said == "unsure" else ticked
     joins = moment.edition.showing.large_joins(np.full(len(same or []), screen.row), np.array(same or [], np.int64))
     if joins and not is_confirmed:
