@@ -14,9 +14,13 @@ def test_an_entity_counts_once_for_each_value_that_it_shows():
 
 def test_theta_given_a_parent():
     child, parent, broader = np.array([0, 0, 1, 2]), np.array([0, 0, 0, -1]), np.full(4, 0.1)
-    assert conditional_frequencies(child, parent, np.arange(4), broader, 2) == pytest.approx([0.3, 0.3, 0.05, 0.1])
-    assert conditional_frequencies(child, parent, np.arange(4), broader, 2, 1) == pytest.approx([0.3, 0.3, 0.3, 0.1])
-    assert conditional_frequencies(child, parent, np.arange(4), broader, np.inf) == pytest.approx(broader)
+    assert conditional_frequencies(child, parent, np.arange(4), broader.copy(), 2) == pytest.approx(
+        [0.3, 0.3, 0.05, 0.1]
+    )
+    assert conditional_frequencies(child, parent, np.arange(4), broader.copy(), 2, 1) == pytest.approx(
+        [0.3, 0.3, 0.3, 0.1]
+    )
+    assert conditional_frequencies(child, parent, np.arange(4), broader.copy(), np.inf) == pytest.approx(broader)
 
 
 def test_linking_duplicates_never_makes_the_other_values_look_commoner():

@@ -27,18 +27,19 @@ from microlink._likelihood.values import EXACT, LEVELS
 from microlink._model.binding import Frequencies, bind, frequencies_of
 from microlink._model.model import Dependence, FieldModel, Model
 from microlink._system.amounts import ENOUGH, FAR_MORE, SHORT_LIST
+from microlink._tasks.threads import release_memory
 
 
 def _lifts(
     layout: Layout,
     nearness: list[Nearness],
-    field: int,
+    values: np.ndarray,
     dependence: Dependence,
     entities: np.ndarray,
     frequency: np.ndarray,
 ) -> np.ndarray:
     """Term frequency is conditioned on the broadest first: the fallback, the parent's class, and then the parent."""
-    values, parents, classes = layout.local(field), layout.local(dependence.parent), nearness[dependence.parent].classes
+    parents, classes = layout.local(dependence.parent), nearness[dependence.parent].classes
     given = frequency[values]
     for among, strength in [
         (layout.local(dependence.fallback), dependence.fallback_strength),
@@ -52,10 +53,10 @@ def _lifts(
 
 
 def _lifts_among_kin(
-    layout: Layout, field: int, members: np.ndarray, strength: float, frequency: np.ndarray, lift: np.ndarray
+    layout: Layout, values: np.ndarray, members: np.ndarray, strength: float, frequency: np.ndarray, lift: np.ndarray
 ) -> np.ndarray:
     """Kin may copy a record's value, or misspell it, even if no other record shows it. So it counts at least once."""
-    values, groups = layout.local(field), layout.local(len(layout.fields) - 1)
+    groups = layout.local(len(layout.fields) - 1)
     at_home = conditional_frequencies(values, groups, members, frequency[values] / lift, strength, fewest=1)
     return frequency[values] / at_home
 
@@ -96,13 +97,13 @@ def _count_field(place: int, counted: _Counted) -> tuple[np.ndarray, np.ndarray,
     if role.comparison is AS_NAME:
         levels *= shares_by_length(field, values, entities)
     if dependence is not None:
-        lift = _lifts(layout, nearness, place, dependence, entities, frequency).astype(np.float32)
+        lift = _lifts(layout, nearness, values, dependence, entities, frequency).astype(np.float32)
     if is_linked is not None and form != LATENT and place != layout.schema.group:
         across = lift_across_sources(values, layout.exclusive == 1, is_linked, len(field.words))
         lift = (lift * across).astype(np.float32)
     if kin_strength is None:
         return levels, lift, lift
-    among_kin = _lifts_among_kin(layout, place, members, kin_strength, frequency, lift * near.in_a_family).astype(
+    among_kin = _lifts_among_kin(layout, values, members, kin_strength, frequency, lift * near.in_a_family).astype(
         np.float32
     )
     variant = row_labels(
@@ -115,6 +116,7 @@ def count_frequencies(model: Model, draft: Draft, spent: Frequencies | None = No
     """The arrays of an earlier count that is `spent` are filled anew, since two at once would double the memory."""
     layout, entities, executor = draft.layout, draft.entities, draft.executor
     first, shape = layout.first, layout.codes.shape
+    release_memory()  # a large run has its peak here
     if spent is None:
         inverse_mass, lift, lift_apart = (
             executor.stowed(np.ones(each, np.float32)) for each in ((first[-1], LEVELS), shape, shape)

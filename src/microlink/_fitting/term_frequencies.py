@@ -111,16 +111,19 @@ def conditional_frequencies(
 ) -> np.ndarray:
     """By record, its child's frequency given its parent, shrunk to the `broader` one as if by `strength` entities.
 
-    At least the `fewest` other entities are taken to have both its values.
+    At least the `fewest` other entities are taken to have both its values. `broader` is used up, to spare memory.
     """
-    pair = leaders_of(parent.astype(np.int64) << 32 | child)
+    pair = parent.astype(np.int64)
+    pair <<= 32
+    pair |= child
+    pair = leaders_of(pair)
     pair[(child | parent) < 0] = -1
-    tally, frequency = _tallied(pair, entities, len(pair)), broader.copy()
+    tally, frequency = _tallied(pair, entities, len(pair)), broader
     with_parent = np.zeros(parent.max(initial=0) + 1, np.int32)
     np.add.at(with_parent, parent, tally[:, _ENTITIES])
     for start in range(0, len(pair), AT_ONCE):
         both = start + np.flatnonzero(pair[start : start + AT_ONCE] >= 0)
         counts, own, _ = _counts(tally.take(pair[both], axis=0))
         alike, others = np.maximum(counts - own, fewest), with_parent[parent[both]] - own
-        frequency[both] = (alike / strength + broader[both]) / (others / strength + 1)
+        frequency[both] = (alike / strength + frequency[both]) / (others / strength + 1)
     return frequency
