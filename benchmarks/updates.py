@@ -61,20 +61,21 @@ def look_ups(records: int, folder: Path) -> None:
 
 
 def saved_run(records: int, folder: Path) -> None:
-    """Whole commands, each of which first loads and checks the run."""
+    """A fresh run, and then whole commands, each of which first loads and checks it."""
     table, run, new = simulated_people(folder, records + NEW_ROWS), folder / "saved", folder / "few.csv"
     rows = pl.scan_csv(table, infer_schema=False)
     rows.head(records).sink_csv(folder / "most.csv")
     rows.slice(records).sink_csv(new)
-    timed([*COMMAND, "resolve", folder / "most.csv", "--truth", "entity", "--out", run, "--quiet"])
+    rows.slice(records, 1).sink_csv(folder / "one.csv")
     header([f"On {records:,} records", "Seconds", "GB"])
     for command, *arguments in (
+        ["resolve", folder / "most.csv", "--truth", "entity", "--out", run, "--quiet"],
         ["explain", run, 0, 1],
-        ["match", run, new, "--out", folder / "found.csv", "--quiet"],
+        ["match", run, folder / "one.csv", "--out", folder / "found.csv", "--quiet"],
         ["update", run, new, "--quiet"],
     ):
         cost = timed([*COMMAND, command, *arguments])
-        row(command, f"{cost.seconds:.0f}", f"{cost.gigabytes:.1f}")
+        row(command, f"{cost.seconds:.1f}", f"{cost.gigabytes:.1f}")
 
 
 def main() -> None:
