@@ -27,25 +27,23 @@ def question_count(count: int | None, audit: bool) -> int:
     return count or (_AUDITED_RECORDS if audit else _QUESTIONS)
 
 
-def _is_audit_over(run: Run) -> bool:
-    """Whether there is none, or it has no more to ask."""
-    return run.audit_plan is None or desk_of_audit(run, run.audit_plan).screen is None
+def _audit_size(run: Run, count: int | None) -> int:
+    return min(question_count(count, True), len(run.rows))
 
 
 def is_to_be_drawn(run: Run, count: int | None) -> bool:
     """An audit goes on until all its answers are taken in, unless another size is asked for."""
-    wanted, plan = min(question_count(count, True), len(run.rows)), run.audit_plan
-    return (
-        plan is None or (count is not None and wanted != len(plan.records)) or (_is_audit_over(run) and not run.pending)
-    )
+    wanted, plan = _audit_size(run, count), run.audit_plan
+    if plan is None or (count is not None and wanted != len(plan.records)):
+        return True
+    return desk_of_audit(run, plan).screen is None and not run.pending
 
 
 def with_an_audit(outcome: Outcome, count: int | None) -> Run:
     if not is_to_be_drawn(run := outcome.run, count):
         return run
-    wanted = min(question_count(count, True), len(run.rows))
     rng = generator(run.options.seed, "audit", len(with_answers(run.answers, run.waiting).match))
-    plan = draw_audit(outcome.posterior, outcome.entities, outcome.ranges, wanted, rng)
+    plan = draw_audit(outcome.posterior, outcome.entities, outcome.ranges, _audit_size(run, count), rng)
     return replace(run, audit_plan=plan, steps=tuple(step for step in run.steps if step.kind != AUDIT))
 
 

@@ -136,6 +136,7 @@ class Cards:
             start += len(lines)
         return cards
 
+    @cached_property
     def least_sure_first(self) -> np.ndarray:
         """The entities. Of those that are as sure, the larger come first."""
         entities = self._entities

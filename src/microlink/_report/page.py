@@ -25,7 +25,7 @@ _CHARTED = 300  # draws, which are enough for the bars
 def most_doubtful(cards: Cards, entities: Entities) -> list[Shown]:
     """The least sure first, with one card for both sides of a doubt."""
     doubts, covered = list[Shown](), set[int]()
-    for entity in cards.least_sure_first():
+    for entity in cards.least_sure_first:
         if len(doubts) == _MOST_DOUBTS or entities.confidence[entities.members.of(entity)[0]] >= _SURE:
             break
         if entity not in covered:

@@ -38,7 +38,7 @@ def searched(posterior: Posterior, entities: Entities, cards: Cards, columns: li
 
     `room` is in bytes.
     """
-    order = cards.least_sure_first()
+    order = cards.least_sure_first
     order = order[np.cumsum(entities.row_counts[order]) <= _rows_to_read(posterior, columns, room)]
     listed = cards.rows_by_entity.take(order)
     later, records = np.flatnonzero(listed.ranks()), posterior.record_of[listed.items]

@@ -15,13 +15,18 @@ from microlink._tables.read import Table
 _ROWS_NAMED = 12  # of a chain of matches, in an error
 
 
-def _end_to_end(earlier: Answers, later: Answers) -> Answers:
-    return Answers(*(np.concatenate(sides) for sides in zip(earlier, later, strict=True)))
+def answers_on(first: np.ndarray, second: np.ndarray, match: np.ndarray) -> Answers:
+    """For pairs of rows in either order."""
+    return Answers(np.minimum(first, second), np.maximum(first, second), match)
+
+
+def end_to_end(*parts: Answers) -> Answers:
+    return Answers(*(np.concatenate(sides) for sides in zip(NO_ANSWERS, *parts, strict=True)))
 
 
 def with_answers(earlier: Answers, later: Answers) -> Answers:
     """Each pair once. A later answer corrects an earlier one on the same pair."""
-    joined = _end_to_end(earlier, later)
+    joined = end_to_end(earlier, later)
     last = len(joined.left) - 1 - np.unique(joined.keys[::-1], return_index=True)[1]
     return joined.where(np.sort(last))
 
@@ -76,7 +81,7 @@ def passed_on(answers: Answers, is_gone: np.ndarray) -> Answers:
     blocks, heirs = neighbourhoods(n, answers.left[answers.match], answers.right[answers.match], n), np.full(n, n)
     np.minimum.at(heirs, blocks[stays], stays)
     left, right = (np.where(is_gone[side], heirs[blocks[side]], side) for side in (answers.left, answers.right))
-    moved = Answers(np.minimum(left, right), np.maximum(left, right), answers.match)
+    moved = answers_on(left, right, answers.match)
     return with_answers(NO_ANSWERS, moved.where((moved.right < n) & (left != right)))
 
 
@@ -86,7 +91,7 @@ def upheld(implied: Answers, answers: Answers, table: Table, options: Options) -
         return implied
     joined, parted = (np.append(side.left, side.right) for side in map(answers.where, (answers.match, ~answers.match)))
     implied = implied.where(np.isin(implied.left, joined) & ~np.isin(implied.right, parted))
-    return implied.where(~in_a_contradiction(_end_to_end(implied, answers), table, options)[: len(implied.match)])
+    return implied.where(~in_a_contradiction(end_to_end(implied, answers), table, options)[: len(implied.match)])
 
 
 def constraints_for(answers: Answers, table: Table, options: Options, implied: Answers = NO_ANSWERS) -> Constraints:

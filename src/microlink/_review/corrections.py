@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from microlink._review.answers import with_answers
+from microlink._review.answers import answers_on, with_answers
 from microlink._review.logbook import all_said, with_step
 from microlink._run.run import JOIN, PART, Answers, Run
 
@@ -11,7 +11,7 @@ _MOST_PAIRS = 20_000  # that a parting may answer one by one
 
 def _answers(left: np.ndarray, right: np.ndarray, match: bool) -> Answers:
     left, right = (side.astype(np.int64).ravel() for side in np.broadcast_arrays(left, right))
-    return Answers(np.minimum(left, right), np.maximum(left, right), np.full(len(left), match))
+    return answers_on(left, right, np.full(len(left), match))
 
 
 def _to_name(run: Run, rows: np.ndarray) -> np.ndarray:

@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from microlink._review.answers import answers_on
 from microlink._review.audit import Screen, open_screens
 from microlink._review.logbook import all_said, with_step
 from microlink._review.questions import Asker
-from microlink._run.run import AUDIT, NO_ANSWERS, PASSED_OVER, QUESTION, Answers, AuditPlan, Run, Step
+from microlink._run.run import AUDIT, NO_ANSWERS, PASSED_OVER, QUESTION, AuditPlan, Run, Step
 
 
 class Desk(NamedTuple):
@@ -61,5 +62,5 @@ def with_reply(run: Run, kind: str, screen: Screen, same: list[int] | None) -> R
     """`same` is the candidates that were ticked, or None if the reviewer was unsure."""
     said, others = NO_ANSWERS, np.array(screen.others, np.int64)
     if same is not None:
-        said = Answers(np.minimum(screen.row, others), np.maximum(screen.row, others), np.isin(others, same))
+        said = answers_on(np.full(len(others), screen.row), others, np.isin(others, same))
     return with_step(run, kind, [screen.row], screen.others, said)

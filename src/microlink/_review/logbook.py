@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from microlink._review.answers import constraints_for, passed_on, renumbered, with_answers, without
+from microlink._review.answers import constraints_for, end_to_end, passed_on, renumbered, with_answers, without
 from microlink._review.audit import sorted_out
 from microlink._run.run import NO_ANSWERS, Answers, Run, Step
 from microlink._system.errors import InputError
@@ -15,8 +15,7 @@ from microlink._system.errors import InputError
 
 def corrected(steps: tuple[Step, ...]) -> Answers:
     """The answers that came from corrections. People correct only errors, so these would teach the model wrongly."""
-    said = (step.said for step in steps if step.is_correction)
-    return Answers(*map(np.concatenate, zip(NO_ANSWERS, *said, strict=True)))
+    return end_to_end(*(step.said for step in steps if step.is_correction))
 
 
 def _set_aside(run: Run) -> Answers:

@@ -11,7 +11,7 @@ from microlink._kernels.arrays import first_where
 from microlink._options.options import Options
 from microlink._report.cells import shown_cells, shown_headings
 from microlink._report.words import counted
-from microlink._review.answers import with_answers
+from microlink._review.answers import answers_on, with_answers
 from microlink._run.run import NO_ANSWERS, Answers, Run
 from microlink._store.manifest import KEPT_ANSWERS
 from microlink._system.errors import InputError
@@ -161,7 +161,7 @@ def read_answers(sheet: Sheet, frame: Frame, options: Options) -> tuple[Answers,
         raise InputError(
             f"{name} pairs row {left[left == right][0]} with itself. Each line needs two different records."
         )
-    answers = Answers(np.minimum(left, right), np.maximum(left, right), said.is_in(_YES).to_numpy()[is_there])
+    answers = answers_on(left, right, said.is_in(_YES).to_numpy()[is_there])
     if len(both := np.intersect1d(answers.keys[answers.match], answers.keys[~answers.match])):
         raise InputError(
             f"{name} says both yes and no of rows {both[0] >> 32} and {both[0] & 0xFFFFFFFF}. Correct one of the two."
