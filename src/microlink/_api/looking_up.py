@@ -31,7 +31,7 @@ def _teaches_more(outcome: Outcome, arrival: Arrival) -> bool:
     """
     run, rows = outcome.run, arrival.frame.height
     is_settled = run.options.paper or run.options.model or len(run.answers.match) or run.schema.same
-    links = len(run.rows) - len(outcome.entities.ids)
+    links = len(run.rows) - len(outcome.grouping.ids)
     return not is_settled and rows > max(links, MANY, NOW_AND_THEN * len(run.rows))
 
 
@@ -57,7 +57,7 @@ def _joined_to_the_run(outcome: Outcome, arrival: Arrival) -> tuple[pl.DataFrame
         warnings += [taken_for(arrival.name, ours, theirs) for theirs, ours in found]
         offers, chance, asks_as, *_ = weigh_partners(runner, reading, one_to_one=False)
 
-    ids = outcome.ledger().ids[offers.partner]
+    ids = outcome.grouping.ids[outcome.grouping.number[run.record_of[offers.partner]]]
     keys = offers.row.astype(np.int64) << 32 | ids
     likest, entry = first_of_each(keys, -chance), np.unique(keys, return_inverse=True)[1]
     by_entity = Offers(offers.row[likest], ids[likest], offers.log_odds[likest])

@@ -7,7 +7,7 @@ import polars as pl
 from microlink._api.export_targets import check_target
 from microlink._api.reading import Flags
 from microlink._api.result import Result
-from microlink._api.taking_in import up_to_date
+from microlink._api.taking_in import for_look_ups
 from microlink._options.declaring import FILE, ROWS
 from microlink._run.inputs import PathLike, audience_of
 
@@ -37,7 +37,7 @@ def match(
     """
     inputs = Flags(reading, FILE, ROWS).inputs(data)
     path = None if out is None else check_target(directory, out, overwrite, inputs)
-    outcome = up_to_date(directory, fields)
+    outcome = for_look_ups(directory, fields)
     found = Result(outcome).match(data, **reading)
     if path is not None:
         outcome.hand_out(found, path, audience=audience_of(inputs))

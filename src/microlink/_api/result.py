@@ -286,7 +286,7 @@ class Result:
 
     @cached_property
     def _matcher(self) -> Matcher:
-        return Matcher(self._outcome.posterior, self._outcome.entities)
+        return Matcher(self._outcome.posterior, self._outcome.grouping)
 
     def match(self, data: Any, **reading: Any) -> pl.DataFrame:
         """For each `row` of some data, its likely `entity_id`s with their `probability`. A null id is nobody known.

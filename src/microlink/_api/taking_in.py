@@ -7,10 +7,12 @@ from microlink._api.load import loaded
 from microlink._api.review_steps import answered
 from microlink._api.update_settings import EDITS_WAIT, has_edited_settings
 from microlink._report.words import waiting
-from microlink._run.inputs import PathLike
+from microlink._run.inputs import PathLike, comparisons_among
 from microlink._run.run import NO_ANSWERS, Answers
 from microlink._steps.outcome import Outcome
+from microlink._store.checkpoint import load_in_outline
 from microlink._store.folder import Folder
+from microlink._store.manifest import INDEX
 from microlink._system.errors import warn_of
 from microlink._tasks.running import Runner, running
 from microlink.pipeline import finish
@@ -34,3 +36,13 @@ def up_to_date(directory: PathLike, fields: Any = None) -> Outcome:
     warn_of([f"{waiting(outcome.run.pending, str(directory))} {obeyed}"])
     with running(outcome.run.options.threads, None, True) as runner:
         return obeying(runner, Folder(directory), outcome)[0]
+
+
+def for_look_ups(directory: PathLike, fields: Any = None) -> Outcome:
+    """The same for `explain` and `match`. Where the run has an index, they read little else."""
+    with Folder(directory).reading() as (checkpoint, files):
+        if INDEX in files:
+            run, outline = load_in_outline(checkpoint, files, comparisons_among(fields))
+            if not run.pending:
+                return Outcome.outlined(run, outline)
+    return up_to_date(directory, fields)

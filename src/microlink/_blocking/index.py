@@ -66,9 +66,8 @@ def index_of(features: Lists, count: int, weights: np.ndarray = _NONE) -> Index:
     return index
 
 
-def rarest_first(index: Index, owners: np.ndarray, features: np.ndarray, count: int) -> tuple[Lists, np.ndarray]:
-    """The features of so many queries, and their order."""
-    spread = index.holders.starts[features + 1] - index.holders.starts[features]
+def rarest_first(spread: np.ndarray, owners: np.ndarray, features: np.ndarray, count: int) -> tuple[Lists, np.ndarray]:
+    """The features of so many queries, and their order. `spread` is how many items have each."""
     order = np.argsort(owners.astype(np.int64) << 32 | spread, kind="stable")
     return group(owners[order], features[order].astype(np.int32), count), order
 

@@ -45,7 +45,9 @@ def likely_bags(
     owners = np.repeat(np.arange(len(asked)), values.first_tag[asked + 1] - values.first_tag[asked])
     features = np.minimum(np.searchsorted(bags.tags, values.tags[places]), len(bags.tags) - 1)
     known = np.flatnonzero(bags.tags[features] == values.tags[places])
-    listed, order = rarest_first(bags.inverted, owners[known], features[known], len(asked))
+    listed, order = rarest_first(
+        bags.inverted.holders.lengths(features[known]), owners[known], features[known], len(asked)
+    )
     no_codes = np.zeros((0, 0), np.int32)
     queries = Queries(listed, values.tag_weight[places[known[order]]], barred[0], no_codes)
     return best_met(bags.inverted, Items(barred[1], no_codes, np.zeros(0), _MET, _MET), queries, most)

@@ -51,9 +51,9 @@ def resume(directory: str, quiet: bool, as_json: bool, **given: Any) -> None:
 
 def explain(directory: str, a: str, b: str, by_id: bool | None) -> None:
     """Show the evidence that two records are one entity."""
-    from microlink._api.taking_in import up_to_date
+    from microlink._api.taking_in import for_look_ups
 
-    result = microlink.Result(outcome := up_to_date(directory))
+    result = microlink.Result(outcome := for_look_ups(directory))
     numeric = a.isdecimal() and b.isdecimal() and not by_id
     as_rows = numeric and (max(int(a), int(b)) < outcome.run.frame.height or outcome.run.options.id is None)
     found = result.explain(int(a), int(b)) if as_rows else result.explain(a, b)

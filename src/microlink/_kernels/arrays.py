@@ -8,6 +8,9 @@ import numpy as np
 from microlink._kernels.jit import inline, kernel
 from microlink._kernels.random import GOLDEN, scramble
 
+_SORTING_COST = 8  # of an item, over that of marking one
+_INDEXED_AT_ONCE = 1 << 18  # items, since NumPy copies indices to a wider type
+
 
 def _for_a_kernel(numbers: np.ndarray) -> np.ndarray:
     """Of one type, so that the kernel is compiled once."""
@@ -43,6 +46,23 @@ def distinct(values: np.ndarray) -> np.ndarray:
     values, is_first = np.sort(values), np.ones(len(values), bool)
     is_first[1:] = values[1:] != values[:-1]
     return values[is_first]
+
+
+def distinct_below(items: np.ndarray, count: int) -> np.ndarray:
+    """The same without -1, in a time that follows the items or the `count` of possible ones, whichever are fewer."""
+    if items.size * _SORTING_COST < count:
+        return distinct(items[items >= 0])
+    is_there, flat = np.zeros(count + 1, bool), items.reshape(-1)
+    for start in range(0, len(flat), _INDEXED_AT_ONCE):
+        is_there[flat[start : start + _INDEXED_AT_ONCE]] = True
+    return np.flatnonzero(is_there[:-1])
+
+
+def renumbered(items: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct items, which are below `count`, and each one's place among those. -1 stays as it is."""
+    used, places = distinct_below(items, count), np.zeros(count + 1, np.int32)  # which costs only where it is touched
+    places[used], places[-1] = np.arange(len(used), dtype=np.int32), -1
+    return used, places[items]
 
 
 def places_among(rising: np.ndarray, items: np.ndarray) -> np.ndarray:
@@ -162,12 +182,15 @@ class Lists(NamedTuple):
     def owners(self) -> np.ndarray:
         return np.repeat(np.arange(len(self.starts) - 1, dtype=np.int32), np.diff(self.starts))
 
+    def lengths(self, numbers: np.ndarray) -> np.ndarray:
+        return self.starts[numbers + 1] - self.starts[numbers]
+
     def places(self, numbers: np.ndarray) -> np.ndarray:
         """Where these lists' items stand in `items`."""
-        return ranges(self.starts[numbers], self.starts[numbers + 1] - self.starts[numbers])
+        return ranges(self.starts[numbers], self.lengths(numbers))
 
     def take(self, numbers: np.ndarray) -> "Lists":
-        return Lists(offsets(self.starts[numbers + 1] - self.starts[numbers]), self.items[self.places(numbers)])
+        return Lists(offsets(self.lengths(numbers)), self.items[self.places(numbers)])
 
     def without_empty(self) -> "Lists":
         return Lists(distinct(self.starts), self.items)

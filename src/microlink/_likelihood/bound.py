@@ -1,12 +1,12 @@
 """A model that is bound to rows, which is their likelihood, and the object through which the sampler calls it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from microlink._kernels.arrays import Lists, distinct, writable
+from microlink._kernels.arrays import Lists, renumbered, writable
 from microlink._kernels.jit import callback
 from microlink._likelihood.centres import ANCHOR_BUDGET
 from microlink._likelihood.likelihood import joining_evidence, log_ratio, pair_ratios
@@ -43,10 +43,12 @@ class BoundModel:
     values: Values
     comparisons: list[LevelRule | None]  # by field
     noise: NoisePrior | Noise  # what is believed of it while it is learned, or else the noise that is held
+    # Where the arrays are still in their file, unchecked: it raises unless a model that was taken from them is sound.
+    vet: Callable[["BoundModel"], None] | None = field(default=None, repr=False)
     _known_levels: np.ndarray | None = field(default=None, repr=False)
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_known_rings": None}
+        return self.__dict__ | {"_known_levels": None}
 
     @property
     def codes(self) -> np.ndarray:
@@ -126,10 +128,15 @@ class BoundModel:
         )
         if not own_values:
             return replace(self, cells=cells, _known_levels=self.known_levels())
-        used = distinct(cells.codes[cells.codes >= 0])
-        codes = np.where(cells.codes >= 0, np.searchsorted(used, cells.codes), -1).astype(np.int32)
+        used, codes = renumbered(cells.codes, len(self.values.alphabet))
         cells = cells._replace(codes=codes, inverse_mass=cells.inverse_mass[used], crowding=cells.crowding[used])
-        return replace(self, cells=cells, values=self.values.take(used), _known_levels=None)
+        return self.vetted(BoundModel(cells, self.values.take(used), self.comparisons, self.noise))
+
+    def vetted(self, part: "BoundModel") -> "BoundModel":
+        """Whatever is taken from this model passes here before a kernel sees it."""
+        if self.vet is not None:
+            self.vet(part)
+        return part
 
 
 class BoundScorer:

@@ -29,6 +29,23 @@ class Values(NamedTuple):
     tags: np.ndarray  # sorted hashes of what a value stands for: a nickname's full forms, a list's items
     tag_weight: np.ndarray
 
+    def between(self, start: int, end: int) -> "Values":
+        """As `take` of that range, without a copy of most arrays."""
+        first_word, first_tag = self.first_word[start : end + 1], self.first_tag[start : end + 1]
+        words, tags = slice(first_word[0], first_word[-1]), slice(first_tag[0], first_tag[-1])
+        first_letter = self.first_letter[words.start : words.stop + 1]
+        return Values(
+            self.letters[first_letter[0] : first_letter[-1]],
+            first_word - words.start,
+            first_letter - first_letter[0],
+            self.word_weight[words],
+            self.alphabet[start:end],
+            self.number[start:end],
+            first_tag - tags.start,
+            self.tags[tags],
+            self.tag_weight[tags],
+        )
+
     def take(self, used: np.ndarray) -> "Values":
         word_counts = self.first_word[used + 1] - self.first_word[used]
         tag_counts = self.first_tag[used + 1] - self.first_tag[used]
@@ -56,13 +73,20 @@ NO_VALUES = Values(
 )
 
 
-def join_values(parts: list[Values]) -> Values:
-    def joined(name: str, arrays: list[np.ndarray]) -> np.ndarray:
-        return (
-            offsets(np.concatenate(list(map(np.diff, arrays)))) if name.startswith("first") else np.concatenate(arrays)
-        )
+def _joined_offsets(parts: list[np.ndarray]) -> np.ndarray:
+    joined, filled = np.zeros(1 + sum(len(part) - 1 for part in parts), np.int64), 0
+    for part in parts:
+        np.add(part, joined[filled], out=joined[filled : filled + len(part)])
+        filled += len(part) - 1
+    return joined
 
-    return Values(*(joined(name, [getattr(part, name) for part in [NO_VALUES, *parts]]) for name in Values._fields))
+
+def join_values(parts: list[Values]) -> Values:
+    def joined(name: str) -> np.ndarray:
+        arrays = [getattr(part, name) for part in [NO_VALUES, *parts]]
+        return _joined_offsets(arrays) if name.startswith("first") else np.concatenate(arrays)
+
+    return Values(*map(joined, Values._fields))
 
 
 class Comparing(NamedTuple):

@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from microlink._columns.bag import weighty_words
+from microlink._kernels.arrays import renumbered
 from microlink._likelihood.scoring import LIKENESS_STEPS, WORDS
 from microlink._likelihood.values import EXACT, FAR, Comparer
 from microlink._posterior.posterior import Posterior
@@ -54,7 +55,9 @@ class Evidence(NamedTuple):
 
 def evidence_of(posterior: Posterior, left: np.ndarray, right: np.ndarray) -> Evidence:
     """For pairs of records."""
-    bound, bits = posterior.bound, posterior.scorer().pair_evidence(left, right) / math.log(2)
+    records, (left, right) = renumbered(np.array([left, right], np.int64), len(posterior.exclusive))
+    bound = posterior.bound.subset(records, own_values=True)
+    bits = bound.scorer(posterior.noise).pair_evidence(left, right) / math.log(2)
     ours, theirs, levels, comparer = (
         bound.codes[left],
         bound.codes[right],

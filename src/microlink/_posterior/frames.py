@@ -10,6 +10,7 @@ from microlink._posterior.estimate import numbered
 from microlink._posterior.ids import lasting_ids
 from microlink._posterior.pieces import estimated, likely_pairs
 from microlink._posterior.posterior import Posterior
+from microlink._run.index import Grouping
 from microlink._tables.filed import Frame, with_columns
 from microlink._tables.read import spare_name
 from microlink._tables.typed import whole_if_possible
@@ -25,6 +26,10 @@ class Entities(NamedTuple):
     confidence: np.ndarray  # by record
     values: np.ndarray  # entity x field: the likeliest code
     row_counts: np.ndarray  # by entity, with copies
+
+    @property
+    def grouping(self) -> Grouping:
+        return Grouping(self.number, self.ids, self.members)
 
     @property
     def leaders(self) -> np.ndarray:

@@ -8,6 +8,7 @@ from microlink._kernels.arrays import Lists, group
 from microlink._likelihood.bound import BoundScorer
 from microlink._likelihood.scoring import Noise
 from microlink._posterior.estimate import numbered
+from microlink._run.index import Outline
 from microlink._run.run import Run
 from microlink._sampling.history import shaped_like
 from microlink._sampling.neighbourhoods import ever_together
@@ -45,15 +46,18 @@ class Posterior:
         return group(self.seen.clusters.items, self.seen.clusters.owners(), len(self.reference))
 
     @cached_property
-    def _in_the_reference(self) -> Lists:
+    def _by_leader(self) -> Lists:
         return members_of(self.reference)
+
+    def _in_the_reference(self, record: int) -> np.ndarray:
+        return self._by_leader.of(self.reference[record])
 
     def ever_with(self, record: int) -> tuple[np.ndarray, np.ndarray]:
         """Records in rising order, and the chance that each is with this one.
 
         In any sweep that has it in none of the clusters that were seen, it is as in the reference.
         """
-        held, usual = self._seen_by_record.of(record), self._in_the_reference.of(self.reference[record])
+        held, usual = self._seen_by_record.of(record), self._in_the_reference(record)
         clusters, shares = self.seen.clusters.take(held), self.seen.sweeps[held] / self.seen.total
         records, places = np.unique(np.append(clusters.items, usual), return_inverse=True)
         chances = np.bincount(places, np.append(shares[clusters.owners()], np.full(len(usual), 1 - shares.sum())))
@@ -92,3 +96,18 @@ class Posterior:
     def entity_ids(self, labels: np.ndarray) -> np.ndarray:
         """By row of the table, numbered in order of first appearance."""
         return numbered(labels[self.record_of])
+
+
+class OutlinedPosterior(Posterior):
+    """For look-ups in a run that was loaded without its draws."""
+
+    def __init__(self, run: Run, outline: Outline) -> None:
+        super().__init__(run)
+        self.seen, self.noise, self._join_odds = outline.seen, outline.noise, outline.join_odds
+
+    def log_join_odds(self, largest: int) -> np.ndarray:
+        return self._join_odds[: largest + 1]
+
+    def _in_the_reference(self, record: int) -> np.ndarray:
+        """It is asked once, which would not repay a list for every leader."""
+        return np.flatnonzero(self.reference == self.reference[record])

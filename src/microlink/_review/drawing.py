@@ -71,7 +71,7 @@ def _outside_entities(posterior: Posterior, entities: Entities, records: np.ndar
     model, number, exclusive, scorer = posterior.bound, entities.number, posterior.exclusive, posterior.scorer()
     plan = posterior.run.chains.target.records.plan
     bags = (model.values, model.codes[records, 0]) if model.has_bag else None
-    likely = RecordIndex(model).likely(model.codes[records], _CANDIDATES, bags)
+    likely = RecordIndex(model, posterior.run.indexed().holders).likely(model.codes[records], _CANDIDATES, bags)
     found = []
     for place, record in enumerate(records.tolist()):
         others = np.union1d(likely.of(place), plan.partners[plan.starts[record] : plan.starts[record + 1]])

@@ -9,12 +9,14 @@ import numpy as np
 import polars as pl
 
 from microlink._columns.column import label_codes
+from microlink._columns.known import Known
 from microlink._columns.schema import Schema
 from microlink._fitting.pilot import bound_of
 from microlink._likelihood.bound import BoundModel
 from microlink._model.model import Model
 from microlink._options.options import Options
 from microlink._run.findings import Findings
+from microlink._run.index import ValueIndex, index_values
 from microlink._sampling.sampled import Sampled
 from microlink._system.access import ANYONE, Audience
 from microlink._system.version import VERSION
@@ -153,6 +155,7 @@ class Run:
     audit_plan: AuditPlan | None = None
     input_paths: tuple[Path, ...] = field(default=())  # never to be written over
     provenance: Provenance = Provenance()
+    index: ValueIndex | None = None  # once it has been made or loaded
 
     @property
     def audience(self) -> Audience:
@@ -183,6 +186,14 @@ class Run:
     @cached_property
     def record_of(self) -> np.ndarray:
         return records_by_row(self.rows, self.copies)
+
+    def indexed(self) -> ValueIndex:
+        self.index = self.index or index_values(self.bound, self.vocabulary, self.schema.group)
+        return self.index
+
+    def known(self) -> Known:
+        index, findings = self.indexed(), self.findings
+        return Known(self.schema, index.spellings, index.holders, findings.stand_ins, findings.translations, self.bound)
 
     def exclusive_by_row(self) -> np.ndarray:
         return self.chains.target.records.exclusive[self.record_of]

@@ -38,7 +38,7 @@ class Edition:
 
     @cached_property
     def matcher(self) -> Matcher:
-        return Matcher(self.outcome.posterior, self.outcome.entities)
+        return Matcher(self.outcome.posterior, self.outcome.grouping)
 
     @cached_property
     def asker(self) -> Asker:

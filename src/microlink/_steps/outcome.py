@@ -10,6 +10,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
+import numpy as np
 import polars as pl
 import tomli_w
 
@@ -21,7 +22,7 @@ from microlink._options.settings import with_seal
 from microlink._posterior import frames
 from microlink._posterior.ids import changes
 from microlink._posterior.merged import merged_list
-from microlink._posterior.posterior import Posterior
+from microlink._posterior.posterior import OutlinedPosterior, Posterior
 from microlink._posterior.ranges import Ranges
 from microlink._report.html import render_report
 from microlink._report.page import page_for
@@ -29,15 +30,18 @@ from microlink._report.summary import summarise
 from microlink._report.weights import weights_table
 from microlink._review.doubtful import doubtful_table
 from microlink._review.sheet import name_for_answers
+from microlink._run.index import Grouping, Outline
 from microlink._run.run import Ledger, Run
 from microlink._sampling.history import FIRST_PARAMETER, PARAMETER_NAMES
 from microlink._steps.applying import settings_to_keep
 from microlink._store.checkpoint import save_ledger, save_run, save_unreported
 from microlink._store.commit import Staging
 from microlink._store.folder import Checkpoint, Folder
+from microlink._store.index_file import needs_an_index, write_index
 from microlink._store.manifest import (
     CHANGES,
     DOUBTFUL,
+    INDEX,
     MODEL_FILE,
     SETTINGS,
     UNSETTLED,
@@ -75,6 +79,13 @@ class Outcome:
         made._executor = None
         return made
 
+    @classmethod
+    def outlined(cls, run: Run, outline: Outline) -> Self:
+        """Of a run that was loaded without its draws. It serves `explain` and `match` alone."""
+        made = cls(run)
+        made.posterior, made.grouping = OutlinedPosterior(run, outline), outline.grouping
+        return made
+
     def with_run(self, **changed: Any) -> "Outcome":
         """The same draws, in a run that differs in something that they do not depend on."""
         outcome = Outcome(replace(self.run, **changed), total_seconds=self.summary["seconds"]["total"])
@@ -107,6 +118,14 @@ class Outcome:
     def entities(self) -> frames.Entities:
         with self._working() as executor:
             return frames.estimate_entities(self.posterior, self.run.options.cost_ratio, executor)
+
+    @cached_property
+    def grouping(self) -> Grouping:
+        return self.entities.grouping
+
+    def _outline(self) -> Outline:
+        posterior, largest = self.posterior, int(np.diff(self.grouping.members.starts).max())
+        return Outline(self.grouping, posterior.seen, posterior.noise, posterior.log_join_odds(largest))
 
     @cached_property
     def ranges(self) -> Ranges:
@@ -206,6 +225,8 @@ class Outcome:
                 save_run(staging, manifest.run, replace(run, ledger=ledger))
             else:
                 save_ledger(staging.stored, manifest.run, ledger)
+            if needs_an_index(run):
+                write_index(staging.stored(INDEX), manifest.run, replace(run).indexed(), self._outline())
             if last_written:
                 save_unreported(staging.stored, manifest.run, last_written, run.provenance.last_update)
             for sheet in run.provenance.lapsed:

@@ -22,11 +22,11 @@ _FIT = "fit."
 DRAWS = r"chain\d+\.draws"  # the arrays that need not be loaded
 
 
-def _named_seen(prefix: str, seen: Seen) -> Arrays:
+def named_seen(prefix: str, seen: Seen) -> Arrays:
     return {f"{prefix}.{name}": array for name, array in zip(_SEEN, (*seen.clusters, seen.sweeps), strict=True)}
 
 
-def _seen(prefix: str, arrays: Arrays, total: float) -> Seen:
+def seen_from(prefix: str, arrays: Arrays, total: float) -> Seen:
     first, records, sweeps = (arrays[f"{prefix}.{name}"] for name in _SEEN)
     return Seen(Lists(first, records), sweeps, float(total))
 
@@ -75,12 +75,12 @@ def chain_arrays(sampled: Sampled) -> tuple[About, Arrays]:
             "eras": [[start, seen.total] for start, seen in sampled.adaptation_windows.items()],
         }
         for start, seen in sampled.adaptation_windows.items():
-            arrays |= _named_seen(f"era{start}", seen)
+            arrays |= named_seen(f"era{start}", seen)
         return about, arrays | named(sampled.jumps)
     assert isinstance(sampled, Solution)
     about["solution"] = {name: getattr(sampled, name) for name in ("passes", "thinning", "retries", "verdict")}
     about["solution"]["counted"] = sampled.counted.total
-    arrays |= _named_seen("counted", sampled.counted) | {"sample": sampled.sample}
+    arrays |= named_seen("counted", sampled.counted) | {"sample": sampled.sample}
     arrays |= {"piece.first_record": sampled.pieces.starts, "piece.records": sampled.pieces.items}
     if sampled.fit is not None:
         about["fit"], fitted = chain_arrays(sampled.fit)
@@ -100,7 +100,7 @@ def _restored_chains(chains: Chains, about: About, arrays: Arrays) -> Chains:
     _restore(chains, about, arrays)
     chains.goal, chains.jumps = int(about["goal"]), group_from(Jumps, arrays)
     chains.drifted = int(about["drifted"])
-    chains.adaptation_windows = {int(start): _seen(f"era{start}", arrays, total) for start, total in about["eras"]}
+    chains.adaptation_windows = {int(start): seen_from(f"era{start}", arrays, total) for start, total in about["eras"]}
     check_chains(chains)
     return chains
 
@@ -127,7 +127,7 @@ def sampled_from(unstarted: Sampled, about: About, arrays: Arrays) -> Sampled:
         fit=fit,
         sample=sample,
         verdict=stored["verdict"] and Diagnostics(*map(float, stored["verdict"])),
-        counted=_seen("counted", arrays, stored["counted"]),
+        counted=seen_from("counted", arrays, stored["counted"]),
         passes=int(stored["passes"]),
         thinning=int(stored["thinning"]),
         retries=int(stored["retries"]),

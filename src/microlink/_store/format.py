@@ -26,7 +26,7 @@ from microlink._sampling.sampler import State, Target
 from microlink._sampling.sweep import Plan
 from microlink._sampling.sweeper import Records
 from microlink._store.archive import Arrays
-from microlink._store.validation import check_run
+from microlink._store.validation import check_rows, check_run
 from microlink._tables.filed import Frame
 from microlink.priors._base import KernelPrior
 
@@ -60,6 +60,7 @@ _NAMES: dict[Any, tuple[str, ...]] = {
     Jumps: ("jump.first_record", "jump.records", "jump.places", "jump.tried"),
     PairProposal: ("tuning.chaperones", "tuning.first_chaperone", "tuning.chaperone_chances"),
 }
+BULK = r"(cell|value|spelling|tuning)\..*"  # the arrays of which a look-up needs only a few rows
 _STATE = ("leaders", "prior_parameters", "noise_shares", "echo", "source_shares", "source_terms")
 
 
@@ -92,7 +93,7 @@ def model_arrays(run: Run) -> tuple[dict[str, Any], Arrays]:
         "chaperone_moves": target.chaperone_moves,
         "audit": run.audit,
     }
-    text = b"\n".join(words.str.join("\n").item().encode() for words in run.vocabulary if len(words))
+    text = b"\n".join(words.str.join("\n").cast(pl.Binary).item() for words in run.vocabulary if len(words))
     arrays = {
         "cell.value": bound.codes,
         "field.first_value": offsets(np.array(list(map(len, run.vocabulary)), np.int64)),
@@ -127,8 +128,17 @@ def model_arrays(run: Run) -> tuple[dict[str, Any], Arrays]:
     return about, arrays | named(*groups) | named_state("reference", run.chains.reference)
 
 
+def _vocabulary(arrays: Arrays) -> list[pl.Series]:
+    words = pl.Series([str(arrays["value.text"][:].data, "utf-8")]).str.split("\n").explode()
+    return [words[start:end] for start, end in pairwise(arrays["field.first_value"].tolist())]
+
+
 def run_from(about: dict[str, Any], arrays: Arrays, frame: Frame, comparisons: Functions) -> Run:
-    """Its chains only stand in, until stored ones are restored or new ones started."""
+    """Its chains only stand in, until stored ones are restored or new ones started.
+
+    If its `BULK` is unread, it serves look-ups alone. Those need the vocabulary only of a bag of words.
+    """
+    is_whole = isinstance(arrays["cell.value"], np.ndarray)
     noise_prior = group_from(NoisePrior, arrays) if "noise_prior.weights" in arrays else None
     model = model_from(about["model"], comparisons, noise_prior)
     bound = bind(model, arrays["cell.value"], group_from(Values, arrays), group_from(Frequencies, arrays))
@@ -144,8 +154,7 @@ def run_from(about: dict[str, Any], arrays: Arrays, frame: Frame, comparisons: F
         group_from(PairProposal, arrays),
         int(about["chaperone_moves"]),
     )
-    words = pl.Series([arrays["value.text"].tobytes().decode()]).str.split("\n").explode()
-    vocabulary = [words[start:end] for start, end in pairwise(arrays["field.first_value"].tolist())]
+    vocabulary = _vocabulary(arrays) if is_whole or model.schema.has_bag else []
     options, reference = make_options(about["options"]), state_from("reference", arrays)
     unstarted = Chains(
         target=target,
@@ -174,5 +183,8 @@ def run_from(about: dict[str, Any], arrays: Arrays, frame: Frame, comparisons: F
         copies=Copies(*arrays.get("row.copies", NO_COPIES)),
         audit=about["audit"],
     )
-    check_run(run)
+    if is_whole:
+        check_run(run)
+    else:
+        check_rows(run)
     return run

@@ -27,7 +27,8 @@ SETTINGS, MODEL_FILE, CHANGES, UNSETTLED = "settings.toml", "model.json", "chang
 DOUBTFUL = "doubtful.csv"  # which people may fill in where it is
 KEPT_ANSWERS = "answers-{:.8}.csv"  # with a digest of them
 UNREPORTED = "unreported.npz"
-STORED = (MANIFEST, TABLE, MODEL, CHAINS, IDS, REVIEW, UNREPORTED)
+INDEX = "index.npz"
+STORED = (MANIFEST, TABLE, MODEL, CHAINS, IDS, REVIEW, UNREPORTED, INDEX)
 ANSWERS, UPDATES = "answers", "updates"  # the kinds of later work
 
 
@@ -49,13 +50,18 @@ def input_digest(path: Path) -> str:
     return hashlib.sha256(json.dumps(listed).encode()).hexdigest()
 
 
-def damaged(path: Path, cause: object) -> InputError:
+class Damaged(InputError):
+    """It names its file already."""
+
+
+def damaged(path: Path, cause: object) -> Damaged:
     fixes = {
+        INDEX: "Delete that file. Look-ups are slower without it, until the results are next written.",
         CHAINS: "Delete that file, and `microlink resume` samples again from the start.",
         MANIFEST: "Restore it from a copy, or run `microlink resolve` again into another folder.",
     }
     fix = fixes.get(path.name, "Restore it from a copy, or start again with `microlink resolve --overwrite`.")
-    return InputError(f"The checkpoint file {path} is damaged or missing ({cause}). {fix}")
+    return Damaged(f"The checkpoint file {path} is damaged or missing ({cause}). {fix}")
 
 
 def output_names(options: Options) -> list[str]:

@@ -1,5 +1,7 @@
 """Checks on stored arrays. Kernels do not check their indices, so nothing unchecked may reach them."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from microlink._kernels.arrays import Lists
@@ -7,6 +9,7 @@ from microlink._likelihood.bound import BoundModel
 from microlink._likelihood.noise import NoisePrior
 from microlink._likelihood.scoring import DETAIL, GRADED, WORDS, Noise
 from microlink._likelihood.values import EXACT, LEVELS, NO_VALUES
+from microlink._run.index import Outline, ValueIndex
 from microlink._run.run import Run
 from microlink._sampling.chains import Chains
 from microlink._sampling.constraints import Constraints
@@ -33,6 +36,14 @@ def _within(array: np.ndarray, low: int, end: int) -> bool:
     return array.dtype.kind == "i" and (array.size == 0 or (low <= array.min() and array.max() < end))
 
 
+def _is_an_order_of(items: np.ndarray, count: int) -> bool:
+    if items.shape != (count,) or not _within(items, 0, count):
+        return False
+    is_there = np.zeros(count, bool)
+    is_there[items] = True
+    return bool(is_there.all())
+
+
 def _are_offsets(starts: np.ndarray, lists: int, items: int, least: int) -> bool:
     return bool(
         _shaped(starts, np.int64, lists + 1)
@@ -43,7 +54,9 @@ def _are_offsets(starts: np.ndarray, lists: int, items: int, least: int) -> bool
 
 
 def _between(array: np.ndarray, low: float, high: float = np.finfo(float).max) -> bool:
-    return bool(array.dtype.kind == "f" and ((array >= low) & (array <= high)).all())
+    return array.dtype.kind == "f" and (
+        array.size == 0 or bool(low <= float(array.min()) and float(array.max()) <= high)
+    )
 
 
 def _check_leaders(leaders: np.ndarray, n: int) -> None:
@@ -71,8 +84,14 @@ def _check_state(state: State, target: Target, fields: int) -> None:
     )
 
 
-def _check_model(model: BoundModel, n: int, fields: int) -> None:
-    cells, values = model.cells, model.values
+def _hold_none_of(codes: np.ndarray, fields: Iterable[int], is_barred: np.ndarray) -> bool:
+    """`is_barred` is by value."""
+    is_barred = np.append(is_barred, False)
+    return not (is_barred.any() and any(is_barred[codes[:, field]].any() for field in fields))
+
+
+def check_model(model: BoundModel) -> None:
+    cells, values, n, fields = model.cells, model.values, len(model.codes), len(model.comparisons)
     count, words = len(values.alphabet), len(values.word_weight)
     _require(
         all(ours.dtype == due.dtype and ours.ndim == due.ndim for ours, due in zip(values, NO_VALUES, strict=True)),
@@ -87,8 +106,8 @@ def _check_model(model: BoundModel, n: int, fields: int) -> None:
         "values",
     )
     _require(len(cells.form) == fields and (cells.parent != np.arange(fields)).all(), "fields")
-    rated = cells.codes[:, cells.form != DETAIL]
-    _require(_between(cells.inverse_mass[:, EXACT][rated[rated >= 0]], 1e-30), "values")
+    rated = np.flatnonzero(cells.form != DETAIL)
+    _require(_hold_none_of(cells.codes, rated, cells.inverse_mass[:, EXACT] < 1e-30), "values")
     _require(
         all(
             form == DETAIL or (each is not None) == (form >= GRADED)
@@ -112,8 +131,8 @@ def _check_model(model: BoundModel, n: int, fields: int) -> None:
         _are_offsets(values.first_tag, count, len(values.tags), 0) and values.tag_weight.shape == values.tags.shape,
         "values",
     )
-    dates = cells.codes[:, [bool(each and each.name.endswith("date")) for each in model.comparisons]]
-    _require((np.diff(values.first_letter[values.first_word])[dates[dates >= 0]] == 8).all(), "dates")
+    dates = [field for field, each in enumerate(model.comparisons) if each and each.name.endswith("date")]
+    _require(_hold_none_of(cells.codes, dates, np.diff(values.first_letter[values.first_word]) != 8), "dates")
     _require(_shaped(cells.crowding, np.float32, count) and np.isfinite(cells.crowding).all(), "values")
     _require(cells.powers.shape in ((0,), (fields,)) and _between(cells.powers, 0), "fields")
     _require(np.isfinite(cells.lean).all(), "fields")
@@ -152,23 +171,34 @@ def _check_constraints(constraints: Constraints, n: int) -> None:
     )
 
 
-def check_run(run: Run) -> None:
+def check_rows(run: Run) -> None:
+    """All that a look-up uses whole. What it takes from the rest must pass `check_model`."""
     target, n, height, fields = run.chains.target, len(run.rows), run.frame.height, len(run.schema.fields)
-    plan, pairs, exclusive = target.records.plan, target.pairs, target.records.exclusive
-    _check_model(run.bound, n, fields)
+    exclusive = target.records.exclusive
+    _require(run.bound.codes.shape == (n, fields), "cells")
     if isinstance(run.bound.noise, NoisePrior):
         _check_noise_prior(run.bound.noise, fields)
     else:
         _check_noise(run.bound.noise, fields)
-    _require(sum(map(len, run.vocabulary)) == len(run.bound.values.alphabet), "values")
     _check_constraints(target.records.constraints, n)
-    _require(np.array_equal(np.sort(np.append(run.rows, run.copies.rows)), np.arange(height)), "rows")
-    _require(run.files.shape == (height,) and np.isin(run.copies.originals, run.rows).all(), "rows")
+    _require(_is_an_order_of(np.append(run.rows, run.copies.rows), height), "rows")
+    copies, originals = run.copies
+    _require(
+        run.files.shape == (height,) and _within(originals, 0, height) and not np.isin(originals, copies).any(), "rows"
+    )
     source, cost = target.records.repeats
     _require(_shaped(source, np.int32, len(cost) and n) and _shaped(cost, float, len(source)), "sources")
     _require(_between(cost, 0), "sources")
     _require(all(_within(rows, 0, height) for rows in (*run.answers[:2], *run.implied[:2])), "answers")
     _require(_shaped(exclusive, np.int32, n) and _within(exclusive, 0, n + 1), "sources")
+
+
+def check_run(run: Run) -> None:
+    check_rows(run)
+    check_model(run.bound)
+    target, n, fields = run.chains.target, len(run.rows), len(run.schema.fields)
+    plan, pairs, exclusive = target.records.plan, target.pairs, target.records.exclusive
+    _require(sum(map(len, run.vocabulary)) == len(run.bound.values.alphabet), "values")
     _require(
         len(target.source_records) == 0 or np.array_equal(target.source_records, np.bincount(exclusive)), "sources"
     )
@@ -218,6 +248,24 @@ def _check_seen(seen: Seen, n: int) -> None:
     )
 
 
+def check_index(index: ValueIndex, run: Run) -> None:
+    fields, values = len(run.schema.fields), len(run.bound.values.alphabet)
+    (first, keys, by_key), (masses, crowding, information) = index.spellings, index.typical
+    _require(_are_offsets(first, fields, values, 0) and _shaped(index.holders.starts, np.int64, values + 1), "values")
+    _require(_shaped(keys, np.uint64, values) and _shaped(by_key, np.int32, values), "values")
+    _require(masses.shape == (fields, LEVELS) and crowding.shape == information.shape == (fields,), "fields")
+
+
+def check_outline(outline: Outline, run: Run) -> None:
+    (number, ids, members), n = outline.grouping, len(run.rows)
+    _require(_shaped(number, np.int32, n) and _within(number, 0, len(ids)) and ids.dtype == np.int64, "entities")
+    _require(_are_offsets(members.starts, len(ids), n, 1) and _within(members.items, 0, n), "entities")
+    _require(_shaped(outline.join_odds, float, np.diff(members.starts).max() + 1), "entities")
+    _check_leaders(run.chains.reference.leaders, n)
+    _check_seen(outline.seen, n)
+    _check_noise(outline.noise, len(run.schema.fields))
+
+
 def check_chains(chains: Chains) -> None:
     _check_jumps(chains.jumps, len(chains.reference.leaders))
     for seen in chains.adaptation_windows.values():
@@ -253,7 +301,7 @@ def _check_draws(chains: Sampled) -> None:
         )
         _require(history.stride > 0 and list(history.draws) == list(range(0, len(trace), history.stride)), "draws")
         for sweep, (moved, leaders) in history.draws.items():
-            _require(moved.dtype == np.int32 and (np.diff(np.sort(moved)) != 0).all(), "draws")
+            _require(moved.dtype == np.int32 and (np.diff(np.sort(moved, kind="stable")) != 0).all(), "draws")
             _require(_within(moved, 0, n) and _within(leaders, 0, n) and (leaders <= moved).all(), "draws")
             gained = np.count_nonzero(leaders == moved) - np.count_nonzero(reference.leaders[moved] == moved)
             _require(trace[sweep, ENTITIES] - gained == entities, "draws")

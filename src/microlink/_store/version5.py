@@ -6,7 +6,6 @@ import numpy as np
 import polars as pl
 
 from microlink._columns.fields import read_fields
-from microlink._columns.known import Known
 from microlink._columns.reader import Reader
 from microlink._columns.recipe import EQUALITY, role_named
 from microlink._columns.roles._role import Scope
@@ -116,9 +115,7 @@ def recover_vocabulary(run: Run) -> None:
     """Where none was kept, each value is what a row that has it reads as."""
     if not any(_UNKNOWN in words[:1] for words in run.vocabulary):
         return
-    known = Known(
-        run.schema, run.vocabulary, run.findings.stand_ins, run.findings.translations, run.bound.codes, run.bound.values
-    )
+    known, run.index = run.known(), None  # which is of the blank vocabulary
     fields = read_fields(run.schema, Reader(run.frame, run.files, run.findings.inputs, run.options), known)
     for place, field in enumerate(fields):
         values, records = np.unique(run.bound.codes[:, place], return_index=True)

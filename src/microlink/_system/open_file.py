@@ -70,7 +70,8 @@ class OpenFile:
                 raise write_failure(Path(tempfile.gettempdir()), error) from None
 
     def mapped(self, *, writable: bool = False) -> mmap.mmap:
-        _MAPS.add(pages := mmap.mmap(self.file.fileno(), 0, access=mmap.ACCESS_WRITE if writable else mmap.ACCESS_READ))
+        """Without `writable` it only seems so, since Numba would compile afresh for an array that is read-only."""
+        _MAPS.add(pages := mmap.mmap(self.file.fileno(), 0, access=mmap.ACCESS_WRITE if writable else mmap.ACCESS_COPY))
         return pages
 
 

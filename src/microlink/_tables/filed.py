@@ -41,6 +41,14 @@ class _InFile(NamedTuple):
 
     file: OpenFile
     place: int
+    added: pl.Series | None = None  # the cells that follow the file's
+
+    def whole(self, read: pl.Series, height: int, start: int, length: int | None) -> pl.Series:
+        """A slice of the column, given what the file has of it."""
+        if self.added is None:
+            return read
+        skipped = max(start - height + len(self.added), 0)
+        return pl.concat([read, self.added.slice(skipped, None if length is None else length - len(read))])
 
 
 def _scan(file: OpenFile) -> pl.LazyFrame:
@@ -71,12 +79,13 @@ class FiledFrame:
         read = {
             file: iter(_scan(file).select(pl.nth(at)).slice(start, length).collect()) for file, at in by_file.items()
         }
-        return pl.DataFrame(
-            [
-                (next(read[part.file]) if isinstance(part, _InFile) else part.slice(start, length)).alias(name)
-                for name, part in self.parts.items()
-            ]
-        )
+
+        def sliced(part: _InFile | pl.Series) -> pl.Series:
+            if isinstance(part, _InFile):
+                return part.whole(next(read[part.file]), self.height, start, length)
+            return part.slice(start, length)
+
+        return pl.DataFrame([sliced(part).alias(name) for name, part in self.parts.items()])
 
     def __getitem__(self, name: str) -> pl.Series:
         return FiledFrame({name: self.parts[name]}, self.height).slice(0).to_series()
@@ -85,11 +94,23 @@ class FiledFrame:
         return map(self.__getitem__, self.columns)
 
     def only_file(self) -> OpenFile | None:
-        """The file that holds this very table, if there is one."""
-        first = next(iter(self.parts.values()), None)
-        if not isinstance(first, _InFile) or not all(isinstance(part, _InFile) for part in self.parts.values()):
+        """The file that holds this very table but for its `added_rows`, if there is one."""
+        filed = [(name, part[:2]) for name, part in self.parts.items() if isinstance(part, _InFile)]
+        if not filed or len(filed) < self.width:
             return None
-        return first.file if list(FiledFrame.of(first.file).parts.items()) == list(self.parts.items()) else None
+        file = filed[0][1][0]
+        return (
+            file if filed == [(name, (file, place)) for place, name in enumerate(FiledFrame.of(file).columns)] else None
+        )
+
+    def added_rows(self) -> pl.DataFrame:
+        return pl.DataFrame(
+            [
+                part.added.alias(name)
+                for name, part in self.parts.items()
+                if isinstance(part, _InFile) and part.added is not None
+            ]
+        )
 
 
 Frame = pl.DataFrame | FiledFrame
@@ -171,6 +192,17 @@ def from_columns(columns: Iterable[pl.Series], like: Frame) -> Frame:
         parts, height = parts | filed.parts, filed.height
         del some
     return FiledFrame(parts, height)
+
+
+def with_rows(frame: Frame, rows: pl.DataFrame) -> Frame:
+    """`rows` have the table's columns and types. While they are few, they wait beside its file."""
+    if not isinstance(frame, FiledFrame):
+        return pl.concat([frame, rows], rechunk=True)
+    if frame.only_file() is None or is_large(rows.estimated_size() + frame.added_rows().estimated_size(), frame.width):
+        return _filed_away(itertools.chain(batches(frame), batches(rows)))
+    added = pl.concat([each for each in (frame.added_rows(), rows) if each.width], rechunk=True)
+    parts = {name: cast(_InFile, frame.parts[name])._replace(added=added[name]) for name in frame.columns}
+    return FiledFrame(dict(parts), frame.height + rows.height)
 
 
 def open_parquet(file: IO[bytes]) -> Frame:

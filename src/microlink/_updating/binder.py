@@ -9,7 +9,6 @@ import polars as pl
 from microlink._blocking.lookup import RecordIndex
 from microlink._columns.encode import encode, encode_values
 from microlink._columns.fields import read_fields
-from microlink._columns.known import Known
 from microlink._columns.reader import Reader
 from microlink._columns.roles.group import GROUP
 from microlink._likelihood.bound import BoundModel
@@ -20,7 +19,6 @@ from microlink._updating.placing import evidence_of_one_group, groups_among
 from microlink._updating.stored_cells import StoredCells
 
 _LIKELY_KIN = 4  # stored records whose groups a new row is offered
-_TYPICAL_OF = 2000  # the rarest values of a field, whose masses and crowding a new value takes
 
 
 class Binder:
@@ -28,46 +26,22 @@ class Binder:
 
     def __init__(self, run: Run) -> None:
         self._run, self._bound, self._stored_cells = run, run.bound, StoredCells(run)
-        self._known = Known(
-            run.schema,
-            run.vocabulary,
-            run.findings.stand_ins,
-            run.findings.translations,
-            run.bound.codes,
-            run.bound.values,
-        )
+        self._known, self._index = run.known(), run.indexed()
         self.first, self._usual = self._known.first, usual_agreements(run.bound.cells)
-        self._masses, self._crowding = map(self._typical, (run.bound.cells.inverse_mass, run.bound.cells.crowding))
         if run.findings.is_stale:  # a stored value is also known by what its rows read as today, such as 1000g for 1kg
             reader = Reader(run.frame, run.files, run.findings.inputs, run.options)
             for place, field in enumerate(read_fields(run.schema, reader, self._known)):
                 self._known.add_spellings(place, field, run.bound.codes[run.record_of, place])
 
-    def _typical(self, by_value: np.ndarray) -> np.ndarray:
-        """By field: the median of its rarest values."""
-        typical = np.ones((len(self.first) - 1, *by_value.shape[1:]), np.float32)
-        for field in np.flatnonzero(np.diff(self.first)):
-            counts = self._known.counts[self.first[field] : self.first[field + 1]]
-            rarest = self.first[field] + np.flatnonzero(counts == counts.min())[:_TYPICAL_OF]
-            typical[field] = np.median(by_value[rarest], axis=0)
-        return typical
-
     def _newcomers(self, codes: np.ndarray, values: Values, words: list[pl.Series]) -> Newcomers:
         """`words` are each field's new values."""
         field_of = np.repeat(np.arange(len(words)), list(map(len, words)))
-        return Newcomers(codes, values, self._masses[field_of], self._crowding[field_of], words, self._usual)
+        typical = self._index.typical
+        return Newcomers(codes, values, typical.inverse_mass[field_of], typical.crowding[field_of], words, self._usual)
 
     @cached_property
     def index(self) -> RecordIndex:
-        return RecordIndex(self._bound)
-
-    @cached_property
-    def _information(self) -> np.ndarray:
-        return self._bound.information()
-
-    @cached_property
-    def _next_group(self) -> int:
-        return int(self._run.vocabulary[-1].cast(pl.Int64).to_numpy().max(initial=0)) + 1
+        return RecordIndex(self._bound, self._index.holders)
 
     def evidence(self, stored_rows: np.ndarray, frame: pl.DataFrame, described: dict[str, Any]) -> np.ndarray:
         """For each stored row and its row of `frame`, by field: how far their cells speak for one entity."""
@@ -111,8 +85,10 @@ class Binder:
         alone = np.flatnonzero((codes[:, group] < 0) & (asked >= 0).any(axis=1))
         if len(alone) == 0:
             return new._replace(codes=codes)
-        found, number = np.unique(groups_among(asked[alone], shared, self._information), return_inverse=True)
+        found, number = np.unique(
+            groups_among(asked[alone], shared, self._index.typical.information), return_inverse=True
+        )
         codes[alone, group] = self.first[-1] + len(new.inverse_mass) + number
-        words = pl.Series(self._next_group + np.arange(len(found))).cast(pl.String)
+        words = pl.Series(self._index.next_group + np.arange(len(found))).cast(pl.String)
         values = join_values([new.values, encode_values(GROUP, words, np.ones(len(found), np.int64))])
         return self._newcomers(codes, values, [*new.words[:group], words])

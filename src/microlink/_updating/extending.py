@@ -9,12 +9,12 @@ import polars as pl
 from microlink._blocking.lookup import RecordIndex
 from microlink._fitting.warm_up import mixed_in_chaperone_moves
 from microlink._guessing.originals import MANY_COPIES
-from microlink._kernels.arrays import Lists, group, offsets
-from microlink._kernels.random import generator
+from microlink._kernels.arrays import Lists, group
 from microlink._likelihood.bound import BoundModel
+from microlink._run.index import ValueIndex, index_values
 from microlink._run.run import NO_COPIES, Copies, Run
 from microlink._sampling.constraints import Constraints
-from microlink._sampling.moves.chaperones import pair_proposal
+from microlink._sampling.moves.chaperones import any_two_of
 from microlink._sampling.repeats import Repeats
 from microlink._sampling.sweeper import Records
 from microlink._system.amounts import ENOUGH, OVERWHELMING
@@ -28,13 +28,14 @@ from microlink._updating.region import Change, find_region, to_solve
 _CANDIDATES = 20  # for a new row, about what a fresh run's search keeps
 _HOPELESS = 10.0  # nats below even odds
 _LARGEST_REGION = 0.4  # of the table; past it, a refit costs little more
-_CHAPERONE_SETS = 2  # of fields; few, since each is a sort of the whole table
 
 
-def _partners(model: BoundModel, run: Run, exclusive: np.ndarray, new: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _partners(
+    model: BoundModel, holders: Lists, run: Run, exclusive: np.ndarray, new: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """Pairs of a new record and another that might be one entity, each record's best first."""
     bags = (model.values, model.codes[new, 0]) if model.has_bag else None
-    likely = RecordIndex(model).likely(model.codes[new], _CANDIDATES, bags)
+    likely = RecordIndex(model, holders).likely(model.codes[new], _CANDIDATES, bags)
     left, right = new[likely.owners()], likely.items
     evidence = model.scorer(run.chains.states[0].noise).pair_evidence(left, right).sum(axis=1) + model.lean
     kept = np.flatnonzero(
@@ -69,15 +70,18 @@ def _arriving_copies(
     return Copies(copies, right[is_telling][first]) if are_many else NO_COPIES
 
 
-def _bound(run: Run, table: Table, kept: np.ndarray, new_rows: np.ndarray) -> tuple[BoundModel, list[pl.Series]]:
-    """The model of the `kept` records and then the new rows, and its values by field."""
+def _bound(
+    run: Run, table: Table, kept: np.ndarray, new_rows: np.ndarray
+) -> tuple[BoundModel, list[pl.Series], ValueIndex]:
+    """The model of the `kept` records and then the new rows, its values by field, and their index."""
     newcomers = Binder(run).read(take_rows(table.frame, new_rows), table.files[new_rows], table.inputs)
-    fields = np.arange(len(run.vocabulary))
+    fields = np.arange(len(run.vocabulary), dtype=np.uint16)
     field_of = np.repeat(np.tile(fields, 2), [len(words) for words in (*run.vocabulary, *newcomers.words)])
     model, used = bind_newcomers(run.model, run.bound, kept, newcomers, field_of)
     words = pl.concat([*run.vocabulary, *newcomers.words]).gather(used)
-    first = offsets(np.bincount(field_of[used], minlength=len(fields))).tolist()
-    return model, [words[start:end] for start, end in pairwise(first)]
+    first = np.searchsorted(field_of[used], np.arange(len(fields) + 1)).tolist()
+    vocabulary = [words[start:end] for start, end in pairwise(first)]
+    return model, vocabulary, index_values(model, vocabulary, run.schema.group)
 
 
 def extended(run: Run, edit: Edit, exclusive: np.ndarray, repeats: Repeats, constraints: Constraints) -> Run | None:
@@ -90,8 +94,8 @@ def extended(run: Run, edit: Edit, exclusive: np.ndarray, repeats: Repeats, cons
     new_rows = np.setdiff1d(np.arange(table.frame.height), np.append(row_now[run.rows[kept]], copies.rows), True)
     rows = np.append(row_now[run.rows[kept]], new_rows).astype(np.int32)
 
-    model, vocabulary = _bound(run, table, kept, new_rows)
-    left, right = _partners(model, run, exclusive[rows], np.arange(len(kept), len(rows)))
+    model, vocabulary, index = _bound(run, table, kept, new_rows)
+    left, right = _partners(model, index.holders, run, exclusive[rows], np.arange(len(kept), len(rows)))
     kinds = constraints.windows.labels(table.frame.height)[rows]
     is_held = ((exclusive > 0) | constraints.names(table.frame.height) | run.options.paper)[rows]
     kinds[len(kept) :][is_held[len(kept) :]] = -1  # a new row that a source or a rule holds is never a copy
@@ -99,9 +103,9 @@ def extended(run: Run, edit: Edit, exclusive: np.ndarray, repeats: Repeats, cons
     if len(arriving.rows):  # they get no record, so the rest are bound again
         copies = copies.and_also(Copies(rows[arriving.rows], rows[arriving.originals]))
         rows = np.delete(rows, arriving.rows)
-        del model, vocabulary
-        model, vocabulary = _bound(run, table, kept, rows[len(kept) :])
-        left, right = _partners(model, run, exclusive[rows], np.arange(len(kept), len(rows)))
+        del model, vocabulary, index
+        model, vocabulary, index = _bound(run, table, kept, rows[len(kept) :])
+        left, right = _partners(model, index.holders, run, exclusive[rows], np.arange(len(kept), len(rows)))
 
     now, n = np.full(len(run.rows), -1), len(rows)
     now[kept] = np.arange(len(kept))
@@ -122,7 +126,7 @@ def extended(run: Run, edit: Edit, exclusive: np.ndarray, repeats: Repeats, cons
         before,
         records=Records(model, exclusive, before.records.plan, constraints, repeats.among(rows)),
         source_records=np.bincount(exclusive) if len(before.source_records) else before.source_records,
-        pairs=pair_proposal(model.codes, _CHAPERONE_SETS, generator("chaperones")),
+        pairs=any_two_of(n),
         chaperone_moves=mixed_in_chaperone_moves(n),
     )
     findings = replace(run.findings, inputs=table.inputs)
@@ -136,4 +140,5 @@ def extended(run: Run, edit: Edit, exclusive: np.ndarray, repeats: Repeats, cons
         chains=chains,
         vocabulary=vocabulary,
         copies=copies,
+        index=index,
     )

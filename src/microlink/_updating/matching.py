@@ -21,8 +21,8 @@ from microlink._lookup.evidence import (
     without_the_name,
 )
 from microlink._lookup.names import Names
-from microlink._posterior.frames import Entities
 from microlink._posterior.posterior import Posterior
+from microlink._run.index import Grouping
 from microlink._sampling.constraints import Windows
 from microlink._system.amounts import ENOUGH, SAMPLE, SHORT_LIST
 from microlink._tables.filed import gathered
@@ -66,7 +66,7 @@ def _end_to_end(parts: list[pl.DataFrame]) -> pl.DataFrame:
 
 
 class Matcher:
-    def __init__(self, posterior: Posterior, entities: Entities) -> None:
+    def __init__(self, posterior: Posterior, entities: Grouping) -> None:
         self._posterior, self._run, self._entities = posterior, posterior.run, entities
         self._listed: dict[bool, _Listed] = {}
         self._windows = self._run.chains.target.records.constraints.windows
@@ -78,13 +78,13 @@ class Matcher:
 
     @cached_property
     def _prior(self) -> np.ndarray:
-        """By entity. The run's prior all but bars a size that it has not seen, which does not bind a look-up.
+        """By an entity's size. The run's prior all but bars a size that it has not seen, which does not bind a look-up.
 
         So even in a list without duplicates, a row is taken to be as likely known as not.
         """
         sizes = np.diff(self._entities.members.starts)
         odds = self._posterior.log_join_odds(int(sizes.max()))
-        return np.maximum(odds, max(odds[1], -np.log(len(sizes))))[sizes]
+        return np.maximum(odds, max(odds[1], -np.log(len(sizes))))
 
     @cached_property
     def _ids(self) -> pl.Series:
@@ -133,7 +133,8 @@ class Matcher:
             return by_name
         # The rows of one entity that a window keeps apart look alike, and the right one may be any of them.
         likely = self._binder.index.likely(new.codes, SHORT_LIST if len(self._windows.reach) else ENOUGH)
-        offers = Offers(likely.owners(), likely.items, self._prior[self._entities.number[likely.items]])
+        sizes = self._entities.members.lengths(self._entities.number[likely.items])
+        offers = Offers(likely.owners(), likely.items, self._prior[sizes])
         if by_name is None:
             return offers
         return with_unlike_names(by_name, offers, (new.codes[offers.row, 0] | run.bound.codes[offers.partner, 0]) >= 0)

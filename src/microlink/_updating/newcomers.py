@@ -5,12 +5,14 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from microlink._kernels.arrays import distinct, inverse_of, leaders_of
+from microlink._kernels.arrays import distinct_below, leaders_of
 from microlink._likelihood.bound import BoundModel
 from microlink._likelihood.scoring import WORDS, Cells
 from microlink._likelihood.values import EXACT, Values, join_values
 from microlink._model.binding import Frequencies, bind
 from microlink._model.model import Model
+from microlink._system.amounts import AT_ONCE
+from microlink._system.open_file import drop_mapped_pages
 
 _JUDGED = 2000  # records; likely partners are neighbours, so the leading ones keep families whole
 
@@ -24,15 +26,23 @@ class Newcomers(NamedTuple):
     usual: list[float]  # from `usual_agreements`
 
 
-def _new_lifts(lifts: np.ndarray, codes: np.ndarray, contexts: np.ndarray) -> np.ndarray:
-    """For the `codes` past the stored `lifts`: the least lift of the same cell in the same context, or NaN."""
-    new = slice(len(lifts), None)
-    alike = np.flatnonzero(np.isin(codes[: len(lifts)], codes[new]) & np.isin(contexts[: len(lifts)], contexts[new]))
-    codes, contexts = (np.append(each[alike], each[new]) for each in (codes, contexts))
-    same = leaders_of((codes.astype(np.int64) + 1) << 32 | contexts + 1)
-    least = np.full(len(same), np.nan, np.float32)
-    np.fmin.at(least, same[: len(alike)], lifts[alike])
-    return least[same[len(alike) :]]
+def _least_by_value(lifts: np.ndarray, codes: np.ndarray, asked: np.ndarray, values: int) -> np.ndarray:
+    """For each of the `asked` codes: the least of the `lifts` of that value, or infinity."""
+    least = np.full(values + 1, np.inf, np.float32)
+    for start in range(0, len(lifts), AT_ONCE):
+        np.minimum.at(least, codes[start : start + AT_ONCE].astype(np.intp), lifts[start : start + AT_ONCE].copy())
+    return least[asked]
+
+
+def _least_under_a_parent(lifts: np.ndarray, codes: np.ndarray, parents: np.ndarray, values: int) -> np.ndarray:
+    """For the `codes` past the stored `lifts`: the least lift of the same value under the same parent, or infinity."""
+    new, is_new = slice(len(lifts), None), np.zeros(values + 1, bool)
+    is_new[codes[new]] = is_new[parents[new]] = True
+    alike = np.flatnonzero(is_new[codes[: len(lifts)]])
+    alike = alike[is_new[parents[alike]]]
+    codes, parents = (np.append(each[alike], each[new]) for each in (codes, parents))
+    same = leaders_of((codes.astype(np.int64) + 1) << 32 | parents + 1)
+    return _least_by_value(lifts[alike], same[: len(alike)], same[len(alike) :], len(same))
 
 
 def _usual_agreement(cells: Cells, field: int) -> float:
@@ -49,14 +59,56 @@ def usual_agreements(cells: Cells) -> list[float]:
     return [_usual_agreement(cells, field) if parent >= 0 else np.inf for field, parent in enumerate(cells.parent)]
 
 
-def _values_in(codes: np.ndarray, count: int) -> np.ndarray:
-    """In rising order, in a time that follows the cells or the `count` of all values, whichever are fewer."""
-    if codes.size < count:
-        return distinct(codes[codes >= 0])
-    is_used = np.zeros(count + 1, bool)
-    for column in codes.T:
-        is_used[column] = True
-    return np.flatnonzero(is_used[:-1])
+def _taken(values: Values, used: np.ndarray) -> Values:
+    """Unless rows have gone, an update uses all of a field's values, one after another."""
+    return values.between(used[0], used[-1] + 1) if (np.diff(used) == 1).all() else values.take(used)
+
+
+def _with_room(array: np.ndarray, rows: np.ndarray, more: int) -> np.ndarray:
+    """Those rows, and then so many of ones. A few are copied at a time, since a large table would not fit twice."""
+    taken = np.empty((len(rows) + more, *array.shape[1:]), array.dtype)
+    for start in range(0, len(rows), AT_ONCE):
+        taken[start : min(start + AT_ONCE, len(rows))] = array.take(rows[start : start + AT_ONCE], 0)
+    taken[len(rows) :] = 1
+    if len(rows) > AT_ONCE:
+        drop_mapped_pages()
+    return taken
+
+
+def _lend_lifts(cells: Cells, stored: int, usual: list[float], by_group: list[bool]) -> None:
+    """Fill in those of the records past the `stored` ones. In some fields, a lift depends on the record's group."""
+    later, values = slice(stored, None), len(cells.inverse_mass)
+    for field in np.flatnonzero(cells.form < WORDS).tolist():
+        parent, value, lifts = cells.parent[field], cells.codes[:, field], cells.lift[:stored, field]
+        if parent >= 0:
+            found = _least_under_a_parent(lifts, value, cells.codes[:, parent], values)
+        else:
+            found = _least_by_value(lifts, value[:stored], value[later], values)
+        masses, is_given = np.ones(len(found)), value[later] >= 0
+        masses[is_given] = cells.inverse_mass[value[later][is_given], EXACT]
+        found = np.where(np.isinf(found), np.minimum(usual[field] / masses, 1), found)
+        cells.lift[later, field] = cells.lift_apart[later, field] = found
+        if by_group[field]:
+            found = _least_by_value(cells.lift_apart[:stored, field], value[:stored], value[later], values)
+            cells.lift_apart[later, field] = np.where(np.isinf(found), 1, found)
+
+
+def _joined_values(stored: Values, new: Values, used: np.ndarray) -> Values:
+    """New values are numbered after the stored ones."""
+    known = len(stored.alphabet)
+    breaks = np.flatnonzero(np.diff(used >= known)) + 1
+    stretches = np.split(used, breaks) if len(used) else []
+    return join_values([_taken(stored, each) if each[0] < known else new.take(each - known) for each in stretches])
+
+
+def _joined_rows(stored: np.ndarray, new: np.ndarray, used: np.ndarray) -> np.ndarray:
+    """The same for an array by value."""
+    is_new = used >= len(stored)
+    if is_new.all():
+        return new[used - len(stored)]
+    joined = _with_room(stored, np.where(is_new, used[np.argmin(is_new)], used), 0)
+    joined[is_new] = new[used[is_new] - len(stored)]
+    return joined
 
 
 def bind_newcomers(
@@ -67,31 +119,25 @@ def bind_newcomers(
     Values keep their order, or follow `order`. A new cell has the lift of the same cell under the same parent. If there
     is none, it is worth no more than agreements under a parent usually are, or a new family would pass for one person.
     """
-    cells, known = stored.cells, len(stored.values.alphabet)
-    codes = np.concatenate([cells.codes.take(records, axis=0), newcomers.codes])
-    used = _values_in(codes, known + len(newcomers.inverse_mass))
-    old, new = used[used < known], used[used >= known] - known
-    values = join_values([stored.values.take(old), newcomers.values.take(new)])
-    masses, arranged = np.concatenate([cells.inverse_mass[old], newcomers.inverse_mass[new]]), np.arange(len(used))
-    crowding = np.concatenate([cells.crowding[old], newcomers.crowding[new]])
+    cells, more, count = stored.cells, len(newcomers.codes), len(stored.values.alphabet) + len(newcomers.inverse_mass)
+    codes = _with_room(cells.codes, records, more)
+    codes[len(records) :] = newcomers.codes
+    used = distinct_below(codes, count)
     if order is not None:
-        arranged = np.argsort(order[used], kind="stable")
-        values, masses, crowding = values.take(arranged), masses[arranged], crowding[arranged]
-    renumbered = np.empty(known + len(newcomers.inverse_mass) + 1, np.int32)  # which costs only where it is touched
-    renumbered[used], renumbered[-1] = inverse_of(arranged), -1
-    for column in codes.T:
-        column[:] = renumbered[column]
-    lift, lift_apart = np.ones((2, *codes.shape), np.float32)
-    lift[: len(records)], lift_apart[: len(records)] = cells.lift.take(records, 0), cells.lift_apart.take(records, 0)
-    for field in np.flatnonzero(cells.form < WORDS).tolist():
-        parent, value, later = cells.parent[field], codes[:, field], slice(len(records), None)
-        found = _new_lifts(
-            lift[: len(records), field], value, codes[:, parent] if parent >= 0 else np.zeros_like(value)
-        )
-        unseen = np.minimum(newcomers.usual[field] / np.append(masses[:, EXACT], 1)[value[later]], 1)
-        lift[later, field] = lift_apart[later, field] = np.where(np.isnan(found), unseen, found)
-        if not np.array_equal(cells.lift[:_JUDGED, field], cells.lift_apart[:_JUDGED, field]):
-            lift_apart[later, field] = np.nan_to_num(
-                _new_lifts(lift_apart[: len(records), field], value, np.zeros_like(value)), nan=1
-            )
-    return bind(model, codes, values, Frequencies(lift, lift_apart, masses, cells.curve, crowding)), used[arranged]
+        used = used[np.argsort(order[used], kind="stable")]
+    numbers = np.zeros(count + 1, np.int32)  # which costs only where it is touched
+    numbers[used], numbers[-1] = np.arange(len(used), dtype=np.int32), -1
+    for start in range(0, len(codes), AT_ONCE):
+        codes[start : start + AT_ONCE] = numbers.take(codes[start : start + AT_ONCE])
+    values = _joined_values(stored.values, newcomers.values, used)
+    frequencies = Frequencies(
+        _with_room(cells.lift, records, more),
+        _with_room(cells.lift_apart, records, more),
+        _joined_rows(cells.inverse_mass, newcomers.inverse_mass, used),
+        cells.curve,
+        _joined_rows(cells.crowding, newcomers.crowding, used),
+    )
+    bound = bind(model, codes, values, frequencies)
+    by_group = (cells.lift[:_JUDGED] != cells.lift_apart[:_JUDGED]).any(axis=0)
+    _lend_lifts(bound.cells, len(records), newcomers.usual, by_group.tolist())
+    return stored.vetted(bound), used

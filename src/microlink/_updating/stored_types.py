@@ -8,7 +8,7 @@ import polars as pl
 
 from microlink._columns.dates import DateStyle, parse_dates, with_serial_days
 from microlink._run.run import Run
-from microlink._tables.filed import Frame, with_columns
+from microlink._tables.filed import Frame, in_memory, with_columns, with_rows
 from microlink._tables.sheet import Sheet
 from microlink._tables.stacking import stack
 from microlink._tables.typed import as_decimals, as_text, in_plain_digits, whole_if_possible
@@ -87,20 +87,27 @@ def stacked_in_stored_types(
     tables, retyped = [{column.name: column for column in frame} for frame in frames], []
     usual = {name: value for name in ("date_order", "decimal") if (value := getattr(run.options, name))}
     readings = [usual | arrival.described for arrival in arrivals]
-    for stored in run.frame:
+    blank = run.frame.slice(0, 0)
+    for stored in blank:
         having = [(table, described) for table, described in zip(tables, readings, strict=True) if stored.name in table]
         dtypes = [stored.dtype, pl.Int64()] if stored.dtype.is_integer() else [stored.dtype]
         for dtype in dtypes:
             typed = [_in_type(table[stored.name], dtype, described) for table, described in having]
             fitting = [column for column in typed if column is not None]
-            if len(fitting) == len(having) and (widened := _in_type(stored, dtype, {})) is not None:
-                for (table, _), column in zip(having, fitting, strict=True):
-                    table[stored.name] = column
-                retyped += [] if dtype == stored.dtype else [widened]
-                break
+            if len(fitting) < len(having):
+                continue
+            if dtype != stored.dtype:
+                if (widened := _in_type(run.frame[stored.name], dtype, {})) is None:
+                    continue
+                retyped.append(widened)
+            for (table, _), column in zip(having, fitting, strict=True):
+                table[stored.name] = column
+            break
         else:
             warnings.append(
                 f"Column {stored.name!r} is now text, since not every new cell fits its type, {stored.dtype}."
             )
     new = [Sheet("", pl.DataFrame(list(table.values()))) for table in tables]
+    if not retyped and (rows := in_memory(stack([Sheet("", blank), *new])[0])).schema == blank.schema:
+        return with_rows(run.frame, rows)
     return stack([Sheet("", with_columns(run.frame, retyped)), *new])[0]

@@ -61,6 +61,11 @@ def pair_proposal(codes: np.ndarray, most_sets: int, rng: np.random.Generator) -
     )
 
 
+def any_two_of(records: int) -> PairProposal:
+    """For a table that has changed too little to repay sorting it again."""
+    return PairProposal(np.arange(records, dtype=np.int32), np.array([0, records]), np.ones(1))
+
+
 @helper
 def draw_pair(proposal: PairProposal, rng: np.ndarray) -> tuple[int, int]:
     low, high = 0, len(proposal.cumulative) - 1
