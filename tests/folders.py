@@ -3,6 +3,7 @@
 import os
 import shutil
 import tempfile
+import threading
 from pathlib import Path
 
 import numpy as np
@@ -52,11 +53,13 @@ def leave_waiting(folder, left, right, match):
 def kills_during(command, folder):
     """Carry the command out. Returns copies of the folder, as a kill before each change to its files would leave it."""
     copies, home = [], Path(tempfile.mkdtemp(dir=Path(folder).absolute().parent))
+    one_at_a_time = threading.Lock()
 
     def copying_first(change):
         def changing(*arguments, **options):
-            copies.append(shutil.copytree(folder, home / str(len(copies))))
-            return change(*arguments, **options)
+            with one_at_a_time:  # files are written side by side
+                copies.append(shutil.copytree(folder, home / str(len(copies))))
+                return change(*arguments, **options)
 
         return changing
 

@@ -36,6 +36,7 @@ from microlink._steps.reading import Job, read
 from microlink._steps.rereading import Attempt, Read, best_attempt
 from microlink._steps.room import check_room
 from microlink._steps.sources import with_sources
+from microlink._steps.writing import commit
 from microlink._store.folder import Checkpoint
 from microlink._tasks.compiling import compiling
 from microlink._tasks.running import Runner
@@ -127,7 +128,7 @@ def finish(
     outcome = Outcome.summarised(run, runner)
     if checkpoint is not None:
         runner.progress("Writing", 0)
-        outcome.commit(checkpoint.folder, checkpoint.manifest, keep=checkpoint, keeps_settings=keeps_settings)
+        commit(outcome, checkpoint.folder, checkpoint.manifest, keep=checkpoint, keeps_settings=keeps_settings)
     return outcome
 
 

@@ -30,6 +30,7 @@ from microlink._run.inputs import audience_of
 from microlink._sampling.history import ENTITIES, FIRST_DISTORTION, FIRST_PARAMETER, PAIRS, PARAMETER_NAMES
 from microlink._steps.outcome import Outcome
 from microlink._steps.reading import answers_in
+from microlink._steps.writing import commit
 from microlink._store.folder import Folder
 from microlink._store.manifest import Manifest
 from microlink._system.errors import InputError, warn_of
@@ -363,7 +364,7 @@ class Result:
         manifest = Manifest(replace(copy.run.options, sweeps=run.chains.sweeps))
         with folder.locked():
             warn_of(make_room(folder, manifest, list(run.input_paths), overwrite=overwrite, force=force, new=run))
-            copy.commit(folder, manifest)
+            commit(copy, folder, manifest)
 
     def __repr__(self) -> str:
         return f"<microlink.Result: {headline(self.summary)}>"

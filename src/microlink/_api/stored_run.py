@@ -8,7 +8,8 @@ from typing import Any
 from microlink._model.as_json import Functions
 from microlink._run.inputs import PathLike, comparisons_among
 from microlink._run.run import Ledger, Run
-from microlink._steps.outcome import GoingOn, Outcome
+from microlink._steps.outcome import Outcome
+from microlink._steps.writing import GoingOn, commit
 from microlink._store.checkpoint import load_run, save_run, save_unreported
 from microlink._store.folder import Checkpoint, Folder
 from microlink._store.manifest import FORMAT_VERSION, MANIFEST, REVIEW, UNREPORTED, Manifest
@@ -87,4 +88,4 @@ def commit_anew(
     """Put a result in the place of the run that it grew from, whole or not at all."""
     # Its inputs may change from now on, since the stored table is no longer theirs alone.
     manifest = Manifest(replace(outcome.run.options, sweeps=outcome.run.chains.sweeps))
-    outcome.commit(folder, manifest, keeps_settings=keeps_settings, going_on=going_on)
+    commit(outcome, folder, manifest, keeps_settings=keeps_settings, going_on=going_on)

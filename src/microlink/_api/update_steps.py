@@ -125,6 +125,7 @@ def updated(runner: Runner, outcome: Outcome, update: Update, since: Ledger) -> 
     elif changed := extended(
         run, edit, update.exclusive, update.repeats, constraints_for(answers, edit.table, run.options, implied)
     ):
+        changed.spill()
         changed.chains.seconds = time.monotonic() - began
     if changed is None:
         changed = _refitted(runner, run, update, answers, outcome)

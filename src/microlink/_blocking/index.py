@@ -43,6 +43,13 @@ class _Room(NamedTuple):
 
 
 @kernel
+def _count(features: np.ndarray, out: np.ndarray) -> None:
+    for feature in features:
+        if feature >= 0:
+            out[feature] += 1
+
+
+@kernel
 def _fill(features: Lists, weights: np.ndarray, filled_to: np.ndarray, out: Index) -> None:
     for item in range(len(features.starts) - 1):
         for place in range(features.starts[item], features.starts[item + 1]):
@@ -56,13 +63,13 @@ def _fill(features: Lists, weights: np.ndarray, filled_to: np.ndarray, out: Inde
 
 def index_of(features: Lists, count: int, weights: np.ndarray = _NONE) -> Index:
     """`features` lists each item's, which are below `count`, or -1 for none."""
-    sizes = np.zeros(count + 1, np.int64)
-    np.add.at(sizes, features.items, 1)
-    starts = offsets(sizes[:-1])
+    features = writable(features)
+    _count(features.items, sizes := np.zeros(count, np.int32))
+    starts = offsets(sizes)
     index = Index(
         Lists(starts, np.empty(starts[-1], np.int32)), np.empty(starts[-1] if len(weights) else 0, np.float32)
     )
-    _fill(writable(features), np.require(weights, np.float32, ("C", "W")), starts.copy(), index)
+    _fill(features, np.require(weights, np.float32, ("C", "W")), starts.copy(), index)
     return index
 
 

@@ -131,7 +131,7 @@ def read_plain_field(cells: pl.Series) -> Field:
 def label_codes(cells: pl.Series) -> np.ndarray:
     """Labels as whole numbers from 0, and -1 where empty. They are text: 007 is not 7. Among numbers, NA is empty."""
     text = _labels(cells)
-    if (text.str.contains(PLAIN_NUMBER) | (text == "NA")).all():
+    if (text == "NA").any() and (text.str.contains(PLAIN_NUMBER) | (text == "NA")).all():
         text = null_where(text, text == "NA")
     first, is_given = leaders_of(text.hash().to_numpy().view(np.int64)), text.is_not_null().to_numpy()
     if not text.gather(first).equals(text):  # two labels have one hash

@@ -7,7 +7,7 @@ import polars as pl
 
 from microlink._columns.bag import WORDS, Rarity, bag_numbers, bag_tags
 from microlink._columns.column import Field
-from microlink._columns.known import Known
+from microlink._columns.known import Known, first_values
 from microlink._columns.recipe import Recipe
 from microlink._columns.roles import Role
 from microlink._columns.roles._role import Trait
@@ -34,7 +34,7 @@ class _NewValues(NamedTuple):
 
 def first_codes(fields: list[Field]) -> np.ndarray:
     """Where each field's values begin among all values."""
-    return offsets(np.array([len(field.words) for field in fields], np.int64))
+    return first_values([field.words for field in fields])
 
 
 def prefix_codes(field: Field) -> np.ndarray:

@@ -40,6 +40,10 @@ _PLACEHOLDER_FORMS = (
 _PLACEHOLDER_DIGITS = r"^(0{5,}|9{5,}|1{6,}|123456789?0?)$"
 _ORDINALS = "first second third fourth fifth sixth seventh eighth ninth tenth eleventh twelfth".split()  # noqa: SIM905
 _ALSO_NAMES = ["na", "nan", "null", "none", "nil"]
+# To fold a cell is slow. One in ASCII needs it only if its first letters or digits are those of a placeholder.
+_GAP = "[^[:alnum:]]*"
+_STARTS = sorted({word[:3] for word in (*_PLACEHOLDER_WORDS, *_ALSO_NAMES, "000", "999", "111", "123")})
+_MAY_FOLD_TO_ONE = rf"[^[:ascii:]]|(?i:^{_GAP}({'|'.join(map(_GAP.join, _STARTS))}))"
 PLAIN_NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?$"
 
 
@@ -95,7 +99,9 @@ def is_placeholder(text: pl.Series, counts: pl.Series) -> pl.Series:
     Na, Null and the like are also names. They count as names in a column of words, when they are
     cased like their neighbours and not suspiciously common.
     """
-    key = squeeze(fold(text))
+    key = text.clear(len(text)).fill_null("")
+    if len(places := text.str.contains(_MAY_FOLD_TO_ONE).arg_true()):
+        key.scatter(places, squeeze(fold(text.gather(places))))
     plain = (
         key.is_in(_PLACEHOLDER_WORDS) | key.str.contains(_PLACEHOLDER_DIGITS) | text.str.contains(_PLACEHOLDER_FORMS)
     )

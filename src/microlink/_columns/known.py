@@ -47,8 +47,13 @@ def _keys(words: pl.Series) -> np.ndarray:
     return keys
 
 
+def first_values(vocabulary: Sequence[pl.Series]) -> np.ndarray:
+    """Where each field's values begin among all values."""
+    return offsets(np.array(list(map(len, vocabulary)), np.int64))
+
+
 def spellings_of(vocabulary: Sequence[pl.Series]) -> Spellings:
-    first = offsets(np.array(list(map(len, vocabulary)), np.int64))
+    first = first_values(vocabulary)
     keys, values = np.empty(first[-1], np.uint64), np.empty(first[-1], np.int32)
     for words, start, end in zip(vocabulary, first, first[1:], strict=False):
         order = np.argsort(own := _keys(words))

@@ -1,5 +1,6 @@
 """How much each agreement is worth. Term frequencies are of entities, so they are counted again as those emerge."""
 
+import contextlib
 import math
 from dataclasses import replace
 from typing import NamedTuple
@@ -39,17 +40,17 @@ def _lifts(
     frequency: np.ndarray,
 ) -> np.ndarray:
     """Term frequency is conditioned on the broadest first: the fallback, the parent's class, and then the parent."""
-    parents, classes = layout.local(dependence.parent), nearness[dependence.parent].classes
-    given = frequency[values]
-    for among, strength in [
-        (layout.local(dependence.fallback), dependence.fallback_strength),
-        (parents if classes is None else classes[parents], dependence.class_strength),
-        (parents, dependence.strength),
+    classes, given = nearness[dependence.parent].classes, frequency[values]
+    for field, by_class, strength in [
+        (dependence.fallback, False, dependence.fallback_strength),
+        (dependence.parent, True, dependence.class_strength),
+        (dependence.parent, False, dependence.strength),
     ]:
         if strength < math.inf:
+            among = classes[layout.local(field)] if by_class and classes is not None else layout.local(field)
             given = conditional_frequencies(values, among, entities, given, strength)
     # A parent may make a value much commoner, but only so much rarer: the parent may itself be the mistake.
-    return np.minimum(frequency[values] / given, FAR_MORE)
+    return np.minimum(np.divide(frequency[values], given, out=given), FAR_MORE, out=given)
 
 
 def _lifts_among_kin(
@@ -130,8 +131,9 @@ def count_frequencies(model: Model, draft: Draft, spent: Frequencies | None = No
         place for place, field in enumerate(model.fields) if field.form < WORDS and first[place] < first[place + 1]
     ]
     counts = executor.each(_count_field, places, counted, step="fields", rows=shape[0])
-    for place, found in zip(places, counts, strict=True):
-        inverse_mass[first[place] : first[place + 1]], lift[:, place], lift_apart[:, place] = found
+    with contextlib.closing(counts):
+        for place in places:
+            inverse_mass[first[place] : first[place + 1]], lift[:, place], lift_apart[:, place] = next(counts)
     for place, field in enumerate(model.fields):
         if field.detail:
             inverse_mass[first[place] : first[place + 1]] = field.detail

@@ -12,7 +12,7 @@ import numpy as np
 
 from microlink._fitting.pilot import bound_of, run_pilot
 from microlink._fitting.schedule import TEACHING
-from microlink._kernels.arrays import Lists
+from microlink._kernels.arrays import Lists, size_counts
 from microlink._likelihood.bound import BoundModel
 from microlink._likelihood.scoring import Noise
 from microlink._sampling.plan import even_plan
@@ -64,7 +64,7 @@ def cases_for(target: Target, state: State, left: np.ndarray, right: np.ndarray)
         found = scorer.pair_evidence(ours[pair], rival)
         best_last = np.argsort(found.sum(axis=1), kind="stable")
         rivals[pair[best_last], side], has_rival[pair, side] = found[best_last], True
-    prior = log_join_odds(state.parameters, target.prior.table, state.source_terms, state.leaders, 1)[1]
+    prior = log_join_odds(state.parameters, target.prior.table, state.source_terms, size_counts(state.leaders), 1)[1]
     sizes = np.bincount(state.leaders)[state.leaders[np.append(left, right)]]
     return Cases(evidence, rivals, has_rival, float(prior), bool(np.sum(sizes > FEW) > len(left)))
 

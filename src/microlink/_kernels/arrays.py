@@ -7,9 +7,9 @@ import numpy as np
 
 from microlink._kernels.jit import inline, kernel
 from microlink._kernels.random import GOLDEN, scramble
+from microlink._system.amounts import AT_ONCE
 
 _SORTING_COST = 8  # of an item, over that of marking one
-_INDEXED_AT_ONCE = 1 << 18  # items, since NumPy copies indices to a wider type
 
 
 def _for_a_kernel(numbers: np.ndarray) -> np.ndarray:
@@ -53,8 +53,8 @@ def distinct_below(items: np.ndarray, count: int) -> np.ndarray:
     if items.size * _SORTING_COST < count:
         return distinct(items[items >= 0])
     is_there, flat = np.zeros(count + 1, bool), items.reshape(-1)
-    for start in range(0, len(flat), _INDEXED_AT_ONCE):
-        is_there[flat[start : start + _INDEXED_AT_ONCE]] = True
+    for start in range(0, len(flat), AT_ONCE):
+        is_there[flat[start : start + AT_ONCE]] = True
     return np.flatnonzero(is_there[:-1])
 
 
@@ -119,6 +119,11 @@ def sizes_of(leaders: np.ndarray) -> np.ndarray:
     return sizes
 
 
+def size_counts(leaders: np.ndarray) -> np.ndarray:
+    """The clusters of each size. At 0 are the items that do not lead."""
+    return np.bincount(sizes_of(leaders))
+
+
 def firsts(leaders: np.ndarray) -> np.ndarray:
     """The items that lead, of labels in canonical form."""
     return np.flatnonzero(leaders == np.arange(len(leaders), dtype=np.int32))
@@ -163,10 +168,12 @@ def scattered(items: np.ndarray) -> np.ndarray:
 def row_labels(columns: Sequence[np.ndarray]) -> np.ndarray:
     """Canonical labels under which rows that agree in every one of these columns are one."""
     keys = np.zeros(len(columns[0]), np.uint64)
-    for column in columns:
-        keys ^= keys >> np.uint64(29)
-        keys ^= column.astype(np.uint64)
-        keys *= GOLDEN
+    for start in range(0, len(keys), AT_ONCE):
+        some = keys[start : start + AT_ONCE]
+        for column in columns:
+            some ^= some >> np.uint64(29)
+            some ^= column[start : start + AT_ONCE].astype(np.uint64)
+            some *= GOLDEN
     return leaders_of(keys.view(np.int64))
 
 

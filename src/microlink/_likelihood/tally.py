@@ -30,6 +30,7 @@ from microlink._likelihood.variants import gather_variants, list_rows
 from microlink._system.amounts import MANY
 
 ECHOES = 0  # the column of `Tally.urns` that counts those that `Tally.repeats` does not
+_SEVERAL = -2
 
 
 class Tally(NamedTuple):
@@ -173,6 +174,18 @@ def tally_clusters(address: int, members: np.ndarray, ends: np.ndarray, tally: T
                 _tally_variants(scoring, field, listed, tally, rng)
 
 
+@inline
+def _only_value(codes: np.ndarray, field: int, cluster: Any) -> int:
+    """-1 if no record has one, and `_SEVERAL` if they differ."""
+    highest = -1
+    for record in cluster:
+        highest = max(highest, codes[record, field])
+    for record in cluster:
+        if 0 <= codes[record, field] < highest:
+            return _SEVERAL
+    return highest
+
+
 @kernel
 def likeliest_values(address: int, members: np.ndarray, ends: np.ndarray, out: np.ndarray) -> None:
     """Each cluster's most probable true values, among those that it shows."""
@@ -182,9 +195,11 @@ def likeliest_values(address: int, members: np.ndarray, ends: np.ndarray, out: n
         cluster, start = members[start : ends[number]], ends[number]
         listed = list_rows(scoring, cluster, len(cluster))
         for field in range(out.shape[1]):
-            distinct, observed = gather_variants(scoring, field, listed)
-            centre, choices = 0, weigh_centres(scoring, field, distinct, observed)[0] if distinct > 1 else 0
-            for variant in range(1, min(choices, distinct)):
-                if terms[variant, TERM] > terms[centre, TERM]:
-                    centre = variant
-            out[number, field] = scoring.scratch.variants[centre, VALUE] if distinct else -1
+            out[number, field] = _only_value(scoring.cells.codes, field, cluster)
+            if out[number, field] == _SEVERAL:
+                distinct, observed = gather_variants(scoring, field, listed)
+                centre, choices = 0, weigh_centres(scoring, field, distinct, observed)[0]
+                for variant in range(1, min(choices, distinct)):
+                    if terms[variant, TERM] > terms[centre, TERM]:
+                        centre = variant
+                out[number, field] = scoring.scratch.variants[centre, VALUE]

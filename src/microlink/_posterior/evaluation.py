@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from microlink._kernels.arrays import Lists, firsts, group, leaders_of, pairs_among
+from microlink._kernels.arrays import Lists, firsts, leaders_of, pairs_among, pairs_in, row_labels
 from microlink._system.amounts import AT_ONCE
 
 _BINS = 10  # the usual number for calibration error
@@ -45,18 +45,20 @@ def score_labels(labels: np.ndarray, truth: np.ndarray) -> dict[str, float]:
     }
 
 
-def error_rates(draws: Iterable[np.ndarray], truth: np.ndarray) -> np.ndarray:
-    """FNR and FDR of each draw, as a row."""
-    real = np.bincount(truth)
-    repeated, true_pairs = np.flatnonzero((real > 1)[truth]), pairs_among(real)
-    repeated = group(truth[repeated], repeated, len(real)).items
-    base = truth[repeated].astype(np.int64) << 32
-    rates = []
-    for labels in draws:
-        keys = np.sort(base + labels[repeated])
-        correct = pairs_among(np.diff(np.flatnonzero(np.diff(keys, prepend=-1, append=-1))))
-        rates.append((1 - _ratio(correct, true_pairs), 1 - _ratio(correct, pairs_among(np.bincount(labels)))))
-    return np.array(rates)
+def error_rates(draws: Iterable[np.ndarray], truth: np.ndarray, fixed: np.ndarray | None = None) -> np.ndarray:
+    """FNR and FDR of each draw, as a row.
+
+    `truth` may go on past the draws, for items that have these `fixed` labels in all, and are never with the others.
+    """
+
+    def pairs(labels: np.ndarray, real: np.ndarray) -> np.ndarray:
+        """Those that are correct, and all."""
+        return np.array([pairs_in(row_labels([labels, real])), pairs_among(np.bincount(labels))])
+
+    drawn, true_pairs = len(truth) - (0 if fixed is None else len(fixed)), pairs_among(np.bincount(truth))
+    always = 0 if fixed is None else pairs(fixed, truth[drawn:])
+    found = (always + pairs(labels, truth[:drawn]) for labels in draws)
+    return np.array([(1 - _ratio(correct, true_pairs), 1 - _ratio(correct, linked)) for correct, linked in found])
 
 
 def calibration(chance: np.ndarray, is_true: np.ndarray) -> tuple[float, list[dict[str, float]]]:

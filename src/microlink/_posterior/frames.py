@@ -5,16 +5,18 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from microlink._kernels.arrays import Lists, firsts, group
+from microlink._kernels.arrays import Lists, group
 from microlink._posterior.estimate import numbered
 from microlink._posterior.ids import lasting_ids
-from microlink._posterior.pieces import estimated, likely_pairs
+from microlink._posterior.pieces import estimated, likeliest_values, likely_pairs
 from microlink._posterior.posterior import Posterior
 from microlink._run.index import Grouping
 from microlink._tables.filed import Frame, with_columns
 from microlink._tables.read import spare_name
 from microlink._tables.typed import whole_if_possible
 from microlink._tasks.threads import Threads
+
+_MOST_DESCRIBED = 50_000  # entities, which give a share to a few thousandths
 
 
 class Entities(NamedTuple):
@@ -35,18 +37,20 @@ class Entities(NamedTuple):
     def leaders(self) -> np.ndarray:
         return self.members.items[self.members.starts[:-1]]
 
+    def some_linked(self) -> np.ndarray:
+        """The records of entities that have several: all, or in a large table those of evenly spaced entities."""
+        sizes = np.diff(self.members.starts)
+        linked = np.flatnonzero(sizes > 1)
+        return np.sort(self.members.take(linked[:: len(linked) // _MOST_DESCRIBED + 1]).items).astype(np.int64)
+
 
 def estimate_entities(posterior: Posterior, cost_ratio: float, executor: Threads) -> Entities:
     run, n = posterior.run, len(posterior.exclusive)
-    leaders, confidence, found = np.empty(n, np.int32), np.empty(n), []
-    for piece in estimated(posterior, cost_ratio, executor):
-        leaders[piece.records], confidence[piece.records] = piece.records[piece.leaders], piece.confidence
-        found.append((piece.records[firsts(piece.leaders)], piece.values))
+    leaders, confidence = estimated(posterior, cost_ratio, executor)
     by_row = posterior.entity_ids(leaders).astype(np.int32)
     number, count = by_row[run.rows], by_row.max() + 1
     values = np.empty((count, len(run.schema.fields)), np.int32)
-    while found:
-        heads, likeliest = found.pop()
+    for heads, likeliest in likeliest_values(posterior, leaders, executor):
         values[number[heads]] = likeliest
     members = group(number, np.arange(n, dtype=np.int32), count)
     return Entities(number, lasting_ids(by_row, run.ledger), members, confidence, values, np.bincount(by_row))

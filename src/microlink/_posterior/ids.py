@@ -10,21 +10,21 @@ _SCHEMA = {"event": pl.String, "entity_id": pl.Int64, "other_entity_id": pl.Int6
 
 
 def _overlaps(entities: np.ndarray, ledger: Ledger) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each entity and old id that share rows, and how many: the largest first, then the oldest id."""
+    """Each entity and old id that share rows, and how many, from the oldest id on."""
     old = np.flatnonzero(ledger.ids >= 0)
     keys, counts = np.unique(ledger.ids[old] << 32 | entities[old], return_counts=True)
-    order = np.argsort(-counts, kind="stable")
-    return keys[order] & 0xFFFFFFFF, keys[order] >> 32, counts[order]
+    return keys & 0xFFFFFFFF, keys >> 32, counts
 
 
 def lasting_ids(entities: np.ndarray, ledger: Ledger | None) -> np.ndarray:
     """An id for each entity, given each row's. An id goes to the largest part that can take it, and is never reused."""
     ids = np.full(entities.max() + 1, -1)
     if ledger is not None:
-        entity, old, _ = _overlaps(entities, ledger)
+        entity, old, counts = _overlaps(entities, ledger)
         plain = (np.bincount(entity, minlength=1)[entity] == 1) & (np.bincount(old, minlength=1)[old] == 1)
         ids[entity[plain]], taken = old[plain], set()
-        for new, kept in zip(entity[~plain].tolist(), old[~plain].tolist(), strict=True):
+        contested = np.flatnonzero(~plain)[np.argsort(-counts[~plain], kind="stable")]
+        for new, kept in zip(entity[contested].tolist(), old[contested].tolist(), strict=True):
             if ids[new] < 0 and kept not in taken:
                 ids[new] = kept
                 taken.add(kept)
@@ -38,9 +38,11 @@ def changes(ids: np.ndarray, ledger: Ledger) -> pl.DataFrame:
     `merged`: `entity_id` is no more, and its rows are in `other_entity_id`. `split`: `entity_id` has
     rows that were `other_entity_id`'s, which goes on.
     """
+    lost_ids, differing = np.array(list(ledger.lost), np.int64), ids != ledger.ids
+    is_touched = np.isin(ids, np.concatenate([ids[differing], ledger.ids[differing], lost_ids]))
+    ids, ledger = ids[is_touched], ledger._replace(ids=ledger.ids[is_touched])
     now, before, _ = _overlaps(ids, ledger)
-    lost_ids, moved = np.array(list(ledger.lost), np.int64), now != before
-    live, earlier = distinct(ids), distinct(np.append(before, lost_ids))
+    live, earlier, moved = distinct(ids), distinct(np.append(before, lost_ids)), now != before
     gained, lost = distinct(np.append(now[moved], ids[ledger.ids < 0])), distinct(np.append(before[moved], lost_ids))
     goes_on = np.isin(before, live)
     events = {

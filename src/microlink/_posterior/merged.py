@@ -1,7 +1,9 @@
 """The merged list: one row for each entity, with every column of the table."""
 
 import contextlib
+import copy
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -22,9 +24,9 @@ from microlink._kernels.arrays import firsts, leaders_of
 from microlink._likelihood.values import Comparer
 from microlink._posterior.frames import Entities
 from microlink._posterior.posterior import Posterior
-from microlink._system.amounts import MOST
+from microlink._system.amounts import MOST, SAMPLE
 from microlink._system.errors import InputError
-from microlink._tables.filed import Frame, from_columns, gathered, only, take_rows
+from microlink._tables.filed import Frame, from_columns, gathered, only, take_rows, with_columns
 from microlink._tables.read import find_column, spare_name
 from microlink._tables.typed import as_text, whole_if_possible
 
@@ -44,8 +46,27 @@ class _Merging:
         self._firsts = firsts(leaders_of(by_row))  # entities are numbered as they appear
         self._rows = np.flatnonzero(entities.row_counts[by_row] > 1)
         self._entity, self._table, self._options = by_row[self._rows], self._run.table, self._run.options
+        self._later = np.flatnonzero(self._rows != self._firsts[self._entity])
         self.roles = roles_of_all(self._table, self._run.schema, self._options)
         self._fields = {each.name: at for at, each in enumerate(self._run.schema.fields) if each.columns == [each.name]}
+
+    def narrowed(self, column: pl.Series) -> "_Merging":
+        """Without most entities whose rows are all the same in a column, since they leave nothing to choose.
+
+        The first rows stay in any case, to show how the column is usually written.
+        """
+        if len(self._rows) <= SAMPLE:
+            return self
+        entity, is_open = self._entity[self._later], np.zeros(len(self._firsts), bool)
+        later, first = (as_text(gathered(column, rows)) for rows in (self._rows[self._later], self._firsts[entity]))
+        is_open[entity[later.ne_missing(first).to_numpy()]] = True
+        is_open[self._entity[:SAMPLE]] = True
+        narrow, kept = copy.copy(self), np.flatnonzero(is_open[self._entity])
+        narrow._table = replace(self._table, frame=with_columns(self._table.frame, [column]))
+        narrow._rows, narrow._entity = self._rows[kept], self._entity[kept]
+        narrow.dates = None if self.dates is None else self.dates[kept]
+        narrow._at_the_last_address = None if self._at_the_last_address is None else self._at_the_last_address[kept]
+        return narrow
 
     def _text(self, name: str) -> pl.Series:
         text = as_text(gathered(self._table.frame[name], self._rows)).str.strip_chars()
@@ -189,7 +210,7 @@ class _Merging:
 
 def merged_list(posterior: Posterior, entities: Entities, keep: dict[str, str]) -> Frame:
     """Each cell is one of the table's, as it was given, unless a rule adds up or lists several."""
-    frame, order, merging = posterior.run.frame, np.argsort(entities.ids), _Merging(posterior, entities)
+    frame, order, merging = posterior.run.frame, np.argsort(entities.ids, kind="stable"), _Merging(posterior, entities)
 
     def columns() -> Iterator[pl.Series]:
         yield pl.Series(spare_name(frame.columns, "entity_id"), entities.ids[order])
@@ -200,8 +221,10 @@ def merged_list(posterior: Posterior, entities: Entities, keep: dict[str, str]) 
             if rule in ("all", "sum"):
                 yield gathered(merging.listed(name) if rule == "all" else merging.sums(name), order).alias(name)
                 continue
-            yield gathered(frame[name], (rows := merging.chosen(name, rule))[order])
+            column = frame[name]
+            choosing = merging if rule == "first" else merging.narrowed(column)
+            yield gathered(column, (rows := choosing.chosen(name, rule))[order])
             if role in _WAYS_TO_REACH and name not in keep:
-                yield gathered(merging.listed(name, rows), order).alias(spare_name(frame.columns, f"other_{name}"))
+                yield gathered(choosing.listed(name, rows), order).alias(spare_name(frame.columns, f"other_{name}"))
 
     return from_columns(columns(), frame)

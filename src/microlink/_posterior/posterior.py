@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from microlink._kernels.arrays import Lists, group
+from microlink._kernels.arrays import Lists, group, size_counts
 from microlink._likelihood.bound import BoundScorer
 from microlink._likelihood.scoring import Noise
 from microlink._posterior.estimate import numbered
@@ -42,6 +42,13 @@ class Posterior:
         return ever_together(self.reference, self.seen)
 
     @cached_property
+    def is_doubtful(self) -> np.ndarray:
+        """By record. Any other is in every sweep as in the reference, and so is all its cluster."""
+        is_doubtful = np.zeros(len(self.reference), bool)
+        is_doubtful[self.ever_together[self.seen.clusters.items]] = True
+        return is_doubtful[self.ever_together]
+
+    @cached_property
     def _seen_by_record(self) -> Lists:
         return group(self.seen.clusters.items, self.seen.clusters.owners(), len(self.reference))
 
@@ -77,13 +84,17 @@ class Posterior:
     def scorer(self) -> BoundScorer:
         return self.bound.scorer(self.noise)
 
+    @cached_property
+    def _size_counts(self) -> list[np.ndarray]:
+        return [size_counts(state.leaders) for state in self.run.chains.states]
+
     def log_join_odds(self, largest: int) -> np.ndarray:
         """By size: the log prior odds that one more record joins a given cluster, against its being alone."""
         chains = self.run.chains
         return np.mean(
             [
-                log_join_odds(state.parameters, chains.target.prior.table, state.source_terms, state.leaders, largest)
-                for state in chains.states
+                log_join_odds(state.parameters, chains.target.prior.table, state.source_terms, counts, largest)
+                for state, counts in zip(chains.states, self._size_counts, strict=True)
             ],
             axis=0,
         )

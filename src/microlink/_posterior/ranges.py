@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microlink._kernels.arrays import firsts, group, links_in, neighbourhoods, pairs_in, row_labels, sizes_of
+from microlink._kernels.arrays import firsts, group, links_in, neighbourhoods, pairs_in, row_labels, size_counts
 from microlink._kernels.random import generator
 from microlink._posterior.posterior import Posterior
 from microlink._posterior.shifted import shifted
@@ -65,7 +65,7 @@ def with_links_cut(leaders: np.ndarray, count: int, rng: np.random.Generator) ->
 
 def share_of_pairs_cut(leaders: np.ndarray, share: float) -> float:
     """About the share of pairs that `with_links_cut` parts, if it cuts a small `share` of the links."""
-    clusters = np.bincount(sizes_of(leaders))[2:]
+    clusters = size_counts(leaders)[2:]
     sizes = np.arange(2, len(clusters) + 2)
     harmonic = 1 + np.cumsum(1 / sizes)
     edges_between = (2 * (sizes + 1) * harmonic - 4 * sizes) / (sizes - 1)  # on average, in a random recursive tree
@@ -80,9 +80,7 @@ class Ranges:
         self._posterior, self._leaders, self._allowance = posterior, leaders, allowance
         self._cut = round(allowance.share * links_in(leaders))
         # Only records that are ever in doubt take part in the work, numbered from 0.
-        is_doubtful = np.zeros(len(leaders), bool)
-        is_doubtful[posterior.ever_together[posterior.seen.clusters.items]] = True
-        self._is_doubtful = is_doubtful[posterior.ever_together]
+        self._is_doubtful = posterior.is_doubtful
         self.doubtful, self._local = np.flatnonzero(self._is_doubtful), np.cumsum(self._is_doubtful, dtype=np.int32) - 1
         self._reference = self._local[posterior.reference[self.doubtful]]
 

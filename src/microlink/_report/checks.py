@@ -6,10 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from microlink._columns.roles._role import Trait
-from microlink._kernels.arrays import row_labels
+from microlink._kernels.arrays import leaders_of, pairs_in, row_labels
 from microlink._likelihood.scoring import DETAIL, LIKENESS_STEPS, WORDS
 from microlink._likelihood.values import FAR, Comparer
-from microlink._posterior.evaluation import score_labels
 from microlink._posterior.frames import Entities
 from microlink._posterior.posterior import Posterior
 from microlink._report.words import counted
@@ -22,6 +21,7 @@ _MEASURE = (
 _ENOUGH_CASES = 5  # fewer are not worth a warning
 _SAMPLED = 20_000  # cases, which give a share to under a hundredth
 _MANY_APART = 0.2  # of the rows that repeat an earlier one
+_WORTH_A_WORD = 0.01  # and of all rows
 _MANY_CLOSE = 0.05  # of all rows
 _FEW_LINKED = 0.1  # of those
 _MOSTLY_NOISE = 0.5  # of the links, and of the information
@@ -48,6 +48,8 @@ def _too_little_evidence(posterior: Posterior, _: Entities) -> Iterator[str]:
 def _identical_rows_apart(posterior: Posterior, entities: Entities) -> Iterator[str]:
     codes, n = posterior.bound.codes, len(posterior.exclusive)
     first = row_labels([np.zeros(n, np.int32), *codes.T])
+    if np.count_nonzero(entities.number != entities.number[first]) < _WORTH_A_WORD * n:
+        return
     # A row with many gaps, or whose copies are rivals in a duplicate-free source, may rightly stay apart.
     rivalled = np.bincount(first, ~_can_match(posterior, first, np.arange(n)) & (first != np.arange(n)), n)[first] > 0
     is_full = (codes >= 0).sum(axis=1) >= np.median((codes >= 0).sum(axis=1))
@@ -55,7 +57,7 @@ def _identical_rows_apart(posterior: Posterior, entities: Entities) -> Iterator[
         (first != np.arange(n)) & is_full & ~rivalled & ((posterior.exclusive == 0) | (np.bincount(first)[first] == 2))
     )
     apart = copies[entities.number[copies] != entities.number[first[copies]]]
-    if codes.size and len(apart) >= max(_ENOUGH_CASES, _MANY_APART * len(copies), 0.01 * n):
+    if codes.size and len(apart) >= max(_ENOUGH_CASES, _MANY_APART * len(copies), _WORTH_A_WORD * n):
         rows = posterior.run.rows[[first[apart[0]], apart[0]]]
         yield (
             f"{counted(len(apart), 'row')} are kept apart from an identical row, "
@@ -107,10 +109,12 @@ def _name_as_noise(posterior: Posterior, entities: Entities) -> Iterator[str]:
 def _starts_disagree(posterior: Posterior, entities: Entities) -> Iterator[str]:
     first, last = posterior.leaders(len(posterior.kept) // 5), posterior.leaders(len(posterior.kept) - 1)
     links = min(np.count_nonzero(leaders != np.arange(len(first))) for leaders in (first, last))
-    if (
-        links >= max(10 * _ENOUGH_CASES, 0.02 * len(first))
-        and (agreement := score_labels(first, last)["f1"]) < _LEAST_AGREEMENT
-    ):
+    if links < max(10 * _ENOUGH_CASES, 0.02 * len(first)):
+        return
+    doubtful = posterior.is_doubtful
+    ours, theirs = leaders_of(first[doubtful]), leaders_of(last[doubtful])
+    disputed = pairs_in(ours) + pairs_in(theirs) - 2 * pairs_in(row_labels([ours, theirs]))
+    if (agreement := 1 - disputed / (pairs_in(first) + pairs_in(last))) < _LEAST_AGREEMENT:
         yield (
             f"Searches from different starts agree on only {agreement:.0%} of their links, "
             f"so the table does not settle which rows belong together. {_MEASURE}"

@@ -8,11 +8,12 @@ import numpy as np
 
 from microlink._columns.column import number_values, read_plain_field
 from microlink._columns.fold import fold
-from microlink._kernels.arrays import pairs_among, pairs_in, row_labels
+from microlink._kernels.arrays import leaders_of, links_in, pairs_in, row_labels
 from microlink._likelihood.scoring import AGREES, FRESH, WORDS
 from microlink._posterior.frames import Entities
 from microlink._posterior.posterior import Posterior
 from microlink._sampling.history import FIRST_DISTORTION
+from microlink._tables.filed import gathered
 from microlink._tasks.threads import release_memory
 
 
@@ -20,7 +21,7 @@ def _share_differing(entity: np.ndarray, codes: np.ndarray) -> float | None:
     """The share of the pairs within entities that differ in any field. None if no pair has two values."""
     is_present = (codes >= 0).any(axis=1)
     entity, codes = entity[is_present], codes[is_present]
-    pairs = pairs_among(np.bincount(entity))
+    pairs = pairs_in(leaders_of(entity))
     return round(1 - pairs_in(row_labels([entity, *codes.T])) / pairs, 5) if pairs else None
 
 
@@ -34,8 +35,8 @@ def _disagreement(
     run, entity = posterior.run, entities.number[linked]
     recipes = [run.schema.fields[field] for field in fields]
     if any(each.minus or (name in part.columns and len(part.columns) > 1) for each in recipes for part in each.inputs):
-        cells = read_plain_field(run.frame[name])
-        folded = np.append(number_values(fold(cells.words))[0], -1)[cells.codes[run.rows[linked]]]
+        cells = read_plain_field(gathered(run.frame[name], run.rows[linked]))
+        folded = np.append(number_values(fold(cells.words))[0], -1)[cells.codes]
         if (share := _share_differing(entity, folded[:, None])) is not None:
             return share
     return _share_differing(entity, posterior.bound.codes[linked[:, None], fields])
@@ -47,7 +48,7 @@ def _distortion(posterior: Posterior, entities: Entities, linked: np.ndarray, fi
         return float(posterior.traces[:, :, FIRST_DISTORTION + field].mean())
     # Words have weights and no rate. And where a parent all but fixes a value, a copy and a fresh draw look alike.
     present = linked[cells.codes[linked, field] >= 0]
-    copies = len(present) - int(np.count_nonzero(np.bincount(entities.number[present])))
+    copies = links_in(leaders_of(entities.number[present]))
     differing = cells.codes[present, field] != entities.values[entities.number[present], field]
     return int(differing.sum()) / max(copies, 1)
 
@@ -55,7 +56,7 @@ def _distortion(posterior: Posterior, entities: Entities, linked: np.ndarray, fi
 def column_figures(posterior: Posterior, entities: Entities) -> list[dict[str, Any]]:
     schema, cells = posterior.run.schema, posterior.bound.cells
     bits = posterior.bound.information() * (1 - posterior.noise.m[:, AGREES, FRESH]) / math.log(2)
-    linked = np.flatnonzero((np.diff(entities.members.starts) > 1)[entities.number])
+    linked = entities.some_linked()
 
     def share_of_bits(name: str, fields: list[int]) -> float:
         inputs = {field: schema.fields[field].inputs[0].columns for field in fields}

@@ -51,7 +51,7 @@ def page_for(posterior: Posterior, entities: Entities, summary: dict[str, Any]) 
     counter, charted = SizeCounter(posterior.reference), posterior.kept[:: len(posterior.kept) // _CHARTED + 1]
     return Page(
         summary=summary,
-        weights=weights_table(run.bound, run.schema, entities).to_dicts(),
+        weights=weights_table(run, entities).to_dicts(),
         entity_trace=posterior.traces[:, :, ENTITIES],
         pair_trace=posterior.traces[:, :, PAIRS],
         size_counts=np.array([_shown_sizes(counter(history.draws[sweep])) for history, sweep in charted]),

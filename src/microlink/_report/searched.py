@@ -15,6 +15,7 @@ from microlink._report.reasons import reasons
 _SAMPLED = 200  # rows, which show about how many will fit
 _SPARE = 1.5  # times so many are read, since those may be longer than the rest
 _AROUND_A_CELL, _AROUND_A_ROW = 3, 16  # bytes
+_ENCODER = json.JSONEncoder(ensure_ascii=False, separators=(",", ":"))
 
 
 class Searched(NamedTuple):
@@ -23,7 +24,7 @@ class Searched(NamedTuple):
 
 
 def _encoded(data: object) -> str:
-    return json.dumps(data, ensure_ascii=False, separators=(",", ":")).replace("<", "\\u003c")
+    return _ENCODER.encode(data).replace("<", "\\u003c")
 
 
 def _rows_to_read(posterior: Posterior, columns: list[str], room: int) -> int:

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from microlink._columns.sources import SELDOM
+from microlink._kernels.arrays import leaders_of
 from microlink._posterior.evaluation import calibration, error_rates, score_labels
 from microlink._posterior.frames import Entities, unlisted_entities
 from microlink._posterior.posterior import Posterior
@@ -22,7 +23,7 @@ from microlink._sampling.sampled import ESS_NEEDED, MOST_UNSETTLED, RHAT_LIMIT
 from microlink._sampling.starting import joint_chains
 from microlink._store.manifest import FORMAT_VERSION, UNSETTLED
 from microlink._tables.read import spare_name
-from microlink._tasks.threads import release_memory
+from microlink._tasks.threads import Threads, release_memory
 
 _SCORED_RECORDS = 1_000_000  # over all draws, for the posterior error rates
 _MANY_UNSETTLED = 0.01  # of the rows
@@ -52,12 +53,20 @@ def _expected(ranges: Ranges, is_paper: bool, has_links: bool) -> dict[str, dict
     }
 
 
+def _figures(posterior: Posterior, entities: Entities, ranges: Ranges) -> dict[str, Any]:
+    return {
+        "entities": _entity_count(posterior, entities, ranges),
+        "expected": _expected(ranges, posterior.run.options.paper, len(entities.ids) < len(entities.number)),
+    }
+
+
 def posterior_error_rates(posterior: Posterior, truth: np.ndarray) -> np.ndarray:
     """FNR and FDR for evenly spaced draws. `truth` is by row."""
-    known, count = truth >= 0, len(posterior.kept)
-    records = posterior.record_of[known]
-    step = max(min(len(truth) * count // _SCORED_RECORDS, count // 20), 1)
-    return error_rates((posterior.leaders(number)[records] for number in range(0, count, step)), truth[known])
+    is_doubtful, count = posterior.is_doubtful[posterior.record_of], len(posterior.kept)
+    doubtful, sure = (np.flatnonzero((truth >= 0) & (is_doubtful == each)) for each in (True, False))
+    records, step = posterior.record_of[doubtful], max(min(len(truth) * count // _SCORED_RECORDS, count // 20), 1)
+    draws = (leaders_of(posterior.leaders(number)[records]) for number in range(0, count, step))
+    return error_rates(draws, truth[np.append(doubtful, sure)], posterior.reference[posterior.record_of[sure]])
 
 
 def _evaluation(posterior: Posterior, entities: Entities, pairs: pl.DataFrame, truth: np.ndarray) -> dict[str, Any]:
@@ -147,20 +156,22 @@ def _finite(value: Any) -> Any:
 
 
 def summarise(
-    posterior: Posterior, entities: Entities, ranges: Ranges, pairs: pl.DataFrame, run: Run
+    posterior: Posterior, entities: Entities, ranges: Ranges, pairs: pl.DataFrame, run: Run, executor: Threads
 ) -> dict[str, Any]:
     """All but the timings. `run` may differ from the posterior's in its options and notices."""
     found, chains, options = posterior.diagnostics, run.chains, run.options
+    figures = executor.aside(_figures, posterior, entities, ranges)
     doubts, (unlikely, second_look) = doubts_about_the_fit(posterior, entities), unlikely_answers(posterior)
+    fields, about, truth = column_figures(posterior, entities), subject(posterior, entities), posterior.run.truth
+    evaluation = _evaluation(posterior, entities, pairs, truth) if truth is not None and (truth >= 0).any() else None
     summary = {
         "format_version": FORMAT_VERSION,
         "records": run.frame.height,
         "duplicates": run.frame.height - len(entities.ids),
         "copies": len(run.copies.rows),
         "repeat_rates": {name: round(rate, 4) for name, rate in run.findings.repeat_rates.items()},
-        "entities": _entity_count(posterior, entities, ranges),
-        "expected": _expected(ranges, options.paper, len(entities.ids) < len(entities.number)),
-        **subject(posterior, entities),
+        **figures.result(),
+        **about,
         "diagnostics": {
             "rhat": round(min(found.rhat, _LARGEST_RHAT), 4),
             "ess": round(found.ess, 1),
@@ -178,7 +189,7 @@ def summarise(
         "warnings": doubts + _warnings(posterior, entities, run) + second_look,
         "notices": run.findings.notices + _on_repeats(run) + _on_the_unsettled(run)[1],
         "inputs": run.findings.inputs,
-        "fields": column_figures(posterior, entities),
+        "fields": fields,
         "settings": _finite(run.settings()),
         "seed": options.seed,
     }
@@ -188,8 +199,8 @@ def summarise(
         summary["answers"] = {"yes": yes, "no": len(run.answers.match) - yes, "unlikely": unlikely}
     if run.audit is not None:
         summary["earlier_audit" if run.audit.get("outdated") else "audit"] = run.audit
-    if (truth := posterior.run.truth) is not None and (truth >= 0).any():
-        summary["evaluation"] = _evaluation(posterior, entities, pairs, truth)
+    if evaluation is not None:
+        summary["evaluation"] = evaluation
     elif truth is not None:
         summary["warnings"].append(f"--truth {options.truth} is empty in every row, so nothing was scored.")
     return summary

@@ -9,15 +9,17 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from microlink._columns.known import first_values
 from microlink._columns.profile import spread
-from microlink._columns.schema import Schema
-from microlink._kernels.arrays import pairs_among, pairs_in, row_labels, scattered
+from microlink._kernels.arrays import scattered
 from microlink._kernels.random import generator
 from microlink._likelihood.bound import BoundModel
 from microlink._likelihood.scoring import LIKENESS_STEPS, WORDS
 from microlink._likelihood.values import Comparer
 from microlink._model.as_json import level_names
+from microlink._posterior.agreement import pairs_between_entities
 from microlink._posterior.frames import Entities
+from microlink._run.run import Run
 
 Pairs = tuple[np.ndarray, np.ndarray]
 
@@ -35,7 +37,7 @@ _COLUMNS: dict[str, Any] = {
 
 def _pairs_within(entities: Entities) -> Pairs:
     """Each record with another of its entity. Neighbours in a sorted table would agree too readily."""
-    linked = np.flatnonzero(np.diff(entities.members.starts)[entities.number] > 1)
+    linked = entities.some_linked()
     linked = linked[np.lexsort((scattered(linked), entities.number[linked]))]
     places = np.flatnonzero(np.diff(entities.number[linked]) == 0)
     places = places[spread(len(places), _MOST_PAIRS)]
@@ -62,23 +64,17 @@ def _counts(bound: BoundModel, field: int, levels: int, pairs: Pairs) -> np.ndar
     return np.bincount(np.minimum(found, levels), minlength=levels + 1) + _UNSEEN
 
 
-def _chance_of_the_same(codes: np.ndarray, entities: np.ndarray) -> float:
-    """Among all the pairs between entities, since a sample would seldom show two strangers with one rare value."""
-    codes, entities = codes[codes >= 0], entities[codes >= 0]
-    is_linked = (sizes := np.bincount(entities))[entities] > 1
-    same = pairs_among(np.bincount(codes)) - pairs_in(row_labels([entities[is_linked], codes[is_linked]]))
-    between = len(codes) * (len(codes) - 1) // 2 - pairs_among(sizes)
-    return (same + _UNSEEN) / (between + 2 * _UNSEEN)
-
-
-def weights_table(bound: BoundModel, schema: Schema, entities: Entities) -> pl.DataFrame:
+def weights_table(run: Run, entities: Entities) -> pl.DataFrame:
+    bound, schema = run.bound, run.schema
+    # These are counted in full, since a sample would seldom show two strangers with one rare value.
+    strangers = pairs_between_entities(bound.codes, first_values(run.vocabulary), entities.members)
     within, between, rows = _pairs_within(entities), _pairs_between(entities), []
     for field, recipe in enumerate(schema.fields):
         names = [f"at least {band:.0%} alike" for band in _BANDS] if recipe.is_bag else level_names(recipe)
         m, u = (_counts(bound, field, len(names), pairs) for pairs in (within, between))
         m, u = m / m.sum(), u / u.sum()
         if not recipe.is_bag:
-            same = _chance_of_the_same(bound.codes[:, field], entities.number)
+            same = (strangers[field][0] + _UNSEEN) / (strangers[field][1] + 2 * _UNSEEN)
             u = np.append(same, u[1:] / u[1:].sum() * (1 - same))
         bits = np.log2(m / u)
         rows += [(recipe.name, *level) for level in zip([*names, "different"], m, u, bits, strict=True)]

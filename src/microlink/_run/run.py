@@ -18,6 +18,7 @@ from microlink._options.options import Options
 from microlink._run.findings import Findings
 from microlink._run.index import ValueIndex, index_values
 from microlink._sampling.sampled import Sampled
+from microlink._system import spill
 from microlink._system.access import ANYONE, Audience
 from microlink._system.version import VERSION
 from microlink._tables.filed import Frame
@@ -190,6 +191,12 @@ class Run:
     def indexed(self) -> ValueIndex:
         self.index = self.index or index_values(self.bound, self.vocabulary, self.schema.group)
         return self.index
+
+    def spill(self) -> None:
+        """Move a large model to files, once little of it will be read again. It then takes memory only meanwhile."""
+        bound, records, least = self.bound, self.chains.target.records, spill.IN_MEMORY_BYTES // 4
+        bound.cells, bound.values = spill.spilled((bound.cells, bound.values), least)
+        records.plan, self.index = spill.spilled((records.plan, self.index), least)
 
     def known(self) -> Known:
         index, findings = self.indexed(), self.findings

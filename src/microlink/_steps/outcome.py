@@ -1,10 +1,8 @@
-"""What is worked out from a run's draws, once each, and how it is written to a folder."""
+"""What is worked out from a run's draws, once each."""
 
 import contextlib
 import copy
-import json
 import time
-from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -12,54 +10,28 @@ from typing import Any, Self
 
 import numpy as np
 import polars as pl
-import tomli_w
 
 from microlink._columns.keeping import check_keeping
 from microlink._columns.sources import with_exact_names
-from microlink._model.file import model_text
 from microlink._model.model import Model
-from microlink._options.settings import with_seal
 from microlink._posterior import frames
 from microlink._posterior.ids import changes
 from microlink._posterior.merged import merged_list
 from microlink._posterior.posterior import OutlinedPosterior, Posterior
 from microlink._posterior.ranges import Ranges
-from microlink._report.html import render_report
-from microlink._report.page import page_for
 from microlink._report.summary import summarise
 from microlink._report.weights import weights_table
 from microlink._review.doubtful import doubtful_table
-from microlink._review.sheet import name_for_answers
 from microlink._run.index import Grouping, Outline
 from microlink._run.run import Ledger, Run
 from microlink._sampling.history import FIRST_PARAMETER, PARAMETER_NAMES
 from microlink._steps.applying import settings_to_keep
-from microlink._store.checkpoint import save_ledger, save_run, save_unreported
-from microlink._store.commit import Staging
-from microlink._store.folder import Checkpoint, Folder
-from microlink._store.index_file import needs_an_index, write_index
-from microlink._store.manifest import (
-    CHANGES,
-    DOUBTFUL,
-    INDEX,
-    MODEL_FILE,
-    SETTINGS,
-    UNSETTLED,
-    Manifest,
-    output_names,
-    protecting,
-)
 from microlink._system.access import ANYONE, Audience
-from microlink._system.files import write_text
 from microlink._tables.filed import Frame
-from microlink._tables.write import Look, write_for_people, write_table
+from microlink._tables.write import Look, write_for_people
 from microlink._tasks.running import Runner
-from microlink._tasks.threads import Threads, available_cores, release_memory
+from microlink._tasks.threads import Threads, available_cores
 from microlink.priors._names import learned_parameters
-
-_SETTINGS_NOTE = "# Every choice of this run, guesses included. Replay or edit it with --config."
-
-GoingOn = Callable[[Staging, str], None]  # of the staging area and the new run's identity
 
 
 class Outcome:
@@ -123,7 +95,7 @@ class Outcome:
     def grouping(self) -> Grouping:
         return self.entities.grouping
 
-    def _outline(self) -> Outline:
+    def outline(self) -> Outline:
         posterior, largest = self.posterior, int(np.diff(self.grouping.members.starts).max())
         return Outline(self.grouping, posterior.seen, posterior.noise, posterior.log_join_odds(largest))
 
@@ -154,7 +126,7 @@ class Outcome:
 
     @cached_property
     def weights(self) -> pl.DataFrame:
-        return weights_table(self.run.bound, self.run.schema, self.entities)
+        return weights_table(self.run, self.entities)
 
     def model_to_keep(self) -> Model:
         """With the posterior's means for what the chains have learned."""
@@ -175,97 +147,14 @@ class Outcome:
 
     @cached_property
     def summary(self) -> dict[str, Any]:
-        summary = summarise(self.posterior, self.entities, self.ranges, self.pairs, self.run)
-        return summary | {"seconds": self._seconds()}
+        with self._working() as executor:
+            summary = summarise(self.posterior, self.entities, self.ranges, self.pairs, self.run, executor)
+        return summary | {"seconds": self.seconds()}
 
-    def _seconds(self) -> dict[str, float]:
+    def seconds(self) -> dict[str, float]:
         sampling = self.run.chains.seconds
         total = self._total_seconds or 0 if self._began is None else time.monotonic() - self._began
         return {"total": round(max(total, sampling), 3), "sampling": round(sampling, 3)}
-
-    def commit(
-        self,
-        folder: Folder,
-        manifest: Manifest,
-        *,
-        keep: Checkpoint | None = None,
-        keeps_settings: bool = False,
-        going_on: GoingOn | None = None,
-    ) -> None:
-        """Write the results, and the whole checkpoint too unless it is there to `keep`. The caller holds the lock.
-
-        A command that is `going_on` has the last word on what is staged. It has not ended, so the next changes.csv
-        lists these changes too.
-        """
-        run, options, summary, ledger = self.run, self.run.options, self.summary, self.ledger()
-        tables: dict[str, Callable[[], Frame]] = {  # each is made when its turn comes, and not kept
-            f"records.{options.format}": self.records,
-            f"entities.{options.format}": self.merged_list,
-            f"pairs.{options.format}": lambda: self.pairs,
-        }
-        if self.unsettled.height:
-            tables[f"{UNSETTLED}.{options.format}"] = lambda: self.unsettled
-        replaced = (committed := folder.committed()) and committed.manifest.run
-        last_written = run.written.get(str(replaced))  # if the folder holds a result that this one grew from
-        if run.ledger is not None:
-            self.changes = changes(ledger.ids, last_written or run.ledger)
-            tables[CHANGES] = lambda: self.changes
-        spared = [SETTINGS] if keeps_settings else []
-        names = [name for name in dict.fromkeys([*output_names(options), *tables]) if name not in spared]
-        if run.findings.is_stale:  # its model would not mean today what it meant then
-            names.remove(MODEL_FILE)
-        manifest.protected = protecting(run.input_paths, folder.path)
-        manifest.later_work = sorted(run.provenance.later_work)
-        # In its own folder, each file keeps the mode that it has been given there.
-        audience = run.provenance.audience if last_written else run.audience
-        with folder.committing(
-            manifest, names, run.input_paths, keep=keep, spared=spared, audience=audience, is_last=going_on is None
-        ) as staging:
-            if keep is None:
-                save_run(staging, manifest.run, replace(run, ledger=ledger))
-            else:
-                save_ledger(staging.stored, manifest.run, ledger)
-            if needs_an_index(run):
-                write_index(staging.stored(INDEX), manifest.run, replace(run).indexed(), self._outline())
-            if last_written:
-                save_unreported(staging.stored, manifest.run, last_written, run.provenance.last_update)
-            for sheet in run.provenance.lapsed:
-                write_for_people(sheet, staging.path(name_for_answers(sheet)), marked=True, look=self.look())
-            if (edited := folder.stage_edited_sheet(staging)) and not run.provenance.has_read_doubtful:
-                summary["warnings"].append(
-                    f"{DOUBTFUL} had been written in, so a copy is kept as {edited}. Take its answers in "
-                    f"with `microlink review DIR --answers {folder.path / edited}`."
-                )
-            self._write_doubtful(staging.path(DOUBTFUL))
-            summary["guarded_cells"] = {}
-            for name, table in tables.items():
-                release_memory()
-                guard = options.format == "csv" and options.formula_guard and name != CHANGES
-                count = write_table(table(), staging.path(name), guard=guard, look=self.look())
-                summary["guarded_cells"] |= {name.removesuffix(".csv"): count} if guard else {}
-            if not keeps_settings:
-                write_text(
-                    staging.path(SETTINGS), self._settings_text(folder.path / SETTINGS if last_written else None)
-                )
-            if MODEL_FILE in names:
-                write_text(staging.path(MODEL_FILE), model_text(self.model_to_keep()))
-            if options.report:
-                write_text(
-                    staging.path("report.html"),
-                    render_report(page_for(self.posterior, self.entities, summary)),
-                )
-            summary["seconds"] = self._seconds()
-            write_text(staging.path("summary.json"), json.dumps(summary, indent=2, allow_nan=False) + "\n")
-            if going_on is not None:
-                going_on(staging, manifest.run)
-        run.written.pop(str(replaced), None)
-        run.written[manifest.run] = (going_on and last_written) or ledger
-        run.provenance = run.provenance._replace(lapsed=(), last_update="", killed_update="", has_read_doubtful=False)
-
-    def _write_doubtful(self, path: Path) -> None:
-        """It is marked as UTF-8 only where Excel needs that, since programs may take the mark for a letter."""
-        sheet, guard = self.doubtful, self.run.options.formula_guard
-        write_for_people(sheet, path, marked=not sheet.write_csv().isascii(), guard=guard, look=self.look())
 
     def look(self) -> Look:
         ids = [] if self.run.options.id is None else [self.run.options.id, "id", "left_id", "right_id"]
@@ -277,10 +166,3 @@ class Outcome:
     ) -> None:
         """Write a table of the run's outside its folder. `audience` is that of any other input that it shows."""
         write_for_people(table, path, self.run.audience & audience, marked=marked, guard=guard, look=self.look())
-
-    def _settings_text(self, earlier: Path | None) -> str:
-        """With the lines of comment that the user added to an `earlier` file."""
-        lines = earlier.read_text("utf-8-sig", "replace").splitlines() if earlier and earlier.is_file() else []
-        comments = dict.fromkeys([_SETTINGS_NOTE, *(line for line in lines if line.lstrip().startswith("#"))])
-        settings = self.run.settings() | {"inputs": list(map(with_seal, self.summary["inputs"]))}
-        return "\n".join([*comments, tomli_w.dumps(settings)])

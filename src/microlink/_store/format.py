@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from microlink._kernels.arrays import Lists, offsets
+from microlink._columns.known import first_values
+from microlink._kernels.arrays import Lists
 from microlink._likelihood.noise import NoisePrior
 from microlink._likelihood.scoring import Noise
 from microlink._likelihood.values import Values
@@ -96,7 +97,7 @@ def model_arrays(run: Run) -> tuple[dict[str, Any], Arrays]:
     text = b"\n".join(words.str.join("\n").cast(pl.Binary).item() for words in run.vocabulary if len(words))
     arrays = {
         "cell.value": bound.codes,
-        "field.first_value": offsets(np.array(list(map(len, run.vocabulary)), np.int64)),
+        "field.first_value": first_values(run.vocabulary),
         "value.text": np.frombuffer(text, np.uint8),
         "row.input": run.files,
         "record.row": run.rows,

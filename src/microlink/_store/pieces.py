@@ -80,3 +80,4 @@ class KeptPieces:
                 if time.monotonic() >= self._keeps_from and self._has_room(result):
                     self._write(name, result)
                 yield result
+                del result  # which may be large

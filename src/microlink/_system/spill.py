@@ -5,7 +5,7 @@ in `_tables/filed.py`.
 """
 
 import mmap
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from microlink._system.open_file import OpenFile
 IN_MEMORY_BYTES = 8 << 20  # less than this is not worth a file
 _SHELF_BYTES = 64 << 20  # of a file that small arrays share, since each file that is mapped stays open
 _ALIGNMENT = 64
+Spilled = TypeVar("Spilled")
 
 
 class Spill:
@@ -44,3 +45,13 @@ def is_mapped(array: np.ndarray) -> bool:
     while isinstance(base, np.ndarray):
         base = base.base
     return isinstance(getattr(base, "obj", base), mmap.mmap)
+
+
+def spilled(arrays: Spilled, least_bytes: int) -> Spilled:
+    """An array, or tuples or lists of them, with each that is so large in a file."""
+    found: Any = arrays
+    if isinstance(arrays, np.ndarray) and arrays.nbytes >= least_bytes and not is_mapped(arrays):
+        found = Spill().put(arrays)
+    elif isinstance(arrays, list | tuple):
+        found = getattr(type(arrays), "_make", type(arrays))(spilled(each, least_bytes) for each in arrays)
+    return found

@@ -88,7 +88,7 @@ class FiledFrame:
         return pl.DataFrame([sliced(part).alias(name) for name, part in self.parts.items()])
 
     def __getitem__(self, name: str) -> pl.Series:
-        return FiledFrame({name: self.parts[name]}, self.height).slice(0).to_series()
+        return FiledFrame({name: self.parts[name]}, self.height).slice(0).to_series().rechunk()
 
     def __iter__(self) -> Iterator[pl.Series]:
         return map(self.__getitem__, self.columns)
@@ -160,7 +160,9 @@ def write_parquet(parts: Iterator[pl.DataFrame], file: IO[bytes], path: Path) ->
     first, writer = next(parts), _Writer(file)
     source = register_io_source(lambda *_: itertools.chain([first], parts), schema=first.schema)
     try:
-        source.sink_parquet(cast(IO[bytes], writer), compression_level=1, row_group_size=batch_rows(first.width))
+        source.sink_parquet(
+            cast(IO[bytes], writer), compression_level=1, statistics=False, row_group_size=batch_rows(first.width)
+        )
     finally:
         if writer.failure is not None:
             raise write_failure(path, writer.failure) from None

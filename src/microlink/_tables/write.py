@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import IO, NamedTuple
 
+import numpy as np
 import polars as pl
 
 from microlink._system.access import ANYONE, Audience
@@ -18,6 +19,7 @@ from microlink._tables.typed import as_text, whole_if_possible
 from microlink._tables.write_xlsx import check_fits_xlsx, write_xlsx
 
 _FORMULA = r"^(\s*[=+\-@＝＋－＠]\s*\S|[\t\r])"
+_MAY_BEGIN_A_FORMULA = np.array([not bytes([byte]).isalnum() for byte in range(256)])  # a test that is far quicker
 _NUMBER_OR_PHONE = (
     r"^\s*([+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?%?|-\d[\d,. ]*|\+[\d ().\-/]*\d( ?(x|ext\.?) ?\d+)?)\s*$"
 )
@@ -38,6 +40,9 @@ PLAIN = Look()
 def guarded(text: pl.Series, is_key: bool = False) -> tuple[pl.Series, int]:
     """A key must join to its input again, so it is guarded only if it could do harm."""
     text = text.alias("")
+    first = text.cast(pl.Binary).bin.get(0, null_on_oob=True).drop_nulls().to_numpy()
+    if not _MAY_BEGIN_A_FORMULA[first].any():
+        return text, 0
     if (risky := text.str.contains(_FORMULA)).any():
         risky &= ~text.str.contains(_NUMBER_OR_PHONE)
         if is_key:

@@ -16,7 +16,7 @@ import numpy as np
 
 from microlink._system.errors import InputError
 from microlink._system.open_file import drop_mapped_pages
-from microlink._system.spill import Spill, is_mapped
+from microlink._system.spill import spilled
 from microlink._tasks.threads import Results, Stowed, Threads, most_in_flight
 
 _CONNECT_SECONDS = 10  # a wrong address should soon be an error
@@ -85,10 +85,6 @@ def _call(_: int, function: Callable[..., Any], *arguments: Any) -> Any:
 def _on_one_thread(function: Callable[..., Any], *arguments: Any) -> Any:
     with contextlib.closing(Threads(1)) as executor:
         return function(*arguments, executor)
-
-
-def _in_a_file(array: np.ndarray) -> np.ndarray:
-    return array if array.nbytes < _LEAST_STOWED or is_mapped(array) else Spill().put(array)
 
 
 def _is_lost(future: Any) -> bool:
@@ -237,11 +233,7 @@ class Cluster(Threads):
         return self.once(_on_one_thread, function, *arguments)
 
     def stowed(self, arrays: Stowed) -> Stowed:
-        found: Any = arrays
-        if isinstance(arrays, np.ndarray):
-            found = _in_a_file(arrays)
-        elif isinstance(arrays, list | tuple):
-            found = getattr(type(arrays), "_make", type(arrays))(map(self.stowed, arrays))
+        found = spilled(arrays, _LEAST_STOWED)
         drop_mapped_pages()
         return found
 

@@ -7,9 +7,10 @@ is killed.
 
 import contextlib
 import ctypes
+import operator
 import os
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Sized
+from collections.abc import Callable, Generator, Iterable, Sequence, Sized
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, Protocol, TypeVar
 
@@ -30,6 +31,15 @@ def release_memory() -> None:
     drop_mapped_pages()
     with contextlib.suppress(OSError, AttributeError, TypeError):
         ctypes.CDLL(None).malloc_trim(0)
+
+
+def side_by_side(chores: Sequence[Callable[[], Any]], threads: int) -> list[Any]:
+    """For work that writes files. Whatever goes wrong, none of it is still going on when this ends."""
+    pool = ThreadPoolExecutor(threads, thread_name_prefix="microlink")
+    try:
+        return list(pool.map(operator.call, chores))
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 def most_in_flight(items: Iterable[Any], width: int) -> int:
@@ -58,6 +68,10 @@ class Threads:
     def local(self, function: Callable[..., Any], *arguments: Iterable[Any]) -> list[Any]:
         """Map on this machine's threads."""
         return list(self._pool.map(function, *arguments))
+
+    def aside(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
+        """On one of them, while the caller goes on. It may be abandoned, so it must change no file."""
+        return self._pool.submit(function, *arguments)
 
     def each(
         self, function: Callable[..., Any], items: Iterable[Any], *shared: Any, step: str = "", rows: int = 1
@@ -91,9 +105,10 @@ class Threads:
     def _named(self, step: str, items: list[Any], work: Callable[[list[Any]], Results]) -> Results:
         self.watch(0, len(items))
         with contextlib.closing(self.keeper.through(step, items, work) if self.keeper else work(items)) as results:
-            for done, result in enumerate(results, 1):
+            for done in range(1, len(items) + 1):
+                found = [next(results)]  # in a list, so that nothing here holds a large one once it is handed on
                 self.watch(done, len(items))
-                yield result
+                yield found.pop()
 
     def _work(self, function: Callable[..., Any], items: Iterable[Any], shared: tuple, rows: int) -> Results:
         waiting, width = deque[Future[Any]](), self.width(rows)

@@ -12,10 +12,10 @@ import numpy as np
 from microlink._blocking.lists import merge_lists
 from microlink._fitting.pilot import bound_of, run_pilot
 from microlink._fitting.schedule import MENDING
-from microlink._kernels.arrays import Lists, leaders_of
+from microlink._kernels.arrays import Lists, leaders_of, offsets
 from microlink._likelihood.scoring import Noise
 from microlink._sampling.apart import standing_for
-from microlink._sampling.history import ENTITIES, PAIRS, History, SizeCounter, totals
+from microlink._sampling.history import History
 from microlink._sampling.holding import held_as_before
 from microlink._sampling.neighbourhoods import ever_together
 from microlink._sampling.plan import even_plan, owners, restrict
@@ -52,7 +52,7 @@ def find_region(old: Sampled, change: Change) -> Region:
 
 
 def _carried_plan(plan: Plan, change: Change) -> Plan:
-    kept = restrict(plan, np.flatnonzero(change.now >= 0))[0]
+    kept = plan if change.now.min() >= 0 else restrict(plan, np.flatnonzero(change.now >= 0))[0]
     added = even_plan(np.zeros(len(change.candidates.starts) - len(kept.short), np.int64), np.zeros(0))
     return Plan(
         np.append(kept.starts, np.full(len(added.short), kept.starts[-1])),
@@ -66,23 +66,27 @@ def _carried_plan(plan: Plan, change: Change) -> Plan:
 
 def _with_region(plan: Plan, region: np.ndarray, tuned: Plan) -> Plan:
     """The whole table's plan, in which the region's records have their new lists."""
-    outside = ~np.isin(owners(plan), region)
-    owner = np.append(owners(plan)[outside], region[owners(tuned)])
-    order = np.argsort(owner, kind="stable")
+    lengths, replaced = np.diff(plan.starts), Lists(plan.starts, plan.partners).places(region)
+    lengths[region] = np.diff(tuned.starts)
+    starts = offsets(lengths)
+    places = (starts[region] - tuned.starts[:-1])[owners(tuned)]  # among the candidates that stay
     short, alone, exploring = plan.short.copy(), plan.alone.copy(), plan.exploring.copy()
     short[region], alone[region], exploring[region] = tuned.short, tuned.alone, tuned.exploring
-    partners, proposed = (
-        np.append(plan.partners[outside], region[tuned.partners]),
-        np.append(plan.proposed[outside], tuned.proposed),
-    )
     return Plan(
-        np.searchsorted(owner[order], np.arange(len(short) + 1)),
-        partners[order],
-        proposed[order],
+        starts,
+        np.insert(np.delete(plan.partners, replaced), places, region[tuned.partners]),
+        np.insert(np.delete(plan.proposed, replaced), places, tuned.proposed),
         short,
         alone,
         exploring,
     )
+
+
+def _only_of(lists: Lists, region: np.ndarray) -> Lists:
+    """Any other record's list is empty."""
+    lengths = np.zeros(len(lists.starts) - 1, np.int64)
+    lengths[region] = lists.lengths(region)
+    return Lists(offsets(lengths), lists.take(region).items)
 
 
 def _carried_leaders(leaders: np.ndarray, change: Change) -> np.ndarray:
@@ -93,15 +97,14 @@ def _carried_leaders(leaders: np.ndarray, change: Change) -> np.ndarray:
     return leaders_of(labels)
 
 
-def _carried_histories(old: Sampled, change: Change, region: Region, reference: np.ndarray) -> list[History]:
-    """The stored draws, in which the region now stands as in the new `reference`."""
-    counter, histories, spill = SizeCounter(reference), [], Spill()
+def _carried_histories(old: Sampled, change: Change, region: Region) -> list[History]:
+    """The stored draws, in which the region now stands as in the reference. The pass will mend their traces."""
+    histories, spill = [], Spill()
     for before, sweeps in zip(old.histories, old.kept_by_chain(), strict=True):
         histories.append(History())
         for sweep in sweeps:
             draw, row = before.draws[sweep], before.trace[sweep].copy()
-            draw = change.now[draw[:, ~region.was_in[draw[0]]]].astype(np.int32)
-            row[[ENTITIES, PAIRS]] = totals(counter(draw))
+            draw = change.now[draw.compress(~region.was_in[draw[0]], axis=1)].astype(np.int32)
             histories[-1].add(row, spill.put_if_many(draw, len(sweeps)), before.noise[sweep], len(sweeps))
     return histories
 
@@ -119,7 +122,7 @@ def _tuned(target: Target, state: State, rows: np.ndarray, seed: int) -> tuple[P
 def to_solve(old: Sampled, target: Target, change: Change, region: Region) -> Solution:
     """With a first pass open on the region. `target` is the new table's, but still has the old plan."""
     plan, rows, held = _carried_plan(target.records.plan, change), region.records, held_as_before(old, target)
-    lists = merge_lists(change.candidates, Lists(plan.starts, plan.partners))
+    lists = merge_lists(change.candidates, _only_of(Lists(plan.starts, plan.partners), rows))
     leaders = _carried_leaders(old.reference.leaders, change)
     listed = replace(target, records=replace(target.records, plan=even_plan(*lists)))
     inside_plan, start = _tuned(listed, replace(held[0][0].state, leaders=leaders), rows, old.seed)
@@ -129,7 +132,7 @@ def to_solve(old: Sampled, target: Target, change: Change, region: Region) -> So
         reference=replace(old.reference.copy(), leaders=leaders),
         seed=old.seed,
         states=[replace(state.copy(), leaders=leaders) for state in old.states],
-        histories=_carried_histories(old, change, region, leaders),
+        histories=_carried_histories(old, change, region),
         sweeps=old.sweeps,
         unsettled=change.now[old.unsettled[~region.was_in[old.unsettled]]].astype(np.int32),
         fit=None,

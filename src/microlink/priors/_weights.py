@@ -150,10 +150,13 @@ def weights_for(
 
 
 def log_join_odds(
-    parameters: np.ndarray, table: np.ndarray, source_terms: np.ndarray, leaders: np.ndarray, largest: int
+    parameters: np.ndarray, table: np.ndarray, source_terms: np.ndarray, counts: np.ndarray, largest: int
 ) -> np.ndarray:
-    """For sizes up to `largest`: the log odds that a new record joins a given cluster, or stays alone."""
-    counts = np.bincount(np.bincount(leaders), minlength=largest + 2)
+    """For sizes up to `largest`: the log odds that a new record joins a given cluster, or stays alone.
+
+    `counts` are the clusters by size.
+    """
+    counts = np.pad(counts, (0, max(largest + 2 - len(counts), 0)))
     counts[0], out = counts[1:].sum(), np.zeros(largest + 1)
     _join_odds(weights_for(parameters, table, source_terms, counts), out)
     return out

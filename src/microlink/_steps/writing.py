@@ -1,0 +1,165 @@
+"""Writing a result to its folder, whole or not at all."""
+
+import json
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import tomli_w
+
+from microlink._model.file import model_text
+from microlink._options.settings import with_seal
+from microlink._posterior.ids import changes
+from microlink._report.html import render_report
+from microlink._report.page import page_for
+from microlink._review.sheet import name_for_answers
+from microlink._run.run import Ledger
+from microlink._steps.outcome import Outcome
+from microlink._store.checkpoint import save_ledger, save_run, save_unreported
+from microlink._store.commit import Staging
+from microlink._store.folder import Checkpoint, Folder
+from microlink._store.index_file import needs_an_index, write_index
+from microlink._store.manifest import (
+    CHANGES,
+    DOUBTFUL,
+    INDEX,
+    MODEL_FILE,
+    SETTINGS,
+    UNSETTLED,
+    Manifest,
+    output_names,
+    protecting,
+)
+from microlink._system.files import write_text
+from microlink._tables.filed import Frame
+from microlink._tables.write import write_for_people, write_table
+from microlink._tasks.threads import available_cores, release_memory, side_by_side
+
+_SETTINGS_NOTE = "# Every choice of this run, guesses included. Replay or edit it with --config."
+
+GoingOn = Callable[[Staging, str], None]  # of the staging area and the new run's identity
+Tables = dict[str, Callable[[], Frame]]  # by file name. Each is made when its turn comes, and not kept
+
+
+def _store(outcome: Outcome, staging: Staging, identity: str, ledger: Ledger, is_kept: bool) -> None:
+    run = outcome.run
+    if is_kept:
+        save_ledger(staging.stored, identity, ledger)
+    else:
+        save_run(staging, identity, replace(run, ledger=ledger))
+    if needs_an_index(run):  # which is built on a copy, so that it is not held afterwards
+        write_index(staging.stored(INDEX), identity, replace(run).indexed(), outcome.outline())
+
+
+def _write_tables(outcome: Outcome, staging: Staging, tables: Tables) -> dict[str, int]:
+    """Returns the counts of guarded cells, for the tables that are guarded."""
+    options, guarded = outcome.run.options, {}
+    for name, table in tables.items():
+        release_memory()
+        guard = options.format == "csv" and options.formula_guard and name != CHANGES
+        count = write_table(table(), staging.path(name), guard=guard, look=outcome.look())
+        guarded |= {name: count} if guard else {}
+    return guarded
+
+
+def _write_sheets(outcome: Outcome, staging: Staging) -> None:
+    """doubtful.csv is marked as UTF-8 only where Excel needs that, since a program may take the mark for a letter."""
+    run, look, doubtful = outcome.run, outcome.look(), outcome.doubtful
+    marked = not doubtful.write_csv().isascii()
+    write_for_people(doubtful, staging.path(DOUBTFUL), marked=marked, guard=run.options.formula_guard, look=look)
+    for sheet in run.provenance.lapsed:
+        write_for_people(sheet, staging.path(name_for_answers(sheet)), marked=True, look=look)
+
+
+def _write_report(outcome: Outcome, staging: Staging) -> None:
+    if outcome.run.options.report:
+        page = page_for(outcome.posterior, outcome.entities, outcome.summary)
+        write_text(staging.path("report.html"), render_report(page))
+
+
+def _write_large_files(outcome: Outcome, staging: Staging, tables: Tables, store: Callable[[], None]) -> dict[str, int]:
+    """In two lines of work. The report and the merged list are in one, since each needs much memory."""
+    options = outcome.run.options
+
+    def for_people() -> dict[str, int]:
+        _write_report(outcome, staging)
+        return _write_tables(outcome, staging, {f"entities.{options.format}": outcome.merged_list})
+
+    def the_rest() -> dict[str, int]:
+        guarded = _write_tables(outcome, staging, tables)
+        store()
+        _write_sheets(outcome, staging)
+        return guarded
+
+    outcome.run.spill()
+    release_memory()
+    ours, theirs = side_by_side([for_people, the_rest], options.threads or available_cores())
+    return ours | theirs
+
+
+def _settings_text(outcome: Outcome, earlier: Path | None) -> str:
+    """With the lines of comment that the user added to an `earlier` file."""
+    lines = earlier.read_text("utf-8-sig", "replace").splitlines() if earlier and earlier.is_file() else []
+    comments = dict.fromkeys([_SETTINGS_NOTE, *(line for line in lines if line.lstrip().startswith("#"))])
+    settings = outcome.run.settings() | {"inputs": list(map(with_seal, outcome.summary["inputs"]))}
+    return "\n".join([*comments, tomli_w.dumps(settings)])
+
+
+def commit(
+    outcome: Outcome,
+    folder: Folder,
+    manifest: Manifest,
+    *,
+    keep: Checkpoint | None = None,
+    keeps_settings: bool = False,
+    going_on: GoingOn | None = None,
+) -> None:
+    """Write the results, and the whole checkpoint too unless it is there to `keep`. The caller holds the lock.
+
+    A command that is `going_on` has the last word on what is staged. It has not ended, so the next changes.csv
+    lists these changes too.
+    """
+    run, options, summary, ledger = outcome.run, outcome.run.options, outcome.summary, outcome.ledger()
+    tables: Tables = {f"records.{options.format}": outcome.records, f"pairs.{options.format}": lambda: outcome.pairs}
+    if outcome.unsettled.height:
+        tables[f"{UNSETTLED}.{options.format}"] = lambda: outcome.unsettled
+    replaced = (committed := folder.committed()) and committed.manifest.run
+    last_written = run.written.get(str(replaced))  # if the folder holds a result that this one grew from
+    if run.ledger is not None:
+        outcome.changes = changes(ledger.ids, last_written or run.ledger)
+        tables[CHANGES] = lambda: outcome.changes
+    spared = [SETTINGS] if keeps_settings else []
+    names = [name for name in dict.fromkeys([*output_names(options), *tables]) if name not in spared]
+    if run.findings.is_stale:  # its model would not mean today what it meant then
+        names.remove(MODEL_FILE)
+    manifest.protected = protecting(run.input_paths, folder.path)
+    manifest.later_work = sorted(run.provenance.later_work)
+    # In its own folder, each file keeps the mode that it has been given there.
+    audience = run.provenance.audience if last_written else run.audience
+    with folder.committing(
+        manifest, names, run.input_paths, keep=keep, spared=spared, audience=audience, is_last=going_on is None
+    ) as staging:
+        if (edited := folder.stage_edited_sheet(staging)) and not run.provenance.has_read_doubtful:
+            summary["warnings"].append(
+                f"{DOUBTFUL} had been written in, so a copy is kept as {edited}. Take its answers in "
+                f"with `microlink review DIR --answers {folder.path / edited}`."
+            )
+        store = partial(_store, outcome, staging, manifest.run, ledger, keep is not None)
+        guarded = _write_large_files(outcome, staging, tables, store)
+        summary["guarded_cells"] = {name.removesuffix(".csv"): guarded[name] for name in names if name in guarded}
+        if last_written:
+            save_unreported(staging.stored, manifest.run, last_written, run.provenance.last_update)
+        if not keeps_settings:
+            write_text(
+                staging.path(SETTINGS), _settings_text(outcome, folder.path / SETTINGS if last_written else None)
+            )
+        if MODEL_FILE in names:
+            write_text(staging.path(MODEL_FILE), model_text(outcome.model_to_keep()))
+        summary["seconds"] = outcome.seconds()
+        write_text(staging.path("summary.json"), json.dumps(summary, indent=2, allow_nan=False) + "\n")
+        if going_on is not None:
+            going_on(staging, manifest.run)
+    run.written.pop(str(replaced), None)
+    run.written[manifest.run] = (going_on and last_written) or ledger
+    run.provenance = run.provenance._replace(lapsed=(), last_update="", killed_update="", has_read_doubtful=False)
