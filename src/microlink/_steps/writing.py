@@ -54,7 +54,7 @@ def _store(outcome: Outcome, staging: Staging, identity: str, ledger: Ledger, is
 
 def _write_tables(outcome: Outcome, staging: Staging, tables: Tables) -> dict[str, int]:
     """Returns the counts of guarded cells, for the tables that are guarded."""
-    options, guarded = outcome.run.options, {}
+    options, guarded = outcome.run.options, dict[str, int]()
     for name, table in tables.items():
         release_memory()
         guard = options.format == "csv" and options.formula_guard and name != CHANGES
