@@ -43,14 +43,21 @@ def _rules_have_changed(run: Run, edit: Edit) -> bool:
     return bool(has_new_clash) or not np.array_equal(before.among(edit.was[stayed]), after.among(stayed))
 
 
+def _sources_have_changed(run: Run, update: Update) -> bool:
+    if not (update.exclusive.any() or run.chains.target.records.exclusive.any()):
+        return False
+    stayed, before, now = ~update.edit.changed, run.exclusive_by_row(), update.exclusive
+    are_the_same = set(np.unique(now)) - {0} == set(np.unique(before)) - {0}
+    return not (are_the_same and np.array_equal(now[stayed], before[update.edit.was[stayed]]))
+
+
 def _sources_in(frame: Frame, run: Run) -> set[str]:
     return set() if run.options.source is None else set(read_plain_field(frame[run.options.source]).words)
 
 
 def _why_refit(run: Run, update: Update) -> str:
     edit = update.edit
-    records, fitted, before = edit.table.frame.height, run.findings.fitted_records, run.exclusive_by_row()
-    stayed, exclusive = ~edit.changed, update.exclusive
+    records, fitted = edit.table.frame.height, run.findings.fitted_records
     reasons = {
         "the run was saved in an earlier format": run.findings.is_stale,
         "its settings were edited": needs_a_fit(update.settings),
@@ -59,8 +66,7 @@ def _why_refit(run: Run, update: Update) -> str:
         < records / fitted
         < _REFIT_GROWTH,
         "there are new columns": edit.table.frame.width > run.frame.width or bool(edit.lineups),
-        "the duplicate-free sources have changed": set(np.unique(exclusive)) - {0} != set(np.unique(before)) - {0}
-        or not np.array_equal(exclusive[stayed], before[edit.was[stayed]]),
+        "the duplicate-free sources have changed": _sources_have_changed(run, update),
         "a source is new, and may repeat otherwise than the others": run.schema.across_sources
         and _sources_in(edit.table.frame, run) > _sources_in(run.frame, run),
         "its rules now say otherwise of stored rows": _rules_have_changed(run, edit),

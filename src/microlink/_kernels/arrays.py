@@ -144,6 +144,13 @@ def pairs_in(leaders: np.ndarray) -> int:
     return pairs_among(sizes_of(leaders).astype(np.int64))
 
 
+def pairs_in_both(first: np.ndarray, second: np.ndarray) -> int:
+    """The pairs of items that share a leader in each of two partitions. It is quickest where they are much alike."""
+    moved, staying = np.flatnonzero(first != second), sizes_of(first).astype(np.int64)
+    np.subtract.at(staying, first[moved], 1)
+    return pairs_among(staying) + pairs_in(row_labels([first[moved], second[moved]]))
+
+
 def cluster_sizes(leaders: np.ndarray) -> np.ndarray:
     """By item: how many have its leader."""
     return sizes_of(leaders)[leaders]

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from microlink._kernels.arrays import Lists, firsts, leaders_of, pairs_among, pairs_in, row_labels
+from microlink._kernels.arrays import Lists, firsts, leaders_of, pairs_among, pairs_in, pairs_in_both
 from microlink._system.amounts import AT_ONCE
 
 _BINS = 10  # the usual number for calibration error
@@ -53,11 +53,11 @@ def error_rates(draws: Iterable[np.ndarray], truth: np.ndarray, fixed: np.ndarra
 
     def pairs(labels: np.ndarray, real: np.ndarray) -> np.ndarray:
         """Those that are correct, and all."""
-        return np.array([pairs_in(row_labels([labels, real])), pairs_among(np.bincount(labels))])
+        return np.array([pairs_in_both(leaders := leaders_of(labels), real), pairs_in(leaders)])
 
     drawn, true_pairs = len(truth) - (0 if fixed is None else len(fixed)), pairs_among(np.bincount(truth))
-    always = 0 if fixed is None else pairs(fixed, truth[drawn:])
-    found = (always + pairs(labels, truth[:drawn]) for labels in draws)
+    always, real = 0 if fixed is None else pairs(fixed, leaders_of(truth[drawn:])), leaders_of(truth[:drawn])
+    found = (always + pairs(labels, real) for labels in draws)
     return np.array([(1 - _ratio(correct, true_pairs), 1 - _ratio(correct, linked)) for correct, linked in found])
 
 

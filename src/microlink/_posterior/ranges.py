@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microlink._kernels.arrays import firsts, group, links_in, neighbourhoods, pairs_in, row_labels, size_counts
+from microlink._kernels.arrays import firsts, group, links_in, neighbourhoods, pairs_in, pairs_in_both, size_counts
 from microlink._kernels.random import generator
 from microlink._posterior.posterior import Posterior
 from microlink._posterior.shifted import shifted
@@ -142,7 +142,7 @@ class Ranges:
         sure = linked - pairs_in(ours)
 
         def scores(draw: np.ndarray) -> list[float]:
-            right, true = sure + pairs_in(row_labels([ours, draw])), sure + pairs_in(draw)
+            right, true = sure + pairs_in_both(ours, draw), sure + pairs_in(draw)
             return [right / linked if linked else 1.0, right / true if true else 1.0]
 
         own = np.array(list(map(scores, self._draws(_SCORED))))

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from microlink._columns.roles._role import Trait
-from microlink._kernels.arrays import leaders_of, pairs_in, row_labels
+from microlink._kernels.arrays import pairs_in, pairs_in_both, row_labels
 from microlink._likelihood.scoring import DETAIL, LIKENESS_STEPS, WORDS
 from microlink._likelihood.values import FAR, Comparer
 from microlink._posterior.frames import Entities
@@ -111,10 +111,7 @@ def _starts_disagree(posterior: Posterior, entities: Entities) -> Iterator[str]:
     links = min(np.count_nonzero(leaders != np.arange(len(first))) for leaders in (first, last))
     if links < max(10 * _ENOUGH_CASES, 0.02 * len(first)):
         return
-    doubtful = posterior.is_doubtful
-    ours, theirs = leaders_of(first[doubtful]), leaders_of(last[doubtful])
-    disputed = pairs_in(ours) + pairs_in(theirs) - 2 * pairs_in(row_labels([ours, theirs]))
-    if (agreement := 1 - disputed / (pairs_in(first) + pairs_in(last))) < _LEAST_AGREEMENT:
+    if (agreement := 2 * pairs_in_both(first, last) / (pairs_in(first) + pairs_in(last))) < _LEAST_AGREEMENT:
         yield (
             f"Searches from different starts agree on only {agreement:.0%} of their links, "
             f"so the table does not settle which rows belong together. {_MEASURE}"

@@ -7,7 +7,6 @@ import numpy as np
 import polars as pl
 
 from microlink._columns.sources import SELDOM
-from microlink._kernels.arrays import leaders_of
 from microlink._posterior.evaluation import calibration, error_rates, score_labels
 from microlink._posterior.frames import Entities, unlisted_entities
 from microlink._posterior.posterior import Posterior
@@ -65,13 +64,14 @@ def posterior_error_rates(posterior: Posterior, truth: np.ndarray) -> np.ndarray
     is_doubtful, count = posterior.is_doubtful[posterior.record_of], len(posterior.kept)
     doubtful, sure = (np.flatnonzero((truth >= 0) & (is_doubtful == each)) for each in (True, False))
     records, step = posterior.record_of[doubtful], max(min(len(truth) * count // _SCORED_RECORDS, count // 20), 1)
-    draws = (leaders_of(posterior.leaders(number)[records]) for number in range(0, count, step))
+    draws = (posterior.leaders(number)[records] for number in range(0, count, step))
     return error_rates(draws, truth[np.append(doubtful, sure)], posterior.reference[posterior.record_of[sure]])
 
 
-def _evaluation(posterior: Posterior, entities: Entities, pairs: pl.DataFrame, truth: np.ndarray) -> dict[str, Any]:
-    """Records without a label are left out."""
-    known = truth >= 0
+def _evaluation(posterior: Posterior, entities: Entities, pairs: pl.DataFrame) -> dict[str, Any]:
+    """Records without a label are left out. Empty if all are."""
+    if (truth := posterior.run.truth) is None or not (known := truth >= 0).any():
+        return {}
     fnr, fdr = posterior_error_rates(posterior, truth).mean(axis=0).tolist()
     left, right = (truth[pairs[side].to_numpy()] for side in ("left_row", "right_row"))
     labelled = (left >= 0) & (right >= 0)
@@ -160,17 +160,17 @@ def summarise(
 ) -> dict[str, Any]:
     """All but the timings. `run` may differ from the posterior's in its options and notices."""
     found, chains, options = posterior.diagnostics, run.chains, run.options
-    figures = executor.aside(_figures, posterior, entities, ranges)
+    scoring = executor.aside(_evaluation, posterior, entities, pairs)
+    counting = executor.aside(_figures, posterior, entities, ranges)
     doubts, (unlikely, second_look) = doubts_about_the_fit(posterior, entities), unlikely_answers(posterior)
-    fields, about, truth = column_figures(posterior, entities), subject(posterior, entities), posterior.run.truth
-    evaluation = _evaluation(posterior, entities, pairs, truth) if truth is not None and (truth >= 0).any() else None
+    fields, about = column_figures(posterior, entities), subject(posterior, entities)
     summary = {
         "format_version": FORMAT_VERSION,
         "records": run.frame.height,
         "duplicates": run.frame.height - len(entities.ids),
         "copies": len(run.copies.rows),
         "repeat_rates": {name: round(rate, 4) for name, rate in run.findings.repeat_rates.items()},
-        **figures.result(),
+        **counting.result(),
         **about,
         "diagnostics": {
             "rhat": round(min(found.rhat, _LARGEST_RHAT), 4),
@@ -199,8 +199,8 @@ def summarise(
         summary["answers"] = {"yes": yes, "no": len(run.answers.match) - yes, "unlikely": unlikely}
     if run.audit is not None:
         summary["earlier_audit" if run.audit.get("outdated") else "audit"] = run.audit
-    if evaluation is not None:
+    if evaluation := scoring.result():
         summary["evaluation"] = evaluation
-    elif truth is not None:
+    elif options.truth is not None:
         summary["warnings"].append(f"--truth {options.truth} is empty in every row, so nothing was scored.")
     return summary

@@ -14,7 +14,6 @@ from microlink._posterior.ids import changes
 from microlink._report.html import render_report
 from microlink._report.page import page_for
 from microlink._review.sheet import name_for_answers
-from microlink._run.run import Ledger
 from microlink._steps.outcome import Outcome
 from microlink._store.checkpoint import save_ledger, save_run, save_unreported
 from microlink._store.commit import Staging
@@ -30,37 +29,33 @@ from microlink._store.manifest import (
     Manifest,
     output_names,
     protecting,
+    result_digest,
 )
 from microlink._system.files import write_text
 from microlink._tables.filed import Frame
 from microlink._tables.write import write_for_people, write_table
-from microlink._tasks.threads import available_cores, release_memory, side_by_side
+from microlink._tasks.threads import available_cores, side_by_side
 
 _SETTINGS_NOTE = "# Every choice of this run, guesses included. Replay or edit it with --config."
+_WRITERS = 2  # threads; with more, a large run would have its peak of memory here
 
 GoingOn = Callable[[Staging, str], None]  # of the staging area and the new run's identity
 Tables = dict[str, Callable[[], Frame]]  # by file name. Each is made when its turn comes, and not kept
 
 
-def _store(outcome: Outcome, staging: Staging, identity: str, ledger: Ledger, is_kept: bool) -> None:
-    run = outcome.run
-    if is_kept:
-        save_ledger(staging.stored, identity, ledger)
-    else:
-        save_run(staging, identity, replace(run, ledger=ledger))
-    if needs_an_index(run):  # which is built on a copy, so that it is not held afterwards
-        write_index(staging.stored(INDEX), identity, replace(run).indexed(), outcome.outline())
+def _write_index(outcome: Outcome, staging: Staging, identity: str) -> None:
+    """One that the run lacks is built on a copy, so that it is not held afterwards."""
+    if needs_an_index(outcome.run):
+        write_index(staging.stored(INDEX), identity, replace(outcome.run).indexed(), outcome.outline())
 
 
-def _write_tables(outcome: Outcome, staging: Staging, tables: Tables) -> dict[str, int]:
-    """Returns the counts of guarded cells, for the tables that are guarded."""
-    options, guarded = outcome.run.options, dict[str, int]()
-    for name, table in tables.items():
-        release_memory()
-        guard = options.format == "csv" and options.formula_guard and name != CHANGES
-        count = write_table(table(), staging.path(name), guard=guard, look=outcome.look())
-        guarded |= {name: count} if guard else {}
-    return guarded
+def _write_table(outcome: Outcome, staging: Staging, name: str, table: Callable[[], Frame]) -> dict[str, int]:
+    """Returns the count of its guarded cells, if it is guarded."""
+    options = outcome.run.options
+    guard = options.format == "csv" and options.formula_guard and name != CHANGES
+    count = write_table(table(), staging.path(name), guard=guard, look=outcome.look())
+    result_digest(staging.path(name))  # here, where another thread is at work too
+    return {name.removesuffix(".csv"): count} if guard else {}
 
 
 def _write_sheets(outcome: Outcome, staging: Staging) -> None:
@@ -78,24 +73,17 @@ def _write_report(outcome: Outcome, staging: Staging) -> None:
         write_text(staging.path("report.html"), render_report(page))
 
 
-def _write_large_files(outcome: Outcome, staging: Staging, tables: Tables, store: Callable[[], None]) -> dict[str, int]:
-    """In two lines of work. The report and the merged list are in one, since each needs much memory."""
-    options = outcome.run.options
-
-    def for_people() -> dict[str, int]:
-        _write_report(outcome, staging)
-        return _write_tables(outcome, staging, {f"entities.{options.format}": outcome.merged_list})
-
-    def the_rest() -> dict[str, int]:
-        guarded = _write_tables(outcome, staging, tables)
-        store()
-        _write_sheets(outcome, staging)
-        return guarded
-
+def _write_large_files(
+    outcome: Outcome, staging: Staging, identity: str, tables: Tables, store: Callable[[], None]
+) -> dict[str, int]:
+    """Returns the counts of guarded cells. The merged list and the report need most memory, so they are far apart."""
+    records, merged, *others = (partial(_write_table, outcome, staging, *each) for each in tables.items())
+    index = partial(_write_index, outcome, staging, identity)
+    report, sheets = partial(_write_report, outcome, staging), partial(_write_sheets, outcome, staging)
     outcome.run.spill()
-    release_memory()
-    ours, theirs = side_by_side([for_people, the_rest], options.threads or available_cores())
-    return ours | theirs
+    threads = min(outcome.run.options.threads or available_cores(), _WRITERS)
+    of_merged, of_records, *rest = side_by_side([merged, records, store, index, report, *others, sheets], threads)
+    return dict(count for counts in (of_records, of_merged, *rest) if counts for count in counts.items())
 
 
 def _settings_text(outcome: Outcome, earlier: Path | None) -> str:
@@ -121,7 +109,11 @@ def commit(
     lists these changes too.
     """
     run, options, summary, ledger = outcome.run, outcome.run.options, outcome.summary, outcome.ledger()
-    tables: Tables = {f"records.{options.format}": outcome.records, f"pairs.{options.format}": lambda: outcome.pairs}
+    tables: Tables = {
+        f"records.{options.format}": outcome.records,
+        f"entities.{options.format}": outcome.merged_list,
+        f"pairs.{options.format}": lambda: outcome.pairs,
+    }
     if outcome.unsettled.height:
         tables[f"{UNSETTLED}.{options.format}"] = lambda: outcome.unsettled
     replaced = (committed := folder.committed()) and committed.manifest.run
@@ -145,9 +137,10 @@ def commit(
                 f"{DOUBTFUL} had been written in, so a copy is kept as {edited}. Take its answers in "
                 f"with `microlink review DIR --answers {folder.path / edited}`."
             )
-        store = partial(_store, outcome, staging, manifest.run, ledger, keep is not None)
-        guarded = _write_large_files(outcome, staging, tables, store)
-        summary["guarded_cells"] = {name.removesuffix(".csv"): guarded[name] for name in names if name in guarded}
+        store = partial(save_ledger, staging.stored, manifest.run, ledger)
+        if keep is None:
+            store = partial(save_run, staging, manifest.run, replace(run, ledger=ledger))
+        summary["guarded_cells"] = _write_large_files(outcome, staging, manifest.run, tables, store)
         if last_written:
             save_unreported(staging.stored, manifest.run, last_written, run.provenance.last_update)
         if not keeps_settings:

@@ -35,6 +35,7 @@ from microlink._store.manifest import (
     input_path,
     output_names,
     read_manifest,
+    result_digest,
 )
 from microlink._store.snapshot import Snapshot, snapshot
 from microlink._system.access import ANYONE, Audience
@@ -44,8 +45,6 @@ from microlink._system.parts import files_of, parts_of
 
 if TYPE_CHECKING:
     import filelock
-
-_WORTH_REMEMBERING = 1 << 24  # bytes. A smaller file could be changed within one tick of its clock
 
 
 @dataclass
@@ -126,7 +125,6 @@ class Folder:
         self.next, self._lock = self.checkpoint / "next", self.checkpoint / "lock"
         self.pieces, self._turn = self.checkpoint / "pieces", self.checkpoint / "turn"
         self._is_new = False  # whether this object made it
-        self._digests: dict[tuple[int, ...], str] = {}
 
     def _restrict(self, audience: Audience) -> None:
         """A folder that also holds the user's own files is left as it is."""
@@ -268,14 +266,6 @@ class Folder:
         shutil.copyfile(path, staging.path(name := KEPT_ANSWERS.format(digest)))
         return name
 
-    def _digest(self, path: Path) -> str:
-        """A command checks its results before it works and again before it replaces them, but reads each only once."""
-        status = path.stat()
-        stamp = status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
-        if status.st_size < _WORTH_REMEMBERING or stamp not in self._digests:
-            self._digests[stamp] = file_digest(path)
-        return self._digests[stamp]
-
     def check_outputs(self, names: Iterable[str], inputs: Iterable[Path]) -> list[str]:
         """Refuse to touch any file but a result as we wrote it. Returns our results that may go."""
         own, inputs, ours = (
@@ -292,7 +282,7 @@ class Folder:
                 problem = f"The input {path} would be replaced by a result"
             elif name not in own:
                 problem = f"{path} was not written by a run in that folder, and a result would need its name"
-            elif name not in (SETTINGS, DOUBTFUL) and not (path.is_file() and self._digest(path) == own[name]):
+            elif name not in (SETTINGS, DOUBTFUL) and not (path.is_file() and result_digest(path) == own[name]):
                 problem = f"{path} has been changed since microlink wrote it, and would be replaced"
             else:
                 ours.append(name)
@@ -383,7 +373,7 @@ class Folder:
             yield self.staging
             if keep is not None and keep.is_next:
                 self._stage_files_of(keep)
-            outputs |= {name: file_digest(self.staging.path(name)) for name in names}
+            outputs |= {name: result_digest(self.staging.path(name)) for name in names}
             write_text(self.staging.stored(MANIFEST), replace(manifest, outputs=outputs).as_json())
         manifest.outputs = outputs
         shutil.rmtree(self.next, ignore_errors=True)

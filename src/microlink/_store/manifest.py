@@ -1,5 +1,6 @@
 """run.json: which run a checkpoint is, what it was asked, and which files are its own."""
 
+import functools
 import hashlib
 import json
 import os
@@ -30,6 +31,7 @@ UNREPORTED = "unreported.npz"
 INDEX = "index.npz"
 STORED = (MANIFEST, TABLE, MODEL, CHAINS, IDS, REVIEW, UNREPORTED, INDEX)
 ANSWERS, UPDATES = "answers", "updates"  # the kinds of later work
+_WORTH_REMEMBERING = 1 << 24  # bytes. A smaller file could be written anew within one tick of its clock
 
 
 def file_digest(path: Path) -> str:
@@ -40,6 +42,19 @@ def file_digest(path: Path) -> str:
             return hashlib.file_digest(file, "sha256").hexdigest()
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path and its permissions.") from None
+
+
+@functools.lru_cache(16)
+def _digest_while_unchanged(path: Path, *_: int) -> str:
+    return file_digest(path)
+
+
+def result_digest(path: Path) -> str:
+    """A command asks twice for each, but reads a large one only once."""
+    status = path.stat()
+    if status.st_size < _WORTH_REMEMBERING:
+        return file_digest(path)
+    return _digest_while_unchanged(path, status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
 
 
 def input_digest(path: Path) -> str:

@@ -88,7 +88,7 @@ class FiledFrame:
         return pl.DataFrame([sliced(part).alias(name) for name, part in self.parts.items()])
 
     def __getitem__(self, name: str) -> pl.Series:
-        return FiledFrame({name: self.parts[name]}, self.height).slice(0).to_series().rechunk()
+        return FiledFrame({name: self.parts[name]}, self.height).slice(0).to_series()
 
     def __iter__(self) -> Iterator[pl.Series]:
         return map(self.__getitem__, self.columns)
@@ -155,14 +155,16 @@ class _Writer(io.RawIOBase):
             raise
 
 
-def write_parquet(parts: Iterator[pl.DataFrame], file: IO[bytes], path: Path) -> None:
-    """Batches with the same columns, of which there is at least one. `path` is for the message if the disk is full."""
+def write_parquet(parts: Iterator[pl.DataFrame], file: IO[bytes], path: Path, *, is_ours: bool = True) -> None:
+    """Batches with the same columns, of which there is at least one. `path` is for the message if the disk is full.
+
+    A file that `is_ours` is read many times, so it is packed in the way that is quickest to read.
+    """
+    packing: dict[str, Any] = {"compression": "lz4", "statistics": False} if is_ours else {"compression_level": 1}
     first, writer = next(parts), _Writer(file)
     source = register_io_source(lambda *_: itertools.chain([first], parts), schema=first.schema)
     try:
-        source.sink_parquet(
-            cast(IO[bytes], writer), compression_level=1, statistics=False, row_group_size=batch_rows(first.width)
-        )
+        source.sink_parquet(cast(IO[bytes], writer), row_group_size=batch_rows(first.width), **packing)
     finally:
         if writer.failure is not None:
             raise write_failure(path, writer.failure) from None

@@ -117,7 +117,7 @@ def write_table(
             file.write(start)
             return _write_csv(frame, file, guard, look)
         elif isinstance(frame, FiledFrame):
-            write_parquet(batches(frame), file, path)
+            write_parquet(batches(frame), file, path, is_ours=False)
         else:
             packed = io.BytesIO()
             frame.write_parquet(packed)

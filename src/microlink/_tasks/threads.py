@@ -7,7 +7,6 @@ is killed.
 
 import contextlib
 import ctypes
-import operator
 import os
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Sequence, Sized
@@ -35,9 +34,14 @@ def release_memory() -> None:
 
 def side_by_side(chores: Sequence[Callable[[], Any]], threads: int) -> list[Any]:
     """For work that writes files. Whatever goes wrong, none of it is still going on when this ends."""
+
+    def carry_out(chore: Callable[[], Any]) -> Any:
+        release_memory()
+        return chore()
+
     pool = ThreadPoolExecutor(threads, thread_name_prefix="microlink")
     try:
-        return list(pool.map(operator.call, chores))
+        return list(pool.map(carry_out, chores))
     finally:
         pool.shutdown(cancel_futures=True)
 
