@@ -4,6 +4,8 @@ import functools
 
 import polars as pl
 
+from microlink._system.amounts import SMALL_SAMPLE
+
 _LETTERS = {
     "ß": "ss",
     "æ": "ae",
@@ -93,15 +95,21 @@ def plain_numbers(text: pl.Series) -> pl.Series:
     return pl.select(pl.when(text.str.contains(PLAIN_NUMBER)).then(tidy).otherwise(text)).to_series()
 
 
+def _placeholder_keys(text: pl.Series) -> pl.Series:
+    """Folded and squeezed, or among many values, empty for one that could be no placeholder."""
+    if len(text) <= SMALL_SAMPLE:
+        return squeeze(fold(text))
+    places = text.str.contains(_MAY_FOLD_TO_ONE).arg_true()
+    return pl.repeat("", len(text), eager=True).scatter(places, squeeze(fold(text.gather(places))))
+
+
 def is_placeholder(text: pl.Series, counts: pl.Series) -> pl.Series:
     """Which distinct values stand for "no value".
 
     Na, Null and the like are also names. They count as names in a column of words, when they are
     cased like their neighbours and not suspiciously common.
     """
-    key = text.clear(len(text)).fill_null("")
-    if len(places := text.str.contains(_MAY_FOLD_TO_ONE).arg_true()):
-        key.scatter(places, squeeze(fold(text.gather(places))))
+    key = _placeholder_keys(text)
     plain = (
         key.is_in(_PLACEHOLDER_WORDS) | key.str.contains(_PLACEHOLDER_DIGITS) | text.str.contains(_PLACEHOLDER_FORMS)
     )

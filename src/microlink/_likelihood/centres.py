@@ -58,6 +58,8 @@ def rescaled(product: float, shift: float) -> tuple[float, float]:
 @inline
 def _rising(product: float, shift: float, weight: float, step: float, count: int) -> tuple[float, float]:
     """Multiply by `count` factors, of which the first is `weight` and each next is `step` more."""
+    if count == 1:
+        return rescaled(product * weight, shift)
     if count <= MANY:  # multiplying is then sooner done than lgamma
         for _ in range(count):
             product, shift = rescaled(product * weight, shift)
@@ -152,23 +154,41 @@ def _copy_values(scoring: Scoring, field: int, distinct: int, centres: int, agai
 
 
 @inline
+def _detail_weight(scoring: Scoring, field: int, centre: int, level: int) -> float:
+    """Of a level around a centre's value."""
+    m, inverse_mass = scoring.noise.m, scoring.cells.inverse_mass[centre, level % LEVELS]
+    return m[field, AGREES, level] * inverse_mass * (1.0 - IS_FAR[level])
+
+
+@inline
 def _copy_words(scoring: Scoring, field: int, distinct: int, centres: int) -> None:
-    """The same for a bag of words, whose level is the steps of unlikeness, or a detail. Neither has a parent."""
-    variants, terms, levels = scoring.scratch.variants, scoring.scratch.terms, scoring.scratch.levels
-    by_value, m = scoring.cells.inverse_mass, scoring.noise.m[field, AGREES]
-    cells, is_bag = scoring.cells, scoring.cells.form[field] == WORDS
+    """The same for a bag of words, whose level is the steps of unlikeness, or a detail.
+
+    Neither has a parent, so each two variants are related and weighed in one step, each as a copy of the other.
+    """
+    variants, terms, cells = scoring.scratch.variants, scoring.scratch.terms, scoring.cells
+    is_bag, fresh = cells.form[field] == WORDS, scoring.noise.m[field, AGREES, FRESH]
+    echo = scoring.noise.echo[field]  # a saved model may have one
     for variant in range(distinct):
         count, value = variants[variant, COUNT], variants[variant, VALUE]
-        step = scoring.noise.echo[field] * by_value[value, EXACT]  # a saved model may have one
-        for centre in range(centres):
-            other, level = variants[centre, VALUE], np.int64(levels[variant * centres + centre])
+        step, term, shift = echo * cells.inverse_mass[value, EXACT], terms[variant, TERM], 0.0
+        for centre in range(min(variant, centres)):
+            other = variants[centre, VALUE]
+            level = cached_level(scoring, field, value, other)
             if is_bag:
-                weight = words_weight(cells, value, other, level)
+                ours = theirs = words_weight(cells, value, other, level)
             else:
-                weight = m[level] * by_value[other, level % LEVELS] * (1.0 - IS_FAR[level])
+                ours = _detail_weight(scoring, field, other, level)
+                theirs = _detail_weight(scoring, field, value, level)
             terms[centre, TERM], terms[centre, SHIFT] = _rising(
-                terms[centre, TERM], terms[centre, SHIFT], weight + m[FRESH], step, count - (variant == centre)
+                terms[centre, TERM], terms[centre, SHIFT], ours + fresh, step, count
             )
+            if variant < centres:
+                their_step = echo * cells.inverse_mass[other, EXACT]
+                term, shift = _rising(term, shift, theirs + fresh, their_step, variants[centre, COUNT])
+        if variant < centres:
+            same = cells.inverse_mass[value, EXACT] if is_bag else _detail_weight(scoring, field, value, EXACT)
+            terms[variant, TERM], terms[variant, SHIFT] = _rising(term, shift, same + fresh, step, count - 1)
 
 
 @inline
@@ -178,13 +198,13 @@ def _weigh_anchors(scoring: Scoring, field: int, distinct: int, observed: int) -
     if distinct * distinct > ANCHOR_BUDGET:
         centres = max(ANCHOR_BUDGET // distinct, FEW)
         commonest_first(scoring, distinct, centres)
-    _relate(scoring, field, distinct, centres)
     for centre in range(centres):
         urn = 1.0 + (variants[centre, URN] - 1) * scoring.noise.echo[field]
         terms[centre, TERM], terms[centre, SHIFT] = variants[centre, COUNT] * urn / observed, 0.0
     if form >= WORDS:
         _copy_words(scoring, field, distinct, centres)
     else:
+        _relate(scoring, field, distinct, centres)
         describe_variants(scoring, field, distinct)
         _copy_values(scoring, field, distinct, centres, second_pass(form, observed))
     return centres

@@ -1,7 +1,6 @@
 """Rubin's rules, with each draw of the linkage as one imputation."""
 
 import numpy as np
-from scipy.special import ndtri, stdtrit
 
 
 def pooled(
@@ -11,6 +10,8 @@ def pooled(
 
     If the estimate by itself has a range with these `ends`, that follows, with the error of sampling added in squares.
     """
+    from scipy.special import ndtri, stdtrit  # which is slow to import, and no command needs
+
     draws, mean, within = len(estimates), estimates.mean(axis=0), variances.mean(axis=0)
     between = (1 + 1 / draws) * estimates.var(axis=0, ddof=1)
     sd, upper = np.sqrt(within + between), (1 + level) / 2

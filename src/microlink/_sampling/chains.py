@@ -46,11 +46,10 @@ _REGROWING_BY_THE_PRIOR = [Phase(SHORT_VISIT, splitting=OFTEN, learn_noise=False
 _FIRST_WINDOW = 10  # the sweep at which jumps are first learned. Each later window begins at twice the last
 _RECENT = 0.6  # the share of a chain that jumps are learned from
 _LARGEST_DISSOLVED = 50  # records; a larger cluster would regrow in fragments
-_WORK_BY_RECORDS = {1500: 1.5e9, 2300: 2.8e9}  # the cap. A small table should answer in seconds
+_WORK_BY_RECORDS = {5000: 1.1e9, 10_000: 2.8e9}  # the cap. A small table should answer in seconds
 _MOVING_COST = 4  # of each record that a move scores, beside the likelihood's own
 _LEAST_GROWTH = 1.1  # of a run between two checks, since every check takes time and flatters the diagnostics
 _MOST_GROWTH = 1.3  # so that it does not overshoot by much
-_BESIDE_SWEEPS = 140  # reading, warm-up and writing take about as long as so many sweeps of each chain
 _SWEEP_COST = 20_000  # of a sweep that scores nothing, beside 1 for each candidate and each record of a jump
 
 
@@ -110,7 +109,7 @@ class Chains(Sampled):
     def cap(self) -> int:
         """The most sweeps a chain makes unasked."""
         budget = np.interp(len(self.reference.leaders), list(_WORK_BY_RECORDS), list(_WORK_BY_RECORDS.values()))
-        return max(int(self._sweeps_within(budget)) - _BESIDE_SWEEPS, WARM_UP + _FIRST_CHECK)
+        return max(int(self._sweeps_within(budget)), WARM_UP + _FIRST_CHECK)
 
     def seen(self) -> Seen:
         """Where no whole window was counted, the stored draws stand in."""

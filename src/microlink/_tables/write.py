@@ -11,6 +11,7 @@ import numpy as np
 import polars as pl
 
 from microlink._system.access import ANYONE, Audience
+from microlink._system.amounts import SAMPLE
 from microlink._system.errors import InputError
 from microlink._system.files import atomic
 from microlink._system.parts import files_of
@@ -19,7 +20,7 @@ from microlink._tables.typed import as_text, whole_if_possible
 from microlink._tables.write_xlsx import check_fits_xlsx, write_xlsx
 
 _FORMULA = r"^(\s*[=+\-@＝＋－＠]\s*\S|[\t\r])"
-_MAY_BEGIN_A_FORMULA = np.array([not bytes([byte]).isalnum() for byte in range(256)])  # a test that is far quicker
+_IS_PLAIN = np.array([bytes([byte]).isalnum() for byte in range(256)])
 _NUMBER_OR_PHONE = (
     r"^\s*([+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?%?|-\d[\d,. ]*|\+[\d ().\-/]*\d( ?(x|ext\.?) ?\d+)?)\s*$"
 )
@@ -37,11 +38,15 @@ class Look(NamedTuple):
 PLAIN = Look()
 
 
+def _all_begin_plainly(text: pl.Series) -> bool:
+    """With a letter or digit of ASCII. For many cells, that is far quicker to test than a pattern."""
+    return bool(_IS_PLAIN.take(text.cast(pl.Binary).bin.get(0, null_on_oob=True).drop_nulls().to_numpy()).all())
+
+
 def guarded(text: pl.Series, is_key: bool = False) -> tuple[pl.Series, int]:
     """A key must join to its input again, so it is guarded only if it could do harm."""
     text = text.alias("")
-    first = text.cast(pl.Binary).bin.get(0, null_on_oob=True).drop_nulls().to_numpy()
-    if not _MAY_BEGIN_A_FORMULA[first].any():
+    if len(text) > SAMPLE and _all_begin_plainly(text):
         return text, 0
     if (risky := text.str.contains(_FORMULA)).any():
         risky &= ~text.str.contains(_NUMBER_OR_PHONE)
