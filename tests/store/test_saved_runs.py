@@ -109,3 +109,11 @@ def test_a_released_run_with_answers_a_rule_and_an_update_opens_whole_and_goes_o
     after = microlink.update(folder, again.with_columns(key=pl.lit("new"), badge=pl.lit("another")))
     assert after.explain("new", again["key"][0]).probability == 0 and after.summary["answers"]["no"] == 2
     assert not any("settings.toml" in notice for notice in after.summary["notices"])
+
+
+def test_a_run_with_an_index_and_added_rows_opens_whole_and_in_part(tmp_path):
+    folder = shutil.copytree(Path(__file__).parents[1] / "saved_runs/v6_indexed", tmp_path / "run")
+    saved = microlink.load(folder)
+    assert saved.records.equals(pl.read_csv(folder / "records.csv", schema=saved.records.schema))
+    last = saved.records[-3:].drop(OURS, strict=False)
+    assert microlink.match(folder, last).equals(saved.match(last))

@@ -14,10 +14,12 @@ from folders import QUICK
 from tiny import PRODUCTS
 
 import microlink
+from microlink._steps.outcome import Outcome
 from microlink._store import validation
 from microlink._store.archive import Streamed, write_archive
 from microlink._store.draws import chain_arrays, sampled_from
 from microlink._store.format import model_arrays, run_from
+from microlink._store.index_file import index_arrays, index_from, outline_from
 
 
 @pytest.fixture(scope="module")
@@ -49,14 +51,19 @@ def _whole(array):
 def _stored(run):
     """All that is stored, by name, as a copy."""
     (model, of_model), (chains, of_chains) = model_arrays(run), chain_arrays(run.chains)
-    return {name: _whole(array) for name, array in (of_model | of_chains).items()} | copy.deepcopy(
-        {"about": model, "chains": chains}
-    )
+    index, of_index = index_arrays(run.indexed(), Outcome(run).outline())
+    arrays = of_model | of_chains | {f"index {name}": array for name, array in of_index.items()}
+    about = copy.deepcopy({"about": model, "chains": chains, "index": index})
+    return {name: _whole(array) for name, array in arrays.items()} | about
 
 
 def _load(stored, run):
     arrays = {name: array for name, array in stored.items() if isinstance(array, np.ndarray)}
-    sampled_from(run_from(stored["about"], arrays, run.frame, None).chains, stored["chains"], arrays)
+    loaded = run_from(stored["about"], arrays, run.frame, None)
+    sampled_from(loaded.chains, stored["chains"], arrays)
+    of_index = {name.removeprefix("index "): array for name, array in arrays.items() if name.startswith("index ")}
+    index_from(loaded, stored["index"], of_index)
+    outline_from(loaded, stored["index"], of_index)
 
 
 def _put(name, value, at=0):
@@ -187,6 +194,13 @@ HARMS = [
     ("solved", "pieces", _unfinished_without_a_fit),
     ("solved", "pieces", _with_pieces(lambda leaders, _: [_linked(leaders)])),
     ("solved", "pieces", _with_pieces(_joining)),
+    ("people", "cells", _short("cell.value")),
+    ("people", "values", _short("index value.first_record")),
+    ("people", "values", _short("index value.keys")),
+    ("people", "fields", _short("index field.crowding")),
+    ("people", "entities", _put("index record.entity", FAR)),
+    ("people", "entities", _put("index entity.records", -1)),
+    ("people", "entities", _short("index mean.join_odds")),
 ]
 
 
@@ -218,7 +232,7 @@ def test_a_user_is_told_of_damage(result, tmp_path):
     path = tmp_path / "checkpoint/model.npz"
     arrays = dict(np.load(path))
     about = json.loads(arrays.pop("about").tobytes())
-    del arrays["sha256"]
+    del arrays["checksums"]
     arrays["cell.value"][0, 0] = FAR
     write_archive(path, about["run"], about, arrays)
     with pytest.raises(microlink.InputError, match=r"model.npz is damaged or missing \(its cells are inconsistent\)"):

@@ -44,8 +44,6 @@ class RecordIndex:
         values, features = np.unique(asked[is_followed], return_inverse=True)
         lengths = self._holders.lengths(values)
         holders = self._holders.items[ranges(starts[values], np.minimum(lengths, SAMPLE))]
-        if holders.min(initial=0) < 0:
-            raise ValueError("its index is inconsistent")
         records, local = renumbered(holders, len(self._codes))
         index = Index(Lists(offsets(np.minimum(lengths, SAMPLE)), local), np.zeros(0, np.float32))
 

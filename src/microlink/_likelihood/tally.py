@@ -30,7 +30,6 @@ from microlink._likelihood.variants import gather_variants, list_rows
 from microlink._system.amounts import MANY
 
 ECHOES = 0  # the column of `Tally.urns` that counts those that `Tally.repeats` does not
-_SEVERAL = -2
 
 
 class Tally(NamedTuple):
@@ -175,15 +174,14 @@ def tally_clusters(address: int, members: np.ndarray, ends: np.ndarray, tally: T
 
 
 @inline
-def _only_value(codes: np.ndarray, field: int, cluster: Any) -> int:
-    """-1 if no record has one, and `_SEVERAL` if they differ."""
-    highest = -1
+def _only_value(codes: np.ndarray, field: int, cluster: Any) -> tuple[int, bool]:
+    """The highest value, or -1 if no record has one, and whether there is no other."""
+    highest, is_only = -1, True
     for record in cluster:
         highest = max(highest, codes[record, field])
     for record in cluster:
-        if 0 <= codes[record, field] < highest:
-            return _SEVERAL
-    return highest
+        is_only &= (codes[record, field] < 0) | (codes[record, field] == highest)
+    return highest, is_only
 
 
 @kernel
@@ -195,8 +193,8 @@ def likeliest_values(address: int, members: np.ndarray, ends: np.ndarray, out: n
         cluster, start = members[start : ends[number]], ends[number]
         listed = list_rows(scoring, cluster, len(cluster))
         for field in range(out.shape[1]):
-            out[number, field] = _only_value(scoring.cells.codes, field, cluster)
-            if out[number, field] == _SEVERAL:
+            out[number, field], is_only = _only_value(scoring.cells.codes, field, cluster)
+            if not is_only:
                 distinct, observed = gather_variants(scoring, field, listed)
                 centre, choices = 0, weigh_centres(scoring, field, distinct, observed)[0]
                 for variant in range(1, min(choices, distinct)):

@@ -34,7 +34,7 @@ from microlink._store.manifest import (
 from microlink._system.files import write_text
 from microlink._tables.filed import Frame
 from microlink._tables.write import write_for_people, write_table
-from microlink._tasks.threads import available_cores, side_by_side
+from microlink._tasks.threads import available_cores, release_memory, side_by_side
 
 _SETTINGS_NOTE = "# Every choice of this run, guesses included. Replay or edit it with --config."
 _WRITERS = 2  # threads; with more, a large run would have its peak of memory here
@@ -70,6 +70,7 @@ def _write_sheets(outcome: Outcome, staging: Staging) -> None:
 def _write_report(outcome: Outcome, staging: Staging) -> None:
     if outcome.run.options.report:
         page = page_for(outcome.posterior, outcome.entities, outcome.summary)
+        release_memory()
         write_text(staging.path("report.html"), render_report(page))
 
 

@@ -18,6 +18,7 @@ from microlink._sampling.sampled import Sampled
 from microlink._sampling.starting import start_sampling
 from microlink._store import version1, version2, version3, version4, version5
 from microlink._store.archive import Arrays, read_archive, reported_as_damage, write_archive
+from microlink._store.checksums import allow_only
 from microlink._store.commit import Staging
 from microlink._store.draws import DRAWS, chain_arrays, sampled_from
 from microlink._store.folder import Checkpoint
@@ -138,6 +139,7 @@ def load_in_outline(checkpoint: Checkpoint, files: Snapshot, comparisons: Functi
     """For look-ups in a run that has an index. Its bulk is read and checked as it is needed, and its draws never."""
     run, identity = _stored_run(checkpoint, files, comparisons, unread=BULK), checkpoint.manifest.run
     run.bound.vet, run.index = partial(_vet, files.paths[MODEL]), read_index(files, identity, run)
+    allow_only(run.bound.codes, range(-1, len(run.bound.values.alphabet)))
     return run, read_outline(files, identity, run)
 
 

@@ -73,6 +73,7 @@ class Unread:
         self._array, self._sums, self._path = array, sums, path
         self._is_checked = np.zeros(len(sums), bool)
         self.shape, self.dtype = array.shape, array.dtype
+        self.allowed: range | None = None  # for an array of places in others
 
     def __len__(self) -> int:
         return len(self._array)
@@ -103,8 +104,20 @@ class Unread:
             if not are_sound(self._array, self._sums, blocks.tolist()):
                 raise damaged(self._path, WRONG)
             self._is_checked[blocks] = True
+        if (
+            self.allowed is not None
+            and part.size
+            and (part.min() < self.allowed.start or part.max() >= self.allowed.stop)
+        ):
+            raise damaged(self._path, "its ranges are inconsistent")
         return part
 
     def take(self, rows: np.ndarray, axis: int) -> np.ndarray:
         assert axis == 0
         return self[rows]
+
+
+def allow_only(array: Any, allowed: range) -> None:
+    """Each part of an unread array is checked for this when it is read."""
+    if isinstance(array, Unread):
+        array.allowed = allowed

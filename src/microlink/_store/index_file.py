@@ -1,9 +1,8 @@
 """index.npz, as docs/format.md describes it. It repeats what the other files hold, so a run opens without it too."""
 
+from functools import partial
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from microlink._columns.known import Spellings
 from microlink._kernels.arrays import Lists
@@ -11,6 +10,7 @@ from microlink._likelihood.scoring import Noise
 from microlink._run.index import Grouping, Outline, Typical, ValueIndex
 from microlink._run.run import Run
 from microlink._store.archive import Arrays, read_archive, write_archive
+from microlink._store.checksums import allow_only
 from microlink._store.draws import named_seen, seen_from
 from microlink._store.manifest import INDEX
 from microlink._store.snapshot import Snapshot
@@ -25,7 +25,7 @@ def needs_an_index(run: Run) -> bool:
     return run.bound.codes.nbytes > spill.IN_MEMORY_BYTES // 8
 
 
-def write_index(path: Path, identity: str, index: ValueIndex, outline: Outline) -> None:
+def index_arrays(index: ValueIndex, outline: Outline) -> tuple[dict[str, Any], Arrays]:
     grouping = outline.grouping
     arrays = {
         "field.first_value": index.spellings.first,
@@ -44,42 +44,42 @@ def write_index(path: Path, identity: str, index: ValueIndex, outline: Outline) 
         "mean.echo": outline.noise.echo,
         "mean.join_odds": outline.join_odds,
     }
-    about = {"next_group": index.next_group, "seen": outline.seen.total}
-    write_archive(path, identity, about, arrays | named_seen("seen", outline.seen))
+    return {"next_group": index.next_group, "seen": outline.seen.total}, arrays | named_seen("seen", outline.seen)
 
 
-def _index(about: dict[str, Any], arrays: Arrays) -> ValueIndex:
-    return ValueIndex(
+def write_index(path: Path, identity: str, index: ValueIndex, outline: Outline) -> None:
+    write_archive(path, identity, *index_arrays(index, outline))
+
+
+def index_from(run: Run, about: dict[str, Any], arrays: Arrays) -> ValueIndex:
+    index = ValueIndex(
         Spellings(arrays["field.first_value"], arrays["value.keys"], arrays["value.by_key"]),
         Lists(arrays["value.first_record"], arrays["value.records"]),
         Typical(arrays["field.inverse_mass"], arrays["field.crowding"], arrays["field.information"]),
         int(about["next_group"]),
     )
+    check_index(index, run)
+    allow_only(index.spellings.values, range(len(index.spellings.keys)))
+    allow_only(index.holders.items, range(len(run.rows)))
+    return index
 
 
-def _outline(about: dict[str, Any], arrays: Arrays) -> Outline:
+def outline_from(run: Run, about: dict[str, Any], arrays: Arrays) -> Outline:
     members = Lists(arrays["entity.first_record"], arrays["entity.records"])
-    return Outline(
+    outline = Outline(
         Grouping(arrays["record.entity"], arrays["entity.id"], members),
         seen_from("seen", arrays, about["seen"]),
         Noise(arrays["mean.noise_shares"], arrays["mean.echo"]),
-        np.array(arrays["mean.join_odds"]),
+        arrays["mean.join_odds"],
     )
+    check_outline(outline, run)
+    return outline
 
 
 def read_index(files: Snapshot, identity: str, run: Run) -> ValueIndex:
-    """Its bulk is unread."""
-
-    def build(*stored: Any) -> ValueIndex:
-        check_index(index := _index(*stored), run)
-        return index
-
-    return read_archive(files, INDEX, identity, build, mapped=".*", unread=rf"{_BULK}|(record|entity|seen)\..*")
+    unread = rf"{_BULK}|(record|entity|seen)\..*"
+    return read_archive(files, INDEX, identity, partial(index_from, run), mapped=".*", unread=unread)
 
 
 def read_outline(files: Snapshot, identity: str, run: Run) -> Outline:
-    def build(*stored: Any) -> Outline:
-        check_outline(outline := _outline(*stored), run)
-        return outline
-
-    return read_archive(files, INDEX, identity, build, mapped=".*", unread=_BULK)
+    return read_archive(files, INDEX, identity, partial(outline_from, run), mapped=".*", unread=_BULK)

@@ -1,0 +1,97 @@
+"""What a large table is spared, a small one does in full. Each shortcut must give the same."""
+
+import itertools
+import threading
+import time
+
+import numpy as np
+import polars as pl
+import pytest
+from folders import QUICK
+
+import microlink
+from microlink._blocking.lookup import RecordIndex
+from microlink._columns import fold
+from microlink._columns.known import first_values
+from microlink._kernels.arrays import leaders_of, pairs_in_both
+from microlink._posterior.agreement import pairs_between_entities
+from microlink._simulate.people import simulate_people
+from microlink._tables.write import guarded
+from microlink._tasks.threads import side_by_side
+
+
+def test_placeholders_are_found_without_folding_every_cell(monkeypatch):
+    words = [*fold._PLACEHOLDER_WORDS, *fold._ALSO_NAMES, "00000", "99999", "111111", "12345678", "Nancy", "1234", "?"]
+    spellings = [str.lower, str.title, " ".join, "({})".format, lambda word: word.replace("n", "ñ"), "'".join]
+    text = pl.Series([spelt(word) for word in words for spelt in spellings]).unique(maintain_order=True)
+    counts = pl.repeat(1, len(text), eager=True)
+    in_full = fold.is_placeholder(text, counts)
+    monkeypatch.setattr(fold, "SMALL_SAMPLE", 0)
+    assert fold.is_placeholder(text, counts).equals(in_full) and len(text) / 2 < in_full.sum() < len(text)
+
+
+@pytest.mark.parametrize("cell", ["=1+1", "\t", " @a", "\u2003=a", "＝a", "-a(1)"])
+def test_a_formula_is_guarded_among_many_plain_cells(monkeypatch, cell):
+    monkeypatch.setattr("microlink._tables.write.SAMPLE", 0)
+    assert guarded(pl.Series(["a", None, "", "7"]))[1] == 0
+    assert guarded(pl.Series(["a", None, "", cell]))[0].to_list() == ["a", None, "", f"'{cell}"]
+
+
+@pytest.mark.parametrize("keep", [{}, {"address": "latest", "city": "max", "phone": "all"}])
+def test_the_merged_list_is_the_same_if_only_entities_that_differ_are_looked_at(monkeypatch, keep):
+    days = pl.date(2020, 1, 1) + pl.duration(days=pl.int_range(pl.len()) * 37 % 400)
+    table = simulate_people(400, 4, contacts=True).with_columns(updated=days)
+    outcome = microlink.resolve(table, truth="entity", keep=keep, **QUICK)._outcome
+    in_full = outcome.merged_list()
+    monkeypatch.setattr("microlink._posterior.merged.SAMPLE", 5)
+    assert outcome.merged_list().equals(in_full) and in_full["other_email"].count()
+
+
+def test_the_index_passes_over_no_value_that_the_search_would_follow(unsure, monkeypatch):
+    run = unsure._outcome.run
+    index = RecordIndex(run.bound, run.indexed().holders)
+    found = [index.likely(run.bound.codes, most) for most in (1, 4, 250)]
+    monkeypatch.setattr(RecordIndex, "_within_reach", lambda self, asked, sizes, most: sizes > 0)
+    for most, lists in zip((1, 4, 250), found, strict=True):
+        assert all(map(np.array_equal, index.likely(run.bound.codes, most), lists))
+
+
+def test_pairs_between_entities_are_those_of_a_full_count(result):
+    run, entities = result._outcome.run, result._outcome.entities
+    left, right = np.nonzero(np.triu(entities.number[:, None] != entities.number))
+    ours, theirs = run.bound.codes[left], run.bound.codes[right]
+    expected = zip(((ours == theirs) & (ours >= 0)).sum(axis=0), ((ours | theirs) >= 0).sum(axis=0), strict=True)
+    assert pairs_between_entities(run.bound.codes, first_values(run.vocabulary), entities.members) == list(expected)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_pairs_in_both_partitions_are_those_of_a_full_count(seed):
+    rng = np.random.default_rng(seed)
+    first = rng.integers(8, size=40)
+    second = np.where(rng.random(40) < 0.3, rng.integers(10, size=40), first)
+    expected = sum(first[a] == first[b] and second[a] == second[b] for a, b in itertools.combinations(range(40), 2))
+    assert pairs_in_both(leaders_of(first), leaders_of(second)) == expected
+
+
+def test_a_large_table_is_described_by_some_whole_entities(result, monkeypatch):
+    entities = result._outcome.entities
+    monkeypatch.setattr("microlink._posterior.frames._MOST_DESCRIBED", 20)
+    numbers, sizes = np.unique(entities.number[entities.some_linked()], return_counts=True)
+    assert 10 <= len(numbers) <= 20 and sizes.min() > 1 and np.array_equal(sizes, entities.members.lengths(numbers))
+
+
+def test_no_writer_is_at_work_once_another_has_failed():
+    has_begun, done = threading.Event(), []
+
+    def failing():
+        has_begun.wait()
+        raise OSError
+
+    def slow():
+        has_begun.set()
+        time.sleep(0.05)
+        done.append(True)
+
+    with pytest.raises(OSError):
+        side_by_side([failing, slow], 2)
+    assert done
