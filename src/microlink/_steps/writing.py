@@ -37,7 +37,6 @@ from microlink._tables.write import write_for_people, write_table
 from microlink._tasks.threads import available_cores, release_memory, side_by_side
 
 _SETTINGS_NOTE = "# Every choice of this run, guesses included. Replay or edit it with --config."
-_WRITERS = 2  # threads; with more, a large run would have its peak of memory here
 
 GoingOn = Callable[[Staging, str], None]  # of the staging area and the new run's identity
 Tables = dict[str, Callable[[], Frame]]  # by file name. Each is made when its turn comes, and not kept
@@ -49,13 +48,17 @@ def _write_index(outcome: Outcome, staging: Staging, identity: str) -> None:
         write_index(staging.stored(INDEX), identity, replace(outcome.run).indexed(), outcome.outline())
 
 
-def _write_table(outcome: Outcome, staging: Staging, name: str, table: Callable[[], Frame]) -> dict[str, int]:
-    """Returns the count of its guarded cells, if it is guarded."""
+def _is_guarded(outcome: Outcome, name: str) -> bool:
     options = outcome.run.options
-    guard = options.format == "csv" and options.formula_guard and name != CHANGES
-    count = write_table(table(), staging.path(name), guard=guard, look=outcome.look())
-    result_digest(staging.path(name))  # here, where another thread is at work too
-    return {name.removesuffix(".csv"): count} if guard else {}
+    return options.format == "csv" and options.formula_guard and name != CHANGES
+
+
+def _write_table(outcome: Outcome, staging: Staging, name: str, table: Callable[[], Frame]) -> int:
+    """Returns the count of its guarded cells."""
+    release_memory()
+    count = write_table(table(), staging.path(name), guard=_is_guarded(outcome, name), look=outcome.look())
+    result_digest(staging.path(name))  # which is remembered, so that the commit need not wait for it
+    return count
 
 
 def _write_sheets(outcome: Outcome, staging: Staging) -> None:
@@ -77,14 +80,25 @@ def _write_report(outcome: Outcome, staging: Staging) -> None:
 def _write_large_files(
     outcome: Outcome, staging: Staging, identity: str, tables: Tables, store: Callable[[], None]
 ) -> dict[str, int]:
-    """Returns the counts of guarded cells. The merged list and the report need most memory, so they are far apart."""
-    records, merged, *others = (partial(_write_table, outcome, staging, *each) for each in tables.items())
-    index = partial(_write_index, outcome, staging, identity)
-    report, sheets = partial(_write_report, outcome, staging), partial(_write_sheets, outcome, staging)
+    """Returns the counts of guarded cells. The report and the merged list need most memory, so they take turns."""
+    options, counts = outcome.run.options, dict.fromkeys(tables, 0)
+    merged = f"entities.{options.format}"
+
+    def for_people() -> None:
+        _write_report(outcome, staging)
+        counts[merged] = _write_table(outcome, staging, merged, tables[merged])
+
+    def the_rest() -> None:
+        store()
+        _write_index(outcome, staging, identity)
+        for name in [name for name in tables if name != merged]:
+            counts[name] = _write_table(outcome, staging, name, tables[name])
+        _write_sheets(outcome, staging)
+
     outcome.run.spill()
-    threads = min(outcome.run.options.threads or available_cores(), _WRITERS)
-    of_merged, of_records, *rest = side_by_side([merged, records, store, index, report, *others, sheets], threads)
-    return dict(count for counts in (of_records, of_merged, *rest) if counts for count in counts.items())
+    release_memory()
+    side_by_side([for_people, the_rest], options.threads or available_cores())
+    return {name.removesuffix(".csv"): count for name, count in counts.items() if _is_guarded(outcome, name)}
 
 
 def _settings_text(outcome: Outcome, earlier: Path | None) -> str:

@@ -32,16 +32,12 @@ def release_memory() -> None:
         ctypes.CDLL(None).malloc_trim(0)
 
 
-def side_by_side(chores: Sequence[Callable[[], Any]], threads: int) -> list[Any]:
+def side_by_side(chores: Sequence[Callable[[], None]], threads: int) -> None:
     """For work that writes files. Whatever goes wrong, none of it is still going on when this ends."""
-
-    def carry_out(chore: Callable[[], Any]) -> Any:
-        release_memory()
-        return chore()
-
     pool = ThreadPoolExecutor(threads, thread_name_prefix="microlink")
     try:
-        return list(pool.map(carry_out, chores))
+        for chore in [pool.submit(chore) for chore in chores]:
+            chore.result()
     finally:
         pool.shutdown(cancel_futures=True)
 
