@@ -61,7 +61,7 @@ def look_ups(records: int, folder: Path) -> None:
 
 
 def saved_run(records: int, folder: Path) -> None:
-    """A fresh run, and then whole commands, each of which first loads and checks it."""
+    """A fresh run, and then whole commands on its folder."""
     table, run, new = simulated_people(folder, records + NEW_ROWS), folder / "saved", folder / "few.csv"
     rows = pl.scan_csv(table, infer_schema=False)
     rows.head(records).sink_csv(folder / "most.csv")
@@ -75,7 +75,7 @@ def saved_run(records: int, folder: Path) -> None:
         ["update", run, new, "--quiet"],
     ):
         cost = timed([*COMMAND, command, *arguments])
-        row(command, f"{cost.seconds:.1f}", f"{cost.gigabytes:.1f}")
+        row(command, f"{cost.seconds:.1f}", f"{cost.gigabytes:.2f}")
 
 
 def main() -> None:

@@ -93,5 +93,7 @@ def test_no_writer_is_at_work_once_another_has_failed():
         done.append(True)
 
     with pytest.raises(OSError):
-        side_by_side([failing, slow], 2)
-    assert done
+        side_by_side([[slow] * 100, [failing]], 2)
+    ended = len(done)
+    time.sleep(0.1)
+    assert 0 < ended == len(done) < 100

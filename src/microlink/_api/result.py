@@ -293,7 +293,7 @@ class Result:
         """For each `row` of some data, its likely `entity_id`s with their `probability`. A null id is nobody known.
 
         The row's own id follows, or all its columns if it has none. Last come `right_row` and `right_id`, of the
-        entity's likest row. Anything doubtful gives an `InputWarning`. The first call builds an index.
+        entity's likest row. Anything doubtful gives an `InputWarning`. The first call may build an index.
 
         Args:
             data: A table, a file, or one row as a dict.

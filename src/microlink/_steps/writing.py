@@ -53,14 +53,6 @@ def _is_guarded(outcome: Outcome, name: str) -> bool:
     return options.format == "csv" and options.formula_guard and name != CHANGES
 
 
-def _write_table(outcome: Outcome, staging: Staging, name: str, table: Callable[[], Frame]) -> int:
-    """Returns the count of its guarded cells."""
-    release_memory()
-    count = write_table(table(), staging.path(name), guard=_is_guarded(outcome, name), look=outcome.look())
-    result_digest(staging.path(name))  # which is remembered, so that the commit need not wait for it
-    return count
-
-
 def _write_sheets(outcome: Outcome, staging: Staging) -> None:
     """doubtful.csv is marked as UTF-8 only where Excel needs that, since a program may take the mark for a letter."""
     run, look, doubtful = outcome.run, outcome.look(), outcome.doubtful
@@ -82,22 +74,17 @@ def _write_large_files(
 ) -> dict[str, int]:
     """Returns the counts of guarded cells. The report and the merged list need most memory, so they take turns."""
     options, counts = outcome.run.options, dict.fromkeys(tables, 0)
-    merged = f"entities.{options.format}"
 
-    def for_people() -> None:
-        _write_report(outcome, staging)
-        counts[merged] = _write_table(outcome, staging, merged, tables[merged])
+    def write(name: str) -> None:
+        path, guard = staging.path(name), _is_guarded(outcome, name)
+        counts[name] = write_table(tables[name](), path, guard=guard, look=outcome.look())
+        result_digest(path)  # which is remembered, so that the commit need not wait for it
 
-    def the_rest() -> None:
-        store()
-        _write_index(outcome, staging, identity)
-        for name in [name for name in tables if name != merged]:
-            counts[name] = _write_table(outcome, staging, name, tables[name])
-        _write_sheets(outcome, staging)
-
+    writing = {name: partial(write, name) for name in tables}
+    for_people = [partial(_write_report, outcome, staging), writing.pop(f"entities.{options.format}")]
+    index, sheets = partial(_write_index, outcome, staging, identity), partial(_write_sheets, outcome, staging)
     outcome.run.spill()
-    release_memory()
-    side_by_side([for_people, the_rest], options.threads or available_cores())
+    side_by_side([for_people, [store, index, *writing.values(), sheets]], options.threads or available_cores())
     return {name.removesuffix(".csv"): count for name, count in counts.items() if _is_guarded(outcome, name)}
 
 

@@ -18,7 +18,7 @@ from microlink._sampling.sampled import Sampled
 from microlink._sampling.starting import start_sampling
 from microlink._store import version1, version2, version3, version4, version5
 from microlink._store.archive import Arrays, read_archive, reported_as_damage, write_archive
-from microlink._store.checksums import allow_only
+from microlink._store.checksums import WRONG, allow_only
 from microlink._store.commit import Staging
 from microlink._store.draws import DRAWS, chain_arrays, sampled_from
 from microlink._store.folder import Checkpoint
@@ -111,7 +111,7 @@ def _stored_run(checkpoint: Checkpoint, files: Snapshot, comparisons: Functions,
     identity = None if manifest.format_version == 1 else manifest.run
     about, arrays = read_archive(files, MODEL, identity, lambda *stored: stored, mapped=_MAPPED, unread=unread)
     if TABLE not in files or hashlib.file_digest(files.file(TABLE), "sha256").hexdigest() != about.get("table_sha256"):
-        raise damaged(files.paths[TABLE], "its checksum is wrong")
+        raise damaged(files.paths[TABLE], WRONG)
     frame = open_parquet(files.file(TABLE))
     with reported_as_damage(files.paths[MODEL]):
         if _ADDED_ROWS in arrays:

@@ -77,6 +77,7 @@ def outline_from(run: Run, about: dict[str, Any], arrays: Arrays) -> Outline:
 
 
 def read_index(files: Snapshot, identity: str, run: Run) -> ValueIndex:
+    """Without the outline, which a run that has its draws does not need."""
     unread = rf"{_BULK}|(record|entity|seen)\..*"
     return read_archive(files, INDEX, identity, partial(index_from, run), mapped=".*", unread=unread)
 

@@ -14,7 +14,7 @@ from typing import IO, Any
 from microlink._system.files import write_failure
 
 _BLOCK_BYTES = 1 << 20  # read at a time: few calls, and little memory
-_MAPS = weakref.WeakSet[mmap.mmap]()
+_MAPS, _MAPS_LOCK = weakref.WeakSet[mmap.mmap](), threading.Lock()
 
 
 class OpenFile:
@@ -71,7 +71,9 @@ class OpenFile:
 
     def mapped(self, *, writable: bool = False) -> mmap.mmap:
         """Without `writable` it only seems so, since Numba would compile afresh for an array that is read-only."""
-        _MAPS.add(pages := mmap.mmap(self.file.fileno(), 0, access=mmap.ACCESS_WRITE if writable else mmap.ACCESS_COPY))
+        pages = mmap.mmap(self.file.fileno(), 0, access=mmap.ACCESS_WRITE if writable else mmap.ACCESS_COPY)
+        with _MAPS_LOCK:
+            _MAPS.add(pages)
         return pages
 
 
@@ -85,5 +87,7 @@ def _holding(blocks: list[bytes]) -> OpenFile:
 def drop_mapped_pages() -> None:
     """Nothing is lost: a page that is needed again is read from its file."""
     if hasattr(mmap, "MADV_DONTNEED"):
-        for pages in list(_MAPS):
+        with _MAPS_LOCK:
+            maps = list(_MAPS)
+        for pages in maps:
             pages.madvise(mmap.MADV_DONTNEED)

@@ -7,10 +7,12 @@ is killed.
 
 import contextlib
 import ctypes
+import itertools
 import os
+import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Sequence, Sized
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, as_completed
 from typing import Any, Protocol, TypeVar
 
 from microlink._system.open_file import drop_mapped_pages
@@ -32,14 +34,21 @@ def release_memory() -> None:
         ctypes.CDLL(None).malloc_trim(0)
 
 
-def side_by_side(chores: Sequence[Callable[[], None]], threads: int) -> None:
-    """For work that writes files. Whatever goes wrong, none of it is still going on when this ends."""
-    pool = ThreadPoolExecutor(threads, thread_name_prefix="microlink")
-    try:
-        for chore in [pool.submit(chore) for chore in chores]:
-            chore.result()
-    finally:
-        pool.shutdown(cancel_futures=True)
+def side_by_side(lines: Sequence[Sequence[Callable[[], None]]], threads: int) -> None:
+    """Lines of steps that write files. After a failure no step is begun, and none is at work when this ends."""
+    stopped = threading.Event()
+
+    def follow(line: Sequence[Callable[[], None]]) -> None:
+        for step in itertools.takewhile(lambda _: not stopped.is_set(), line):
+            release_memory()
+            step()
+
+    with ThreadPoolExecutor(threads, thread_name_prefix="microlink") as pool:
+        try:
+            for followed in as_completed([pool.submit(follow, line) for line in lines]):
+                followed.result()
+        finally:
+            stopped.set()
 
 
 def most_in_flight(items: Iterable[Any], width: int) -> int:
