@@ -9,7 +9,6 @@ import pytest
 from folders import QUICK, QUICK_FLAGS, kills_during
 
 import microlink
-from microlink._steps.outcome import Outcome
 
 RESOLVE = ["--id", "key", "--truth", "entity", "--out", "run", *QUICK_FLAGS]
 
@@ -109,7 +108,7 @@ def test_a_private_run_that_is_resumed_in_place_of_a_public_one_is_private(night
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
-        patch.setattr(Outcome, "commit", interrupt)
+        patch.setattr("microlink.pipeline.commit", interrupt)
         assert nightly("resolve", _saved(keyed, "people.csv", 0o600), *RESOLVE, "--overwrite").status == 130
     assert _modes("run/checkpoint/next") == PRIVATE
     assert nightly("resume", "run").status == 0 and _modes("run") == PRIVATE

@@ -15,7 +15,6 @@ import microlink
 from microlink._api import update_steps
 from microlink._report.html import render_report
 from microlink._report.page import page_for
-from microlink._steps.outcome import Outcome
 from microlink._store.folder import Folder
 
 
@@ -39,7 +38,7 @@ def test_answers_that_wait_in_a_run_with_no_results_yet_are_taken_in(command, ke
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(Outcome, "commit", interrupt)
+        patch.setattr("microlink.pipeline.commit", interrupt)
         microlink.resolve(keyed[:60], id="key", truth="entity", out="run", **QUICK)
     leave_waiting("run", 0, 1, True)
     assert command("resume", "run").status == 0 and ids()["1000"] == ids()["1001"]
