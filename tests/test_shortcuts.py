@@ -16,6 +16,7 @@ from microlink._columns.known import first_values
 from microlink._kernels.arrays import leaders_of, pairs_in_both
 from microlink._posterior.agreement import pairs_between_entities
 from microlink._simulate.people import simulate_people
+from microlink._tables.keys import SPELLINGS, Keys, find_id, find_rows
 from microlink._tables.write import guarded
 from microlink._tasks.threads import side_by_side
 
@@ -97,3 +98,10 @@ def test_no_writer_is_at_work_once_another_has_failed():
     ended = len(done)
     time.sleep(0.1)
     assert 0 < ended == len(done) < 100
+
+
+@pytest.mark.parametrize("wanted", ["7", "007", " 17 ", "'=a(1)", "=a(1)", "8.0", "0", "1", "", "x.", "twice"])
+def test_one_id_is_found_as_among_many(wanted):
+    ids = pl.Series(["007", "17 ", "=a(1)", "8", None, "000", "xy", "twice", "twice", "170"])
+    found = find_rows(Keys.of(ids), Keys.of(pl.Series([wanted])), SPELLINGS)
+    assert find_id(ids, wanted) == (found.rows[0], found.holders[0])

@@ -13,7 +13,7 @@ from microlink._likelihood.scoring import LIKENESS_STEPS, WORDS
 from microlink._likelihood.values import EXACT, FAR, Comparer
 from microlink._posterior.posterior import Posterior
 from microlink._system.errors import InputError
-from microlink._tables.keys import SPELLINGS, Keys, find_rows, keys_of
+from microlink._tables.keys import find_id
 from microlink._tables.typed import as_text
 
 
@@ -36,11 +36,11 @@ def find_row(posterior: Posterior, record: int | str) -> int:
     if isinstance(record, str):
         if run.options.id is None:
             raise InputError(f"The run has no id column, so {record!r} names no record. Give row numbers, from 0.")
-        found = find_rows(keys_of(run.frame, run.options.id, None), Keys.of(pl.Series([record])), SPELLINGS)
-        if (count := found.holders[0]) != 1:
+        row, count = find_id(run.frame[run.options.id], record)
+        if count != 1:
             holders = f"{count} records have" if count else "No record has"
             raise InputError(f"{holders} {run.options.id} {record!r}. Check it, or give row numbers.")
-        return int(found.rows[0])
+        return row
     if not hasattr(record, "__index__") or not 0 <= record < run.frame.height:
         raise InputError(f"There is no row {record!r}. Rows run from 0 to {run.frame.height - 1}.")
     return int(record)

@@ -26,7 +26,11 @@ class Posterior:
         self.kept = chains.kept_sweeps()
         self.reference, self.traces = chains.reference.leaders, chains.traces()
         self.diagnostics: Diagnostics = chains.diagnostics()
-        self.record_of = run.record_of  # by row of the table
+
+    @property
+    def record_of(self) -> np.ndarray:
+        """By row of the table."""
+        return self.run.record_of
 
     def leaders(self, draw: int) -> np.ndarray:
         """Of one of the `kept` draws. Only that one is read."""
@@ -56,15 +60,16 @@ class Posterior:
     def _by_leader(self) -> Lists:
         return members_of(self.reference)
 
-    def _in_the_reference(self, record: int) -> np.ndarray:
-        return self._by_leader.of(self.reference[record])
+    def _clusters_of(self, record: int) -> tuple[np.ndarray, np.ndarray]:
+        """The numbers of those that were seen with it, and the records of its own in the reference."""
+        return self._seen_by_record.of(record), self._by_leader.of(self.reference[record])
 
     def ever_with(self, record: int) -> tuple[np.ndarray, np.ndarray]:
         """Records in rising order, and the chance that each is with this one.
 
         In any sweep that has it in none of the clusters that were seen, it is as in the reference.
         """
-        held, usual = self._seen_by_record.of(record), self._in_the_reference(record)
+        held, usual = self._clusters_of(record)
         clusters, shares = self.seen.clusters.take(held), self.seen.sweeps[held] / self.seen.total
         records, places = np.unique(np.append(clusters.items, usual), return_inverse=True)
         chances = np.bincount(places, np.append(shares[clusters.owners()], np.full(len(usual), 1 - shares.sum())))
@@ -119,6 +124,8 @@ class OutlinedPosterior(Posterior):
     def log_join_odds(self, largest: int) -> np.ndarray:
         return self._join_odds[: largest + 1]
 
-    def _in_the_reference(self, record: int) -> np.ndarray:
-        """It is asked once, which would not repay a list for every leader."""
-        return np.flatnonzero(self.reference == self.reference[record])
+    def _clusters_of(self, record: int) -> tuple[np.ndarray, np.ndarray]:
+        """It is asked once, which would not repay lists for all records."""
+        clusters = self.seen.clusters
+        held = np.searchsorted(clusters.starts, np.flatnonzero(clusters.items == record), side="right") - 1
+        return held, np.flatnonzero(self.reference == self.reference[record])

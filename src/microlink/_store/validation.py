@@ -175,7 +175,7 @@ def check_rows(run: Run) -> None:
     """All that a look-up uses whole. What it takes from the rest must pass `check_model`."""
     target, n, height, fields = run.chains.target, len(run.rows), run.frame.height, len(run.schema.fields)
     exclusive = target.records.exclusive
-    _require(run.bound.codes.shape == (n, fields), "cells")
+    _require(run.bound.codes.shape == (n, fields) and run.chains.reference.leaders.shape == (n,), "cells")
     if isinstance(run.bound.noise, NoisePrior):
         _check_noise_prior(run.bound.noise, fields)
     else:
@@ -261,7 +261,6 @@ def check_outline(outline: Outline, run: Run) -> None:
     _require(_shaped(number, np.int32, n) and _within(number, 0, len(ids)) and ids.dtype == np.int64, "entities")
     _require(_are_offsets(members.starts, len(ids), n, 1) and _within(members.items, 0, n), "entities")
     _require(_shaped(outline.join_odds, float, np.diff(members.starts).max() + 1), "entities")
-    _check_leaders(run.chains.reference.leaders, n)
     _check_seen(outline.seen, n)
     _check_noise(outline.noise, len(run.schema.fields))
 

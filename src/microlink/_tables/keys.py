@@ -98,3 +98,12 @@ def all_holders(stored: Keys, wanted: Keys, spellings: Sequence[Spelling]) -> pl
 
 def find_rows(stored: Keys, wanted: Keys, spellings: Sequence[Spelling]) -> Found:
     return tally(all_holders(stored, wanted, spellings), len(wanted.ids))
+
+
+def find_id(ids: pl.Series, wanted: str) -> tuple[int, int]:
+    """In any of the `SPELLINGS`: its row, or -1 unless there is just one, and how many rows have it."""
+    text, asked = as_text(whole_if_possible(ids)), Keys.of(pl.Series([wanted]))
+    core = as_a_spreadsheet_saves(asked.ids).item() or ""  # which each spelling holds, and is quick to search for
+    near = text.str.contains(core, literal=True).arg_true()
+    (row,), (count,) = find_rows(Keys.of(text.gather(near)), asked, SPELLINGS)
+    return near[int(row)] if count == 1 else -1, int(count)
