@@ -81,7 +81,7 @@ def _map_large_arrays() -> None:
 def main() -> None:
     _map_large_arrays()
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin, on cores that ours need
-    gc.set_threshold(1_000_000)  # collecting while libraries load finds nothing, and takes a fifth of that time
+    gc.set_threshold(200_000)  # collecting while libraries load finds nothing, and takes a fifth of that time
     try:
         status = run()
         sys.stdout.flush()

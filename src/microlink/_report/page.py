@@ -13,6 +13,7 @@ from microlink._report.marks import CELL_CHARACTERS
 from microlink._report.searched import searched
 from microlink._report.weights import weights_table
 from microlink._sampling.history import ENTITIES, PAIRS, SizeCounter
+from microlink._tasks.threads import release_memory
 
 _MOST_DOUBTS = 12  # cards. This and the next two keep the page short enough to read
 _MOST_MEMBERS = 8  # rows on a card
@@ -49,9 +50,11 @@ def page_for(posterior: Posterior, entities: Entities, summary: dict[str, Any]) 
     if truth is not None and (truth >= 0).all():
         true_sizes = _shown_sizes(np.bincount(np.bincount(truth[run.rows])))
     counter, charted = SizeCounter(posterior.reference), posterior.kept[:: len(posterior.kept) // _CHARTED + 1]
+    weights = weights_table(run, entities).to_dicts()
+    release_memory()
     return Page(
         summary=summary,
-        weights=weights_table(run, entities).to_dicts(),
+        weights=weights,
         entity_trace=posterior.traces[:, :, ENTITIES],
         pair_trace=posterior.traces[:, :, PAIRS],
         size_counts=np.array([_shown_sizes(counter(history.draws[sweep])) for history, sweep in charted]),
