@@ -4,6 +4,7 @@ import gzip
 import json
 import random
 import resource
+import shutil
 import signal
 import subprocess
 import tempfile
@@ -37,7 +38,9 @@ def interruptions(folder: Path) -> None:
     same = 0
     for kill in range(KILLS):
         out = folder / f"killed{kill}"
-        stopped([*resolve, "--out", out], moments.uniform(0.3, seconds), signal.SIGKILL)
+        while not out.exists() or (out / "summary.json").exists():  # one that had ended was not killed
+            shutil.rmtree(out, ignore_errors=True)
+            stopped([*resolve, "--out", out], moments.uniform(0.3, seconds), signal.SIGKILL)
         timed([*COMMAND, "resume", out, "--quiet"])
         same += results(out) == results(folder / "unbroken")
     print(f"{same} of {KILLS} runs killed within {seconds:.1f} s and resumed gave the unbroken run's files.")
