@@ -7,7 +7,7 @@ import polars as pl
 
 from microlink._columns.bag import WORDS, Rarity, bag_numbers, bag_tags
 from microlink._columns.column import Field
-from microlink._columns.known import Known, first_values
+from microlink._columns.known import Known
 from microlink._columns.recipe import Recipe
 from microlink._columns.roles import Role
 from microlink._columns.roles._role import Trait
@@ -30,11 +30,6 @@ class _NewValues(NamedTuple):
     counts: np.ndarray
     rarity: Rarity | None = None  # this and the next are a run's, where a few new values would give others
     steps_a_unit: float | None = None
-
-
-def first_codes(fields: list[Field]) -> np.ndarray:
-    """Where each field's values begin among all values."""
-    return first_values([field.words for field in fields])
 
 
 def prefix_codes(field: Field) -> np.ndarray:

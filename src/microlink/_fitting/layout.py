@@ -11,7 +11,8 @@ from microlink._blocking.search import Searched, find_candidates
 from microlink._blocking.sketch import sketch_values
 from microlink._columns.bag import WORDS
 from microlink._columns.column import Field
-from microlink._columns.encode import encode, first_codes
+from microlink._columns.encode import encode
+from microlink._columns.known import first_values
 from microlink._columns.roles._role import Scope
 from microlink._columns.schema import Schema
 from microlink._fitting.term_frequencies import count_entities, empirical_frequencies
@@ -58,7 +59,7 @@ class Layout:
 
     @cached_property
     def first(self) -> np.ndarray:
-        return first_codes(self.fields)
+        return first_values([field.words for field in self.fields])
 
     def comparison(self, field: int) -> LevelRule | None:
         return self.schema.fields[field].comparison

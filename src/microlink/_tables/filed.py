@@ -95,13 +95,12 @@ class FiledFrame:
 
     def only_file(self) -> OpenFile | None:
         """The file that holds this very table but for its `added_rows`, if there is one."""
-        filed = [(name, part[:2]) for name, part in self.parts.items() if isinstance(part, _InFile)]
-        if not filed or len(filed) < self.width:
+        parts = [part for part in self.parts.values() if isinstance(part, _InFile)]
+        if not parts or len(parts) < self.width:
             return None
-        file = filed[0][1][0]
-        return (
-            file if filed == [(name, (file, place)) for place, name in enumerate(FiledFrame.of(file).columns)] else None
-        )
+        file = parts[0].file
+        is_in_order = all(part.file is file and part.place == place for place, part in enumerate(parts))
+        return file if is_in_order and FiledFrame.of(file).columns == self.columns else None
 
     def added_rows(self) -> pl.DataFrame:
         return pl.DataFrame(
@@ -202,11 +201,12 @@ def with_rows(frame: Frame, rows: pl.DataFrame) -> Frame:
     """`rows` have the table's columns and types. While they are few, they wait beside its file."""
     if not isinstance(frame, FiledFrame):
         return pl.concat([frame, rows], rechunk=True)
-    if frame.only_file() is None or is_large(rows.estimated_size() + frame.added_rows().estimated_size(), frame.width):
-        return _filed_away(itertools.chain(batches(frame), batches(rows)))
-    added = pl.concat([each for each in (frame.added_rows(), rows) if each.width], rechunk=True)
-    parts = {name: cast(_InFile, frame.parts[name])._replace(added=added[name]) for name in frame.columns}
-    return FiledFrame(dict(parts), frame.height + rows.height)
+    if frame.only_file() is not None:
+        added = pl.concat([each for each in (frame.added_rows(), rows) if each.width], rechunk=True)
+        if not is_large(added.estimated_size(), frame.width):
+            parts = {name: cast(_InFile, frame.parts[name])._replace(added=added[name]) for name in frame.columns}
+            return FiledFrame(dict(parts), frame.height + rows.height)
+    return _filed_away(itertools.chain(batches(frame), batches(rows)))
 
 
 def open_parquet(file: IO[bytes]) -> Frame:
