@@ -10,7 +10,6 @@ from microlink._api.update_plan import declared_sources
 from microlink._api.update_settings import pinned
 from microlink._fitting import teaching
 from microlink._fitting.pilot import bound_of
-from microlink._kernels.arrays import group
 from microlink._report.words import counted
 from microlink._review.answers import constraints_for, outranked, upheld, with_answers, without
 from microlink._review.audit import sorted_out
@@ -38,7 +37,7 @@ def _where_touched(outcome: Outcome, target: Target, new: Answers) -> Sampled | 
     old, record_of, n = outcome.run.chains, outcome.posterior.record_of, len(outcome.run.rows)
     ours, theirs = record_of[np.append(new.left, new.right)], record_of[np.append(new.right, new.left)]
     touched = around(np.append(ours, n - 1), target.records.plan, np.arange(n))  # so that it is never empty
-    change = Change(np.arange(n), touched, group(ours, theirs.astype(np.int32), n))
+    change = Change(np.arange(n), 0, touched, (ours, theirs))
     region = find_region(old, change)
     return to_solve(old, target, change, region) if len(region.records) <= _LARGEST_REGION * n else None
 

@@ -16,6 +16,7 @@ from microlink._store.manifest import FORMAT_VERSION, MANIFEST, REVIEW, UNREPORT
 from microlink._store.review_file import write_review
 from microlink._system.access import copy_access
 from microlink._system.errors import InputError
+from microlink._tasks.threads import Threads
 
 
 def give_written_ids(checkpoint: Checkpoint, run: Run) -> None:
@@ -72,12 +73,13 @@ def opened(directory: PathLike, fields: Any = None) -> Iterator[tuple[Checkpoint
     """With the lock held. Also the ids last written, which are not the result's if a `resume` was stopped."""
     folder = Folder(directory)
     folder.open()
-    with folder.locked():
+    with folder.locked(), contextlib.closing(Threads(1)) as other:
         checkpoint = check_changeable(folder)
+        checking = other.aside(folder.check_outputs, folder.own_outputs(), checkpoint.input_paths())
         run = open_run(checkpoint, comparisons_among(fields)) if checkpoint.is_fitted else None
         if run is None or not run.chains.kept_sweeps():
             raise InputError(f"The run in {folder.path} has no draws yet. Go on with `microlink resume {folder.path}`.")
-        folder.check_outputs(folder.own_outputs(), run.input_paths)
+        checking.result()
         outcome = Outcome(run, total_seconds=folder.total_seconds())
         yield checkpoint, outcome, run.ledger or outcome.ledger()
 

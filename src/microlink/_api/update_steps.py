@@ -129,7 +129,12 @@ def updated(runner: Runner, outcome: Outcome, update: Update, since: Ledger) -> 
     elif why:
         changed = None
     elif changed := extended(
-        run, edit, update.exclusive, update.repeats, constraints_for(answers, edit.table, run.options, implied)
+        run,
+        edit,
+        update.exclusive,
+        update.repeats,
+        constraints_for(answers, edit.table, run.options, implied),
+        runner.executor,
     ):
         changed.spill()
         changed.chains.seconds = time.monotonic() - began

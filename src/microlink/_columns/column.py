@@ -134,7 +134,7 @@ def label_codes(cells: pl.Series) -> np.ndarray:
     if (text == "NA").any() and (text.str.contains(PLAIN_NUMBER) | (text == "NA")).all():
         text = null_where(text, text == "NA")
     first, is_given = leaders_of(text.hash().to_numpy().view(np.int64)), text.is_not_null().to_numpy()
-    if not text.gather(first).equals(text):  # two labels have one hash
+    is_first = first == np.arange(len(first), dtype=np.int32)
+    if not text.gather(first[~is_first]).equals(text.filter(~is_first)):  # two labels have one hash
         return _categories(cells.name, text).codes
-    is_first = is_given & (first == np.arange(len(first), dtype=np.int32))
-    return np.where(is_given, (np.cumsum(is_first, dtype=np.int32) - 1)[first], -1)
+    return np.where(is_given, (np.cumsum(is_first & is_given, dtype=np.int32) - 1)[first], -1)

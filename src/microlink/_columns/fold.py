@@ -80,7 +80,7 @@ def squeeze(words: pl.Series) -> pl.Series:
 
 
 def null_where(text: pl.Series, mask: pl.Series) -> pl.Series:
-    return text.clear(len(text)).zip_with(mask, text)
+    return text.clear(len(text)).zip_with(mask, text) if mask.any() else text
 
 
 def without_rounded(codes: pl.Series) -> pl.Series:

@@ -12,9 +12,9 @@ from microlink._system.amounts import AT_ONCE
 _SORTING_COST = 8  # of an item, over that of marking one
 
 
-def _for_a_kernel(numbers: np.ndarray) -> np.ndarray:
+def _for_a_kernel(numbers: np.ndarray, kind: type = np.int64) -> np.ndarray:
     """Of one type, so that the kernel is compiled once."""
-    return np.require(numbers, np.int64, ("C", "A", "W"))
+    return np.require(numbers, kind, ("C", "A", "W"))
 
 
 @kernel
@@ -90,14 +90,18 @@ def writable(arrays: Any) -> Any:
 
 
 @kernel
-def _first_with_label(labels: np.ndarray, slots: np.ndarray, out: np.ndarray) -> None:
-    """Where all labels are small, each has its own slot, so that labels which rise read memory in its order."""
-    last = len(slots) - 1
-    is_direct = True
-    for label in labels:
-        is_direct &= (label >= -1) & (label < last)
+def _first_by_place(labels: np.ndarray, slots: np.ndarray, out: np.ndarray) -> None:
+    for item in range(len(labels) - 1, -1, -1):
+        slots[labels[item] + 1] = item
     for item in range(len(labels)):
-        slot = labels[item] + 1 if is_direct else np.int64(scramble(np.uint64(labels[item]))) & last
+        out[item] = slots[labels[item] + 1]
+
+
+@kernel
+def _first_by_hash(labels: np.ndarray, slots: np.ndarray, out: np.ndarray) -> None:
+    last = len(slots) - 1
+    for item in range(len(labels)):
+        slot = np.int64(scramble(np.uint64(labels[item]))) & last
         while slots[slot] >= 0 and labels[slots[slot]] != labels[item]:
             slot = (slot + 1) & last
         if slots[slot] < 0:
@@ -106,9 +110,15 @@ def _first_with_label(labels: np.ndarray, slots: np.ndarray, out: np.ndarray) ->
 
 
 def leaders_of(labels: np.ndarray) -> np.ndarray:
-    """Any whole numbers as labels in canonical form: each item carries the lowest item with its label."""
-    out, slots = np.empty(len(labels), np.int32), np.full(2 << (len(labels) * 2 // 3).bit_length(), -1, np.int32)
-    _first_with_label(_for_a_kernel(labels), slots, out)
+    """Any whole numbers as labels in canonical form: each item carries the lowest item with its label.
+
+    Where all labels are small, each has its own slot, so that labels which rise read memory in its order.
+    """
+    out, slots = np.empty(len(labels), np.int32), 2 << (len(labels) * 2 // 3).bit_length()
+    if len(labels) and labels.min() >= -1 and (top := int(labels.max())) < slots:
+        _first_by_place(_for_a_kernel(labels, np.int32), np.empty(top + 2, np.int32), out)
+    else:
+        _first_by_hash(_for_a_kernel(labels), np.full(slots, -1, np.int32), out)
     return out
 
 
@@ -131,23 +141,23 @@ def firsts(leaders: np.ndarray) -> np.ndarray:
 
 def links_in(leaders: np.ndarray) -> int:
     """The items that do not lead."""
-    return len(leaders) - len(firsts(leaders))
+    return int(np.count_nonzero(leaders != np.arange(len(leaders), dtype=np.int32)))
 
 
 def pairs_among(sizes: np.ndarray) -> int:
     """The pairs within sets of these sizes."""
-    return (int(sizes @ sizes) - int(sizes.sum())) // 2
+    return (int(np.einsum("i,i", sizes, sizes, dtype=np.int64)) - int(sizes.sum())) // 2
 
 
 def pairs_in(leaders: np.ndarray) -> int:
     """The pairs of items that share a leader."""
-    return pairs_among(sizes_of(leaders).astype(np.int64))
+    return pairs_among(sizes_of(leaders))
 
 
 def pairs_in_both(first: np.ndarray, second: np.ndarray) -> int:
     """The pairs of items that share a leader in each of two partitions. It is quickest where they are much alike."""
-    moved, staying = np.flatnonzero(first != second), sizes_of(first).astype(np.int64)
-    np.subtract.at(staying, first[moved], 1)
+    moved, staying = np.flatnonzero(first != second), sizes_of(first)
+    np.subtract.at(staying, first[moved], np.int32(1))
     return pairs_among(staying) + pairs_in(row_labels([first[moved], second[moved]]))
 
 
@@ -220,22 +230,35 @@ def joined_lists(parts: Sequence[Lists]) -> Lists:
 
 
 @kernel
-def _order_by_owner(owners: np.ndarray, filled_to: np.ndarray, out: np.ndarray) -> None:
-    for item in range(len(owners)):
-        out[filled_to[owners[item]]] = item
-        filled_to[owners[item]] += 1
+def _order_by_owner(owners: np.ndarray, starts: np.ndarray, out: np.ndarray) -> None:
+    """`starts` begins as zeros. Each list is filled from its end, which leaves its start."""
+    for owner in owners:
+        starts[owner] += 1
+    for owner in range(1, len(starts)):
+        starts[owner] += starts[owner - 1]
+    for item in range(len(owners) - 1, -1, -1):
+        starts[owners[item]] -= 1
+        out[starts[owners[item]]] = item
+
+
+def places_by_owner(owners: np.ndarray, count: int) -> Lists:
+    """For each of so many owners, the places that name it, in rising order."""
+    if owners.min(initial=0) < 0:
+        raise ValueError("its lists are inconsistent")
+    count = max(count, int(owners.max(initial=-1)) + 1)
+    listed = Lists(np.zeros(count + 1, np.int64), np.empty(len(owners), np.int32))
+    _order_by_owner(_for_a_kernel(owners, np.int32), *listed)
+    return listed
 
 
 def group(owners: np.ndarray, items: np.ndarray, count: int) -> Lists:
     """Each list keeps its items' order."""
-    owners, order = _for_a_kernel(owners), np.empty(len(owners), np.int64)
-    starts = offsets(np.bincount(owners, minlength=count))
-    _order_by_owner(owners, starts.copy(), order)
-    return Lists(starts, items[order])
+    starts, places = places_by_owner(owners, count)
+    return Lists(starts, items[places])
 
 
 @inline
-def _root(parents: np.ndarray, item: int) -> int:
+def root_of(parents: np.ndarray, item: int) -> int:
     while parents[item] != item:
         parents[item] = parents[parents[item]]
         item = parents[item]
@@ -245,12 +268,12 @@ def _root(parents: np.ndarray, item: int) -> int:
 @kernel
 def _join(left: np.ndarray, right: np.ndarray, largest: int, parents: np.ndarray, sizes: np.ndarray) -> None:
     for edge in range(len(left)):
-        first, second = _root(parents, left[edge]), _root(parents, right[edge])
+        first, second = root_of(parents, left[edge]), root_of(parents, right[edge])
         if first != second and sizes[first] + sizes[second] <= largest:
             parents[max(first, second)] = min(first, second)
             sizes[min(first, second)] = sizes[first] + sizes[second]
     for item in range(len(parents)):
-        parents[item] = _root(parents, item)
+        parents[item] = root_of(parents, item)
 
 
 def joined_labels(first: np.ndarray, second: np.ndarray) -> np.ndarray:
@@ -267,7 +290,7 @@ def neighbourhoods(
     """
     parents = np.arange(n, dtype=np.int32) if leaders is None else leaders.astype(np.int32)
     sizes = sizes_of(parents)
-    _join(np.require(left, np.int32, ("C", "W")), np.require(right, np.int32, ("C", "W")), largest, parents, sizes)
+    _join(_for_a_kernel(left, np.int32), _for_a_kernel(right, np.int32), largest, parents, sizes)
     return parents
 
 

@@ -41,6 +41,6 @@ def pairs_between_entities(codes: np.ndarray, first: np.ndarray, members: Lists)
     within = np.zeros((len(first) - 1, 2), np.int64)
     _count(np.require(codes, requirements=("C", "W")), members, records, here, within)
     return [
-        (pairs_among(counts.astype(np.int64)) - same, math.comb(int(counts.sum()), 2) - present)
+        (pairs_among(counts) - same, math.comb(int(counts.sum()), 2) - present)
         for counts, (present, same) in zip(np.split(records, first)[1:-1], within.tolist(), strict=True)
     ]

@@ -4,7 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microlink._kernels.arrays import Lists, group, joined_lists, leaders_of, offsets, places_among, ranges, scrambled
+from microlink._kernels.arrays import (
+    Lists,
+    group,
+    joined_lists,
+    leaders_of,
+    offsets,
+    places_among,
+    places_by_owner,
+    ranges,
+    scrambled,
+)
 from microlink._kernels.jit import kernel
 from microlink._sampling.seen import Seen, cluster_keys, members_of
 
@@ -36,7 +46,7 @@ def take_census(reference: np.ndarray, seen: Seen) -> Census:
     owner, member = owner[is_head[clusters.items]], block_of[clusters.items[is_head[clusters.items]]]
     return Census(
         block_of,
-        group(block_of, np.arange(n, dtype=np.int32), count),
+        places_by_owner(block_of, count),
         Lists(offsets(np.bincount(owner)), member),
         np.append(unchanged[unchanged > 0], seen.sweeps) / seen.total,
         group(member, owner, count),

@@ -197,7 +197,9 @@ def confidence(census: Census, labels: np.ndarray) -> np.ndarray:
     return np.bincount(label[exact], census.chance[exact], labels.max() + 1)[labels]
 
 
-def numbered(labels: np.ndarray) -> np.ndarray:
+def numbered(labels: np.ndarray, kind: type = np.int64) -> np.ndarray:
     """Labels from 0, in order of first appearance."""
     leaders = leaders_of(labels)
-    return (np.cumsum(leaders == np.arange(len(labels), dtype=np.int32)) - 1)[leaders]
+    numbers: np.ndarray = np.cumsum(leaders == np.arange(len(labels), dtype=np.int32), dtype=kind)
+    numbers -= 1
+    return numbers[leaders]

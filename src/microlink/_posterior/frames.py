@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from microlink._kernels.arrays import Lists, group
+from microlink._kernels.arrays import Lists, places_by_owner
 from microlink._posterior.estimate import numbered
 from microlink._posterior.ids import lasting_ids
 from microlink._posterior.pieces import estimated, likeliest_values, likely_pairs
@@ -28,6 +28,7 @@ class Entities(NamedTuple):
     confidence: np.ndarray  # by record
     values: np.ndarray  # entity x field: the likeliest code
     row_counts: np.ndarray  # by entity, with copies
+    of_row: np.ndarray  # `number`, by row of the table
 
     @property
     def grouping(self) -> Grouping:
@@ -37,6 +38,15 @@ class Entities(NamedTuple):
     def leaders(self) -> np.ndarray:
         return self.members.items[self.members.starts[:-1]]
 
+    def row_ids(self) -> np.ndarray:
+        return self.ids[self.of_row]
+
+    def groups(self, field: int) -> np.ndarray:
+        """By entity: its likeliest group, in order of first appearance. One that shows none is a group alone."""
+        groups = self.values[:, field]
+        alone = groups.max() + 1 + np.arange(len(groups), dtype=np.int32)
+        return numbered(np.where(groups < 0, alone, groups))
+
     def some_linked(self) -> np.ndarray:
         """The records of entities that have several: all, or in a large table those of evenly spaced entities."""
         sizes = np.diff(self.members.starts)
@@ -45,19 +55,15 @@ class Entities(NamedTuple):
 
 
 def estimate_entities(posterior: Posterior, cost_ratio: float, executor: Threads) -> Entities:
-    run, n = posterior.run, len(posterior.exclusive)
+    run = posterior.run
     leaders, confidence = estimated(posterior, cost_ratio, executor)
-    by_row = posterior.entity_ids(leaders).astype(np.int32)
+    by_row = numbered(leaders[posterior.record_of], np.int32)
     number, count = by_row[run.rows], by_row.max() + 1
     values = np.empty((count, len(run.schema.fields)), np.int32)
     for heads, likeliest in likeliest_values(posterior, leaders, executor):
         values[number[heads]] = likeliest
-    members = group(number, np.arange(n, dtype=np.int32), count)
-    return Entities(number, lasting_ids(by_row, run.ledger), members, confidence, values, np.bincount(by_row))
-
-
-def row_ids(posterior: Posterior, entities: Entities) -> np.ndarray:
-    return entities.ids[entities.number[posterior.record_of]]
+    members = places_by_owner(number, count)
+    return Entities(number, lasting_ids(by_row, run.ledger), members, confidence, values, np.bincount(by_row), by_row)
 
 
 def with_ids(frame: pl.DataFrame, ids: np.ndarray) -> pl.DataFrame:
@@ -81,18 +87,11 @@ def record_columns(given: list[str]) -> list[str]:
     return [*given, spare_name(given, "entity_id"), spare_name(given, "confidence")]
 
 
-def group_ids(posterior: Posterior, entities: Entities, field: int) -> np.ndarray:
-    """By row: its entity's likeliest group, in order of first appearance. An entity that shows none is one alone."""
-    groups = entities.values[:, field]
-    alone = groups.max() + 1 + np.arange(len(groups), dtype=np.int32)
-    return numbered(np.where(groups < 0, alone, groups)[entities.number[posterior.record_of]])
-
-
 def records_frame(posterior: Posterior, entities: Entities) -> Frame:
-    frame, added = posterior.run.frame, (row_ids(posterior, entities), entities.confidence[posterior.record_of])
+    frame, added = posterior.run.frame, (entities.row_ids(), entities.confidence[posterior.record_of])
     columns = list(map(pl.Series, record_columns(frame.columns)[-2:], added))
     if (field := posterior.run.schema.group) is not None:
-        columns.append(pl.Series(spare_name(frame.columns, "group_id"), group_ids(posterior, entities, field)))
+        columns.append(pl.Series(spare_name(frame.columns, "group_id"), entities.groups(field)[entities.of_row]))
     return with_columns(frame, columns)
 
 
@@ -122,7 +121,7 @@ def pairs_frame(
 def unsettled_frame(posterior: Posterior, entities: Entities) -> pl.DataFrame:
     run = posterior.run
     rows = np.flatnonzero(np.isin(posterior.record_of, run.chains.unsettled, kind="table"))
-    unsettled = pl.DataFrame({"row": rows, "entity_id": row_ids(posterior, entities)[rows]})
+    unsettled = pl.DataFrame({"row": rows, "entity_id": entities.ids[entities.of_row[rows]]})
     if run.options.id is None:
         return unsettled
     return unsettled.with_columns(id=whole_if_possible(run.frame[run.options.id]).gather(rows))

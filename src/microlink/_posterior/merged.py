@@ -24,16 +24,18 @@ from microlink._kernels.arrays import firsts, leaders_of
 from microlink._likelihood.values import Comparer
 from microlink._posterior.frames import Entities
 from microlink._posterior.posterior import Posterior
-from microlink._system.amounts import MOST, SAMPLE
+from microlink._system.amounts import AT_ONCE, MOST, SAMPLE
 from microlink._system.errors import InputError
 from microlink._tables.filed import Frame, from_columns, gathered, only, take_rows, with_columns
 from microlink._tables.read import find_column, spare_name
 from microlink._tables.typed import as_text, whole_if_possible
+from microlink._tasks.threads import release_memory
 
 _BETWEEN = "; "  # the values in one cell
 _WAYS_TO_REACH = ("phone", "email")  # of which none is lost
 _ADDRESS = ("street", "house_number", "postcode", "town", "region", "coordinate")
 _LAST_CHANGE = r"updated?|modified|edited|changed"
+_NO_ROW = np.iinfo(np.uint32).max
 _SUM_PLACES = 9  # so that 0.1 and 0.2 make 0.3
 
 
@@ -42,24 +44,20 @@ class _Merging:
 
     def __init__(self, posterior: Posterior, entities: Entities) -> None:
         self._posterior, self._entities, self._run = posterior, entities, posterior.run
-        by_row = entities.number[posterior.record_of]
-        self._firsts = firsts(leaders_of(by_row))  # entities are numbered as they appear
-        self._rows = np.flatnonzero(entities.row_counts[by_row] > 1)
+        by_row = entities.of_row
+        self._firsts = firsts(leaders_of(by_row)).astype(np.uint32)  # entities are numbered as they appear
+        self._rows = np.flatnonzero((entities.row_counts > 1)[by_row]).astype(np.uint32)
         self._entity, self._table, self._options = by_row[self._rows], self._run.table, self._run.options
         self._later = np.flatnonzero(self._rows != self._firsts[self._entity])
         self.roles = roles_of_all(self._table, self._run.schema, self._options)
-        self._fields = {each.name: at for at, each in enumerate(self._run.schema.fields) if each.columns == [each.name]}
+        self.fields = {  # the columns that are fields as they stand
+            each.name: field
+            for field, each in enumerate(self._run.schema.fields)
+            if each.columns == [each.name] and not self._run.findings.columns[each.name].derived_from
+        }
 
-    def narrowed(self, column: pl.Series) -> "_Merging":
-        """Without most entities whose rows are all the same in a column, since they leave nothing to choose.
-
-        The first rows stay in any case, to show how the column is usually written.
-        """
-        if len(self._rows) <= SAMPLE:
-            return self
-        entity, is_open = self._entity[self._later], np.zeros(len(self._firsts), bool)
-        later, first = (as_text(gathered(column, rows)) for rows in (self._rows[self._later], self._firsts[entity]))
-        is_open[entity[later.ne_missing(first).to_numpy()]] = True
+    def _among(self, is_open: np.ndarray, column: pl.Series) -> "_Merging":
+        """For one column, and the entities that are open. The first stay too, to show how it is usually written."""
         is_open[self._entity[:SAMPLE]] = True
         narrow, kept = copy.copy(self), np.flatnonzero(is_open[self._entity])
         narrow._table = replace(self._table, frame=with_columns(self._table.frame, [column]))
@@ -67,6 +65,35 @@ class _Merging:
         narrow.dates = None if self.dates is None else self.dates[kept]
         narrow._at_the_last_address = None if self._at_the_last_address is None else self._at_the_last_address[kept]
         return narrow
+
+    def narrowed(self, column: pl.Series) -> "_Merging":
+        """Without most entities whose rows are all the same in a column, since they leave nothing to choose."""
+        if len(self._rows) <= SAMPLE:
+            return self
+        entity, is_open = self._entity[self._later], np.zeros(len(self._firsts), bool)
+        later, first = (as_text(gathered(column, rows)) for rows in (self._rows[self._later], self._firsts[entity]))
+        is_open[entity[later.ne_missing(first).to_numpy()]] = True
+        return self._among(is_open, column)
+
+    def likeliest(self, column: pl.Series) -> np.ndarray:
+        """The rule "best", for one of the `fields`. Cells are read only where no row of an entity has a value."""
+        field, chosen = self.fields[column.name], np.full(len(self._firsts), _NO_ROW, np.uint32)
+        having = np.flatnonzero(self._has_the_likeliest[field])
+        np.minimum.at(chosen, self._entity[having], self._rows[having])
+        is_open = chosen == _NO_ROW
+        return np.where(is_open, self._among(is_open.copy(), column).chosen(column.name, "best"), chosen)
+
+    @cached_property
+    def _has_the_likeliest(self) -> np.ndarray:
+        """By field and row."""
+        codes, values = self._posterior.bound.codes, self._entities.values
+        found = np.empty((codes.shape[1], len(self._rows)), bool)
+        for start in range(0, len(self._rows), AT_ONCE):
+            some = slice(start, start + AT_ONCE)
+            own = codes.take(self._posterior.record_of[self._rows[some]], 0)
+            found[:, some] = ((own == values.take(self._entity[some], 0)) & (own >= 0)).T
+        release_memory()
+        return found
 
     def _text(self, name: str) -> pl.Series:
         text = as_text(gathered(self._table.frame[name], self._rows)).str.strip_chars()
@@ -83,27 +110,21 @@ class _Merging:
 
     def _with_most(self, *worths: np.ndarray) -> np.ndarray:
         """The first worth decides, and each later one among equals. NaN is the least."""
-        best = np.arange(len(self._rows))
+        best, local = np.arange(len(self._rows)), leaders_of(self._entity)
         for worth in worths:
-            worth, entity = np.nan_to_num(worth[best].astype(float), nan=-np.inf), self._entity[best]
-            most = np.full(len(self._firsts), -np.inf)
+            worth, entity = np.nan_to_num(worth[best].astype(float), nan=-np.inf), local[best]
+            most = np.full(len(local), -np.inf)
             np.maximum.at(most, entity, worth)
             best = best[worth == most[entity]]
-        best, chosen = best[firsts(leaders_of(self._entity[best]))], self._firsts.copy()
+        best, chosen = best[firsts(leaders_of(local[best]))], self._firsts.copy()
         chosen[self._entity[best]] = self._rows[best]
         return chosen
 
-    def _codes(self, name: str) -> tuple[np.ndarray, np.ndarray] | None:
-        """Each row's cleaned value and its entity's likeliest, if the column is a field as it stands."""
-        if name not in self._fields or self._run.findings.columns[name].derived_from:
-            return None
-        field, records = self._fields[name], self._posterior.record_of[self._rows]
-        return self._posterior.bound.codes[records, field], self._entities.values[self._entity, field]
-
     def _merit(self, name: str) -> np.ndarray:
         """Whether a row has the likeliest value, or else how many of its entity have its cell."""
-        if (codes := self._codes(name)) is not None:
-            return codes[0] == codes[1]
+        if (field := self.fields.get(name)) is not None:
+            codes = self._posterior.bound.codes[self._posterior.record_of[self._rows], field]
+            return codes == self._entities.values[self._entity, field]
         cells = pl.DataFrame({"entity": self._entity, "cell": self._text(name)})
         return cells.select(pl.len().over("entity", "cell")).to_series().to_numpy()
 
@@ -191,7 +212,7 @@ class _Merging:
 
     def sums(self, name: str) -> pl.Series:
         values = pl.Series(positions(self._table, name, self._options, numbers_in)[0]).fill_nan(None)
-        rows = pl.DataFrame({"entity": self._entities.number[self._posterior.record_of], "value": values})
+        rows = pl.DataFrame({"entity": self._entities.of_row, "value": values})
         totals = rows.group_by("entity").agg(pl.when(pl.count("value") > 0).then(pl.sum("value").round(_SUM_PLACES)))
         return whole_if_possible(totals.sort("entity").to_series(1))
 
@@ -221,10 +242,13 @@ def merged_list(posterior: Posterior, entities: Entities, keep: dict[str, str]) 
             if rule in ("all", "sum"):
                 yield gathered(merging.listed(name) if rule == "all" else merging.sums(name), order).alias(name)
                 continue
-            column = frame[name]
+            column, has_others = frame[name], role in _WAYS_TO_REACH and name not in keep
+            if rule == "best" and name in merging.fields and not has_others:
+                yield gathered(column, merging.likeliest(column)[order])
+                continue
             choosing = merging if rule == "first" else merging.narrowed(column)
             yield gathered(column, (rows := choosing.chosen(name, rule))[order])
-            if role in _WAYS_TO_REACH and name not in keep:
+            if has_others:
                 yield gathered(choosing.listed(name, rows), order).alias(spare_name(frame.columns, f"other_{name}"))
 
     return from_columns(columns(), frame)

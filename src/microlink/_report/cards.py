@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microlink._kernels.arrays import Lists, first_of_each, group
+from microlink._kernels.arrays import Lists, first_of_each, places_by_owner
 from microlink._posterior.explain import comparison_in_words, evidence_of, prior_bits
 from microlink._posterior.frames import Entities
 from microlink._posterior.posterior import Posterior
@@ -60,11 +60,11 @@ class Cards:
 
     def __init__(self, posterior: Posterior, entities: Entities) -> None:
         self._posterior, self._entities, self._run = posterior, entities, posterior.run
-        self.entity_of = entities.number[posterior.record_of]  # by row
+        self.entity_of = entities.of_row
 
     @cached_property
     def rows_by_entity(self) -> Lists:
-        return group(self.entity_of, np.arange(len(self.entity_of), dtype=np.int32), len(self._entities.ids))
+        return places_by_owner(self.entity_of, len(self._entities.ids))
 
     def _near_misses(self, row: int, members: np.ndarray) -> np.ndarray:
         """A row of each of the nearest other entities: by its chance, or by its evidence where no draw has it."""

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from microlink._columns.roles._role import Trait
-from microlink._kernels.arrays import pairs_in, pairs_in_both, row_labels
+from microlink._kernels.arrays import links_in, pairs_in, pairs_in_both, row_labels
 from microlink._likelihood.scoring import DETAIL, LIKENESS_STEPS, WORDS
 from microlink._likelihood.values import FAR, Comparer
 from microlink._posterior.frames import Entities
@@ -108,7 +108,7 @@ def _name_as_noise(posterior: Posterior, entities: Entities) -> Iterator[str]:
 
 def _starts_disagree(posterior: Posterior, entities: Entities) -> Iterator[str]:
     first, last = posterior.leaders(len(posterior.kept) // 5), posterior.leaders(len(posterior.kept) - 1)
-    links = min(np.count_nonzero(leaders != np.arange(len(first))) for leaders in (first, last))
+    links = min(map(links_in, (first, last)))
     if links < max(10 * _ENOUGH_CASES, 0.02 * len(first)):
         return
     if (agreement := 2 * pairs_in_both(first, last) / (pairs_in(first) + pairs_in(last))) < _LEAST_AGREEMENT:

@@ -7,7 +7,7 @@ import numpy as np
 
 from microlink._columns.roles._role import Trait
 from microlink._columns.schema import Schema
-from microlink._posterior.frames import Entities, group_ids
+from microlink._posterior.frames import Entities
 from microlink._posterior.posterior import Posterior
 
 _MOST_NAMED = 6  # columns in one line
@@ -55,7 +55,7 @@ def subject(posterior: Posterior, entities: Entities) -> dict[str, Any]:
     found["other_levels"] = [[name] for name in schema.other_names]
     if schema.group is not None:
         shared = schema.fields[schema.group].columns
-        count = int(np.max(group_ids(posterior, entities, schema.group))) + 1
+        count = int(entities.groups(schema.group).max()) + 1
         found["groups"] = {"count": count, "columns": shared}
         found["other_levels"].insert(0, columns_for_groups(schema))
     # A tier that only some words of the entities' own name describe, such as a product line, has no flag.

@@ -1,6 +1,7 @@
 """summary.json: the figures of a run, and its warnings."""
 
 import math
+from concurrent.futures import Future
 from typing import Any
 
 import numpy as np
@@ -68,15 +69,24 @@ def posterior_error_rates(posterior: Posterior, truth: np.ndarray) -> np.ndarray
     return error_rates(draws, truth[np.append(doubtful, sure)], posterior.reference[posterior.record_of[sure]])
 
 
-def _evaluation(posterior: Posterior, entities: Entities, pairs: pl.DataFrame) -> dict[str, Any]:
+def mean_error_rates(posterior: Posterior) -> list[float]:
+    """FNR and FDR. Empty unless some row has a label."""
+    if (truth := posterior.run.truth) is None or (truth < 0).all():
+        return []
+    return posterior_error_rates(posterior, truth).mean(axis=0).tolist()
+
+
+def _evaluation(
+    posterior: Posterior, entities: Entities, pairs: pl.DataFrame, rates: Future[list[float]]
+) -> dict[str, Any]:
     """Records without a label are left out. Empty if all are."""
-    if (truth := posterior.run.truth) is None or not (known := truth >= 0).any():
+    if not rates.result() or (truth := posterior.run.truth) is None:
         return {}
-    fnr, fdr = posterior_error_rates(posterior, truth).mean(axis=0).tolist()
+    (fnr, fdr), known = rates.result(), truth >= 0
     left, right = (truth[pairs[side].to_numpy()] for side in ("left_row", "right_row"))
     labelled = (left >= 0) & (right >= 0)
     error, bins = calibration(pairs["probability"].to_numpy()[labelled], (left == right)[labelled])
-    return score_labels(entities.number[posterior.record_of[known]], truth[known]) | {
+    return score_labels(entities.of_row[known], truth[known]) | {
         "posterior_fnr": fnr,
         "posterior_fdr": fdr,
         "labelled_records": int(known.sum()),
@@ -156,12 +166,18 @@ def _finite(value: Any) -> Any:
 
 
 def summarise(
-    posterior: Posterior, entities: Entities, ranges: Ranges, pairs: pl.DataFrame, run: Run, executor: Threads
+    posterior: Posterior,
+    entities: Entities,
+    ranges: Ranges,
+    pairs: pl.DataFrame,
+    run: Run,
+    rates: Future[list[float]],
+    executor: Threads,
 ) -> dict[str, Any]:
     """All but the timings. `run` may differ from the posterior's in its options and notices."""
     found, chains, options = posterior.diagnostics, run.chains, run.options
-    scoring = executor.aside(_evaluation, posterior, entities, pairs)
     counting = executor.aside(_figures, posterior, entities, ranges)
+    scoring = executor.aside(_evaluation, posterior, entities, pairs, rates)
     doubts, (unlikely, second_look) = doubts_about_the_fit(posterior, entities), unlikely_answers(posterior)
     fields, about = column_figures(posterior, entities), subject(posterior, entities)
     summary = {

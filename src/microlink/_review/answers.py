@@ -77,6 +77,8 @@ def in_a_contradiction(answers: Answers, table: Table, options: Options) -> np.n
 
 def passed_on(answers: Answers, is_gone: np.ndarray) -> Answers:
     """What was said of a row that has gone is said of one that stays, if answers had made the two one entity."""
+    if len(answers.match) == 0:
+        return answers
     n, stays = len(is_gone), np.flatnonzero(~is_gone)
     blocks, heirs = neighbourhoods(n, answers.left[answers.match], answers.right[answers.match], n), np.full(n, n)
     np.minimum.at(heirs, blocks[stays], stays)

@@ -33,7 +33,7 @@ class Showing:
         return columns, marked
 
     def _entity_of(self, rows: np.ndarray) -> np.ndarray:
-        return self._entities.number[self._posterior.record_of[rows]]
+        return self._entities.of_row[rows]
 
     def fellows(self, left: np.ndarray, right: np.ndarray) -> list[list[str]]:
         """For each `left` row: how many more its entity has, but for its `right` row, and a few of those."""

@@ -12,6 +12,7 @@ from microlink._kernels.arrays import Lists
 from microlink._likelihood.bound import BoundModel
 from microlink._likelihood.scoring import Noise
 from microlink._sampling.seen import Seen
+from microlink._tasks.threads import IN_TURN, Threads
 
 _TYPICAL_OF = 2000  # the rarest values of a field, whose masses and crowding a new value takes
 
@@ -58,8 +59,11 @@ def _typical(bound: BoundModel, first: np.ndarray, holders: Lists) -> Typical:
     return Typical(masses, crowding, bound.information())
 
 
-def index_values(bound: BoundModel, vocabulary: Sequence[pl.Series], group: int | None) -> ValueIndex:
+def index_values(
+    bound: BoundModel, vocabulary: Sequence[pl.Series], group: int | None, executor: Threads = IN_TURN
+) -> ValueIndex:
     """`group` is the field of groups, if there is one."""
-    spellings, holders = spellings_of(vocabulary), records_by_value(bound)
+    spelling, holders = executor.aside(spellings_of, vocabulary), records_by_value(bound)
+    spellings = spelling.result()
     last_group = 0 if group is None else int(vocabulary[group].cast(pl.Int64).to_numpy().max(initial=0))
     return ValueIndex(spellings, holders, _typical(bound, spellings.first, holders), last_group + 1)

@@ -5,7 +5,6 @@ serves the pilot, and the mean of the parameters that the solver holds.
 """
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -37,5 +36,5 @@ def standing_for(
     source_records, prior = np.bincount(records.exclusive, minlength=sources)[:sources], target.prior
     if state.parameters[FAMILY] == PITMAN_YOR:  # its clusters grow with the table, so a part would mislead it
         prior = prior._replace(hyper=np.zeros_like(prior.hyper))
-    start = replace(state, leaders=places_among(rows, state.leaders[rows])).copy()
+    start = state.with_leaders(places_among(rows, state.leaders[rows]))
     return Target(records, prior, source_records, NO_PAIRS, 0, scale=len(state.leaders) / len(rows)), start, edges

@@ -8,7 +8,7 @@ import heapq
 
 import numpy as np
 
-from microlink._kernels.arrays import Lists, group, neighbourhoods, places_among, scrambled, sizes_of
+from microlink._kernels.arrays import Lists, group, neighbourhoods, places_among, places_by_owner, scrambled, sizes_of
 from microlink._sampling.plan import on_short_list, owners, restrict
 from microlink._sampling.sweep import Plan
 
@@ -61,7 +61,7 @@ def cut_apart(plan: Plan, chance: np.ndarray, count: int, leaders: np.ndarray) -
     parted = chance[piece_of[owners(plan)] != piece_of[plan.partners]].sum()
     if parted > _MOST_PARTED * chance.sum() or np.bincount(piece_of).max() > _LARGEST_PIECE * len(leaders):
         return None
-    return group(piece_of, np.arange(len(leaders), dtype=np.int32), count).without_empty()
+    return places_by_owner(piece_of, count).without_empty()
 
 
 def pieces_of(plan: Plan, labels: np.ndarray, region: np.ndarray) -> Lists:

@@ -83,6 +83,9 @@ class SizeCounter:
         counts[0] = counts[1:].sum()
         return counts
 
+    def totals(self, draw: np.ndarray = NO_DIFFERENCE) -> np.ndarray:
+        return np.array(totals(self(draw)))
+
 
 @dataclass
 class History:

@@ -70,6 +70,10 @@ class State:
     def copy(self) -> "State":
         return copy.deepcopy(self)
 
+    def with_leaders(self, leaders: np.ndarray) -> "State":
+        """A copy of all else."""
+        return replace(replace(self, leaders=leaders[:0]).copy(), leaders=leaders)
+
 
 def starting_state(target: Target) -> State:
     """Every record alone, as far as known answers allow."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microlink._kernels.arrays import Lists, group, is_among, joined_lists, places_among, scrambled
+from microlink._kernels.arrays import Lists, joined_lists, places_among, places_by_owner, scrambled
 from microlink._kernels.jit import kernel
 
 
@@ -21,7 +21,7 @@ class Seen(NamedTuple):
 
     def within(self, records: np.ndarray) -> "Seen":
         """The same for records in rising order, which are then numbered from 0."""
-        kept = np.flatnonzero(is_among(records, self.clusters.items[self.clusters.starts[:-1]]))
+        kept = np.flatnonzero(np.isin(self.clusters.items[self.clusters.starts[:-1]], records, kind="table"))
         starts, items = self.clusters.take(kept)
         return Seen(Lists(starts, places_among(records, items)), self.sweeps[kept], self.total)
 
@@ -53,7 +53,7 @@ def _list_changes(reference: np.ndarray, members: Lists, draw: np.ndarray, now: 
 
 
 def members_of(reference: np.ndarray) -> Lists:
-    return group(reference, np.arange(len(reference), dtype=np.int32), len(reference))
+    return places_by_owner(reference, len(reference))
 
 
 def seen_in(reference: np.ndarray, draws: Sequence[np.ndarray], members: Lists | None = None) -> Seen:

@@ -5,12 +5,13 @@ that are independent. A *pass* solves a region piece by piece, and puts the new 
 takes the whole table. Later ones take only the neighbourhoods that are still unsettled, and sweep those records harder.
 A pass changes nothing here until its last piece is in. Until then, the executor keeps the pieces that are done.
 
-What must stay true: a region holds whole every cluster of the reference and of the draws that reaches into it.
+What must stay true: a region holds whole every cluster of the reference and of the draws that reaches into it, and each
+trace gives the totals of its draw.
 """
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -25,7 +26,6 @@ from microlink._sampling.history import (
     History,
     SizeCounter,
     flattened,
-    totals,
     trace_row,
 )
 from microlink._sampling.holding import BLOCK, Held, held_as_fitted
@@ -129,10 +129,11 @@ class Solution(Sampled):
         for chain, (state, history) in enumerate(zip(self.states, self.histories, strict=True)):
             before, history.draws = history.draws, {}
             for sweep, old in before.items():
-                new = [piece.draw(chain * length + sweep) for piece in self._solved]
-                draw = np.hstack([old.compress(is_outside[old[0]], axis=1), *new])
+                new = np.hstack([piece.draw(chain * length + sweep) for piece in self._solved])
+                stays = is_outside[old[0]]
+                draw = np.hstack([old.compress(stays, axis=1), new])
                 history.draws[sweep] = spill.put_if_many(draw.take(np.argsort(draw[0], kind="stable"), axis=1), length)
-                history.trace[sweep][[ENTITIES, PAIRS]] = totals(counter(draw))
+                history.trace[sweep][[ENTITIES, PAIRS]] += counter.totals(new) - counter.totals(old[:, ~stays])
             state.leaders = history.leaders(length - 1, reference)
         seen = [piece.seen(length * len(self.states)) for piece in self._solved]
         self.counted = side_by_side([self.counted.among(is_outside), *seen], self.counted.total)
@@ -225,7 +226,7 @@ def start_solution(
         target=target,
         reference=reference,
         seed=seed,
-        states=[replace(reference.copy(), leaders=reference.leaders) for _ in range(chains)],
+        states=[reference.with_leaders(reference.leaders) for _ in range(chains)],
         histories=[History() for _ in range(chains)],
         sweeps=sweeps,
         fit=start_fit(target, reference, sample, seed=seed, chains=chains, sweeps=sweeps),

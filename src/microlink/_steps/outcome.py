@@ -19,7 +19,7 @@ from microlink._posterior.ids import changes
 from microlink._posterior.merged import merged_list
 from microlink._posterior.posterior import OutlinedPosterior, Posterior
 from microlink._posterior.ranges import Ranges
-from microlink._report.summary import summarise
+from microlink._report.summary import mean_error_rates, summarise
 from microlink._report.weights import weights_table
 from microlink._review.doubtful import doubtful_table
 from microlink._run.index import Grouping, Outline
@@ -112,7 +112,7 @@ class Outcome:
 
     @cached_property
     def doubtful(self) -> pl.DataFrame:
-        return doubtful_table(self.run, self.pairs, frames.row_ids(self.posterior, self.entities))
+        return doubtful_table(self.run, self.pairs, self.entities.row_ids())
 
     @cached_property
     def pairs(self) -> pl.DataFrame:
@@ -138,7 +138,7 @@ class Outcome:
         return replace(model, settings=settings_to_keep(run.options, run.findings.file_column))
 
     def ledger(self) -> Ledger:
-        ids = frames.row_ids(self.posterior, self.entities)
+        ids = self.entities.row_ids()
         return Ledger(ids, frozenset(), max(int(ids.max()) + 1, self.run.ledger.next_id if self.run.ledger else 0))
 
     @cached_property
@@ -148,7 +148,8 @@ class Outcome:
     @cached_property
     def summary(self) -> dict[str, Any]:
         with self._working() as executor:
-            summary = summarise(self.posterior, self.entities, self.ranges, self.pairs, self.run, executor)
+            rates = executor.aside(mean_error_rates, self.posterior)  # first, since they need no point estimate
+            summary = summarise(self.posterior, self.entities, self.ranges, self.pairs, self.run, rates, executor)
         return summary | {"seconds": self.seconds()}
 
     def seconds(self) -> dict[str, float]:

@@ -1,7 +1,7 @@
 """Writing a result to its folder, whole or not at all."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -72,7 +72,7 @@ def _write_report(outcome: Outcome, staging: Staging) -> None:
 def _write_large_files(
     outcome: Outcome, staging: Staging, identity: str, tables: Tables, store: Callable[[], None]
 ) -> dict[str, int]:
-    """Returns the counts of guarded cells. The report and the merged list need most memory, so they take turns."""
+    """Returns the counts of guarded cells. Three lines keep two cores busy, since each often waits for the disk."""
     options, counts = outcome.run.options, dict.fromkeys(tables, 0)
 
     def write(name: str) -> None:
@@ -81,10 +81,11 @@ def _write_large_files(
         result_digest(path)  # which is remembered, so that the commit need not wait for it
 
     writing = {name: partial(write, name) for name in tables}
-    for_people = [partial(_write_report, outcome, staging), writing.pop(f"entities.{options.format}")]
+    merged, report = writing.pop(f"entities.{options.format}"), partial(_write_report, outcome, staging)
     index, sheets = partial(_write_index, outcome, staging, identity), partial(_write_sheets, outcome, staging)
     outcome.run.spill()
-    side_by_side([for_people, [store, index, *writing.values(), sheets]], options.threads or available_cores())
+    lines: list[Sequence[Callable[[], None]]] = [[merged], [*writing.values(), sheets], [store, index, report]]
+    side_by_side(lines, 1 if (options.threads or available_cores()) == 1 else len(lines))
     return {name.removesuffix(".csv"): count for name, count in counts.items() if _is_guarded(outcome, name)}
 
 

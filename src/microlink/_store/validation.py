@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from microlink._kernels.arrays import Lists
+from microlink._kernels.arrays import Lists, links_in
 from microlink._likelihood.bound import BoundModel
 from microlink._likelihood.noise import NoisePrior
 from microlink._likelihood.scoring import DETAIL, GRADED, WORDS, Noise
@@ -61,7 +61,9 @@ def _between(array: np.ndarray, low: float, high: float = np.finfo(float).max) -
 
 def _check_leaders(leaders: np.ndarray, n: int) -> None:
     valid = _shaped(leaders, np.int32, n) and _within(leaders, 0, n)
-    _require(valid and (leaders <= np.arange(n)).all() and (leaders[leaders] == leaders).all(), "labels")
+    _require(
+        valid and (leaders <= np.arange(n, dtype=np.int32)).all() and (leaders[leaders] == leaders).all(), "labels"
+    )
 
 
 def _check_noise(noise: Noise, fields: int) -> None:
@@ -279,6 +281,8 @@ def check_solution(solution: Solution) -> None:
     _check_draws(solution)
     _require(_are_clusters(pieces, count, n) and solution.thinning > 0, "pieces")
     _require(solution.finished or solution.fit is not None, "pieces")
+    if count == 0:
+        return
     piece_of = np.full(n, -1, np.int32)
     piece_of[pieces.items] = pieces.owners()
     draws = (draw for history in solution.histories for draw in history.draws.values())
@@ -289,7 +293,7 @@ def check_solution(solution: Solution) -> None:
 def _check_draws(chains: Sampled) -> None:
     reference = chains.reference
     n, fields = len(reference.leaders), len(Noise(*reference.noise).echo)
-    entities = np.count_nonzero(reference.leaders == np.arange(n))
+    entities = n - links_in(reference.leaders)
     _require(chains.unsettled.ndim == 1 and _within(chains.unsettled, 0, n), "marks")
     for state, history in zip(chains.states, chains.histories, strict=True):
         _check_state(state, chains.target, fields)

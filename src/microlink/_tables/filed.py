@@ -230,5 +230,5 @@ def take_rows(frame: Frame, rows: Sequence[int] | np.ndarray | pl.Series) -> pl.
     size, found = batch_rows(frame.width), [frame.slice(0, 0)]
     for start in (size * np.unique(wanted // size)).tolist():
         own = wanted[slice(*np.searchsorted(wanted, [start, start + size]))]
-        found.append(take_rows(frame.slice(start, size), own - start))
+        found.append(take_rows(frame.slice(own[0], own[-1] + 1 - own[0]), own - own[0]))
     return take_rows(pl.concat(found), places)

@@ -143,6 +143,11 @@ class _OnTheCallersThread(Threads):
     def local(self, function: Callable[..., Any], *arguments: Iterable[Any]) -> list[Any]:
         return list(map(function, *arguments))
 
+    def aside(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
+        done = Future[Any]()
+        done.set_result(function(*arguments))
+        return done
+
     def _work(self, function: Callable[..., Any], items: Iterable[Any], shared: tuple, rows: int) -> Results:
         return (function(item, *shared) for item in items)
 

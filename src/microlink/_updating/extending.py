@@ -9,7 +9,7 @@ import polars as pl
 from microlink._blocking.lookup import RecordIndex
 from microlink._fitting.warm_up import mixed_in_chaperone_moves
 from microlink._guessing.originals import MANY_COPIES
-from microlink._kernels.arrays import Lists, group
+from microlink._kernels.arrays import Lists
 from microlink._likelihood.bound import BoundModel
 from microlink._run.index import ValueIndex, index_values
 from microlink._run.run import NO_COPIES, Copies, Run
@@ -20,6 +20,7 @@ from microlink._sampling.sweeper import Records
 from microlink._system.amounts import ENOUGH, OVERWHELMING
 from microlink._tables.filed import take_rows
 from microlink._tables.read import Table
+from microlink._tasks.threads import Threads
 from microlink._updating.binder import Binder
 from microlink._updating.edits import Edit
 from microlink._updating.newcomers import bind_newcomers
@@ -71,30 +72,33 @@ def _arriving_copies(
 
 
 def _bound(
-    run: Run, table: Table, kept: np.ndarray, new_rows: np.ndarray
+    run: Run, table: Table, kept: np.ndarray, new_rows: np.ndarray, executor: Threads
 ) -> tuple[BoundModel, list[pl.Series], ValueIndex]:
     """The model of the `kept` records and then the new rows, its values by field, and their index."""
     newcomers = Binder(run).read(take_rows(table.frame, new_rows), table.files[new_rows], table.inputs)
     fields = np.arange(len(run.vocabulary), dtype=np.uint16)
     field_of = np.repeat(np.tile(fields, 2), [len(words) for words in (*run.vocabulary, *newcomers.words)])
-    model, used = bind_newcomers(run.model, run.bound, kept, newcomers, field_of)
+    model, used = bind_newcomers(run.model, run.bound, kept, newcomers, field_of, executor)
     words = pl.concat([*run.vocabulary, *newcomers.words]).gather(used)
     first = np.searchsorted(field_of[used], np.arange(len(fields) + 1)).tolist()
     vocabulary = [words[start:end] for start, end in pairwise(first)]
-    return model, vocabulary, index_values(model, vocabulary, run.schema.group)
+    return model, vocabulary, index_values(model, vocabulary, run.schema.group, executor)
 
 
-def extended(run: Run, edit: Edit, exclusive: np.ndarray, repeats: Repeats, constraints: Constraints) -> Run | None:
-    """The last three are by row of the new table. None if the edit reaches too far."""
+def extended(
+    run: Run, edit: Edit, exclusive: np.ndarray, repeats: Repeats, constraints: Constraints, executor: Threads
+) -> Run | None:
+    """Sources, repeats and constraints are by row of the new table. None if the edit reaches too far."""
     table = edit.table
-    row_now = np.full(run.frame.height, -1)
+    row_now = np.full(run.frame.height, -1, np.int32)
     row_now[edit.was[~edit.changed]] = np.flatnonzero(~edit.changed)
-    kept = np.flatnonzero(row_now[run.rows] >= 0)
-    copies = _lasting_copies(run.copies, row_now, constraints, table.frame.height)
-    new_rows = np.setdiff1d(np.arange(table.frame.height), np.append(row_now[run.rows[kept]], copies.rows), True)
-    rows = np.append(row_now[run.rows[kept]], new_rows).astype(np.int32)
+    rows, is_new = row_now[run.rows], np.ones(table.frame.height, bool)
+    kept, copies = np.flatnonzero(rows >= 0), _lasting_copies(run.copies, row_now, constraints, table.frame.height)
+    is_new[rows[kept]] = is_new[copies.rows] = False
+    new_rows = np.flatnonzero(is_new)
+    rows = np.append(rows[kept], new_rows.astype(np.int32))
 
-    model, vocabulary, index = _bound(run, table, kept, new_rows)
+    model, vocabulary, index = _bound(run, table, kept, new_rows, executor)
     left, right = _partners(model, index.holders, run, exclusive[rows], np.arange(len(kept), len(rows)))
     kinds = constraints.windows.labels(table.frame.height)[rows]
     is_held = ((exclusive > 0) | constraints.names(table.frame.height) | run.options.paper)[rows]
@@ -104,20 +108,20 @@ def extended(run: Run, edit: Edit, exclusive: np.ndarray, repeats: Repeats, cons
         copies = copies.and_also(Copies(rows[arriving.rows], rows[arriving.originals]))
         rows = np.delete(rows, arriving.rows)
         del model, vocabulary, index
-        model, vocabulary, index = _bound(run, table, kept, rows[len(kept) :])
+        model, vocabulary, index = _bound(run, table, kept, rows[len(kept) :], executor)
         left, right = _partners(model, index.holders, run, exclusive[rows], np.arange(len(kept), len(rows)))
 
-    now, n = np.full(len(run.rows), -1), len(rows)
-    now[kept] = np.arange(len(kept))
+    now, n = np.full(len(run.rows), -1, np.int32), len(rows)
+    now[kept] = np.arange(len(kept), dtype=np.int32)
     exclusive, constraints, new = exclusive[rows], constraints.among(rows), np.arange(len(kept), n)
     bound = (
         np.append(constraints.must_link[new], constraints.cannot_link.take(new).items)
         if len(constraints.must_link)
         else new
     )
-    candidates: Lists = group(np.append(left, right), np.append(right, left).astype(np.int32), n)
     # The last record is touched in any case, so that the region is never empty.
-    change = Change(now, np.unique(np.concatenate([[n - 1], new, right, bound])), candidates)
+    touched = np.unique(np.concatenate([[n - 1], new, right, bound]))
+    change = Change(now, len(new), touched, (np.append(left, right), np.append(right, left)))
     region = find_region(run.chains, change)
     if len(region.records) > _LARGEST_REGION * n:
         return None
@@ -129,16 +133,18 @@ def extended(run: Run, edit: Edit, exclusive: np.ndarray, repeats: Repeats, cons
         pairs=any_two_of(n),
         chaperone_moves=mixed_in_chaperone_moves(n),
     )
-    findings = replace(run.findings, inputs=table.inputs)
-    chains = to_solve(run.chains, target, change, region)
-    return replace(
+    changed = replace(
         run,
         frame=table.frame,
         files=table.files,
-        findings=findings,
+        findings=replace(run.findings, inputs=table.inputs),
         rows=rows,
-        chains=chains,
+        chains=replace(run.chains, target=target),
         vocabulary=vocabulary,
         copies=copies,
         index=index,
     )
+    del index
+    spilling, chains = executor.aside(changed.spill), to_solve(run.chains, target, change, region)
+    spilling.result()
+    return replace(changed, chains=chains)

@@ -13,6 +13,7 @@ from microlink._model.binding import Frequencies, bind
 from microlink._model.model import Model
 from microlink._system.amounts import AT_ONCE
 from microlink._system.open_file import drop_mapped_pages
+from microlink._tasks.threads import IN_TURN, Threads
 
 _JUDGED = 2000  # records; likely partners are neighbours, so the leading ones keep families whole
 
@@ -75,22 +76,21 @@ def _with_room(array: np.ndarray, rows: np.ndarray, more: int) -> np.ndarray:
     return taken
 
 
-def _lend_lifts(cells: Cells, stored: int, usual: list[float], by_group: list[bool]) -> None:
+def _lend_lifts(cells: Cells, field: int, stored: int, usual: float, is_by_group: bool) -> None:
     """Fill in those of the records past the `stored` ones. In some fields, a lift depends on the record's group."""
     later, values = slice(stored, None), len(cells.inverse_mass)
-    for field in np.flatnonzero(cells.form < WORDS).tolist():
-        parent, value, lifts = cells.parent[field], cells.codes[:, field], cells.lift[:stored, field]
-        if parent >= 0:
-            found = _least_under_a_parent(lifts, value, cells.codes[:, parent], values)
-        else:
-            found = _least_by_value(lifts, value[:stored], value[later], values)
-        masses, is_given = np.ones(len(found)), value[later] >= 0
-        masses[is_given] = cells.inverse_mass[value[later][is_given], EXACT]
-        found = np.where(np.isinf(found), np.minimum(usual[field] / masses, 1), found)
-        cells.lift[later, field] = cells.lift_apart[later, field] = found
-        if by_group[field]:
-            found = _least_by_value(cells.lift_apart[:stored, field], value[:stored], value[later], values)
-            cells.lift_apart[later, field] = np.where(np.isinf(found), 1, found)
+    parent, value, lifts = cells.parent[field], cells.codes[:, field], cells.lift[:stored, field]
+    if parent >= 0:
+        found = _least_under_a_parent(lifts, value, cells.codes[:, parent], values)
+    else:
+        found = _least_by_value(lifts, value[:stored], value[later], values)
+    masses, is_given = np.ones(len(found)), value[later] >= 0
+    masses[is_given] = cells.inverse_mass[value[later][is_given], EXACT]
+    found = np.where(np.isinf(found), np.minimum(usual / masses, 1), found)
+    cells.lift[later, field] = cells.lift_apart[later, field] = found
+    if is_by_group:
+        found = _least_by_value(cells.lift_apart[:stored, field], value[:stored], value[later], values)
+        cells.lift_apart[later, field] = np.where(np.isinf(found), 1, found)
 
 
 def _joined_values(stored: Values, new: Values, used: np.ndarray) -> Values:
@@ -112,7 +112,12 @@ def _joined_rows(stored: np.ndarray, new: np.ndarray, used: np.ndarray) -> np.nd
 
 
 def bind_newcomers(
-    model: Model, stored: BoundModel, records: np.ndarray, newcomers: Newcomers, order: np.ndarray | None = None
+    model: Model,
+    stored: BoundModel,
+    records: np.ndarray,
+    newcomers: Newcomers,
+    order: np.ndarray | None = None,
+    executor: Threads = IN_TURN,
 ) -> tuple[BoundModel, np.ndarray]:
     """The model of these records and then the new ones, with no other value. Also each value's number before.
 
@@ -120,24 +125,24 @@ def bind_newcomers(
     is none, it is worth no more than agreements under a parent usually are, or a new family would pass for one person.
     """
     cells, more, count = stored.cells, len(newcomers.codes), len(stored.values.alphabet) + len(newcomers.inverse_mass)
+    lifts = executor.aside(lambda: [_with_room(each, records, more) for each in (cells.lift, cells.lift_apart)])
     codes = _with_room(cells.codes, records, more)
     codes[len(records) :] = newcomers.codes
     used = distinct_below(codes, count)
     if order is not None:
         used = used[np.argsort(order[used], kind="stable")]
+    values = executor.aside(_joined_values, stored.values, newcomers.values, used)
     numbers = np.zeros(count + 1, np.int32)  # which costs only where it is touched
     numbers[used], numbers[-1] = np.arange(len(used), dtype=np.int32), -1
     for start in range(0, len(codes), AT_ONCE):
         codes[start : start + AT_ONCE] = numbers.take(codes[start : start + AT_ONCE])
-    values = _joined_values(stored.values, newcomers.values, used)
-    frequencies = Frequencies(
-        _with_room(cells.lift, records, more),
-        _with_room(cells.lift_apart, records, more),
-        _joined_rows(cells.inverse_mass, newcomers.inverse_mass, used),
-        cells.curve,
-        _joined_rows(cells.crowding, newcomers.crowding, used),
-    )
-    bound = bind(model, codes, values, frequencies)
+    inverse_mass = _joined_rows(cells.inverse_mass, newcomers.inverse_mass, used)
+    crowding = _joined_rows(cells.crowding, newcomers.crowding, used)
+    lift, lift_apart = lifts.result()
+    bound = bind(model, codes, values.result(), Frequencies(lift, lift_apart, inverse_mass, cells.curve, crowding))
     by_group = (cells.lift[:_JUDGED] != cells.lift_apart[:_JUDGED]).any(axis=0)
-    _lend_lifts(bound.cells, len(records), newcomers.usual, by_group.tolist())
+    executor.local(
+        lambda field: _lend_lifts(bound.cells, field, len(records), newcomers.usual[field], by_group[field]),
+        np.flatnonzero(cells.form < WORDS).tolist(),
+    )
     return stored.vetted(bound), used

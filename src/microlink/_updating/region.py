@@ -12,10 +12,10 @@ import numpy as np
 from microlink._blocking.lists import merge_lists
 from microlink._fitting.pilot import bound_of, run_pilot
 from microlink._fitting.schedule import MENDING
-from microlink._kernels.arrays import Lists, leaders_of, offsets
+from microlink._kernels.arrays import Lists, group, leaders_of, offsets, places_among
 from microlink._likelihood.scoring import Noise
 from microlink._sampling.apart import standing_for
-from microlink._sampling.history import History
+from microlink._sampling.history import ENTITIES, PAIRS, History, SizeCounter
 from microlink._sampling.holding import held_as_before
 from microlink._sampling.neighbourhoods import ever_together
 from microlink._sampling.plan import even_plan, owners, restrict
@@ -30,8 +30,9 @@ from microlink._tasks.threads import IN_TURN
 
 class Change(NamedTuple):
     now: np.ndarray  # by old record: its number now, or -1 if it has gone. Those that stay keep their order
+    added: int  # records, which come last
     touched: np.ndarray  # records now that the change bears on directly, the new ones among them
-    candidates: Lists  # for each record now: partners that the old plan lacks
+    candidates: tuple[np.ndarray, np.ndarray]  # touched records, and a touched partner for each that the old plan lacks
 
 
 class Region(NamedTuple):
@@ -44,16 +45,18 @@ def find_region(old: Sampled, change: Change) -> Region:
     """The records that are touched, and all that were ever in one cluster with those or with one that has gone."""
     seen = old.seen()
     groups = ever_together(old.reference.leaders, seen)
-    is_touched = np.zeros(len(change.candidates.starts), bool)
-    is_touched[change.touched] = True
-    was_in = np.isin(groups, groups[(change.now < 0) | is_touched[change.now]])
+    is_touched = np.zeros(len(change.now) + change.added + 1, bool)
+    is_touched[change.touched] = is_touched[-1] = True  # the last stands for those that have gone
+    is_reached = np.zeros(len(groups), bool)
+    is_reached[groups[is_touched[change.now]]] = True
+    was_in = is_reached[groups]
     records = np.union1d(change.touched, change.now[was_in & (change.now >= 0)]).astype(np.int32)
     return Region(was_in, records, seen.among(~was_in).renumbered(change.now))
 
 
 def _carried_plan(plan: Plan, change: Change) -> Plan:
     kept = plan if change.now.min() >= 0 else restrict(plan, np.flatnonzero(change.now >= 0))[0]
-    added = even_plan(np.zeros(len(change.candidates.starts) - len(kept.short), np.int64), np.zeros(0))
+    added = even_plan(np.zeros(change.added + 1, np.int64), np.zeros(0))
     return Plan(
         np.append(kept.starts, np.full(len(added.short), kept.starts[-1])),
         kept.partners,
@@ -82,37 +85,33 @@ def _with_region(plan: Plan, region: np.ndarray, tuned: Plan) -> Plan:
     )
 
 
-def _only_of(lists: Lists, region: np.ndarray) -> Lists:
-    """Any other record's list is empty."""
-    lengths = np.zeros(len(lists.starts) - 1, np.int64)
-    lengths[region] = lists.lengths(region)
-    return Lists(offsets(lengths), lists.take(region).items)
-
-
 def _carried_leaders(leaders: np.ndarray, change: Change) -> np.ndarray:
     """An old partition among the records now. The new ones are alone."""
-    now = change.now
-    labels = np.arange(len(change.candidates.starts) - 1) + len(now)
-    labels[now[now >= 0]] = leaders[now >= 0]
-    return leaders_of(labels)
+    return leaders_of(np.append(leaders[change.now >= 0], len(leaders) + np.arange(change.added, dtype=np.int32)))
 
 
-def _carried_histories(old: Sampled, change: Change, region: Region) -> list[History]:
-    """The stored draws, in which the region now stands as in the reference. The pass will mend their traces."""
-    histories, spill = [], Spill()
+def _carried_histories(old: Sampled, change: Change, region: Region, reference: np.ndarray) -> list[History]:
+    """The stored draws, in which the region now stands as in the new `reference`."""
+    histories, spill, counter = [], Spill(), SizeCounter(old.reference.leaders)
+    totals_now, now = SizeCounter(reference).totals(), change.now.astype(np.int32)
     for before, sweeps in zip(old.histories, old.kept_by_chain(), strict=True):
         histories.append(History())
         for sweep in sweeps:
             draw, row = before.draws[sweep], before.trace[sweep].copy()
-            draw = change.now[draw.compress(~region.was_in[draw[0]], axis=1)].astype(np.int32)
+            is_inside = region.was_in[draw[0]]
+            row[[ENTITIES, PAIRS]] += totals_now - counter.totals(draw[:, is_inside])
+            draw = now[draw.compress(~is_inside, axis=1)]
             histories[-1].add(row, spill.put_if_many(draw, len(sweeps)), before.noise[sweep], len(sweeps))
     return histories
 
 
-def _tuned(target: Target, state: State, rows: np.ndarray, seed: int) -> tuple[Plan, np.ndarray]:
+def _tuned(target: Target, state: State, rows: np.ndarray, change: Change, seed: int) -> tuple[Plan, np.ndarray]:
     """A plan for these records and a good partition of them. They are too few to say anything of the parameters."""
     part, state, _ = standing_for(target, state, rows)
-    records = replace(part.records, likelihood=replace(bound_of(part), noise=Noise(*state.noise)))
+    ours, theirs = (places_among(rows, side) for side in change.candidates)
+    lists = merge_lists(group(ours, theirs, len(rows)), Lists(part.records.plan.starts, part.records.plan.partners))
+    likelihood = replace(bound_of(part), noise=Noise(*state.noise))
+    records = replace(part.records, likelihood=likelihood, plan=even_plan(*lists))
     part = replace(part, records=records, prior=part.prior._replace(hyper=np.zeros_like(part.prior.hyper)))
     state.leaders = records.constraints.imposed(state.leaders, records.exclusive)
     part, state = run_pilot(part, state, None, IN_TURN, seed, windows=MENDING)
@@ -122,17 +121,16 @@ def _tuned(target: Target, state: State, rows: np.ndarray, seed: int) -> tuple[P
 def to_solve(old: Sampled, target: Target, change: Change, region: Region) -> Solution:
     """With a first pass open on the region. `target` is the new table's, but still has the old plan."""
     plan, rows, held = _carried_plan(target.records.plan, change), region.records, held_as_before(old, target)
-    lists = merge_lists(change.candidates, _only_of(Lists(plan.starts, plan.partners), rows))
     leaders = _carried_leaders(old.reference.leaders, change)
-    listed = replace(target, records=replace(target.records, plan=even_plan(*lists)))
-    inside_plan, start = _tuned(listed, replace(held[0][0].state, leaders=leaders), rows, old.seed)
+    carried = replace(target, records=replace(target.records, plan=plan))
+    inside_plan, start = _tuned(carried, replace(held[0][0].state, leaders=leaders), rows, change, old.seed)
     leaders[rows] = rows[start]
     solution = Solution(
         target=replace(target, records=replace(target.records, plan=_with_region(plan, rows, inside_plan))),
-        reference=replace(old.reference.copy(), leaders=leaders),
+        reference=old.reference.with_leaders(leaders),
         seed=old.seed,
-        states=[replace(state.copy(), leaders=leaders) for state in old.states],
-        histories=_carried_histories(old, change, region),
+        states=[state.with_leaders(leaders) for state in old.states],
+        histories=_carried_histories(old, change, region, leaders),
         sweeps=old.sweeps,
         unsettled=change.now[old.unsettled[~region.was_in[old.unsettled]]].astype(np.int32),
         fit=None,
