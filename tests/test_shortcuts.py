@@ -94,7 +94,7 @@ def test_no_writer_is_at_work_once_another_has_failed():
         done.append(True)
 
     with pytest.raises(OSError):
-        side_by_side([[slow] * 100, [failing]], 2)
+        side_by_side([failing, *[slow] * 100], 2)
     ended = len(done)
     time.sleep(0.1)
     assert 0 < ended == len(done) < 100

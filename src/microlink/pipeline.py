@@ -128,7 +128,14 @@ def finish(
     outcome = Outcome.summarised(run, runner)
     if checkpoint is not None:
         runner.progress("Writing", 0)
-        commit(outcome, checkpoint.folder, checkpoint.manifest, keep=checkpoint, keeps_settings=keeps_settings)
+        commit(
+            outcome,
+            checkpoint.folder,
+            checkpoint.manifest,
+            keep=checkpoint,
+            keeps_settings=keeps_settings,
+            sparingly=runner.executor.remote,
+        )
     return outcome
 
 

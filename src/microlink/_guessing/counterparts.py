@@ -2,7 +2,6 @@
 
 import numpy as np
 import polars as pl
-from scipy import sparse
 
 from microlink._columns.column import Field
 from microlink._columns.roles._role import Trait
@@ -31,7 +30,7 @@ class Counterparts:
         rows = np.append(pairs.left, pairs.right)
         cells = pl.concat([sample.cells(name, rows) for name in names])
         self._first = {name: place * len(rows) for place, name in enumerate(names)}
-        self._vectors: sparse.csr_array = letter_vectors(cells)
+        self._vectors = letter_vectors(cells)
         self._codes = cells.rank("dense").fill_null(0).to_numpy()
 
     def agreeing(self, ours: str, theirs: str) -> float:

@@ -31,6 +31,7 @@ from microlink._likelihood.tally import Tally, empty_tally, likeliest_values, ta
 from microlink._likelihood.values import EXACT, Comparer, LevelRule, Values
 from microlink._likelihood.variants import FEWEST_SLOTS
 from microlink._system.amounts import FEW, SAMPLE
+from microlink._system.open_file import drop_mapped_pages
 
 _COSTS = {LATENT: 1, CATEGORY: 3, GRADED: 3, DETAIL: 3, WORDS: 16}  # the work of scoring a field, by its form
 _FEW_KNOWN_LEVELS = 1 << 20  # entries of the cache of comparisons, of 8 bytes each
@@ -91,6 +92,9 @@ class BoundModel:
             self._known_levels = np.zeros(1 << max(wanted - 1, 0).bit_length(), np.int64)
         return self._known_levels
 
+    def forget_levels(self) -> None:
+        self._known_levels = None
+
     def starting_noise(self) -> Noise:
         if isinstance(self.noise, Noise):
             return Noise(*map(np.copy, self.noise))
@@ -128,9 +132,13 @@ class BoundModel:
         )
         if not own_values:
             return replace(self, cells=cells, _known_levels=self.known_levels())
+        drop_mapped_pages()  # of a mapped model, scattered rows bring in many pages each
         used, codes = renumbered(cells.codes, len(self.values.alphabet))
         cells = cells._replace(codes=codes, inverse_mass=cells.inverse_mass[used], crowding=cells.crowding[used])
-        return self.vetted(BoundModel(cells, self.values.take(used), self.comparisons, self.noise))
+        drop_mapped_pages()
+        values = self.values.take(used)
+        drop_mapped_pages()
+        return self.vetted(BoundModel(cells, values, self.comparisons, self.noise))
 
     def vetted(self, part: "BoundModel") -> "BoundModel":
         """Whatever is taken from this model passes here before a kernel sees it."""

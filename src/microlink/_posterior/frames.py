@@ -14,7 +14,7 @@ from microlink._run.index import Grouping
 from microlink._tables.filed import Frame, with_columns
 from microlink._tables.read import spare_name
 from microlink._tables.typed import whole_if_possible
-from microlink._tasks.threads import Threads
+from microlink._tasks.threads import Threads, release_memory
 
 _MOST_DESCRIBED = 50_000  # entities, which give a share to a few thousandths
 
@@ -62,6 +62,7 @@ def estimate_entities(posterior: Posterior, cost_ratio: float, executor: Threads
     values = np.empty((count, len(run.schema.fields)), np.int32)
     for heads, likeliest in likeliest_values(posterior, leaders, executor):
         values[number[heads]] = likeliest
+    release_memory()
     members = places_by_owner(number, count)
     return Entities(number, lasting_ids(by_row, run.ledger), members, confidence, values, np.bincount(by_row), by_row)
 

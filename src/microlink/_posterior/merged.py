@@ -57,8 +57,7 @@ class _Merging:
         }
 
     def _among(self, is_open: np.ndarray, column: pl.Series) -> "_Merging":
-        """For one column, and the entities that are open. The first stay too, to show how it is usually written."""
-        is_open[self._entity[:SAMPLE]] = True
+        """For one column, and the entities that are open."""
         narrow, kept = copy.copy(self), np.flatnonzero(is_open[self._entity])
         narrow._table = replace(self._table, frame=with_columns(self._table.frame, [column]))
         narrow._rows, narrow._entity = self._rows[kept], self._entity[kept]
@@ -67,12 +66,16 @@ class _Merging:
         return narrow
 
     def narrowed(self, column: pl.Series) -> "_Merging":
-        """Without most entities whose rows are all the same in a column, since they leave nothing to choose."""
+        """Without most entities whose rows are all the same in a column, since they leave nothing to choose.
+
+        The first rows stay in any case, to show how the column is usually written.
+        """
         if len(self._rows) <= SAMPLE:
             return self
         entity, is_open = self._entity[self._later], np.zeros(len(self._firsts), bool)
         later, first = (as_text(gathered(column, rows)) for rows in (self._rows[self._later], self._firsts[entity]))
         is_open[entity[later.ne_missing(first).to_numpy()]] = True
+        is_open[self._entity[:SAMPLE]] = True
         return self._among(is_open, column)
 
     def likeliest(self, column: pl.Series) -> np.ndarray:
@@ -81,7 +84,7 @@ class _Merging:
         having = np.flatnonzero(self._has_the_likeliest[field])
         np.minimum.at(chosen, self._entity[having], self._rows[having])
         is_open = chosen == _NO_ROW
-        return np.where(is_open, self._among(is_open.copy(), column).chosen(column.name, "best"), chosen)
+        return np.where(is_open, self._among(is_open, column).chosen(column.name, "best"), chosen)
 
     @cached_property
     def _has_the_likeliest(self) -> np.ndarray:

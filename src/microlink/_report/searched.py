@@ -11,7 +11,6 @@ from microlink._posterior.posterior import Posterior
 from microlink._report.cards import Cards
 from microlink._report.cells import plain_cells
 from microlink._report.reasons import reasons
-from microlink._tasks.threads import release_memory
 
 _SAMPLED = 200  # rows, which show about how many will fit
 _SPARE = 1.5  # times so many are read, since those may be longer than the rest
@@ -45,7 +44,6 @@ def searched(posterior: Posterior, entities: Entities, cards: Cards, columns: li
     listed = cards.rows_by_entity.take(order)
     later, records = np.flatnonzero(listed.ranks()), posterior.record_of[listed.items]
     evidence = evidence_of(posterior, records[listed.starts[listed.owners()[later]]], records[later])
-    release_memory()  # these rows lie all over the model
     why = dict(zip(later.tolist(), reasons(posterior, evidence), strict=True))
     cells = list(zip(listed.items.tolist(), *plain_cells(posterior.run, listed.items, columns).values(), strict=True))
 

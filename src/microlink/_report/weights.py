@@ -20,6 +20,7 @@ from microlink._model.as_json import level_names
 from microlink._posterior.agreement import pairs_between_entities
 from microlink._posterior.frames import Entities
 from microlink._run.run import Run
+from microlink._system.open_file import drop_mapped_pages
 
 Pairs = tuple[np.ndarray, np.ndarray]
 
@@ -61,6 +62,7 @@ def _counts(bound: BoundModel, field: int, levels: int, pairs: Pairs) -> np.ndar
     found = Comparer(bound.values).levels(bound.comparisons[field], ours[known], theirs[known])
     if bound.cells.form[field] == WORDS:
         found = np.searchsorted(np.round((1 - _BANDS) * LIKENESS_STEPS), found)
+    drop_mapped_pages()  # these values lie all over the field's
     return np.bincount(np.minimum(found, levels), minlength=levels + 1) + _UNSEEN
 
 

@@ -195,6 +195,7 @@ class Run:
     def spill(self) -> None:
         """Move a large model to files, once little of it will be read again. It then takes memory only meanwhile."""
         bound, records, least = self.bound, self.chains.target.records, spill.IN_MEMORY_BYTES // 4
+        bound.forget_levels()
         if bound.codes.nbytes <= spill.IN_MEMORY_BYTES:
             return
         bound.cells, bound.values = spill.spilled((bound.cells, bound.values), least)

@@ -1,7 +1,7 @@
 """Writing a result to its folder, whole or not at all."""
 
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -37,6 +37,7 @@ from microlink._tables.write import write_for_people, write_table
 from microlink._tasks.threads import available_cores, release_memory, side_by_side
 
 _SETTINGS_NOTE = "# Every choice of this run, guesses included. Replay or edit it with --config."
+_AT_ONCE = 3  # files. Each often waits for the disk, and more would need too much memory
 
 GoingOn = Callable[[Staging, str], None]  # of the staging area and the new run's identity
 Tables = dict[str, Callable[[], Frame]]  # by file name. Each is made when its turn comes, and not kept
@@ -70,22 +71,22 @@ def _write_report(outcome: Outcome, staging: Staging) -> None:
 
 
 def _write_large_files(
-    outcome: Outcome, staging: Staging, identity: str, tables: Tables, store: Callable[[], None]
+    outcome: Outcome, staging: Staging, identity: str, tables: Tables, store: Callable[[], None], at_once: int
 ) -> dict[str, int]:
-    """Returns the counts of guarded cells. Three lines keep two cores busy, since each often waits for the disk."""
-    options, counts = outcome.run.options, dict.fromkeys(tables, 0)
+    """Returns the counts of guarded cells. The longest steps begin first."""
+    counts = dict.fromkeys(tables, 0)
 
     def write(name: str) -> None:
         path, guard = staging.path(name), _is_guarded(outcome, name)
         counts[name] = write_table(tables[name](), path, guard=guard, look=outcome.look())
         result_digest(path)  # which is remembered, so that the commit need not wait for it
 
-    writing = {name: partial(write, name) for name in tables}
-    merged, report = writing.pop(f"entities.{options.format}"), partial(_write_report, outcome, staging)
-    index, sheets = partial(_write_index, outcome, staging, identity), partial(_write_sheets, outcome, staging)
+    records, merged, *others = (partial(write, name) for name in tables)
+    report, sheets = partial(_write_report, outcome, staging), partial(_write_sheets, outcome, staging)
     outcome.run.spill()
-    lines: list[Sequence[Callable[[], None]]] = [[merged], [*writing.values(), sheets], [store, index, report]]
-    side_by_side(lines, 1 if (options.threads or available_cores()) == 1 else len(lines))
+    side_by_side(
+        [merged, report, store, records, partial(_write_index, outcome, staging, identity), *others, sheets], at_once
+    )
     return {name.removesuffix(".csv"): count for name, count in counts.items() if _is_guarded(outcome, name)}
 
 
@@ -105,11 +106,12 @@ def commit(
     keep: Checkpoint | None = None,
     keeps_settings: bool = False,
     going_on: GoingOn | None = None,
+    sparingly: bool = False,
 ) -> None:
     """Write the results, and the whole checkpoint too unless it is there to `keep`. The caller holds the lock.
 
     A command that is `going_on` has the last word on what is staged. It has not ended, so the next changes.csv
-    lists these changes too.
+    lists these changes too. Written `sparingly`, the files take turns, which needs less memory.
     """
     run, options, summary, ledger = outcome.run, outcome.run.options, outcome.summary, outcome.ledger()
     tables: Tables = {
@@ -143,7 +145,8 @@ def commit(
         store = partial(save_ledger, staging.stored, manifest.run, ledger)
         if keep is None:
             store = partial(save_run, staging, manifest.run, replace(run, ledger=ledger))
-        summary["guarded_cells"] = _write_large_files(outcome, staging, manifest.run, tables, store)
+        at_once = 1 if sparingly or (options.threads or available_cores()) == 1 else _AT_ONCE
+        summary["guarded_cells"] = _write_large_files(outcome, staging, manifest.run, tables, store, at_once)
         if last_written:
             save_unreported(staging.stored, manifest.run, last_written, run.provenance.last_update)
         if not keeps_settings:

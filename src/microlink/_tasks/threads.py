@@ -7,11 +7,10 @@ is killed.
 
 import contextlib
 import ctypes
-import itertools
 import os
 import threading
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Sequence, Sized
+from collections.abc import Callable, Generator, Iterable, Sized
 from concurrent.futures import Future, ThreadPoolExecutor, as_completed
 from typing import Any, Protocol, TypeVar
 
@@ -34,19 +33,19 @@ def release_memory() -> None:
         ctypes.CDLL(None).malloc_trim(0)
 
 
-def side_by_side(lines: Sequence[Sequence[Callable[[], None]]], threads: int) -> None:
-    """Lines of steps that write files. After a failure no step is begun, and none is at work when this ends."""
+def side_by_side(steps: Iterable[Callable[[], None]], threads: int) -> None:
+    """Steps that write files, begun in order. After a failure none is begun, and none is at work when this ends."""
     stopped = threading.Event()
 
-    def follow(line: Sequence[Callable[[], None]]) -> None:
-        for step in itertools.takewhile(lambda _: not stopped.is_set(), line):
+    def take(step: Callable[[], None]) -> None:
+        if not stopped.is_set():
             release_memory()
             step()
 
     with ThreadPoolExecutor(threads, thread_name_prefix="microlink") as pool:
         try:
-            for followed in as_completed([pool.submit(follow, line) for line in lines]):
-                followed.result()
+            for taken in as_completed([pool.submit(take, step) for step in steps]):
+                taken.result()
         finally:
             stopped.set()
 

@@ -20,7 +20,7 @@ from microlink._sampling.sweeper import Records
 from microlink._system.amounts import ENOUGH, OVERWHELMING
 from microlink._tables.filed import take_rows
 from microlink._tables.read import Table
-from microlink._tasks.threads import Threads
+from microlink._tasks.threads import IN_TURN, Threads
 from microlink._updating.binder import Binder
 from microlink._updating.edits import Edit
 from microlink._updating.newcomers import bind_newcomers
@@ -31,14 +31,23 @@ _HOPELESS = 10.0  # nats below even odds
 _LARGEST_REGION = 0.4  # of the table; past it, a refit costs little more
 
 
+def _evidence(model: BoundModel, run: Run, left: np.ndarray, right: np.ndarray, executor: Threads) -> np.ndarray:
+    """The log likelihood ratio of each pair."""
+
+    def of_some(ours: np.ndarray, theirs: np.ndarray) -> np.ndarray:
+        return model.scorer(run.chains.states[0].noise).pair_evidence(ours, theirs).sum(axis=1)
+
+    return np.concatenate(executor.local(of_some, *(np.array_split(side, executor.count) for side in (left, right))))
+
+
 def _partners(
-    model: BoundModel, holders: Lists, run: Run, exclusive: np.ndarray, new: np.ndarray
+    model: BoundModel, holders: Lists, run: Run, exclusive: np.ndarray, new: np.ndarray, executor: Threads
 ) -> tuple[np.ndarray, np.ndarray]:
     """Pairs of a new record and another that might be one entity, each record's best first."""
     bags = (model.values, model.codes[new, 0]) if model.has_bag else None
     likely = RecordIndex(model, holders).likely(model.codes[new], _CANDIDATES, bags)
     left, right = new[likely.owners()], likely.items
-    evidence = model.scorer(run.chains.states[0].noise).pair_evidence(left, right).sum(axis=1) + model.lean
+    evidence = _evidence(model, run, left, right, executor) + model.lean
     kept = np.flatnonzero(
         (left != right)
         & ((exclusive[left] == 0) | (exclusive[left] != exclusive[right]))
@@ -64,8 +73,7 @@ def _arriving_copies(
     """
     is_same = (right < stored) & (kinds[left] == kinds[right]) & (model.codes[left] == model.codes[right]).all(axis=1)
     left, right = left[is_same], right[is_same]
-    evidence = model.scorer(run.chains.states[0].noise).pair_evidence(left, right).sum(axis=1)
-    is_telling = evidence > np.log(len(kinds)) + OVERWHELMING
+    is_telling = _evidence(model, run, left, right, IN_TURN) > np.log(len(kinds)) + OVERWHELMING
     copies, first = np.unique(left[is_telling], return_index=True)
     are_many = len(copies) > max(MANY_COPIES * (len(kinds) - stored), ENOUGH)
     return Copies(copies, right[is_telling][first]) if are_many else NO_COPIES
@@ -99,7 +107,7 @@ def extended(
     rows = np.append(rows[kept], new_rows.astype(np.int32))
 
     model, vocabulary, index = _bound(run, table, kept, new_rows, executor)
-    left, right = _partners(model, index.holders, run, exclusive[rows], np.arange(len(kept), len(rows)))
+    left, right = _partners(model, index.holders, run, exclusive[rows], np.arange(len(kept), len(rows)), executor)
     kinds = constraints.windows.labels(table.frame.height)[rows]
     is_held = ((exclusive > 0) | constraints.names(table.frame.height) | run.options.paper)[rows]
     kinds[len(kept) :][is_held[len(kept) :]] = -1  # a new row that a source or a rule holds is never a copy
@@ -109,7 +117,7 @@ def extended(
         rows = np.delete(rows, arriving.rows)
         del model, vocabulary, index
         model, vocabulary, index = _bound(run, table, kept, rows[len(kept) :], executor)
-        left, right = _partners(model, index.holders, run, exclusive[rows], np.arange(len(kept), len(rows)))
+        left, right = _partners(model, index.holders, run, exclusive[rows], np.arange(len(kept), len(rows)), executor)
 
     now, n = np.full(len(run.rows), -1, np.int32), len(rows)
     now[kept] = np.arange(len(kept), dtype=np.int32)
