@@ -27,6 +27,7 @@ EVERYTHING = (
     | {
         "_posterior.pieces._PIECE_RECORDS": 500,
         "_store.pieces._KEPT_AFTER_SECONDS": 0,
+        "_store.pieces._LEAST_SECONDS": 0,
         "_tasks.cluster._LEAST_STOWED": 1000,
         "_tasks.cluster._LEAST_LOAD": 1000,
     }

@@ -82,7 +82,7 @@ class _UserLikelihood:
         if self._error:
             raise self._error
 
-    def cost(self) -> int:
+    def cost(self, leaders: np.ndarray) -> int:
         return _PYTHON_CALL_COST
 
     def scorer(self) -> "_UserLikelihood":

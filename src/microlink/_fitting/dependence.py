@@ -4,6 +4,7 @@ Columns form a forest, after Chow and Liu. A child's term frequency is its distr
 parent value, shrunk towards its overall one.
 """
 
+import functools
 import math
 from collections.abc import Callable
 from typing import NamedTuple
@@ -83,16 +84,27 @@ def heaping_dependence(child: np.ndarray, parents: dict[int, np.ndarray]) -> Dep
     return max(offers)[1] if offers else None
 
 
+def _could_gain(entities: int) -> bool:
+    """An entity gains less than the log of their number."""
+    return entities * math.log(max(entities, 1)) > _LEAST_TOTAL_GAIN
+
+
 def _fits(parent: np.ndarray, children: dict[int, np.ndarray]) -> dict[int, _Fit]:
+    """Empty if none gains. So columns that are seldom filled together are seldom crossed."""
     known = parent >= 0
     shared = known & (np.bincount(parent + 1)[parent + 1] > 1)
-    fits: dict[int, _Fit] = {}
-    for field, child in children.items():
-        both = np.flatnonzero(known & (child >= 0))[:_MOST_ENTITIES]
-        if shared[both].any():
-            fit = _leave_one_out_fit(*_crossed(child[both], parent[both]))
-            fits[field] = fit if fit.gain > max(_LEAST_GAIN * len(both), _LEAST_TOTAL_GAIN) else fit._replace(gain=0)
-    return fits
+    having = {field: np.flatnonzero(known & (child >= 0))[:_MOST_ENTITIES].copy() for field, child in children.items()}
+    having = {field: both for field, both in having.items() if shared[both].any()}
+
+    @functools.cache
+    def fit_of(field: int) -> _Fit:
+        both = having[field]
+        fit = _leave_one_out_fit(*_crossed(children[field][both], parent[both]))
+        return fit if fit.gain > max(_LEAST_GAIN * len(both), _LEAST_TOTAL_GAIN) else fit._replace(gain=0)
+
+    if not any(_could_gain(len(both)) and fit_of(field).gain for field, both in having.items()):
+        return {}
+    return {field: fit_of(field) for field in having}
 
 
 def _real(fits: dict[int, _Fit], worth: dict[int, float]) -> dict[int, _Fit]:

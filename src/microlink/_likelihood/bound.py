@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from microlink._kernels.arrays import Lists, renumbered, writable
+from microlink._kernels.arrays import Lists, firsts, renumbered, row_labels, sizes_of, writable
 from microlink._kernels.jit import callback
 from microlink._likelihood.centres import ANCHOR_BUDGET
 from microlink._likelihood.likelihood import joining_evidence, log_ratio, pair_ratios
@@ -79,10 +79,20 @@ class BoundModel:
         """In place of any earlier teaching."""
         return replace(self, cells=self.cells._replace(powers=powers, lean=np.array([lean], float)))
 
-    def cost(self) -> float:
-        """A row that equals the one before it is scored with that one."""
+    def _relations(self, field: int, leaders: np.ndarray) -> float:
+        """The pairs of a variant and an anchor for each record that is scored. Large clusters are scored most."""
+        codes, parent, sizes = self.codes[:, field], self.cells.parent[field], sizes_of(leaders).astype(float)
+        variants = firsts(row_labels([leaders, codes, codes if parent < 0 else self.codes[:, parent]]))
+        distinct = np.bincount(leaders[variants], codes[variants] >= 0, len(leaders))
+        return float(sizes @ np.minimum(distinct**2, ANCHOR_BUDGET) / (sizes @ sizes))
+
+    def cost(self, leaders: np.ndarray) -> float:
+        """A row that equals the one before it is scored with that one. A category has no anchors."""
         repeats = np.count_nonzero((self.codes[1:] == self.codes[:-1]).all(axis=1))
-        return (1 - repeats / len(self.codes)) * sum(_COSTS[form] for form in self.cells.form.tolist())
+        return (1 - repeats / len(self.codes)) * sum(
+            max(_COSTS[form], 0 if form == LATENT else self._relations(field, leaders))
+            for field, form in enumerate(self.cells.form.tolist())
+        )
 
     def known_levels(self) -> np.ndarray:
         if self._known_levels is None:

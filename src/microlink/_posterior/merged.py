@@ -104,7 +104,8 @@ class _Merging:
 
     def _has_a_value(self, name: str) -> np.ndarray:
         """2 for a value, 1 for a placeholder and 0 for nothing. An amount may be 0 or 9999."""
-        text = self._text(name)
+        if (text := self._text(name)).count() == 0:
+            return np.zeros(len(text), np.int8)
         cells, counts = text.drop_nulls().alias("cell").value_counts()
         is_real = ~text.is_in(cells.filter(is_placeholder(cells, counts)).implode())
         if self.roles[name] in ("amount", "number", "category"):

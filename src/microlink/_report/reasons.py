@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from microlink._kernels.arrays import renumbered, row_labels
 from microlink._posterior.explain import Evidence, comparison_in_words
 from microlink._posterior.posterior import Posterior
 from microlink._report.subject import columns_for_groups, listed
@@ -40,7 +41,9 @@ def reasons(posterior: Posterior, evidence: Evidence) -> list[str]:
         named = ", ".join(phrases[code] for code in codes if code >= 0)
         return named and f"{lead}: {named}."
 
-    return [
+    first, which = renumbered(row_labels(list(np.hstack(sides).T)), len(evidence.bits))
+    distinct = [
         f"{sentence('For', helping)} {sentence('Against', hurting)}".strip() or "No column says much either way."
-        for helping, hurting in zip(*(side.tolist() for side in sides), strict=True)
+        for helping, hurting in zip(*(side[first].tolist() for side in sides), strict=True)
     ]
+    return [distinct[number] for number in which.tolist()]

@@ -46,7 +46,7 @@ _REGROWING_BY_THE_PRIOR = [Phase(SHORT_VISIT, splitting=OFTEN, learn_noise=False
 _FIRST_WINDOW = 10  # the sweep at which jumps are first learned. Each later window begins at twice the last
 _RECENT = 0.6  # the share of a chain that jumps are learned from
 _LARGEST_DISSOLVED = 50  # records; a larger cluster would regrow in fragments
-_WORK_BY_RECORDS = {5000: 1.1e9, 10_000: 2.3e9}  # the cap. A small table should answer in seconds
+_WORK_BY_RECORDS = {5000: 1.2e9, 10_000: 2.3e9}  # the cap. A small table should answer in seconds
 _MOVING_COST = 4  # of each record that a move scores, beside the likelihood's own
 _LEAST_GROWTH = 1.1  # of a run between two checks, since every check takes time and flatters the diagnostics
 _MOST_GROWTH = 1.3  # so that it does not overshoot by much
@@ -98,7 +98,7 @@ class Chains(Sampled):
 
     @cached_property
     def _record_cost(self) -> float:
-        return _MOVING_COST + self.target.records.likelihood.cost()
+        return _MOVING_COST + self.target.records.likelihood.cost(self.reference.leaders)
 
     def _sweeps_within(self, budget: float) -> float:
         """Budgets are in work, not seconds, so that a run is the same on any machine."""

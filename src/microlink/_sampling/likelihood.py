@@ -26,8 +26,8 @@ class Scorer(Protocol):
 class Likelihood(Protocol):
     def scorer(self) -> Scorer: ...
 
-    def cost(self) -> float:
-        """The work of scoring one record, where a category costs 1."""
+    def cost(self, leaders: np.ndarray) -> float:
+        """The work of scoring one record of clusters like these, where a category costs 1."""
 
     def starting_noise(self) -> Arrays: ...
 

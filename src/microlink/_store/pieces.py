@@ -24,6 +24,7 @@ from microlink._system.files import write_failure
 from microlink._tasks.threads import Results
 
 _KEPT_AFTER_SECONDS = 5.0  # a run that is over sooner loses little
+_LEAST_SECONDS = 0.02  # a piece, on average; a quicker one is as soon done again as kept
 
 
 class KeptPieces:
@@ -67,17 +68,24 @@ class KeptPieces:
 
     def through(self, step: str, items: list[Any], work: Callable[[list[Any]], Results]) -> Results:
         self._taken[step] += 1
-        prefix = f"{self._identity}.{step}.{self._taken[step]}"
-        names = [f"{prefix}.{place + 1}-of-{len(items)}.npz" for place in range(len(items))]
-        found = set(os.listdir(self._folder)) if self._folder.is_dir() else set()
-        wanted = [item for item, name in zip(items, names, strict=True) if name not in found]
+        number, found = self._taken[step], set(os.listdir(self._folder)) if self._folder.is_dir() else set()
+
+        def name_of(place: int) -> str:
+            return f"{self._identity}.{step}.{number}.{place + 1}-of-{len(items)}.npz"
+
+        is_found = [bool(found) and name_of(place) in found for place in range(len(items))]
+        wanted, made, began = (
+            [item for item, is_there in zip(items, is_found, strict=True) if not is_there],
+            0,
+            time.monotonic(),
+        )
         with contextlib.closing(work(wanted)) as results:
-            for item, name in zip(items, names, strict=True):
-                if name in found and (kept := self._read(name)) is not None:
+            for place, item in enumerate(items):
+                if is_found[place] and (kept := self._read(name_of(place))) is not None:
                     yield kept
                     continue
-                (result,) = work([item]) if name in found else [next(results)]
-                if time.monotonic() >= self._keeps_from and self._has_room(result):
-                    self._write(name, result)
+                (result,), made = work([item]) if is_found[place] else [next(results)], made + 1
+                if time.monotonic() >= max(self._keeps_from, began + made * _LEAST_SECONDS) and self._has_room(result):
+                    self._write(name_of(place), result)
                 yield result
                 del result  # which may be large
