@@ -1,5 +1,6 @@
 """Gathering what the report shows."""
 
+import math
 from functools import partial
 from typing import Any
 
@@ -21,6 +22,7 @@ _MOST_COLUMNS = 14  # on a card, and in the search
 _SURE = 0.95  # the confidence from which an entity is not shown as in doubt
 _SIZES_SHOWN = 30  # larger ones share the last bar
 _CHARTED = 300  # draws, which are enough for the bars
+_CHARTED_RECORDS = 3e8  # over those draws; in a larger table the bars hardly vary
 
 
 def most_doubtful(cards: Cards, entities: Entities) -> list[Shown]:
@@ -49,7 +51,8 @@ def page_for(posterior: Posterior, entities: Entities, summary: dict[str, Any]) 
     truth, true_sizes = run.truth, None
     if truth is not None and (truth >= 0).all():
         true_sizes = _shown_sizes(np.bincount(np.bincount(truth[run.rows])))
-    counter, charted = SizeCounter(posterior.reference), posterior.kept[:: len(posterior.kept) // _CHARTED + 1]
+    most = min(_CHARTED, math.ceil(_CHARTED_RECORDS / len(posterior.reference)))
+    counter, charted = SizeCounter(posterior.reference), posterior.kept[:: len(posterior.kept) // most + 1]
     weights = weights_table(run, entities).to_dicts()
     release_memory()
     return Page(

@@ -2,7 +2,7 @@
 
 import math
 from concurrent.futures import Future
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import polars as pl
@@ -29,6 +29,22 @@ _SCORED_RECORDS = 1_000_000  # over all draws, for the posterior error rates
 _MANY_UNSETTLED = 0.01  # of the rows
 _SOURCES_NAMED = 8  # in a notice
 _LARGEST_RHAT = 99.0  # JSON has no infinity
+
+
+class Results(Protocol):
+    """Each is worked out when it is first asked for."""
+
+    run: Run  # it may differ from the posterior's in its options and notices
+    posterior: Posterior
+
+    @property
+    def entities(self) -> Entities: ...
+
+    @property
+    def ranges(self) -> Ranges: ...
+
+    @property
+    def pairs(self) -> pl.DataFrame: ...
 
 
 def _entity_count(posterior: Posterior, entities: Entities, ranges: Ranges) -> dict[str, Any]:
@@ -69,7 +85,7 @@ def posterior_error_rates(posterior: Posterior, truth: np.ndarray) -> np.ndarray
     return error_rates(draws, truth[np.append(doubtful, sure)], posterior.reference[posterior.record_of[sure]])
 
 
-def mean_error_rates(posterior: Posterior) -> list[float]:
+def _mean_error_rates(posterior: Posterior) -> list[float]:
     """FNR and FDR. Empty unless some row has a label."""
     if (truth := posterior.run.truth) is None or (truth < 0).all():
         return []
@@ -165,19 +181,13 @@ def _finite(value: Any) -> Any:
     return None if value == math.inf else value
 
 
-def summarise(
-    posterior: Posterior,
-    entities: Entities,
-    ranges: Ranges,
-    pairs: pl.DataFrame,
-    run: Run,
-    rates: Future[list[float]],
-    executor: Threads,
-) -> dict[str, Any]:
-    """All but the timings. `run` may differ from the posterior's in its options and notices."""
+def summarise(results: Results, executor: Threads) -> dict[str, Any]:
+    """All but the timings. Each long part is begun as soon as what it needs is there."""
+    run, posterior = results.run, results.posterior
     found, chains, options = posterior.diagnostics, run.chains, run.options
-    counting = executor.aside(_figures, posterior, entities, ranges)
-    scoring = executor.aside(_evaluation, posterior, entities, pairs, rates)
+    rates, entities = executor.aside(_mean_error_rates, posterior), results.entities
+    counting = executor.aside(_figures, posterior, entities, results.ranges)
+    scoring = executor.aside(_evaluation, posterior, entities, results.pairs, rates)
     doubts, (unlikely, second_look) = doubts_about_the_fit(posterior, entities), unlikely_answers(posterior)
     fields, about = column_figures(posterior, entities), subject(posterior, entities)
     summary = {

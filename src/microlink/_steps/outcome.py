@@ -19,7 +19,7 @@ from microlink._posterior.ids import changes
 from microlink._posterior.merged import merged_list
 from microlink._posterior.posterior import OutlinedPosterior, Posterior
 from microlink._posterior.ranges import Ranges
-from microlink._report.summary import mean_error_rates, summarise
+from microlink._report.summary import summarise
 from microlink._report.weights import weights_table
 from microlink._review.doubtful import doubtful_table
 from microlink._run.index import Grouping, Outline
@@ -148,8 +148,7 @@ class Outcome:
     @cached_property
     def summary(self) -> dict[str, Any]:
         with self._working() as executor:
-            rates = executor.aside(mean_error_rates, self.posterior)  # first, since they need no point estimate
-            summary = summarise(self.posterior, self.entities, self.ranges, self.pairs, self.run, rates, executor)
+            summary = summarise(self, executor)
         return summary | {"seconds": self.seconds()}
 
     def seconds(self) -> dict[str, float]:

@@ -8,9 +8,10 @@ import shutil
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from microlink._store.commit import Staging
+from microlink._store.lock import holding_the_lock, taking_the_turn
 from microlink._store.manifest import (
     ANSWERS,
     CHAINS,
@@ -42,9 +43,6 @@ from microlink._system.access import ANYONE, Audience
 from microlink._system.errors import InputError, as_path
 from microlink._system.files import partial_path, write_failure, write_text
 from microlink._system.parts import files_of, parts_of
-
-if TYPE_CHECKING:
-    import filelock
 
 
 @dataclass
@@ -122,8 +120,7 @@ class Folder:
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = as_path(path)
         self.checkpoint, self.staging = self.path / "checkpoint", Staging(self.path)
-        self.next, self._lock = self.checkpoint / "next", self.checkpoint / "lock"
-        self.pieces, self._turn = self.checkpoint / "pieces", self.checkpoint / "turn"
+        self.next, self.pieces = self.checkpoint / "next", self.checkpoint / "pieces"
         self._is_new = False  # whether this object made it
 
     def _restrict(self, audience: Audience) -> None:
@@ -181,60 +178,21 @@ class Folder:
                 stamps.append(None)
         return stamps
 
-    def _acquire(self, lock: "filelock.BaseFileLock", has_the_turn: bool) -> None:
-        """A page holds the turn for as long as it holds the lock, so whoever gets the turn has waited for it."""
-        import filelock
-
-        if has_the_turn or not self._turn.exists():
-            lock.acquire()
-        else:
-            with filelock.FileLock(self._turn):
-                lock.acquire()
-
     @contextlib.contextmanager
     def locked_briefly(self) -> Iterator[None]:
         """For a page. A command waits for this, where it would be refused by another command."""
-        import filelock
-
-        with contextlib.ExitStack() as stack:
-            try:
-                stack.enter_context(filelock.FileLock(self._turn))
-            except OSError as error:
-                raise write_failure(self.path, error) from None
-            stack.enter_context(self.locked(has_the_turn=True))
+        with taking_the_turn(self.checkpoint), self.locked(has_the_turn=True):
             yield
 
     @contextlib.contextmanager
     def locked(self, *, has_the_turn: bool = False) -> Iterator[None]:
-        """The right to write. The system takes it back from a process that dies. An empty folder is not left behind."""
-        import filelock
-
-        made = [path for path in (self.checkpoint, self.path, *self.path.parents) if not os.path.exists(path)]
-        self._is_new = self.path in made
-        lock = filelock.FileLock(self._lock, timeout=0)
-        try:
-            self.checkpoint.mkdir(parents=True, exist_ok=True)
-            self._acquire(lock, has_the_turn)
-        except filelock.Timeout:
-            raise InputError(
-                f"Another microlink is at work in {self.path}. Wait for it or stop it, or choose another folder."
-            ) from None
-        except OSError as error:
-            raise write_failure(self.path, error) from None
-        try:
+        """The right to write. What a killed writer left is first put in order."""
+        with holding_the_lock(self.checkpoint, has_the_turn=has_the_turn) as self._is_new:
             self.staging.recover()
             with contextlib.suppress(InputError):  # a kill came between a commit and its tidying up
                 if self.open(latest=True).manifest.run == self.open().manifest.run:
                     shutil.rmtree(self.next, ignore_errors=True)
             yield
-        finally:
-            unused = bool(made) and os.listdir(self.checkpoint) == [self._lock.name]
-            lock.release()
-            with contextlib.suppress(OSError):
-                if unused:
-                    self._lock.unlink(missing_ok=True)
-                    for path in made:
-                        path.rmdir()
 
     def own_outputs(self) -> dict[str, str]:
         """The results that the run here wrote, with their digests.
