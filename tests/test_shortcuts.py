@@ -13,8 +13,10 @@ import microlink
 from microlink._blocking.lookup import RecordIndex
 from microlink._columns import fold
 from microlink._columns.known import first_values
+from microlink._fitting import dependence
 from microlink._kernels.arrays import leaders_of, pairs_in_both
 from microlink._posterior.agreement import pairs_between_entities
+from microlink._posterior.merged import _Merging
 from microlink._simulate.people import simulate_people
 from microlink._tables.keys import SPELLINGS, Keys, find_id, find_rows
 from microlink._tables.write import guarded
@@ -105,3 +107,31 @@ def test_one_id_is_found_as_among_many(wanted):
     ids = pl.Series(["007", "17 ", "=a(1)", "8", None, "000", "xy", "twice", "twice", "170"])
     found = find_rows(Keys.of(ids), Keys.of(pl.Series([wanted])), SPELLINGS)
     assert find_id(ids, wanted) == (found.rows[0], found.holders[0])
+
+
+def test_the_likeliest_rows_are_those_that_reading_every_cell_would_choose(monkeypatch):
+    table = simulate_people(600, 5).with_columns(city=pl.when(pl.int_range(pl.len()) % 3 > 0).then("city"))
+    table = table.with_columns(pl.col("city").fill_null(pl.when(pl.int_range(pl.len()) % 2 > 0).then(pl.lit("N/A"))))
+    outcome = microlink.resolve(table, truth="entity", **QUICK)._outcome
+    by_codes = outcome.merged_list()
+    monkeypatch.setattr(_Merging, "likeliest", lambda self, column: self.chosen(column.name, "best"))
+    assert outcome.merged_list().equals(by_codes) and "N/A" in by_codes.filter(pl.col("size") > 1)["city"]
+
+
+def test_columns_that_are_seldom_filled_together_lose_no_dependence_by_not_being_crossed(monkeypatch):
+    rng, found = np.random.default_rng(1), []
+    for filled in range(2, 80):
+        parent = np.append(np.arange(filled) // 2, np.full(100, -1))
+        children = {0: parent, 1: np.where(rng.random(len(parent)) < 0.1, 0, -1)}
+        found.append(dependence._fits(parent, children))
+        with monkeypatch.context() as patch:
+            patch.setattr(dependence, "_could_gain", lambda _: True)
+            assert dependence._fits(parent, children) == found[-1]
+    assert not found[0] and found[-1].keys() == {0, 1}
+
+
+def test_values_that_are_taken_a_few_at_a_time_are_the_same(result, monkeypatch):
+    bound, rows = result._outcome.run.bound, np.arange(0, 300, 3)
+    at_once = bound.subset(rows, own_values=True).values
+    monkeypatch.setattr("microlink._likelihood.bound.SAMPLE", 50)
+    assert all(map(np.array_equal, bound.subset(rows, own_values=True).values, at_once))

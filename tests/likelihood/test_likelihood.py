@@ -239,3 +239,9 @@ def test_a_subset_with_its_own_values_scores_alike():
     assert len(part.values.alphabet) < len(model.values.alphabet)
     for members in _subsets(4):
         assert tiny.log_ratio(part.scorer(), members) == tiny.log_ratio(whole, rows[list(members)])
+
+
+def test_a_record_costs_more_in_a_large_entity_of_varied_rows(result):
+    bound = result._outcome.run.bound
+    alone, pairs = np.arange(300, dtype=np.int32), np.arange(300, dtype=np.int32) // 2 * 2
+    assert bound.cost(alone) == bound.cost(pairs) < bound.cost(alone // 60 * 60) / 5

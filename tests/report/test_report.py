@@ -1,3 +1,4 @@
+import json
 import re
 
 import polars as pl
@@ -7,6 +8,8 @@ from served import check_page, press
 
 import microlink
 from microlink._report import html
+from microlink._report.cards import Cards
+from microlink._report.searched import searched
 from microlink._simulate.paper import simulate_paper
 
 HOSTILE = '<img src=x onerror="document.title=1"></script><!--<script><!-- search -->'
@@ -90,3 +93,24 @@ def test_the_page_stays_small_whatever_the_cells(tmp_path):
     table = table.select(pl.all().cast(str).replace({"1": "<&>" * 400, "2": '"&"' * 400}))
     microlink.resolve(table, paper=True, sweeps=20, out=tmp_path)
     assert 1e6 < (tmp_path / "report.html").stat().st_size < 5e6
+
+
+def _searched(result, columns, room):
+    outcome = result._outcome
+    return searched(outcome.posterior, outcome.entities, Cards(outcome.posterior, outcome.entities), columns, room)
+
+
+def test_the_search_holds_cells_as_they_are_and_whole_entities_within_its_room(people):
+    odd = ['</script>"', "a\\b\n\x01", "é\u2028]}", None, '{"":[']
+    table = people.with_columns(note=pl.Series(odd * 60))
+    result = microlink.resolve(table, ignore=["entity", "note"], sweeps=10)
+    sizes = dict(result.records["entity_id"].value_counts().iter_rows())
+    for room, least in ((0, 0), (5000, 20), (10**6, 300)):
+        count, text = _searched(result, ["note", "city"], room)
+        headings, sentences, entities = json.loads(text)
+        rows = [row for _, _, own in entities for row in own]
+        assert headings == ["note", "city"] and "<" not in text and len(text.encode()) <= room + 30
+        assert count == len(rows) >= least and all(len(own) == sizes[number] for number, _, own in entities)
+        assert all(row[2:] == [odd[row[0] % 5] or "", table["city"][row[0]] or ""] for row in rows)
+        assert all((sentences[row[1]] == "") == (row is own[0]) for _, _, own in entities for row in own)
+    assert len(json.loads(_searched(result, [], 10**6).json)[2]) == len(sizes)

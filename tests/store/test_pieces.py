@@ -1,9 +1,13 @@
 """A run that is stopped loses only the pieces in flight."""
 
+from types import SimpleNamespace
+
 import in_pieces
+import numpy as np
 import pytest
 
 import microlink
+from microlink._store.pieces import KeptPieces
 from microlink._system import progress as _progress
 from microlink._tasks.threads import Threads
 
@@ -78,3 +82,17 @@ def test_the_bar_is_told_of_pieces_and_the_time_left(monkeypatch):
     status("Sampling", 0.5)
     words = [f"{done} of 2 pieces, about 4 min left" for done in range(3)]
     assert [each[2] for each in shown] == ["", "about 4 min left", *words, ""]
+
+
+@pytest.mark.parametrize(("seconds", "kept"), [(0.001, 0), (1.0, 3)])
+def test_a_piece_that_is_soon_done_again_is_not_kept(tmp_path, monkeypatch, seconds, kept):
+    clock = SimpleNamespace(now=100.0, monotonic=lambda: clock.now)
+    monkeypatch.setattr("microlink._store.pieces.time", clock)
+
+    def work(items):
+        for item in items:
+            clock.now += seconds
+            yield (np.array([item]),)
+
+    assert len(list(KeptPieces(tmp_path / "pieces", "run", 0.0, 0).through("step", [1, 2, 3], work))) == 3
+    assert len(list(tmp_path.glob("pieces/*"))) == kept

@@ -11,6 +11,8 @@ import tiny
 import microlink
 from microlink import InputError
 from microlink._api import update_steps
+from microlink._kernels.arrays import pairs_in
+from microlink._sampling.history import ENTITIES, PAIRS
 from microlink._simulate.people import simulate_people
 from microlink._updating import extending
 
@@ -194,3 +196,13 @@ def test_match_agrees_with_enumeration_where_the_entities_are_certain():
 def test_rows_that_share_no_column_are_refused(before):
     with pytest.raises(InputError, match="column"):
         before.update(pl.DataFrame({"key": ["x"], "colour": ["red"]}))
+
+
+def test_traces_give_the_totals_of_their_draws_though_only_the_region_is_counted(table, before, monkeypatch):
+    monkeypatch.setattr(update_steps, "_REFIT_BELOW", 0)
+    after = before.update(table[2950:], remove=["r3", "r70"]).update(remove=["r9"])
+    chains = after._outcome.run.chains
+    assert not _was_refitted(after)
+    for history, sweep in chains.kept_sweeps():
+        leaders = history.leaders(sweep, chains.reference.leaders)
+        assert history.trace[sweep][[ENTITIES, PAIRS]].tolist() == [len(set(leaders.tolist())), pairs_in(leaders)]

@@ -28,7 +28,7 @@ from microlink._likelihood.scoring import (
     Scratch,
 )
 from microlink._likelihood.tally import Tally, empty_tally, likeliest_values, tally_clusters, total_tally
-from microlink._likelihood.values import EXACT, Comparer, LevelRule, Values
+from microlink._likelihood.values import EXACT, Comparer, LevelRule, Values, join_values
 from microlink._likelihood.variants import FEWEST_SLOTS
 from microlink._system.amounts import FEW, SAMPLE
 from microlink._system.open_file import drop_mapped_pages
@@ -142,13 +142,15 @@ class BoundModel:
         )
         if not own_values:
             return replace(self, cells=cells, _known_levels=self.known_levels())
-        drop_mapped_pages()  # of a mapped model, scattered rows bring in many pages each
+        drop_mapped_pages()
         used, codes = renumbered(cells.codes, len(self.values.alphabet))
         cells = cells._replace(codes=codes, inverse_mass=cells.inverse_mass[used], crowding=cells.crowding[used])
+        values = []
+        for some in np.array_split(used, len(used) // SAMPLE + 1):
+            drop_mapped_pages()  # of a mapped model, each scattered value brings in many
+            values.append(self.values.take(some))
         drop_mapped_pages()
-        values = self.values.take(used)
-        drop_mapped_pages()
-        return self.vetted(BoundModel(cells, values, self.comparisons, self.noise))
+        return self.vetted(BoundModel(cells, join_values(values), self.comparisons, self.noise))
 
     def vetted(self, part: "BoundModel") -> "BoundModel":
         """Whatever is taken from this model passes here before a kernel sees it."""
