@@ -114,3 +114,11 @@ def test_the_search_holds_cells_as_they_are_and_whole_entities_within_its_room(p
         assert all(row[2:] == [odd[row[0] % 5] or "", table["city"][row[0]] or ""] for row in rows)
         assert all((sentences[row[1]] == "") == (row is own[0]) for _, _, own in entities for row in own)
     assert len(json.loads(_searched(result, [], 10**6).json)[2]) == len(sizes)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("cells", [["x"], ["John Smith"] * 50])
+def test_the_search_of_a_table_with_no_evidence(cells):
+    result = microlink.resolve(pl.DataFrame({"name": cells}))
+    assert json.loads(_searched(result, ["name"], 0).json) == [["name"], [], []]
+    assert _searched(result, ["name"], 10_000).rows == len(cells)

@@ -41,7 +41,8 @@ def reasons(posterior: Posterior, evidence: Evidence) -> list[str]:
         named = ", ".join(phrases[code] for code in codes if code >= 0)
         return named and f"{lead}: {named}."
 
-    first, which = renumbered(row_labels(list(np.hstack(sides).T)), len(evidence.bits))
+    count = len(evidence.bits)
+    first, which = renumbered(row_labels([np.zeros(count), *np.hstack(sides).T]), count)
     distinct = [
         f"{sentence('For', helping)} {sentence('Against', hurting)}".strip() or "No column says much either way."
         for helping, hurting in zip(*(side[first].tolist() for side in sides), strict=True)
