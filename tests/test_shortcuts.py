@@ -4,6 +4,7 @@ import itertools
 import threading
 import time
 
+import in_pieces
 import numpy as np
 import polars as pl
 import pytest
@@ -18,7 +19,9 @@ from microlink._kernels.arrays import leaders_of, pairs_in_both
 from microlink._posterior.agreement import pairs_between_entities
 from microlink._posterior.merged import _Merging
 from microlink._simulate.people import simulate_people
+from microlink._tables.filed import batches, collected, gathered
 from microlink._tables.keys import SPELLINGS, Keys, find_id, find_rows
+from microlink._tables.picked import Picked, from_picks
 from microlink._tables.write import guarded
 from microlink._tasks.threads import side_by_side
 
@@ -135,3 +138,21 @@ def test_values_that_are_taken_a_few_at_a_time_are_the_same(result, monkeypatch)
     at_once = bound.subset(rows, own_values=True).values
     monkeypatch.setattr("microlink._likelihood.bound.SAMPLE", 50)
     assert all(map(np.array_equal, bound.subset(rows, own_values=True).values, at_once))
+
+
+@pytest.mark.parametrize("share_elsewhere", [0, 0.05, 0.9])
+def test_cells_that_are_picked_as_batches_are_read_are_those_of_whole_columns(monkeypatch, share_elsewhere):
+    in_pieces.apply(in_pieces.FILING, monkeypatch.setattr)
+    rng, table = np.random.default_rng(3), simulate_people(900, 1).rename({"city": "^city$"})
+    usual = np.sort(rng.choice(900, 600, replace=False))
+    usual[[5, 400]] = usual[[400, 5]]
+    picks = [
+        Picked(column, np.where(rng.random(600) < share_elsewhere, rng.integers(900, size=600), usual))
+        for column in table
+    ]
+    number = pl.Series("number", np.arange(600))
+    whole = pl.DataFrame([number, *(gathered(*each) for each in picks)])
+    picked = from_picks([number, *picks], collected([table]), usual)
+    assert len({part.source for part in picked.parts.values()}) == (9 if share_elsewhere > 0.5 else 2)
+    assert pl.concat(batches(picked)).equals(whole) and picked.slice(590, 30).equals(whole[590:])
+    assert picked.slice(0, 0).schema == whole.schema and picked["sex"].equals(whole["sex"])

@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
 
@@ -10,13 +11,15 @@ from microlink._run.inputs import PathLike, comparisons_among
 from microlink._run.run import Ledger, Run
 from microlink._steps.outcome import Outcome
 from microlink._steps.writing import GoingOn, commit
-from microlink._store.checkpoint import load_run, save_run, save_unreported
+from microlink._store.checkpoint import load_run, save_model, save_run, save_unreported
 from microlink._store.folder import Checkpoint, Folder
 from microlink._store.manifest import FORMAT_VERSION, MANIFEST, REVIEW, UNREPORTED, Manifest
 from microlink._store.review_file import write_review
 from microlink._system.access import copy_access
 from microlink._system.errors import InputError
+from microlink._tasks.running import Runner
 from microlink._tasks.threads import Threads
+from microlink.pipeline import finish
 
 
 def give_written_ids(checkpoint: Checkpoint, run: Run) -> None:
@@ -84,10 +87,25 @@ def opened(directory: PathLike, fields: Any = None) -> Iterator[tuple[Checkpoint
         yield checkpoint, outcome, run.ledger or outcome.ledger()
 
 
+def _manifest_of(run: Run) -> Manifest:
+    """Its inputs may change from now on, since the stored table is no longer theirs alone."""
+    return Manifest(replace(run.options, sweeps=run.chains.sweeps))
+
+
 def commit_anew(
     folder: Folder, outcome: Outcome, *, keeps_settings: bool = False, going_on: GoingOn | None = None
 ) -> None:
     """Put a result in the place of the run that it grew from, whole or not at all."""
-    # Its inputs may change from now on, since the stored table is no longer theirs alone.
-    manifest = Manifest(replace(outcome.run.options, sweeps=outcome.run.chains.sweeps))
-    commit(outcome, folder, manifest, keeps_settings=keeps_settings, going_on=going_on)
+    commit(outcome, folder, _manifest_of(outcome.run), keeps_settings=keeps_settings, going_on=going_on)
+
+
+def finish_anew(runner: Runner, folder: Folder, run: Run) -> Outcome:
+    """`finish`, and then `commit_anew`. The model is stored meanwhile, since a small change keeps few cores busy."""
+    manifest = _manifest_of(run)
+    with folder.staging.preparing(), ThreadPoolExecutor(1) as storer:
+        storing = storer.submit(save_model, folder.staging.stored, manifest.run, run)
+        outcome = finish(runner, run)
+        runner.progress("Writing", 0)
+        storing.result()
+        commit(outcome, folder, manifest)
+    return outcome

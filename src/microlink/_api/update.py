@@ -8,7 +8,7 @@ from microlink._api.as_settings import as_settings
 from microlink._api.load import loaded
 from microlink._api.reading import Flags
 from microlink._api.result import Result
-from microlink._api.stored_run import commit_anew, opened, upgraded
+from microlink._api.stored_run import finish_anew, opened, upgraded
 from microlink._api.update_plan import changes_nothing, dry_run_notices, plan_update, refuse_to_remove_most
 from microlink._api.update_settings import new_settings
 from microlink._api.update_steps import updated
@@ -21,7 +21,6 @@ from microlink._store.folder import Checkpoint, Folder
 from microlink._store.manifest import CHANGES, protecting
 from microlink._tables.write import write_table
 from microlink._tasks.running import running
-from microlink.pipeline import finish
 
 
 def _commit_no_changes(checkpoint: Checkpoint, outcome: Outcome) -> None:
@@ -97,7 +96,4 @@ def update(
             outcome = before.with_notices([plan.counts("")], plan.warnings)
             _commit_no_changes(checkpoint, outcome)
             return Result(outcome)
-        outcome = finish(runner, updated(runner, before, plan, since))
-        runner.progress("Writing", 0)
-        commit_anew(checkpoint.folder, outcome)
-    return Result(outcome)
+        return Result(finish_anew(runner, checkpoint.folder, updated(runner, before, plan, since)))

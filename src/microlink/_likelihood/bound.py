@@ -1,6 +1,6 @@
 """A model that is bound to rows, which is their likelihood, and the object through which the sampler calls it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -36,6 +36,17 @@ from microlink._system.open_file import drop_mapped_pages
 _COSTS = {LATENT: 1, CATEGORY: 3, GRADED: 3, DETAIL: 3, WORDS: 16}  # the work of scoring a field, by its form
 _FEW_KNOWN_LEVELS = 1 << 20  # entries of the cache of comparisons, of 8 bytes each
 _MANY_KNOWN_LEVELS = 1 << 22  # bags of words are the dearest to compare again
+
+
+def _few_at_a_time(rows: np.ndarray) -> Iterator[np.ndarray]:
+    """Of a mapped array, each scattered row brings in many pages. They are handed back after each part."""
+    for some in np.array_split(rows, len(rows) // SAMPLE + 1):
+        yield some
+        drop_mapped_pages()
+
+
+def _scattered_rows(array: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    return np.concatenate([array.take(some, 0) for some in _few_at_a_time(rows)])
 
 
 @dataclass
@@ -135,22 +146,18 @@ class BoundModel:
 
     def subset(self, rows: np.ndarray, *, own_values: bool = False) -> "BoundModel":
         """The same likelihood on some records. With `own_values`, nothing of the others' is kept."""
-        cells = self.cells._replace(
-            codes=self.codes.take(rows, 0),
-            lift=self.cells.lift.take(rows, 0),
-            lift_apart=self.cells.lift_apart.take(rows, 0),
+        cells, take = self.cells, _scattered_rows if own_values else lambda array, rows: array.take(rows, 0)
+        cells = cells._replace(
+            codes=take(cells.codes, rows), lift=take(cells.lift, rows), lift_apart=take(cells.lift_apart, rows)
         )
         if not own_values:
             return replace(self, cells=cells, _known_levels=self.known_levels())
-        drop_mapped_pages()
         used, codes = renumbered(cells.codes, len(self.values.alphabet))
-        cells = cells._replace(codes=codes, inverse_mass=cells.inverse_mass[used], crowding=cells.crowding[used])
-        values = []
-        for some in np.array_split(used, len(used) // SAMPLE + 1):
-            drop_mapped_pages()  # of a mapped model, each scattered value brings in many
-            values.append(self.values.take(some))
-        drop_mapped_pages()
-        return self.vetted(BoundModel(cells, join_values(values), self.comparisons, self.noise))
+        cells = cells._replace(
+            codes=codes, inverse_mass=take(cells.inverse_mass, used), crowding=take(cells.crowding, used)
+        )
+        values = join_values([self.values.take(some) for some in _few_at_a_time(used)])
+        return self.vetted(BoundModel(cells, values, self.comparisons, self.noise))
 
     def vetted(self, part: "BoundModel") -> "BoundModel":
         """Whatever is taken from this model passes here before a kernel sees it."""

@@ -26,7 +26,8 @@ from microlink._posterior.frames import Entities
 from microlink._posterior.posterior import Posterior
 from microlink._system.amounts import AT_ONCE, MOST, SAMPLE
 from microlink._system.errors import InputError
-from microlink._tables.filed import Frame, from_columns, gathered, only, take_rows, with_columns
+from microlink._tables.filed import Frame, gathered, only, take_rows, with_columns
+from microlink._tables.picked import Picked, from_picks
 from microlink._tables.read import find_column, spare_name
 from microlink._tables.typed import as_text, whole_if_possible
 from microlink._tasks.threads import release_memory
@@ -45,10 +46,10 @@ class _Merging:
     def __init__(self, posterior: Posterior, entities: Entities) -> None:
         self._posterior, self._entities, self._run = posterior, entities, posterior.run
         by_row = entities.of_row
-        self._firsts = firsts(leaders_of(by_row)).astype(np.uint32)  # entities are numbered as they appear
+        self.firsts = firsts(leaders_of(by_row)).astype(np.uint32)  # entities are numbered as they appear
         self._rows = np.flatnonzero((entities.row_counts > 1)[by_row]).astype(np.uint32)
         self._entity, self._table, self._options = by_row[self._rows], self._run.table, self._run.options
-        self._later = np.flatnonzero(self._rows != self._firsts[self._entity])
+        self._later = np.flatnonzero(self._rows != self.firsts[self._entity])
         self.roles = roles_of_all(self._table, self._run.schema, self._options)
         self.fields = {  # the columns that are fields as they stand
             each.name: field
@@ -72,19 +73,19 @@ class _Merging:
         """
         if len(self._rows) <= SAMPLE:
             return self
-        entity, is_open = self._entity[self._later], np.zeros(len(self._firsts), bool)
-        later, first = (as_text(gathered(column, rows)) for rows in (self._rows[self._later], self._firsts[entity]))
+        entity, is_open = self._entity[self._later], np.zeros(len(self.firsts), bool)
+        later, first = (as_text(gathered(column, rows)) for rows in (self._rows[self._later], self.firsts[entity]))
         is_open[entity[later.ne_missing(first).to_numpy()]] = True
         is_open[self._entity[:SAMPLE]] = True
         return self._among(is_open, column)
 
     def likeliest(self, column: pl.Series) -> np.ndarray:
         """The rule "best", for one of the `fields`. Cells are read only where no row of an entity has a value."""
-        field, chosen = self.fields[column.name], np.full(len(self._firsts), _NO_ROW, np.uint32)
+        field, chosen = self.fields[column.name], np.full(len(self.firsts), _NO_ROW, np.uint32)
         having = np.flatnonzero(self._has_the_likeliest[field])
         np.minimum.at(chosen, self._entity[having], self._rows[having])
-        is_open = chosen == _NO_ROW
-        return np.where(is_open, self._among(is_open, column).chosen(column.name, "best"), chosen)
+        blank = self._among(is_open := chosen == _NO_ROW, column)
+        return np.where(is_open, blank._with_most(blank._has_a_value(column.name)), chosen)
 
     @cached_property
     def _has_the_likeliest(self) -> np.ndarray:
@@ -120,7 +121,7 @@ class _Merging:
             most = np.full(len(local), -np.inf)
             np.maximum.at(most, entity, worth)
             best = best[worth == most[entity]]
-        best, chosen = best[firsts(leaders_of(local[best]))], self._firsts.copy()
+        best, chosen = best[firsts(leaders_of(local[best]))], self.firsts.copy()
         chosen[self._entity[best]] = self._rows[best]
         return chosen
 
@@ -198,7 +199,7 @@ class _Merging:
     def chosen(self, name: str, written: str) -> np.ndarray:
         rule, _, detail = written.partition(":")
         if rule == "first":
-            return self._firsts
+            return self.firsts
         if rule in ("min", "max"):
             return self._with_most(self._order(name) * (1 if rule == "max" else -1))
         before = [self._has_a_value(name)]
@@ -228,7 +229,7 @@ class _Merging:
             is_real &= same.ne_missing(same.gather(np.searchsorted(self._rows, without[self._entity]))).to_numpy()
         cells = pl.DataFrame({"entity": self._entity, "same": same, "text": text}).filter(is_real)
         lists = cells.unique(["entity", "same"], keep="first", maintain_order=True).group_by("entity").agg("text")
-        alone = as_text(gathered(self._table.frame[name], self._firsts))
+        alone = as_text(gathered(self._table.frame[name], self.firsts))
         alone = alone if without is None else alone.clear(len(alone))
         return alone.scatter(lists["entity"], lists["text"].list.join(_BETWEEN)) if lists.height else alone
 
@@ -237,7 +238,7 @@ def merged_list(posterior: Posterior, entities: Entities, keep: dict[str, str]) 
     """Each cell is one of the table's, as it was given, unless a rule adds up or lists several."""
     frame, order, merging = posterior.run.frame, np.argsort(entities.ids, kind="stable"), _Merging(posterior, entities)
 
-    def columns() -> Iterator[pl.Series]:
+    def columns() -> Iterator[pl.Series | Picked]:
         yield pl.Series(spare_name(frame.columns, "entity_id"), entities.ids[order])
         yield pl.Series(spare_name(frame.columns, "size"), entities.row_counts[order])
         yield pl.Series(spare_name(frame.columns, "confidence"), entities.confidence[entities.leaders[order]])
@@ -248,11 +249,11 @@ def merged_list(posterior: Posterior, entities: Entities, keep: dict[str, str]) 
                 continue
             column, has_others = frame[name], role in _WAYS_TO_REACH and name not in keep
             if rule == "best" and name in merging.fields and not has_others:
-                yield gathered(column, merging.likeliest(column)[order])
+                yield Picked(column, merging.likeliest(column)[order])
                 continue
             choosing = merging if rule == "first" else merging.narrowed(column)
-            yield gathered(column, (rows := choosing.chosen(name, rule))[order])
+            yield Picked(column, (rows := choosing.chosen(name, rule))[order])
             if has_others:
                 yield gathered(choosing.listed(name, rows), order).alias(spare_name(frame.columns, f"other_{name}"))
 
-    return from_columns(columns(), frame)
+    return from_picks(columns(), frame, merging.firsts[order])

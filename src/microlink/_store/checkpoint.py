@@ -83,8 +83,9 @@ def save_unreported(where: Where, identity: str, ledger: Ledger, update: str) ->
 
 
 def save_run(staging: Staging, identity: str, run: Run) -> None:
-    """All that is stored, for one commit."""
-    save_model(staging.stored, identity, run)
+    """All that is stored, for one commit. Its model may have been staged ahead."""
+    if not staging.stored(MODEL).exists():
+        save_model(staging.stored, identity, run)
     save_chains(staging.stored, identity, run.chains)
     if run.audit_plan is not None or run.pending or run.steps:
         write_review(staging.stored(REVIEW), identity, run)

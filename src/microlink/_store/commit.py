@@ -108,18 +108,13 @@ class Staging:
         self._discard()
 
     @contextlib.contextmanager
-    def commit(self, removed: list[str], audience: Audience) -> Iterator[None]:
-        """What is written to `path` meanwhile is put in place, and the other `removed` names go."""
+    def preparing(self) -> Iterator[None]:
+        """Files may be written to `path`, for a commit that is made before this ends. Otherwise they go."""
         try:
             for place in (self._new, self._old):
                 place.mkdir(mode=0o700, parents=True, exist_ok=True)  # private, until its files have their access
                 (place / "checkpoint").mkdir(exist_ok=True)
             yield
-            put = sorted(path.relative_to(self._new).as_posix() for path in self._new.rglob("*") if path.is_file())
-            removed = [name for name in removed if name not in put]
-            self._pass_on_access(put, removed, audience)
-            write_text(self._journal, json.dumps([put, removed]), audience)
-            self._apply(put, removed)
         except OSError as error:
             self._discard()
             raise write_failure(self._folder, error) from None
@@ -128,3 +123,14 @@ class Staging:
                 self._discard()
             raise
         self._discard()
+
+    @contextlib.contextmanager
+    def commit(self, removed: list[str], audience: Audience) -> Iterator[None]:
+        """What has been written to `path` by the end is put in place, and the other `removed` names go."""
+        with self.preparing():
+            yield
+            put = sorted(path.relative_to(self._new).as_posix() for path in self._new.rglob("*") if path.is_file())
+            removed = [name for name in removed if name not in put]
+            self._pass_on_access(put, removed, audience)
+            write_text(self._journal, json.dumps([put, removed]), audience)
+            self._apply(put, removed)

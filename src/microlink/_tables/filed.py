@@ -9,7 +9,7 @@ import math
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import IO, Any, NamedTuple, cast
+from typing import IO, Any, NamedTuple, Protocol, cast
 
 import numpy as np
 import polars as pl
@@ -36,10 +36,14 @@ def batch_rows(columns: int) -> int:
     return min(_BATCH_ROWS, _BATCH_CELLS >> columns.bit_length())
 
 
-class _InFile(NamedTuple):
-    """A column of a Parquet file. It goes by its place, since Polars would take a name such as ^city$ for a pattern."""
+class _Reader(Protocol):
+    def read(self, places: list[int], start: int, length: int | None) -> Iterable[pl.Series]: ...
 
-    file: OpenFile
+
+class InSource(NamedTuple):
+    """A column of a Parquet file, or of what reads one. It goes by its place: to Polars, ^city$ would be a pattern."""
+
+    source: OpenFile | _Reader
     place: int
     added: pl.Series | None = None  # the cells that follow the file's
 
@@ -59,30 +63,34 @@ def _scan(file: OpenFile) -> pl.LazyFrame:
     return pl.scan_parquet(file.file)
 
 
+def _read(source: OpenFile | _Reader, places: list[int], start: int, length: int | None) -> Iterable[pl.Series]:
+    if isinstance(source, OpenFile):
+        return _scan(source).select(pl.nth(places)).slice(start, length).collect()
+    return source.read(places, start, length)
+
+
 class FiledFrame:
     """As much of a Polars frame as can be had without holding it. Columns that were added later may be in memory."""
 
-    def __init__(self, columns: dict[str, _InFile | pl.Series], height: int) -> None:
+    def __init__(self, columns: dict[str, InSource | pl.Series], height: int) -> None:
         self.parts, self.height = columns, height
         self.columns, self.width = list(columns), len(columns)
 
     @classmethod
     def of(cls, file: OpenFile) -> "FiledFrame":
         names, height = _scan(file).collect_schema().names(), _scan(file).select(pl.len()).collect().item()
-        return cls({name: _InFile(file, place) for place, name in enumerate(names)}, height)
+        return cls({name: InSource(file, place) for place, name in enumerate(names)}, height)
 
     def slice(self, start: int, length: int | None = None) -> pl.DataFrame:
-        by_file: dict[OpenFile, list[int]] = {}
+        by_source: dict[OpenFile | _Reader, list[int]] = {}
         for part in self.parts.values():
-            if isinstance(part, _InFile):
-                by_file.setdefault(part.file, []).append(part.place)
-        read = {
-            file: iter(_scan(file).select(pl.nth(at)).slice(start, length).collect()) for file, at in by_file.items()
-        }
+            if isinstance(part, InSource):
+                by_source.setdefault(part.source, []).append(part.place)
+        read = {source: iter(_read(source, places, start, length)) for source, places in by_source.items()}
 
-        def sliced(part: _InFile | pl.Series) -> pl.Series:
-            if isinstance(part, _InFile):
-                return part.whole(next(read[part.file]), self.height, start, length)
+        def sliced(part: InSource | pl.Series) -> pl.Series:
+            if isinstance(part, InSource):
+                return part.whole(next(read[part.source]), self.height, start, length)
             return part.slice(start, length)
 
         return pl.DataFrame([sliced(part).alias(name) for name, part in self.parts.items()])
@@ -95,11 +103,10 @@ class FiledFrame:
 
     def only_file(self) -> OpenFile | None:
         """The file that holds this very table but for its `added_rows`, if there is one."""
-        parts = [part for part in self.parts.values() if isinstance(part, _InFile)]
-        if not parts or len(parts) < self.width:
+        parts = [part for part in self.parts.values() if isinstance(part, InSource)]
+        if not parts or len(parts) < self.width or not isinstance(file := parts[0].source, OpenFile):
             return None
-        file = parts[0].file
-        is_in_order = all(part.file is file and part.place == place for place, part in enumerate(parts))
+        is_in_order = all(part.source is file and part.place == place for place, part in enumerate(parts))
         return file if is_in_order and FiledFrame.of(file).columns == self.columns else None
 
     def added_rows(self) -> pl.DataFrame:
@@ -107,7 +114,7 @@ class FiledFrame:
             [
                 part.added.alias(name)
                 for name, part in self.parts.items()
-                if isinstance(part, _InFile) and part.added is not None
+                if isinstance(part, InSource) and part.added is not None
             ]
         )
 
@@ -189,7 +196,7 @@ def from_columns(columns: Iterable[pl.Series], like: Frame) -> Frame:
     """Filed if the table that it is `like` is, and then only a few columns are held at a time."""
     if not isinstance(like, FiledFrame):
         return pl.DataFrame(list(columns))
-    columns, parts, height = iter(columns), dict[str, _InFile | pl.Series](), 0
+    columns, parts, height = iter(columns), dict[str, InSource | pl.Series](), 0
     while some := list(itertools.islice(columns, math.ceil(like.width / _MOST_FILES))):
         filed = _filed_away(batches(pl.DataFrame(some)))
         parts, height = parts | filed.parts, filed.height
@@ -204,7 +211,7 @@ def with_rows(frame: Frame, rows: pl.DataFrame) -> Frame:
     if frame.only_file() is not None:
         added = pl.concat([each for each in (frame.added_rows(), rows) if each.width], rechunk=True)
         if not is_large(added.estimated_size(), frame.width):
-            parts = {name: cast(_InFile, frame.parts[name])._replace(added=added[name]) for name in frame.columns}
+            parts = {name: cast(InSource, frame.parts[name])._replace(added=added[name]) for name in frame.columns}
             return FiledFrame(dict(parts), frame.height + rows.height)
     return _filed_away(itertools.chain(batches(frame), batches(rows)))
 
