@@ -193,7 +193,10 @@ class Run:
         return self.index
 
     def spill(self) -> None:
-        """Move a large model to files, once little of it will be read again. It then takes memory only meanwhile."""
+        """Move a large model to files, once little of it will be read again. It then takes memory only meanwhile.
+
+        Its cache of comparisons goes in any case.
+        """
         bound, records, least = self.bound, self.chains.target.records, spill.IN_MEMORY_BYTES // 4
         bound.forget_levels()
         if bound.codes.nbytes <= spill.IN_MEMORY_BYTES:

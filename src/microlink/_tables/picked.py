@@ -1,4 +1,4 @@
-"""A table whose cells are picked from a filed one, mostly from one row for each of its own. It is never written out.
+"""A table whose cells are picked from a filed one, most of them from one row at a time. It needs no file itself.
 
 The few other cells are held, and put in their places as each batch is read.
 """
