@@ -48,7 +48,7 @@ class Watched(type(sys)):
 folder = cache.cache_folder("_kernels")
 numba.config.__class__ = Watched
 with ThreadPoolExecutor(8) as pool:
-    kernels = list(pool.map(_jit.kernel, [_arrays._root.py_func] * 64))
+    kernels = list(pool.map(_jit.kernel, [_arrays.root_of.py_func] * 64))
 print(all(each._cache.cache_path.startswith(str(folder)) for each in kernels))
 """
 NO_HOME = """

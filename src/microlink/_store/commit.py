@@ -109,7 +109,7 @@ class Staging:
 
     @contextlib.contextmanager
     def preparing(self) -> Iterator[None]:
-        """Files may be written to `path`, for a commit that is made before this ends. Otherwise they go."""
+        """Files may be written to `path`, for a commit that is made before this ends. After a failure they go."""
         try:
             for place in (self._new, self._old):
                 place.mkdir(mode=0o700, parents=True, exist_ok=True)  # private, until its files have their access
@@ -122,7 +122,6 @@ class Staging:
             if isinstance(error, InputError) or not self._journal.exists():
                 self._discard()
             raise
-        self._discard()
 
     @contextlib.contextmanager
     def commit(self, removed: list[str], audience: Audience) -> Iterator[None]:
@@ -134,3 +133,4 @@ class Staging:
             self._pass_on_access(put, removed, audience)
             write_text(self._journal, json.dumps([put, removed]), audience)
             self._apply(put, removed)
+        self._discard()
