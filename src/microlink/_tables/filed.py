@@ -233,9 +233,12 @@ def take_rows(frame: Frame, rows: Sequence[int] | np.ndarray | pl.Series) -> pl.
     """Of a filed table, only the batches that hold them are read."""
     if not isinstance(frame, FiledFrame):
         return pl.DataFrame([gathered(column, rows) for column in frame])
-    wanted, places = np.unique(np.asarray(rows, np.int64), return_inverse=True)
+    rows = np.asarray(rows, np.int64)
+    if not (rows[1:] > rows[:-1]).all():
+        wanted, places = np.unique(rows, return_inverse=True)
+        return take_rows(take_rows(frame, wanted), places)
     size, found = batch_rows(frame.width), [frame.slice(0, 0)]
-    for start in (size * np.unique(wanted // size)).tolist():
-        own = wanted[slice(*np.searchsorted(wanted, [start, start + size]))]
+    for start in (size * np.unique(rows // size)).tolist():
+        own = rows[slice(*np.searchsorted(rows, [start, start + size]))]
         found.append(take_rows(frame.slice(own[0], own[-1] + 1 - own[0]), own - own[0]))
-    return take_rows(pl.concat(found), places)
+    return pl.concat(found)
