@@ -9,6 +9,7 @@ from folders import QUICK
 from small import CONTACTS
 
 import microlink
+from microlink._simulate.people import simulate_people
 
 TOLD = {"known_entity": "person", "known_apart": "person", "ignore": "spent", **QUICK}
 
@@ -129,3 +130,25 @@ def test_the_workbook_has_three_sheets_with_numbers_and_dates_typed(command):
     assert (cells["updated"], cells["born"]) == (datetime.datetime(2023, 9, 30), datetime.datetime(1970, 6, 5))
     assert cells["seen"] == "03/04/2020" and len(rows) == 8 and "unknown" in rows[6]
     assert {cell.data_type for row in book["Rows"] for cell in row if cell.value == "=1+1"} == {"s"}
+
+
+@pytest.mark.parametrize(
+    ("given", "merged"),
+    [
+        ([("{last}", "{first}"), ("{first}", "{last}")], ("{first}", "{last}")),
+        ([("{last}", "{first}"), ("{first}x", "{last}")], ("{first}x", "{last}")),
+        ([("{last}", "{first}"), ("{first}", "{last}"), ("{first}", "{spaced}")], ("{first}", "{last}")),
+        ([("{last}", None), ("{first}", "{last}")], ("{first}", "{last}")),
+        ([("{last}", "N/A"), ("{first}", "{last}")], ("{first}", "{last}")),
+    ],
+)
+def test_a_name_is_taken_from_a_row_that_has_it_in_its_own_column(given, merged):
+    names, people = ["first_name", "last_name"], simulate_people(3000, 2).drop("entity")
+    first, last = (people[name].drop_nulls().mode().min() for name in names)
+
+    def spelled(cells):
+        return tuple(cell and cell.format(first=first, last=last, spaced=" ".join(last)) for cell in cells)
+
+    rows = pl.DataFrame(map(spelled, given), names, orient="row").with_columns(person=1)
+    table = pl.concat([rows, people], how="diagonal")
+    assert microlink.resolve(table, known_entity="person", **QUICK).entities[names].row(0) == spelled(merged)

@@ -10,12 +10,14 @@ import numpy as np
 import polars as pl
 
 from microlink._columns.cleaning import conventions_for
-from microlink._columns.column import read_field
-from microlink._columns.fold import PLAIN_NUMBER, is_placeholder
+from microlink._columns.column import Field, read_field
+from microlink._columns.fold import PLAIN_NUMBER, is_placeholder, null_where, squeeze
 from microlink._columns.keeping import rows_of_source
+from microlink._columns.known import first_values
 from microlink._columns.recipe import Input, Recipe
 from microlink._columns.roles import ROLES
 from microlink._columns.roles._role import Scope, Trait
+from microlink._columns.roles.middle_name import MIDDLE_NAME
 from microlink._columns.roles.phone import whole_numbers
 from microlink._columns.spelling import TYPO
 from microlink._columns.windows import moments_in, numbers_in, positions
@@ -80,12 +82,16 @@ class _Merging:
         return self._among(is_open, column)
 
     def likeliest(self, column: pl.Series) -> np.ndarray:
-        """The rule "best", for one of the `fields`. Cells are read only where no row of an entity has a value."""
+        """The rule "best", for one of the `fields`. Most entities need only the codes of their rows."""
         field, chosen = self.fields[column.name], np.full(len(self.firsts), _NO_ROW, np.uint32)
         having = np.flatnonzero(self._has_the_likeliest[field])
         np.minimum.at(chosen, self._entity[having], self._rows[having])
-        blank = self._among(is_open := chosen == _NO_ROW, column)
-        return np.where(is_open, blank._with_most(blank._has_a_value(column.name)), chosen)
+        is_open = chosen == _NO_ROW
+        if self._may_be_moved(column.name):
+            found = np.flatnonzero(~is_open)
+            cells = as_text(gathered(column, chosen[found])).str.to_lowercase()
+            is_open[found] = cells.ne_missing(self._words(field, self._entities.values[found, field])).to_numpy()
+        return np.where(is_open, self._among(is_open, column).chosen(column.name, "best"), chosen)
 
     @cached_property
     def _has_the_likeliest(self) -> np.ndarray:
@@ -113,6 +119,29 @@ class _Merging:
             is_real |= text.str.contains(PLAIN_NUMBER)
         return (is_real.cast(pl.Int8) + 1).fill_null(0).to_numpy()
 
+    def _words(self, field: int, codes: np.ndarray) -> pl.Series:
+        """Without spaces, since those make no other value."""
+        places = pl.Series(codes - first_values(self._run.vocabulary)[field])
+        return squeeze(self._run.vocabulary[field].gather(null_where(places, places < 0)))
+
+    def _read(self, recipe: Recipe) -> Field:
+        cells = take_rows(only(self._table.frame, recipe.columns), self._rows)
+        return read_field(cells, recipe, self._table.files[self._rows], conventions_for(self._options, []))
+
+    def _may_be_moved(self, name: str) -> bool:
+        """Whether a column holds a part of a name, which some rows have in another part's column."""
+        swapping = [{each.name, each.swaps_with} for each in self._run.schema.fields if each.swaps_with]
+        return name in self.fields and any(name in pair or self.roles[name] == MIDDLE_NAME.name for pair in swapping)
+
+    def _is_in_place(self, name: str) -> np.ndarray:
+        """By row: whether its cell holds the value that it was compared on."""
+        field = self.fields[name]
+        compared = self._words(field, self._codes(field))
+        return squeeze(self._read(self._run.schema.fields[field]).cells()).eq_missing(compared).to_numpy()
+
+    def _codes(self, field: int) -> np.ndarray:
+        return self._posterior.bound.codes[self._posterior.record_of[self._rows], field]
+
     def _with_most(self, *worths: np.ndarray) -> np.ndarray:
         """The first worth decides, and each later one among equals. NaN is the least."""
         best, local = np.arange(len(self._rows)), leaders_of(self._entity)
@@ -128,8 +157,7 @@ class _Merging:
     def _merit(self, name: str) -> np.ndarray:
         """Whether a row has the likeliest value, or else how many of its entity have its cell."""
         if (field := self.fields.get(name)) is not None:
-            codes = self._posterior.bound.codes[self._posterior.record_of[self._rows], field]
-            return codes == self._entities.values[self._entity, field]
+            return self._codes(field) == self._entities.values[self._entity, field]
         cells = pl.DataFrame({"entity": self._entity, "cell": self._text(name)})
         return cells.select(pl.len().over("entity", "cell")).to_series().to_numpy()
 
@@ -162,7 +190,7 @@ class _Merging:
     def _have_the_last_surname(self, field: int, dates: np.ndarray) -> np.ndarray:
         """One that is a letter from the likeliest is a slip, and no new name."""
         bound, likeliest = self._posterior.bound, self._entities.values[self._entity, field]
-        codes = bound.codes[self._posterior.record_of[self._rows], field]
+        codes = self._codes(field)
         both = np.flatnonzero((codes | likeliest) >= 0)
         slips = both[Comparer(bound.values).levels(bound.comparisons[field], codes[both], likeliest[both]) == TYPO]
         codes[slips] = -1
@@ -174,11 +202,7 @@ class _Merging:
         streets = [name for name, role in self.roles.items() if role == "street"][:1]
         if not streets or self.dates is None:
             return None
-        cells, recipe = (
-            take_rows(only(self._table.frame, streets), self._rows),
-            Recipe(streets[0], "street", [Input(streets)]),
-        )
-        street = read_field(cells, recipe, self._table.files[self._rows], conventions_for(self._options, []))
+        street = self._read(Recipe(streets[0], "street", [Input(streets)]))
         return self._have_the_latest(street.codes, self.dates)
 
     def default_rule(self, name: str) -> str:
@@ -198,7 +222,7 @@ class _Merging:
 
     def chosen(self, name: str, written: str) -> np.ndarray:
         rule, _, detail = written.partition(":")
-        if rule == "first":
+        if rule == "first" or len(self._rows) == 0:
             return self.firsts
         if rule in ("min", "max"):
             return self._with_most(self._order(name) * (1 if rule == "max" else -1))
@@ -208,6 +232,8 @@ class _Merging:
         if rule == "latest":
             dates = self._moments(find_column(self._table.frame.columns, detail)) if detail else self.dates
             before.append(self._rows if dates is None else dates)
+        if self._may_be_moved(name):
+            before.append(self._is_in_place(name))
         if rule == "changes" and self.dates is not None:
             surname = self._surname(name)
             before.append(self.dates if surname is None else self._have_the_last_surname(surname, self.dates))
